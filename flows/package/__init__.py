@@ -1,0 +1,22 @@
+"""How much of each item to order from which supplier. The names here are the public Python interface."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from supplymix.schemas.errors import Fault, InfeasibleError, InputError, SupplymixError
+
+if TYPE_CHECKING:
+    from supplymix.flows.api import evaluate
+    from supplymix.schemas.result import Result
+
+__all__ = ["Fault", "InfeasibleError", "InputError", "Result", "SupplymixError", "evaluate"]
+
+# Imported on first use, so that `supplymix --help` does not wait for pandas and Pyomo.
+_HOMES = {"evaluate": "supplymix.flows.api", "Result": "supplymix.schemas.result"}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'supplymix' has no attribute '{name}'")
+        return getattr(import_module(_HOMES[name]), name)

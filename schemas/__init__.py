@@ -1,0 +1,1 @@
+"""What crosses a hand-off between stages."""

@@ -1,0 +1,66 @@
+"""The errors that users are meant to see, each with its exit status."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from difflib import get_close_matches
+
+
+@dataclass(frozen=True)
+class Fault:
+    """One thing wrong with the input. `row` counts as a spreadsheet does; in YAML it is the line."""
+
+    file: str
+    message: str
+    row: int | None = None
+    column: str | None = None
+
+    def __str__(self) -> str:
+        in_yaml = self.file.lower().endswith((".yaml", ".yml"))
+        place = [self.file]
+        if self.row is not None:
+            place.append(f"{'line' if in_yaml else 'row'} {self.row}")
+        if self.column is not None:
+            place.append(self.column if in_yaml else f"column {self.column}")
+        return f"{', '.join(place)}: {self.message}"
+
+
+class SupplymixError(Exception):
+    """A failure whose message says all that the user needs."""
+
+    exit_status = 1
+
+
+class InputError(SupplymixError):
+    """The study or the request is wrong. `faults` lists everything that was found."""
+
+    exit_status = 2
+
+    def __init__(self, faults: Iterable[Fault]) -> None:
+        self.faults = list(faults)
+        super().__init__(self.faults)
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.faults))
+
+
+class InfeasibleError(SupplymixError):
+    """No plan meets the demand, the capacities and the floors."""
+
+    exit_status = 3
+
+
+class StoreBusyError(SupplymixError):
+    """Another program holds the store; trying again later may work."""
+
+
+def closest(found: str, known: Iterable[str], cutoff: float = 0.7) -> str | None:
+    """The known name that `found` is most likely a slip for."""
+    by_folded = {name.casefold(): name for name in known}
+    matches = get_close_matches(found.casefold(), by_folded, n=1, cutoff=cutoff)
+    return by_folded[matches[0]] if matches else None
+
+
+def did_you_mean(found: str, known: Iterable[str]) -> str:
+    """A sentence to append to a message, or nothing."""
+    match = closest(found, known)
+    return f" Did you mean '{match}'?" if match else ""

@@ -1,0 +1,76 @@
+"""What one stage hands to the next. All of it pickles; none of it holds a model or a connection."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import ClassVar
+
+import pandas as pd
+import pandera.pandas as pa
+
+from supplymix.schemas import tables
+from supplymix.schemas.study import Study
+from supplymix.schemas.tables import Guarded
+
+Schemas = dict[str, pa.DataFrameSchema]
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """A study's validated tables, frozen in a DuckDB file for the length of a run."""
+
+    path: Path
+    study: Study
+    source: str
+    files: dict[str, str]
+    content_hash: str
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Market(Guarded):
+    """What is needed and what is on offer. `measures` has the rows of `offers`, in the same order."""
+
+    offers: pd.DataFrame
+    demand: pd.DataFrame
+    measures: pd.DataFrame
+    warnings: tuple[str, ...]
+
+    schemas: ClassVar[Schemas] = {
+        "offers": tables.OFFERS,
+        "demand": tables.DEMAND,
+        "measures": tables.MEASURES,
+    }
+
+
+@dataclass(frozen=True, eq=False)
+class Payoff(Guarded):
+    """Each criterion's best plan (Table 7), the values in them (Table 8) and the bounds (Table 9)."""
+
+    plans: dict[str, pd.DataFrame]
+    matrix: pd.DataFrame
+    bounds: pd.DataFrame
+    warnings: tuple[str, ...]
+
+    schemas: ClassVar[Schemas] = {"matrix": tables.PAYOFF, "bounds": tables.BOUNDS}
+
+
+@dataclass(frozen=True, eq=False)
+class Solution(Guarded):
+    """A method's plan, the same before rounding, and its plan with no aspirations if that differs."""
+
+    plan: pd.DataFrame
+    unrounded: pd.DataFrame
+    without_aspirations: pd.DataFrame | None
+    gap: float
+
+    schemas: ClassVar[Schemas] = dict.fromkeys(("plan", "unrounded", "without_aspirations"), tables.PLAN)
+
+
+@dataclass(frozen=True, eq=False)
+class Preview:
+    """A study as it was understood, before anything is solved."""
+
+    study: Study
+    market: Market
+    weights: pd.DataFrame
+    warnings: tuple[str, ...]

@@ -1,0 +1,91 @@
+"""The tables of a study, as Pandera schemas. Which columns count depends on the criteria."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import pandera.pandas as pa
+
+from supplymix.schemas.study import SPEND, Measure
+
+KEYS = {
+    "offers": ("item", "supplier"),
+    "demand": ("item",),
+    "suppliers": ("supplier",),
+    "priorities": ("criterion",),
+}
+PRICE, TRANSPORT, CAPACITY = "unit_price", "transport_cost", "capacity"
+
+# Far above any real figure; the solver takes 1e20 for infinity, and whole units are exact to 9e15.
+LARGEST = 1e15
+
+# A count that cannot exceed another, checked where the criteria read both.
+PARTS_OF_A_WHOLE = [
+    (prefix + part, prefix + "received") for prefix in ("units_", "") for part in ("rejected", "late")
+]
+
+# Columns that would change the award but that the model does not apply, with the value that has no effect.
+NOT_APPLIED = {
+    "offers": {"min_order": "0", "pack_size": "1", "fixed_cost": "0"},
+    "suppliers": {"total_capacity": None, "supplier_fixed_cost": "0"},
+}
+
+
+@dataclass(frozen=True)
+class ColumnUse:
+    """The columns of offers and suppliers that are read as numbers and as terms."""
+
+    numbers: frozenset[str]
+    ratings: frozenset[str]
+    terms: tuple[str, ...]
+
+    @classmethod
+    def of(cls, criteria: Mapping[str, Measure], terms: Iterable[str]) -> "ColumnUse":
+        numbers = {name for c in criteria.values() if not c.rating for name in c.columns} - {SPEND}
+        ratings = {c.rating for c in criteria.values() if c.rating}
+        return cls(frozenset(numbers | {PRICE, TRANSPORT}), frozenset(ratings), tuple(terms))
+
+    def numbers_in(self, table: str) -> frozenset[str]:
+        by_table = {"offers": self.numbers | {CAPACITY}, "suppliers": self.numbers, "demand": {"quantity"}}
+        return frozenset(by_table.get(table, ()))
+
+    def terms_in(self, table: str, columns: Iterable[str]) -> frozenset[str]:
+        if table == "priorities":
+            return frozenset(columns) - {"criterion"}
+        return frozenset() if table == "demand" else self.ratings
+
+
+def input_schema(table: str, columns: Iterable[str], use: ColumnUse) -> pa.DataFrameSchema:
+    """The schema of a parsed table. Checks are named so that a failure can be put in the buyer's words."""
+    columns = list(columns)
+    numbers = use.numbers_in(table) & set(columns)
+    sensible = [
+        pa.Check(lambda values: values >= 0, error="negative"),
+        pa.Check(lambda values: values <= LARGEST, error="too_large"),
+    ]
+    known_term = pa.Check(lambda values: values.isin(use.terms), error="unknown_term")
+    declared = {name: pa.Column(float, sensible, nullable=table != "demand") for name in sorted(numbers)}
+    declared |= {
+        name: pa.Column(str, known_term, nullable=True)
+        for name in sorted(use.terms_in(table, columns) & set(columns))
+    }
+    declared |= {name: pa.Column(str) for name in KEYS[table]}
+    across = [
+        _at_most(part, whole) for part, whole in PARTS_OF_A_WHOLE if part in numbers and whole in numbers
+    ]
+    keys = list(KEYS[table])
+    across.append(
+        pa.Check(
+            lambda rows: ~rows.duplicated(keys) | rows[keys].isna().any(axis=1),
+            error="duplicate",
+            ignore_na=False,
+        )
+    )
+    return pa.DataFrameSchema(declared, checks=across, name=table)
+
+
+def _at_most(part: str, whole: str) -> pa.Check:
+    return pa.Check(
+        lambda rows: ~((rows[part] > rows[whole]) & (rows[whole] >= 0)),
+        error=f"exceeds:{part}:{whole}",
+        ignore_na=False,
+    )

@@ -1,0 +1,163 @@
+"""The settings in study.yaml."""
+
+import codecs
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validator, model_validator
+
+from supplymix.schemas.names import column_key, tidy
+
+SPEND = "spend"
+KINDS = ("value", "ratio", "share", "rating")
+
+Number = Annotated[float, Field(allow_inf_nan=False)]
+Amount = Annotated[Number, Field(ge=0)]
+Fraction = Annotated[Number, Field(ge=0, le=1)]
+Name = Annotated[str, AfterValidator(tidy), Field(min_length=1)]
+ColumnName = Annotated[Name, AfterValidator(column_key)]
+TableName = Literal["offers", "demand", "suppliers", "priorities"]
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+class Term(Settings):
+    """A word that experts and raters use, and the fuzzy number it stands for."""
+
+    trapezoid: tuple[Amount, Amount, Amount, Amount]
+    score: Amount | None = None
+    name: Name | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _corners_alone(cls, given: Any) -> Any:
+        return {"trapezoid": given} if isinstance(given, list | tuple) else given
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if list(self.trapezoid) != sorted(self.trapezoid):
+            raise ValueError(f"found the corners {list(self.trapezoid)}. Write them from least to greatest.")
+        return self
+
+
+DEFAULT_SCALE = {
+    "VL": Term(name="very low", trapezoid=(0, 0, 0.1, 0.2), score=0.08),
+    "L": Term(name="low", trapezoid=(0.1, 0.2, 0.25, 0.35), score=0.22),
+    "M": Term(name="medium", trapezoid=(0.3, 0.4, 0.4, 0.55), score=0.41),
+    "MH": Term(name="medium high", trapezoid=(0.5, 0.6, 0.6, 0.75), score=0.61),
+    "H": Term(name="high", trapezoid=(0.65, 0.75, 0.85, 0.9), score=0.78),
+    "VH": Term(name="very high", trapezoid=(0.75, 0.9, 1, 1), score=0.91),
+}
+
+
+class Measure(Settings):
+    """How a criterion's number is found for each offer."""
+
+    value: ColumnName | None = None
+    ratio: tuple[ColumnName, ColumnName] | None = None
+    share: ColumnName | None = None
+    rating: ColumnName | None = None
+    missing: Literal["worst", "mean"] | Amount | None = None
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        given = [kind for kind in KINDS if getattr(self, kind) is not None]
+        if len(given) != 1:
+            found = " and ".join(given) or "no measure"
+            raise ValueError(f"found {found}. Give exactly one of value, ratio, share and rating.")
+        if self.rating == SPEND:
+            raise ValueError("spend is money, not a rating. Write 'value: spend'.")
+        return self
+
+    @property
+    def kind(self) -> str:
+        return next(kind for kind in KINDS if getattr(self, kind) is not None)
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return self.ratio or (getattr(self, self.kind),)
+
+
+class Criterion(Measure):
+    goal: Literal["min", "max"]
+    label: Name | None = None
+    group: Name | None = None
+    weight: Amount | None = None
+    aspiration: Fraction = 0.5
+    min_satisfaction: Fraction = 0
+    lower: Amount | None = None
+    upper: Amount | None = None
+    per_unit: bool = False
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.lower is not None and self.upper is not None and self.lower >= self.upper:
+            raise ValueError(
+                f"found lower {self.lower:.12g} and upper {self.upper:.12g}. Put lower below upper."
+            )
+        if self.weight == 0 and self.min_satisfaction:
+            raise ValueError(
+                "a criterion of weight 0 has no grade. Remove min_satisfaction or give it a weight."
+            )
+        return self
+
+    @property
+    def sign(self) -> int:
+        """σ: +1 where more is better."""
+        return 1 if self.goal == "max" else -1
+
+
+class Method(Settings):
+    name: Literal["hyperbolic"] = "hyperbolic"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _name_alone(cls, given: Any) -> Any:
+        return {"name": given} if isinstance(given, str) else given
+
+
+class TableSource(Settings):
+    """Where a table is, and what its file does not say about itself."""
+
+    file: Name | None = None
+    encoding: Name | None = None
+    decimal: Literal[".", ","] | None = None
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            "".encode(codecs.lookup(name or "utf-8").name)
+        except LookupError:
+            raise ValueError(f"found '{name}'. Name an encoding such as utf-8, cp1252 or cp1250.") from None
+        return name
+
+
+class Study(Settings):
+    name: Name
+    currency: Name | None = None
+    method: Method = Method()
+    quantities: Literal["whole", "continuous"] = "whole"
+    bounds_from: Literal["payoff", "extremes"] = "payoff"
+    alpha: Fraction = 0.5
+    scale: dict[Name, Term] = Field(default=DEFAULT_SCALE, min_length=1)
+    criteria: dict[Name, Criterion] = Field(min_length=1)
+    tables: dict[TableName, TableSource] = {}
+
+    @field_validator("scale")
+    @classmethod
+    def _distinct_terms(cls, scale: dict[str, Term]) -> dict[str, Term]:
+        spellings(scale)
+        return scale
+
+
+def spellings(scale: dict[str, Term]) -> dict[str, str]:
+    """Each way to write a term (as a `column_key`), mapped to the term."""
+    found: dict[str, str] = {}
+    for term, meaning in scale.items():
+        for word in filter(None, (term, meaning.name)):
+            # Case and spaces do not tell terms apart, but signs do: A+, A and A- are three terms.
+            if found.setdefault(column_key(word), term) != term:
+                raise ValueError(f"'{word}' stands for two terms. Give each term its own words.")
+    return found

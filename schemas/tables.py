@@ -1,0 +1,135 @@
+"""Pandera schemas of the tables that stages hand to one another."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+import pandera.pandas as pa
+
+from supplymix.schemas.study import KINDS, SPEND
+
+_FINITE = pa.Check(np.isfinite, error="finite")
+_ALL_FINITE = pa.Check(
+    lambda table: bool((table.dtypes == "float64").all() and np.isfinite(table.to_numpy()).all()),
+    error="finite floats",
+)
+_NOT_NEGATIVE = [_FINITE, pa.Check.ge(0)]
+_FRACTION = pa.Check.in_range(0, 1)
+_SUMS_TO_ONE = pa.Check(lambda weights: abs(weights.sum() - 1) < 1e-9, error="sums to 1")
+_OFFER = {"supplier": pa.Column(str), "item": pa.Column(str)}
+_CRITERION = pa.Index(str, name="criterion", unique=True)
+
+FUZZY_STEPS = ("p", "q", "r", "s", "cut_p", "cut_q", "cut_r", "cut_s")
+
+# An empty capacity is no limit; an empty unit_spend is an offer with no price.
+OFFERS = pa.DataFrameSchema(
+    _OFFER
+    | {
+        "capacity": pa.Column(float, _NOT_NEGATIVE, nullable=True),
+        "unit_spend": pa.Column(float, _NOT_NEGATIVE, nullable=True),
+    },
+    unique=["supplier", "item"],
+    strict=True,
+    name="offers",
+)
+
+DEMAND = pa.DataFrameSchema(
+    {"item": pa.Column(str, unique=True), "quantity": pa.Column(float, _NOT_NEGATIVE)},
+    strict=True,
+    name="demand",
+)
+
+# A column for each criterion, whatever its name.
+MEASURES = pa.DataFrameSchema(
+    checks=[_ALL_FINITE, pa.Check(lambda table: bool((table >= 0).all(axis=None)), error="not negative")],
+    index=pa.MultiIndex([pa.Index(str, name="supplier"), pa.Index(str, name="item")]),
+    name="measures",
+)
+
+# The fuzzy steps are empty where the study gives its weights as numbers.
+WEIGHTS = pa.DataFrameSchema(
+    {step: pa.Column(float, _NOT_NEGATIVE, nullable=True) for step in FUZZY_STEPS}
+    | {"crisp": pa.Column(float, _NOT_NEGATIVE), "weight": pa.Column(float, [_FRACTION, _SUMS_TO_ONE])},
+    index=_CRITERION,
+    strict=True,
+    name="weights",
+)
+
+PLAN = pa.DataFrameSchema(
+    _OFFER | {"quantity": pa.Column(float, [_FINITE, pa.Check.gt(0)])},
+    unique=["supplier", "item"],
+    strict=True,
+    name="plan",
+)
+
+ALLOCATION = PLAN.add_columns({"spend": pa.Column(float, _NOT_NEGATIVE, nullable=True)})
+
+# Row: the criterion valued. Column: the criterion whose best plan it is.
+PAYOFF = pa.DataFrameSchema(
+    checks=_ALL_FINITE,
+    index=_CRITERION,
+    name="payoff",
+)
+
+BOUNDS = pa.DataFrameSchema(
+    {
+        "lower": pa.Column(float, _FINITE),
+        "upper": pa.Column(float, _FINITE),
+        "constant": pa.Column(bool),
+    },
+    checks=pa.Check(
+        lambda table: table["constant"] | (table["lower"] < table["upper"]), error="lower < upper"
+    ),
+    index=_CRITERION,
+    strict=True,
+    name="bounds",
+)
+
+# Bounds and grades are empty for a criterion of weight 0, and `average` when nothing is bought.
+CRITERIA = pa.DataFrameSchema(
+    {
+        "name": pa.Column(str, unique=True),
+        "label": pa.Column(str, nullable=True),
+        "group": pa.Column(str, nullable=True),
+        "goal": pa.Column(str, pa.Check.isin(["min", "max"])),
+        "kind": pa.Column(str, pa.Check.isin([*KINDS, SPEND])),
+        "weight": pa.Column(float, [_FRACTION, _SUMS_TO_ONE]),
+        "value": pa.Column(float, _FINITE),
+        "average": pa.Column(float, _FINITE, nullable=True),
+        "lower": pa.Column(float, _FINITE, nullable=True),
+        "upper": pa.Column(float, _FINITE, nullable=True),
+        "satisfaction": pa.Column(float, _FRACTION, nullable=True),
+        "linear_satisfaction": pa.Column(float, _FRACTION, nullable=True),
+        "aspiration": pa.Column(float, _FRACTION, nullable=True),
+        "shortfall": pa.Column(float, _FRACTION, nullable=True),
+        "aspiration_binds": pa.Column(bool),
+        "min_satisfaction": pa.Column(float, _FRACTION),
+        "floor_binds": pa.Column(bool),
+    },
+    strict=True,
+    ordered=True,
+    name="criteria",
+)
+
+
+def typed(table: pd.DataFrame, schema: pa.DataFrameSchema) -> pd.DataFrame:
+    """The schema's columns in their types, which pandas cannot infer for an empty column."""
+    types = {
+        name: {"b": "bool", "f": "float64"}.get(str(it.dtype)[0], "str")
+        for name, it in schema.columns.items()
+    }
+    return table.reindex(columns=list(types)).astype(types)
+
+
+@dataclass(frozen=True, eq=False)
+class Guarded:
+    """A bundle of tables that cannot be made unless each passes its schema."""
+
+    schemas: ClassVar[dict[str, pa.DataFrameSchema]] = {}
+
+    def __post_init__(self) -> None:
+        for field, schema in self.schemas.items():
+            table = getattr(self, field)
+            if table is not None:
+                schema.validate(table)

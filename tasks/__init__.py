@@ -1,0 +1,1 @@
+"""The stages, as plain functions. Only the modules named `prefect_*` import Prefect."""
