@@ -1,0 +1,60 @@
+"""DuckDB connections that never reach for the network, and safe quoting for SQL."""
+
+from collections.abc import Mapping
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import duckdb
+
+Connection = duckdb.DuckDBPyConnection
+
+# Analysts' tools lag behind DuckDB's releases, and a newer file format would shut them out.
+_FILE_FORMAT = "v1.0.0"
+
+
+def connect() -> Connection:
+    """An empty database in memory. Files are attached to it under fixed names, whatever they are called."""
+    connection = duckdb.connect(
+        config={
+            "autoinstall_known_extensions": False,
+            "autoload_known_extensions": False,
+            "temp_directory": "",
+        }
+    )
+    connection.execute("SET enable_progress_bar = false; SET python_enable_replacements = false")
+    return connection
+
+
+def attach(connection: Connection, path: Path, name: str, *, write: bool = False) -> None:
+    options = (
+        "READ_ONLY" if not write else "READ_WRITE" if path.exists() else f"STORAGE_VERSION '{_FILE_FORMAT}'"
+    )
+    connection.execute(f"ATTACH {literal(str(path.absolute()))} AS {name} (TYPE duckdb, {options})")
+
+
+def identifier(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'
+
+
+def literal(text: str) -> str:
+    return "'" + text.replace("'", "''") + "'"
+
+
+def insert(connection: Connection, table: str, row: Mapping[str, object]) -> None:
+    connection.execute(
+        f"INSERT INTO {table} ({', '.join(row)}) VALUES ({', '.join('?' * len(row))})", list(row.values())
+    )
+
+
+def records(connection: Connection, query: str, *parameters: object) -> list[dict[str, Any]]:
+    """The rows of a query by column name. The store's timestamps are UTC, and come back marked so."""
+    cursor = connection.execute(query, list(parameters))
+    names = [column[0] for column in cursor.description]
+    return [
+        {
+            name: it.replace(tzinfo=UTC) if isinstance(it, datetime) else it
+            for name, it in zip(names, row, strict=True)
+        }
+        for row in cursor.fetchall()
+    ]

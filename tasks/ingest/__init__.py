@@ -1,0 +1,1 @@
+"""Files or data frames, to typed tables, to a snapshot in DuckDB."""

@@ -1,0 +1,119 @@
+"""Reads numbers as people write them, and refuses those that could be read two ways."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from decimal import Decimal
+from math import nan
+
+import pandas as pd
+
+from supplymix.tasks.ingest.findings import Findings
+from supplymix.tasks.ingest.raw import RawTable
+
+_SIGN = r"(?:US|CA?|AU?|R|NZ|HK|S)?\$|[€£¥₹₩₺₽]|EUR|USD|GBP|CHF|JPY|CNY|INR|CAD|AUD|SEK|NOK|DKK|PLN|CZK|zł|Kč|kr\.?"
+_DRESSED = re.compile(rf"([-+−]?)\s*({_SIGN})?\s*([-+−]?[\d.,](?:.*?[\d.,])?)\s*({_SIGN}|%)?", re.DOTALL)
+_NOT_FINITE = re.compile(r"[-+]?(nan|inf|infinity|∞|\.inf|\.nan)", re.IGNORECASE)
+_NAMES = {".": "point", ",": "comma"}
+
+
+def _grammar(mark: str, group: str) -> re.Pattern[str]:
+    thousands = rf"[1-9]\d{{0,2}}(?P<gap>[{group} \u00a0\u202f\u2009'’])\d{{3}}(?:(?P=gap)\d{{3}})*"
+    lakhs = rf"[1-9]\d?(?:[{group}]\d\d)+[{group}]\d{{3}}"
+    return re.compile(
+        rf"[-+]?(?:(?:\d+|{thousands}|{lakhs})(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d{{1,4}})?"
+    )
+
+
+_GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A cell's value under each decimal mark that it fits, and its currency or per cent sign."""
+
+    values: dict[str, float]
+    unit: str = ""
+
+
+def read_number(cell: str) -> Reading:
+    if cell.isascii() and cell.isdigit():
+        return Reading(dict.fromkeys(_GRAMMARS, float(cell)))
+    dressed = _DRESSED.fullmatch(cell)
+    if not dressed or (dressed[2] and dressed[4]):
+        return Reading({})
+    digits, unit = (dressed[1] + dressed[3]).replace("−", "-"), dressed[2] or dressed[4] or ""
+    values = {}
+    for mark, grammar in _GRAMMARS.items():
+        if grammar.fullmatch(digits):
+            plain = re.sub(rf"[^\d{mark}eE+-]", "", digits).replace(mark, ".")
+            values[mark] = float(Decimal(plain) / 100 if unit == "%" else plain) + 0.0
+    return Reading(values, unit)
+
+
+def parse_numbers(
+    raw: RawTable, table: str, columns: Iterable[str], findings: Findings
+) -> tuple[dict[str, pd.Series], dict[str, str]]:
+    """The columns as floats (NaN where empty or at fault), and the currency sign of each that has one."""
+    readings = {
+        name: {cell: read_number(cell) for cell in raw.cells[name].unique() if cell} for name in columns
+    }
+    mark = raw.decimal or _decimal_mark(
+        reading for column in readings.values() for reading in column.values()
+    )
+    parsed, signs = {}, {}
+    for name, column in readings.items():
+        cells = raw.cells[name]
+        unit = _usual_unit(cells, column)
+        values, problems = {"": nan}, {}
+        for cell, reading in column.items():
+            problem = _problem(cell, reading, mark, raw, table) or _unit_problem(cell, reading, unit)
+            values[cell] = nan if problem else reading.values.get(mark or ".", nan)
+            if problem:
+                problems[cell] = problem
+        for row, cell in cells[cells.isin(problems)].to_dict().items():
+            findings.fault(raw.label, problems[cell], row, raw.headers[name])
+        parsed[name] = cells.map(values).astype(float)
+        if unit not in ("", "%"):
+            signs[name] = unit
+    return parsed, signs
+
+
+def _decimal_mark(readings: Iterable[Reading]) -> str | None:
+    """The mark shown by the cells that fit only one, such as 12,5 or 1,234.5."""
+    votes = Counter(next(iter(reading.values)) for reading in readings if len(reading.values) == 1)
+    return max(".,", key=votes.__getitem__) if votes else None
+
+
+def _usual_unit(cells: pd.Series, column: dict[str, Reading]) -> str:
+    units = {cell: reading.unit for cell, reading in column.items() if reading.unit}
+    return str(cells.map(units).mode().iloc[0]) if units else ""
+
+
+def _problem(cell: str, reading: Reading, mark: str | None, raw: RawTable, table: str) -> str | None:
+    if _NOT_FINITE.fullmatch(cell):
+        return f"found '{cell}', which is not a finite number. Write the number, or leave the cell empty if there is none."
+    if not reading.values:
+        return f"found '{cell}', which is not a number. Write the number alone, or leave the cell empty if there is none."
+    if mark and mark not in reading.values:
+        return (
+            f"found '{cell}', but this table's numbers use a decimal {_NAMES[mark]}. Write them all one way."
+        )
+    if not mark and len(set(reading.values.values())) > 1 and not (raw.point_is_safe and "." in cell):
+        point, comma = reading.values["."], reading.values[","]
+        return (
+            f"found '{cell}', which could be {point:g} or {comma:g}. Say which in study.yaml: "
+            f'tables: {{{table}: {{decimal: "."}}}} for {point:g}, or "," for {comma:g}.'
+        )
+    return None
+
+
+def _unit_problem(cell: str, reading: Reading, usual: str) -> str | None:
+    if reading.unit == usual or not any(reading.values.values()):
+        return None
+    if "%" in (usual, reading.unit):
+        return f"found '{cell}' among values in {usual}. Write the whole column in one unit."
+    if reading.unit:
+        return f"found '{cell}' among amounts in {usual}. Convert them all to one currency."
+    return None

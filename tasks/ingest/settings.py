@@ -1,0 +1,184 @@
+"""Validates a study's settings, and keeps what is sound so that the tables can still be checked."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, TypeVar, get_args
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from supplymix.schemas.errors import closest, did_you_mean
+from supplymix.schemas.names import folded, tidy
+from supplymix.schemas.study import (
+    DEFAULT_SCALE,
+    Criterion,
+    Measure,
+    Method,
+    Study,
+    TableName,
+    TableSource,
+    Term,
+    spellings,
+)
+from supplymix.schemas.wording import listed, quoted
+from supplymix.tasks.ingest.findings import Findings
+from supplymix.tasks.ingest.yaml_file import Document, Location
+
+Model = TypeVar("Model", bound=BaseModel)
+
+_SECTIONS: dict[object, type[BaseModel]] = {
+    "criteria": Criterion,
+    "scale": Term,
+    "tables": TableSource,
+    "method": Method,
+}
+_NOT_APPLIED = {"rules", "scenarios", "history", "price_breaks"}
+_EXPECTED = {
+    "float_parsing": "Write a plain number, such as 0.5 or 12000",
+    "float_type": "Write a plain number, such as 0.5 or 12000",
+    "finite_number": "Write a finite number",
+    "greater_than_equal": "Write a number of {ge:g} or more",
+    "less_than_equal": "Write a number of at most {le:g}",
+    "literal_error": "Write {expected}",
+    "bool_parsing": "Write true or false",
+    "string_type": "Write one name",
+    "string_too_short": "Write a name",
+    "too_short": "Give at least one entry",
+    "dict_type": "Write 'key: value' entries here",
+    "model_type": "Write 'key: value' entries here",
+}
+_FORMS = {
+    "ratio": "Name two columns, as in ratio: [units_rejected, units_received].",
+    "missing": "Write worst, mean or a number of 0 or more.",
+    "trapezoid": "Write four numbers of 0 or more, as in [0.3, 0.4, 0.4, 0.55].",
+}
+
+
+@dataclass(frozen=True)
+class Declared:
+    """What the tables are checked against. `study` is None, and the rest partial, if the settings have faults."""
+
+    document: Document
+    study: Study | None
+    names: list[str]
+    measures: dict[str, Measure]
+    weighted: list[str]
+    terms: dict[str, str] | None
+    sources: dict[str, TableSource | None]
+
+
+def read_settings(document: Document | None, default_name: str, findings: Findings) -> Declared:
+    if document is None:
+        return Declared(Document(""), None, [], {}, [], None, {})
+    given = document.data
+    if not isinstance(given, Mapping):
+        findings.fault(document.label, "holds no settings. 'supplymix init' writes a study to start from.")
+        return read_settings(None, default_name, findings)
+
+    study = None
+    try:
+        study = Study.model_validate({"name": default_name, **given})
+    except ValidationError as error:
+        _report(error.errors(), document, findings)
+
+    criteria = {tidy(str(name)): _entries(entry) for name, entry in _entries(given.get("criteria")).items()}
+    _check_names(list(map(str, _entries(given.get("criteria")))), document, findings)
+    measures = {name: _sound(Measure, entry) for name, entry in criteria.items()}
+    weighted = [
+        name
+        for name, entry in criteria.items()
+        if any(
+            closest(str(key), Criterion.model_fields) == "weight" for key in entry if entry[key] is not None
+        )
+    ]
+    sources = {
+        name: _sound(TableSource, _entries(entry)) for name, entry in _entries(given.get("tables")).items()
+    }
+    sound = {name: measure for name, measure in measures.items() if measure}
+    return Declared(document, study, list(criteria), sound, weighted, _terms(given.get("scale")), sources)
+
+
+def _entries(section: Any) -> Mapping[Any, Any]:
+    return section if isinstance(section, Mapping) else {}
+
+
+def _sound(model: type[Model], entries: Mapping[str, Any]) -> Model | None:
+    try:
+        return model.model_validate({key: entries[key] for key in model.model_fields if key in entries})
+    except ValidationError:
+        return None
+
+
+def _terms(scale: Any) -> dict[str, str] | None:
+    if scale is None:
+        return spellings(DEFAULT_SCALE)
+    try:
+        return (
+            spellings({tidy(str(term)): Term.model_validate(it) for term, it in _entries(scale).items()})
+            or None
+        )
+    except ValueError:
+        return None
+
+
+def _check_names(names: list[str], document: Document, findings: Findings) -> None:
+    first: dict[str, str] = {}
+    for name in names:
+        if (other := first.setdefault(folded(name), name)) != name:
+            message = f"'{name}' and '{other}' differ only in case or spacing. Rename or remove one."
+            document.fault(findings, ("criteria", name), message)
+
+
+def _report(errors: list[ErrorDetails], document: Document, findings: Findings) -> None:
+    # A misspelt key also leaves the right one missing, which needs no second message.
+    meant = {
+        (*error["loc"][:-1], closest(str(error["loc"][-1]), _keys_beside(error["loc"])))
+        for error in errors
+        if error["type"] == "extra_forbidden"
+    }
+    seen: set[Location] = set()
+    for error in errors:
+        location = tuple(part for part in error["loc"] if part != "[key]")[:3]
+        if location not in seen and not (error["type"] == "missing" and location in meant):
+            seen.add(location)
+            document.fault(findings, location, _explain(error, location, document))
+
+
+def _keys_beside(location: Location) -> list[str]:
+    return list((_SECTIONS.get(location[0], Study) if len(location) > 1 else Study).model_fields)
+
+
+def _explain(error: ErrorDetails, location: Location, document: Document) -> str:
+    kind, key, context = error["type"], str(location[-1]), error.get("ctx", {})
+    if kind == "value_error":
+        return str(context["error"])
+    if kind == "extra_forbidden":
+        return _unknown_key(key, location)
+    if len(location) == 3 and key in _FORMS:
+        section = document.data[location[0]][location[1]]
+        return f"found {_shown(section.get(key) if isinstance(section, Mapping) else section)}. {_FORMS[key]}"
+    if kind == "missing":
+        example = {
+            "goal": "'goal: min' or 'goal: max'",
+            "criteria": "criteria: {cost: {goal: min, value: spend}}",
+        }
+        return f"is missing. Add {example.get(key, 'it')}."
+    advice = _EXPECTED[kind].format(**context) if kind in _EXPECTED else error["msg"]
+    return f"found {_shown(error['input'])}. {advice}."
+
+
+def _unknown_key(key: str, location: Location) -> str:
+    if len(location) == 1 and key in _NOT_APPLIED:
+        return f"this release does not apply '{key}', and will not award as if it had. Remove it."
+    known = list(get_args(TableName)) if location[:-1] == ("tables",) else _keys_beside(location)
+    if key.isdigit():
+        return f"unknown key '{key}'. A comma ends a value here: write 0.5 and 12000, not 0,5 and 12,000."
+    if ":" in key:
+        return f"unknown key '{key}'. Put a space after the colon."
+    return f"unknown key '{key}'." + (did_you_mean(key, known) or f" The keys here are {listed(known, 20)}.")
+
+
+def _shown(value: Any) -> str:
+    if value is None or (isinstance(value, Mapping | list) and not value):
+        return "nothing"
+    return f"a list of {quoted(value)}" if isinstance(value, list | tuple) else f"'{value}'"

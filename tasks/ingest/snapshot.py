@@ -1,0 +1,61 @@
+"""Writes and opens the snapshot: the study's tables in a DuckDB file, in an order of their own."""
+
+import hashlib
+import json
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from uuid import uuid4
+
+import pandas as pd
+
+from supplymix.schemas.handoffs import Snapshot
+from supplymix.schemas.inputs import KEYS
+from supplymix.schemas.study import Study
+from supplymix.tasks import duck
+
+
+def write_snapshot(
+    scratch: Path,
+    study: Study,
+    tables: Mapping[str, pd.DataFrame],
+    *,
+    source: str,
+    files: dict[str, str],
+    warnings: Iterable[str],
+) -> Snapshot:
+    """Rows and columns are sorted, so that their order in the user's files changes nothing downstream."""
+    path = scratch / f"snapshot-{uuid4().hex}.duckdb"
+    digest = hashlib.sha256(study.model_dump_json(exclude={"tables"}).encode())
+    with duck.connect() as connection:
+        duck.attach(connection, path, "snapshot", write=True)
+        connection.begin()
+        for name, table in sorted(tables.items()):
+            keys = list(KEYS[name])
+            rows = table[keys + sorted(set(table.columns) - set(keys))].sort_values(keys)
+            digest.update(json.dumps([name, rows.to_dict("split", index=False)]).encode())
+            columns = ", ".join(
+                f"CAST({duck.identifier(column)} AS {'DOUBLE' if rows[column].dtype == float else 'VARCHAR'}) "
+                f"AS {duck.identifier(column)}"
+                for column in rows.columns
+            )
+            connection.register("incoming", rows)
+            connection.execute(f"CREATE TABLE snapshot.{name} AS SELECT {columns} FROM incoming")
+        connection.commit()
+    return Snapshot(path, study, source, files, digest.hexdigest(), tuple(warnings))
+
+
+@contextmanager
+def open_snapshot(snapshot: Snapshot) -> Iterator[duck.Connection]:
+    with duck.connect() as connection:
+        duck.attach(connection, snapshot.path, "snapshot")
+        yield connection
+
+
+def columns_of(connection: duck.Connection, table: str) -> dict[str, str]:
+    """A snapshot table's columns and their SQL types; none if the study has no such table."""
+    query = (
+        "SELECT column_name, data_type FROM duckdb_columns() "
+        "WHERE database_name = 'snapshot' AND table_name = ? ORDER BY column_index"
+    )
+    return dict(connection.execute(query, [table]).fetchall())

@@ -1,0 +1,87 @@
+"""The ingest stage: reads a study, reports every fault in it at once, and freezes it as a snapshot."""
+
+from pathlib import Path
+from typing import get_args
+
+from supplymix.schemas.errors import did_you_mean
+from supplymix.schemas.handoffs import Snapshot
+from supplymix.schemas.inputs import ColumnUse
+from supplymix.schemas.study import Method, Study, TableSource
+from supplymix.schemas.wording import listed
+from supplymix.tasks.ingest.coverage import check_given_weights, check_measures, check_priorities
+from supplymix.tasks.ingest.findings import Findings
+from supplymix.tasks.ingest.locate import Source, is_present, open_settings, open_table
+from supplymix.tasks.ingest.relations import check_relations
+from supplymix.tasks.ingest.settings import Declared, read_settings
+from supplymix.tasks.ingest.snapshot import write_snapshot
+from supplymix.tasks.ingest.typed import Table, typed_table
+
+
+def ingest(source: Source, scratch: Path) -> Snapshot:
+    findings = Findings()
+    declared = read_settings(open_settings(source, findings), source.default_name, findings)
+    study = _with_method(declared.study, source.method, findings)
+    use = ColumnUse.of(declared.measures, dict.fromkeys((declared.terms or {}).values()))
+
+    wanted = _wanted_tables(source, declared, findings)
+    tables: dict[str, Table] = {}
+    for name in wanted:
+        where = declared.sources.get(name, TableSource())
+        raw = open_table(source, name, where, findings) if where else None
+        if raw and (table := typed_table(name, raw, use, declared.terms, findings)):
+            tables[name] = table
+
+    check_relations(tables, use, findings)
+    if "offers" in tables and ("suppliers" in tables or "suppliers" not in wanted):
+        check_measures(declared, tables, use, findings)
+    if declared.weighted:
+        check_given_weights(declared, findings)
+    elif "priorities" in tables and declared.names:
+        check_priorities(declared, tables["priorities"], findings)
+    findings.raise_faults()
+
+    assert study is not None
+    return write_snapshot(
+        scratch,
+        study,
+        {name: table.rows for name, table in tables.items()},
+        source=str(source.study.resolve()) if isinstance(source.study, Path) else "data frames",
+        files={name: table.label for name, table in tables.items()},
+        warnings=findings.warnings,
+    )
+
+
+def _with_method(study: Study | None, method: str | None, findings: Findings) -> Study | None:
+    known = get_args(Method.model_fields["name"].annotation)
+    if method is not None and method not in known:
+        findings.fault(
+            "--method", f"unknown method '{method}'.{did_you_mean(method, known)} Use {listed(known, 12)}."
+        )
+    elif study and method not in (None, study.method.name):
+        return study.model_copy(update={"method": Method.model_validate(method)})
+    return study
+
+
+def _wanted_tables(source: Source, declared: Declared, findings: Findings) -> list[str]:
+    def present(table: str) -> bool:
+        return is_present(source, table, declared.sources.get(table))
+
+    wanted = ["offers", "demand"]
+    if present("suppliers"):
+        wanted.append("suppliers")
+    if declared.weighted:
+        if present("priorities"):
+            findings.warn("The weights are those that the criteria state; the priorities table is not read.")
+    elif present("priorities"):
+        wanted.append("priorities")
+    elif len(declared.names) > 1:
+        findings.fault(
+            "priorities.csv" if source.folder else "priorities",
+            "is missing, so the criteria have no weights. Add it, with a criterion column and a column of "
+            "terms for each expert, or give every criterion a weight.",
+        )
+    for table in ("price_breaks", "deliveries"):
+        if present(table):
+            message = "this release does not read this table, and will not award as if it had. Move it away."
+            findings.fault(table, message)
+    return wanted
