@@ -1,0 +1,126 @@
+"""The grading stage: every figure that a result reports, computed from the plan as ordered."""
+
+import math
+from collections.abc import Iterator
+
+import pandas as pd
+
+from supplymix.schemas.handoffs import Payoff, Snapshot, Solution
+from supplymix.schemas.problem import Problem
+from supplymix.schemas.result import Result
+from supplymix.schemas.study import SPEND
+from supplymix.schemas.tables import CRITERIA, typed
+from supplymix.schemas.wording import apart
+from supplymix.tasks import grades
+
+# Grades are reported to this many decimals, so that a floor of 0.6 does not read 0.5999999999999998.
+_DECIMALS = 10
+
+
+def grade_solution(snapshot: Snapshot, problem: Problem, payoff: Payoff, solution: Solution) -> Result:
+    study = problem.study
+    allocation = _priced(problem, solution.plan)
+    criteria = _criteria(problem, payoff, solution)
+    score = _score(problem, payoff, solution.plan)
+    warnings = [*snapshot.warnings, *problem.market.warnings, *problem.warnings, *payoff.warnings]
+    warnings += _shortfalls(criteria)
+    if (unrounded := _score(problem, payoff, solution.unrounded)) - score > 0.01:
+        warnings.append(f"Whole units lower the score from {unrounded:.3f} to {score:.3f}.")
+    free = solution.without_aspirations
+    return Result(
+        study=study.name,
+        currency=study.currency,
+        method=study.method.name,
+        quantities=study.quantities,
+        status="optimal",  # the solver raises on any other outcome of an LP
+        gap=solution.gap,
+        score=score,
+        spend=_spend(allocation),
+        score_without_aspirations=None if free is None else _score(problem, payoff, free),
+        spend_without_aspirations=None if free is None else _spend(_priced(problem, free)),
+        warnings=warnings,
+        allocation=allocation,
+        criteria=criteria,
+        weights=problem.weights,
+        measures=problem.market.measures,
+        payoff=payoff.matrix,
+    )
+
+
+def _priced(problem: Problem, plan: pd.DataFrame) -> pd.DataFrame:
+    lines = plan.merge(problem.market.offers, on=["supplier", "item"], how="left")
+    return plan.assign(spend=(lines["quantity"] * lines["unit_spend"]).to_numpy())
+
+
+def _spend(allocation: pd.DataFrame) -> float | None:
+    return None if allocation["spend"].isna().any() else math.fsum(allocation["spend"])
+
+
+def _levels(problem: Problem, payoff: Payoff, plan: pd.DataFrame) -> dict[str, float]:
+    """φ for each criterion of some weight. One that no plan can change is at its best."""
+    values, bounds = problem.values(plan), payoff.bounds
+    return {
+        name: grades.BEST
+        if bounds["constant"][name]
+        else grades.level(
+            values[name], bounds["lower"][name], bounds["upper"][name], problem.study.criteria[name].sign
+        )
+        for name in problem.graded
+    }
+
+
+def _score(problem: Problem, payoff: Payoff, plan: pd.DataFrame) -> float:
+    weights, levels = problem.weights["weight"], _levels(problem, payoff, plan)
+    return round(math.fsum(weights[name] * grades.hyperbolic(phi) for name, phi in levels.items()), _DECIMALS)
+
+
+def _criteria(problem: Problem, payoff: Payoff, solution: Solution) -> pd.DataFrame:
+    values = problem.values(solution.plan)
+    ordered, unrounded = _levels(problem, payoff, solution.plan), _levels(problem, payoff, solution.unrounded)
+    free = (
+        ordered
+        if solution.without_aspirations is None
+        else _levels(problem, payoff, solution.without_aspirations)
+    )
+    rows = []
+    for name, criterion in problem.study.criteria.items():
+        row = criterion.model_dump(include={"label", "group", "goal", "min_satisfaction"}) | {
+            "name": name,
+            "kind": SPEND if criterion.value == SPEND else criterion.kind,
+            "weight": problem.weights["weight"][name],
+            "value": values[name],
+            "average": values[name] / problem.total_demand if problem.total_demand else None,
+            "aspiration_binds": False,
+            "floor_binds": False,
+        }
+        if name in ordered:
+            phi, grade = ordered[name], round(grades.hyperbolic(ordered[name]), _DECIMALS)
+            # Rounding lifts a criterion a hair off the level that holds it, so look before rounding too.
+            lowest = min(phi, unrounded[name]) - grades.TOLERANCE
+            aspiration, floor = (
+                grades.level_for(criterion.aspiration),
+                grades.level_for(criterion.min_satisfaction),
+            )
+            movable = not payoff.bounds["constant"][name]
+            short = aspiration is not None and phi < aspiration - grades.TOLERANCE
+            row |= {
+                "lower": payoff.bounds["lower"][name],
+                "upper": payoff.bounds["upper"][name],
+                "satisfaction": grade,
+                "linear_satisfaction": round(grades.linear(phi), _DECIMALS),
+                "aspiration": criterion.aspiration,
+                "shortfall": criterion.aspiration - grade if short else 0.0,
+                "aspiration_binds": movable
+                and aspiration is not None
+                and lowest <= aspiration
+                and free != ordered,
+                "floor_binds": movable and floor is not None and lowest <= floor,
+            }
+        rows.append(row)
+    return typed(pd.DataFrame(rows), CRITERIA)
+
+
+def _shortfalls(criteria: pd.DataFrame) -> Iterator[str]:
+    for row in criteria[criteria["shortfall"] > 0].to_dict("records"):
+        grade = apart(row["satisfaction"], row["aspiration"])
+        yield f"'{row['name']}' falls short of its aspiration of {row['aspiration']:g}: its grade is {grade}."

@@ -1,0 +1,1 @@
+"""The feasible set, the pay-off problems, the methods and the solver."""

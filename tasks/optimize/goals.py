@@ -1,0 +1,97 @@
+"""Joins a method's small model over the criteria's levels (φ) to the feasible set."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
+from scipy import sparse
+
+from supplymix.schemas.problem import Problem, Program, Vector
+from supplymix.tasks import grades
+from supplymix.tasks.optimize.compile import compile_model
+from supplymix.tasks.optimize.problem import last_resorts
+
+
+@dataclass(frozen=True, eq=False)
+class Goal:
+    """A criterion that plans can change: φ = top − slope·x. The aspiration and the floor are levels of φ."""
+
+    name: str
+    weight: float
+    top: float
+    slope: Vector
+    aspiration: float | None
+    floor: float | None
+
+    def level(self, quantities: Vector) -> float:
+        return float(self.top - self.slope @ quantities)
+
+
+# Adds variables and rows over `model.level[n]`, the φ of goal n, and returns what to maximise, in order.
+Formulation = Callable[[Any, Sequence[Goal]], list[Any]]
+
+
+@dataclass(frozen=True, eq=False)
+class GoalProgram:
+    """The offers' columns come first. `costs` are the method's own; `tie_breaks` follow them."""
+
+    program: Program
+    costs: list[Vector]
+    tie_breaks: list[Vector]
+
+
+def goals_of(problem: Problem, bounds: pd.DataFrame) -> list[Goal]:
+    goals = []
+    for name in bounds.index[~bounds["constant"]]:
+        criterion, lower, upper = problem.study.criteria[name], bounds["lower"][name], bounds["upper"][name]
+        goals.append(
+            Goal(
+                name=name,
+                weight=problem.weights["weight"][name],
+                top=grades.level(problem.ideal[name], lower, upper, criterion.sign),
+                slope=problem.loss[name] * (2 * grades.BEST / (upper - lower)),
+                aspiration=grades.level_for(criterion.aspiration),
+                floor=grades.level_for(criterion.min_satisfaction),
+            )
+        )
+    return goals
+
+
+def goal_program(problem: Problem, goals: Sequence[Goal], formulate: Formulation) -> GoalProgram:
+    feasible = problem.feasible
+    if not goals:
+        return GoalProgram(feasible, [], list(last_resorts(problem)))
+
+    model = pyo.ConcreteModel()
+    model.level = pyo.Var(range(len(goals)), bounds=lambda _, n: (goals[n].floor, None))
+    # Last, the uncapped sum: without it a plan could be returned that another beats on every criterion.
+    aims = [*formulate(model, goals), sum(goal.weight * model.level[n] for n, goal in enumerate(goals))]
+    model.aims = pyo.Objective(range(len(aims)), rule=lambda _, n: aims[n], sense=pyo.maximize)
+    method, costs = compile_model(model, list(model.level.values()))
+
+    slopes = sparse.csr_array(np.array([goal.slope for goal in goals]))
+    tops = np.array([goal.top for goal in goals])
+    extra = len(method.lower)
+    blocks = [[feasible.matrix, None], [slopes, sparse.eye_array(len(goals), extra)], [None, method.matrix]]
+    program = Program(
+        matrix=sparse.block_array(blocks, format="csc"),
+        row_lower=np.concatenate([feasible.row_lower, tops, method.row_lower]),
+        row_upper=np.concatenate([feasible.row_upper, tops, method.row_upper]),
+        lower=np.concatenate([feasible.lower, method.lower]),
+        upper=np.concatenate([feasible.upper, method.upper]),
+        unit=np.concatenate([feasible.unit, np.full(extra, _level_unit(goals, feasible.unit))]),
+    )
+    return GoalProgram(
+        program,
+        [np.pad(cost, (len(feasible.lower), 0)) for cost in costs],
+        [np.pad(cost, (0, extra)) for cost in last_resorts(problem)],
+    )
+
+
+def _level_unit(goals: Sequence[Goal], units: Vector) -> float:
+    """About what one unit of an offer moves φ by, so that levels and quantities are alike in size."""
+    steepest = [step for goal in goals if (step := (goal.slope * units).max(initial=0))]
+    return float(np.exp2(np.round(np.log2(np.clip(steepest, 1e-6, 1)).mean()))) if steepest else 1.0

@@ -1,0 +1,177 @@
+"""Minimises a list of costs with HiGHS, each among the optima of those before it."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from supplymix.schemas.errors import SupplymixError
+from supplymix.schemas.problem import Mask, Program, Vector
+
+_Status = highspy.HighsModelStatus
+_INFEASIBLE = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible)
+
+# With the largest cost at 1e4 and a tolerance of 1e-9, offers that differ by 1e-13 of it are still told apart.
+_LARGEST_COST = 1e4
+_TOLERANCE = 1e-9
+_OPTIONS = {
+    "output_flag": False,
+    "threads": 1,  # must be one value throughout a process
+    "small_matrix_value": 1e-12,
+    "primal_feasibility_tolerance": _TOLERANCE,
+    "dual_feasibility_tolerance": _TOLERANCE,
+    "mip_rel_gap": 0.0,
+}
+
+
+class SolverError(SupplymixError):
+    def __init__(self, outcome: str) -> None:
+        super().__init__(outcome)
+
+    def __str__(self) -> str:
+        return (
+            f"The solver stopped without an answer ({self.args[0]}). Check the study for a number far out of "
+            "scale, such as a stand-in price of 999999999, or try 'quantities: continuous'."
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class IntegerAnswer:
+    """`gaps` holds, for each cost, how much lower it might still go."""
+
+    x: Vector
+    gaps: list[float]
+
+
+def minimise(program: Program, costs: Iterable[Vector]) -> Vector | None:
+    """The lexicographic optimum of an LP, or None if it is infeasible.
+
+    An optimum is held by fixing every column and row that has a price there. Unlike a row that caps the
+    earlier cost, this needs no slack, and so leaves no slivers in the plan.
+    """
+    solver = _Scaled(program)
+    x = None
+    for cost in costs:
+        if x is not None and not cost[solver.lower < solver.upper].any():
+            continue
+        scaled, _ = solver.set_cost(cost)
+        status = solver.run()
+        if x is None and status in _INFEASIBLE:
+            return None
+        if status != _Status.kOptimal:
+            raise SolverError(solver.highs.modelStatusToString(status))
+        solution = solver.highs.getSolution()
+        x = np.array(solution.col_value)
+        if not solver.keep_to_optima(scaled, solution):
+            break
+    return None if x is None else x * program.unit
+
+
+def minimise_integer(
+    program: Program, costs: Sequence[Vector], integer: Mask, nodes: int
+) -> IntegerAnswer | None:
+    """The best answer within `nodes` branches for each cost (a count, so runs repeat); None if infeasible."""
+    solver = _Scaled(program)
+    highs, everything = solver.highs, np.arange(len(integer), dtype=np.int32)
+    highs.changeColsIntegrality(len(integer), everything, integer.astype(np.uint8))
+    highs.setOptionValue("mip_max_nodes", nodes)
+    x, gaps = None, []
+    for cost in costs:
+        if x is not None and not cost[solver.lower < solver.upper].any():
+            gaps.append(0.0)
+            continue
+        scaled, factor = solver.set_cost(cost)
+        if x is not None:
+            highs.setSolution(len(x), everything, x)
+        highs.run()
+        status, info = highs.getModelStatus(), highs.getInfo()
+        if info.primal_solution_status == highspy.kSolutionStatusFeasible and status not in _INFEASIBLE:
+            x = np.array(highs.getSolution().col_value)
+        elif x is not None:
+            break  # the answer so far is valid; only its ties stay unbroken
+        elif status in _INFEASIBLE:
+            return None
+        else:
+            raise SolverError(highs.modelStatusToString(status))
+        unproven = info.objective_function_value - info.mip_dual_bound
+        gaps.append(0.0 if status == _Status.kOptimal else max(0.0, unproven) / factor)
+        used = np.flatnonzero(scaled).astype(np.int32)
+        held = scaled[used] / _LARGEST_COST
+        highs.addRow(-np.inf, float(held @ x[used]) + _TOLERANCE, len(used), used, held)
+    assert x is not None
+    return IntegerAnswer(np.where(integer, np.round(x), x) * program.unit, gaps)
+
+
+class _Scaled:
+    """A program loaded into HiGHS, its columns in their units and its rows brought near 1."""
+
+    def __init__(self, program: Program) -> None:
+        self.unit = program.unit
+        matrix = sparse.csr_array(program.matrix @ sparse.diags_array(self.unit))
+        matrix.eliminate_zeros()
+        factors = _row_factors(matrix)
+        self.matrix = sparse.csc_array(sparse.diags_array(factors) @ matrix)
+        self.lower, self.upper = program.lower / self.unit, program.upper / self.unit
+        self.row_lower, self.row_upper = program.row_lower * factors, program.row_upper * factors
+
+        lp = highspy.HighsLp()
+        lp.num_row_, lp.num_col_ = self.matrix.shape
+        lp.col_cost_, lp.col_lower_, lp.col_upper_ = np.zeros(lp.num_col_), self.lower, self.upper
+        lp.row_lower_, lp.row_upper_ = self.row_lower, self.row_upper
+        lp.a_matrix_.start_, lp.a_matrix_.index_ = self.matrix.indptr, self.matrix.indices
+        lp.a_matrix_.value_ = self.matrix.data
+        self.highs = highspy.Highs()
+        for option, value in _OPTIONS.items():
+            self.highs.setOptionValue(option, value)
+        if self.highs.passModel(lp) == highspy.HighsStatus.kError:
+            raise SolverError("it refused the model")
+
+    def set_cost(self, cost: Vector) -> tuple[Vector, float]:
+        scaled = np.where(self.lower < self.upper, cost * self.unit, 0.0)
+        factor = _LARGEST_COST / (np.abs(scaled).max() or 1.0)
+        self.highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), scaled * factor)
+        return scaled * factor, factor
+
+    def run(self) -> highspy.HighsModelStatus:
+        self.highs.run()
+        return self.highs.getModelStatus()
+
+    def keep_to_optima(self, cost: Vector, solution: highspy.HighsSolution) -> bool:
+        """Fix what has a price in `solution`. Returns whether any choice is left."""
+        x, activity = np.array(solution.col_value), np.array(solution.row_value)
+        row_prices, sizes = np.abs(solution.row_dual), abs(self.matrix)
+        summed = np.abs(cost) + sizes.T @ row_prices
+        columns = _fix(self.lower, self.upper, x, np.abs(solution.col_dual) > _TOLERANCE + 1e-11 * summed)
+        rows = _fix(self.row_lower, self.row_upper, activity, row_prices > _TOLERANCE)
+        self.highs.changeColsBounds(len(columns), columns, self.lower[columns], self.upper[columns])
+        self.highs.changeRowsBounds(len(rows), rows, self.row_lower[rows], self.row_upper[rows])
+
+        basis = self.highs.getBasis()
+        free = [
+            (basis.col_status, self.lower < self.upper),
+            (basis.row_status, self.row_lower < self.row_upper),
+        ]
+        return any(
+            status[n] != highspy.HighsBasisStatus.kBasic for status, it in free for n in np.flatnonzero(it)
+        )
+
+
+def _fix(lower: Vector, upper: Vector, at: Vector, priced: Mask) -> "np.ndarray":
+    """Close the priced ranges onto the end where they rest, and return their positions."""
+    end = np.where(np.abs(at - lower) <= np.abs(at - upper), lower, upper)
+    which = np.flatnonzero(priced & (lower < upper) & np.isfinite(end)).astype(np.int32)
+    lower[which] = upper[which] = end[which]
+    return which
+
+
+def _row_factors(matrix: sparse.csr_array) -> Vector:
+    """Powers of two that centre each row's coefficients on 1, with the largest at most a thousand."""
+    factors = np.ones(matrix.shape[0])
+    filled = np.diff(matrix.indptr) > 0
+    if filled.any():
+        sizes, starts = np.abs(matrix.data), matrix.indptr[:-1][filled]
+        largest, smallest = np.maximum.reduceat(sizes, starts), np.minimum.reduceat(sizes, starts)
+        factors[filled] = np.exp2(np.round(np.log2(np.minimum(np.sqrt(largest / smallest), 1e3) / largest)))
+    return factors
