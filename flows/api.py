@@ -1,0 +1,37 @@
+"""The evaluation as one Python call."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from supplymix.flows.pipeline import Runner, run_study
+from supplymix.schemas.result import Result
+from supplymix.tasks.ingest.locate import Source
+
+
+def evaluate(
+    study: str | os.PathLike[str] | Mapping[str, Any],
+    *,
+    offers: pd.DataFrame | None = None,
+    demand: pd.DataFrame | None = None,
+    suppliers: pd.DataFrame | None = None,
+    priorities: pd.DataFrame | None = None,
+    store: str | os.PathLike[str] | None = None,
+) -> Result:
+    """Evaluate a study and return its award, with the workings, as data frames.
+
+    `study` is a study's folder or YAML file, or a mapping with the keys of study.yaml. A data frame stands in
+    for the table of its name. The result is kept as a version only if `store` names a file. Prefect is not used.
+
+    Raises `InputError` with every fault in the input, or `InfeasibleError` if no plan exists.
+    """
+    given = {"offers": offers, "demand": demand, "suppliers": suppliers, "priorities": priorities}
+    frames = {name: frame for name, frame in given.items() if frame is not None}
+    for name, frame in frames.items():
+        if not isinstance(frame, pd.DataFrame):
+            raise TypeError(f"{name} must be a pandas DataFrame, not {type(frame).__name__}")
+    source = Source(study if isinstance(study, Mapping) else Path(study).expanduser(), frames)
+    return run_study(Runner(), source, None if store is None else Path(store).expanduser())

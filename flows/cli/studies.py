@@ -1,0 +1,97 @@
+"""The commands that start, check and run a study. Each imports what it needs only when it runs."""
+
+import shlex
+from importlib.resources import files
+from pathlib import Path
+
+import click
+
+from supplymix.flows.cli.console import PATH, command, emit, no_track_option, store_option
+from supplymix.schemas.errors import Fault, InputError
+from supplymix.schemas.wording import listed
+from supplymix.tasks.report.view import View
+
+
+def _shipped(name: str) -> Path:
+    return Path(str(files("supplymix.data"))) / name
+
+
+@command
+@store_option
+@no_track_option
+def demo(as_json: bool, store: Path, no_track: bool) -> None:
+    """Run the paper's case: four suppliers, four items, 13 criteria."""
+    _run(_shipped("case_study"), store, None, no_track, as_json)
+
+
+@command
+@click.argument("folder", metavar="DIR", type=PATH)
+def init(as_json: bool, folder: Path) -> None:
+    """Write a small commented study to DIR, which runs as it is."""
+    starter = sorted(path for path in _shipped("starter").iterdir() if path.is_file())
+    if taken := [path.name for path in starter if (folder / path.name).exists()]:
+        raise InputError(
+            [Fault(str(folder), f"already has {listed(taken)}. Nothing was written; name another folder.")]
+        )
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for path in starter:
+            (folder / path.name).write_bytes(path.read_bytes())
+    except OSError as error:
+        raise InputError(
+            [Fault(str(folder), f"cannot be written: {error.strerror}. Name another folder.")]
+        ) from None
+    names, typed = [path.name for path in starter], shlex.quote(str(folder))
+    steps = [
+        "The data is made up. Put yours in its place; study.yaml says what each file holds.",
+        f"  supplymix check {typed}",
+        f"  supplymix run {typed}",
+    ]
+    emit(
+        as_json,
+        lambda: {"folder": str(folder), "files": names},
+        lambda: View(f"Wrote {listed(names)} to {folder}", steps),
+    )
+
+
+@command
+@click.argument("study", type=PATH)
+@click.option("--all", "everything", is_flag=True, help="List every offer, not the first 20.")
+# Accepted so that a script can give every command the same flags.
+@click.option("--store", hidden=True, expose_value=False)
+@click.option("--no-track", is_flag=True, hidden=True, expose_value=False)
+def check(as_json: bool, study: Path, everything: bool) -> None:
+    """Validate STUDY and show its measures and weights. Solves and stores nothing."""
+    from supplymix.flows.preview import preview
+    from supplymix.tasks.ingest.locate import Source
+    from supplymix.tasks.report.documents import preview_document
+    from supplymix.tasks.report.listings import preview_view
+
+    seen = preview(Source(study))
+    emit(as_json, lambda: preview_document(seen), lambda: preview_view(seen, None if everything else 20))
+
+
+@command
+@click.argument("study", type=PATH)
+@click.option("--method", metavar="M", help="Use this method in place of the study's.")
+@store_option
+@no_track_option
+def run(as_json: bool, study: Path, method: str | None, store: Path, no_track: bool) -> None:
+    """Evaluate STUDY (a folder or its study.yaml) and store the award as a version."""
+    _run(study, store, method, no_track, as_json)
+
+
+def _run(study: Path, store: Path, method: str | None, no_track: bool, as_json: bool) -> None:
+    from supplymix.tasks.report.documents import result_document
+    from supplymix.tasks.report.summary import summary
+
+    if no_track:
+        from supplymix.flows.pipeline import Runner, run_study
+        from supplymix.tasks.ingest.locate import Source
+
+        result = run_study(Runner(), Source(study, method=method), store)
+    else:
+        from supplymix.flows.tracking import run_tracked
+
+        result = run_tracked(study, store, method)
+    emit(as_json, lambda: result_document(result), lambda: summary(result))

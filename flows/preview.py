@@ -1,0 +1,19 @@
+"""The stages that come before any solve, for `supplymix check`."""
+
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from supplymix.schemas.handoffs import Preview
+from supplymix.tasks.ingest.locate import Source
+from supplymix.tasks.ingest.stage import ingest
+from supplymix.tasks.measures import derive_measures
+from supplymix.tasks.supply import orderable
+from supplymix.tasks.weights import compute_weights
+
+
+def preview(source: Source) -> Preview:
+    with TemporaryDirectory(prefix="supplymix-") as scratch:
+        snapshot = ingest(source, Path(scratch))
+        market, weights = derive_measures(snapshot), compute_weights(snapshot)
+    _, warnings = orderable(snapshot.study, market)
+    return Preview(snapshot.study, market, weights, (*snapshot.warnings, *market.warnings, *warnings))

@@ -1,0 +1,105 @@
+"""Runs the flow from the command line: quietly, on the user's Prefect server or on a temporary one.
+
+Prefect reads its environment when it is first imported, so nothing here imports it at the top.
+"""
+
+import logging
+import os
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from supplymix.flows.server import own_server
+from supplymix.schemas.errors import SupplymixError
+from supplymix.schemas.result import Result
+
+log = logging.getLogger(__name__)
+
+_DEFAULTS = {
+    "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+    "DO_NOT_TRACK": "1",
+    "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
+    "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
+    # The logs still reach the UI.
+    "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL",
+    "PREFECT_INTERNAL_LOGGING_LEVEL": "CRITICAL",
+}
+
+
+def prefect_settings() -> Any:
+    for name, value in _DEFAULTS.items():
+        os.environ.setdefault(name, value)
+    from prefect.settings import get_current_settings
+
+    return get_current_settings()
+
+
+def run_tracked(study: Path, store: Path, method: str | None) -> Result:
+    settings = prefect_settings()
+    if settings.api.url:
+        require_server(settings.api.url)
+        return _run_flow(study, store, method, until_recorded=False)
+    log.info("Starting a temporary Prefect server (--no-track runs without it)")
+    with own_server(settings.home, temporary=True) as api, talking_to(api):
+        return _run_flow(study, store, method, until_recorded=True)
+
+
+@contextmanager
+def talking_to(api: str) -> Iterator[None]:
+    from prefect.settings import PREFECT_API_URL, temporary_settings
+
+    # A proxy set for the office network cannot reach this machine's own ports.
+    for name in ("no_proxy", "NO_PROXY"):
+        os.environ[name] = ",".join(filter(None, [os.environ.get(name), "127.0.0.1"]))
+    with temporary_settings({PREFECT_API_URL: api}):
+        yield
+
+
+def require_server(api: str) -> None:
+    from prefect.client.orchestration import get_client
+
+    with get_client(sync_client=True) as client:
+        if (error := client.api_healthcheck()) is not None:
+            raise SupplymixError(
+                f"The Prefect server at {api} does not answer ({error}).\n"
+                "Start it, unset PREFECT_API_URL (also in your Prefect profile), or use 'run --no-track'."
+            )
+
+
+def _run_flow(study: Path, store: Path, method: str | None, *, until_recorded: bool) -> Result:
+    from supplymix.flows.evaluate_flow import evaluate_study
+
+    try:
+        return evaluate_study(str(study.absolute()), str(store.absolute()), method)
+    finally:
+        if until_recorded:
+            _wait_until_recorded()
+
+
+def _wait_until_recorded(seconds: float = 30) -> None:
+    """Task runs reach the server's database in the background, and stopping it now would lose them."""
+    from prefect.client.orchestration import get_client
+    from prefect.client.schemas.filters import FlowRunFilter
+    from prefect.events.worker import EventsWorker
+    from prefect.logging.handlers import APILogWorker
+
+    from supplymix.flows.prefect_runner import TASKS_STARTED
+
+    EventsWorker.drain_all(timeout=seconds)
+    APILogWorker.drain_all(timeout=seconds)
+    deadline = time.monotonic() + seconds
+    with get_client(sync_client=True) as client:
+        for flow_run_id, started in TASKS_STARTED.items():
+            ended = {
+                "flow_runs": FlowRunFilter.model_validate({"id": {"any_": [flow_run_id]}}).model_dump(
+                    mode="json"
+                ),
+                "task_runs": {"state": {"type": {"any_": ["COMPLETED", "FAILED", "CRASHED", "CANCELLED"]}}},
+            }
+            while client.request("POST", "/task_runs/count", json=ended).json() < started:
+                if time.monotonic() > deadline:
+                    log.warning("Prefect did not record all of this run's tasks. The result is not affected.")
+                    return
+                time.sleep(0.1)

@@ -1,0 +1,70 @@
+"""The JSON that the commands print. Scripts rely on these keys: add, but never rename or remove."""
+
+from typing import Any
+
+import pandas as pd
+
+from supplymix.schemas.handoffs import Preview
+from supplymix.schemas.result import Result
+from supplymix.schemas.tables import FUZZY_STEPS
+
+
+def result_document(result: Result) -> dict[str, Any]:
+    unbound = {"score": result.score_without_aspirations, "spend": result.spend_without_aspirations}
+    return {
+        "study": result.study,
+        "version": result.version,
+        "created": result.created,
+        "reused": result.reused,
+        "method": result.method,
+        "quantities": result.quantities,
+        "status": result.status,
+        "gap": result.gap,
+        "score": result.score,
+        "spend": result.spend,
+        "currency": result.currency,
+        "criteria": records(result.criteria),
+        "allocation": records(result.allocation),
+        "without_aspirations": None if unbound["score"] is None else unbound,
+        "warnings": result.warnings,
+    }
+
+
+def preview_document(preview: Preview) -> dict[str, Any]:
+    market = preview.market
+    criteria = [
+        {
+            "name": name,
+            "goal": criterion.goal,
+            "weight": row["weight"],
+            "fuzzy": None if row["p"] is None else {step: row[step] for step in (*FUZZY_STEPS, "crisp")},
+        }
+        for (name, criterion), row in zip(
+            preview.study.criteria.items(), records(preview.weights), strict=True
+        )
+    ]
+    offers = zip(
+        records(market.offers[["supplier", "item", "capacity"]]),
+        market.measures.to_dict("records"),
+        strict=True,
+    )
+    return {
+        "study": preview.study.name,
+        "criteria": criteria,
+        "offers": [offer | {"measures": measures} for offer, measures in offers],
+        "demand": records(market.demand),
+        "warnings": list(preview.warnings),
+    }
+
+
+def records(table: pd.DataFrame) -> list[dict[str, Any]]:
+    """Rows as plain JSON values: null for what is empty, and a whole quantity as an integer."""
+    return [{str(key): _plain(key, value) for key, value in row.items()} for row in table.to_dict("records")]
+
+
+def _plain(key: object, value: Any) -> Any:
+    if value != value:
+        return None
+    return (
+        int(value) if str(key).startswith(("quantity", "capacity")) and float(value).is_integer() else value
+    )

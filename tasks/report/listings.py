@@ -1,0 +1,82 @@
+"""Views of a checked study and of the store's history."""
+
+from typing import Any
+
+import pandas as pd
+
+from supplymix.schemas.handoffs import Preview
+from supplymix.schemas.wording import counted, figure
+from supplymix.tasks.report.documents import records
+from supplymix.tasks.report.view import Grid, View, left_out, money
+
+_CRITERIA_ACROSS = 7
+
+
+def preview_view(preview: Preview, most_offers: int | None) -> View:
+    market, study = preview.market, preview.study
+    size = (
+        f"{counted(len(market.offers), 'offer')} from {counted(market.offers['supplier'].nunique(), 'supplier')} "
+        f"for {counted(len(market.demand), 'item')}, {counted(len(study.criteria), 'criterion', 'criteria')}."
+    )
+    grids = [weights_grid(preview.weights)]
+    shown = market.measures.iloc[:most_offers]
+    caption = left_out(len(market.measures), len(shown), "offers", "add --all")
+    for start in range(0, len(shown.columns), _CRITERIA_ACROSS):
+        part = shown.iloc[:, start : start + _CRITERIA_ACROSS]
+        rows = [
+            [item, supplier, *(figure(float(f"{it:.3g}") if it < 1 else it) for it in values)]
+            for (supplier, item), values in zip(part.index, part.to_numpy().tolist(), strict=True)
+        ]
+        grids.append(
+            Grid("Measures", ["Item", "Supplier", *part.columns], rows, range(2, 2 + part.shape[1]), caption)
+        )
+    return View(f"{study.name}: no faults", [size], grids, warnings=list(preview.warnings))
+
+
+def weights_grid(weights: pd.DataFrame) -> Grid:
+    def corners(row: dict[str, Any], prefix: str) -> str:
+        return " ".join(f"{row[prefix + corner]:.2f}" for corner in "pqrs")
+
+    rows = records(weights.reset_index())
+    if weights["p"].isna().all():
+        cells = [[row["criterion"], figure(row["crisp"]), f"{row['weight']:.2%}"] for row in rows]
+        return Grid("Weights", ["Criterion", "Stated", "Weight"], cells, range(1, 3))
+    cells = [
+        [
+            row["criterion"],
+            corners(row, ""),
+            corners(row, "cut_"),
+            f"{row['crisp']:.3f}",
+            f"{row['weight']:.2%}",
+        ]
+        for row in rows
+    ]
+    return Grid(
+        "Weights",
+        ["Criterion", "Experts together", "After the cut", "Centroid", "Weight"],
+        cells,
+        range(1, 5),
+    )
+
+
+def history_view(versions: list[dict[str, Any]], store: str) -> View:
+    if not versions:
+        return View(
+            f"No versions in {store} yet.", ["Make one with 'supplymix run STUDY' or 'supplymix demo'."]
+        )
+    rows = [
+        [
+            str(it["version"]),
+            it["study"],
+            f"{it['created']:%Y-%m-%d %H:%M}",
+            it["method"],
+            f"{it['score']:.3f}",
+            money(it["spend"], it["currency"]),
+        ]
+        for it in versions
+    ]
+    headers = ["Version", "Study", "Created (UTC)", "Method", "Score", "Spend"]
+    return View(
+        f"{counted(len(versions), 'version')} in {store}",
+        grids=[Grid("Versions", headers, rows, range(4, 6))],
+    )

@@ -1,0 +1,111 @@
+"""A result as a buyer reads it: who gets what, the spend, the grades, and what fell short."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from supplymix.schemas.result import Result
+from supplymix.schemas.wording import amount, counted, figure, listed
+from supplymix.tasks.report.documents import records
+from supplymix.tasks.report.view import Grid, View, left_out, money, percent, units
+
+ONE_SCREEN = 12
+
+
+def summary(result: Result, most_lines: int | None = ONE_SCREEN) -> View:
+    """With more than `most_lines` order lines, the award is summed by supplier and only the largest are listed."""
+    allocation = result.allocation
+    title = f"{result.study}, version {result.version}" if result.version else result.study
+    awarded = f"{counted(allocation['item'].nunique(), 'item')} from {counted(allocation['supplier'].nunique(), 'supplier')}"
+    lead = [
+        f"Spend {money(result.spend, result.currency)} on {awarded}. Score {result.score:.3f} ({result.method})."
+    ]
+    grids = [*award_grids(result, most_lines), grades_grid(result)]
+    return View(title, lead, grids, list(_notes(result)), result.warnings)
+
+
+def award_grids(result: Result, most_lines: int | None) -> Iterator[Grid]:
+    lines = result.allocation.assign(
+        share=lambda it: it["quantity"] / it.groupby("item")["quantity"].transform("sum")
+    )
+    total, hint = len(lines), f"supplymix show {result.version} --all"
+    if most_lines is not None and total > most_lines:
+        yield _suppliers_grid(result, most_lines // 2, hint)
+        lines = lines.sort_values(["spend", "quantity"], ascending=False).head(most_lines // 2)
+    rows = [
+        [
+            line["item"],
+            line["supplier"],
+            units(line["quantity"]),
+            percent(line["share"]),
+            money(line["spend"]),
+        ]
+        for line in records(lines)
+    ]
+    caption = left_out(total, len(rows), "order lines", hint)
+    yield Grid("Award", ["Item", "Supplier", "Quantity", "Share", "Spend"], rows, range(2, 5), caption)
+
+
+def _suppliers_grid(result: Result, most: int, hint: str) -> Grid:
+    groups = result.allocation.groupby("supplier")
+    totals = groups[["quantity", "spend"]].sum(skipna=False).assign(items=groups.size())
+    rows = [
+        [row["supplier"], f"{row['items']:,}", units(row["quantity"]), money(row["spend"])]
+        for row in records(
+            totals.sort_values(["spend", "quantity"], ascending=False).head(most).reset_index()
+        )
+    ]
+    caption = left_out(len(totals), len(rows), "suppliers", hint)
+    return Grid("Suppliers", ["Supplier", "Items", "Quantity", "Spend"], rows, range(1, 4), caption)
+
+
+def grades_grid(result: Result) -> Grid:
+    bought = result.allocation["quantity"].sum()
+    rows = []
+    for row in records(result.criteria):
+        show = _natural(row, bought)
+        worst, best = (row["lower"], row["upper"]) if row["goal"] == "max" else (row["upper"], row["lower"])
+        graded = ["", show(row["value"]), "", ""]
+        if row["satisfaction"] is not None:
+            graded = [show(worst), show(row["value"]), show(best), f"{row['satisfaction']:.2f}"]
+        rows.append([row["label"] or row["name"], percent(row["weight"]), *graded, _state(row)])
+    caption = "Averages per unit bought" + (
+        ", but spend in total" if (result.criteria["kind"] == "spend").any() else ""
+    )
+    headers = ["Criterion", "Weight", "Worst", "Plan", "Best", "Grade", ""]
+    return Grid(
+        "Grades", headers, rows, range(1, 6), f"{caption}. A grade is 0 at the worst and 1 at the best."
+    )
+
+
+def _natural(criterion: dict[str, Any], bought: float) -> Callable[[float], str]:
+    """1.29% rejected, not 514.5."""
+    if criterion["kind"] == "spend" or not bought:
+        return figure
+    if criterion["kind"] == "ratio" and max(criterion["value"], criterion["upper"] or 0) <= bought:
+        return lambda total: f"{total / bought:.2%}"
+    if criterion["kind"] == "rating":
+        return lambda total: f"{total / bought:.2f}"
+    return lambda total: figure(float(f"{total / bought:.4g}"))
+
+
+def _state(criterion: dict[str, Any]) -> str:
+    if criterion["satisfaction"] is None:
+        return "not graded"
+    if criterion["shortfall"]:
+        return f"short of {amount(criterion['aspiration'])}"
+    return (
+        "at floor" if criterion["floor_binds"] else "at aspiration" if criterion["aspiration_binds"] else ""
+    )
+
+
+def _notes(result: Result) -> Iterator[str]:
+    if result.score_without_aspirations is not None:
+        binding = result.criteria[result.criteria["aspiration_binds"]]
+        names = listed(binding["label"].fillna(binding["name"]))
+        change = ""
+        if result.spend is not None and result.spend_without_aspirations is not None:
+            change = f" ({result.spend_without_aspirations - result.spend:+,.2f})"
+        yield (
+            f"Aspirations bind on {names}. Without any, the spend would be "
+            f"{money(result.spend_without_aspirations)}{change} and the score {result.score_without_aspirations:.3f}."
+        )

@@ -1,0 +1,70 @@
+"""Small studies, on disk or as data frames, and the command line run in this process."""
+
+import io
+import json
+import shutil
+from pathlib import Path
+from textwrap import dedent
+
+import pandas as pd
+import yaml
+from click.testing import CliRunner
+
+import supplymix
+from supplymix.flows.cli.main import main
+
+ROOT = Path(__file__).parents[2]
+CASE = ROOT / "data" / "case_study"
+STARTER = ROOT / "data" / "starter"
+COST = {"goal": "min", "value": "spend"}
+
+
+def published(name, index):
+    return pd.read_csv(ROOT / "tests" / "published" / f"{name}.csv", index_col=index)
+
+
+def copy_study(source, target):
+    return Path(shutil.copytree(source, target))
+
+
+def edit(path, old, new):
+    text = path.read_text(encoding="utf-8")
+    assert old in text, f"{old!r} is not in {path}"
+    path.write_text(text.replace(old, new, 1), encoding="utf-8")
+
+
+def write_study(criteria, settings=None, folder="study", **tables):
+    folder = Path(folder)
+    folder.mkdir(exist_ok=True)
+    (folder / "study.yaml").write_text(
+        yaml.safe_dump({"criteria": criteria} | (settings or {}), sort_keys=False)
+    )
+    for name, text in tables.items():
+        (folder / f"{name}.csv").write_text(dedent(text).lstrip("\n"), encoding="utf-8")
+    return folder
+
+
+def evaluate(criteria, settings=None, **tables):
+    return supplymix.evaluate(write_study(criteria, settings, **tables))
+
+
+def frame(text):
+    return pd.read_csv(io.StringIO(dedent(text).strip()))
+
+
+def award(result):
+    return {(line.supplier, line.item): line.quantity for line in result.allocation.itertuples()}
+
+
+def column(result, name):
+    return result.criteria.set_index("name")[name].to_dict()
+
+
+def cli(*words):
+    return CliRunner().invoke(main, [str(word) for word in words], catch_exceptions=False)
+
+
+def cli_json(*words, status=0):
+    done = cli(*words, "--json")
+    assert done.exit_code == status, done.output
+    return json.loads(done.stdout)
