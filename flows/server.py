@@ -72,9 +72,7 @@ def _when_ready(server: subprocess.Popen[bytes], log: Path) -> str:
     while port and server.poll() is None and time.monotonic() < deadline:
         if answers(api):
             return api
-    raise SupplymixError(
-        f"Prefect's server did not start; {log} says why. 'run --no-track' works without it."
-    )
+    raise SupplymixError(f"Prefect's server did not start; {log} says why. 'run --no-track' works without it.")
 
 
 def _stop(server: subprocess.Popen[bytes]) -> None:

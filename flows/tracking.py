@@ -93,9 +93,7 @@ def _wait_until_recorded(seconds: float = 30) -> None:
     with get_client(sync_client=True) as client:
         for flow_run_id, started in TASKS_STARTED.items():
             ended = {
-                "flow_runs": FlowRunFilter.model_validate({"id": {"any_": [flow_run_id]}}).model_dump(
-                    mode="json"
-                ),
+                "flow_runs": FlowRunFilter.model_validate({"id": {"any_": [flow_run_id]}}).model_dump(mode="json"),
                 "task_runs": {"state": {"type": {"any_": ["COMPLETED", "FAILED", "CRASHED", "CANCELLED"]}}},
             }
             while client.request("POST", "/task_runs/count", json=ended).json() < started:

@@ -20,6 +20,7 @@ class Snapshot:
 
     path: Path
     study: Study
+    settings: str  # `study` as the JSON that is hashed and stored
     source: str
     files: dict[str, str]
     content_hash: str
@@ -35,11 +36,7 @@ class Market(Guarded):
     measures: pd.DataFrame
     warnings: tuple[str, ...]
 
-    schemas: ClassVar[Schemas] = {
-        "offers": tables.OFFERS,
-        "demand": tables.DEMAND,
-        "measures": tables.MEASURES,
-    }
+    schemas: ClassVar[Schemas] = {"offers": tables.OFFERS, "demand": tables.DEMAND, "measures": tables.MEASURES}
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,24 +7,20 @@ import pandera.pandas as pa
 
 from supplymix.schemas.study import SPEND, Measure
 
-KEYS = {
-    "offers": ("item", "supplier"),
-    "demand": ("item",),
-    "suppliers": ("supplier",),
-    "priorities": ("criterion",),
-}
+KEYS = {"offers": ("item", "supplier"), "demand": ("item",), "suppliers": ("supplier",), "priorities": ("criterion",)}
 PRICE, TRANSPORT, CAPACITY = "unit_price", "transport_cost", "capacity"
+
+# Every other column of priorities is an expert's.
+NOT_EXPERTS = {"label", "group", "description", "note", "notes", "comment", "comments", "remark", "remarks"}
 
 # Far above any real figure; the solver takes 1e20 for infinity, and whole units are exact to 9e15.
 LARGEST = 1e15
 
 # A count that cannot exceed another, checked where the criteria read both.
-PARTS_OF_A_WHOLE = [
-    (prefix + part, prefix + "received") for prefix in ("units_", "") for part in ("rejected", "late")
-]
+PARTS_OF_A_WHOLE = [(prefix + part, prefix + "received") for prefix in ("units_", "") for part in ("rejected", "late")]
 
 # Columns that would change the award but that the model does not apply, with the value that has no effect.
-NOT_APPLIED = {
+NOT_APPLIED: dict[str, dict[str, str | None]] = {
     "offers": {"min_order": "0", "pack_size": "1", "fixed_cost": "0"},
     "suppliers": {"total_capacity": None, "supplier_fixed_cost": "0"},
 }
@@ -50,7 +46,7 @@ class ColumnUse:
 
     def terms_in(self, table: str, columns: Iterable[str]) -> frozenset[str]:
         if table == "priorities":
-            return frozenset(columns) - {"criterion"}
+            return frozenset(columns) - {"criterion"} - NOT_EXPERTS
         return frozenset() if table == "demand" else self.ratings
 
 
@@ -65,19 +61,14 @@ def input_schema(table: str, columns: Iterable[str], use: ColumnUse) -> pa.DataF
     known_term = pa.Check(lambda values: values.isin(use.terms), error="unknown_term")
     declared = {name: pa.Column(float, sensible, nullable=table != "demand") for name in sorted(numbers)}
     declared |= {
-        name: pa.Column(str, known_term, nullable=True)
-        for name in sorted(use.terms_in(table, columns) & set(columns))
+        name: pa.Column(str, known_term, nullable=True) for name in sorted(use.terms_in(table, columns) & set(columns))
     }
     declared |= {name: pa.Column(str) for name in KEYS[table]}
-    across = [
-        _at_most(part, whole) for part, whole in PARTS_OF_A_WHOLE if part in numbers and whole in numbers
-    ]
+    across = [_at_most(part, whole) for part, whole in PARTS_OF_A_WHOLE if part in numbers and whole in numbers]
     keys = list(KEYS[table])
     across.append(
         pa.Check(
-            lambda rows: ~rows.duplicated(keys) | rows[keys].isna().any(axis=1),
-            error="duplicate",
-            ignore_na=False,
+            lambda rows: ~rows.duplicated(keys) | rows[keys].isna().any(axis=1), error="duplicate", ignore_na=False
         )
     )
     return pa.DataFrameSchema(declared, checks=across, name=table)

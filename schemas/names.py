@@ -3,7 +3,8 @@
 import re
 import unicodedata
 
-_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u2060\ufeff"))
+# Differences that nobody can see: characters of no width, and the no-break spaces of text copied from a web page.
+_INVISIBLE = str.maketrans("\u00a0\u202f\u2009", "   ", "\u200b\u2060\ufeff")
 
 
 def tidy(text: str) -> str:

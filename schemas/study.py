@@ -93,13 +93,9 @@ class Criterion(Measure):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.lower is not None and self.upper is not None and self.lower >= self.upper:
-            raise ValueError(
-                f"found lower {self.lower:.12g} and upper {self.upper:.12g}. Put lower below upper."
-            )
+            raise ValueError(f"found lower {self.lower:.12g} and upper {self.upper:.12g}. Put lower below upper.")
         if self.weight == 0 and self.min_satisfaction:
-            raise ValueError(
-                "a criterion of weight 0 has no grade. Remove min_satisfaction or give it a weight."
-            )
+            raise ValueError("a criterion of weight 0 has no grade. Remove min_satisfaction or give it a weight.")
         return self
 
     @property

@@ -11,8 +11,7 @@ from supplymix.schemas.study import KINDS, SPEND
 
 _FINITE = pa.Check(np.isfinite, error="finite")
 _ALL_FINITE = pa.Check(
-    lambda table: bool((table.dtypes == "float64").all() and np.isfinite(table.to_numpy()).all()),
-    error="finite floats",
+    lambda table: bool((table.dtypes == "float64").all() and np.isfinite(table.to_numpy()).all()), error="finite floats"
 )
 _NOT_NEGATIVE = [_FINITE, pa.Check.ge(0)]
 _FRACTION = pa.Check.in_range(0, 1)
@@ -35,9 +34,7 @@ OFFERS = pa.DataFrameSchema(
 )
 
 DEMAND = pa.DataFrameSchema(
-    {"item": pa.Column(str, unique=True), "quantity": pa.Column(float, _NOT_NEGATIVE)},
-    strict=True,
-    name="demand",
+    {"item": pa.Column(str, unique=True), "quantity": pa.Column(float, _NOT_NEGATIVE)}, strict=True, name="demand"
 )
 
 # A column for each criterion, whatever its name.
@@ -66,21 +63,11 @@ PLAN = pa.DataFrameSchema(
 ALLOCATION = PLAN.add_columns({"spend": pa.Column(float, _NOT_NEGATIVE, nullable=True)})
 
 # Row: the criterion valued. Column: the criterion whose best plan it is.
-PAYOFF = pa.DataFrameSchema(
-    checks=_ALL_FINITE,
-    index=_CRITERION,
-    name="payoff",
-)
+PAYOFF = pa.DataFrameSchema(checks=_ALL_FINITE, index=_CRITERION, name="payoff")
 
 BOUNDS = pa.DataFrameSchema(
-    {
-        "lower": pa.Column(float, _FINITE),
-        "upper": pa.Column(float, _FINITE),
-        "constant": pa.Column(bool),
-    },
-    checks=pa.Check(
-        lambda table: table["constant"] | (table["lower"] < table["upper"]), error="lower < upper"
-    ),
+    {"lower": pa.Column(float, _FINITE), "upper": pa.Column(float, _FINITE), "constant": pa.Column(bool)},
+    checks=pa.Check(lambda table: table["constant"] | (table["lower"] < table["upper"]), error="lower < upper"),
     index=_CRITERION,
     strict=True,
     name="bounds",
@@ -115,10 +102,7 @@ CRITERIA = pa.DataFrameSchema(
 
 def typed(table: pd.DataFrame, schema: pa.DataFrameSchema) -> pd.DataFrame:
     """The schema's columns in their types, which pandas cannot infer for an empty column."""
-    types = {
-        name: {"b": "bool", "f": "float64"}.get(str(it.dtype)[0], "str")
-        for name, it in schema.columns.items()
-    }
+    types = {name: {"b": "bool", "f": "float64"}.get(str(it.dtype)[0], "str") for name, it in schema.columns.items()}
     return table.reindex(columns=list(types)).astype(types)
 
 

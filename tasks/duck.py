@@ -16,20 +16,14 @@ _FILE_FORMAT = "v1.0.0"
 def connect() -> Connection:
     """An empty database in memory. Files are attached to it under fixed names, whatever they are called."""
     connection = duckdb.connect(
-        config={
-            "autoinstall_known_extensions": False,
-            "autoload_known_extensions": False,
-            "temp_directory": "",
-        }
+        config={"autoinstall_known_extensions": False, "autoload_known_extensions": False, "temp_directory": ""}
     )
     connection.execute("SET enable_progress_bar = false; SET python_enable_replacements = false")
     return connection
 
 
 def attach(connection: Connection, path: Path, name: str, *, write: bool = False) -> None:
-    options = (
-        "READ_ONLY" if not write else "READ_WRITE" if path.exists() else f"STORAGE_VERSION '{_FILE_FORMAT}'"
-    )
+    options = "READ_ONLY" if not write else "READ_WRITE" if path.exists() else f"STORAGE_VERSION '{_FILE_FORMAT}'"
     connection.execute(f"ATTACH {literal(str(path.absolute()))} AS {name} (TYPE duckdb, {options})")
 
 
@@ -52,9 +46,6 @@ def records(connection: Connection, query: str, *parameters: object) -> list[dic
     cursor = connection.execute(query, list(parameters))
     names = [column[0] for column in cursor.description]
     return [
-        {
-            name: it.replace(tzinfo=UTC) if isinstance(it, datetime) else it
-            for name, it in zip(names, row, strict=True)
-        }
+        {name: it.replace(tzinfo=UTC) if isinstance(it, datetime) else it for name, it in zip(names, row, strict=True)}
         for row in cursor.fetchall()
     ]

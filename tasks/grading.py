@@ -10,11 +10,12 @@ from supplymix.schemas.problem import Problem
 from supplymix.schemas.result import Result
 from supplymix.schemas.study import SPEND
 from supplymix.schemas.tables import CRITERIA, typed
-from supplymix.schemas.wording import apart
+from supplymix.schemas.wording import apart, listed
 from supplymix.tasks import grades
 
 # Grades are reported to this many decimals, so that a floor of 0.6 does not read 0.5999999999999998.
 _DECIMALS = 10
+OPTIMAL_GAP = 1e-3
 
 
 def grade_solution(snapshot: Snapshot, problem: Problem, payoff: Payoff, solution: Solution) -> Result:
@@ -23,16 +24,21 @@ def grade_solution(snapshot: Snapshot, problem: Problem, payoff: Payoff, solutio
     criteria = _criteria(problem, payoff, solution)
     score = _score(problem, payoff, solution.plan)
     warnings = [*snapshot.warnings, *problem.market.warnings, *problem.warnings, *payoff.warnings]
-    warnings += _shortfalls(criteria)
+    warnings += _shortfalls(criteria, _levels(problem, payoff, solution.unrounded))
     if (unrounded := _score(problem, payoff, solution.unrounded)) - score > 0.01:
         warnings.append(f"Whole units lower the score from {unrounded:.3f} to {score:.3f}.")
+    if stopped_early := solution.gap > OPTIMAL_GAP:
+        warnings.append(
+            "The search for the best plan in whole units stopped at its limit. The plan is valid, but another "
+            f"might be better by up to {solution.gap:.2g} on the objective's scale of -3 to 3."
+        )
     free = solution.without_aspirations
     return Result(
         study=study.name,
         currency=study.currency,
         method=study.method.name,
         quantities=study.quantities,
-        status="optimal",  # the solver raises on any other outcome of an LP
+        status="time_limit" if stopped_early else "optimal",
         gap=solution.gap,
         score=score,
         spend=_spend(allocation),
@@ -62,9 +68,7 @@ def _levels(problem: Problem, payoff: Payoff, plan: pd.DataFrame) -> dict[str, f
     return {
         name: grades.BEST
         if bounds["constant"][name]
-        else grades.level(
-            values[name], bounds["lower"][name], bounds["upper"][name], problem.study.criteria[name].sign
-        )
+        else grades.level(values[name], bounds["lower"][name], bounds["upper"][name], problem.study.criteria[name].sign)
         for name in problem.graded
     }
 
@@ -77,11 +81,7 @@ def _score(problem: Problem, payoff: Payoff, plan: pd.DataFrame) -> float:
 def _criteria(problem: Problem, payoff: Payoff, solution: Solution) -> pd.DataFrame:
     values = problem.values(solution.plan)
     ordered, unrounded = _levels(problem, payoff, solution.plan), _levels(problem, payoff, solution.unrounded)
-    free = (
-        ordered
-        if solution.without_aspirations is None
-        else _levels(problem, payoff, solution.without_aspirations)
-    )
+    free = ordered if solution.without_aspirations is None else _levels(problem, payoff, solution.without_aspirations)
     rows = []
     for name, criterion in problem.study.criteria.items():
         row = criterion.model_dump(include={"label", "group", "goal", "min_satisfaction"}) | {
@@ -97,10 +97,7 @@ def _criteria(problem: Problem, payoff: Payoff, solution: Solution) -> pd.DataFr
             phi, grade = ordered[name], round(grades.hyperbolic(ordered[name]), _DECIMALS)
             # Rounding lifts a criterion a hair off the level that holds it, so look before rounding too.
             lowest = min(phi, unrounded[name]) - grades.TOLERANCE
-            aspiration, floor = (
-                grades.level_for(criterion.aspiration),
-                grades.level_for(criterion.min_satisfaction),
-            )
+            aspiration, floor = (grades.level_for(criterion.aspiration), grades.level_for(criterion.min_satisfaction))
             movable = not payoff.bounds["constant"][name]
             short = aspiration is not None and phi < aspiration - grades.TOLERANCE
             row |= {
@@ -110,17 +107,19 @@ def _criteria(problem: Problem, payoff: Payoff, solution: Solution) -> pd.DataFr
                 "linear_satisfaction": round(grades.linear(phi), _DECIMALS),
                 "aspiration": criterion.aspiration,
                 "shortfall": criterion.aspiration - grade if short else 0.0,
-                "aspiration_binds": movable
-                and aspiration is not None
-                and lowest <= aspiration
-                and free != ordered,
+                "aspiration_binds": movable and aspiration is not None and lowest <= aspiration and free != ordered,
                 "floor_binds": movable and floor is not None and lowest <= floor,
             }
         rows.append(row)
     return typed(pd.DataFrame(rows), CRITERIA)
 
 
-def _shortfalls(criteria: pd.DataFrame) -> Iterator[str]:
+def _shortfalls(criteria: pd.DataFrame, unrounded: dict[str, float]) -> Iterator[str]:
+    by_cause: dict[str, list[str]] = {}
     for row in criteria[criteria["shortfall"] > 0].to_dict("records"):
+        met_before = grades.hyperbolic(unrounded[row["name"]] + grades.TOLERANCE) >= row["aspiration"]
+        cause = "Whole units leave a shortfall" if met_before else "No plan reaches every aspiration"
         grade = apart(row["satisfaction"], row["aspiration"])
-        yield f"'{row['name']}' falls short of its aspiration of {row['aspiration']:g}: its grade is {grade}."
+        by_cause.setdefault(cause, []).append(f"'{row['name']}' ({grade} against {row['aspiration']:g})")
+    for cause, short in by_cause.items():
+        yield f"{cause}. Short of its aspiration: {listed(short, len(short))}."

@@ -29,10 +29,7 @@ def derive_measures(snapshot: Snapshot) -> Market:
         raise InputError(faults)
     warnings = (*_stand_ins(rows, study), *_doubtful_money(rows, sql))
     return Market(
-        rows[["supplier", "item", "capacity", "unit_spend"]],
-        demand.astype({"item": "str"}),
-        measures,
-        warnings,
+        rows[["supplier", "item", "capacity", "unit_spend"]], demand.astype({"item": "str"}), measures, warnings
     )
 
 
@@ -71,9 +68,7 @@ class _Query:
         """The offer's own cell, or else its supplier's."""
         if name == SPEND:
             return f"({self._column(PRICE)} + coalesce({self._column(TRANSPORT)}, 0))"
-        cells = [
-            f"{table}.{duck.identifier(name)}" for table, columns in self.holders.items() if name in columns
-        ]
+        cells = [f"{table}.{duck.identifier(name)}" for table, columns in self.holders.items() if name in columns]
         return f"coalesce({', '.join(cells)})" if cells else "NULL::DOUBLE"
 
     def _given(self, criterion: Criterion) -> str:
@@ -82,17 +77,13 @@ class _Query:
             return f"{first} / nullif({second[0]}, 0)"
         if criterion.rating:
             scale = self.study.scale.items()
-            scores = " ".join(
-                f"WHEN {duck.literal(word)} THEN {_double(fuzzy.score(term))}" for word, term in scale
-            )
+            scores = " ".join(f"WHEN {duck.literal(word)} THEN {_double(fuzzy.score(term))}" for word, term in scale)
             return f"CASE {first} {scores} END"
         return first
 
 
 # Ordered, so that sums are added up the same way in every run.
-_ITEM = (
-    "item AS (PARTITION BY item ORDER BY supplier ROWS BETWEEN UNBOUNDED PRECEDING AND UNBOUNDED FOLLOWING)"
-)
+_ITEM = "item AS (PARTITION BY item ORDER BY supplier ROWS BETWEEN UNBOUNDED PRECEDING AND UNBOUNDED FOLLOWING)"
 
 
 def _known(criterion: Criterion, given: str) -> str:
@@ -110,9 +101,7 @@ def _filled(criterion: Criterion, known: str) -> str:
     if not isinstance(criterion.missing, str):
         return f"coalesce({known}, {_double(criterion.missing)})"
     pick = "avg" if criterion.missing == "mean" else "max" if criterion.goal == "min" else "min"
-    return (
-        f"coalesce({known}, {pick}({known}) OVER item, (SELECT {pick}({known} ORDER BY {known}) FROM known))"
-    )
+    return f"coalesce({known}, {pick}({known}) OVER item, (SELECT {pick}({known} ORDER BY {known}) FROM known))"
 
 
 def _double(number: float) -> str:

@@ -31,6 +31,6 @@ _NAMES: dict[Callable[..., Any], tuple[str, str]] = {
 
 # No cache: a path is the same after its file has changed, and hashing large tables costs seconds.
 TASKS: dict[Callable[..., Any], Task[..., Any]] = {
-    stage: task(stage, name=name, task_run_name=shown, cache_policy=NO_CACHE, persist_result=False, retries=0)
+    stage: task(name=name, task_run_name=shown, cache_policy=NO_CACHE, persist_result=False, retries=0)(stage)
     for stage, (name, shown) in _NAMES.items()
 }

@@ -23,9 +23,7 @@ def orderable(study: Study, market: Market) -> tuple[pd.DataFrame, list[str]]:
         demand = _whole(asked, up=True)
         capacity = _whole(capacity, up=False)
         if len(raised := demand.index[demand > asked * (1 + _NOISE)]):
-            changes = listed(
-                f"'{item}' from {amount(asked[item])} to {amount(demand[item])}" for item in raised
-            )
+            changes = listed(f"'{item}' from {amount(asked[item])} to {amount(demand[item])}" for item in raised)
             warnings.append(f"Demand was rounded up to whole units: {changes}.")
     if not demand.any():
         warnings.append("Every item's demand is 0, so there is nothing to award.")
@@ -33,15 +31,13 @@ def orderable(study: Study, market: Market) -> tuple[pd.DataFrame, list[str]]:
     supply = capacity.groupby(market.offers["item"]).sum().reindex(demand.index)
     if shortages := list(_shortages(demand, supply, study)):
         raise InfeasibleError("\n".join(["No plan meets the demand.", *shortages]))
-    offers = market.offers[["item"]].assign(
-        capacity=capacity, demand=market.offers["item"].map(demand).astype(float)
-    )
+    offers = market.offers[["item"]].assign(capacity=capacity, demand=market.offers["item"].map(demand).astype(float))
     return offers, warnings
 
 
 def _whole(amounts: "pd.Series[float]", *, up: bool) -> "pd.Series[float]":
     nearest = amounts.round()
-    rounded = np.ceil(amounts.to_numpy()) if up else np.floor(amounts.to_numpy())
+    rounded = pd.Series((np.ceil if up else np.floor)(amounts.to_numpy()), amounts.index)
     return nearest.where(np.isclose(amounts, nearest, rtol=_NOISE, atol=0), rounded)
 
 

@@ -21,9 +21,7 @@ def verify(snapshot: Snapshot, result: Result) -> Result:
         broken = [*_lines(connection, whole), *_demand(connection, whole), *_spend(connection, result)]
     broken += _grades(snapshot, result)
     if broken:
-        headline = (
-            "The plan failed its independent check and was not stored. Please report this, with the study."
-        )
+        headline = "The plan failed its independent check and was not stored. Please report this, with the study."
         raise PlanCheckError("\n".join([headline, *broken]))
     return result
 
@@ -34,8 +32,9 @@ def _offered(connection: duck.Connection, column: str, tables: tuple[str, ...]) 
 
 
 def _lines(connection: duck.Connection, whole: bool) -> Iterator[str]:
+    limit = _offered(connection, "capacity", ("offers",))
     query = f"""
-        SELECT plan.supplier, plan.item, plan.quantity, offers.item IS NOT NULL, {_offered(connection, "capacity", ("offers",))}
+        SELECT plan.supplier, plan.item, plan.quantity, offers.item IS NOT NULL, {limit}
         FROM plan LEFT JOIN snapshot.offers USING (supplier, item)
     """
     for supplier, item, quantity, offered, capacity in connection.execute(query).fetchall():
@@ -55,17 +54,13 @@ def _demand(connection: duck.Connection, whole: bool) -> Iterator[str]:
         USING (item)
     """
     for item, asked, bought in connection.execute(query).fetchall():
-        met = (
-            asked * (1 - 1e-13) <= bought < asked + 1 if whole else math.isclose(bought, asked, rel_tol=1e-8)
-        )
+        met = asked * (1 - 1e-13) <= bought < asked + 1 if whole else math.isclose(bought, asked, rel_tol=1e-8)
         if not met:
             yield f"'{item}' is bought {bought:.15g} times against a demand of {asked:.15g}."
 
 
 def _spend(connection: duck.Connection, result: Result) -> Iterator[str]:
-    price, transport = (
-        _offered(connection, it, ("offers", "suppliers")) for it in ("unit_price", "transport_cost")
-    )
+    price, transport = (_offered(connection, it, ("offers", "suppliers")) for it in ("unit_price", "transport_cost"))
     suppliers = "LEFT JOIN snapshot.suppliers USING (supplier)" if columns_of(connection, "suppliers") else ""
     query = f"""
         SELECT plan.quantity * ({price} + coalesce({transport}, 0)), plan.spend
@@ -90,9 +85,7 @@ def _grades(snapshot: Snapshot, result: Result) -> Iterator[str]:
         if not _same(value, row["value"]):
             yield f"'{name}' is reported as {row['value']:.15g}, but the measures give {value:.15g}."
         if criterion.min_satisfaction and not math.isclose(row["lower"], row["upper"], rel_tol=1e-9):
-            worst, best = (
-                (row["lower"], row["upper"]) if criterion.goal == "max" else (row["upper"], row["lower"])
-            )
+            worst, best = (row["lower"], row["upper"]) if criterion.goal == "max" else (row["upper"], row["lower"])
             phi = 6 * (value - worst) / (best - worst) - 3 + 1e-6
             grade = 1 if phi >= 3 else 0 if phi <= -3 else 1 / (1 + math.exp(-2 * phi))
             if grade < criterion.min_satisfaction:

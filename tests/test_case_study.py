@@ -35,9 +35,7 @@ def score_of(result, plan):
     criteria = result.criteria.set_index("name")
     sign = criteria["goal"].map({"max": 1, "min": -1})
     middle, width = (criteria["upper"] + criteria["lower"]) / 2, criteria["upper"] - criteria["lower"]
-    return (
-        criteria["weight"] * (1 + np.tanh(sign * (values_of(result, plan) - middle) * 6 / width)) / 2
-    ).sum()
+    return (criteria["weight"] * (1 + np.tanh(sign * (values_of(result, plan) - middle) * 6 / width)) / 2).sum()
 
 
 @pytest.fixture(scope="module")
@@ -52,17 +50,13 @@ def result(store):
 
 def test_weights(result):
     expected = ".08606 .09242 .06931 .06889 .08158 .07810 .07132 .08888 .06777 .06480 .07810 .07810 .07468"
-    assert result.weights["weight"].tolist() == pytest.approx(
-        [float(it) for it in expected.split()], abs=5e-6
-    )
+    assert result.weights["weight"].tolist() == pytest.approx([float(it) for it in expected.split()], abs=5e-6)
 
 
 def test_table_4_but_for_its_tc_row(result):
     printed, ours = published("table4_weights", 0).drop("TC"), result.weights.drop("TC")
     assert ours[list("pqrs")].to_numpy() == pytest.approx(printed[list("pqrs")].to_numpy(), abs=1e-9)
-    assert ours[["cut_p", "cut_s"]].to_numpy() == pytest.approx(
-        printed[["cut_p", "cut_s"]].to_numpy(), abs=0.00501
-    )
+    assert ours[["cut_p", "cut_s"]].to_numpy() == pytest.approx(printed[["cut_p", "cut_s"]].to_numpy(), abs=0.00501)
     assert ours["weight"].to_numpy() == pytest.approx(printed["weight"], abs=0.0022)
 
 
@@ -83,12 +77,8 @@ def test_table_6(result):
 def test_table_7(result, store, criterion):
     printed = published("table7_single_objective_plans", OFFER)[criterion]
     with duckdb.connect(shutil.copy(store, "copy.duckdb")) as connection:
-        rows = connection.execute(
-            "SELECT supplier, item, quantity FROM payoff_plans WHERE best_for = ?", [criterion]
-        )
-        assert {(supplier, item): n for supplier, item, n in rows.fetchall()} == printed[
-            printed > 0
-        ].to_dict()
+        rows = connection.execute("SELECT supplier, item, quantity FROM payoff_plans WHERE best_for = ?", [criterion])
+        assert {(supplier, item): n for supplier, item, n in rows.fetchall()} == printed[printed > 0].to_dict()
 
 
 def test_table_7s_plans_give_table_8_but_for_two_columns(result):
@@ -147,9 +137,7 @@ def test_without_the_grp_pin():
 def test_with_the_papers_own_weights_and_bounds():
     result = run(change=as_published)
     assert result.score == pytest.approx(0.71404, abs=5e-6)
-    assert score_of(result, published("table11_plans", OFFER)["hyperbolic"]) == pytest.approx(
-        0.71378, abs=5e-6
-    )
+    assert score_of(result, published("table11_plans", OFFER)["hyperbolic"]) == pytest.approx(0.71378, abs=5e-6)
 
 
 def test_in_whole_units_the_same_offers_win_and_every_aspiration_still_holds(result):

@@ -58,9 +58,7 @@ def test_with_a_few_units_the_plan_is_the_best_of_all_whole_plans(seed):
             evaluate(**made.arguments())
         return
     best = min(outcomes, key=lambda it: (round(it[0], 9), -it[1]))
-    assert reference.objectives(reference.quantities(evaluate(**made.arguments()))) == pytest.approx(
-        best, abs=1e-6
-    )
+    assert reference.objectives(reference.quantities(evaluate(**made.arguments()))) == pytest.approx(best, abs=1e-6)
 
 
 @pytest.mark.parametrize("seed", range(300, 310))
@@ -85,9 +83,7 @@ def test_changing_a_criterions_unit_changes_nothing(seed):
     made.offers["m1"] *= 1.3e-9
     after = evaluate(**made.arguments(quantities=quantities))
     assert award(after) == pytest.approx(award(before), rel=1e-8)
-    assert after.criteria["satisfaction"].to_numpy() == pytest.approx(
-        before.criteria["satisfaction"], abs=1e-8
-    )
+    assert after.criteria["satisfaction"].to_numpy() == pytest.approx(before.criteria["satisfaction"], abs=1e-8)
 
 
 @pytest.mark.parametrize("seed", range(500, 510))

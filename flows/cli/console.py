@@ -32,9 +32,7 @@ store_option = click.option(
     callback=lambda _context, _option, path: path.expanduser(),
     help="The DuckDB file of versions. Default: $SUPPLYMIX_STORE, else ./supplymix.duckdb.",
 )
-no_track_option = click.option(
-    "--no-track", is_flag=True, help="Run the same stages without Prefect, at once."
-)
+no_track_option = click.option("--no-track", is_flag=True, help="Run the same stages without Prefect, at once.")
 
 
 def command(function: Callable[..., None]) -> click.Command:
@@ -57,9 +55,7 @@ def command(function: Callable[..., None]) -> click.Command:
             message = f"{type(error).__name__}: {error}\nSet SUPPLYMIX_DEBUG=1 to see where this arose."
             _fail(SupplymixError(message), as_json)
 
-    with_json = click.option(
-        "--json", "as_json", is_flag=True, help="Print one JSON document on standard output."
-    )
+    with_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON document on standard output.")
     return click.command()(with_json(guarded))
 
 
@@ -111,8 +107,6 @@ def _fault_lines(error: InputError) -> Iterator[str]:
         if fault.row is None or seen[fault.file, fault.column] <= MOST_FAULTS_IN_A_COLUMN:
             yield str(fault)
         else:
-            rest.setdefault(fault.file + (f", column {fault.column}" if fault.column else ""), []).append(
-                fault.row
-            )
+            rest.setdefault(fault.file + (f", column {fault.column}" if fault.column else ""), []).append(fault.row)
     for place, rows in rest.items():
         yield f"{place}: also rows {listed(rows, 30)}. --json lists each one."

@@ -38,9 +38,7 @@ def init(as_json: bool, folder: Path) -> None:
         for path in starter:
             (folder / path.name).write_bytes(path.read_bytes())
     except OSError as error:
-        raise InputError(
-            [Fault(str(folder), f"cannot be written: {error.strerror}. Name another folder.")]
-        ) from None
+        raise InputError([Fault(str(folder), f"cannot be written: {error.strerror}. Name another folder.")]) from None
     names, typed = [path.name for path in starter], shlex.quote(str(folder))
     steps = [
         "The data is made up. Put yours in its place; study.yaml says what each file holds.",

@@ -29,6 +29,4 @@ def show(as_json: bool, version: int | None, everything: bool, store: Path) -> N
     from supplymix.tasks.store.read import load_version
 
     result = load_version(store, version)
-    emit(
-        as_json, lambda: result_document(result), lambda: summary(result, None if everything else ONE_SCREEN)
-    )
+    emit(as_json, lambda: result_document(result), lambda: summary(result, None if everything else ONE_SCREEN))

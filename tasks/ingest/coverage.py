@@ -3,8 +3,8 @@
 import pandas as pd
 
 from supplymix.schemas.errors import did_you_mean
-from supplymix.schemas.inputs import PRICE, ColumnUse
-from supplymix.schemas.study import SPEND, Measure
+from supplymix.schemas.inputs import NOT_EXPERTS, PRICE, ColumnUse
+from supplymix.schemas.study import SPEND
 from supplymix.schemas.wording import listed, quoted
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.relations import respell
@@ -25,7 +25,7 @@ def check_measures(declared: Declared, tables: dict[str, Table], use: ColumnUse,
         if problem := " ".join(filter(None, problems)):
             declared.document.fault(findings, ("criteria", name, measure.kind), problem)
         elif measure.missing is None:
-            _report_gaps(name, measure, columns, offers, tables, findings)
+            _report_gaps(name, columns, offers, holders, findings)
     if SPEND in known and any(SPEND in measure.columns for measure in declared.measures.values()):
         findings.warn("The column named spend is not read: spend is always unit_price plus transport_cost.")
 
@@ -41,59 +41,43 @@ def _column_problem(column: str, known: set[str], holders: list[Table], use: Col
     return None
 
 
-def _report_gaps(
-    name: str,
-    measure: Measure,
-    columns: list[str],
-    offers: pd.DataFrame,
-    tables: dict[str, Table],
-    findings: Findings,
-) -> None:
+def _report_gaps(name: str, columns: list[str], offers: pd.DataFrame, holders: list[Table], findings: Findings) -> None:
     """Each offer whose measure cannot be computed, at the cell that would settle it."""
-    own, shared = tables["offers"], tables.get("suppliers")
-    supplier_row = pd.Series(index=offers.index, dtype=float)
-    if shared:
-        names = shared.rows["supplier"].dropna().drop_duplicates()
-        supplier_row = offers["supplier"].map(pd.Series(names.index, index=names.to_numpy()))
-
-    for position, column in enumerate(columns):
-        values = offers[column] if column in offers else pd.Series(index=offers.index, dtype=object)
-        inherits = values.isna() & supplier_row.notna() & bool(shared and column in shared.rows)
-        if shared and inherits.any():
-            values = values.astype(object).mask(inherits, supplier_row.map(shared.rows[column]))
-        zero = (values == 0) & (position == 1)
-        for row in offers.index[values.isna() | zero]:
-            supplier, item = offers.at[row, "supplier"], offers.at[row, "item"]
-            remedy = "or give the criterion 'missing: worst', 'missing: mean' or a number."
+    own, shared = holders[0], holders[-1]
+    row_of = {supplier: row for row, supplier in shared.rows["supplier"].items()} if shared is not own else {}
+    remedy = "or give the criterion 'missing: worst', 'missing: mean' or a number."
+    for column, is_divisor in zip(columns, (False, True), strict=False):
+        stated = offers[column] if column in offers else pd.Series(index=offers.index, dtype=object)
+        inherited = shared.rows[column].dropna().to_dict() if row_of and column in shared.rows else {}
+        values = stated.astype(object).fillna(offers["supplier"].map(row_of).map(inherited))
+        gaps = offers[values.isna() | ((values == 0) & is_divisor)]
+        for row, supplier, item in zip(gaps.index, gaps["supplier"], gaps["item"], strict=True):
             effect = f"so '{name}' cannot be computed for the offer of '{supplier}' for '{item}'"
-            problem = (
-                f"found 0, {effect}. Correct it" if zero[row] else f"the cell is empty, {effect}. Fill it in"
-            )
-            if shared and inherits[row] and (zero[row] or column not in offers):
-                shared.fault(findings, int(supplier_row[row]), column, f"{problem}, {remedy}")
-            elif column in offers:
-                if not (shared and inherits[row] and shared.cell(int(supplier_row[row]), column)):
-                    own.fault(findings, row, column, f"{problem}, {remedy}")
-            elif shared:
-                hint = did_you_mean(str(supplier), shared.rows["supplier"].dropna())
+            cells = [(own, row), (shared, row_of.get(supplier))]
+            cells = [(table, at) for table, at in cells if at is not None and column in table.rows]
+            if not cells:
+                hint = did_you_mean(supplier, filter(pd.notna, row_of))
                 message = f"{shared.label} has no row for '{supplier}', {effect}.{hint} Add the row, {remedy}"
                 own.fault(findings, row, "supplier", message)
+                continue
+            # A cell with text in it is a 0 or has a fault of its own already.
+            table, at = next((cell for cell in cells if cell[0].cell(cell[1], column)), cells[0])
+            problem = f"found 0, {effect}. Correct it" if values[row] == 0 else f"is empty, {effect}. Fill it in"
+            table.fault(findings, at, column, f"{problem}, {remedy}")
 
 
 def check_given_weights(declared: Declared, findings: Findings) -> None:
     if unweighted := [name for name in declared.names if name not in declared.weighted]:
         for name in unweighted:
-            message = f"has no weight, but {quoted(declared.weighted[:1])} has one. Give every criterion a weight, or none."
+            message = f"has no weight, but '{declared.weighted[0]}' has one. Give every criterion a weight, or none."
             declared.document.fault(findings, ("criteria", name), message)
     elif declared.study and not any(criterion.weight for criterion in declared.study.criteria.values()):
-        declared.document.fault(
-            findings, ("criteria",), "every weight is 0. Give at least one a weight above 0."
-        )
+        declared.document.fault(findings, ("criteria",), "every weight is 0. Give at least one a weight above 0.")
 
 
 def check_priorities(declared: Declared, priorities: Table, findings: Findings) -> None:
     respell(priorities, "criterion", declared.names, declared.document.label, findings)
-    rows = priorities.rows.dropna(subset="criterion")
+    rows = priorities.rows.dropna(subset="criterion").drop(columns=list(NOT_EXPERTS), errors="ignore")
     if len(rows.columns) == 1:
         message = "found no expert. Add a column of terms for each, beside criterion."
         findings.fault(priorities.label, message, priorities.raw.header_row)
@@ -102,14 +86,9 @@ def check_priorities(declared: Declared, priorities: Table, findings: Findings) 
     for name in declared.names:
         if name not in set(rows["criterion"]):
             advice = f"Add one, or correct {quoted(strangers)}." if strangers else "Add one."
-            findings.fault(
-                priorities.label, f"has no row for the criterion '{name}'. {advice}", column="criterion"
-            )
+            findings.fault(priorities.label, f"has no row for the criterion '{name}'. {advice}", column="criterion")
     silent = rows.drop(columns="criterion").isna().all(axis=1) & rows["criterion"].isin(declared.names)
-    for row in rows.index[silent]:
-        message = f"no expert rates '{rows.at[row, 'criterion']}'. Give at least one term."
-        priorities.fault(findings, row, "criterion", message)
+    for row, name in rows["criterion"][silent].items():
+        priorities.fault(findings, row, "criterion", f"no expert rates '{name}'. Give at least one term.")
     if strangers:
-        findings.warn(
-            f"{priorities.label} rates {listed(strangers)}, which the study does not declare; left out."
-        )
+        findings.warn(f"{priorities.label} rates {listed(strangers)}, which the study does not declare; left out.")

@@ -35,15 +35,11 @@ def read_delimited(
             if number == header_row or any(map(str.strip, row)):
                 rows[number] = row
     except csv.Error:
-        findings.fault(
-            label, "found a quotation mark that does not close at the end of its cell. Mend it.", number + 1
-        )
+        findings.fault(label, "found a quotation mark that does not close at the end of its cell. Mend it.", number + 1)
         return None
 
     if titles := [number for number in rows if number < header_row]:
-        findings.warn(
-            f"{label}: {counted(len(titles), 'row')} above the header in row {header_row} went unread."
-        )
+        findings.warn(f"{label}: {counted(len(titles), 'row')} above the header in row {header_row} went unread.")
     header = rows[header_row]
     body = _squared({n: row for n, row in rows.items() if n > header_row}, header, label, findings)
     return raw_table(
@@ -59,9 +55,7 @@ def _find_header(text: str, delimiters: str, required: Collection[str]) -> tuple
     """The delimiter and row that show most of the required columns; failing that, the first row with text."""
     candidates = []
     for delimiter in delimiters:
-        for number, row in enumerate(
-            islice(_rows(text[:65536], delimiter, strict=False), _HEADER_WITHIN), start=1
-        ):
+        for number, row in enumerate(islice(_rows(text[:65536], delimiter, strict=False), _HEADER_WITHIN), start=1):
             keys = {column_key(cell) for cell in row} - {""}
             found = len(keys & set(required)) if len(keys) > 1 else 0
             candidates.append(((found, len(keys) > 1, bool(keys), -number, len(keys)), delimiter, number))
@@ -88,9 +82,5 @@ def _squared(rows: dict[int, list[str]], header: list[str], label: str, findings
             short.append(number)
         kept[number] = row[:width] + [""] * (width - len(row))
     if short:
-        findings.warn(
-            f"{label}: fewer cells than the header in row {listed(short)}; the last were read as empty."
-        )
-    return pd.DataFrame(
-        list(kept.values()), index=pd.Index(list(kept), dtype=int), columns=range(width), dtype=object
-    )
+        findings.warn(f"{label}: fewer cells than the header in row {listed(short)}; the last were read as empty.")
+    return pd.DataFrame(list(kept.values()), index=pd.Index(list(kept), dtype=int), columns=range(width), dtype=object)

@@ -54,14 +54,10 @@ def open_settings(source: Source, findings: Findings) -> Document | None:
         found = _files_named(path, "study", _YAML)
         if len(found) != 1:
             problem = f"found {listed(it.name for it in found)}. Keep one" if found else "is missing"
-            raise InputError(
-                [Fault(str(path / "study.yaml"), f"{problem}. 'supplymix init' shows what it holds.")]
-            )
+            raise InputError([Fault(str(path / "study.yaml"), f"{problem}. 'supplymix init' shows what it holds.")])
         path = found[0]
     elif path.suffix.lower() not in _YAML:
-        raise InputError(
-            [Fault(str(path), "is not a study. Name the folder with study.yaml and the CSV tables.")]
-        )
+        raise InputError([Fault(str(path), "is not a study. Name the folder with study.yaml and the CSV tables.")])
     text = read_text(path, path.name, findings, None, "Save it as UTF-8.")
     return None if text is None else parse_yaml(text, path.name, findings)
 
@@ -75,9 +71,7 @@ def open_table(source: Source, table: str, where: TableSource, findings: Finding
     """The table's cells, or None after a fault."""
     if table in source.frames:
         return read_frame(source.frames[table], table, REQUIRED[table], findings)
-    path = (
-        (source.folder or Path()) / where.file if where.file else _only_file(source.folder, table, findings)
-    )
+    path = (source.folder or Path()) / where.file if where.file else _only_file(source.folder, table, findings)
     if path is None:
         return None
     label = where.file or path.name
@@ -98,11 +92,7 @@ def _only_file(folder: Path | None, table: str, findings: Findings) -> Path | No
         findings.fault(others[0].name, f"this release reads CSV. Save the table as {table}.csv.")
     else:
         near = closest(f"{table}.csv", [path.name for path in folder.iterdir()], 0.75)
-        advice = (
-            f"Rename '{near}' if that is it."
-            if near
-            else f"Add it, with {listed(REQUIRED[table])} as columns."
-        )
+        advice = f"Rename '{near}' if that is it." if near else f"Add it, with {listed(REQUIRED[table])} as columns."
         findings.fault(f"{table}.csv", f"this file is missing. {advice}")
     return None
 

@@ -15,15 +15,14 @@ from supplymix.tasks.ingest.raw import RawTable
 _SIGN = r"(?:US|CA?|AU?|R|NZ|HK|S)?\$|[€£¥₹₩₺₽]|EUR|USD|GBP|CHF|JPY|CNY|INR|CAD|AUD|SEK|NOK|DKK|PLN|CZK|zł|Kč|kr\.?"
 _DRESSED = re.compile(rf"([-+−]?)\s*({_SIGN})?\s*([-+−]?[\d.,](?:.*?[\d.,])?)\s*({_SIGN}|%)?", re.DOTALL)
 _NOT_FINITE = re.compile(r"[-+]?(nan|inf|infinity|∞|\.inf|\.nan)", re.IGNORECASE)
+_HALF_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _NAMES = {".": "point", ",": "comma"}
 
 
 def _grammar(mark: str, group: str) -> re.Pattern[str]:
-    thousands = rf"[1-9]\d{{0,2}}(?P<gap>[{group} \u00a0\u202f\u2009'’])\d{{3}}(?:(?P=gap)\d{{3}})*"
+    thousands = rf"[1-9]\d{{0,2}}(?P<gap>[{group} '’])\d{{3}}(?:(?P=gap)\d{{3}})*"
     lakhs = rf"[1-9]\d?(?:[{group}]\d\d)+[{group}]\d{{3}}"
-    return re.compile(
-        rf"[-+]?(?:(?:\d+|{thousands}|{lakhs})(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d{{1,4}})?"
-    )
+    return re.compile(rf"[-+]?(?:(?:\d+|{thousands}|{lakhs})(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d{{1,4}})?")
 
 
 _GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
@@ -40,7 +39,7 @@ class Reading:
 def read_number(cell: str) -> Reading:
     if cell.isascii() and cell.isdigit():
         return Reading(dict.fromkeys(_GRAMMARS, float(cell)))
-    dressed = _DRESSED.fullmatch(cell)
+    dressed = _DRESSED.fullmatch(cell.translate(_HALF_WIDTH))
     if not dressed or (dressed[2] and dressed[4]):
         return Reading({})
     digits, unit = (dressed[1] + dressed[3]).replace("−", "-"), dressed[2] or dressed[4] or ""
@@ -56,12 +55,8 @@ def parse_numbers(
     raw: RawTable, table: str, columns: Iterable[str], findings: Findings
 ) -> tuple[dict[str, pd.Series], dict[str, str]]:
     """The columns as floats (NaN where empty or at fault), and the currency sign of each that has one."""
-    readings = {
-        name: {cell: read_number(cell) for cell in raw.cells[name].unique() if cell} for name in columns
-    }
-    mark = raw.decimal or _decimal_mark(
-        reading for column in readings.values() for reading in column.values()
-    )
+    readings = {name: {cell: read_number(cell) for cell in raw.cells[name].unique() if cell} for name in columns}
+    mark = raw.decimal or _decimal_mark(reading for column in readings.values() for reading in column.values())
     parsed, signs = {}, {}
     for name, column in readings.items():
         cells = raw.cells[name]
@@ -72,8 +67,8 @@ def parse_numbers(
             values[cell] = nan if problem else reading.values.get(mark or ".", nan)
             if problem:
                 problems[cell] = problem
-        for row, cell in cells[cells.isin(problems)].to_dict().items():
-            findings.fault(raw.label, problems[cell], row, raw.headers[name])
+        for row in cells.index[cells.isin(problems)]:
+            findings.fault(raw.label, problems[cells[row]], row, raw.headers[name])
         parsed[name] = cells.map(values).astype(float)
         if unit not in ("", "%"):
             signs[name] = unit
@@ -93,13 +88,11 @@ def _usual_unit(cells: pd.Series, column: dict[str, Reading]) -> str:
 
 def _problem(cell: str, reading: Reading, mark: str | None, raw: RawTable, table: str) -> str | None:
     if _NOT_FINITE.fullmatch(cell):
-        return f"found '{cell}', which is not a finite number. Write the number, or leave the cell empty if there is none."
+        return f"found '{cell}', which is not a finite number. Write the number, or leave the cell empty."
     if not reading.values:
-        return f"found '{cell}', which is not a number. Write the number alone, or leave the cell empty if there is none."
+        return f"found '{cell}', which is not a number. Write the number alone, or leave the cell empty."
     if mark and mark not in reading.values:
-        return (
-            f"found '{cell}', but this table's numbers use a decimal {_NAMES[mark]}. Write them all one way."
-        )
+        return f"found '{cell}', but this table's numbers use a decimal {_NAMES[mark]}. Write them all one way."
     if not mark and len(set(reading.values.values())) > 1 and not (raw.point_is_safe and "." in cell):
         point, comma = reading.values["."], reading.values[","]
         return (

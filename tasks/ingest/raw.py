@@ -52,6 +52,4 @@ def raw_table(
         headers[key], columns[key] = tidy(title), np.array(cells, dtype=object)
     table = pd.DataFrame(columns, index=body.index, dtype=object)
     repeated = frozenset(key for key, count in counts.items() if count > 1)
-    return RawTable(
-        label, table[(table != "").any(axis=1)], headers, repeated, header_row, decimal, point_is_safe
-    )
+    return RawTable(label, table[(table != "").any(axis=1)], headers, repeated, header_row, decimal, point_is_safe)

@@ -14,7 +14,7 @@ from supplymix.tasks.ingest.typed import Table
 
 
 def check_relations(tables: dict[str, Table], use: ColumnUse, findings: Findings) -> None:
-    for name in tables.keys() & NOT_APPLIED.keys():
+    for name in sorted(tables.keys() & NOT_APPLIED.keys()):
         _refuse_unapplied(tables[name], NOT_APPLIED[name], findings)
     if not (offers := tables.get("offers")):
         return
@@ -35,9 +35,7 @@ def check_relations(tables: dict[str, Table], use: ColumnUse, findings: Findings
         if idle := sorted(set(suppliers.rows["supplier"].dropna()) - offering):
             findings.warn(f"{suppliers.label} lists {quoted(idle)}, with no offer in {offers.label}.")
         if CAPACITY in suppliers.rows and CAPACITY not in use.numbers:
-            findings.warn(
-                f"{suppliers.label}: its capacity column limits nothing. Capacity belongs in {offers.label}."
-            )
+            findings.warn(f"{suppliers.label}: its capacity column limits nothing. Capacity belongs in {offers.label}.")
 
 
 def respell(table: Table, column: str, names: Collection[str], source: str, findings: Findings) -> None:
@@ -51,9 +49,7 @@ def respell(table: Table, column: str, names: Collection[str], source: str, find
     if not changes:
         return
     table.rows[column] = written.replace(changes)
-    findings.warn(
-        f"{table.label}: read {listed(f'{a!r} as {b!r}' for a, b in changes.items())}, as in {source}."
-    )
+    findings.warn(f"{table.label}: read {listed(f'{a!r} as {b!r}' for a, b in changes.items())}, as in {source}.")
     keys = table.rows[["supplier", "item"] if column == "item" else [column]]
     for row in keys.index[keys.duplicated(keep=False) & written.isin(changes)]:
         message = f"duplicate: another row has '{written[row]}' as '{changes[written[row]]}'. Keep one row."
@@ -61,12 +57,10 @@ def respell(table: Table, column: str, names: Collection[str], source: str, find
 
 
 def _refuse_unapplied(table: Table, harmless: dict[str, str | None], findings: Findings) -> None:
-    for column in harmless.keys() & set(table.rows.columns):
+    for column in sorted(harmless.keys() & set(table.rows.columns)):
         neutral = read_number(harmless[column] or "").values.get(".")
         cells = table.raw.cells[column]
-        acting = [
-            cell for cell in cells.unique() if cell and set(read_number(cell).values.values()) != {neutral}
-        ]
+        acting = [cell for cell in cells.unique() if cell and set(read_number(cell).values.values()) != {neutral}]
         if acting:
             message = (
                 f"found '{acting[0]}', but this release does not apply {column}, and will not award as if it had. "
@@ -107,7 +101,5 @@ def _check_currencies(tables: dict[str, Table], findings: Findings) -> None:
     ]
     for table, column, sign in signs[1:]:
         if sign != signs[0][2]:
-            message = (
-                f"found amounts in {sign}, while {signs[0][1]} is in {signs[0][2]}. Convert to one currency."
-            )
+            message = f"found amounts in {sign}, while {signs[0][1]} is in {signs[0][2]}. Convert to one currency."
             table.fault(findings, table.raw.header_row, column, message)

@@ -87,13 +87,9 @@ def read_settings(document: Document | None, default_name: str, findings: Findin
     weighted = [
         name
         for name, entry in criteria.items()
-        if any(
-            closest(str(key), Criterion.model_fields) == "weight" for key in entry if entry[key] is not None
-        )
+        if any(closest(str(key), Criterion.model_fields) == "weight" for key in entry if entry[key] is not None)
     ]
-    sources = {
-        name: _sound(TableSource, _entries(entry)) for name, entry in _entries(given.get("tables")).items()
-    }
+    sources = {name: _sound(TableSource, _entries(entry)) for name, entry in _entries(given.get("tables")).items()}
     sound = {name: measure for name, measure in measures.items() if measure}
     return Declared(document, study, list(criteria), sound, weighted, _terms(given.get("scale")), sources)
 
@@ -113,10 +109,7 @@ def _terms(scale: Any) -> dict[str, str] | None:
     if scale is None:
         return spellings(DEFAULT_SCALE)
     try:
-        return (
-            spellings({tidy(str(term)): Term.model_validate(it) for term, it in _entries(scale).items()})
-            or None
-        )
+        return spellings({tidy(str(term)): Term.model_validate(it) for term, it in _entries(scale).items()}) or None
     except ValueError:
         return None
 
@@ -158,10 +151,7 @@ def _explain(error: ErrorDetails, location: Location, document: Document) -> str
         section = document.data[location[0]][location[1]]
         return f"found {_shown(section.get(key) if isinstance(section, Mapping) else section)}. {_FORMS[key]}"
     if kind == "missing":
-        example = {
-            "goal": "'goal: min' or 'goal: max'",
-            "criteria": "criteria: {cost: {goal: min, value: spend}}",
-        }
+        example = {"goal": "'goal: min' or 'goal: max'", "criteria": "criteria: {cost: {goal: min, value: spend}}"}
         return f"is missing. Add {example.get(key, 'it')}."
     advice = _EXPECTED[kind].format(**context) if kind in _EXPECTED else error["msg"]
     return f"found {_shown(error['input'])}. {advice}."

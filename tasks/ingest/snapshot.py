@@ -17,16 +17,19 @@ from supplymix.tasks import duck
 
 def write_snapshot(
     scratch: Path,
-    study: Study,
+    settings: str,
     tables: Mapping[str, pd.DataFrame],
     *,
     source: str,
     files: dict[str, str],
     warnings: Iterable[str],
 ) -> Snapshot:
-    """Rows and columns are sorted, so that their order in the user's files changes nothing downstream."""
+    """Rows and columns are sorted, so that their order in the user's files changes nothing downstream.
+
+    Stored versions are checked against the hash, so how it is made must never change.
+    """
     path = scratch / f"snapshot-{uuid4().hex}.duckdb"
-    digest = hashlib.sha256(study.model_dump_json(exclude={"tables"}).encode())
+    digest = hashlib.sha256(settings.encode())
     with duck.connect() as connection:
         duck.attach(connection, path, "snapshot", write=True)
         connection.begin()
@@ -42,7 +45,9 @@ def write_snapshot(
             connection.register("incoming", rows)
             connection.execute(f"CREATE TABLE snapshot.{name} AS SELECT {columns} FROM incoming")
         connection.commit()
-    return Snapshot(path, study, source, files, digest.hexdigest(), tuple(warnings))
+    return Snapshot(
+        path, Study.model_validate_json(settings), settings, source, files, digest.hexdigest(), tuple(warnings)
+    )
 
 
 @contextmanager

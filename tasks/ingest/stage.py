@@ -43,7 +43,7 @@ def ingest(source: Source, scratch: Path) -> Snapshot:
     assert study is not None
     return write_snapshot(
         scratch,
-        study,
+        study.model_dump_json(exclude={"tables"}),
         {name: table.rows for name, table in tables.items()},
         source=str(source.study.resolve()) if isinstance(source.study, Path) else "data frames",
         files={name: table.label for name, table in tables.items()},
@@ -54,9 +54,7 @@ def ingest(source: Source, scratch: Path) -> Snapshot:
 def _with_method(study: Study | None, method: str | None, findings: Findings) -> Study | None:
     known = get_args(Method.model_fields["name"].annotation)
     if method is not None and method not in known:
-        findings.fault(
-            "--method", f"unknown method '{method}'.{did_you_mean(method, known)} Use {listed(known, 12)}."
-        )
+        findings.fault("--method", f"unknown method '{method}'.{did_you_mean(method, known)} Use {listed(known, 12)}.")
     elif study and method not in (None, study.method.name):
         return study.model_copy(update={"method": Method.model_validate(method)})
     return study

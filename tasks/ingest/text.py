@@ -38,9 +38,7 @@ def read_text(path: Path, label: str, findings: Findings, encoding: str | None, 
             return None
         text = guess
         sample = re.findall(r"\w*[^\x00-\x7f]\w*", text)[0]
-        findings.warn(
-            f"{label} is not UTF-8 and was read as Windows-1252. If '{sample}' looks wrong: {remedy}"
-        )
+        findings.warn(f"{label} is not UTF-8 and was read as Windows-1252. If '{sample}' looks wrong: {remedy}")
     if "\x00" in text:
         findings.fault(label, f"found binary data, not text. {remedy}")
         return None

@@ -59,9 +59,7 @@ def typed_table(
         rows[column] = values
     for column in rated:
         written = rows[column].dropna().unique()
-        rows[column] = (
-            rows[column].map({it: (terms or {}).get(column_key(it), it) for it in written}).astype("str")
-        )
+        rows[column] = rows[column].map({it: (terms or {}).get(column_key(it), it) for it in written}).astype("str")
 
     table = Table(raw, rows, signs)
     _validate(name, table, use, terms, findings)
@@ -78,9 +76,7 @@ def _absent(column: str, raw: RawTable) -> str:
     return f"this column is missing; found {quoted(raw.headers.values(), 12) or 'none'}. {advice}"
 
 
-def _validate(
-    name: str, table: Table, use: ColumnUse, terms: dict[str, str] | None, findings: Findings
-) -> None:
+def _validate(name: str, table: Table, use: ColumnUse, terms: dict[str, str] | None, findings: Findings) -> None:
     # An absent key is already a fault; an empty stand-in lets the other columns be checked.
     stand_ins = [key for key in KEYS[name] if key not in table.rows]
     rows = table.rows.assign(**{key: pd.Series(dtype="str") for key in stand_ins})
@@ -96,9 +92,7 @@ def _validate(
     for check, column, row in zip(cases["check"], cases["column"], cases["index"], strict=True):
         if check == "duplicate":
             keys = " and ".join(f"{key} '{table.cell(row, key)}'" for key in reversed(KEYS[name]))
-            message = (
-                f"duplicate: row {int(first_rows[row])} already has {keys}. Keep one row, or merge them."
-            )
+            message = f"duplicate: row {int(first_rows[row])} already has {keys}. Keep one row, or merge them."
             table.fault(findings, row, KEYS[name][0], message)
         elif check.startswith("exceeds:"):
             _, part, whole = check.split(":")

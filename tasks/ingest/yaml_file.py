@@ -34,7 +34,7 @@ class Document:
 def parse_yaml(text: str, label: str, findings: Findings) -> Document | None:
     document = Document(label)
     try:
-        root = yaml.compose(_without_loose_tabs(text), Loader=yaml.SafeLoader)
+        root = yaml.compose(_with_plain_spaces(text), Loader=yaml.SafeLoader)
         document.data = {} if root is None else _plain(root, (), document, findings)
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark
@@ -54,9 +54,9 @@ def parse_yaml(text: str, label: str, findings: Findings) -> Document | None:
     return None
 
 
-def _without_loose_tabs(text: str) -> str:
-    """YAML allows a tab after a colon and at the end of a line; PyYAML does not."""
-    return re.sub(r"(?m)(?<=:)\t+|[ \t]+$|\t+(?=#)", " ", text)
+def _with_plain_spaces(text: str) -> str:
+    """PyYAML trips over a no-break space, and over a tab after a colon or at the end of a line."""
+    return re.sub(r"(?m)(?<=:)\t+|[ \t]+$|\t+(?=#)", " ", text.replace("\u00a0", " "))
 
 
 def _plain(node: yaml.Node, location: Location, document: Document, findings: Findings) -> Any:

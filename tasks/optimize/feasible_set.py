@@ -25,19 +25,15 @@ def feasible_set(offers: pd.DataFrame) -> Program:
 
 
 def _within_capacity(model: Any, offers: pd.DataFrame) -> None:
-    for offer, most in enumerate(
-        np.minimum(offers["capacity"].to_numpy(), offers["demand"].to_numpy()).tolist()
-    ):
+    for offer, most in enumerate(np.minimum(offers["capacity"].to_numpy(), offers["demand"].to_numpy()).tolist()):
         model.quantity[offer].setub(most)
 
 
 def _meets_demand(model: Any, offers: pd.DataFrame) -> None:
     """Exactly: "at least" would reward over-buying under any max goal."""
-    offers_of = offers.groupby("item").indices
+    offers_of = {item: list(map(int, rows)) for item, rows in offers.groupby("item").indices.items()}
     demand = offers["demand"].tolist()
     model.meets_demand = pyo.Constraint(
         list(offers_of),
-        rule=lambda _, item: (
-            sum(model.quantity[n] for n in offers_of[item].tolist()) == demand[offers_of[item][0]]
-        ),
+        rule=lambda _, item: sum(model.quantity[n] for n in offers_of[item]) == demand[offers_of[item][0]],
     )

@@ -16,7 +16,7 @@ from supplymix.tasks.optimize.solver import SolverError, minimise
 
 
 def best_plan(problem: Problem, criterion: str) -> pd.DataFrame:
-    """Among the criterion's optima, the best by the tie rule; where that ties too, by the criteria, weightiest first."""
+    """Among the criterion's optima, the best by the tie rule; if that ties too, by each criterion in weight order."""
     weight = problem.weights["weight"]
     others = sorted(problem.graded, key=lambda name: (-round(weight[name], 12), name))
     costs = [problem.loss[criterion], problem.tie_rule, *(problem.loss[name] for name in others)]
@@ -28,7 +28,7 @@ def find_bounds(problem: Problem, plans: dict[str, pd.DataFrame]) -> Payoff:
     matrix = matrix.loc[problem.graded].rename_axis("criterion")
     rows, faults = [], []
     for name in problem.graded:
-        lower, upper = _natural_bounds(problem, name, matrix.loc[name].tolist())
+        lower, upper = _natural_bounds(problem, name, matrix.T[name].tolist())
         criterion = problem.study.criteria[name]
         size = problem.total_demand if criterion.per_unit else 1.0
         if size and (criterion.lower is not None or criterion.upper is not None):
@@ -76,7 +76,7 @@ def _warnings(problem: Problem, bounds: pd.DataFrame, matrix: pd.DataFrame) -> I
     elif len(constant) and problem.total_demand:
         yield f"No plan can change {quoted(constant)}: graded 1, with no say in the award."
     for name in bounds.index[~bounds["constant"]]:
-        lower, upper, seen = bounds["lower"][name], bounds["upper"][name], matrix.loc[name].tolist()
+        lower, upper, seen = bounds["lower"][name], bounds["upper"][name], matrix.T[name].tolist()
         if min(seen) > upper or max(seen) < lower:
             yield (
                 f"'{name}' is pinned to {figure(lower)} to {figure(upper)}, but the best plans give it "

@@ -37,16 +37,14 @@ def build_problem(study: Study, market: Market, weights: pd.DataFrame) -> Proble
         span = cost.groupby(items).transform("max") - cost.groupby(items).transform("min")
         if reach := float(span.to_numpy() @ once):
             tie_rule += weight[name] * loss[name] / reach
-    return Problem(
-        study, market, weights, feasible, demand, float(once.sum()), loss, ideal, tie_rule, tuple(warnings)
-    )
+    return Problem(study, market, weights, feasible, demand, float(once.sum()), loss, ideal, tie_rule, tuple(warnings))
 
 
 def last_resorts(problem: Problem) -> Iterator[Vector]:
     """Costs that choose among plans which the criteria cannot tell apart: the cheapest, then by supplier's name."""
     offers = problem.market.offers
     spend = offers["unit_spend"]
-    yield spend.isna().to_numpy(dtype=float)
+    yield np.where(spend.isna(), 1.0, 0.0)
     yield spend.fillna(0).to_numpy()
     # Roots of the rank, differing by item, so that no two ways of swapping units come out equal.
     rank = offers.groupby("item").cumcount().to_numpy()

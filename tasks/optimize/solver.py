@@ -69,9 +69,7 @@ def minimise(program: Program, costs: Iterable[Vector]) -> Vector | None:
     return None if x is None else x * program.unit
 
 
-def minimise_integer(
-    program: Program, costs: Sequence[Vector], integer: Mask, nodes: int
-) -> IntegerAnswer | None:
+def minimise_integer(program: Program, costs: Sequence[Vector], integer: Mask, nodes: int) -> IntegerAnswer | None:
     """The best answer within `nodes` branches for each cost (a count, so runs repeat); None if infeasible."""
     solver = _Scaled(program)
     highs, everything = solver.highs, np.arange(len(integer), dtype=np.int32)
@@ -122,7 +120,7 @@ class _Scaled:
         lp.row_lower_, lp.row_upper_ = self.row_lower, self.row_upper
         lp.a_matrix_.start_, lp.a_matrix_.index_ = self.matrix.indptr, self.matrix.indices
         lp.a_matrix_.value_ = self.matrix.data
-        self.highs = highspy.Highs()
+        self.highs = highspy.Highs()  # type: ignore[no-untyped-call]
         for option, value in _OPTIONS.items():
             self.highs.setOptionValue(option, value)
         if self.highs.passModel(lp) == highspy.HighsStatus.kError:
@@ -146,16 +144,12 @@ class _Scaled:
         columns = _fix(self.lower, self.upper, x, np.abs(solution.col_dual) > _TOLERANCE + 1e-11 * summed)
         rows = _fix(self.row_lower, self.row_upper, activity, row_prices > _TOLERANCE)
         self.highs.changeColsBounds(len(columns), columns, self.lower[columns], self.upper[columns])
-        self.highs.changeRowsBounds(len(rows), rows, self.row_lower[rows], self.row_upper[rows])
+        for row in rows.tolist():
+            self.highs.changeRowBounds(row, self.row_lower[row], self.row_upper[row])
 
         basis = self.highs.getBasis()
-        free = [
-            (basis.col_status, self.lower < self.upper),
-            (basis.row_status, self.row_lower < self.row_upper),
-        ]
-        return any(
-            status[n] != highspy.HighsBasisStatus.kBasic for status, it in free for n in np.flatnonzero(it)
-        )
+        free = [(basis.col_status, self.lower < self.upper), (basis.row_status, self.row_lower < self.row_upper)]
+        return any(status[n] != highspy.HighsBasisStatus.kBasic for status, it in free for n in np.flatnonzero(it))
 
 
 def _fix(lower: Vector, upper: Vector, at: Vector, priced: Mask) -> "np.ndarray":

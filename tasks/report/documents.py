@@ -39,14 +39,10 @@ def preview_document(preview: Preview) -> dict[str, Any]:
             "weight": row["weight"],
             "fuzzy": None if row["p"] is None else {step: row[step] for step in (*FUZZY_STEPS, "crisp")},
         }
-        for (name, criterion), row in zip(
-            preview.study.criteria.items(), records(preview.weights), strict=True
-        )
+        for (name, criterion), row in zip(preview.study.criteria.items(), records(preview.weights), strict=True)
     ]
     offers = zip(
-        records(market.offers[["supplier", "item", "capacity"]]),
-        market.measures.to_dict("records"),
-        strict=True,
+        records(market.offers[["supplier", "item", "capacity"]]), market.measures.to_dict("records"), strict=True
     )
     return {
         "study": preview.study.name,
@@ -65,6 +61,4 @@ def records(table: pd.DataFrame) -> list[dict[str, Any]]:
 def _plain(key: object, value: Any) -> Any:
     if value != value:
         return None
-    return (
-        int(value) if str(key).startswith(("quantity", "capacity")) and float(value).is_integer() else value
-    )
+    return int(value) if str(key).startswith(("quantity", "capacity")) and float(value).is_integer() else value

@@ -27,9 +27,7 @@ def preview_view(preview: Preview, most_offers: int | None) -> View:
             [item, supplier, *(figure(float(f"{it:.3g}") if it < 1 else it) for it in values)]
             for (supplier, item), values in zip(part.index, part.to_numpy().tolist(), strict=True)
         ]
-        grids.append(
-            Grid("Measures", ["Item", "Supplier", *part.columns], rows, range(2, 2 + part.shape[1]), caption)
-        )
+        grids.append(Grid("Measures", ["Item", "Supplier", *part.columns], rows, range(2, 2 + part.shape[1]), caption))
     return View(f"{study.name}: no faults", [size], grids, warnings=list(preview.warnings))
 
 
@@ -42,28 +40,15 @@ def weights_grid(weights: pd.DataFrame) -> Grid:
         cells = [[row["criterion"], figure(row["crisp"]), f"{row['weight']:.2%}"] for row in rows]
         return Grid("Weights", ["Criterion", "Stated", "Weight"], cells, range(1, 3))
     cells = [
-        [
-            row["criterion"],
-            corners(row, ""),
-            corners(row, "cut_"),
-            f"{row['crisp']:.3f}",
-            f"{row['weight']:.2%}",
-        ]
+        [row["criterion"], corners(row, ""), corners(row, "cut_"), f"{row['crisp']:.3f}", f"{row['weight']:.2%}"]
         for row in rows
     ]
-    return Grid(
-        "Weights",
-        ["Criterion", "Experts together", "After the cut", "Centroid", "Weight"],
-        cells,
-        range(1, 5),
-    )
+    return Grid("Weights", ["Criterion", "Experts together", "After the cut", "Centroid", "Weight"], cells, range(1, 5))
 
 
 def history_view(versions: list[dict[str, Any]], store: str) -> View:
     if not versions:
-        return View(
-            f"No versions in {store} yet.", ["Make one with 'supplymix run STUDY' or 'supplymix demo'."]
-        )
+        return View(f"No versions in {store} yet.", ["Make one with 'supplymix run STUDY' or 'supplymix demo'."])
     rows = [
         [
             str(it["version"]),
@@ -76,7 +61,4 @@ def history_view(versions: list[dict[str, Any]], store: str) -> View:
         for it in versions
     ]
     headers = ["Version", "Study", "Created (UTC)", "Method", "Score", "Spend"]
-    return View(
-        f"{counted(len(versions), 'version')} in {store}",
-        grids=[Grid("Versions", headers, rows, range(4, 6))],
-    )
+    return View(f"{counted(len(versions), 'version')} in {store}", grids=[Grid("Versions", headers, rows, range(4, 6))])

@@ -15,30 +15,20 @@ def summary(result: Result, most_lines: int | None = ONE_SCREEN) -> View:
     """With more than `most_lines` order lines, the award is summed by supplier and only the largest are listed."""
     allocation = result.allocation
     title = f"{result.study}, version {result.version}" if result.version else result.study
-    awarded = f"{counted(allocation['item'].nunique(), 'item')} from {counted(allocation['supplier'].nunique(), 'supplier')}"
-    lead = [
-        f"Spend {money(result.spend, result.currency)} on {awarded}. Score {result.score:.3f} ({result.method})."
-    ]
+    awarded = " from ".join(counted(allocation[noun].nunique(), noun) for noun in ("item", "supplier"))
+    lead = [f"Spend {money(result.spend, result.currency)} on {awarded}. Score {result.score:.3f} ({result.method})."]
     grids = [*award_grids(result, most_lines), grades_grid(result)]
     return View(title, lead, grids, list(_notes(result)), result.warnings)
 
 
 def award_grids(result: Result, most_lines: int | None) -> Iterator[Grid]:
-    lines = result.allocation.assign(
-        share=lambda it: it["quantity"] / it.groupby("item")["quantity"].transform("sum")
-    )
+    lines = result.allocation.assign(share=lambda it: it["quantity"] / it.groupby("item")["quantity"].transform("sum"))
     total, hint = len(lines), f"supplymix show {result.version} --all"
     if most_lines is not None and total > most_lines:
         yield _suppliers_grid(result, most_lines // 2, hint)
         lines = lines.sort_values(["spend", "quantity"], ascending=False).head(most_lines // 2)
     rows = [
-        [
-            line["item"],
-            line["supplier"],
-            units(line["quantity"]),
-            percent(line["share"]),
-            money(line["spend"]),
-        ]
+        [line["item"], line["supplier"], units(line["quantity"]), percent(line["share"]), money(line["spend"])]
         for line in records(lines)
     ]
     caption = left_out(total, len(rows), "order lines", hint)
@@ -50,9 +40,7 @@ def _suppliers_grid(result: Result, most: int, hint: str) -> Grid:
     totals = groups[["quantity", "spend"]].sum(skipna=False).assign(items=groups.size())
     rows = [
         [row["supplier"], f"{row['items']:,}", units(row["quantity"]), money(row["spend"])]
-        for row in records(
-            totals.sort_values(["spend", "quantity"], ascending=False).head(most).reset_index()
-        )
+        for row in records(totals.sort_values(["spend", "quantity"], ascending=False).head(most).reset_index())
     ]
     caption = left_out(len(totals), len(rows), "suppliers", hint)
     return Grid("Suppliers", ["Supplier", "Items", "Quantity", "Spend"], rows, range(1, 4), caption)
@@ -72,9 +60,7 @@ def grades_grid(result: Result) -> Grid:
         ", but spend in total" if (result.criteria["kind"] == "spend").any() else ""
     )
     headers = ["Criterion", "Weight", "Worst", "Plan", "Best", "Grade", ""]
-    return Grid(
-        "Grades", headers, rows, range(1, 6), f"{caption}. A grade is 0 at the worst and 1 at the best."
-    )
+    return Grid("Grades", headers, rows, range(1, 6), f"{caption}. A grade is 0 at the worst and 1 at the best.")
 
 
 def _natural(criterion: dict[str, Any], bought: float) -> Callable[[float], str]:
@@ -93,9 +79,7 @@ def _state(criterion: dict[str, Any]) -> str:
         return "not graded"
     if criterion["shortfall"]:
         return f"short of {amount(criterion['aspiration'])}"
-    return (
-        "at floor" if criterion["floor_binds"] else "at aspiration" if criterion["aspiration_binds"] else ""
-    )
+    return "at floor" if criterion["floor_binds"] else "at aspiration" if criterion["aspiration_binds"] else ""
 
 
 def _notes(result: Result) -> Iterator[str]:

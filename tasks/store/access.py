@@ -40,9 +40,7 @@ def open_store(path: Path, *, write: bool = False) -> Iterator[duck.Connection]:
                     migrate(connection, found)
             yield connection
     except (duckdb.IOException, duckdb.TransactionException, duckdb.FatalException) as error:
-        raise SupplymixError(
-            f"{path}: the store could not be used, and keeps what it had. {error}"
-        ) from error
+        raise SupplymixError(f"{path}: the store could not be used, and keeps what it had. {error}") from error
 
 
 def check_destination(path: Path, *, look_inside: bool = True) -> None:
@@ -93,9 +91,7 @@ def _attach(connection: duck.Connection, path: Path, *, write: bool, patience: f
             break
         except duckdb.Error as error:
             if not _HELD.search(str(error)):
-                _refuse(
-                    path, f"is not a supplymix store, and was left as it is. Name another file. ({error})"
-                )
+                _refuse(path, f"is not a supplymix store, and was left as it is. Name another file. ({error})")
             waited, holder = time.monotonic() - started, _holder(str(error))
             if waited >= patience:
                 raise StoreBusyError(

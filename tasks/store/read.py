@@ -33,9 +33,7 @@ def load_version(store: Path, version: int | None = None) -> Result:
         row = version_row(connection, store, version)
 
         def rows_of(table: str, order: str) -> pd.DataFrame:
-            return connection.execute(
-                f"FROM {table} WHERE version = ? ORDER BY {order}", [row["version"]]
-            ).df()
+            return connection.execute(f"FROM {table} WHERE version = ? ORDER BY {order}", [row["version"]]).df()
 
         criteria = tables.typed(rows_of("criteria", "ordinal"), tables.CRITERIA)
         allocation = tables.typed(rows_of("allocation", "item, supplier"), tables.ALLOCATION)

@@ -16,9 +16,7 @@ from supplymix.tasks.store.access import open_store
 from supplymix.tasks.store.read import HEADLINE
 
 
-def save_version(
-    store: Path, snapshot: Snapshot, payoff: Payoff, result: Result, flow_run_id: str | None
-) -> Result:
+def save_version(store: Path, snapshot: Snapshot, payoff: Payoff, result: Result, flow_run_id: str | None) -> Result:
     workings = _workings(payoff, result)
     with open_store(store, write=True) as connection:
         duck.attach(connection, snapshot.path, "snapshot")
@@ -29,7 +27,7 @@ def save_version(
             "version": version,
             "created": created.replace(tzinfo=None),
             "source": snapshot.source,
-            "settings": snapshot.study.model_dump_json(),
+            "settings": snapshot.settings,
             "content_hash": snapshot.content_hash,
             "package_version": release_of("supplymix"),
             "solver_version": f"HiGHS {release_of('highspy')}",
@@ -48,9 +46,7 @@ def _copy_inputs(connection: duck.Connection, snapshot: Snapshot, version: int) 
     for name, file in snapshot.files.items():
         columns = columns_of(connection, name)
         duck.insert(
-            connection,
-            "input_tables",
-            {"version": version, "name": name, "file": file, "columns": json.dumps(columns)},
+            connection, "input_tables", {"version": version, "name": name, "file": file, "columns": json.dumps(columns)}
         )
         cells = ", ".join(f"{duck.literal(column)}, {duck.identifier(column)}" for column in columns)
         connection.execute(

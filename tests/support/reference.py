@@ -17,11 +17,7 @@ class Made:
     demand: pd.DataFrame
 
     def arguments(self, **settings):
-        return {
-            "study": {"criteria": self.criteria, **settings},
-            "offers": self.offers,
-            "demand": self.demand,
-        }
+        return {"study": {"criteria": self.criteria, **settings}, "offers": self.offers, "demand": self.demand}
 
 
 def random_study(seed, items=(1, 6), suppliers=(2, 6), criteria=(2, 6), demand=(20, 5000), coarse=False):
@@ -66,9 +62,7 @@ class Reference:
 
         gain = self.sign[:, None] * self.measures
         reach = sum(d * np.ptp(gain[:, own], axis=1) for d, own in zip(self.demand, self.member, strict=True))
-        tie_rule = sum(
-            (w * g / r for w, g, r in zip(self.weight, gain, reach, strict=True) if r), 0 * gain[0]
-        )
+        tie_rule = sum((w * g / r for w, g, r in zip(self.weight, gain, reach, strict=True) if r), 0 * gain[0])
         self.payoff = np.array([self.measures @ self._fill(g, tie_rule) for g in gain]).T
         self.lower, self.upper = self.payoff.min(axis=1), self.payoff.max(axis=1)
         for k in np.flatnonzero(np.isclose(self.lower, self.upper, rtol=1e-9, atol=0)):
@@ -128,9 +122,7 @@ class Reference:
         if first.status == 2:
             return None
         achieved = np.concatenate([np.zeros(n + k), -weight])
-        second = linprog(
-            achieved, np.vstack([rows, shortfall]), np.append(limits, first.fun + 1e-11), **shared
-        )
+        second = linprog(achieved, np.vstack([rows, shortfall]), np.append(limits, first.fun + 1e-11), **shared)
         assert second.success, second.message
         return first.fun, -second.fun
 

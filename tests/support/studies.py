@@ -36,9 +36,7 @@ def edit(path, old, new):
 def write_study(criteria, settings=None, folder="study", **tables):
     folder = Path(folder)
     folder.mkdir(exist_ok=True)
-    (folder / "study.yaml").write_text(
-        yaml.safe_dump({"criteria": criteria} | (settings or {}), sort_keys=False)
-    )
+    (folder / "study.yaml").write_text(yaml.safe_dump({"criteria": criteria} | (settings or {}), sort_keys=False))
     for name, text in tables.items():
         (folder / f"{name}.csv").write_text(dedent(text).lstrip("\n"), encoding="utf-8")
     return folder

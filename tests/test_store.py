@@ -1,0 +1,101 @@
+import json
+import sqlite3
+from dataclasses import fields
+from pathlib import Path
+
+import duckdb
+import pandas as pd
+import pytest
+
+from supplymix import evaluate
+from supplymix.tasks.store.migrations import FORMAT
+from supplymix.tasks.store.read import load_version
+from support.studies import CASE, COST, STARTER, cli, cli_json, write_study
+
+STORE = Path("supplymix.duckdb")
+
+
+def query(sql):
+    with duckdb.connect(STORE) as connection:
+        return connection.execute(sql).fetchall()
+
+
+def sparse_study():
+    criteria = {"item": COST | {"weight": 1}, "supplier": {"goal": "max", "value": "unit_price", "weight": 0}}
+    offers = "supplier,item,unit_price\nNA,007,1\nb,007,2\nÄ,10,2\nB,9,2"
+    return write_study(criteria, offers=offers, demand="item,quantity\n007,2\n10,1\n9,1")
+
+
+def empty_study():
+    return write_study({"cost": COST}, offers="supplier,item,unit_price\nA,Disc,1", demand="item,quantity\nPad,0")
+
+
+@pytest.mark.parametrize("study", [lambda: CASE, sparse_study, empty_study])
+def test_a_version_reads_back_as_it_was_computed(study):
+    fresh = evaluate(study(), store=STORE)
+    stored = load_version(STORE, 1)
+    for field in fields(fresh):
+        one, other = getattr(fresh, field.name), getattr(stored, field.name)
+        if isinstance(one, pd.DataFrame):
+            pd.testing.assert_frame_equal(one, other, check_exact=True)
+        else:
+            assert one == other
+
+
+def test_a_version_holds_its_inputs_and_workings():
+    evaluate(CASE, store=STORE)
+    evaluate(STARTER, store=STORE)
+    assert query("SELECT format FROM supplymix_format") == [(FORMAT,)]
+    counts = query("SELECT name, count(*) FROM input_rows WHERE version = 1 GROUP BY ALL")
+    assert dict(counts) == {"offers": 16, "demand": 4, "suppliers": 4, "priorities": 13}
+    for table, rows in {"measures": 208, "weights": 13, "payoff": 169, "criteria": 13, "allocation": 8}.items():
+        assert query(f"SELECT count(*) FROM {table} WHERE version = 1") == [(rows,)]
+    ((record,),) = query("SELECT record FROM input_rows WHERE (record->>'country') = 'SE'")
+    assert json.loads(record) == {"supplier": "Cedar Precision", "country": "SE", "sustainability": "VH"}
+    assert query("SELECT settings->>'$.criteria.GRP.lower' FROM versions WHERE version = 1") == [("20000.0",)]
+
+
+def test_a_write_that_fails_at_its_last_table_leaves_no_part_of_the_version():
+    before = cli_json("demo", "--no-track")
+    query("ALTER TABLE allocation RENAME TO elsewhere")
+    assert cli("run", STARTER, "--no-track").exit_code == 1
+    query("ALTER TABLE elsewhere RENAME TO allocation")
+    for (table,) in query("SELECT table_name FROM duckdb_columns() WHERE column_name = 'version' AND NOT internal"):
+        assert query(f"SELECT count(*) FROM {table} WHERE version <> 1") == [(0,)]
+    assert cli_json("show") == before
+
+
+def newer_store():
+    evaluate(STARTER, store=STORE)
+    query("UPDATE supplymix_format SET format = format + 1")
+
+
+@pytest.mark.parametrize(
+    ("make", "words"),
+    [
+        (newer_store, "newer supplymix"),
+        (lambda: STORE.write_text("supplier,item\n"), "not a supplymix store"),
+        (STORE.touch, "not a supplymix store"),
+        (lambda: sqlite3.connect(STORE).execute("CREATE TABLE t (a)").connection.close(), "not a supplymix store"),
+        (lambda: query("CREATE TABLE versions (mine INTEGER)"), "not a supplymix store"),
+    ],
+    ids=["newer", "text", "empty", "sqlite", "someone's duckdb"],
+)
+def test_a_file_that_is_not_our_store_is_refused_untouched(make, words):
+    make()
+    before = STORE.read_bytes()
+    for command in (["demo", "--no-track"], ["history"], ["show"]):
+        assert words in cli_json(*command, status=2)["error"]
+    assert STORE.read_bytes() == before
+    assert list(Path().iterdir()) == [STORE]
+
+
+@pytest.mark.parametrize(("store", "words"), [(".", "is a folder"), ("no/such/s.duckdb", "folder does not exist")])
+def test_a_store_that_cannot_be_made(store, words):
+    assert words in cli_json("demo", "--no-track", "--store", store, status=2)["error"]
+
+
+@pytest.mark.parametrize("name", ["main.duckdb", "snapshot.duckdb", "store.db", "md:awards", "awards.csv"])
+def test_any_file_name_is_just_a_file_name(name):
+    assert cli_json("run", STARTER, "--no-track", "--store", name)["version"] == 1
+    assert len(cli_json("history", "--store", name)) == 1
