@@ -3,7 +3,7 @@ BIN := .venv/bin
 PIP := $(BIN)/python -m pip -qq --disable-pip-version-check
 PINS := .constraints.txt
 
-.PHONY: demo install test lint install-check pins
+.PHONY: demo install test bench lint install-check pins
 
 demo: install
 	@$(BIN)/supplymix demo
@@ -12,6 +12,9 @@ install: .venv/installed
 
 test: .venv/installed-dev
 	$(BIN)/python -m pytest -q -n 2 --dist loadfile
+
+bench: .venv/installed
+	$(BIN)/python tests/benchmarks/tracking.py
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -33,5 +33,5 @@ def evaluate(
     for name, frame in frames.items():
         if not isinstance(frame, pd.DataFrame):
             raise TypeError(f"{name} must be a pandas DataFrame, not {type(frame).__name__}")
-    source = Source(study if isinstance(study, Mapping) else Path(study).expanduser(), frames)
+    source = Source(study if isinstance(study, Mapping) else Path(study).expanduser(), frames, quiet_for=0)
     return run_study(Runner(), source, None if store is None else Path(store).expanduser())

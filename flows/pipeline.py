@@ -2,6 +2,7 @@
 
 import logging
 import os
+import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -9,9 +10,11 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import ParamSpec, TypeVar
 
+from supplymix.schemas.errors import TransientError
 from supplymix.schemas.handoffs import Payoff, Snapshot
 from supplymix.schemas.result import Result
 from supplymix.schemas.wording import counted
+from supplymix.tasks import patience
 from supplymix.tasks.grading import grade_solution
 from supplymix.tasks.ingest.locate import Source
 from supplymix.tasks.ingest.stage import ingest
@@ -20,7 +23,7 @@ from supplymix.tasks.optimize.payoff import best_plan, find_bounds
 from supplymix.tasks.optimize.problem import build_problem
 from supplymix.tasks.optimize.solve import solve
 from supplymix.tasks.store.access import check_destination
-from supplymix.tasks.store.write import save_version
+from supplymix.tasks.store.write import reuse_version, save_version
 from supplymix.tasks.verify import verify
 from supplymix.tasks.weights import compute_weights
 
@@ -43,6 +46,12 @@ class Runner:
         log.info(progress)
 
     def call(self, stage: Callable[P, Out], *args: P.args, **kwargs: P.kwargs) -> Out:
+        for delay in patience.RETRY_DELAYS:
+            try:
+                return stage(*args, **kwargs)
+            except TransientError as error:
+                log.warning("%s Trying again in %g s.", error, delay)
+                time.sleep(delay)
         return stage(*args, **kwargs)
 
     def fan_out(self, stage: Callable[[Shared, str], Out], shared: Shared, keys: Sequence[str]) -> list[Out]:
@@ -50,18 +59,21 @@ class Runner:
             return list(pool.map(partial(stage, shared), keys))
 
 
-def run_study(runner: Runner, source: Source, store: Path | None) -> Result:
-    """Evaluate the study and, given a store, keep the result as a version."""
+def run_study(runner: Runner, source: Source, store: Path | None, force: bool = False) -> Result:
+    """Evaluate the study and, given a store, keep the result as a version unless the last is the same."""
     if store:
         check_destination(store)
     with TemporaryDirectory(prefix="supplymix-") as scratch:
         runner.say("Reading the study")
         snapshot = runner.call(ingest, source, Path(scratch))
+        if store and not force and (reused := runner.call(reuse_version, store, snapshot, runner.flow_run_id)):
+            runner.say(f"Nothing has changed since version {reused.version}")
+            return reused
         payoff, result = evaluate_snapshot(runner, snapshot)
         if not store:
             return result
         runner.say("Storing the version")
-        return runner.call(save_version, store, snapshot, payoff, result, runner.flow_run_id)
+        return runner.call(save_version, store, snapshot, payoff, result, runner.flow_run_id, force)
 
 
 def evaluate_snapshot(runner: Runner, snapshot: Snapshot) -> tuple[Payoff, Result]:

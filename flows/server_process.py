@@ -8,14 +8,17 @@ import threading
 import uvicorn
 
 
-def main(port: int, temporary: bool) -> None:
-    listener = socket.create_server(("127.0.0.1", port))
-    print(listener.getsockname()[1], flush=True)
+def main(port: int | None) -> None:
+    listener = socket.create_server(("127.0.0.1", port or 0))
+    bound = listener.getsockname()[1]
+    print(bound, flush=True)
+    os.environ["PREFECT_SERVER_UI_API_URL"] = "/api"
+    os.environ["PREFECT_UI_URL"] = f"http://127.0.0.1:{bound}"  # for the links in notifications
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
 
     from prefect.server.api.server import create_app
 
-    app = create_app(ephemeral=temporary, final=True)
+    app = create_app(ephemeral=port is None, final=True)
     server = uvicorn.Server(uvicorn.Config(app, log_level="warning", timeout_graceful_shutdown=2))
 
     def end_with_parent() -> None:
@@ -29,4 +32,4 @@ def main(port: int, temporary: bool) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]), sys.argv[2] == "temporary")
+    main(int(sys.argv[1]) if sys.argv[1:] else None)

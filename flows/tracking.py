@@ -7,13 +7,14 @@ import logging
 import os
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
-from supplymix.flows.server import own_server
+from supplymix.flows.server import own_server, serving
 from supplymix.schemas.errors import SupplymixError
 from supplymix.schemas.result import Result
+from supplymix.tasks.store.access import check_destination
 
 log = logging.getLogger(__name__)
 
@@ -36,18 +37,43 @@ def prefect_settings() -> Any:
     return get_current_settings()
 
 
-def run_tracked(study: Path, store: Path, method: str | None) -> Result:
-    settings = prefect_settings()
-    if settings.api.url:
-        require_server(settings.api.url)
-        return _run_flow(study, store, method, until_recorded=False)
-    log.info("Starting a temporary Prefect server (--no-track runs without it)")
-    with own_server(settings.home, temporary=True) as api, talking_to(api):
-        return _run_flow(study, store, method, until_recorded=True)
+def run_tracked(study: Path, store: Path, **options: Any) -> Result:
+    check_destination(store)
+    with prefect_server(port=None) as (_, is_ours):
+        from supplymix.flows.evaluate_flow import evaluate_study
+
+        try:
+            result: Result = evaluate_study(str(study.absolute()), str(store.absolute()), **options)
+            return result
+        finally:
+            if is_ours:
+                _wait_until_recorded()
 
 
 @contextmanager
-def talking_to(api: str) -> Iterator[None]:
+def prefect_server(port: int | None) -> Iterator[tuple[str, bool]]:
+    """Points Prefect at a server. Yields its API's address, and whether it stops when we do.
+
+    That is the user's own, else the one of a `serve` that is up, else a new one: on `port`, or a temporary one.
+    """
+    settings = prefect_settings()
+    with ExitStack() as stack:
+        api = settings.api.url or serving(settings.home)
+        if is_ours := not api:
+            log.info(
+                "Starting Prefect's server"
+                if port is not None
+                else "Starting a temporary Prefect server (--no-track runs without it)"
+            )
+            api = stack.enter_context(own_server(settings.home, port))
+        if not settings.api.url:
+            stack.enter_context(_talking_to(api))
+        _require_server(api)
+        yield api, is_ours
+
+
+@contextmanager
+def _talking_to(api: str) -> Iterator[None]:
     from prefect.settings import PREFECT_API_URL, temporary_settings
 
     # A proxy set for the office network cannot reach this machine's own ports.
@@ -57,7 +83,7 @@ def talking_to(api: str) -> Iterator[None]:
         yield
 
 
-def require_server(api: str) -> None:
+def _require_server(api: str) -> None:
     from prefect.client.orchestration import get_client
 
     with get_client(sync_client=True) as client:
@@ -66,16 +92,6 @@ def require_server(api: str) -> None:
                 f"The Prefect server at {api} does not answer ({error}).\n"
                 "Start it, unset PREFECT_API_URL (also in your Prefect profile), or use 'run --no-track'."
             )
-
-
-def _run_flow(study: Path, store: Path, method: str | None, *, until_recorded: bool) -> Result:
-    from supplymix.flows.evaluate_flow import evaluate_study
-
-    try:
-        return evaluate_study(str(study.absolute()), str(store.absolute()), method)
-    finally:
-        if until_recorded:
-            _wait_until_recorded()
 
 
 def _wait_until_recorded(seconds: float = 30) -> None:

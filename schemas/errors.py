@@ -49,8 +49,8 @@ class InfeasibleError(SupplymixError):
     exit_status = 3
 
 
-class StoreBusyError(SupplymixError):
-    """Another program holds the store; trying again later may work."""
+class TransientError(SupplymixError):
+    """A locked store or a file being written: nothing is wrong with the data, and trying again may work."""
 
 
 def closest(found: str, known: Iterable[str], cutoff: float = 0.7) -> str | None:

@@ -10,6 +10,13 @@ import pandera.pandas as pa
 from supplymix.schemas import tables
 
 
+@dataclass(frozen=True)
+class Approval:
+    by: str
+    at: datetime
+    note: str | None
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Result(tables.Guarded):
     """An award and the figures behind it. docs/python.md describes each field."""
@@ -33,6 +40,12 @@ class Result(tables.Guarded):
     version: int | None = None
     created: datetime | None = None
     reused: bool = False
+    content_hash: str | None = None
+    package_version: str | None = None
+    solver_version: str | None = None
+    flow_run_id: str | None = None
+    approved: bool = False
+    approvals: tuple[Approval, ...] = ()
 
     schemas: ClassVar[dict[str, pa.DataFrameSchema]] = {
         "allocation": tables.ALLOCATION,

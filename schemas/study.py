@@ -15,6 +15,7 @@ Amount = Annotated[Number, Field(ge=0)]
 Fraction = Annotated[Number, Field(ge=0, le=1)]
 Name = Annotated[str, AfterValidator(tidy), Field(min_length=1)]
 ColumnName = Annotated[Name, AfterValidator(column_key)]
+MethodName = Literal["hyperbolic"]
 TableName = Literal["offers", "demand", "suppliers", "priorities"]
 
 
@@ -105,7 +106,7 @@ class Criterion(Measure):
 
 
 class Method(Settings):
-    name: Literal["hyperbolic"] = "hyperbolic"
+    name: MethodName = "hyperbolic"
 
     @model_validator(mode="before")
     @classmethod

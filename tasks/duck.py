@@ -36,9 +36,8 @@ def literal(text: str) -> str:
 
 
 def insert(connection: Connection, table: str, row: Mapping[str, object]) -> None:
-    connection.execute(
-        f"INSERT INTO {table} ({', '.join(row)}) VALUES ({', '.join('?' * len(row))})", list(row.values())
-    )
+    values = [it.astimezone(UTC).replace(tzinfo=None) if isinstance(it, datetime) else it for it in row.values()]
+    connection.execute(f"INSERT INTO {table} ({', '.join(row)}) VALUES ({', '.join('?' * len(row))})", values)
 
 
 def records(connection: Connection, query: str, *parameters: object) -> list[dict[str, Any]]:

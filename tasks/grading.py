@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 
 from supplymix.schemas.handoffs import Payoff, Snapshot, Solution
@@ -55,7 +56,9 @@ def grade_solution(snapshot: Snapshot, problem: Problem, payoff: Payoff, solutio
 
 def _priced(problem: Problem, plan: pd.DataFrame) -> pd.DataFrame:
     lines = plan.merge(problem.market.offers, on=["supplier", "item"], how="left")
-    return plan.assign(spend=(lines["quantity"] * lines["unit_spend"]).to_numpy())
+    # To 14 digits, so that 2,750 at 24.80 is 68,200 and not 68,199.99999999999.
+    spend = [float(f"{it:.14g}") for it in lines["quantity"] * lines["unit_spend"]]
+    return plan.assign(spend=np.array(spend, dtype=float))
 
 
 def _spend(allocation: pd.DataFrame) -> float | None:

@@ -1,18 +1,23 @@
-"""Each stage as a Prefect task: a name for the UI, and nothing else."""
+"""Each stage as a Prefect task: a name for the UI, and when to try again."""
 
+import logging
 from collections.abc import Callable
 from typing import Any
 
-from prefect import Task, task
+from prefect import State, Task
 from prefect.cache_policies import NO_CACHE
 
+from supplymix.schemas.errors import TransientError
+from supplymix.tasks.changes import change_since_baseline
 from supplymix.tasks.grading import grade_solution
 from supplymix.tasks.ingest.stage import ingest
 from supplymix.tasks.measures import derive_measures
 from supplymix.tasks.optimize.payoff import best_plan, find_bounds
 from supplymix.tasks.optimize.problem import build_problem
 from supplymix.tasks.optimize.solve import solve
-from supplymix.tasks.store.write import save_version
+from supplymix.tasks.patience import RETRY_DELAYS
+from supplymix.tasks.report.prefect_artifacts import publish_result
+from supplymix.tasks.store.write import reuse_version, save_version
 from supplymix.tasks.verify import verify
 from supplymix.tasks.weights import compute_weights
 
@@ -26,11 +31,31 @@ _NAMES: dict[Callable[..., Any], tuple[str, str]] = {
     solve: ("solve", "Solve the goal programme"),
     grade_solution: ("grade", "Grade the plan"),
     verify: ("check", "Check the plan"),
+    reuse_version: ("reuse", "Look for an unchanged version"),
+    change_since_baseline: ("change", "Compare with the approved or last version"),
+    publish_result: ("publish", "Publish the artifacts"),
     save_version: ("store", "Store the version"),
 }
 
-# No cache: a path is the same after its file has changed, and hashing large tables costs seconds.
-TASKS: dict[Callable[..., Any], Task[..., Any]] = {
-    stage: task(name=name, task_run_name=shown, cache_policy=NO_CACHE, persist_result=False, retries=0)(stage)
-    for stage, (name, shown) in _NAMES.items()
-}
+
+def _is_transient(task: Any, task_run: Any, state: State[Any]) -> bool:
+    if transient := isinstance(state.data, TransientError):
+        logging.getLogger(__name__).warning("%s Trying again.", state.data)
+    return transient
+
+
+def _as_task(stage: Callable[..., Any], name: str, shown: str) -> Task[..., Any]:
+    return Task(
+        stage,
+        name=name,
+        task_run_name=shown,
+        # A path is the same after its file has changed, and hashing large tables costs seconds.
+        cache_policy=NO_CACHE,
+        persist_result=False,
+        retries=len(RETRY_DELAYS),
+        retry_delay_seconds=list(RETRY_DELAYS),
+        retry_condition_fn=_is_transient,
+    )
+
+
+TASKS = {stage: _as_task(stage, *names) for stage, names in _NAMES.items()}

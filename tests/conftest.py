@@ -7,10 +7,11 @@ import pytest
 from support.studies import CASE, copy_study
 
 # Before anything imports Prefect, which reads these once: never the developer's own server or store.
-for name in [name for name in os.environ if name.startswith(("PREFECT_", "SUPPLYMIX_STORE"))]:
+for name in [name for name in os.environ if name.startswith(("PREFECT_", "SUPPLYMIX_STORE", "SUPPLYMIX_DEBUG"))]:
     del os.environ[name]
 HOME = tempfile.mkdtemp(prefix="supplymix-tests-")
 os.environ |= {"PREFECT_HOME": HOME, "DO_NOT_TRACK": "1", "PREFECT_SERVER_ANALYTICS_ENABLED": "false"}
+os.environ["SUPPLYMIX_QUIET_FOR"] = "0"
 
 
 def pytest_unconfigure():

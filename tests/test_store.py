@@ -1,23 +1,18 @@
+import gzip
 import json
 import sqlite3
 from dataclasses import fields
 from pathlib import Path
 
-import duckdb
 import pandas as pd
 import pytest
 
 from supplymix import evaluate
 from supplymix.tasks.store.migrations import FORMAT
 from supplymix.tasks.store.read import load_version
-from support.studies import CASE, COST, STARTER, cli, cli_json, write_study
+from support.studies import CASE, COST, ROOT, STARTER, cli_json, contents, query, write_study
 
 STORE = Path("supplymix.duckdb")
-
-
-def query(sql):
-    with duckdb.connect(STORE) as connection:
-        return connection.execute(sql).fetchall()
 
 
 def sparse_study():
@@ -55,16 +50,6 @@ def test_a_version_holds_its_inputs_and_workings():
     assert query("SELECT settings->>'$.criteria.GRP.lower' FROM versions WHERE version = 1") == [("20000.0",)]
 
 
-def test_a_write_that_fails_at_its_last_table_leaves_no_part_of_the_version():
-    before = cli_json("demo", "--no-track")
-    query("ALTER TABLE allocation RENAME TO elsewhere")
-    assert cli("run", STARTER, "--no-track").exit_code == 1
-    query("ALTER TABLE elsewhere RENAME TO allocation")
-    for (table,) in query("SELECT table_name FROM duckdb_columns() WHERE column_name = 'version' AND NOT internal"):
-        assert query(f"SELECT count(*) FROM {table} WHERE version <> 1") == [(0,)]
-    assert cli_json("show") == before
-
-
 def newer_store():
     evaluate(STARTER, store=STORE)
     query("UPDATE supplymix_format SET format = format + 1")
@@ -84,7 +69,7 @@ def newer_store():
 def test_a_file_that_is_not_our_store_is_refused_untouched(make, words):
     make()
     before = STORE.read_bytes()
-    for command in (["demo", "--no-track"], ["history"], ["show"]):
+    for command in (["demo", "--no-track"], ["history"], ["show"], ["approve", 1], ["replay", 1], ["diff", 1, 1]):
         assert words in cli_json(*command, status=2)["error"]
     assert STORE.read_bytes() == before
     assert list(Path().iterdir()) == [STORE]
@@ -99,3 +84,36 @@ def test_a_store_that_cannot_be_made(store, words):
 def test_any_file_name_is_just_a_file_name(name):
     assert cli_json("run", STARTER, "--no-track", "--store", name)["version"] == 1
     assert len(cli_json("history", "--store", name)) == 1
+
+
+def includes(now, then):
+    """Later releases may add keys."""
+    if isinstance(then, dict):
+        return all(includes(now[key], value) for key, value in then.items())
+    return len(now) == len(then) and all(map(includes, now, then)) if isinstance(then, list) else now == then
+
+
+@pytest.mark.parametrize("format_", range(1, FORMAT + 1))
+def test_a_store_of_every_format_opens_whole(format_):
+    kept = ROOT / "tests" / "stores"
+    STORE.write_bytes(original := gzip.decompress((kept / f"format-{format_}.duckdb.gz").read_bytes()))
+    shown = json.loads((kept / f"format-{format_}.json").read_text())
+    versions = range(1, len(shown) + 1)
+    assert query("FROM supplymix_format", read_only=True) == [(format_,)]
+
+    assert includes([cli_json("show", version) for version in versions], shown)
+    assert all(cli_json("replay", version)["matches"] for version in versions)
+    assert STORE.read_bytes() == original, "reading must not migrate"
+
+    assert cli_json("demo", "--no-track", "--force")["version"] == len(shown) + 1
+    assert query("FROM supplymix_format") == [(FORMAT,)]
+    assert includes([cli_json("show", version) for version in versions], shown)
+    assert {run["version"] for run in cli_json("history", "--runs")} == {*versions, len(shown) + 1}
+
+
+def test_a_migration_that_fails_leaves_the_old_format():
+    STORE.write_bytes(gzip.decompress((ROOT / "tests" / "stores" / "format-1.duckdb.gz").read_bytes()))
+    query("CREATE TABLE supplier_measures (mine INTEGER)")
+    before = contents()
+    assert "supplier_measures" in cli_json("demo", "--no-track", status=1)["error"]
+    assert contents() == before

@@ -11,14 +11,14 @@ from collections.abc import Callable, Iterator
 from dataclasses import asdict
 from datetime import datetime
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TextIO
 
 import click
 
 from supplymix.schemas.errors import InputError, SupplymixError
 from supplymix.schemas.wording import counted, listed
-from supplymix.tasks.report.terminal import harmless, print_view
-from supplymix.tasks.report.view import View
+from supplymix.tasks.report.terminal import print_view
+from supplymix.tasks.report.view import View, harmless
 
 PATH = click.Path(path_type=Path, readable=False)
 MOST_FAULTS_IN_A_COLUMN = 50
@@ -32,7 +32,21 @@ store_option = click.option(
     callback=lambda _context, _option, path: path.expanduser(),
     help="The DuckDB file of versions. Default: $SUPPLYMIX_STORE, else ./supplymix.duckdb.",
 )
+alert_option = click.option(
+    "--alert-share",
+    type=click.FloatRange(0, 1),
+    default=0.1,
+    show_default=True,
+    metavar="S",
+    help="Emit a Prefect event when more than this share of the spend moves.",
+)
+force_option = click.option("--force", is_flag=True, help="Store a new version even if nothing has changed.")
 no_track_option = click.option("--no-track", is_flag=True, help="Run the same stages without Prefect, at once.")
+
+
+def unused(name: str, is_flag: bool = False) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """An option that is accepted only so that a script can give every command the same flags."""
+    return click.option(name, is_flag=is_flag, hidden=True, expose_value=False)
 
 
 def command(function: Callable[..., None]) -> click.Command:
@@ -72,14 +86,14 @@ def _print_json(document: Any) -> None:
     click.echo(json.dumps(document, indent=2, allow_nan=False, default=datetime.isoformat))
 
 
-class _Progress(logging.Handler):
+class _Progress(logging.StreamHandler[TextIO]):
     def emit(self, record: logging.LogRecord) -> None:
-        click.secho(harmless(record.getMessage()), err=True, dim=record.levelno < logging.WARNING)
+        click.secho(harmless(record.getMessage()), self.stream, dim=record.levelno < logging.WARNING)
 
 
 def _set_up_streams() -> None:
     logger = logging.getLogger("supplymix")
-    logger.handlers, logger.propagate = [_Progress()], False
+    logger.handlers, logger.propagate = [_Progress(sys.stderr)], False
     logger.setLevel(logging.INFO)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show is no error

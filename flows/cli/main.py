@@ -1,12 +1,26 @@
 """The `supplymix` command."""
 
+import atexit
+import gc
+
 import click
 
-from supplymix.flows.cli import studies, versions
+from supplymix.flows.cli import schedule, studies, versions
 
 
 @click.group(
-    commands=[studies.demo, studies.init, studies.check, studies.run, versions.history, versions.show],
+    commands=[
+        studies.demo,
+        studies.init,
+        studies.check,
+        studies.run,
+        schedule.serve,
+        versions.history,
+        versions.show,
+        versions.diff,
+        versions.approve,
+        versions.replay,
+    ],
     context_settings={"help_option_names": ["-h", "--help"]},
     epilog="Exit status: 0 done; 2 bad input or usage; 3 no plan exists; 1 anything else.",
 )
@@ -16,3 +30,6 @@ def main() -> None:
 
     Start with 'supplymix demo', then 'supplymix init DIR' for a study of your own.
     """
+    # Importing this stack makes a great many lasting objects. Sweeping them, on the way and at exit, frees nothing.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)

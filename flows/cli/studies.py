@@ -3,11 +3,21 @@
 import shlex
 from importlib.resources import files
 from pathlib import Path
+from typing import Any, get_args
 
 import click
 
-from supplymix.flows.cli.console import PATH, command, emit, no_track_option, store_option
-from supplymix.schemas.errors import Fault, InputError
+from supplymix.flows.cli.console import (
+    PATH,
+    alert_option,
+    command,
+    emit,
+    force_option,
+    no_track_option,
+    store_option,
+    unused,
+)
+from supplymix.schemas.errors import Fault, InputError, did_you_mean
 from supplymix.schemas.wording import listed
 from supplymix.tasks.report.view import View
 
@@ -18,10 +28,12 @@ def _shipped(name: str) -> Path:
 
 @command
 @store_option
+@force_option
 @no_track_option
-def demo(as_json: bool, store: Path, no_track: bool) -> None:
+@alert_option
+def demo(**options: Any) -> None:
     """Run the paper's case: four suppliers, four items, 13 criteria."""
-    _run(_shipped("case_study"), store, None, no_track, as_json)
+    _run(_shipped("case_study"), method=None, **options)
 
 
 @command
@@ -55,9 +67,8 @@ def init(as_json: bool, folder: Path) -> None:
 @command
 @click.argument("study", type=PATH)
 @click.option("--all", "everything", is_flag=True, help="List every offer, not the first 20.")
-# Accepted so that a script can give every command the same flags.
-@click.option("--store", hidden=True, expose_value=False)
-@click.option("--no-track", is_flag=True, hidden=True, expose_value=False)
+@unused("--store")
+@unused("--no-track", is_flag=True)
 def check(as_json: bool, study: Path, everything: bool) -> None:
     """Validate STUDY and show its measures and weights. Solves and stores nothing."""
     from supplymix.flows.preview import preview
@@ -65,7 +76,7 @@ def check(as_json: bool, study: Path, everything: bool) -> None:
     from supplymix.tasks.report.documents import preview_document
     from supplymix.tasks.report.listings import preview_view
 
-    seen = preview(Source(study))
+    seen = preview(Source(study, quiet_for=0))
     emit(as_json, lambda: preview_document(seen), lambda: preview_view(seen, None if everything else 20))
 
 
@@ -73,23 +84,29 @@ def check(as_json: bool, study: Path, everything: bool) -> None:
 @click.argument("study", type=PATH)
 @click.option("--method", metavar="M", help="Use this method in place of the study's.")
 @store_option
+@force_option
 @no_track_option
-def run(as_json: bool, study: Path, method: str | None, store: Path, no_track: bool) -> None:
+@alert_option
+def run(study: Path, **options: Any) -> None:
     """Evaluate STUDY (a folder or its study.yaml) and store the award as a version."""
-    _run(study, store, method, no_track, as_json)
+    _run(study, **options)
 
 
-def _run(study: Path, store: Path, method: str | None, no_track: bool, as_json: bool) -> None:
+def _run(study: Path, method: Any, store: Path, force: bool, no_track: bool, alert_share: float, as_json: bool) -> None:
+    from supplymix.schemas.study import MethodName
+
+    if method is not None and method not in (known := get_args(MethodName)):
+        message = f"unknown method '{method}'.{did_you_mean(method, known)} Use {listed(known, 12)}."
+        raise InputError([Fault("--method", message)])
+
+    from supplymix.flows.pipeline import Runner, run_study
+    from supplymix.flows.tracking import run_tracked
+    from supplymix.tasks.ingest.locate import Source
     from supplymix.tasks.report.documents import result_document
     from supplymix.tasks.report.summary import summary
 
     if no_track:
-        from supplymix.flows.pipeline import Runner, run_study
-        from supplymix.tasks.ingest.locate import Source
-
-        result = run_study(Runner(), Source(study, method=method), store)
+        result = run_study(Runner(), Source(study, method=method), store, force)
     else:
-        from supplymix.flows.tracking import run_tracked
-
-        result = run_tracked(study, store, method)
+        result = run_tracked(study, store, method=method, force=force, alert_share=alert_share)
     emit(as_json, lambda: result_document(result), lambda: summary(result))

@@ -1,14 +1,15 @@
 """Finds a study's settings and tables, on disk or among the caller's data frames."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from supplymix.schemas.errors import Fault, InputError, closest
-from supplymix.schemas.study import TableSource
+from supplymix.schemas.errors import Fault, InputError, SupplymixError, closest
+from supplymix.schemas.names import tidy
+from supplymix.schemas.study import MethodName, TableSource
 from supplymix.schemas.wording import listed
 from supplymix.tasks.ingest.delimited import read_delimited
 from supplymix.tasks.ingest.findings import Findings
@@ -17,6 +18,7 @@ from supplymix.tasks.ingest.raw import RawTable
 from supplymix.tasks.ingest.text import read_text
 from supplymix.tasks.ingest.typed import REQUIRED
 from supplymix.tasks.ingest.yaml_file import Document, parse_yaml
+from supplymix.tasks.patience import seconds_setting
 
 _YAML = (".yaml", ".yml")
 _TEXT = (".csv", ".tsv")
@@ -25,11 +27,15 @@ _OTHER = (".xlsx", ".xls", ".xlsm", ".ods", ".parquet")
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """A study as the user gave it: a path or settings, frames that stand in for files, and overrides."""
+    """A study as the user gave it: a path or settings, frames that stand in for files, and overrides.
+
+    A file is read only when it has not changed for `quiet_for` seconds.
+    """
 
     study: Path | Mapping[str, Any]
     frames: Mapping[str, pd.DataFrame] = field(default_factory=dict)
-    method: str | None = None
+    method: MethodName | None = None
+    quiet_for: float = field(default_factory=lambda: seconds_setting("SUPPLYMIX_QUIET_FOR", 2))
 
     @property
     def folder(self) -> Path | None:
@@ -58,7 +64,7 @@ def open_settings(source: Source, findings: Findings) -> Document | None:
         path = found[0]
     elif path.suffix.lower() not in _YAML:
         raise InputError([Fault(str(path), "is not a study. Name the folder with study.yaml and the CSV tables.")])
-    text = read_text(path, path.name, findings, None, "Save it as UTF-8.")
+    text = read_text(path, path.name, findings, None, "Save it as UTF-8.", source.quiet_for)
     return None if text is None else parse_yaml(text, path.name, findings)
 
 
@@ -76,7 +82,7 @@ def open_table(source: Source, table: str, where: TableSource, findings: Finding
         return None
     label = where.file or path.name
     remedy = f"Save it as 'CSV UTF-8', or name its encoding in study.yaml: tables: {{{table}: {{encoding: cp1250}}}}."
-    text = read_text(path, label, findings, where.encoding, remedy)
+    text = read_text(path, label, findings, where.encoding, remedy, source.quiet_for)
     return None if text is None else read_delimited(text, label, REQUIRED[table], where.decimal, findings)
 
 
@@ -100,3 +106,13 @@ def _only_file(folder: Path | None, table: str, findings: Findings) -> Path | No
 def _files_named(folder: Path | None, stem: str, suffixes: tuple[str, ...]) -> list[Path]:
     paths = folder.iterdir() if folder else ()
     return sorted(path for path in paths if path.stem.lower() == stem and path.suffix.lower() in suffixes)
+
+
+def study_name(source: Source) -> str:
+    """What to call the study before it is known to be sound."""
+    try:
+        document = open_settings(replace(source, quiet_for=0), Findings())
+    except SupplymixError:
+        document = None
+    stated = document.data.get("name") if document and isinstance(document.data, Mapping) else None
+    return (isinstance(stated, str) and tidy(stated)) or source.default_name

@@ -1,13 +1,10 @@
 """The ingest stage: reads a study, reports every fault in it at once, and freezes it as a snapshot."""
 
 from pathlib import Path
-from typing import get_args
 
-from supplymix.schemas.errors import did_you_mean
 from supplymix.schemas.handoffs import Snapshot
 from supplymix.schemas.inputs import ColumnUse
-from supplymix.schemas.study import Method, Study, TableSource
-from supplymix.schemas.wording import listed
+from supplymix.schemas.study import Method, TableSource
 from supplymix.tasks.ingest.coverage import check_given_weights, check_measures, check_priorities
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.locate import Source, is_present, open_settings, open_table
@@ -20,7 +17,6 @@ from supplymix.tasks.ingest.typed import Table, typed_table
 def ingest(source: Source, scratch: Path) -> Snapshot:
     findings = Findings()
     declared = read_settings(open_settings(source, findings), source.default_name, findings)
-    study = _with_method(declared.study, source.method, findings)
     use = ColumnUse.of(declared.measures, dict.fromkeys((declared.terms or {}).values()))
 
     wanted = _wanted_tables(source, declared, findings)
@@ -40,7 +36,10 @@ def ingest(source: Source, scratch: Path) -> Snapshot:
         check_priorities(declared, tables["priorities"], findings)
     findings.raise_faults()
 
+    study = declared.study
     assert study is not None
+    if source.method not in (None, study.method.name):
+        study = study.model_copy(update={"method": Method.model_validate(source.method)})
     return write_snapshot(
         scratch,
         study.model_dump_json(exclude={"tables"}),
@@ -49,15 +48,6 @@ def ingest(source: Source, scratch: Path) -> Snapshot:
         files={name: table.label for name, table in tables.items()},
         warnings=findings.warnings,
     )
-
-
-def _with_method(study: Study | None, method: str | None, findings: Findings) -> Study | None:
-    known = get_args(Method.model_fields["name"].annotation)
-    if method is not None and method not in known:
-        findings.fault("--method", f"unknown method '{method}'.{did_you_mean(method, known)} Use {listed(known, 12)}.")
-    elif study and method not in (None, study.method.name):
-        return study.model_copy(update={"method": Method.model_validate(method)})
-    return study
 
 
 def _wanted_tables(source: Source, declared: Declared, findings: Findings) -> list[str]:

@@ -2,8 +2,10 @@
 
 import codecs
 import re
+import time
 from pathlib import Path
 
+from supplymix.schemas.errors import TransientError
 from supplymix.tasks.ingest.findings import Findings
 
 _MARKS = [
@@ -16,10 +18,12 @@ _MARKS = [
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
-def read_text(path: Path, label: str, findings: Findings, encoding: str | None, remedy: str) -> str | None:
+def read_text(
+    path: Path, label: str, findings: Findings, encoding: str | None, remedy: str, quiet_for: float
+) -> str | None:
     """The file's text with `\\n` line ends, or None after a fault. `remedy` settles an unknown encoding."""
     try:
-        data = path.read_bytes()
+        data = _when_still(path, label, quiet_for)
     except OSError as error:
         findings.fault(label, f"cannot be read: {error.strerror}. Check the path and its permissions.")
         return None
@@ -43,6 +47,17 @@ def read_text(path: Path, label: str, findings: Findings, encoding: str | None, 
         findings.fault(label, f"found binary data, not text. {remedy}")
         return None
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _when_still(path: Path, label: str, quiet_for: float) -> bytes:
+    """The first half of an export is often a valid table, so a file must have been left alone for a while."""
+    before = path.stat()
+    if (age := time.time() - before.st_mtime) < quiet_for:
+        time.sleep(min(quiet_for, quiet_for - age))
+    data, after = path.read_bytes(), path.stat()
+    if (before.st_mtime_ns, before.st_size) != (after.st_mtime_ns, after.st_size):
+        raise TransientError(f"{label} is still being written. Run again when the export has finished.")
+    return data
 
 
 def _unmarked_utf16(data: bytes) -> str | None:

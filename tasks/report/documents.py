@@ -1,9 +1,11 @@
 """The JSON that the commands print. Scripts rely on these keys: add, but never rename or remove."""
 
+from dataclasses import asdict
 from typing import Any
 
 import pandas as pd
 
+from supplymix.schemas.change import Change
 from supplymix.schemas.handoffs import Preview
 from supplymix.schemas.result import Result
 from supplymix.schemas.tables import FUZZY_STEPS
@@ -27,6 +29,12 @@ def result_document(result: Result) -> dict[str, Any]:
         "allocation": records(result.allocation),
         "without_aspirations": None if unbound["score"] is None else unbound,
         "warnings": result.warnings,
+        "approved": result.approved,
+        "approvals": [asdict(approval) for approval in result.approvals],
+        "content_hash": result.content_hash,
+        "package_version": result.package_version,
+        "solver_version": result.solver_version,
+        "flow_run_id": result.flow_run_id,
     }
 
 
@@ -50,6 +58,22 @@ def preview_document(preview: Preview) -> dict[str, Any]:
         "offers": [offer | {"measures": measures} for offer, measures in offers],
         "demand": records(market.demand),
         "warnings": list(preview.warnings),
+    }
+
+
+def change_document(change: Change) -> dict[str, Any]:
+    def side(result: Result) -> dict[str, Any]:
+        fields = ("version", "study", "created", "score", "spend", "approved", "package_version", "solver_version")
+        return {field: getattr(result, field) for field in fields}
+
+    return {
+        "before": side(change.before),
+        "after": side(change.after),
+        "moved_share": change.moved_share,
+        "allocation": records(change.lines),
+        "criteria": records(change.criteria),
+        "inputs": [asdict(edit) for edit in change.edits],
+        "warnings": list(change.warnings),
     }
 
 

@@ -54,11 +54,26 @@ def history_view(versions: list[dict[str, Any]], store: str) -> View:
             str(it["version"]),
             it["study"],
             f"{it['created']:%Y-%m-%d %H:%M}",
-            it["method"],
             f"{it['score']:.3f}",
             money(it["spend"], it["currency"]),
+            "approved" if it["approved"] else "",
         ]
         for it in versions
     ]
-    headers = ["Version", "Study", "Created (UTC)", "Method", "Score", "Spend"]
-    return View(f"{counted(len(versions), 'version')} in {store}", grids=[Grid("Versions", headers, rows, range(4, 6))])
+    headers = ["Version", "Study", "Created (UTC)", "Score", "Spend", ""]
+    return View(f"{counted(len(versions), 'version')} in {store}", grids=[Grid("Versions", headers, rows, range(3, 5))])
+
+
+def runs_view(runs: list[dict[str, Any]], store: str) -> View:
+    rows = [
+        [
+            str(it["run"]),
+            it["study"],
+            f"{it['finished']:%Y-%m-%d %H:%M}",
+            f"{it['version']} ({'reused' if it['reused'] else 'new'})",
+            it["flow_run_id"] or "not tracked",
+        ]
+        for it in runs
+    ]
+    grid = Grid("Runs", ["Run", "Study", "Finished (UTC)", "Version", "Flow run"], rows, range(0))
+    return View(f"{counted(len(runs), 'run')} in {store}", grids=[grid])

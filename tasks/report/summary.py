@@ -14,11 +14,21 @@ ONE_SCREEN = 12
 def summary(result: Result, most_lines: int | None = ONE_SCREEN) -> View:
     """With more than `most_lines` order lines, the award is summed by supplier and only the largest are listed."""
     allocation = result.allocation
-    title = f"{result.study}, version {result.version}" if result.version else result.study
+    title = f"{result.study}, version {result.version}"
     awarded = " from ".join(counted(allocation[noun].nunique(), noun) for noun in ("item", "supplier"))
     lead = [f"Spend {money(result.spend, result.currency)} on {awarded}. Score {result.score:.3f} ({result.method})."]
+    lead += _standing(result)
     grids = [*award_grids(result, most_lines), grades_grid(result)]
-    return View(title, lead, grids, list(_notes(result)), result.warnings)
+    return View(title, lead, grids, list(aspiration_notes(result)), result.warnings)
+
+
+def _standing(result: Result) -> Iterator[str]:
+    if result.reused:
+        yield "Nothing has changed, so this is the stored version. --force makes a new one."
+    if result.approvals:
+        last = result.approvals[-1]
+        since = "" if result.approved else ", and since replaced by another approval"
+        yield f"Approved by {last.by} on {last.at:%Y-%m-%d %H:%M} UTC{since}" + (f": {last.note}" if last.note else ".")
 
 
 def award_grids(result: Result, most_lines: int | None) -> Iterator[Grid]:
@@ -82,7 +92,7 @@ def _state(criterion: dict[str, Any]) -> str:
     return "at floor" if criterion["floor_binds"] else "at aspiration" if criterion["aspiration_binds"] else ""
 
 
-def _notes(result: Result) -> Iterator[str]:
+def aspiration_notes(result: Result) -> Iterator[str]:
     if result.score_without_aspirations is not None:
         binding = result.criteria[result.criteria["aspiration_binds"]]
         names = listed(binding["label"].fillna(binding["name"]))

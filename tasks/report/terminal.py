@@ -1,19 +1,10 @@
 """Prints views. Users' text is never read as markup or as control codes."""
 
-import re
-
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from supplymix.tasks.report.view import Grid, View
-
-_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
-
-
-def harmless(text: str) -> str:
-    """One line, with any control character spelt out."""
-    return _CONTROL.sub(lambda found: ascii(found[0])[1:-1], text)
+from supplymix.tasks.report.view import Grid, View, harmless
 
 
 def print_view(view: View) -> None:

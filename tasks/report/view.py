@@ -1,6 +1,9 @@
 """What a report says, apart from where it is shown. Every string is plain text, never markup."""
 
+import re
 from dataclasses import dataclass, field
+
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
 
 
 @dataclass(frozen=True)
@@ -21,6 +24,11 @@ class View:
     grids: list[Grid] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+
+
+def harmless(text: str) -> str:
+    """One line, with any control character spelt out."""
+    return _CONTROL.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
 def money(value: float | None, currency: str | None = None) -> str:

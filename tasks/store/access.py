@@ -13,8 +13,9 @@ from uuid import uuid4
 
 import duckdb
 
-from supplymix.schemas.errors import Fault, InputError, StoreBusyError, SupplymixError
+from supplymix.schemas.errors import Fault, InputError, SupplymixError, TransientError
 from supplymix.tasks import duck
+from supplymix.tasks.patience import seconds_setting
 from supplymix.tasks.store.migrations import FORMAT, migrate
 
 log = logging.getLogger(__name__)
@@ -34,10 +35,14 @@ def open_store(path: Path, *, write: bool = False) -> Iterator[duck.Connection]:
     try:
         with duck.connect() as connection:
             found = _attach(connection, path, write=False)
-            if write or found < FORMAT:
+            if write:
                 connection.execute("USE memory; DETACH store")
-                if (found := _attach(connection, path, write=True)) < FORMAT:
-                    migrate(connection, found)
+                found = _attach(connection, path, write=True)
+            elif found < FORMAT:
+                # Reading never changes a store, so an older one is brought up to date in a copy.
+                connection.execute("COPY FROM DATABASE store TO memory; USE memory; DETACH store")
+            if found < FORMAT:
+                migrate(connection, found)
             yield connection
     except (duckdb.IOException, duckdb.TransactionException, duckdb.FatalException) as error:
         raise SupplymixError(f"{path}: the store could not be used, and keeps what it had. {error}") from error
@@ -55,7 +60,7 @@ def check_destination(path: Path, *, look_inside: bool = True) -> None:
         with duck.connect() as connection:
             try:
                 _attach(connection, path, write=False, patience=0)
-            except StoreBusyError:
+            except TransientError:
                 return  # it may well be free by the time the plan is ready
 
 
@@ -83,7 +88,7 @@ def _create(path: Path) -> None:
 
 def _attach(connection: duck.Connection, path: Path, *, write: bool, patience: float | None = None) -> int:
     """Attach the store, waiting for whoever holds it, and return its format."""
-    patience = _patience() if patience is None else patience
+    patience = seconds_setting("SUPPLYMIX_STORE_WAIT", 10) if patience is None else patience
     started, told = time.monotonic(), False
     while True:
         try:
@@ -94,8 +99,8 @@ def _attach(connection: duck.Connection, path: Path, *, write: bool, patience: f
                 _refuse(path, f"is not a supplymix store, and was left as it is. Name another file. ({error})")
             waited, holder = time.monotonic() - started, _holder(str(error))
             if waited >= patience:
-                raise StoreBusyError(
-                    f"{path} is held open by {holder}, and was still locked after {waited:.0f} s. Close it there "
+                raise TransientError(
+                    f"{path} is held open by {holder}. Close it there "
                     "(an open notebook or BI tool locks it even to read) and try again."
                 ) from None
             if waited > 2 and not told:
@@ -124,13 +129,6 @@ def _holder(message: str) -> str:
     if named := re.search(r"held in (.+?) \(PID (\d+)\)", message):
         return f"{Path(named[1]).name} (process {named[2]})"
     return "another connection in this program" if "handle conflict" in message else "another program"
-
-
-def _patience() -> float:
-    given = os.environ.get("SUPPLYMIX_STORE_WAIT") or "30"
-    if not re.fullmatch(r"\d+(\.\d+)?", given):
-        raise InputError([Fault("SUPPLYMIX_STORE_WAIT", f"found '{given}'. Give a number of seconds.")])
-    return float(given)
 
 
 def _refuse(path: Path, message: str) -> NoReturn:

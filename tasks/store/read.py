@@ -1,5 +1,6 @@
 """Reads versions back from the store."""
 
+from datetime import UTC
 from pathlib import Path
 from typing import Any
 
@@ -7,7 +8,7 @@ import pandas as pd
 
 from supplymix.schemas import tables
 from supplymix.schemas.errors import Fault, InputError
-from supplymix.schemas.result import Result
+from supplymix.schemas.result import Approval, Result
 from supplymix.tasks import duck
 from supplymix.tasks.store.access import open_store
 
@@ -26,24 +27,35 @@ HEADLINE = (
     "warnings",
 )
 
+_APPROVED = "version IN (SELECT version FROM approved_versions) AS approved"
+PROVENANCE = ("content_hash", "package_version", "solver_version", "flow_run_id")
+
 
 def load_version(store: Path, version: int | None = None) -> Result:
     """The numbered version, or the latest."""
     with open_store(store) as connection:
-        row = version_row(connection, store, version)
+        return read_version(connection, store, version)
 
-        def rows_of(table: str, order: str) -> pd.DataFrame:
-            return connection.execute(f"FROM {table} WHERE version = ? ORDER BY {order}", [row["version"]]).df()
 
-        criteria = tables.typed(rows_of("criteria", "ordinal"), tables.CRITERIA)
-        allocation = tables.typed(rows_of("allocation", "item, supplier"), tables.ALLOCATION)
-        weights, payoff = rows_of("weights", "criterion"), rows_of("payoff", "criterion")
-        measures = rows_of("measures", "item, supplier").astype({"supplier": "str", "item": "str"})
+def read_version(connection: duck.Connection, store: Path, version: int | None) -> Result:
+    row = version_row(connection, store, version)
+
+    def rows_of(table: str, order: str) -> pd.DataFrame:
+        return connection.execute(f"FROM {table} WHERE version = ? ORDER BY {order}", [row["version"]]).df()
+
+    criteria = tables.typed(rows_of("criteria", "ordinal"), tables.CRITERIA)
+    allocation = tables.typed(rows_of("allocation", "item, supplier"), tables.ALLOCATION)
+    approvals = connection.execute(
+        "SELECT approved_by, approved_at, note FROM approvals WHERE version = ? ORDER BY approval", [row["version"]]
+    ).fetchall()
+    weights, payoff = rows_of("weights", "criterion"), rows_of("payoff", "criterion")
+    measures = rows_of("measures", "item, supplier").astype({"supplier": "str", "item": "str"})
 
     names = criteria["name"].tolist()
     graded = criteria["name"][criteria["weight"] > 0].tolist()
     return Result(
-        **{field: row[field] for field in (*HEADLINE, "version", "created")},
+        **{field: row[field] for field in (*HEADLINE, *PROVENANCE, "version", "created", "approved")},
+        approvals=tuple(Approval(by, at.replace(tzinfo=UTC), note) for by, at, note in approvals),
         allocation=allocation,
         criteria=criteria,
         weights=tables.typed(weights.set_index("criterion").loc[names], tables.WEIGHTS),
@@ -67,13 +79,35 @@ def version_row(connection: duck.Connection, store: Path, version: int | None) -
         raise InputError(
             [Fault(str(store), f"has no version {version}; the latest is {latest}. See 'supplymix history'.")]
         )
-    return duck.records(connection, "FROM versions WHERE version = ?", version or latest)[0]
+    return duck.records(connection, f"SELECT *, {_APPROVED} FROM versions WHERE version = ?", version or latest)[0]
 
 
 def list_versions(store: Path) -> list[dict[str, Any]]:
-    """Oldest first. A store that does not exist yet has none."""
+    fields = f"version, study, created, method, status, score, spend, currency, {_APPROVED}"
+    return _listing(store, f"SELECT {fields} FROM versions ORDER BY version")
+
+
+def list_runs(store: Path) -> list[dict[str, Any]]:
+    fields = "run, finished, study, version, reused, runs.source, runs.flow_run_id"
+    return _listing(store, f"SELECT {fields} FROM runs JOIN versions USING (version) ORDER BY run")
+
+
+def _listing(store: Path, query: str) -> list[dict[str, Any]]:
     if not store.exists():
         return []
     with open_store(store) as connection:
-        fields = "version, study, created, method, status, score, spend, currency"
-        return duck.records(connection, f"SELECT {fields} FROM versions ORDER BY version")
+        return duck.records(connection, query)
+
+
+def baseline_of(store: Path, result: Result) -> int | None:
+    """What a result is measured against: the study's approved version, else the one that was its last before."""
+    with open_store(store) as connection:
+        query = """
+            SELECT coalesce(
+                (SELECT version FROM approved_versions WHERE study = $study),
+                (SELECT max(version) FROM versions WHERE study = $study AND version <= $last)
+            )
+        """
+        given = {"study": result.study, "last": (result.version or 0) - (not result.reused)}
+        ((version,),) = connection.execute(query, given).fetchall()
+    return None if version is None else int(version)

@@ -1,6 +1,5 @@
-"""The store stage: inputs, workings and award become one version, in one transaction."""
+"""Adds to the store: versions, each in one transaction, runs and approvals. No row is ever changed or deleted."""
 
-import json
 from dataclasses import replace
 from datetime import UTC, datetime
 from importlib.metadata import version as release_of
@@ -11,47 +10,98 @@ import pandas as pd
 from supplymix.schemas.handoffs import Payoff, Snapshot
 from supplymix.schemas.result import Result
 from supplymix.tasks import duck
-from supplymix.tasks.ingest.snapshot import columns_of
 from supplymix.tasks.store.access import open_store
-from supplymix.tasks.store.read import HEADLINE
+from supplymix.tasks.store.inputs import copy_inputs
+from supplymix.tasks.store.read import HEADLINE, PROVENANCE, read_version, version_row
 
 
-def save_version(store: Path, snapshot: Snapshot, payoff: Payoff, result: Result, flow_run_id: str | None) -> Result:
+def reuse_version(store: Path, snapshot: Snapshot, flow_run_id: str | None) -> Result | None:
+    """The study's last version, with this run logged, if the same release made it from the same content."""
+    if not store.exists():
+        return None
+    with open_store(store, write=True) as connection:
+        if (version := _unchanged(connection, snapshot)) is None:
+            return None
+        result = _reused(connection, store, snapshot, version)
+        _log_run(connection, snapshot, result, flow_run_id)
+    return result
+
+
+def save_version(
+    store: Path, snapshot: Snapshot, payoff: Payoff, result: Result, flow_run_id: str | None, force: bool
+) -> Result:
     workings = _workings(payoff, result)
     with open_store(store, write=True) as connection:
         duck.attach(connection, snapshot.path, "snapshot")
         connection.begin()
-        ((version,),) = connection.execute("SELECT coalesce(max(version), 0) + 1 FROM versions").fetchall()
-        created = datetime.now(UTC).replace(microsecond=0)
-        row = {field: getattr(result, field) for field in HEADLINE} | {
-            "version": version,
-            "created": created.replace(tzinfo=None),
-            "source": snapshot.source,
-            "settings": snapshot.settings,
-            "content_hash": snapshot.content_hash,
-            "package_version": release_of("supplymix"),
-            "solver_version": f"HiGHS {release_of('highspy')}",
-            "flow_run_id": flow_run_id,
-        }
-        duck.insert(connection, "versions", row)
-        _copy_inputs(connection, snapshot, version)
-        for name, table in workings.items():
-            connection.register("incoming", table)
-            connection.execute(f"INSERT INTO {name} BY NAME SELECT ? AS version, * FROM incoming", [version])
+        # Another run may have stored the same content while this one was solving.
+        if not force and (version := _unchanged(connection, snapshot)) is not None:
+            result = _reused(connection, store, snapshot, version)
+        else:
+            result = _insert_version(connection, snapshot, result, flow_run_id)
+            for name, table in workings.items():
+                connection.register("incoming", table)
+                connection.execute(f"INSERT INTO {name} BY NAME SELECT ? AS version, * FROM incoming", [result.version])
+        _log_run(connection, snapshot, result, flow_run_id)
         connection.commit()
-    return replace(result, version=version, created=created)
+    return result
 
 
-def _copy_inputs(connection: duck.Connection, snapshot: Snapshot, version: int) -> None:
-    for name, file in snapshot.files.items():
-        columns = columns_of(connection, name)
-        duck.insert(
-            connection, "input_tables", {"version": version, "name": name, "file": file, "columns": json.dumps(columns)}
-        )
-        cells = ", ".join(f"{duck.literal(column)}, {duck.identifier(column)}" for column in columns)
-        connection.execute(
-            f"INSERT INTO input_rows SELECT ?, ?, json_object({cells}) FROM snapshot.{name}", [version, name]
-        )
+def approve_version(store: Path, version: int, by: str, note: str | None) -> Result:
+    """Approvals are only ever added. A study's newest one names its approved plan."""
+    with open_store(store) as connection:
+        version_row(connection, store, version)
+    with open_store(store, write=True) as connection:
+        row = {"version": version, "approved_by": by, "approved_at": _now(), "note": note}
+        duck.insert(connection, "approvals", row | {"approval": _next(connection, "approvals", "approval")})
+        return read_version(connection, store, version)
+
+
+def _unchanged(connection: duck.Connection, snapshot: Snapshot) -> int | None:
+    """Only the last version counts: a study that goes back to older data gets a new one, so the latest is current."""
+    query = "FROM versions WHERE study = ? ORDER BY version DESC LIMIT 1"
+    for last in duck.records(connection, query, snapshot.study.name):
+        if (last["content_hash"], last["package_version"]) == (snapshot.content_hash, release_of("supplymix")):
+            return int(last["version"])
+    return None
+
+
+def _reused(connection: duck.Connection, store: Path, snapshot: Snapshot, version: int) -> Result:
+    stored = read_version(connection, store, version)
+    return replace(stored, reused=True, warnings=list(dict.fromkeys([*stored.warnings, *snapshot.warnings])))
+
+
+def _insert_version(connection: duck.Connection, snapshot: Snapshot, result: Result, flow_run_id: str | None) -> Result:
+    version = _next(connection, "versions", "version")
+    result = replace(
+        result,
+        version=version,
+        created=_now(),
+        content_hash=snapshot.content_hash,
+        package_version=release_of("supplymix"),
+        solver_version=f"HiGHS {release_of('highspy')}",
+        flow_run_id=flow_run_id,
+    )
+    row = {field: getattr(result, field) for field in (*HEADLINE, *PROVENANCE, "version", "created")}
+    duck.insert(connection, "versions", row | {"source": snapshot.source, "settings": snapshot.settings})
+    copy_inputs(connection, snapshot, version)
+    return result
+
+
+def _log_run(connection: duck.Connection, snapshot: Snapshot, result: Result, flow_run_id: str | None) -> None:
+    row = {"run": _next(connection, "runs", "run"), "version": result.version, "finished": _now()}
+    duck.insert(
+        connection, "runs", row | {"reused": result.reused, "source": snapshot.source, "flow_run_id": flow_run_id}
+    )
+
+
+def _next(connection: duck.Connection, table: str, column: str) -> int:
+    """Safe, since the store has one writer at a time."""
+    return int(connection.execute(f"SELECT coalesce(max({column}), 0) + 1 FROM {table}").fetchall()[0][0])
+
+
+def _now() -> datetime:
+    return datetime.now(UTC).replace(microsecond=0)
 
 
 def _workings(payoff: Payoff, result: Result) -> dict[str, pd.DataFrame]:

@@ -2,10 +2,12 @@
 
 import io
 import json
+import re
 import shutil
 from pathlib import Path
 from textwrap import dedent
 
+import duckdb
 import pandas as pd
 import yaml
 from click.testing import CliRunner
@@ -56,6 +58,22 @@ def award(result):
 
 def column(result, name):
     return result.criteria.set_index("name")[name].to_dict()
+
+
+def query(sql, read_only=False):
+    with duckdb.connect("supplymix.duckdb", read_only=read_only) as connection:
+        return connection.execute(sql).fetchall()
+
+
+def contents(store="supplymix.duckdb"):
+    """Every row of every table."""
+    with duckdb.connect(store) as connection:
+        tables = connection.execute("SELECT table_name FROM duckdb_tables()").fetchall()
+        return {name: sorted(map(repr, connection.execute(f"FROM {name}").fetchall())) for (name,) in tables}
+
+
+def doc_code(page, language="python"):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
 
 
 def cli(*words):

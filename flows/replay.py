@@ -1,0 +1,61 @@
+"""Solves a stored version again, from the store alone, and says where the two differ."""
+
+import math
+from collections.abc import Iterator
+from importlib.metadata import version as release_of
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import pandas as pd
+
+from supplymix.flows.pipeline import Runner, evaluate_snapshot
+from supplymix.schemas.change import CRITERION_FIGURES
+from supplymix.schemas.result import Result
+from supplymix.schemas.wording import amount, listed
+from supplymix.tasks.changes import compare
+from supplymix.tasks.ingest.snapshot import write_snapshot
+from supplymix.tasks.report.documents import records
+from supplymix.tasks.report.view import money
+from supplymix.tasks.store.access import open_store
+from supplymix.tasks.store.inputs import read_inputs
+from supplymix.tasks.store.read import read_version
+
+
+def replay_version(store: Path, version: int) -> list[str]:
+    """Nothing if the version replays. Stores nothing."""
+    with open_store(store) as connection:
+        stored, inputs = read_version(connection, store, version), read_inputs(connection, store, version)
+    with TemporaryDirectory(prefix="supplymix-") as scratch:
+        snapshot = write_snapshot(
+            Path(scratch), inputs.settings, inputs.tables, source=str(store), files=inputs.files, warnings=()
+        )
+        if snapshot.content_hash != stored.content_hash:
+            return ["Its inputs or settings no longer match its content hash: the store was edited by another program."]
+        _, again = evaluate_snapshot(Runner(), snapshot)
+    differences = list(_differences(stored, again))
+    made_by = f"supplymix {stored.package_version} with {stored.solver_version}"
+    if differences and made_by != (now := f"supplymix {release_of('supplymix')} with HiGHS {release_of('highspy')}"):
+        differences.append(f"It was made by {made_by}, and replayed by {now}.")
+    return differences
+
+
+def _differences(stored: Result, again: Result) -> Iterator[str]:
+    change = compare(stored, again)
+    for line in records(change.lines):
+        was, now = (f"{amount(line[f'quantity_{it}'])} for {money(line[f'spend_{it}'])}" for it in ("before", "after"))
+        yield f"'{line['item']}' from '{line['supplier']}': stored {was}, replayed {now}."
+    for name in ("spend", "score"):
+        if not _close(getattr(stored, name), getattr(again, name)):
+            yield f"The {name}: stored {getattr(stored, name)}, replayed {getattr(again, name)}."
+    for row in records(change.criteria):
+        if apart := [it for it in CRITERION_FIGURES if not _close(row[f"{it}_before"], row[f"{it}_after"])]:
+            yield f"'{row['name']}' differs in its {listed(apart)}."
+    for name in ("measures", "weights", "payoff"):
+        try:
+            pd.testing.assert_frame_equal(getattr(stored, name), getattr(again, name), rtol=1e-9, atol=0)
+        except AssertionError:
+            yield f"The stored table '{name}' is not the one that the inputs give."
+
+
+def _close(one: float | None, other: float | None) -> bool:
+    return one is other if one is None or other is None else math.isclose(one, other, rel_tol=1e-9, abs_tol=1e-9)

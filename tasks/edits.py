@@ -1,0 +1,69 @@
+"""The cells, rows and settings in which two versions' inputs differ."""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from supplymix.schemas.change import Edit
+from supplymix.schemas.inputs import KEYS
+from supplymix.schemas.study import Study
+from supplymix.tasks.store.inputs import StoredInputs
+
+Rows = dict[tuple[str, ...], dict[str, Any]]
+
+
+def edits_between(before: StoredInputs, after: StoredInputs) -> Iterator[Edit]:
+    # Through the model, so that a setting which a later release added, at its default, is no change.
+    yield from _settings(
+        *(json.loads(Study.model_validate_json(it.settings).model_dump_json()) for it in (before, after))
+    )
+    for table in KEYS:
+        yield from _rows(table, _by_key(before, table), _by_key(after, table))
+
+
+def _settings(old: Any, new: Any, path: tuple[str, ...] = ()) -> Iterator[Edit]:
+    if isinstance(old, dict) and isinstance(new, dict):
+        for key in old | new:
+            yield from _settings(old.get(key), new.get(key), (*path, key))
+    elif old != new:
+        yield Edit(
+            "settings",
+            "added" if old is None else "removed" if new is None else "changed",
+            {},
+            ".".join(path),
+            old,
+            new,
+        )
+
+
+def _by_key(inputs: StoredInputs, table: str) -> Rows:
+    """Each row's cells that are not empty."""
+    rows = {}
+    for record in inputs.tables.get(table, pd.DataFrame()).to_dict("records"):
+        key = tuple(record.pop(column) for column in KEYS[table])
+        rows[key] = {str(column): cell for column, cell in record.items() if cell == cell}
+    return rows
+
+
+def _rows(table: str, old: Rows, new: Rows) -> Iterator[Edit]:
+    for row in sorted(old | new):
+        was, now = old.get(row), new.get(row)
+        if was == now:
+            continue
+        key = dict(zip(KEYS[table], row, strict=True))
+        if was is None or now is None:
+            yield Edit(table, "added" if was is None else "removed", key, None, was, now)
+            continue
+        for column in sorted(was | now):
+            if was.get(column) != now.get(column) and not _same_number(was.get(column), now.get(column)):
+                yield Edit(table, "changed", key, column, was.get(column), now.get(column))
+
+
+def _same_number(one: Any, other: Any) -> bool:
+    """A column is stored as text until a criterion reads it, which changes none of its cells."""
+    try:
+        return type(one) is not type(other) and float(one) == float(other)
+    except (TypeError, ValueError):
+        return False

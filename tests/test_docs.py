@@ -1,0 +1,59 @@
+"""The docs' examples run, and their figures are today's."""
+
+import re
+
+import pytest
+import yaml
+
+from supplymix import evaluate
+from support.studies import CASE, ROOT, STARTER, award, cli, copy_study, doc_code, published
+
+
+def test_the_readme_shows_what_the_demo_prints():
+    (shown,) = doc_code("README.md", "text")
+    assert cli("demo", "--no-track").stdout.startswith(shown.removesuffix("...\n"))
+
+
+def test_the_python_example(capsys):
+    (example,), (printed,) = doc_code("docs/python.md"), doc_code("docs/python.md", "text")
+    exec(example, {})
+    assert capsys.readouterr().out == printed
+
+
+def test_the_study_example_runs_on_the_starters_tables(tmp_path):
+    study = copy_study(STARTER, tmp_path / "brakes")
+    (study / "study.yaml").write_text(doc_code("docs/study.md", "yaml")[0])
+    assert evaluate(study).criteria.set_index("name")["upper"]["late"] == pytest.approx(3600)
+
+
+def case_study_rows():
+    settings = yaml.safe_load((CASE / "study.yaml").read_text())
+    tables = {path.stem: {"file": str(path)} for path in CASE.glob("*.csv")}
+    result = evaluate(settings | {"quantities": "continuous", "tables": tables})
+    weights, bounds, outcome = (published(it, 0) for it in ("table4_weights", "table9_bounds", "table10_results"))
+    for it in result.criteria.itertuples():
+        theirs = bounds.loc[it.name].to_dict() | outcome.loc[it.name].to_dict()
+        yield (
+            f"| {it.name} | {it.weight:.4f} ({weights['weight'][it.name]:.4f}) | {it.lower:.1f} ({theirs['lower']:g}) "
+            f"| {it.upper:.1f} ({theirs['upper']:g}) | {it.value:.1f} ({theirs['hyperbolic_value']:.1f}) "
+            f"| {it.satisfaction:.2f} ({theirs['hyperbolic_grade']:.2f}) |"
+        )
+    continuous, whole = award(result), award(evaluate(CASE))
+    for offer, quantity in published("table11_plans", [0, 1])["hyperbolic"].sort_index(level=1).items():
+        if quantity or offer in continuous:
+            yield f"| {offer[1]} | {offer[0]} | {quantity:.0f} | {continuous.get(offer, 0):.1f} | {whole.get(offer, 0):.0f} |"
+
+
+def test_the_case_study_page():
+    page = (ROOT / "docs" / "case-study.md").read_text(encoding="utf-8").splitlines()
+    assert [row for row in case_study_rows() if row not in page] == []
+
+
+@pytest.mark.parametrize("page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", target.read_text(encoding="utf-8"))
+            assert anchor in [re.sub(r"[^\w -]", "", it).lower().replace(" ", "-") for it in headings]

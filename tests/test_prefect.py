@@ -1,0 +1,197 @@
+"""The flow on a real Prefect server, by way of the installed command."""
+
+import json
+import queue
+import shutil
+import socket
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
+
+import duckdb
+import httpx
+import pytest
+
+from support.prefect_site import Site, eventually
+from support.studies import CASE, ROOT, STARTER, cli_json, copy_study, doc_code, edit
+
+TOPICS = ["award", "changes", "grades", "warnings", "weights"]
+
+
+@pytest.fixture(scope="module")
+def site(tmp_path_factory):
+    """A home in which the demo ran with no server up, and then `serve` was started with no schedule."""
+    site = Site(tmp_path_factory.mktemp("site"))
+    site.first_demo = site.python("-m", "supplymix", "demo", "--json", PREFECT_SERVER_EPHEMERAL_ENABLED="false")
+    with site.serving(STARTER, "--port", 0) as process:
+        site.api, site.ui = process.announced["api"], process.announced["ui"]
+        yield site
+    assert (process.returncode, process.last_words) == (0, ("", "Starting Prefect's server\nStopped.\n"))
+    with pytest.raises(httpx.ConnectError):
+        httpx.get(site.ui, trust_env=False)
+
+
+def test_a_run_with_no_server_up_is_quiet_and_appears_later_with_all_its_tasks(site):
+    out, err = site.first_demo
+    assert len(err.splitlines()) == 6, err
+    run = site.flow_run("case-study, version 1")
+    tasks = site.tasks(run, 25)
+    assert {task["state_type"] for task in tasks.values()} == {"COMPLETED"}
+    assert {f"Best plan for {it['name']}" for it in json.loads(out)["criteria"]} < tasks.keys()
+    assert "| Item 2 | Supplier 2 | 10,000 | 100% | 1,890,000.00 |" in site.artifacts(run)["case-study-award"]
+
+    untracked = cli_json("demo", "--no-track")
+    assert json.loads(out) | {"created": None} == untracked | {"created": None, "flow_run_id": run["id"]}
+
+
+def test_the_ui_is_served_on_this_machine_only(site):
+    assert site.ui.startswith("http://127.0.0.1:")
+    assert "<html" in httpx.get(site.ui, follow_redirects=True, headers={"accept": "text/html"}, trust_env=False).text
+    with pytest.raises(OSError):  # noqa: PT011 - refused on Linux, unreachable elsewhere
+        socket.create_connection(("127.0.0.2", httpx.URL(site.ui).port), timeout=2)
+
+
+def test_the_lps_are_inside_the_solver_at_the_same_time(site):
+    script = f"""
+import threading, highspy
+from supplymix.flows.evaluate_flow import evaluate_study
+meeting, run, met = threading.Barrier(2), highspy.Highs.run, []
+def run_in_company(highs):
+    if not met:
+        met.append(meeting.wait(timeout=30))
+    return run(highs)
+highspy.Highs.run = run_in_company
+evaluate_study({str(STARTER)!r}, "company.duckdb")
+print(sorted(met))
+"""
+    assert site.python("-c", script, PREFECT_API_URL=site.api)[0] == "[0, 1]\n"
+
+
+@pytest.fixture
+def webhook():
+    received = queue.Queue()
+
+    class Receiver(BaseHTTPRequestHandler):
+        def do_POST(self):
+            received.put(json.loads(self.rfile.read(int(self.headers["content-length"]))))
+            self.send_response(200)
+            self.end_headers()
+
+    with HTTPServer(("127.0.0.1", 0), Receiver) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        yield f"http://127.0.0.1:{server.server_port}", received
+        server.shutdown()
+
+
+def test_a_schedule_fires_sees_new_data_and_notifies(site, webhook):
+    study, store = copy_study(STARTER, site.folder / "brakes"), ["--store", site.folder / "brakes.duckdb"]
+    (automation,) = doc_code("docs/scheduling.md")
+    site.python("-c", automation.replace("https://chat.example.com/hook", webhook[0]), PREFECT_API_URL=site.api)
+
+    with site.serving("brakes", "--cron", "* * * * * */10", *store, PREFECT_API_URL=site.api) as process:
+        first = site.flow_run("brakes, version 1")
+        assert first["auto_scheduled"]
+        assert {"Read the study", "Best plan for late", "Store the version"} < site.tasks(first, 16).keys()
+        assert sorted(site.artifacts(first)) == [f"brakes-{topic}" for topic in TOPICS]
+        cli_json("approve", 1, *store)
+
+        edit(study / "offers.csv", "Brake disc,24.50", "Brake disc,34.50")
+        changes = site.artifacts(site.flow_run("brakes, version 2"))["brakes-changes"]
+        assert "version 1 (approved) to version 2" in changes
+        assert "| offers | Brake disc, Alder Castings | unit_price | 24.5 | 34.5 |" in changes
+        assert "version 1 (approved) to version 2" in webhook[1].get(timeout=60)["text"]
+        site.flow_run("brakes, version 2 (unchanged)")
+
+    assert process.returncode == 0
+    assert "brakes, version 1: Completed" in process.last_words[1]
+    assert "Traceback" not in "".join(process.last_words)
+    assert webhook[1].empty(), "only a new version notifies"
+    assert [it["approved"] for it in cli_json("history", *store)] == [True, False]
+    assert site.post("/deployments/filter", deployments={"name": {"any_": ["brakes"]}})[0]["paused"]
+
+
+def test_a_move_below_the_set_share_emits_no_event(site):
+    study = copy_study(STARTER, site.folder / "steady")
+    cli_json("run", study, "--no-track", "--store", site.folder / "steady.duckdb")
+    # Each step adds 1,000 pads to an award of about 830,000, which moves under 2% of it.
+    for old, new, share in [("20000", "21000", 0.05), ("21000", "22000", 0.01)]:
+        edit(study / "demand.csv", old, new)
+        site.supplymix("run", study, "--store", "steady.duckdb", "--alert-share", share)
+    wanted = {"event": {"name": ["supplymix.award.moved"]}, "resource": {"id": ["supplymix.study.steady"]}}
+    events = eventually(lambda: site.post("/events/filter", filter=wanted)["events"])
+    assert [(it["payload"]["baseline"], it["payload"]["version"]) for it in events] == [(2, 3)]
+
+
+def test_bad_data_fails_once_and_its_artifact_says_why(site):
+    study = copy_study(STARTER, site.folder / "spoilt")
+    edit(study / "offers.csv", "63.00", "<b>a|b</b>")
+    _, err = site.python("-m", "supplymix", "run", study, "--store", "spoilt.duckdb", status=2)
+    assert err.splitlines()[-1].startswith("Error: offers.csv, row 5, column unit_price")
+    assert "Traceback" not in err
+    run = site.flow_run("spoilt", "FAILED")
+    assert site.tasks(run, 1)["Read the study"]["run_count"] == 1
+    assert r"| offers.csv | 5 | unit_price | found '&lt;b&gt;a\|b&lt;/b&gt;'" in site.artifacts(run)["spoilt-failure"]
+    assert not (site.folder / "spoilt.duckdb").exists()
+
+
+def test_a_locked_store_is_tried_again(site):
+    study, store = copy_study(STARTER, site.folder / "locked"), site.folder / "locked.duckdb"
+    cli_json("run", study, "--no-track", "--store", store)
+    with duckdb.connect(store, read_only=True):
+        process = site.start("-m", "supplymix", "run", study, "--store", store, "--force", SUPPLYMIX_STORE_WAIT="0")
+        assert any("Trying again" in line for line in process.stderr)
+    process.communicate(timeout=120)
+    assert process.returncode == 0
+    assert site.tasks(site.flow_run("locked, version 2"), 15)["Store the version"]["run_count"] > 1
+
+
+def test_prefect_yaml_and_a_worker(site):
+    def prefect(*words):
+        site.python("-m", "prefect", "--no-prompt", *words, PREFECT_API_URL=site.api)
+
+    # The documented steps, in a folder like a checkout. Only the schedule is hurried, and the study renamed.
+    shutil.copy(ROOT / "prefect.yaml", site.folder)
+    edit(site.folder / "prefect.yaml", "0 6 * * 1", "* * * * * */15")
+    edit(site.folder / "prefect.yaml", "store: supplymix.duckdb", "store: team.duckdb")
+    study = copy_study(CASE, site.folder / "data" / "case_study")
+    edit(study / "study.yaml", "name: case-study", "name: team")
+    prefect("work-pool", "create", "supplymix", "--type", "process")
+    prefect("deploy", "--all")
+    deployed = {it["name"]: it for it in site.post("/deployments/filter", work_pools={"name": {"any_": ["supplymix"]}})}
+    assert {name: len(it["schedules"]) for name, it in deployed.items()} == {"scheduled": 1, "ad-hoc": 0}
+    form = deployed["ad-hoc"]["parameter_openapi_schema"]["properties"]
+    assert all(field["description"] for field in form.values())
+    assert "hyperbolic" in form["method"]["anyOf"][0]["enum"]
+
+    words = ["-m", "prefect", "worker", "start", "--pool", "supplymix", "--limit", 1, "--prefetch-seconds", 0]
+    with site.in_background(*words, PREFECT_API_URL=site.api, PREFECT_WORKER_QUERY_SECONDS="1"):
+        first = site.flow_run("team, version 1")
+        assert (first["auto_scheduled"], len(site.tasks(first, 25))) == (True, 25)
+        assert sorted(site.artifacts(first)) == [f"team-{topic}" for topic in TOPICS]
+        edit(study / "demand.csv", "Item 1,10000", "Item 1,11000")
+        assert (
+            "| demand | Item 1 | quantity | 10,000 | 11,000 |"
+            in site.artifacts(site.flow_run("team, version 2"))["team-changes"]
+        )
+
+        custom = {"study": str(STARTER), "method": "hyperbolic"}
+        site.post(f"/deployments/{deployed['ad-hoc']['id']}/create_flow_run", parameters=custom)
+        site.flow_run("starter, version 3")
+    assert len(cli_json("history", "--store", site.folder / "team.duckdb")) == 3
+
+
+def test_a_server_that_does_not_answer(site):
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        api = f"http://127.0.0.1:{closed.getsockname()[1]}/api"
+        assert "does not answer" in site.supplymix("demo", status=1, PREFECT_API_URL=api)["error"]
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"), [(["--cron", "mondays", "--timezone", "Mars"], "--timezone: found"), ([], "is not free")]
+)
+def test_serve_refuses_what_cannot_work(tmp_path, flags, words):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        assert (
+            words
+            in Site(tmp_path).supplymix("serve", STARTER, "--port", taken.getsockname()[1], *flags, status=2)["error"]
+        )
