@@ -11,7 +11,7 @@ demo: install
 install: .venv/installed
 
 test: .venv/installed-dev
-	$(BIN)/python -m pytest -q -n 2 --dist loadfile
+	$(BIN)/python -m pytest -q -n 2 --dist loadfile --no-loadscope-reorder
 
 bench: .venv/installed
 	$(BIN)/python tests/benchmarks/tracking.py
@@ -24,8 +24,8 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 	PYTHONPATH=.venv/links $(BIN)/lint-imports --no-cache
 
-install-check: .venv/installed-dev
-	bash .ci/install-check
+install-check:
+	PYTHON=$(PYTHON) bash .ci/install-check
 
 # Moves every pin to the newest release, for all platforms and Python versions.
 pins: .venv/pyvenv.cfg

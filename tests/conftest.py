@@ -14,6 +14,11 @@ os.environ |= {"PREFECT_HOME": HOME, "DO_NOT_TRACK": "1", "PREFECT_SERVER_ANALYT
 os.environ["SUPPLYMIX_QUIET_FOR"] = "0"
 
 
+def pytest_collection_modifyitems(items):
+    """The slowest file first, so that the other worker does the rest meanwhile."""
+    items.sort(key=lambda item: item.path.name != "test_prefect.py")
+
+
 def pytest_unconfigure():
     shutil.rmtree(HOME, ignore_errors=True)
 

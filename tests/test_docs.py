@@ -41,7 +41,8 @@ def case_study_rows():
     continuous, whole = award(result), award(evaluate(CASE))
     for offer, quantity in published("table11_plans", [0, 1])["hyperbolic"].sort_index(level=1).items():
         if quantity or offer in continuous:
-            yield f"| {offer[1]} | {offer[0]} | {quantity:.0f} | {continuous.get(offer, 0):.1f} | {whole.get(offer, 0):.0f} |"
+            ours = f"{continuous.get(offer, 0):.1f} | {whole.get(offer, 0):.0f}"
+            yield f"| {offer[1]} | {offer[0]} | {quantity:.0f} | {ours} |"
 
 
 def test_the_case_study_page():
