@@ -15,6 +15,7 @@ test: .venv/installed-dev
 
 bench: .venv/installed
 	$(BIN)/python tests/benchmarks/tracking.py
+	$(BIN)/python tests/benchmarks/exact.py
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

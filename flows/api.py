@@ -9,6 +9,7 @@ import pandas as pd
 
 from supplymix.flows.pipeline import Runner, run_study
 from supplymix.schemas.result import Result
+from supplymix.schemas.study import method_named
 from supplymix.tasks.ingest.locate import Source
 
 
@@ -20,11 +21,14 @@ def evaluate(
     suppliers: pd.DataFrame | None = None,
     priorities: pd.DataFrame | None = None,
     store: str | os.PathLike[str] | None = None,
+    method: str | None = None,
+    time_limit: float | None = None,
 ) -> Result:
     """Evaluate a study and return its award, with the workings, as data frames.
 
     `study` is a study's folder or YAML file, or a mapping with the keys of study.yaml. A data frame stands in
     for the table of its name. The result is kept as a version only if `store` names a file. Prefect is not used.
+    `method` replaces the study's, and `time_limit` is in seconds.
 
     Raises `InputError` with every fault in the input, or `InfeasibleError` if no plan exists.
     """
@@ -33,5 +37,10 @@ def evaluate(
     for name, frame in frames.items():
         if not isinstance(frame, pd.DataFrame):
             raise TypeError(f"{name} must be a pandas DataFrame, not {type(frame).__name__}")
-    source = Source(study if isinstance(study, Mapping) else Path(study).expanduser(), frames, quiet_for=0)
-    return run_study(Runner(), source, None if store is None else Path(store).expanduser())
+    source = Source(
+        study if isinstance(study, Mapping) else Path(study).expanduser(),
+        frames,
+        method_named(method, "method"),
+        quiet_for=0,
+    )
+    return run_study(Runner(), source, None if store is None else Path(store).expanduser(), time_limit=time_limit)

@@ -3,20 +3,26 @@
 import logging
 import os
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import ParamSpec, TypeVar
 
 from supplymix.schemas.errors import TransientError
-from supplymix.schemas.handoffs import Payoff, Snapshot
+from supplymix.schemas.handoffs import Limits, Payoff, Snapshot
+from supplymix.schemas.problem import Problem
 from supplymix.schemas.result import Result
+from supplymix.schemas.study import MethodName
+from supplymix.schemas.verdicts import Appraisal, Comparison
 from supplymix.schemas.wording import counted
 from supplymix.tasks import patience
+from supplymix.tasks.appraisal import appraise
 from supplymix.tasks.grading import grade_solution
 from supplymix.tasks.ingest.locate import Source
+from supplymix.tasks.ingest.plan import read_plan
 from supplymix.tasks.ingest.stage import ingest
 from supplymix.tasks.measures import derive_measures
 from supplymix.tasks.optimize.payoff import best_plan, find_bounds
@@ -24,6 +30,7 @@ from supplymix.tasks.optimize.problem import build_problem
 from supplymix.tasks.optimize.solve import solve
 from supplymix.tasks.store.access import check_destination
 from supplymix.tasks.store.write import reuse_version, save_version
+from supplymix.tasks.trial import Trial, try_method
 from supplymix.tasks.verify import verify
 from supplymix.tasks.weights import compute_weights
 
@@ -31,6 +38,7 @@ log = logging.getLogger(__name__)
 
 P = ParamSpec("P")
 Shared = TypeVar("Shared")
+Key = TypeVar("Key", bound=str)
 Out = TypeVar("Out")
 
 # HiGHS releases the interpreter while it solves, so threads do run side by side. Each holds a copy of the model.
@@ -42,9 +50,6 @@ class Runner:
 
     flow_run_id: str | None = None
 
-    def say(self, progress: str) -> None:
-        log.info(progress)
-
     def call(self, stage: Callable[P, Out], *args: P.args, **kwargs: P.kwargs) -> Out:
         for delay in patience.RETRY_DELAYS:
             try:
@@ -54,41 +59,71 @@ class Runner:
                 time.sleep(delay)
         return stage(*args, **kwargs)
 
-    def fan_out(self, stage: Callable[[Shared, str], Out], shared: Shared, keys: Sequence[str]) -> list[Out]:
+    def fan_out(self, stage: Callable[[Shared, Key], Out], shared: Shared, keys: Sequence[Key]) -> list[Out]:
         with ThreadPoolExecutor(THREADS) as pool:
             return list(pool.map(partial(stage, shared), keys))
 
 
-def run_study(runner: Runner, source: Source, store: Path | None, force: bool = False) -> Result:
+@contextmanager
+def snapshot_of(runner: Runner, source: Source) -> Iterator[Snapshot]:
+    with TemporaryDirectory(prefix="supplymix-") as scratch:
+        log.info("Reading the study")
+        yield runner.call(ingest, source, Path(scratch))
+
+
+def run_study(
+    runner: Runner, source: Source, store: Path | None, force: bool = False, time_limit: float | None = None
+) -> Result:
     """Evaluate the study and, given a store, keep the result as a version unless the last is the same."""
+    limits = Limits.from_now(time_limit)
     if store:
         check_destination(store)
-    with TemporaryDirectory(prefix="supplymix-") as scratch:
-        runner.say("Reading the study")
-        snapshot = runner.call(ingest, source, Path(scratch))
+    with snapshot_of(runner, source) as snapshot:
         if store and not force and (reused := runner.call(reuse_version, store, snapshot, runner.flow_run_id)):
-            runner.say(f"Nothing has changed since version {reused.version}")
+            log.info("Nothing has changed since version %s", reused.version)
             return reused
-        payoff, result = evaluate_snapshot(runner, snapshot)
+        payoff, result = evaluate_snapshot(runner, snapshot, limits)
         if not store:
             return result
-        runner.say("Storing the version")
+        log.info("Storing the version")
         return runner.call(save_version, store, snapshot, payoff, result, runner.flow_run_id, force)
 
 
-def evaluate_snapshot(runner: Runner, snapshot: Snapshot) -> tuple[Payoff, Result]:
-    runner.say("Deriving measures and weights")
+def evaluate_snapshot(runner: Runner, snapshot: Snapshot, limits: Limits) -> tuple[Payoff, Result]:
+    problem, payoff = prepare(runner, snapshot)
+    log.info("Solving %s and checking the plan", snapshot.study.method.name)
+    solution = runner.call(solve, problem, payoff, snapshot.study.method, limits)
+    result = runner.call(grade_solution, snapshot, problem, payoff, solution)
+    return payoff, runner.call(verify, snapshot, result)
+
+
+def prepare(runner: Runner, snapshot: Snapshot) -> tuple[Problem, Payoff]:
+    """Everything that is the same under every method."""
+    log.info("Deriving measures and weights")
     market = runner.call(derive_measures, snapshot)
     weights = runner.call(compute_weights, snapshot)
     problem = runner.call(build_problem, snapshot.study, market, weights)
 
     criteria = problem.graded
-    size = f"{counted(len(criteria), 'criterion', 'criteria')}, {counted(len(market.offers), 'offer')}"
-    runner.say(f"Finding each criterion's best plan ({size})")
+    size = counted(len(criteria), "criterion", "criteria"), counted(len(market.offers), "offer")
+    log.info("Finding each criterion's best plan (%s, %s)", *size)
     plans = runner.fan_out(best_plan, problem, criteria)
-    payoff = runner.call(find_bounds, problem, dict(zip(criteria, plans, strict=True)))
+    return problem, runner.call(find_bounds, problem, dict(zip(criteria, plans, strict=True)))
 
-    runner.say(f"Solving {snapshot.study.method.name} and checking the plan")
-    solution = runner.call(solve, problem, payoff)
-    result = runner.call(grade_solution, snapshot, problem, payoff, solution)
-    return payoff, runner.call(verify, snapshot, result)
+
+def compare_methods(
+    runner: Runner, source: Source, methods: Sequence[MethodName], time_limit: float | None
+) -> Comparison:
+    with snapshot_of(runner, source) as snapshot:
+        problem, payoff = prepare(runner, snapshot)
+        log.info("Solving %s", counted(len(methods), "method"))
+        results = runner.fan_out(try_method, Trial(snapshot, problem, payoff, time_limit), methods)
+    return Comparison(snapshot.study, results)
+
+
+def score_plan(runner: Runner, source: Source, plan_file: Path) -> Appraisal:
+    with snapshot_of(runner, source) as snapshot:
+        plan, warnings = runner.call(read_plan, plan_file, snapshot)
+        problem, payoff = prepare(runner, snapshot)
+        log.info("Grading the plan, and looking for one that beats it")
+        return runner.call(appraise, snapshot, problem, payoff, plan, warnings)

@@ -1,15 +1,22 @@
-"""Calls the stages as Prefect tasks."""
+"""What the flows share: calling the stages as Prefect tasks, and showing the run in the UI."""
 
+import logging
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, cast
 
-from prefect import get_run_logger, unmapped
+from prefect import get_client, unmapped
+from prefect.logging.handlers import APILogHandler
 from prefect.runtime import flow_run
+from prefect.task_runners import ThreadPoolTaskRunner
 from prefect.utilities.annotations import opaque
 
-from supplymix.flows.pipeline import Out, P, Runner, Shared
+from supplymix.flows.pipeline import THREADS, Key, Out, P, Runner, Shared
+from supplymix.schemas.errors import SupplymixError
+from supplymix.tasks.ingest.locate import Source, study_name
 from supplymix.tasks.prefect_tasks import TASKS
+from supplymix.tasks.report.prefect_artifacts import publish_failure
 
 # How many tasks each flow run of this process has started: what a server must have on record before it stops.
 TASKS_STARTED: Counter[str | None] = Counter()
@@ -19,16 +26,38 @@ class PrefectRunner(Runner):
     def __init__(self) -> None:
         self.flow_run_id = flow_run.id
 
-    def say(self, progress: str) -> None:
-        super().say(progress)
-        get_run_logger().info(progress)
-
     def call(self, stage: Callable[P, Out], *args: P.args, **kwargs: P.kwargs) -> Out:
         TASKS_STARTED[self.flow_run_id] += 1
         # Walking a large input costs seconds. A dict gathers a fan-out, and walking it draws the UI's arrows.
         return cast(Out, TASKS[stage](*(it if isinstance(it, dict) else opaque(it) for it in args), **kwargs))
 
-    def fan_out(self, stage: Callable[[Shared, str], Out], shared: Shared, keys: Sequence[str]) -> list[Out]:
+    def fan_out(self, stage: Callable[[Shared, Key], Out], shared: Shared, keys: Sequence[Key]) -> list[Out]:
         TASKS_STARTED[self.flow_run_id] += len(keys)
         futures: Any = TASKS[stage].map(unmapped(opaque(shared)), list(keys))
         return list(futures.result())
+
+
+def thread_pool() -> Any:
+    return ThreadPoolTaskRunner(max_workers=THREADS)
+
+
+def name_the_run(name: str) -> None:
+    with get_client(sync_client=True) as client:
+        client.set_flow_run_name(flow_run.id, name)
+
+
+@contextmanager
+def tracked(source: Source, suffix: str = "") -> Iterator[PrefectRunner]:
+    """Inside a flow: names the run for its study, sends our progress to its log, and publishes why it failed."""
+    name = study_name(source)
+    name_the_run(name + suffix)
+    logger, handler = logging.getLogger("supplymix"), APILogHandler()
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    try:
+        yield PrefectRunner()
+    except SupplymixError as error:
+        publish_failure(name, error)
+        raise
+    finally:
+        logger.removeHandler(handler)

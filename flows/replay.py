@@ -10,6 +10,7 @@ import pandas as pd
 
 from supplymix.flows.pipeline import Runner, evaluate_snapshot
 from supplymix.schemas.change import CRITERION_FIGURES
+from supplymix.schemas.handoffs import Limits
 from supplymix.schemas.result import Result
 from supplymix.schemas.wording import amount, listed
 from supplymix.tasks.changes import compare
@@ -31,7 +32,7 @@ def replay_version(store: Path, version: int) -> list[str]:
         )
         if snapshot.content_hash != stored.content_hash:
             return ["Its inputs or settings no longer match its content hash: the store was edited by another program."]
-        _, again = evaluate_snapshot(Runner(), snapshot)
+        _, again = evaluate_snapshot(Runner(), snapshot, Limits(nodes=stored.nodes or math.inf))
     differences = list(_differences(stored, again))
     made_by = f"supplymix {stored.package_version} with {stored.solver_version}"
     if differences and made_by != (now := f"supplymix {release_of('supplymix')} with HiGHS {release_of('highspy')}"):

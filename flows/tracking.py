@@ -8,13 +8,10 @@ import os
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from pathlib import Path
 from typing import Any
 
 from supplymix.flows.server import own_server, serving
 from supplymix.schemas.errors import SupplymixError
-from supplymix.schemas.result import Result
-from supplymix.tasks.store.access import check_destination
 
 log = logging.getLogger(__name__)
 
@@ -37,14 +34,12 @@ def prefect_settings() -> Any:
     return get_current_settings()
 
 
-def run_tracked(study: Path, store: Path, **options: Any) -> Result:
-    check_destination(store)
+@contextmanager
+def tracking() -> Iterator[None]:
+    """Import and call a flow inside this."""
     with prefect_server(port=None) as (_, is_ours):
-        from supplymix.flows.evaluate_flow import evaluate_study
-
         try:
-            result: Result = evaluate_study(str(study.absolute()), str(store.absolute()), **options)
-            return result
+            yield
         finally:
             if is_ours:
                 _wait_until_recorded()

@@ -1,5 +1,7 @@
 """What one stage hands to the next. All of it pickles; none of it holds a model or a connection."""
 
+import math
+import time
 from dataclasses import dataclass
 from pathlib import Path
 from typing import ClassVar
@@ -8,7 +10,7 @@ import pandas as pd
 import pandera.pandas as pa
 
 from supplymix.schemas import tables
-from supplymix.schemas.study import Study
+from supplymix.schemas.study import Method, Study
 from supplymix.schemas.tables import Guarded
 
 Schemas = dict[str, pa.DataFrameSchema]
@@ -51,14 +53,34 @@ class Payoff(Guarded):
     schemas: ClassVar[Schemas] = {"matrix": tables.PAYOFF, "bounds": tables.BOUNDS}
 
 
+@dataclass(frozen=True)
+class Limits:
+    """When the exact search gives up: a time as `time.time()` tells it, or a number of nodes."""
+
+    deadline: float = math.inf
+    nodes: float = math.inf
+
+    @classmethod
+    def from_now(cls, seconds: float | None) -> "Limits":
+        return cls(math.inf if seconds is None else time.time() + seconds)
+
+
 @dataclass(frozen=True, eq=False)
 class Solution(Guarded):
-    """A method's plan, the same before rounding, and its plan with no aspirations if that differs."""
+    """A plan, the same before rounding, and the plan with no aspirations if that differs.
+
+    A plan that was made elsewhere has no `method`.
+    """
 
     plan: pd.DataFrame
     unrounded: pd.DataFrame
-    without_aspirations: pd.DataFrame | None
-    gap: float
+    without_aspirations: pd.DataFrame | None = None
+    method: Method | None = None
+    objective: float | None = None
+    bound: float | None = None
+    gap: float = 0.0
+    stopped_early: bool = False
+    nodes: int | None = None
 
     schemas: ClassVar[Schemas] = dict.fromkeys(("plan", "unrounded", "without_aspirations"), tables.PLAN)
 

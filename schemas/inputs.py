@@ -7,7 +7,14 @@ import pandera.pandas as pa
 
 from supplymix.schemas.study import SPEND, Measure
 
-KEYS = {"offers": ("item", "supplier"), "demand": ("item",), "suppliers": ("supplier",), "priorities": ("criterion",)}
+KEYS = {
+    "offers": ("item", "supplier"),
+    "demand": ("item",),
+    "suppliers": ("supplier",),
+    "priorities": ("criterion",),
+    "plan": ("item", "supplier"),  # not a study's table, but a plan to be scored
+}
+WITH_QUANTITY = ("demand", "plan")
 PRICE, TRANSPORT, CAPACITY = "unit_price", "transport_cost", "capacity"
 
 # Every other column of priorities is an expert's.
@@ -41,13 +48,15 @@ class ColumnUse:
         return cls(frozenset(numbers | {PRICE, TRANSPORT}), frozenset(ratings), tuple(terms))
 
     def numbers_in(self, table: str) -> frozenset[str]:
-        by_table = {"offers": self.numbers | {CAPACITY}, "suppliers": self.numbers, "demand": {"quantity"}}
+        if table in WITH_QUANTITY:
+            return frozenset({"quantity"})
+        by_table = {"offers": self.numbers | {CAPACITY}, "suppliers": self.numbers}
         return frozenset(by_table.get(table, ()))
 
     def terms_in(self, table: str, columns: Iterable[str]) -> frozenset[str]:
         if table == "priorities":
             return frozenset(columns) - {"criterion"} - NOT_EXPERTS
-        return frozenset() if table == "demand" else self.ratings
+        return frozenset() if table in WITH_QUANTITY else self.ratings
 
 
 def input_schema(table: str, columns: Iterable[str], use: ColumnUse) -> pa.DataFrameSchema:
@@ -59,7 +68,7 @@ def input_schema(table: str, columns: Iterable[str], use: ColumnUse) -> pa.DataF
         pa.Check(lambda values: values <= LARGEST, error="too_large"),
     ]
     known_term = pa.Check(lambda values: values.isin(use.terms), error="unknown_term")
-    declared = {name: pa.Column(float, sensible, nullable=table != "demand") for name in sorted(numbers)}
+    declared = {name: pa.Column(float, sensible, nullable=table not in WITH_QUANTITY) for name in sorted(numbers)}
     declared |= {
         name: pa.Column(str, known_term, nullable=True) for name in sorted(use.terms_in(table, columns) & set(columns))
     }

@@ -55,6 +55,12 @@ class Problem(tables.Guarded):
         """The criteria that take part: those of some weight."""
         return list(self.loss)
 
+    def in_total(self, criterion: str, stated: float | None) -> float | None:
+        """A pin or a target as a total over the demand. Per unit of no demand, it says nothing."""
+        if stated is None or not self.study.criteria[criterion].per_unit:
+            return stated
+        return stated * self.total_demand if self.total_demand else None
+
     def plan(self, quantities: Vector) -> pd.DataFrame:
         offers = self.market.offers[["supplier", "item"]]
         return tables.PLAN.validate(offers.assign(quantity=quantities)[quantities > 0].reset_index(drop=True))

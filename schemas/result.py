@@ -27,6 +27,9 @@ class Result(tables.Guarded):
     quantities: str
     status: str
     gap: float
+    objective: float | None
+    bound: float | None
+    nodes: int | None
     score: float
     spend: float | None
     score_without_aspirations: float | None

@@ -1,11 +1,13 @@
 """The settings in study.yaml."""
 
 import codecs
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validator, model_validator
 
+from supplymix.schemas.errors import Fault, InputError, did_you_mean
 from supplymix.schemas.names import column_key, tidy
+from supplymix.schemas.wording import listed
 
 SPEND = "spend"
 KINDS = ("value", "ratio", "share", "rating")
@@ -15,7 +17,17 @@ Amount = Annotated[Number, Field(ge=0)]
 Fraction = Annotated[Number, Field(ge=0, le=1)]
 Name = Annotated[str, AfterValidator(tidy), Field(min_length=1)]
 ColumnName = Annotated[Name, AfterValidator(column_key)]
-MethodName = Literal["hyperbolic"]
+MethodName = Literal[
+    "hyperbolic",
+    "hyperbolic-exact",
+    "max-min",
+    "weighted-max-min",
+    "fuzzy-and",
+    "normalized-goal",
+    "weighted-goal",
+    "weighted-sum",
+]
+METHOD_NAMES: tuple[MethodName, ...] = get_args(MethodName)
 TableName = Literal["offers", "demand", "suppliers", "priorities"]
 
 
@@ -89,6 +101,7 @@ class Criterion(Measure):
     min_satisfaction: Fraction = 0
     lower: Amount | None = None
     upper: Amount | None = None
+    target: Amount | None = None
     per_unit: bool = False
 
     @model_validator(mode="after")
@@ -107,11 +120,32 @@ class Criterion(Measure):
 
 class Method(Settings):
     name: MethodName = "hyperbolic"
+    gamma: Fraction = 0.9
+    two_sided: bool = False
 
     @model_validator(mode="before")
     @classmethod
     def _name_alone(cls, given: Any) -> Any:
         return {"name": given} if isinstance(given, str) else given
+
+    @model_validator(mode="after")
+    def _own_options(self) -> Self:
+        for option, owner in {"gamma": "fuzzy-and", "two_sided": "weighted-goal"}.items():
+            if self.name != owner and getattr(self, option) != Method.model_fields[option].default:
+                raise ValueError(f"{option} is an option of {owner}, not of {self.name}. Remove it.")
+        return self
+
+    @property
+    def has_aspirations(self) -> bool:
+        return self.name == "hyperbolic"
+
+    @property
+    def has_targets(self) -> bool:
+        return self.name in ("normalized-goal", "weighted-goal")
+
+    def switched_to(self, name: MethodName | None) -> "Method":
+        """The named method, with this one's options if it is the same."""
+        return self if name is None or name == self.name else Method(name=name)
 
 
 class TableSource(Settings):
@@ -158,3 +192,14 @@ def spellings(scale: dict[str, Term]) -> dict[str, str]:
             if found.setdefault(column_key(word), term) != term:
                 raise ValueError(f"'{word}' stands for two terms. Give each term its own words.")
     return found
+
+
+def unknown_method(name: str) -> str:
+    return f"unknown method '{name}'.{did_you_mean(name, METHOD_NAMES)} Use one of {listed(METHOD_NAMES, 12)}."
+
+
+def method_named(name: str | None, where: str) -> MethodName | None:
+    """`where` is the flag or argument that gave the name."""
+    if name is not None and name not in METHOD_NAMES:
+        raise InputError([Fault(where, unknown_method(name))])
+    return name

@@ -9,14 +9,13 @@ import pandas as pd
 from supplymix.schemas.handoffs import Payoff, Snapshot, Solution
 from supplymix.schemas.problem import Problem
 from supplymix.schemas.result import Result
-from supplymix.schemas.study import SPEND
+from supplymix.schemas.study import SPEND, Study
 from supplymix.schemas.tables import CRITERIA, typed
-from supplymix.schemas.wording import apart, listed
+from supplymix.schemas.wording import apart, listed, quoted
 from supplymix.tasks import grades
 
 # Grades are reported to this many decimals, so that a floor of 0.6 does not read 0.5999999999999998.
 _DECIMALS = 10
-OPTIMAL_GAP = 1e-3
 
 
 def grade_solution(snapshot: Snapshot, problem: Problem, payoff: Payoff, solution: Solution) -> Result:
@@ -25,22 +24,27 @@ def grade_solution(snapshot: Snapshot, problem: Problem, payoff: Payoff, solutio
     criteria = _criteria(problem, payoff, solution)
     score = _score(problem, payoff, solution.plan)
     warnings = [*snapshot.warnings, *problem.market.warnings, *problem.warnings, *payoff.warnings]
-    warnings += _shortfalls(criteria, _levels(problem, payoff, solution.unrounded))
+    warnings += _unused_settings(study) if solution.method == study.method else []
+    warnings += _shortfalls(criteria, levels_of(problem, payoff, solution.unrounded))
     if (unrounded := _score(problem, payoff, solution.unrounded)) - score > 0.01:
         warnings.append(f"Whole units lower the score from {unrounded:.3f} to {score:.3f}.")
-    if stopped_early := solution.gap > OPTIMAL_GAP:
+    if solution.stopped_early:
+        search = "The search" if solution.bound is not None else "The search for whole units"
         warnings.append(
-            "The search for the best plan in whole units stopped at its limit. The plan is valid, but another "
-            f"might be better by up to {solution.gap:.2g} on the objective's scale of -3 to 3."
+            f"{search} stopped at its limit. The plan is valid, but another's objective might be better "
+            f"by up to {solution.gap:.2g}."
         )
     free = solution.without_aspirations
     return Result(
         study=study.name,
         currency=study.currency,
-        method=study.method.name,
+        method=solution.method.name if solution.method else "none",
         quantities=study.quantities,
-        status="time_limit" if stopped_early else "optimal",
+        status="time_limit" if solution.stopped_early else "optimal",
         gap=solution.gap,
+        objective=solution.objective,
+        bound=solution.bound,
+        nodes=solution.nodes,
         score=score,
         spend=_spend(allocation),
         score_without_aspirations=None if free is None else _score(problem, payoff, free),
@@ -65,7 +69,7 @@ def _spend(allocation: pd.DataFrame) -> float | None:
     return None if allocation["spend"].isna().any() else math.fsum(allocation["spend"])
 
 
-def _levels(problem: Problem, payoff: Payoff, plan: pd.DataFrame) -> dict[str, float]:
+def levels_of(problem: Problem, payoff: Payoff, plan: pd.DataFrame) -> dict[str, float]:
     """φ for each criterion of some weight. One that no plan can change is at its best."""
     values, bounds = problem.values(plan), payoff.bounds
     return {
@@ -77,14 +81,15 @@ def _levels(problem: Problem, payoff: Payoff, plan: pd.DataFrame) -> dict[str, f
 
 
 def _score(problem: Problem, payoff: Payoff, plan: pd.DataFrame) -> float:
-    weights, levels = problem.weights["weight"], _levels(problem, payoff, plan)
+    weights, levels = problem.weights["weight"], levels_of(problem, payoff, plan)
     return round(math.fsum(weights[name] * grades.hyperbolic(phi) for name, phi in levels.items()), _DECIMALS)
 
 
 def _criteria(problem: Problem, payoff: Payoff, solution: Solution) -> pd.DataFrame:
-    values = problem.values(solution.plan)
-    ordered, unrounded = _levels(problem, payoff, solution.plan), _levels(problem, payoff, solution.unrounded)
-    free = ordered if solution.without_aspirations is None else _levels(problem, payoff, solution.without_aspirations)
+    values, bought = problem.values(solution.plan), solution.plan["quantity"].sum()
+    aspires = bool(solution.method and solution.method.has_aspirations)
+    ordered, unrounded = levels_of(problem, payoff, solution.plan), levels_of(problem, payoff, solution.unrounded)
+    free = ordered if solution.without_aspirations is None else levels_of(problem, payoff, solution.without_aspirations)
     rows = []
     for name, criterion in problem.study.criteria.items():
         row = criterion.model_dump(include={"label", "group", "goal", "min_satisfaction"}) | {
@@ -92,7 +97,7 @@ def _criteria(problem: Problem, payoff: Payoff, solution: Solution) -> pd.DataFr
             "kind": SPEND if criterion.value == SPEND else criterion.kind,
             "weight": problem.weights["weight"][name],
             "value": values[name],
-            "average": values[name] / problem.total_demand if problem.total_demand else None,
+            "average": values[name] / bought if bought else None,
             "aspiration_binds": False,
             "floor_binds": False,
         }
@@ -100,7 +105,8 @@ def _criteria(problem: Problem, payoff: Payoff, solution: Solution) -> pd.DataFr
             phi, grade = ordered[name], round(grades.hyperbolic(ordered[name]), _DECIMALS)
             # Rounding lifts a criterion a hair off the level that holds it, so look before rounding too.
             lowest = min(phi, unrounded[name]) - grades.TOLERANCE
-            aspiration, floor = (grades.level_for(criterion.aspiration), grades.level_for(criterion.min_satisfaction))
+            aspiration = grades.level_for(criterion.aspiration) if aspires else None
+            floor = grades.level_for(criterion.min_satisfaction)
             movable = not payoff.bounds["constant"][name]
             short = aspiration is not None and phi < aspiration - grades.TOLERANCE
             row |= {
@@ -108,13 +114,21 @@ def _criteria(problem: Problem, payoff: Payoff, solution: Solution) -> pd.DataFr
                 "upper": payoff.bounds["upper"][name],
                 "satisfaction": grade,
                 "linear_satisfaction": round(grades.linear(phi), _DECIMALS),
-                "aspiration": criterion.aspiration,
+                "aspiration": criterion.aspiration if aspires else None,
                 "shortfall": criterion.aspiration - grade if short else 0.0,
                 "aspiration_binds": movable and aspiration is not None and lowest <= aspiration and free != ordered,
                 "floor_binds": movable and floor is not None and lowest <= floor,
             }
         rows.append(row)
     return typed(pd.DataFrame(rows), CRITERIA)
+
+
+def _unused_settings(study: Study) -> Iterator[str]:
+    criteria, method = study.criteria, study.method
+    if not method.has_aspirations and (names := [it for it in criteria if criteria[it].aspiration not in (0, 0.5)]):
+        yield f"{method.name} does not use the aspiration on {quoted(names)}; min_satisfaction always holds."
+    if not method.has_targets and (names := [it for it in criteria if criteria[it].target is not None]):
+        yield f"{method.name} does not use the target on {quoted(names)}; normalized-goal and weighted-goal do."
 
 
 def _shortfalls(criteria: pd.DataFrame, unrounded: dict[str, float]) -> Iterator[str]:

@@ -16,8 +16,9 @@ from supplymix.tasks.optimize.payoff import best_plan, find_bounds
 from supplymix.tasks.optimize.problem import build_problem
 from supplymix.tasks.optimize.solve import solve
 from supplymix.tasks.patience import RETRY_DELAYS
-from supplymix.tasks.report.prefect_artifacts import publish_result
+from supplymix.tasks.report.prefect_artifacts import publish_comparison, publish_result
 from supplymix.tasks.store.write import reuse_version, save_version
+from supplymix.tasks.trial import try_method
 from supplymix.tasks.verify import verify
 from supplymix.tasks.weights import compute_weights
 
@@ -31,6 +32,8 @@ _NAMES: dict[Callable[..., Any], tuple[str, str]] = {
     solve: ("solve", "Solve the goal programme"),
     grade_solution: ("grade", "Grade the plan"),
     verify: ("check", "Check the plan"),
+    try_method: ("method", "Solve {method}"),
+    publish_comparison: ("publish-comparison", "Publish the artifacts"),
     reuse_version: ("reuse", "Look for an unchanged version"),
     change_since_baseline: ("change", "Compare with the approved or last version"),
     publish_result: ("publish", "Publish the artifacts"),

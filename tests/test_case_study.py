@@ -4,27 +4,17 @@ import shutil
 
 import duckdb
 import numpy as np
-import pandas as pd
 import pytest
-import yaml
 
 from supplymix import evaluate
+from support.paper import as_published, case_arguments
 from support.studies import CASE, award, column, published
 
 OFFER = ["supplier", "item"]
-TABLES = {path.stem: pd.read_csv(path) for path in CASE.glob("*.csv")}
 
 
-def run(store=None, change=lambda criteria: None):
-    settings = yaml.safe_load((CASE / "study.yaml").read_text()) | {"quantities": "continuous"}
-    change(settings["criteria"])
-    return evaluate(settings, **TABLES, store=store)
-
-
-def as_published(criteria):
-    weights, bounds = published("table4_weights", 0), published("table9_bounds", 0)
-    for name, criterion in criteria.items():
-        criterion |= {"weight": weights["weight"][name], **bounds.loc[name].to_dict()}
+def run(store=None, change=lambda criteria: None, **settings):
+    return evaluate(**case_arguments(change, **settings), store=store)
 
 
 def values_of(result, plans):
@@ -147,3 +137,32 @@ def test_in_whole_units_the_same_offers_win_and_every_aspiration_still_holds(res
     assert whole.allocation.groupby("item")["quantity"].sum().tolist() == [10000] * 4
     assert whole.criteria["satisfaction"].min() >= 0.5
     assert whole.score == pytest.approx(0.71410, abs=1e-4)
+
+
+def test_max_min():
+    result = run(method="max-min")
+    assert result.objective == pytest.approx(0.52096, abs=5e-6)
+    assert result.criteria["linear_satisfaction"].min() == pytest.approx(0.52096, abs=5e-6)
+
+
+def test_fuzzy_and():
+    assert run(method="fuzzy-and").objective == pytest.approx(0.52294, abs=5e-6)
+
+
+def test_the_exact_method_passes_the_local_optimum_and_lets_cur_fall():
+    result = run(change=as_published, method="hyperbolic-exact")
+    assert (result.status, result.score) == ("optimal", pytest.approx(0.71882, abs=5e-6))
+    assert 0 <= result.bound - result.score <= 1e-4
+    assert column(result, "satisfaction")["CUR"] == pytest.approx(0.08, abs=0.005)
+
+
+@pytest.mark.parametrize(("quantities", "within"), [("continuous", 5e-6), ("whole", 1e-4)])
+def test_the_exact_method_with_a_floor_on_every_criterion(quantities, within):
+    def with_floors(criteria):
+        as_published(criteria)
+        for criterion in criteria.values():
+            criterion["min_satisfaction"] = 0.5
+
+    result = run(change=with_floors, method="hyperbolic-exact", quantities=quantities)
+    assert (result.status, result.score) == ("optimal", pytest.approx(0.71457, abs=within))
+    assert result.criteria["satisfaction"].min() >= 0.5

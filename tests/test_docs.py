@@ -3,10 +3,10 @@
 import re
 
 import pytest
-import yaml
 
 from supplymix import evaluate
-from support.studies import CASE, ROOT, STARTER, award, cli, copy_study, doc_code, published
+from support.paper import case_arguments
+from support.studies import CASE, ROOT, STARTER, award, cli, cli_json, copy_study, doc_code, published
 
 
 def test_the_readme_shows_what_the_demo_prints():
@@ -27,9 +27,7 @@ def test_the_study_example_runs_on_the_starters_tables(tmp_path):
 
 
 def case_study_rows():
-    settings = yaml.safe_load((CASE / "study.yaml").read_text())
-    tables = {path.stem: {"file": str(path)} for path in CASE.glob("*.csv")}
-    result = evaluate(settings | {"quantities": "continuous", "tables": tables})
+    result = evaluate(**case_arguments())
     weights, bounds, outcome = (published(it, 0) for it in ("table4_weights", "table9_bounds", "table10_results"))
     for it in result.criteria.itertuples():
         theirs = bounds.loc[it.name].to_dict() | outcome.loc[it.name].to_dict()
@@ -48,6 +46,17 @@ def case_study_rows():
 def test_the_case_study_page():
     page = (ROOT / "docs" / "case-study.md").read_text(encoding="utf-8").splitlines()
     assert [row for row in case_study_rows() if row not in page] == []
+
+
+def comparison_rows():
+    for it in cli_json("compare", CASE, "--no-track")["methods"]:
+        least = min(it["criteria"], key=lambda criterion: criterion["satisfaction"])["satisfaction"]
+        yield f"| `{it['method']}` | {it['score']:.4f} | {least:.2f} | {it['spend']:,.0f} |"
+
+
+def test_the_methods_page():
+    page = (ROOT / "docs" / "choosing-a-method.md").read_text(encoding="utf-8").splitlines()
+    assert [row for row in comparison_rows() if row not in page] == []
 
 
 @pytest.mark.parametrize("page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.name)

@@ -9,6 +9,7 @@ from pandera.errors import SchemaError
 
 from supplymix import Fault, InputError, evaluate
 from supplymix.flows.pipeline import Runner, evaluate_snapshot
+from supplymix.schemas.handoffs import Limits
 from supplymix.tasks.ingest.locate import Source
 from supplymix.tasks.ingest.stage import ingest
 from supplymix.tasks.measures import derive_measures
@@ -33,7 +34,7 @@ def snapshot(tmp_path):
 
 
 def test_every_hand_off_and_error_pickles(tmp_path):
-    _, result = evaluate_snapshot(Pickling(), ingest(Source(CASE), tmp_path))
+    _, result = evaluate_snapshot(Pickling(), ingest(Source(CASE), tmp_path), Limits())
     assert result.score == pytest.approx(0.7141, abs=1e-4)
     faults = [Fault("offers.csv", "wrong", 2, "item")]
     assert pickle.loads(pickle.dumps(InputError(faults))).faults == faults
@@ -53,8 +54,8 @@ def test_a_table_that_breaks_its_schema_cannot_be_handed_on(snapshot, table, cha
     ("change", "words"),
     [
         ({"quantity": [61.0, 39.0]}, "above its capacity of 60"),
-        ({"quantity": [60.0, 39.0]}, "bought 99 times against a demand of 100"),
-        ({"quantity": [60.0, 41.0]}, "bought 101 times"),
+        ({"quantity": [60.0, 39.0]}, "buys 99 of 'Disc', 1 under its demand of 100"),
+        ({"quantity": [60.0, 41.0]}, "1 over its demand"),
         ({"quantity": [59.5, 40.5]}, "not a whole number"),
         ({"supplier": ["A", "Z"]}, "does not offer"),
         ({"spend": [600.0, 481.0]}, "not what the prices give"),
@@ -63,7 +64,7 @@ def test_a_table_that_breaks_its_schema_cannot_be_handed_on(snapshot, table, cha
     ],
 )
 def test_the_check_catches_a_wrong_plan(snapshot, change, words):
-    _, result = evaluate_snapshot(Runner(), snapshot)
+    _, result = evaluate_snapshot(Runner(), snapshot, Limits())
     with pytest.raises(PlanCheckError, match=words):
         verify(snapshot, replace(result, allocation=result.allocation.assign(**change)))
 

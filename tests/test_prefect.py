@@ -50,6 +50,17 @@ def test_the_ui_is_served_on_this_machine_only(site):
         socket.create_connection(("127.0.0.2", httpx.URL(site.ui).port), timeout=2)
 
 
+def test_compare_finds_the_pay_off_once_and_fans_out_the_methods(site):
+    compared = site.supplymix("compare", STARTER)["methods"]
+    run = site.flow_run("starter, methods compared")
+    tasks = site.tasks(run, 18)
+    assert len(tasks) == 18
+    assert {f"Solve {it['method']}" for it in compared} < tasks.keys()
+    artifacts = site.artifacts(run)
+    assert f"| max-min | {compared[2]['score']:.4f} |" in artifacts["starter-comparison"]
+    assert "| Caliper | Cedar Precision | 2,500 |" in artifacts["starter-comparison-plans"]
+
+
 def test_the_lps_are_inside_the_solver_at_the_same_time(site):
     script = f"""
 import threading, highspy
@@ -173,10 +184,11 @@ def test_prefect_yaml_and_a_worker(site):
             in site.artifacts(site.flow_run("team, version 2"))["team-changes"]
         )
 
-        custom = {"study": str(STARTER), "method": "hyperbolic"}
+        custom = {"study": str(STARTER), "method": "max-min"}
         site.post(f"/deployments/{deployed['ad-hoc']['id']}/create_flow_run", parameters=custom)
         site.flow_run("starter, version 3")
-    assert len(cli_json("history", "--store", site.folder / "team.duckdb")) == 3
+    stored = cli_json("history", "--store", site.folder / "team.duckdb")
+    assert [it["method"] for it in stored] == ["hyperbolic", "hyperbolic", "max-min"]
 
 
 def test_a_server_that_does_not_answer(site):

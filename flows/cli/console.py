@@ -4,6 +4,7 @@ import functools
 import io
 import json
 import logging
+import math
 import os
 import sys
 from collections import Counter
@@ -23,6 +24,14 @@ from supplymix.tasks.report.view import View, harmless
 PATH = click.Path(path_type=Path, readable=False)
 MOST_FAULTS_IN_A_COLUMN = 50
 
+
+class _Number(click.FloatRange):
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if not math.isfinite(number := super().convert(value, param, ctx)):
+            self.fail(f"{value} is not a finite number.", param, ctx)
+        return number
+
+
 store_option = click.option(
     "--store",
     type=PATH,
@@ -34,14 +43,24 @@ store_option = click.option(
 )
 alert_option = click.option(
     "--alert-share",
-    type=click.FloatRange(0, 1),
+    type=_Number(0, 1),
     default=0.1,
     show_default=True,
     metavar="S",
     help="Emit a Prefect event when more than this share of the spend moves.",
 )
-force_option = click.option("--force", is_flag=True, help="Store a new version even if nothing has changed.")
 no_track_option = click.option("--no-track", is_flag=True, help="Run the same stages without Prefect, at once.")
+
+
+def time_limit_option(default: float | None) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    return click.option(
+        "--time-limit",
+        type=_Number(0, min_open=True),
+        default=default,
+        show_default=True,
+        metavar="S",
+        help="Seconds after which hyperbolic-exact returns the best plan it has found.",
+    )
 
 
 def unused(name: str, is_flag: bool = False) -> Callable[[Callable[..., None]], Callable[..., None]]:

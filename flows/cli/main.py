@@ -5,7 +5,7 @@ import gc
 
 import click
 
-from supplymix.flows.cli import schedule, studies, versions
+from supplymix.flows.cli import methods, schedule, studies, versions
 
 
 @click.group(
@@ -14,6 +14,8 @@ from supplymix.flows.cli import schedule, studies, versions
         studies.init,
         studies.check,
         studies.run,
+        methods.compare,
+        methods.score,
         schedule.serve,
         versions.history,
         versions.show,

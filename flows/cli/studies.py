@@ -1,9 +1,10 @@
 """The commands that start, check and run a study. Each imports what it needs only when it runs."""
 
 import shlex
+from collections.abc import Callable
 from importlib.resources import files
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
 import click
 
@@ -12,12 +13,12 @@ from supplymix.flows.cli.console import (
     alert_option,
     command,
     emit,
-    force_option,
     no_track_option,
     store_option,
+    time_limit_option,
     unused,
 )
-from supplymix.schemas.errors import Fault, InputError, did_you_mean
+from supplymix.schemas.errors import Fault, InputError
 from supplymix.schemas.wording import listed
 from supplymix.tasks.report.view import View
 
@@ -26,14 +27,19 @@ def _shipped(name: str) -> Path:
     return Path(str(files("supplymix.data"))) / name
 
 
+def _run_options(function: Callable[..., None]) -> Callable[..., None]:
+    method = click.option("--method", metavar="M", help="Use this method in place of the study's; 'compare' shows all.")
+    force = click.option("--force", is_flag=True, help="Store a new version even if nothing has changed.")
+    for option in (alert_option, no_track_option, force, store_option, time_limit_option(None), method):
+        function = option(function)
+    return function
+
+
 @command
-@store_option
-@force_option
-@no_track_option
-@alert_option
+@_run_options
 def demo(**options: Any) -> None:
     """Run the paper's case: four suppliers, four items, 13 criteria."""
-    _run(_shipped("case_study"), method=None, **options)
+    _run(_shipped("case_study"), **options)
 
 
 @command
@@ -82,31 +88,37 @@ def check(as_json: bool, study: Path, everything: bool) -> None:
 
 @command
 @click.argument("study", type=PATH)
-@click.option("--method", metavar="M", help="Use this method in place of the study's.")
-@store_option
-@force_option
-@no_track_option
-@alert_option
+@_run_options
 def run(study: Path, **options: Any) -> None:
     """Evaluate STUDY (a folder or its study.yaml) and store the award as a version."""
     _run(study, **options)
 
 
-def _run(study: Path, method: Any, store: Path, force: bool, no_track: bool, alert_share: float, as_json: bool) -> None:
-    from supplymix.schemas.study import MethodName
-
-    if method is not None and method not in (known := get_args(MethodName)):
-        message = f"unknown method '{method}'.{did_you_mean(method, known)} Use {listed(known, 12)}."
-        raise InputError([Fault("--method", message)])
-
+def _run(
+    study: Path,
+    store: Path,
+    force: bool,
+    no_track: bool,
+    alert_share: float,
+    as_json: bool,
+    method: str | None,
+    time_limit: float | None,
+) -> None:
     from supplymix.flows.pipeline import Runner, run_study
-    from supplymix.flows.tracking import run_tracked
+    from supplymix.flows.tracking import tracking
+    from supplymix.schemas.study import method_named
     from supplymix.tasks.ingest.locate import Source
     from supplymix.tasks.report.documents import result_document
     from supplymix.tasks.report.summary import summary
+    from supplymix.tasks.store.access import check_destination
 
+    name = method_named(method, "--method")
     if no_track:
-        result = run_study(Runner(), Source(study, method=method), store, force)
+        result = run_study(Runner(), Source(study, method=name), store, force, time_limit)
     else:
-        result = run_tracked(study, store, method=method, force=force, alert_share=alert_share)
+        check_destination(store)
+        with tracking():
+            from supplymix.flows.evaluate_flow import evaluate_study
+
+            result = evaluate_study(str(study.absolute()), str(store.absolute()), name, force, alert_share, time_limit)
     emit(as_json, lambda: result_document(result), lambda: summary(result))

@@ -95,6 +95,8 @@ def _problem(cell: str, reading: Reading, mark: str | None, raw: RawTable, table
         return f"found '{cell}', but this table's numbers use a decimal {_NAMES[mark]}. Write them all one way."
     if not mark and len(set(reading.values.values())) > 1 and not (raw.point_is_safe and "." in cell):
         point, comma = reading.values["."], reading.values[","]
+        if table == "plan":
+            return f"found '{cell}', which could be {point:g} or {comma:g}. Drop the separator, or add a decimal."
         return (
             f"found '{cell}', which could be {point:g} or {comma:g}. Say which in study.yaml: "
             f'tables: {{{table}: {{decimal: "."}}}} for {point:g}, or "," for {comma:g}.'

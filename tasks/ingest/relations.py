@@ -5,7 +5,7 @@ from collections.abc import Collection
 import pandas as pd
 
 from supplymix.schemas.errors import closest
-from supplymix.schemas.inputs import CAPACITY, NOT_APPLIED, PRICE, TRANSPORT, ColumnUse
+from supplymix.schemas.inputs import CAPACITY, KEYS, NOT_APPLIED, PRICE, TRANSPORT, ColumnUse
 from supplymix.schemas.names import folded
 from supplymix.schemas.wording import counted, listed, quoted
 from supplymix.tasks.ingest.findings import Findings
@@ -50,7 +50,7 @@ def respell(table: Table, column: str, names: Collection[str], source: str, find
         return
     table.rows[column] = written.replace(changes)
     findings.warn(f"{table.label}: read {listed(f'{a!r} as {b!r}' for a, b in changes.items())}, as in {source}.")
-    keys = table.rows[["supplier", "item"] if column == "item" else [column]]
+    keys = table.rows[list(KEYS[table.name])]
     for row in keys.index[keys.duplicated(keep=False) & written.isin(changes)]:
         message = f"duplicate: another row has '{written[row]}' as '{changes[written[row]]}'. Keep one row."
         table.fault(findings, row, column, message)

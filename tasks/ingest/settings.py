@@ -19,6 +19,7 @@ from supplymix.schemas.study import (
     TableSource,
     Term,
     spellings,
+    unknown_method,
 )
 from supplymix.schemas.wording import listed, quoted
 from supplymix.tasks.ingest.findings import Findings
@@ -153,6 +154,8 @@ def _explain(error: ErrorDetails, location: Location, document: Document) -> str
     if kind == "missing":
         example = {"goal": "'goal: min' or 'goal: max'", "criteria": "criteria: {cost: {goal: min, value: spend}}"}
         return f"is missing. Add {example.get(key, 'it')}."
+    if location == ("method", "name"):
+        return unknown_method(str(error["input"]))
     advice = _EXPECTED[kind].format(**context) if kind in _EXPECTED else error["msg"]
     return f"found {_shown(error['input'])}. {advice}."
 

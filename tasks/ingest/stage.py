@@ -4,7 +4,7 @@ from pathlib import Path
 
 from supplymix.schemas.handoffs import Snapshot
 from supplymix.schemas.inputs import ColumnUse
-from supplymix.schemas.study import Method, TableSource
+from supplymix.schemas.study import TableSource
 from supplymix.tasks.ingest.coverage import check_given_weights, check_measures, check_priorities
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.locate import Source, is_present, open_settings, open_table
@@ -38,8 +38,7 @@ def ingest(source: Source, scratch: Path) -> Snapshot:
 
     study = declared.study
     assert study is not None
-    if source.method not in (None, study.method.name):
-        study = study.model_copy(update={"method": Method.model_validate(source.method)})
+    study = study.model_copy(update={"method": study.method.switched_to(source.method)})
     return write_snapshot(
         scratch,
         study.model_dump_json(exclude={"tables"}),

@@ -7,20 +7,21 @@ import pandas as pd
 from pandera.errors import SchemaErrors
 
 from supplymix.schemas.errors import closest, did_you_mean
-from supplymix.schemas.inputs import KEYS, LARGEST, ColumnUse, input_schema
+from supplymix.schemas.inputs import KEYS, LARGEST, WITH_QUANTITY, ColumnUse, input_schema
 from supplymix.schemas.names import column_key
 from supplymix.schemas.wording import listed, quoted
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.numbers import parse_numbers
 from supplymix.tasks.ingest.raw import RawTable
 
-REQUIRED = {**KEYS, "demand": ("item", "quantity")}
+REQUIRED = KEYS | {table: (*reversed(KEYS[table]), "quantity") for table in WITH_QUANTITY}
 
 
 @dataclass(eq=False)
 class Table:
     """`rows` is indexed by row number. Columns that the study does not use stay text."""
 
+    name: str
     raw: RawTable
     rows: pd.DataFrame
     currency_signs: dict[str, str]
@@ -49,7 +50,7 @@ def typed_table(
     absent = [column for column in REQUIRED[name] if column not in columns]
     for column in absent:
         findings.fault(raw.label, _absent(column, raw), raw.header_row, column)
-    if raw.cells.empty and name in ("offers", "demand") and not absent and not _has_faults(raw, findings):
+    if raw.cells.empty and name in ("offers", *WITH_QUANTITY) and not absent and not _has_faults(raw, findings):
         findings.fault(raw.label, "has a header but no rows. Add the data below it.")
         return None
 
@@ -61,7 +62,7 @@ def typed_table(
         written = rows[column].dropna().unique()
         rows[column] = rows[column].map({it: (terms or {}).get(column_key(it), it) for it in written}).astype("str")
 
-    table = Table(raw, rows, signs)
+    table = Table(name, raw, rows, signs)
     _validate(name, table, use, terms, findings)
     return None if absent else table
 

@@ -1,5 +1,6 @@
 """Joins a method's small model over the criteria's levels (φ) to the feasible set."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -17,7 +18,7 @@ from supplymix.tasks.optimize.problem import last_resorts
 
 @dataclass(frozen=True, eq=False)
 class Goal:
-    """A criterion that plans can change: φ = top − slope·x. The aspiration and the floor are levels of φ."""
+    """A criterion that plans can change: φ = top − slope·x. The aspiration, floor and target are levels of φ."""
 
     name: str
     weight: float
@@ -25,6 +26,7 @@ class Goal:
     slope: Vector
     aspiration: float | None
     floor: float | None
+    target: float | None
 
     def level(self, quantities: Vector) -> float:
         return float(self.top - self.slope @ quantities)
@@ -36,17 +38,26 @@ Formulation = Callable[[Any, Sequence[Goal]], list[Any]]
 
 @dataclass(frozen=True, eq=False)
 class GoalProgram:
-    """The offers' columns come first. `costs` are the method's own; `tie_breaks` follow them."""
+    """Its columns are the offers, the levels, then the method's variables as declared.
+
+    `costs` are the method's own; `tie_breaks` follow them.
+    """
 
     program: Program
     costs: list[Vector]
     tie_breaks: list[Vector]
 
 
+def no_aims(model: Any, goals: Sequence[Goal]) -> list[Any]:
+    """The formulation that leaves only the last step, Σ w·φ."""
+    return []
+
+
 def goals_of(problem: Problem, bounds: pd.DataFrame) -> list[Goal]:
     goals = []
     for name in bounds.index[~bounds["constant"]]:
         criterion, lower, upper = problem.study.criteria[name], bounds["lower"][name], bounds["upper"][name]
+        target = problem.in_total(name, criterion.target)
         goals.append(
             Goal(
                 name=name,
@@ -55,9 +66,14 @@ def goals_of(problem: Problem, bounds: pd.DataFrame) -> list[Goal]:
                 slope=problem.loss[name] * (2 * grades.BEST / (upper - lower)),
                 aspiration=grades.level_for(criterion.aspiration),
                 floor=grades.level_for(criterion.min_satisfaction),
+                target=None if target is None else _on_scale(grades.level(target, lower, upper, criterion.sign)),
             )
         )
     return goals
+
+
+def _on_scale(level: float) -> float:
+    return math.copysign(grades.BEST, level) if abs(level) > grades.BEST - grades.TOLERANCE else level
 
 
 def goal_program(problem: Problem, goals: Sequence[Goal], formulate: Formulation) -> GoalProgram:
@@ -70,7 +86,7 @@ def goal_program(problem: Problem, goals: Sequence[Goal], formulate: Formulation
     # Last, the uncapped sum: without it a plan could be returned that another beats on every criterion.
     aims = [*formulate(model, goals), sum(goal.weight * model.level[n] for n, goal in enumerate(goals))]
     model.aims = pyo.Objective(range(len(aims)), rule=lambda _, n: aims[n], sense=pyo.maximize)
-    method, costs = compile_model(model, list(model.level.values()))
+    method, costs = compile_model(model, list(model.component_data_objects(pyo.Var)))
 
     slopes = sparse.csr_array(np.array([goal.slope for goal in goals]))
     tops = np.array([goal.top for goal in goals])

@@ -30,12 +30,10 @@ def find_bounds(problem: Problem, plans: dict[str, pd.DataFrame]) -> Payoff:
     for name in problem.graded:
         lower, upper = _natural_bounds(problem, name, matrix.T[name].tolist())
         criterion = problem.study.criteria[name]
-        size = problem.total_demand if criterion.per_unit else 1.0
-        if size and (criterion.lower is not None or criterion.upper is not None):
-            lower = lower if criterion.lower is None else criterion.lower * size
-            upper = upper if criterion.upper is None else criterion.upper * size
-            if lower >= upper or _equal(lower, upper):
-                faults.append(_crossed(name, criterion.lower is not None, lower / size, upper / size))
+        pins = [problem.in_total(name, pin) for pin in (criterion.lower, criterion.upper)]
+        lower, upper = (natural if pin is None else pin for natural, pin in zip((lower, upper), pins, strict=True))
+        if fault := _misplaced(problem, name, lower, upper):
+            faults.append(fault)
         rows.append({"lower": lower, "upper": upper, "constant": _equal(lower, upper)})
     if faults:
         raise InputError(faults)
@@ -60,13 +58,23 @@ def _equal(lower: float, upper: float) -> bool:
     return math.isclose(lower, upper, rel_tol=1e-9)
 
 
-def _crossed(name: str, lower_is_pinned: bool, lower: float, upper: float) -> Fault:
-    if lower_is_pinned:
-        key, problem = "lower", f"found {amount(lower)}, which is not below the upper bound, {figure(upper)}"
+def _misplaced(problem: Problem, name: str, lower: float, upper: float) -> Fault | None:
+    """A pin that crosses the other bound, or a target outside both."""
+    criterion, target = problem.study.criteria[name], problem.in_total(name, problem.study.criteria[name].target)
+    size = problem.in_total(name, 1)
+    if size is None:
+        return None
+    low, high, crossed = amount(lower / size), amount(upper / size), lower >= upper or _equal(lower, upper)
+    if crossed and criterion.lower is not None:
+        key, found = "lower", f"{low}, which is not below the upper bound, {high}. Pin both bounds, or neither"
+    elif crossed and criterion.upper is not None:
+        key, found = "upper", f"{high}, which is not above the lower bound, {low}. Pin both bounds, or neither"
+    elif target is not None and not _equal(target, min(max(target, lower), upper)):
+        key, found = "target", f"{amount(target / size)}, which is outside the bounds. Give one from {low} to {high}"
     else:
-        key, problem = "upper", f"found {amount(upper)}, which is not above the lower bound, {figure(lower)}"
-    advice = "Pin both bounds, or neither. A pin is a total over all units, unless per_unit is true."
-    return Fault("study.yaml", f"{problem}. {advice}", column=f"criteria.{name}.{key}")
+        return None
+    unit = "These are averages per unit." if criterion.per_unit else "These are totals, unless per_unit is true."
+    return Fault("study.yaml", f"found {found}. {unit}", column=f"criteria.{name}.{key}")
 
 
 def _warnings(problem: Problem, bounds: pd.DataFrame, matrix: pd.DataFrame) -> Iterator[str]:

@@ -102,6 +102,30 @@ def minimise_integer(program: Program, costs: Sequence[Vector], integer: Mask, n
     return IntegerAnswer(np.where(integer, np.round(x), x) * program.unit, gaps)
 
 
+class WarmSolver:
+    """An LP that is solved many times over with other costs and bounds, each time from the last basis."""
+
+    def __init__(self, program: Program) -> None:
+        self._scaled = _Scaled(program)
+        self._scaled.highs.setOptionValue("presolve", "off")
+        self._factor = _LARGEST_COST / program.unit[-1]  # for costs of about 1 on the last columns
+
+    def change(self, columns: "np.ndarray", cost: Vector, lower: Vector, upper: Vector) -> None:
+        highs, unit, columns = self._scaled.highs, self._scaled.unit[columns], columns.astype(np.int32)
+        highs.changeColsCost(len(columns), columns, cost * unit * self._factor)
+        highs.changeColsBounds(len(columns), columns, lower / unit, upper / unit)
+
+    def solve(self) -> tuple[Vector, Vector] | None:
+        """The optimum and its reduced costs, or None if there is no plan."""
+        highs, unit = self._scaled.highs, self._scaled.unit
+        if (status := self._scaled.run()) in _INFEASIBLE:
+            return None
+        if status != _Status.kOptimal:
+            raise SolverError(highs.modelStatusToString(status))
+        solution = highs.getSolution()
+        return np.array(solution.col_value) * unit, np.array(solution.col_dual) / (unit * self._factor)
+
+
 class _Scaled:
     """A program loaded into HiGHS, its columns in their units and its rows brought near 1."""
 
@@ -134,6 +158,9 @@ class _Scaled:
 
     def run(self) -> highspy.HighsModelStatus:
         self.highs.run()
+        if self.highs.getModelStatus() not in (_Status.kOptimal, *_INFEASIBLE):
+            self.highs.clearSolver()  # a basis kept from other costs can be too ill-conditioned to go on from
+            self.highs.run()
         return self.highs.getModelStatus()
 
     def keep_to_optima(self, cost: Vector, solution: highspy.HighsSolution) -> bool:

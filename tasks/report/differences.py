@@ -20,7 +20,7 @@ def change_view(change: Change, most: int | None) -> View:
     moved = f"{change.moved_share:.1%} of the {of} moved." if change.moved_share else "No quantity moved."
     lead = [f"{spend}.", f"Score {before.score:.3f} to {after.score:.3f}. {moved}"]
     hint = f"supplymix diff {before.version} {after.version} --all"
-    grids = [_lines(change, most, hint), _grades(change), _edits(change, most, hint)]
+    grids = [lines_changed(change, most, hint), grades_changed(change), _edits(change, most, hint)]
     notes = [] if change.edits else ["No input or setting changed."]
     return View(f"{after.study}: {_named(before)} to {_named(after)}", lead, grids, notes, list(change.warnings))
 
@@ -29,7 +29,7 @@ def _named(result: Result) -> str:
     return f"version {result.version}{' (approved)' * result.approved}"
 
 
-def _lines(change: Change, most: int | None, hint: str) -> Grid:
+def lines_changed(change: Change, most: int | None, hint: str) -> Grid:
     rows = []
     for line in records(change.lines.iloc[:most]):
         known = line["spend_before"] is not None and line["spend_after"] is not None
@@ -41,7 +41,7 @@ def _lines(change: Change, most: int | None, hint: str) -> Grid:
     return Grid("Award", ["Item", "Supplier", "Before", "After", "Spend"], rows, range(2, 5), caption)
 
 
-def _grades(change: Change) -> Grid:
+def grades_changed(change: Change) -> Grid:
     def both(row: dict[str, Any], name: str, show: Callable[[float], str]) -> list[str]:
         return ["" if (it := row[f"{name}_{side}"]) is None else show(it) for side in ("before", "after")]
 

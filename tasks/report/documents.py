@@ -9,6 +9,7 @@ from supplymix.schemas.change import Change
 from supplymix.schemas.handoffs import Preview
 from supplymix.schemas.result import Result
 from supplymix.schemas.tables import FUZZY_STEPS
+from supplymix.schemas.verdicts import Appraisal, Comparison
 
 
 def result_document(result: Result) -> dict[str, Any]:
@@ -22,6 +23,9 @@ def result_document(result: Result) -> dict[str, Any]:
         "quantities": result.quantities,
         "status": result.status,
         "gap": result.gap,
+        "objective": result.objective,
+        "bound": result.bound,
+        "nodes": result.nodes,
         "score": result.score,
         "spend": result.spend,
         "currency": result.currency,
@@ -75,6 +79,27 @@ def change_document(change: Change) -> dict[str, Any]:
         "inputs": [asdict(edit) for edit in change.edits],
         "warnings": list(change.warnings),
     }
+
+
+def comparison_document(comparison: Comparison) -> dict[str, Any]:
+    keys = ("method", "status", "gap", "objective", "bound", "score", "spend", "criteria", "allocation", "warnings")
+    methods = [_part(result, keys) for result in comparison.results]
+    return {"study": comparison.study.name, "methods": methods, "notes": comparison.notes}
+
+
+def appraisal_document(appraisal: Appraisal) -> dict[str, Any]:
+    keys = ("score", "spend", "criteria", "allocation")
+    return _part(appraisal.result, ("study", *keys, "warnings")) | {
+        "feasible": not appraisal.violations,
+        "violations": [asdict(violation) for violation in appraisal.violations],
+        "dominated": appraisal.dominated,
+        "better_plan": appraisal.better and _part(appraisal.better, keys),
+    }
+
+
+def _part(result: Result, keys: tuple[str, ...]) -> dict[str, Any]:
+    document = result_document(result)
+    return {key: document[key] for key in keys}
 
 
 def records(table: pd.DataFrame) -> list[dict[str, Any]]:

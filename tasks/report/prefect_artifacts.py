@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+from dataclasses import replace
 
 from prefect.artifacts import create_markdown_artifact
 from prefect.events import emit_event
@@ -9,11 +10,13 @@ from prefect.events import emit_event
 from supplymix.schemas.change import Change
 from supplymix.schemas.errors import InputError, SupplymixError
 from supplymix.schemas.result import Result
+from supplymix.schemas.verdicts import Comparison
 from supplymix.schemas.wording import counted
 from supplymix.tasks.report.differences import change_view
 from supplymix.tasks.report.listings import weights_grid
 from supplymix.tasks.report.markdown import markdown
 from supplymix.tasks.report.summary import aspiration_notes, award_grids, grades_grid, summary
+from supplymix.tasks.report.verdicts import comparison_view
 from supplymix.tasks.report.view import Grid, View, left_out
 
 AWARD_MOVED = "supplymix.award.moved"
@@ -35,6 +38,13 @@ def publish_result(result: Result, change: Change | None, alert_share: float) ->
     # A reused version raised its event when it was new.
     if change and not result.reused and change.moved_share > alert_share:
         _emit_moved(change, alert_share)
+
+
+def publish_comparison(comparison: Comparison) -> None:
+    view = comparison_view(comparison, MOST_ROWS, across=len(comparison.results))
+    *tables, plans = view.grids
+    _publish(comparison.study.name, "comparison", replace(view, grids=tables))
+    _publish(comparison.study.name, "comparison-plans", View(view.title, grids=[plans]))
 
 
 def publish_failure(study: str, error: SupplymixError) -> None:

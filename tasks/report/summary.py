@@ -17,6 +17,8 @@ def summary(result: Result, most_lines: int | None = ONE_SCREEN) -> View:
     title = f"{result.study}, version {result.version}"
     awarded = " from ".join(counted(allocation[noun].nunique(), noun) for noun in ("item", "supplier"))
     lead = [f"Spend {money(result.spend, result.currency)} on {awarded}. Score {result.score:.3f} ({result.method})."]
+    if result.bound is not None:
+        lead.append(f"On the smooth curve it reaches {result.objective:.5f}, and no plan passes {result.bound:.5f}.")
     lead += _standing(result)
     grids = [*award_grids(result, most_lines), grades_grid(result)]
     return View(title, lead, grids, list(aspiration_notes(result)), result.warnings)

@@ -21,6 +21,8 @@ def print_view(view: View) -> None:
     for grid in view.grids:
         if grid.rows:
             console.print()
+            if view.titled:
+                line(grid.title, "bold underline")
             console.print(_table(grid))
             if grid.caption:
                 line(grid.caption, "dim")

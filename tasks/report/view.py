@@ -24,6 +24,7 @@ class View:
     grids: list[Grid] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    titled: bool = False  # the grids look alike, so even the terminal gives their titles
 
 
 def harmless(text: str) -> str:

@@ -61,6 +61,8 @@ def _unchanged(connection: duck.Connection, snapshot: Snapshot) -> int | None:
     """Only the last version counts: a study that goes back to older data gets a new one, so the latest is current."""
     query = "FROM versions WHERE study = ? ORDER BY version DESC LIMIT 1"
     for last in duck.records(connection, query, snapshot.study.name):
+        if last["status"] == "time_limit" and last["nodes"] is not None:
+            return None  # more time may find a better plan
         if (last["content_hash"], last["package_version"]) == (snapshot.content_hash, release_of("supplymix")):
             return int(last["version"])
     return None

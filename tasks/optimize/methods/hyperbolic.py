@@ -5,22 +5,25 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from supplymix.schemas.study import Method
 from supplymix.tasks.grades import BEST
 from supplymix.tasks.optimize.goals import Goal
+from supplymix.tasks.optimize.methods.terms import capped_levels, reaching
 
 
-def formulate(model: Any, goals: Sequence[Goal]) -> list[Any]:
+def formulate(model: Any, goals: Sequence[Goal], method: Method) -> list[Any]:
     """First the least weighted shortfall from the aspirations, then the greatest Σ w·min(φ, 3)."""
-    everyone = range(len(goals))
-    aspiring = [n for n in everyone if goals[n].aspiration is not None]
-
+    aspiring = [n for n, goal in enumerate(goals) if goal.aspiration is not None]
     model.shortfall = pyo.Var(aspiring, domain=pyo.NonNegativeReals)
-    model.aspires = pyo.Constraint(
-        aspiring, rule=lambda _, n: model.level[n] + model.shortfall[n] >= goals[n].aspiration
-    )
-    model.capped = pyo.Var(everyone, bounds=(None, BEST))
-    model.within_level = pyo.Constraint(everyone, rule=lambda _, n: model.capped[n] <= model.level[n])
+    reaching(model, [model.level[n] + model.shortfall[n] for n in aspiring], [goals[n].aspiration for n in aspiring])
 
     shortfall = sum(goals[n].weight * model.shortfall[n] for n in aspiring)
-    achieved = sum(goals[n].weight * model.capped[n] for n in everyone)
+    achieved = sum(goal.weight * level for goal, level in zip(goals, capped_levels(model), strict=True))
     return [-shortfall, achieved] if aspiring else [achieved]
+
+
+def objective(levels: Sequence[float], goals: Sequence[Goal], method: Method) -> float:
+    return sum(goal.weight * min(level, BEST) for goal, level in zip(goals, levels, strict=True))
+
+
+FORMULATIONS = [formulate]

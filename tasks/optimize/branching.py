@@ -1,0 +1,116 @@
+"""Branch and bound for Σ w · grade on the smooth curve. It branches on the criteria, however many offers there are."""
+
+import heapq
+import itertools
+import logging
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from supplymix.schemas.problem import Problem, Vector
+from supplymix.tasks.grades import BEST, TOLERANCE
+from supplymix.tasks.optimize import curve
+from supplymix.tasks.optimize.goals import Goal
+from supplymix.tasks.optimize.relaxation import Box, Relaxation, Relaxed
+
+log = logging.getLogger(__name__)
+
+PROGRESS_SECONDS = 2
+_CELLS = np.linspace(0, 1, 97)
+
+
+class Search:
+    """Best bound first. `plan` is the best found, with `value`; no plan has more than `bound`."""
+
+    def __init__(self, problem: Problem, goals: Sequence[Goal], plan: Vector, *, gap: float, whole: bool) -> None:
+        self._relaxation, self._gap, self._whole = Relaxation(problem, goals), gap, whole
+        self._weights, self._upper_limits = self._relaxation.weights, problem.feasible.upper
+        self.plan, self.value = plan, self._worth(np.array([goal.level(plan) for goal in goals]))
+        self.nodes = 0
+        self._discarded = -np.inf
+        self._order = itertools.count()
+        root = _everything(problem, goals)
+        self._open = [(-self._worth(root.upper), next(self._order), root)]
+
+    @property
+    def bound(self) -> float:
+        return max(self.value, self._discarded, -self._open[0][0] if self._open else -np.inf)
+
+    def run(self, deadline: float, most_nodes: float) -> None:
+        report_at = time.time() + PROGRESS_SECONDS
+        while self._open and self.bound - self.value > self._gap:
+            if self.nodes >= most_nodes or (self.nodes and time.time() >= deadline):
+                return
+            if time.time() >= report_at:
+                log.info("Searching: %s nodes, gap %.5f", f"{self.nodes:,}", self.bound - self.value)
+                report_at = time.time() + PROGRESS_SECONDS
+            promised, _, box = heapq.heappop(self._open)
+            self.nodes += 1
+            if relaxed := self._relaxation.solve(box):
+                self._explore(box, relaxed, -promised)
+
+    def _worth(self, levels: Vector) -> float:
+        return float(self._weights @ curve.height(levels))
+
+    def _explore(self, box: Box, relaxed: Relaxed, promised: float) -> None:
+        quantities = relaxed.quantities
+        off_whole = np.abs(quantities - quantities.round()) * self._whole
+        is_plan = off_whole.max() < 1e-6
+        if is_plan and (value := self._worth(relaxed.levels)) > self.value:
+            self.plan, self.value = (quantities.round() + 0.0 if self._whole else quantities), value
+
+        bound, enough = float(self._weights @ relaxed.heights), self.value + self._gap * 0.999
+        if bound <= enough:
+            self._discarded = max(self._discarded, bound)
+            return
+        self._discarded = max(self._discarded, enough)
+        if (narrower := self._narrowed(box, relaxed, bound - enough)) is None:
+            return
+        overstated = self._weights * (relaxed.heights - curve.height(relaxed.counted))
+        if not is_plan and overstated.sum() < max(bound - enough, self._gap) / 2:
+            children = self._by_quantity(narrower, int(off_whole.argmax()), quantities)
+        else:
+            children = _by_level(box, narrower, int(overstated.argmax()), relaxed.counted)
+        for child in children:
+            heapq.heappush(self._open, (-min(bound, promised), next(self._order), child))
+
+    def _narrowed(self, box: Box, relaxed: Relaxed, margin: float) -> Box | None:
+        """At the LP's prices, a level that gives up more than `margin` of the bound cannot be in a better plan."""
+        weights, prices = self._weights[:, None], relaxed.prices[:, None]
+        width = (box.upper - box.lower)[:, None]
+        edges = box.lower[:, None] + width * _CELLS
+        profit = weights * curve.height(edges) - prices * edges
+        best = weights * relaxed.heights[:, None] - prices * relaxed.counted[:, None]
+        inside = weights * curve.SHARPEST * (width * _CELLS[1]) ** 2 / 8 + 1e-9
+        kept = np.maximum(profit[:, :-1], profit[:, 1:]) + inside >= best - margin
+        if not kept.any(axis=1).all():
+            return None
+        rows = np.arange(len(edges))
+        return Box(edges[rows, kept.argmax(axis=1)], edges[rows, -1 - kept[:, ::-1].argmax(axis=1)], box.limits)
+
+    def _by_quantity(self, box: Box, offer: int, quantities: Vector) -> list[Box]:
+        least, most = box.limits.get(offer, (0.0, self._upper_limits[offer]))
+        below = np.floor(quantities[offer])
+        return [replace(box, limits={**box.limits, offer: it}) for it in ((least, below), (below + 1, most))]
+
+
+def _by_level(before: Box, box: Box, goal: int, levels: Vector) -> list[Box]:
+    lower, upper = box.lower[goal], box.upper[goal]
+    if upper - lower < 0.5 * (before.upper[goal] - before.lower[goal]):
+        return [box]  # narrowing has done more than a split would
+    at = np.clip(levels[goal], lower + 0.2 * (upper - lower), upper - 0.2 * (upper - lower))
+    this = np.arange(len(levels)) == goal
+    return [replace(box, upper=np.where(this, at, box.upper)), replace(box, lower=np.where(this, at, box.lower))]
+
+
+def _everything(problem: Problem, goals: Sequence[Goal]) -> Box:
+    """No plan is worse than each item's worst offer throughout, or better than its best."""
+    by_item = pd.DataFrame(np.array([goal.slope * problem.item_demand for goal in goals]).T)
+    tops = np.array([goal.top for goal in goals])
+    worst = tops - by_item.groupby(problem.market.offers["item"].to_numpy()).max().sum().to_numpy()
+    floors = np.array([-np.inf if goal.floor is None else goal.floor for goal in goals])
+    upper = np.minimum(tops, BEST)
+    return Box(np.minimum(np.maximum(worst, floors) - TOLERANCE, upper), upper, {})

@@ -1,0 +1,78 @@
+"""The paper's Equation 10 itself: the greatest Σ w · (½ + ½ tanh φ), with a proven bound."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import pyomo.environ as pyo
+
+from supplymix.schemas.errors import SupplymixError
+from supplymix.schemas.handoffs import Limits
+from supplymix.schemas.problem import Problem, Vector
+from supplymix.schemas.study import Method
+from supplymix.tasks.optimize import curve
+from supplymix.tasks.optimize.branching import Search
+from supplymix.tasks.optimize.goals import Goal, no_aims
+from supplymix.tasks.optimize.methods import weighted_sum
+from supplymix.tasks.optimize.optimum import Answer, optimise
+
+GAP = 1e-4
+NODES_FOR_WHOLE_UNITS = 20_000
+_CLIMBS = 3
+
+
+def objective(levels: Sequence[float], goals: Sequence[Goal], method: Method) -> float:
+    """On the smooth curve. A criterion that no plan can change adds its whole weight, as it does to the score."""
+    return 1 - float(sum(goal.weight * (1 - curve.height(it)) for goal, it in zip(goals, levels, strict=True)))
+
+
+def solve(problem: Problem, goals: Sequence[Goal], method: Method, limits: Limits) -> Answer:
+    def worth(plan: Vector) -> float:
+        return objective([goal.level(plan) for goal in goals], goals, method)
+
+    start = optimise(problem, goals, [partial(weighted_sum.formulate, method=method)], whole=False)
+    # Half the gap, which leaves the rest for rounding.
+    search = Search(problem, goals, start.ordered, gap=GAP / 2, whole=False)
+    search.run(limits.deadline, limits.nodes)
+    ceiling, nodes = worth(search.plan) - search.value + search.bound, search.nodes
+
+    answer = _climb(problem, goals, search.plan)
+    proven = search.bound - search.value <= GAP / 2
+    if problem.study.quantities == "whole" and proven and ceiling - worth(answer.ordered) > GAP:
+        # Where demand is a few units, no whole plan may come near the fractional one.
+        search = Search(problem, goals, answer.ordered, gap=GAP * 0.99, whole=True)
+        search.run(limits.deadline, min(NODES_FOR_WHOLE_UNITS, limits.nodes - nodes))
+        ceiling, nodes = min(ceiling, worth(search.plan) - search.value + search.bound), nodes + search.nodes
+        answer = replace(answer, ordered=_undominated(problem, goals, search.plan))
+
+    bound = max(ceiling, worth(answer.ordered))
+    gap = bound - worth(answer.ordered)
+    return replace(answer, gap=gap, stopped_early=gap > GAP, bound=bound, nodes=nodes)
+
+
+def _climb(problem: Problem, goals: Sequence[Goal], plan: Vector) -> Answer:
+    """To the top of the plan's own hill, and then to whole units. Climbing lines under the curve can only gain."""
+    for climbs_left in reversed(range(_CLIMBS)):
+        formulate = partial(_under_the_curve, levels=[goal.level(plan) for goal in goals])
+        answer = optimise(problem, goals, [formulate], whole=problem.study.quantities == "whole" and not climbs_left)
+        plan = answer.unrounded
+    return answer
+
+
+def _under_the_curve(model: Any, goals: Sequence[Goal], levels: Sequence[float]) -> list[Any]:
+    model.grade = pyo.Var(range(len(goals)))
+    model.under_line = pyo.ConstraintList()
+    for n, level in enumerate(levels):
+        for at_zero, slope in curve.lines_under(level):
+            model.under_line.add(model.grade[n] <= at_zero + slope * model.level[n])
+    return [sum(goal.weight * model.grade[n] for n, goal in enumerate(goals))]
+
+
+def _undominated(problem: Problem, goals: Sequence[Goal], plan: Vector) -> Vector:
+    """The search stops within its gap, which could leave a little on the table."""
+    with suppress(SupplymixError):
+        held = [replace(goal, floor=goal.level(plan) - 1e-9) for goal in goals]
+        return optimise(problem, held, [no_aims], whole=True).ordered
+    return plan

@@ -1,0 +1,19 @@
+"""The paper's case, with changes."""
+
+import pandas as pd
+import yaml
+
+from support.studies import CASE, published
+
+
+def case_arguments(change=lambda criteria: None, **settings):
+    """For `evaluate`. `change` edits the criteria; quantities are continuous unless set."""
+    study = yaml.safe_load((CASE / "study.yaml").read_text()) | {"quantities": "continuous"} | settings
+    change(study["criteria"])
+    return {"study": study} | {path.stem: pd.read_csv(path) for path in CASE.glob("*.csv")}
+
+
+def as_published(criteria):
+    weights, bounds = published("table4_weights", 0), published("table9_bounds", 0)
+    for name, criterion in criteria.items():
+        criterion |= {"weight": weights["weight"][name], **bounds.loc[name].to_dict()}
