@@ -32,6 +32,8 @@ def evaluate(
 
     Raises `InputError` with every fault in the input, or `InfeasibleError` if no plan exists.
     """
+    if not isinstance(study, str | os.PathLike | Mapping):
+        raise TypeError("study must be a path or a mapping of settings. Pass tables by name, as in offers=frame.")
     given = {"offers": offers, "demand": demand, "suppliers": suppliers, "priorities": priorities}
     frames = {name: frame for name, frame in given.items() if frame is not None}
     for name, frame in frames.items():

@@ -5,6 +5,7 @@ from tempfile import TemporaryDirectory
 
 from supplymix.schemas.handoffs import Preview
 from supplymix.tasks.ingest.locate import Source
+from supplymix.tasks.ingest.snapshot import unread_columns
 from supplymix.tasks.ingest.stage import ingest
 from supplymix.tasks.measures import derive_measures
 from supplymix.tasks.supply import orderable
@@ -15,5 +16,6 @@ def preview(source: Source) -> Preview:
     with TemporaryDirectory(prefix="supplymix-") as scratch:
         snapshot = ingest(source, Path(scratch))
         market, weights = derive_measures(snapshot), compute_weights(snapshot)
+        unread = unread_columns(snapshot)
     _, warnings = orderable(snapshot.study, market)
-    return Preview(snapshot.study, market, weights, (*snapshot.warnings, *market.warnings, *warnings))
+    return Preview(snapshot.study, market, weights, unread, (*snapshot.warnings, *market.warnings, *warnings))

@@ -19,21 +19,23 @@ from supplymix.tasks.report.documents import records
 from supplymix.tasks.report.view import money
 from supplymix.tasks.store.access import open_store
 from supplymix.tasks.store.inputs import read_inputs
-from supplymix.tasks.store.read import read_version
+from supplymix.tasks.store.read import HEADLINE, read_payoff_plans, read_version
 
 
 def replay_version(store: Path, version: int) -> list[str]:
     """Nothing if the version replays. Stores nothing."""
     with open_store(store) as connection:
         stored, inputs = read_version(connection, store, version), read_inputs(connection, store, version)
+        plans = read_payoff_plans(connection, version)
     with TemporaryDirectory(prefix="supplymix-") as scratch:
         snapshot = write_snapshot(
             Path(scratch), inputs.settings, inputs.tables, source=str(store), files=inputs.files, warnings=()
         )
         if snapshot.content_hash != stored.content_hash:
             return ["Its inputs or settings no longer match its content hash: the store was edited by another program."]
-        _, again = evaluate_snapshot(Runner(), snapshot, Limits(nodes=stored.nodes or math.inf))
-    differences = list(_differences(stored, again))
+        payoff, again = evaluate_snapshot(Runner(), snapshot, Limits(nodes=stored.nodes or math.inf))
+    plans_again = payoff.plans_in_one.sort_values(["best_for", "item", "supplier"], ignore_index=True)
+    differences = [*_differences(stored, again), *_table_differs("payoff_plans", plans, plans_again)]
     made_by = f"supplymix {stored.package_version} with {stored.solver_version}"
     if differences and made_by != (now := f"supplymix {release_of('supplymix')} with HiGHS {release_of('highspy')}"):
         differences.append(f"It was made by {made_by}, and replayed by {now}.")
@@ -45,18 +47,28 @@ def _differences(stored: Result, again: Result) -> Iterator[str]:
     for line in records(change.lines):
         was, now = (f"{amount(line[f'quantity_{it}'])} for {money(line[f'spend_{it}'])}" for it in ("before", "after"))
         yield f"'{line['item']}' from '{line['supplier']}': stored {was}, replayed {now}."
-    for name in ("spend", "score"):
-        if not _close(getattr(stored, name), getattr(again, name)):
-            yield f"The {name}: stored {getattr(stored, name)}, replayed {getattr(again, name)}."
+    for name in HEADLINE:
+        was, now = getattr(stored, name), getattr(again, name)
+        # Warnings also speak of the files, and a store of format 1 or 2 has no objective.
+        if name != "warnings" and not (name == "objective" and was is None) and not _close(was, now):
+            yield f"The {name}: stored {was}, replayed {now}."
     for row in records(change.criteria):
         if apart := [it for it in CRITERION_FIGURES if not _close(row[f"{it}_before"], row[f"{it}_after"])]:
             yield f"'{row['name']}' differs in its {listed(apart)}."
-    for name in ("measures", "weights", "payoff"):
-        try:
-            pd.testing.assert_frame_equal(getattr(stored, name), getattr(again, name), rtol=1e-9, atol=0)
-        except AssertionError:
-            yield f"The stored table '{name}' is not the one that the inputs give."
+    for name in ("criteria", "measures", "weights", "payoff"):
+        yield from _table_differs(name, getattr(stored, name), getattr(again, name))
 
 
-def _close(one: float | None, other: float | None) -> bool:
-    return one is other if one is None or other is None else math.isclose(one, other, rel_tol=1e-9, abs_tol=1e-9)
+def _table_differs(name: str, stored: pd.DataFrame, again: pd.DataFrame) -> Iterator[str]:
+    try:
+        pd.testing.assert_frame_equal(
+            stored, again, check_dtype=False, check_like=True, rtol=1e-9, atol=1e-9 * (name == "criteria")
+        )
+    except AssertionError:
+        yield f"The stored table '{name}' is not the one that the inputs give."
+
+
+def _close(one: object, other: object) -> bool:
+    if isinstance(one, float) and isinstance(other, float):
+        return math.isclose(one, other, rel_tol=1e-9, abs_tol=1e-9)
+    return one == other

@@ -40,10 +40,10 @@ def serve_study(
     cron: str | None,
     timezone: str | None,
     port: int,
-    alert_share: float,
+    options: dict[str, float | None],
     announce: Callable[[Serving], None],
 ) -> None:
-    """Returns on Ctrl-C or SIGTERM, with the schedule paused."""
+    """Returns on Ctrl-C or SIGTERM, with the schedule paused. `options` are further parameters of the flow."""
     # A shell starts background jobs deaf to SIGINT, and a service manager sends SIGTERM.
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, signal.default_int_handler)
@@ -53,7 +53,7 @@ def serve_study(
         schedules = _schedules(cron, timezone)
         check_destination(store)
         name = re.sub(r"[/%&<>]", "-", preview(Source(study, quiet_for=0)).study.name)
-        parameters = {"study": str(study.absolute()), "store": str(store.absolute()), "alert_share": alert_share}
+        parameters = {"study": str(study.absolute()), "store": str(store.absolute()), **options}
         with (
             prefect_server(port) as (api, _),
             # Each run is a process, which prints a traceback if Ctrl-C meets it while it starts.

@@ -38,11 +38,16 @@ def prefect_settings() -> Any:
 def tracking() -> Iterator[None]:
     """Import and call a flow inside this."""
     with prefect_server(port=None) as (_, is_ours):
+        seconds = 3  # after Ctrl-C, some tasks will never report an end
         try:
             yield
+            seconds = 30
+        except SupplymixError:
+            seconds = 30
+            raise
         finally:
             if is_ours:
-                _wait_until_recorded()
+                _wait_until_recorded(seconds)
 
 
 @contextmanager
@@ -89,7 +94,7 @@ def _require_server(api: str) -> None:
             )
 
 
-def _wait_until_recorded(seconds: float = 30) -> None:
+def _wait_until_recorded(seconds: float) -> None:
     """Task runs reach the server's database in the background, and stopping it now would lose them."""
     from prefect.client.orchestration import get_client
     from prefect.client.schemas.filters import FlowRunFilter
@@ -109,6 +114,6 @@ def _wait_until_recorded(seconds: float = 30) -> None:
             }
             while client.request("POST", "/task_runs/count", json=ended).json() < started:
                 if time.monotonic() > deadline:
-                    log.warning("Prefect did not record all of this run's tasks. The result is not affected.")
+                    log.warning("Prefect did not record all of this run's tasks.")
                     return
                 time.sleep(0.1)

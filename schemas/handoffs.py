@@ -52,6 +52,10 @@ class Payoff(Guarded):
 
     schemas: ClassVar[Schemas] = {"matrix": tables.PAYOFF, "bounds": tables.BOUNDS}
 
+    @property
+    def plans_in_one(self) -> pd.DataFrame:
+        return pd.concat(plan.assign(best_for=name) for name, plan in self.plans.items())
+
 
 @dataclass(frozen=True)
 class Limits:
@@ -92,4 +96,5 @@ class Preview:
     study: Study
     market: Market
     weights: pd.DataFrame
+    unread: dict[str, list[str]]
     warnings: tuple[str, ...]

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from support.studies import CASE, COST, cli, cli_json, write_study
+from support.studies import CASE, COST, STARTER, cli, cli_json, write_study
 
 
 def test_demo_prints_progress_then_a_summary_of_one_screen():
@@ -46,6 +46,11 @@ def test_check_shows_measures_and_weights_and_stores_nothing():
     assert seen["demand"][0] == {"item": "Item 1", "quantity": 10000}
     assert "0.30 0.68 0.74 1.00" in cli("check", CASE).stdout
     assert list(Path().iterdir()) == []
+
+
+def test_check_shows_demand_and_what_it_did_not_read():
+    lines = {" ".join(line.split()) for line in cli("check", STARTER).stdout.splitlines()}
+    assert {"Caliper 4,000 2 no limit", "Not read in suppliers.csv: country."} <= lines
 
 
 def test_the_starter_runs_as_it_is_on_real_money():

@@ -37,7 +37,8 @@ def test_table_11s_plans_score_table_10s_values(case, method):
     scored = cli_json("score", case, printed_plan(method))
     values = {it["name"]: it["value"] for it in scored["criteria"]}
     assert values == pytest.approx(published("table10_results", 0)[f"{method}_value"].to_dict(), rel=0.0006)
-    assert scored["feasible"] == (method != "zimmermann")
+    # Ozkok and Tiryaki's Item 3 adds up to 10,000.01 as printed.
+    assert scored["feasible"] == (method in ("hyperbolic", "jadidi"))
     linear = [it["linear_satisfaction"] for it in scored["criteria"]]
     if method == "hyperbolic":
         assert scored["score"] == pytest.approx(0.71377, abs=5e-6)

@@ -50,6 +50,9 @@ NOTED = {
     "1 row above the header": "Quotes, March\n\n" + CLEAN,
     "column 1 has no header": ",supplier,item,unit_price,capacity\n0,Müller,Disc,1234.5,1500\n1,Acme,Disc,2000,\n",
     "fewer cells than the header in row 3": CLEAN.replace("2000,", "2000"),
+    "only some amounts in unit_price are marked $": CLEAN.replace("2000", "$2000"),
+    "does not heed 'MOQ'": "supplier,item,unit_price,capacity,MOQ\nMüller,Disc,1,1500,9\nAcme,Disc,2,,900",
+    "'freight' is not read": "supplier,item,unit_price,capacity,freight\nMüller,Disc,1,1500,9\nAcme,Disc,2,,1",
     "read 'DISC' as 'Disc'": CLEAN.replace("Acme,Disc", "Acme,DISC"),
     "left out 1 offer for items that demand.csv does not list: 'Dsic'": CLEAN + "Best,Dsic,1,\n",
 }
@@ -76,10 +79,14 @@ REFUSED = {
     ),
     "row 3: found 5 cells under a header of 4": CLEAN.replace("2000", "2,000"),
     "among amounts in": CLEAN.replace("1234.5", "$1234.5").replace("2000", "€2000"),
-    "found '2000' among values in %": CLEAN.replace("1234.5", "5%"),
     "row 2: found a quotation mark": CLEAN.replace("Müller", '"Müller'),
     "two columns have this header": CLEAN.replace("capacity", "Unit price"),
     "row 3, column item: duplicate": CLEAN.replace("Acme,Disc", "Müller,disc"),
+    "row 2, column capacity: found '15%' in a column that is not in per cent": CLEAN.replace("1500", "15%"),
+    "row 2, column unit_price: found the term 'H' where a number": CLEAN.replace("1234.5", "H"),
+    "row 3, column currency: found USD": "supplier,item,unit_price,currency\nA,Disc,1,eur\nB,Disc,1,USD",
+    "column transport_cost: found $": "supplier,item,unit_price,transport_cost\nA,Disc,€1,$1",
+    "Did you mean 'price'?": CLEAN.replace("unit_price", "price"),
     "is empty": "",
     "has a header but no rows": CLEAN.splitlines()[0],
     "found a workbook": b"PK\x03\x04rest",
@@ -98,6 +105,39 @@ def test_what_cannot_be_read_for_sure_is_refused(words):
 def test_the_decimal_setting_decides(decimal, price):
     result = read('supplier,item,unit_price\nA,Disc,"1,234"', {"tables": {"offers": {"decimal": decimal}}})
     assert result.measures["cost"].tolist() == [price]
+
+
+def test_signs_must_agree_with_the_studys_currency():
+    priced = "supplier,item,unit_price\nA,Disc,$5"
+    assert read(priced, {"currency": "CAD"}).spend == 10_000
+    with pytest.raises(InputError, match=r"row 2, column unit_price: found \$, but study.yaml has EUR"):
+        read(priced, {"currency": "EUR"})
+
+
+def test_a_point_that_may_mark_thousands_in_a_quantity_is_pointed_out():
+    offers = CLEAN.replace("1500", "1.500")
+    assert "row 2: capacity '1.500' was read as 1.5" in read(offers).warnings[0]
+    assert read(offers, {"tables": {"offers": {"decimal": "."}}}).warnings == []
+
+
+@pytest.mark.parametrize(("cells", "row"), [(["18%", "3", "4"], 2), (["18%", "2%", "0.04", "0"], 4)])
+def test_the_odd_one_out_in_a_column_of_rates_is_the_fault(cells, row):
+    offers = "supplier,item,rate" + "".join(f"\nS{n},Disc,{cell}" for n, cell in enumerate(cells))
+    with pytest.raises(InputError) as raised:
+        evaluate(write_study({"rate": {"goal": "min", "value": "rate"}}, offers=offers, demand="item,quantity\nDisc,1"))
+    assert [fault.row for fault in raised.value.faults] == [row]
+
+
+def test_the_suppliers_table_settles_two_spellings_in_the_offers():
+    study = write_study(
+        {"cost": COST | {"goal": "max"}},
+        offers="supplier,item,unit_price\nAcme,Disc,1\nACME,Pad,1",
+        suppliers="supplier\nAcme",
+        demand="item,quantity\nDisc,1\nPad,1",
+    )
+    result = evaluate(study)
+    assert set(result.allocation["supplier"]) == {"Acme"}
+    assert any("favours the dearest" in warning for warning in result.warnings)
 
 
 def test_the_file_and_encoding_settings():

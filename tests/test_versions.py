@@ -5,7 +5,7 @@ import shutil
 import pytest
 
 from supplymix.tasks.store import write
-from support.studies import CASE, COST, STARTER, cli, cli_json, contents, doc_code, edit, query, write_study
+from support.studies import CASE, COST, STARTER, cli, cli_json, contents, copy_study, doc_code, edit, query, write_study
 
 
 @pytest.fixture
@@ -132,6 +132,17 @@ def test_a_bad_request_changes_nothing(study, words):
     assert contents() == before
 
 
+def test_a_run_says_how_far_it_is_from_the_approved_plan(study):
+    cli_json("approve", 1)
+    edit(study / "offers.csv", "10,60", "13,60")  # 60 discs go to B: 720 of the new 1,220
+    assert "Since version 1 (approved), 59.0% of the award has moved" in cli("run", study, "--no-track").stdout
+    assert "takes the place of version 1" in cli("approve", 2).stdout
+
+
+def test_another_study_under_the_same_name_is_pointed_out(study, tmp_path):
+    assert "a name of its own" in cli("run", copy_study(STARTER, tmp_path / "other" / "study"), "--no-track").stdout
+
+
 def test_the_views(study):
     cli_json("approve", 1)
     edit(study / "offers.csv", "10,60", "13,60")
@@ -162,6 +173,10 @@ def test_replay_needs_only_the_store(case):
         ("UPDATE allocation SET quantity = 61 WHERE supplier = 'A'", "stored 61 for 600.00, replayed 60"),
         ("DELETE FROM allocation WHERE item = 'Pad'", "'Pad' from 'B'"),
         ("UPDATE versions SET spend = 1000", "The spend"),
+        ("UPDATE versions SET currency = 'USD'", "The currency"),
+        ("UPDATE versions SET spend_without_aspirations = 1", "The spend_without_aspirations"),
+        ("UPDATE criteria SET goal = 'max'", "'criteria'"),
+        ("UPDATE payoff_plans SET quantity = 1", "'payoff_plans'"),
         ("UPDATE criteria SET satisfaction = 0.9", "satisfaction"),
         ("UPDATE measures SET measure = 9 WHERE supplier = 'A'", "'measures'"),
         ("UPDATE input_rows SET record = replace(record, '12.0', '12.5')", "content hash"),

@@ -23,6 +23,7 @@ from supplymix.tasks.report.view import View, harmless
 
 PATH = click.Path(path_type=Path, readable=False)
 MOST_FAULTS_IN_A_COLUMN = 50
+_INTERRUPTED = SupplymixError("Interrupted. A version is stored whole or not at all; 'supplymix history' shows which.")
 
 
 class _Number(click.FloatRange):
@@ -79,10 +80,12 @@ def command(function: Callable[..., None]) -> click.Command:
         except SupplymixError as error:
             _fail(error, as_json)
         except KeyboardInterrupt:
-            _fail(SupplymixError("Interrupted."), as_json)
+            _fail(_INTERRUPTED, as_json)
         except BrokenPipeError:
             raise  # click ends quietly
         except Exception as error:
+            if str(error) == "Query interrupted":  # what DuckDB makes of Ctrl-C
+                _fail(_INTERRUPTED, as_json)
             if os.environ.get("SUPPLYMIX_DEBUG"):
                 raise
             message = f"{type(error).__name__}: {error}\nSet SUPPLYMIX_DEBUG=1 to see where this arose."

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from supplymix.flows.cli.console import PATH, alert_option, command, emit, store_option
+from supplymix.flows.cli.console import PATH, alert_option, command, emit, store_option, time_limit_option
 from supplymix.tasks.report.view import View
 
 
@@ -19,8 +19,15 @@ from supplymix.tasks.report.view import View
 )
 @store_option
 @alert_option
+@time_limit_option(None)
 def serve(
-    as_json: bool, study: Path, cron: str | None, timezone: str | None, port: int, store: Path, alert_share: float
+    as_json: bool,
+    study: Path,
+    cron: str | None,
+    timezone: str | None,
+    port: int,
+    store: Path,
+    **parameters: float | None,
 ) -> None:
     """Start Prefect's UI and evaluate STUDY on a schedule, until Ctrl-C."""
     from supplymix.flows.serve import Serving, serve_study
@@ -30,4 +37,4 @@ def serve(
         lead = [f"Prefect's UI: {serving['ui']}", f"{when}, into {serving['store']}.", "Ctrl-C stops."]
         emit(as_json, lambda: serving, lambda: View(f"Serving {serving['deployment']}", lead))
 
-    serve_study(study, store, cron, timezone, port, alert_share, announce)
+    serve_study(study, store, cron, timezone, port, parameters, announce)

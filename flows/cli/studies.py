@@ -2,9 +2,10 @@
 
 import shlex
 from collections.abc import Callable
+from contextlib import suppress
 from importlib.resources import files
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -18,9 +19,12 @@ from supplymix.flows.cli.console import (
     time_limit_option,
     unused,
 )
-from supplymix.schemas.errors import Fault, InputError
+from supplymix.schemas.errors import Fault, InputError, TransientError
 from supplymix.schemas.wording import listed
 from supplymix.tasks.report.view import View
+
+if TYPE_CHECKING:
+    from supplymix.schemas.result import Result
 
 
 def _shipped(name: str) -> Path:
@@ -109,7 +113,6 @@ def _run(
     from supplymix.schemas.study import method_named
     from supplymix.tasks.ingest.locate import Source
     from supplymix.tasks.report.documents import result_document
-    from supplymix.tasks.report.summary import summary
     from supplymix.tasks.store.access import check_destination
 
     name = method_named(method, "--method")
@@ -121,4 +124,18 @@ def _run(
             from supplymix.flows.evaluate_flow import evaluate_study
 
             result = evaluate_study(str(study.absolute()), str(store.absolute()), name, force, alert_share, time_limit)
-    emit(as_json, lambda: result_document(result), lambda: summary(result))
+    emit(as_json, lambda: result_document(result), lambda: _summary(result, store))
+
+
+def _summary(result: "Result", store: Path) -> View:
+    from supplymix.tasks.changes import compare
+    from supplymix.tasks.report.differences import since_baseline
+    from supplymix.tasks.report.summary import summary
+    from supplymix.tasks.store.read import baseline_of, load_version
+
+    view = summary(result)
+    with suppress(TransientError):  # the version is stored, and a lock taken since must not hide it
+        if (version := baseline_of(store, result)) not in (None, result.version):
+            baseline = load_version(store, version)
+            view.lead.extend(since_baseline(baseline, result, compare(baseline, result).moved_share))
+    return view

@@ -60,13 +60,17 @@ def diff(as_json: bool, before: int, after: int, everything: bool, store: Path) 
 @store_option
 def approve(as_json: bool, version: int, by: str | None, note: str | None, store: Path) -> None:
     """Make version V its study's approved plan. Later runs never replace it."""
+    from supplymix.tasks.store.read import list_versions
     from supplymix.tasks.store.write import approve_version
 
     if not (by := (_login_name() if by is None else by).strip()):
         raise InputError([Fault("--by", "no name was found. Say who approves.")])
+    earlier = [it for it in list_versions(store) if it["approved"] and it["version"] != version]
     result = approve_version(store, version, by, note)
     record = {"study": result.study, "version": version, "by": by, "at": result.approvals[-1].at, "note": note}
-    emit(as_json, lambda: record, lambda: View(f"Version {version} is the approved plan of {result.study}, by {by}."))
+    replaced = [f"It takes the place of version {it['version']}." for it in earlier if it["study"] == result.study]
+    title = f"Version {version} is the approved plan of {result.study}, by {by}."
+    emit(as_json, lambda: record, lambda: View(title, replaced))
 
 
 def _login_name() -> str:

@@ -2,13 +2,14 @@
 
 import pandas as pd
 
-from supplymix.schemas.errors import did_you_mean
+from supplymix.schemas.errors import closest, did_you_mean
 from supplymix.schemas.inputs import NOT_EXPERTS, PRICE, ColumnUse
 from supplymix.schemas.study import SPEND
 from supplymix.schemas.wording import listed, quoted
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.relations import respell
 from supplymix.tasks.ingest.settings import Declared
+from supplymix.tasks.ingest.slips import column_like
 from supplymix.tasks.ingest.typed import Table
 
 
@@ -37,7 +38,11 @@ def _column_problem(column: str, known: set[str], holders: list[Table], use: Col
         return f"column '{column}' is read both as terms and as numbers. Use it one way."
     if column not in known:
         files = " or ".join(table.label for table in holders)
-        return f"needs a column '{column}', which is missing from {files}.{did_you_mean(column, known) or ' Add it.'}"
+        near = column_like(column, sorted(known - use.numbers - use.ratings)) or closest(column, known)
+        advice = f"Did you mean '{near}'? Use one name in both places." if near else "Add it."
+        if len(holders) == 1 and not near:
+            advice = "Add it there, or to a suppliers.csv."
+        return f"needs a column '{column}', which is missing from {files}. {advice}"
     return None
 
 

@@ -28,4 +28,5 @@ class Findings:
     def raise_faults(self) -> None:
         if self.faults:
             files = list(dict.fromkeys(fault.file for fault in self.faults))
-            raise InputError(sorted(self.faults, key=lambda fault: (files.index(fault.file), fault.row or 0)))
+            faults = sorted(dict.fromkeys(self.faults), key=lambda fault: (files.index(fault.file), fault.row or 0))
+            raise InputError(faults)

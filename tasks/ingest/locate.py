@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from supplymix.schemas.errors import Fault, InputError, SupplymixError, closest
-from supplymix.schemas.names import tidy
+from supplymix.schemas.names import column_key, tidy
 from supplymix.schemas.study import MethodName, TableSource
 from supplymix.schemas.wording import listed
 from supplymix.tasks.ingest.delimited import read_delimited
@@ -86,6 +86,11 @@ def open_table(source: Source, table: str, where: TableSource, findings: Finding
     return None if text is None else read_delimited(text, label, REQUIRED[table], where.decimal, findings)
 
 
+def near_file(folder: Path | None, table: str) -> str | None:
+    """A file whose name looks like a slip for the table's."""
+    return closest(f"{table}.csv", [path.name for path in folder.iterdir()] if folder else [], 0.8)
+
+
 def _only_file(folder: Path | None, table: str, findings: Findings) -> Path | None:
     found = _files_named(folder, table, _TEXT)
     if len(found) == 1:
@@ -97,7 +102,7 @@ def _only_file(folder: Path | None, table: str, findings: Findings) -> Path | No
     elif others := _files_named(folder, table, _OTHER):
         findings.fault(others[0].name, f"this release reads CSV. Save the table as {table}.csv.")
     else:
-        near = closest(f"{table}.csv", [path.name for path in folder.iterdir()], 0.75)
+        near = near_file(folder, table)
         advice = f"Rename '{near}' if that is it." if near else f"Add it, with {listed(REQUIRED[table])} as columns."
         findings.fault(f"{table}.csv", f"this file is missing. {advice}")
     return None
@@ -105,7 +110,7 @@ def _only_file(folder: Path | None, table: str, findings: Findings) -> Path | No
 
 def _files_named(folder: Path | None, stem: str, suffixes: tuple[str, ...]) -> list[Path]:
     paths = folder.iterdir() if folder else ()
-    return sorted(path for path in paths if path.stem.lower() == stem and path.suffix.lower() in suffixes)
+    return sorted(path for path in paths if column_key(path.stem) == stem and path.suffix.lower() in suffixes)
 
 
 def study_name(source: Source) -> str:

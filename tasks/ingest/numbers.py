@@ -6,9 +6,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import Decimal
 from math import nan
+from typing import Any
 
 import pandas as pd
 
+from supplymix.schemas.inputs import CAPACITY, PRICE, TRANSPORT
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.raw import RawTable
 
@@ -53,14 +55,14 @@ def read_number(cell: str) -> Reading:
 
 def parse_numbers(
     raw: RawTable, table: str, columns: Iterable[str], findings: Findings
-) -> tuple[dict[str, pd.Series], dict[str, str]]:
-    """The columns as floats (NaN where empty or at fault), and the currency sign of each that has one."""
+) -> tuple[dict[str, pd.Series], dict[str, tuple[Any, str]]]:
+    """The columns as floats (NaN where empty or at fault), and where each first shows a currency sign."""
     readings = {name: {cell: read_number(cell) for cell in raw.cells[name].unique() if cell} for name in columns}
     mark = raw.decimal or _decimal_mark(reading for column in readings.values() for reading in column.values())
     parsed, signs = {}, {}
     for name, column in readings.items():
         cells = raw.cells[name]
-        unit = _usual_unit(cells, column)
+        unit = _usual_unit(cells, column, may_be_per_cent=name not in (PRICE, TRANSPORT, CAPACITY, "quantity"))
         values, problems = {"": nan}, {}
         for cell, reading in column.items():
             problem = _problem(cell, reading, mark, raw, table) or _unit_problem(cell, reading, unit)
@@ -71,7 +73,9 @@ def parse_numbers(
             findings.fault(raw.label, problems[cells[row]], row, raw.headers[name])
         parsed[name] = cells.map(values).astype(float)
         if unit not in ("", "%"):
-            signs[name] = unit
+            signs[name] = next(row for row, cell in cells.items() if cell and column[cell].unit == unit), unit
+            if name in (PRICE, TRANSPORT) and any(not it.unit and any(it.values.values()) for it in column.values()):
+                findings.warn(f"{raw.label}: only some amounts in {name} are marked {unit}; all were taken as that.")
     return parsed, signs
 
 
@@ -81,9 +85,15 @@ def _decimal_mark(readings: Iterable[Reading]) -> str | None:
     return max(".,", key=votes.__getitem__) if votes else None
 
 
-def _usual_unit(cells: pd.Series, column: dict[str, Reading]) -> str:
-    units = {cell: reading.unit for cell, reading in column.items() if reading.unit}
-    return str(cells.map(units).mode().iloc[0]) if units else ""
+def _usual_unit(cells: pd.Series, column: dict[str, Reading], may_be_per_cent: bool) -> str:
+    """Per cent if most of the numbers are, else the commonest currency sign, if any."""
+    if not any(reading.unit for reading in column.values()):
+        return ""
+    units = cells.map({cell: reading.unit for cell, reading in column.items() if any(reading.values.values())}).dropna()
+    if may_be_per_cent and (units == "%").mean() >= 0.5:
+        return "%"
+    signs = units[~units.isin(["", "%"])]
+    return str(signs.mode().iloc[0]) if len(signs) else ""
 
 
 def _problem(cell: str, reading: Reading, mark: str | None, raw: RawTable, table: str) -> str | None:
@@ -107,8 +117,10 @@ def _problem(cell: str, reading: Reading, mark: str | None, raw: RawTable, table
 def _unit_problem(cell: str, reading: Reading, usual: str) -> str | None:
     if reading.unit == usual or not any(reading.values.values()):
         return None
-    if "%" in (usual, reading.unit):
-        return f"found '{cell}' among values in {usual}. Write the whole column in one unit."
+    if usual == "%":
+        return f"found '{cell}' among values in %. Write the whole column in one unit."
+    if reading.unit == "%":
+        return f"found '{cell}' in a column that is not in per cent. Write the amount itself."
     if reading.unit:
         return f"found '{cell}' among amounts in {usual}. Convert them all to one currency."
     return None

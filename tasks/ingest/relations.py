@@ -2,10 +2,7 @@
 
 from collections.abc import Collection
 
-import pandas as pd
-
-from supplymix.schemas.errors import closest
-from supplymix.schemas.inputs import CAPACITY, KEYS, NOT_APPLIED, PRICE, TRANSPORT, ColumnUse
+from supplymix.schemas.inputs import KEYS, NOT_APPLIED
 from supplymix.schemas.names import folded
 from supplymix.schemas.wording import counted, listed, quoted
 from supplymix.tasks.ingest.findings import Findings
@@ -13,14 +10,11 @@ from supplymix.tasks.ingest.numbers import read_number
 from supplymix.tasks.ingest.typed import Table
 
 
-def check_relations(tables: dict[str, Table], use: ColumnUse, findings: Findings) -> None:
+def check_relations(tables: dict[str, Table], findings: Findings) -> None:
     for name in sorted(tables.keys() & NOT_APPLIED.keys()):
         _refuse_unapplied(tables[name], NOT_APPLIED[name], findings)
     if not (offers := tables.get("offers")):
         return
-    _warn_of_near_headers(offers, use, findings)
-    _check_currencies(tables, findings)
-    _warn_of_twins(offers, "supplier", findings)
     if demand := tables.get("demand"):
         respell(offers, "item", set(demand.rows["item"].dropna()), demand.label, findings)
         unwanted = offers.rows["item"][~offers.rows["item"].isin(demand.rows["item"])].dropna()
@@ -32,10 +26,9 @@ def check_relations(tables: dict[str, Table], use: ColumnUse, findings: Findings
     if suppliers := tables.get("suppliers"):
         offering = set(offers.rows["supplier"].dropna())
         respell(suppliers, "supplier", offering, offers.label, findings)
+        respell(offers, "supplier", set(suppliers.rows["supplier"].dropna()), suppliers.label, findings)
         if idle := sorted(set(suppliers.rows["supplier"].dropna()) - offering):
             findings.warn(f"{suppliers.label} lists {quoted(idle)}, with no offer in {offers.label}.")
-        if CAPACITY in suppliers.rows and CAPACITY not in use.numbers:
-            findings.warn(f"{suppliers.label}: its capacity column limits nothing. Capacity belongs in {offers.label}.")
 
 
 def respell(table: Table, column: str, names: Collection[str], source: str, findings: Findings) -> None:
@@ -67,39 +60,3 @@ def _refuse_unapplied(table: Table, harmless: dict[str, str | None], findings: F
                 "Remove or rename the column to run without it."
             )
             table.fault(findings, cells.index[cells == acting[0]][0], column, message)
-
-
-def _warn_of_near_headers(offers: Table, use: ColumnUse, findings: Findings) -> None:
-    """These columns are optional, so a slip in a header would otherwise change the award unseen."""
-    unread = set(offers.rows.columns) - use.numbers_in("offers") - use.ratings
-    for column in (CAPACITY, PRICE, TRANSPORT):
-        if column in offers.rows:
-            continue
-        stem = {PRICE: "price", TRANSPORT: "transport"}.get(column, column)
-        if near := closest(column, unread, 0.8) or min((it for it in unread if stem in it), default=None):
-            header = offers.raw.headers[near]
-            findings.warn(
-                f"{offers.label} has no {column} column, and '{header}' is not read. If it is that, rename it."
-            )
-
-
-def _warn_of_twins(table: Table, column: str, findings: Findings) -> None:
-    names = pd.Series(sorted(table.rows[column].dropna().unique()), dtype="str")
-    if len(twins := names[names.map(folded).duplicated(keep=False)]):
-        findings.warn(
-            f"{table.label}: {quoted(twins)} count as separate {column}s, though only case or spacing differs."
-        )
-
-
-def _check_currencies(tables: dict[str, Table], findings: Findings) -> None:
-    """Price and transport are added up, so they must be in one currency."""
-    signs = [
-        (table, column, table.currency_signs[column])
-        for table in tables.values()
-        for column in (PRICE, TRANSPORT)
-        if column in table.currency_signs
-    ]
-    for table, column, sign in signs[1:]:
-        if sign != signs[0][2]:
-            message = f"found amounts in {sign}, while {signs[0][1]} is in {signs[0][2]}. Convert to one currency."
-            table.fault(findings, table.raw.header_row, column, message)

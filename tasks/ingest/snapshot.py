@@ -10,7 +10,7 @@ from uuid import uuid4
 import pandas as pd
 
 from supplymix.schemas.handoffs import Snapshot
-from supplymix.schemas.inputs import KEYS
+from supplymix.schemas.inputs import KEYS, ColumnUse
 from supplymix.schemas.study import Study
 from supplymix.tasks import duck
 
@@ -64,3 +64,16 @@ def columns_of(connection: duck.Connection, table: str) -> dict[str, str]:
         "WHERE database_name = 'snapshot' AND table_name = ? ORDER BY column_index"
     )
     return dict(connection.execute(query, [table]).fetchall())
+
+
+def unread_columns(snapshot: Snapshot) -> dict[str, list[str]]:
+    """By file, the columns that play no part in the award."""
+    use = ColumnUse.of(snapshot.study.criteria, ())
+    unread = {}
+    with open_snapshot(snapshot) as connection:
+        for table, file in snapshot.files.items():
+            columns = columns_of(connection, table)
+            read = {*KEYS[table], *use.numbers_in(table), *use.terms_in(table, columns)}
+            if others := [column for column in columns if column not in read]:
+                unread[file] = others
+    return unread

@@ -6,10 +6,12 @@ from supplymix.schemas.handoffs import Snapshot
 from supplymix.schemas.inputs import ColumnUse
 from supplymix.schemas.study import TableSource
 from supplymix.tasks.ingest.coverage import check_given_weights, check_measures, check_priorities
+from supplymix.tasks.ingest.currency import check_currency
 from supplymix.tasks.ingest.findings import Findings
-from supplymix.tasks.ingest.locate import Source, is_present, open_settings, open_table
+from supplymix.tasks.ingest.locate import Source, is_present, near_file, open_settings, open_table
 from supplymix.tasks.ingest.relations import check_relations
 from supplymix.tasks.ingest.settings import Declared, read_settings
+from supplymix.tasks.ingest.slips import warn_of_slips
 from supplymix.tasks.ingest.snapshot import write_snapshot
 from supplymix.tasks.ingest.typed import Table, typed_table
 
@@ -27,7 +29,9 @@ def ingest(source: Source, scratch: Path) -> Snapshot:
         if raw and (table := typed_table(name, raw, use, declared.terms, findings)):
             tables[name] = table
 
-    check_relations(tables, use, findings)
+    check_relations(tables, findings)
+    check_currency(declared.study.currency if declared.study else None, tables, findings)
+    warn_of_slips(declared, tables, use, findings)
     if "offers" in tables and ("suppliers" in tables or "suppliers" not in wanted):
         check_measures(declared, tables, use, findings)
     if declared.weighted:
@@ -56,6 +60,8 @@ def _wanted_tables(source: Source, declared: Declared, findings: Findings) -> li
     wanted = ["offers", "demand"]
     if present("suppliers"):
         wanted.append("suppliers")
+    elif near := near_file(source.folder, "suppliers"):
+        findings.warn(f"There is no suppliers.csv, and '{near}' is not read. If it is that, rename it.")
     if declared.weighted:
         if present("priorities"):
             findings.warn("The weights are those that the criteria state; the priorities table is not read.")

@@ -24,7 +24,7 @@ class Table:
     name: str
     raw: RawTable
     rows: pd.DataFrame
-    currency_signs: dict[str, str]
+    currency_signs: dict[str, tuple[Any, str]]  # a column's first row with a sign, and the sign
 
     @property
     def label(self) -> str:
@@ -55,6 +55,7 @@ def typed_table(
         return None
 
     rows = raw.cells.where(raw.cells != "").astype("str")
+    _point_out_terms(raw, numbers, terms or {}, findings)
     parsed, signs = parse_numbers(raw, name, numbers, findings)
     for column, values in parsed.items():
         rows[column] = values
@@ -65,6 +66,15 @@ def typed_table(
     table = Table(name, raw, rows, signs)
     _validate(name, table, use, terms, findings)
     return None if absent else table
+
+
+def _point_out_terms(raw: RawTable, numbers: list[str], terms: dict[str, str], findings: Findings) -> None:
+    for column in numbers:
+        cells = raw.cells[column]
+        words = [cell for cell in cells.unique() if cell[:1].isalpha() and column_key(cell) in terms]
+        for row in cells.index[cells.isin(words)]:
+            message = f"found the term '{cells[row]}' where a number is needed. A column of terms is read by 'rating:'."
+            findings.fault(raw.label, message, row, raw.headers[column])
 
 
 def _has_faults(raw: RawTable, findings: Findings) -> bool:

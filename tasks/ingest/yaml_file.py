@@ -72,7 +72,8 @@ def _plain(node: yaml.Node, location: Location, document: Document, findings: Fi
     own: dict[str, Any] = {}
     for key, value in node.value:
         name, line = str(key.value) if isinstance(key, yaml.ScalarNode) else "?", key.start_mark.line + 1
-        if name in own:
+        # The pieces of 9,000,000 repeat a 'key', which is reported as what it is later on.
+        if name in own and not (name.isdigit() and own[name] is None):
             first = document.lines[(*location, name)]
             findings.fault(document.label, f"'{name}' is already on line {first}. Keep one of them.", line)
             continue

@@ -25,6 +25,19 @@ def change_view(change: Change, most: int | None) -> View:
     return View(f"{after.study}: {_named(before)} to {_named(after)}", lead, grids, notes, list(change.warnings))
 
 
+def since_baseline(baseline: Result, result: Result, moved_share: float) -> list[str]:
+    """A run's result against the study's approved version, or its last."""
+    lines = [
+        f"Since {_named(baseline)}, {moved_share:.1%} of the award has moved: "
+        f"supplymix diff {baseline.version} {result.version}"
+    ]
+    if len(result.allocation) and not set(baseline.allocation["item"]) & set(result.allocation["item"]):
+        lines.append(
+            "That version bought other items. If this is another study, give it a name of its own in study.yaml."
+        )
+    return lines
+
+
 def _named(result: Result) -> str:
     return f"version {result.version}{' (approved)' * result.approved}"
 
@@ -50,7 +63,7 @@ def grades_changed(change: Change) -> Grid:
         values, grades = both(row, "value", figure), both(row, "satisfaction", "{:.2f}".format)
         if values[0] != values[1] or grades[0] != grades[1] or row["bounds_moved"]:
             rows.append([row["name"], *values, *grades, "bounds moved" * row["bounds_moved"]])
-    return Grid("Grades", ["Criterion", "Value before", "after", "Grade before", "after", ""], rows, range(1, 5))
+    return Grid("Grades", ["Criterion", "Total before", "after", "Grade before", "after", ""], rows, range(1, 5))
 
 
 def _edits(change: Change, most: int | None, hint: str) -> Grid:

@@ -61,6 +61,7 @@ def preview_document(preview: Preview) -> dict[str, Any]:
         "criteria": criteria,
         "offers": [offer | {"measures": measures} for offer, measures in offers],
         "demand": records(market.demand),
+        "unread_columns": preview.unread,
         "warnings": list(preview.warnings),
     }
 
@@ -108,6 +109,6 @@ def records(table: pd.DataFrame) -> list[dict[str, Any]]:
 
 
 def _plain(key: object, value: Any) -> Any:
-    if value != value:
+    if value is None or value != value:
         return None
     return int(value) if str(key).startswith(("quantity", "capacity")) and float(value).is_integer() else value

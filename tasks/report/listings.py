@@ -4,10 +4,10 @@ from typing import Any
 
 import pandas as pd
 
-from supplymix.schemas.handoffs import Preview
-from supplymix.schemas.wording import counted, figure
+from supplymix.schemas.handoffs import Market, Preview
+from supplymix.schemas.wording import counted, figure, listed
 from supplymix.tasks.report.documents import records
-from supplymix.tasks.report.view import Grid, View, left_out, money
+from supplymix.tasks.report.view import Grid, View, left_out, money, units
 
 _CRITERIA_ACROSS = 7
 
@@ -18,7 +18,12 @@ def preview_view(preview: Preview, most_offers: int | None) -> View:
         f"{counted(len(market.offers), 'offer')} from {counted(market.offers['supplier'].nunique(), 'supplier')} "
         f"for {counted(len(market.demand), 'item')}, {counted(len(study.criteria), 'criterion', 'criteria')}."
     )
-    grids = [weights_grid(preview.weights)]
+    criteria = [[name, it.goal, f"{it.kind} of {' to '.join(it.columns)}"] for name, it in study.criteria.items()]
+    grids = [
+        Grid("Criteria", ["Criterion", "Goal", "Measure"], criteria, range(0)),
+        weights_grid(preview.weights),
+        _demand_grid(market, most_offers),
+    ]
     shown = market.measures.iloc[:most_offers]
     caption = left_out(len(market.measures), len(shown), "offers", "add --all")
     for start in range(0, len(shown.columns), _CRITERIA_ACROSS):
@@ -28,7 +33,19 @@ def preview_view(preview: Preview, most_offers: int | None) -> View:
             for (supplier, item), values in zip(part.index, part.to_numpy().tolist(), strict=True)
         ]
         grids.append(Grid("Measures", ["Item", "Supplier", *part.columns], rows, range(2, 2 + part.shape[1]), caption))
-    return View(f"{study.name}: no faults", [size], grids, warnings=list(preview.warnings))
+    notes = [f"Not read in {file}: {listed(columns, 20)}." for file, columns in preview.unread.items()]
+    return View(f"{study.name}: no faults", [size], grids, notes, list(preview.warnings))
+
+
+def _demand_grid(market: Market, most: int | None) -> Grid:
+    capacities = market.offers.groupby("item")["capacity"]
+    supply = pd.DataFrame({"offers": capacities.size(), "capacity": capacities.sum(skipna=False)})
+    rows = []
+    for row in records(market.demand.iloc[:most].join(supply, on="item")):
+        capacity = "" if not row["offers"] else "no limit" if row["capacity"] is None else units(row["capacity"])
+        rows.append([row["item"], units(row["quantity"]), f"{row['offers'] or 0:,.0f}", capacity])
+    caption = left_out(len(market.demand), len(rows), "items", "add --all")
+    return Grid("Demand", ["Item", "Demand", "Offers", "Capacity"], rows, range(1, 4), caption)
 
 
 def weights_grid(weights: pd.DataFrame) -> Grid:

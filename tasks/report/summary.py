@@ -58,8 +58,8 @@ def _suppliers_grid(result: Result, most: int, hint: str) -> Grid:
     return Grid("Suppliers", ["Supplier", "Items", "Quantity", "Spend"], rows, range(1, 4), caption)
 
 
-def grades_grid(result: Result) -> Grid:
-    bought = result.allocation["quantity"].sum()
+def grades_grid(result: Result, per_unit: bool = True) -> Grid:
+    bought = result.allocation["quantity"].sum() if per_unit else 0
     rows = []
     for row in records(result.criteria):
         show = _natural(row, bought)
@@ -71,6 +71,7 @@ def grades_grid(result: Result) -> Grid:
     caption = "Averages per unit bought" + (
         ", but spend in total" if (result.criteria["kind"] == "spend").any() else ""
     )
+    caption = caption if bought else "Totals"
     headers = ["Criterion", "Weight", "Worst", "Plan", "Best", "Grade", ""]
     return Grid("Grades", headers, rows, range(1, 6), f"{caption}. A grade is 0 at the worst and 1 at the best.")
 
@@ -80,7 +81,9 @@ def _natural(criterion: dict[str, Any], bought: float) -> Callable[[float], str]
     if criterion["kind"] == "spend" or not bought:
         return figure
     if criterion["kind"] == "ratio" and max(criterion["value"], criterion["upper"] or 0) <= bought:
-        return lambda total: f"{total / bought:.2%}"
+        return lambda total: (
+            f"{total / bought:.2%}" if total / bought >= 1e-4 or not total else f"{100 * total / bought:.2g}%"
+        )
     if criterion["kind"] == "rating":
         return lambda total: f"{total / bought:.2f}"
     return lambda total: figure(float(f"{total / bought:.4g}"))

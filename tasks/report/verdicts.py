@@ -83,7 +83,8 @@ def appraisal_view(appraisal: Appraisal, plan: str, most: int | None) -> View:
         lead += filter(None, [left_out(len(broken), len(broken[:most]), "limits", "add --all")])
     else:
         lead.append("It meets the demand, the capacities and the floors.")
-    grids = [grades_grid(result)]
+    # The bounds are for the demand, so a plan that buys another amount has no fair average.
+    grids = [grades_grid(result, per_unit=all(it.kind != "demand" for it in broken))]
     if appraisal.better:
         change = compare(result, appraisal.better)
         grids += [

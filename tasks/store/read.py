@@ -69,6 +69,11 @@ def read_version(connection: duck.Connection, store: Path, version: int | None) 
     )
 
 
+def read_payoff_plans(connection: duck.Connection, version: int) -> pd.DataFrame:
+    query = "SELECT * EXCLUDE version FROM payoff_plans WHERE version = ? ORDER BY best_for, item, supplier"
+    return connection.execute(query, [version]).df()
+
+
 def _wide(long: pd.DataFrame, index: list[str], across: str, value: str, order: list[str]) -> pd.DataFrame:
     wide = long.pivot(index=index, columns=across, values=value).reindex(columns=order)
     return wide.rename_axis(columns=None).astype(float)

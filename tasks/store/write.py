@@ -110,7 +110,7 @@ def _workings(payoff: Payoff, result: Result) -> dict[str, pd.DataFrame]:
     return {
         "measures": _long(result.measures, ["supplier", "item", "criterion", "measure"]),
         "weights": result.weights.reset_index(),
-        "payoff_plans": pd.concat(plan.assign(best_for=name) for name, plan in payoff.plans.items()),
+        "payoff_plans": payoff.plans_in_one,
         "payoff": _long(result.payoff, ["criterion", "best_for", "value"]),
         "criteria": result.criteria.assign(ordinal=range(len(result.criteria))),
         "allocation": result.allocation,
