@@ -44,6 +44,8 @@ Out = TypeVar("Out")
 # HiGHS releases the interpreter while it solves, so threads do run side by side. Each holds a copy of the model.
 THREADS = min(8, max(2, os.cpu_count() or 2))
 
+EXACT: MethodName = "hyperbolic-exact"
+
 
 class Runner:
     """Calls the stages directly."""
@@ -117,8 +119,11 @@ def compare_methods(
     with snapshot_of(runner, source) as snapshot:
         problem, payoff = prepare(runner, snapshot)
         log.info("Solving %s", counted(len(methods), "method"))
-        results = runner.fan_out(try_method, Trial(snapshot, problem, payoff, time_limit), methods)
-    return Comparison(snapshot.study, results)
+        trial, linear = Trial(snapshot, problem, payoff, time_limit), [it for it in methods if it != EXACT]
+        results = dict(zip(linear, runner.fan_out(try_method, trial, linear), strict=True))
+        if EXACT in methods:  # the one long search stays in the main thread, where Ctrl-C can reach it
+            results[EXACT] = runner.call(try_method, trial, EXACT)
+    return Comparison(snapshot.study, [results[it] for it in methods])
 
 
 def score_plan(runner: Runner, source: Source, plan_file: Path) -> Appraisal:

@@ -1,12 +1,13 @@
 """Grades a plan made elsewhere, lists what it breaks, and looks for one that beats it on every criterion."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
 import pandas as pd
 
 from supplymix.schemas.handoffs import Payoff, Snapshot, Solution
-from supplymix.schemas.problem import Problem
+from supplymix.schemas.problem import Problem, Vector
 from supplymix.schemas.verdicts import Appraisal
 from supplymix.tasks.grading import grade_solution, levels_of
 from supplymix.tasks.optimize.goals import goals_of, no_aims
@@ -14,8 +15,9 @@ from supplymix.tasks.optimize.optimum import try_to_optimise
 from supplymix.tasks.optimize.solver import SolverError
 from supplymix.tasks.verify import verify, violations
 
-# In φ. Less than this is the rounding in a plan that was written down, not an improvement.
+# In φ. A smaller gain counts only with a real change of plan: otherwise it is the rounding in a written plan.
 NOTICEABLE = 1e-4
+_NOISE = 1e-10
 
 
 def appraise(
@@ -25,16 +27,25 @@ def appraise(
     result = replace(result, warnings=[*result.warnings, *warnings])
     broken, levels = violations(snapshot, result), levels_of(problem, payoff, plan)
     held = [
-        replace(goal, floor=levels[goal.name] if goal.floor is None else max(goal.floor, levels[goal.name]))
+        replace(goal, floor=max(levels[goal.name] - _NOISE / 10, -math.inf if goal.floor is None else goal.floor))
         for goal in goals_of(problem, payoff.bounds)
     ]
     try:
         answer = try_to_optimise(problem, held, [no_aims], whole=snapshot.study.quantities == "whole")
     except SolverError:
         return Appraisal(result, broken, None, None)
-    if answer is None or all(goal.level(answer.ordered) < levels[goal.name] + NOTICEABLE for goal in held):
-        return Appraisal(result, broken, None if answer and answer.stopped_early else False, None)
+    if answer is None:
+        return Appraisal(result, broken, False, None)
+    if not _beats(problem, plan, answer.ordered, [goal.level(answer.ordered) - levels[goal.name] for goal in held]):
+        return Appraisal(result, broken, None if answer.stopped_early else False, None)
     better = problem.plan(answer.ordered)
     return Appraisal(
         result, broken, True, verify(snapshot, grade_solution(snapshot, problem, payoff, Solution(better, better)))
     )
+
+
+def _beats(problem: Problem, plan: pd.DataFrame, quantities: Vector, gains: list[float]) -> bool:
+    written = problem.market.offers.merge(plan, "left", ["supplier", "item"])["quantity"].fillna(0).to_numpy()
+    moved = (abs(quantities - written) > 1e-4 * problem.item_demand).any()
+    most = max(gains, default=0)
+    return most > NOTICEABLE or bool(moved and most > 100 * _NOISE and min(gains) > -_NOISE)

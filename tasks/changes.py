@@ -81,5 +81,8 @@ def _warnings(before: Result, after: Result, criteria: pd.DataFrame) -> Iterator
         )
     if _differs(criteria, "weight").any():
         yield "The weights changed, so the two scores do not compare."
+    for result in (before, after):
+        if result.status != "optimal":
+            yield f"The search for version {result.version} was cut short, with a gap of {result.gap:.2g}."
     if after.package_version and before.package_version != after.package_version:
         yield f"They were made by supplymix {before.package_version} and {after.package_version}."

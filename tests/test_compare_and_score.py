@@ -1,5 +1,6 @@
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from support.studies import CASE, COST, cli, cli_json, edit, published, write_study
@@ -86,7 +87,7 @@ def test_a_plan_that_wastes_money_is_shown_a_better_one():
     cost, quality = (it["value"] for it in scored["better_plan"]["criteria"])
     assert cost < 70 * 21 + 30 * 20
     assert quality >= 130
-    assert "Another plan is at least as good on every criterion" in cli("score", "study", "plan.csv").stdout
+    assert "Another plan is at least as good on every graded criterion" in cli("score", "study", "plan.csv").stdout
 
 
 @pytest.mark.parametrize(
@@ -100,6 +101,30 @@ def test_a_plan_that_wastes_money_is_shown_a_better_one():
 )
 def test_what_a_plan_breaks(lines, kinds):
     assert [it["kind"] for it in score(lines, floor=0.5)["violations"]] == kinds
+    assert ("below floor" in cli("score", "study", "plan.csv").stdout) == ("min_satisfaction" in kinds)
+
+
+@pytest.mark.parametrize("quantities", ["whole", "continuous"])
+@pytest.mark.parametrize(("bolts_from", "saving"), [("B", 200), ("A", None)])
+def test_a_small_saving_beside_a_huge_spend_still_beats_a_plan(quantities, bolts_from, saving):
+    study = write_study(
+        {"cost": COST | {"weight": 2}, "rejects": {"goal": "min", "value": "rate", "weight": 1}},
+        {"quantities": quantities},
+        offers="supplier,item,unit_price,rate\nA,Engine,9000,.03\nB,Engine,12000,.01\nA,Bolt,.1,.01\nB,Bolt,.12,.01",
+        demand="item,quantity\nEngine,100000\nBolt,10000",
+    )
+    Path("plan.csv").write_text(f"supplier,item,quantity\nA,Engine,50000\nB,Engine,50000\n{bolts_from},Bolt,10000")
+    scored = cli_json("score", study, "plan.csv")
+    assert scored["dominated"] == bool(saving)
+    if saving:
+        assert scored["better_plan"]["criteria"][1]["value"] <= 2100 + 1e-6
+        assert scored["spend"] - scored["better_plan"]["spend"] == pytest.approx(saving, abs=0.01)
+
+
+def test_a_methods_own_plan_written_to_two_decimals_is_not_beaten(case):
+    edit(case / "study.yaml", "method: hyperbolic", "quantities: continuous")
+    pd.DataFrame(cli_json("run", case, "--no-track")["allocation"]).round(2).to_csv("plan.csv", index=False)
+    assert cli_json("score", case, "plan.csv")["dominated"] is False
 
 
 def test_a_plan_that_cannot_be_graded_lists_every_fault():

@@ -182,7 +182,7 @@ def test_floors_in_conflict_are_named_with_how_high_each_could_go():
 def test_floors_that_only_a_fraction_meets():
     floor, odd = {"min_satisfaction": 0.5}, "item,quantity\nDisc,101"
     assert award(opposed(floor, floor, CONTINUOUS, odd))["Good", "Disc"] == pytest.approx(50.5)
-    with pytest.raises(InfeasibleError, match="in whole units"):
+    with pytest.raises(InfeasibleError, match=r"(?s)in whole units.*'cost' asks for 0.5, and can reach 0.485"):
         opposed(floor, floor, demand=odd)
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from supplymix.schemas.errors import InfeasibleError
 from supplymix.schemas.problem import Problem, Vector
 from supplymix.tasks.grades import TOLERANCE
-from supplymix.tasks.optimize.floors import explain_floors, explain_whole_units
+from supplymix.tasks.optimize.floors import explain_floors
 from supplymix.tasks.optimize.goals import Formulation, Goal, GoalProgram, goal_program
 from supplymix.tasks.optimize.problem import without_dust
 from supplymix.tasks.optimize.solver import SolverError, minimise
@@ -27,9 +27,13 @@ def optimise(problem: Problem, goals: Sequence[Goal], formulations: Sequence[For
     """The optimum of the first formulation that has a plan. Raises if the floors rule out all."""
     if answer := try_to_optimise(problem, goals, formulations, whole=whole):
         return answer
-    if whole and try_to_optimise(problem, goals, formulations[-1:], whole=False):
-        raise InfeasibleError(explain_whole_units(goals))
-    raise InfeasibleError(explain_floors(problem, _eased(goals)))
+    whole = whole and try_to_optimise(problem, goals, formulations[-1:], whole=False) is not None
+
+    def best_for_first(held: Sequence[Goal]) -> Vector | None:
+        best = try_to_optimise(problem, held, [lambda model, _: [model.level[0]]], whole=whole)
+        return best.ordered if best else None
+
+    raise InfeasibleError(explain_floors(problem, goals, best_for_first, whole=whole))
 
 
 def try_to_optimise(

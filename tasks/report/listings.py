@@ -73,12 +73,21 @@ def history_view(versions: list[dict[str, Any]], store: str) -> View:
             f"{it['created']:%Y-%m-%d %H:%M}",
             f"{it['score']:.3f}",
             money(it["spend"], it["currency"]),
-            "approved" if it["approved"] else "",
+            _remarks(it),
         ]
         for it in versions
     ]
     headers = ["Version", "Study", "Created (UTC)", "Score", "Spend", ""]
     return View(f"{counted(len(versions), 'version')} in {store}", grids=[Grid("Versions", headers, rows, range(3, 5))])
+
+
+def _remarks(version: dict[str, Any]) -> str:
+    applies = {
+        "approved": version["approved"],
+        version["method"]: version["method"] != "hyperbolic",
+        "cut short": version["status"] != "optimal",
+    }
+    return ", ".join(remark for remark in applies if applies[remark])
 
 
 def runs_view(runs: list[dict[str, Any]], store: str) -> View:

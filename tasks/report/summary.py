@@ -92,6 +92,8 @@ def _natural(criterion: dict[str, Any], bought: float) -> Callable[[float], str]
 def _state(criterion: dict[str, Any]) -> str:
     if criterion["satisfaction"] is None:
         return "not graded"
+    if criterion["satisfaction"] < criterion["min_satisfaction"] - 1e-6:
+        return "below floor"
     if criterion["shortfall"]:
         return f"short of {amount(criterion['aspiration'])}"
     return "at floor" if criterion["floor_binds"] else "at aspiration" if criterion["aspiration_binds"] else ""

@@ -46,7 +46,8 @@ def _overview(results: list[Result], plans: pd.DataFrame) -> Grid:
         first = next(it for it in plans if (plans[it] - plans[result.method]).abs().le(1e-6).all())
         least = f"{result.criteria['satisfaction'].min():.2f}"
         same = "" if first == result.method else str(first)
-        rows.append([result.method, f"{result.score:.4f}", least, money(result.spend, result.currency), same])
+        name = result.method + " (cut short)" * (result.status != "optimal")
+        rows.append([name, f"{result.score:.4f}", least, money(result.spend, result.currency), same])
     return Grid("Methods", ["Method", "Score", "Least grade", "Spend", "Same plan as"], rows, range(1, 4))
 
 
@@ -88,7 +89,7 @@ def appraisal_view(appraisal: Appraisal, plan: str, most: int | None) -> View:
     if appraisal.better:
         change = compare(result, appraisal.better)
         grids += [
-            replace(grades_changed(change), title="What the better plan gains"),
+            replace(grades_changed(change), title="The criteria in the better plan"),
             replace(lines_changed(change, most, "add --all"), title="What the better plan changes"),
         ]
     return View(
@@ -99,10 +100,12 @@ def appraisal_view(appraisal: Appraisal, plan: str, most: int | None) -> View:
 def _verdict(appraisal: Appraisal) -> Iterator[str]:
     if better := appraisal.better:
         yield (
-            "Another plan is at least as good on every criterion and better on some: "
+            "Another plan is at least as good on every graded criterion and better on some: "
             f"spend {money(better.spend, better.currency)}, score {better.score:.3f}."
         )
     elif appraisal.dominated is None:
         yield "The search ended without finding a whole plan that beats it on every criterion, or ruling one out."
+    elif appraisal.violations:
+        yield "No valid plan beats these figures on every graded criterion, but this plan is not valid itself."
     else:
-        yield "No valid plan does better on one criterion without doing worse on another."
+        yield "No valid plan does better on one graded criterion without doing worse on another."
