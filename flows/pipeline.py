@@ -1,4 +1,4 @@
-"""The order of the stages. A runner calls them: plainly here, or as Prefect tasks in `evaluate_flow`."""
+"""The order of the stages. A runner calls them: plainly here, or as Prefect tasks in `prefect_runner`."""
 
 import logging
 import os

@@ -97,7 +97,6 @@ def _require_server(api: str) -> None:
 def _wait_until_recorded(seconds: float) -> None:
     """Task runs reach the server's database in the background, and stopping it now would lose them."""
     from prefect.client.orchestration import get_client
-    from prefect.client.schemas.filters import FlowRunFilter
     from prefect.events.worker import EventsWorker
     from prefect.logging.handlers import APILogWorker
 
@@ -109,7 +108,7 @@ def _wait_until_recorded(seconds: float) -> None:
     with get_client(sync_client=True) as client:
         for flow_run_id, started in TASKS_STARTED.items():
             ended = {
-                "flow_runs": FlowRunFilter.model_validate({"id": {"any_": [flow_run_id]}}).model_dump(mode="json"),
+                "flow_runs": {"id": {"any_": [flow_run_id]}},
                 "task_runs": {"state": {"type": {"any_": ["COMPLETED", "FAILED", "CRASHED", "CANCELLED"]}}},
             }
             while client.request("POST", "/task_runs/count", json=ended).json() < started:

@@ -1,6 +1,6 @@
 """The tables of a study, as Pandera schemas. Which columns count depends on the criteria."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 
 import pandera.pandas as pa
@@ -57,6 +57,10 @@ class ColumnUse:
         if table == "priorities":
             return frozenset(columns) - {"criterion"} - NOT_EXPERTS
         return frozenset() if table in WITH_QUANTITY else self.ratings
+
+    def unread_in(self, table: str, columns: Collection[str]) -> list[str]:
+        read = {*KEYS[table], *self.numbers_in(table), *self.terms_in(table, columns)}
+        return [column for column in columns if column not in read]
 
 
 def input_schema(table: str, columns: Iterable[str], use: ColumnUse) -> pa.DataFrameSchema:

@@ -27,7 +27,9 @@ def change_between(store: Path, before: int, after: int) -> Change:
 def change_since_baseline(store: Path, result: Result) -> Change | None:
     """Against the study's approved version, or else its last; None for a study's first."""
     baseline = baseline_of(store, result)
-    return change_between(store, baseline, result.version) if baseline and result.version else None
+    if baseline is None or result.version is None:
+        return None
+    return compare(result, result) if baseline == result.version else change_between(store, baseline, result.version)
 
 
 def compare(before: Result, after: Result, edits: Iterable[Edit] = ()) -> Change:

@@ -17,24 +17,27 @@ from supplymix.tasks import grades
 # Grades are reported to this many decimals, so that a floor of 0.6 does not read 0.5999999999999998.
 _DECIMALS = 10
 
+Levels = dict[str, float]
+
 
 def grade_solution(snapshot: Snapshot, problem: Problem, payoff: Payoff, solution: Solution) -> Result:
     study = problem.study
-    allocation = _priced(problem, solution.plan)
-    criteria = _criteria(problem, payoff, solution)
-    score = _score(problem, payoff, solution.plan)
+    allocation, free = _priced(problem, solution.plan), solution.without_aspirations
+    ordered, unrounded = levels_of(problem, payoff, solution.plan), levels_of(problem, payoff, solution.unrounded)
+    unbound = ordered if free is None else levels_of(problem, payoff, free)
+    criteria = _criteria(problem, payoff, solution, ordered, unrounded, aspirations_matter=unbound != ordered)
+    score = _score(problem, ordered)
     warnings = [*snapshot.warnings, *problem.market.warnings, *problem.warnings, *payoff.warnings]
     warnings += _unused_settings(study) if solution.method == study.method else []
-    warnings += _shortfalls(criteria, levels_of(problem, payoff, solution.unrounded))
-    if (unrounded := _score(problem, payoff, solution.unrounded)) - score > 0.01:
-        warnings.append(f"Whole units lower the score from {unrounded:.3f} to {score:.3f}.")
+    warnings += _shortfalls(criteria, unrounded)
+    if (before := _score(problem, unrounded)) - score > 0.01:
+        warnings.append(f"Whole units lower the score from {before:.3f} to {score:.3f}.")
     if solution.stopped_early:
         search = "The search" if solution.bound is not None else "The search for whole units"
         warnings.append(
             f"{search} stopped at its limit. The plan is valid, but another's objective might be better "
             f"by up to {solution.gap:.2g}."
         )
-    free = solution.without_aspirations
     return Result(
         study=study.name,
         currency=study.currency,
@@ -47,7 +50,7 @@ def grade_solution(snapshot: Snapshot, problem: Problem, payoff: Payoff, solutio
         nodes=solution.nodes,
         score=score,
         spend=_spend(allocation),
-        score_without_aspirations=None if free is None else _score(problem, payoff, free),
+        score_without_aspirations=None if free is None else _score(problem, unbound),
         spend_without_aspirations=None if free is None else _spend(_priced(problem, free)),
         warnings=warnings,
         allocation=allocation,
@@ -69,7 +72,7 @@ def _spend(allocation: pd.DataFrame) -> float | None:
     return None if allocation["spend"].isna().any() else math.fsum(allocation["spend"])
 
 
-def levels_of(problem: Problem, payoff: Payoff, plan: pd.DataFrame) -> dict[str, float]:
+def levels_of(problem: Problem, payoff: Payoff, plan: pd.DataFrame) -> Levels:
     """φ for each criterion of some weight. One that no plan can change is at its best."""
     values, bounds = problem.values(plan), payoff.bounds
     return {
@@ -80,16 +83,22 @@ def levels_of(problem: Problem, payoff: Payoff, plan: pd.DataFrame) -> dict[str,
     }
 
 
-def _score(problem: Problem, payoff: Payoff, plan: pd.DataFrame) -> float:
-    weights, levels = problem.weights["weight"], levels_of(problem, payoff, plan)
+def _score(problem: Problem, levels: Levels) -> float:
+    weights = problem.weights["weight"]
     return round(math.fsum(weights[name] * grades.hyperbolic(phi) for name, phi in levels.items()), _DECIMALS)
 
 
-def _criteria(problem: Problem, payoff: Payoff, solution: Solution) -> pd.DataFrame:
+def _criteria(
+    problem: Problem,
+    payoff: Payoff,
+    solution: Solution,
+    ordered: Levels,
+    unrounded: Levels,
+    *,
+    aspirations_matter: bool,
+) -> pd.DataFrame:
     values, bought = problem.values(solution.plan), solution.plan["quantity"].sum()
     aspires = bool(solution.method and solution.method.has_aspirations)
-    ordered, unrounded = levels_of(problem, payoff, solution.plan), levels_of(problem, payoff, solution.unrounded)
-    free = ordered if solution.without_aspirations is None else levels_of(problem, payoff, solution.without_aspirations)
     rows = []
     for name, criterion in problem.study.criteria.items():
         row = criterion.model_dump(include={"label", "group", "goal", "min_satisfaction"}) | {
@@ -116,7 +125,7 @@ def _criteria(problem: Problem, payoff: Payoff, solution: Solution) -> pd.DataFr
                 "linear_satisfaction": round(grades.linear(phi), _DECIMALS),
                 "aspiration": criterion.aspiration if aspires else None,
                 "shortfall": criterion.aspiration - grade if short else 0.0,
-                "aspiration_binds": movable and aspiration is not None and lowest <= aspiration and free != ordered,
+                "aspiration_binds": movable and aspiration is not None and lowest <= aspiration and aspirations_matter,
                 "floor_binds": movable and floor is not None and lowest <= floor,
             }
         rows.append(row)
@@ -131,7 +140,7 @@ def _unused_settings(study: Study) -> Iterator[str]:
         yield f"{method.name} does not use the target on {quoted(names)}; normalized-goal and weighted-goal do."
 
 
-def _shortfalls(criteria: pd.DataFrame, unrounded: dict[str, float]) -> Iterator[str]:
+def _shortfalls(criteria: pd.DataFrame, unrounded: Levels) -> Iterator[str]:
     by_cause: dict[str, list[str]] = {}
     for row in criteria[criteria["shortfall"] > 0].to_dict("records"):
         met_before = grades.hyperbolic(unrounded[row["name"]] + grades.TOLERANCE) >= row["aspiration"]

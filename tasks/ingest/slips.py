@@ -24,7 +24,7 @@ _LIMITS = re.compile(r"(^|_)moq($|_)|min(imum)?_?(order|qty|quantity)|(pack|lot|
 def warn_of_slips(declared: Declared, tables: dict[str, Table], use: ColumnUse, findings: Findings) -> None:
     holders: dict[str, Table] = {name: tables[name] for name in ("offers", "suppliers") if name in tables}
     for name, table in holders.items():
-        unread = sorted(set(table.rows.columns) - use.numbers_in(name) - use.ratings - NOT_APPLIED[name].keys())
+        unread = sorted(set(use.unread_in(name, list(table.rows.columns))) - NOT_APPLIED[name].keys())
         if limits := [table.raw.headers[column] for column in unread if _LIMITS.search(column)]:
             findings.warn(f"{table.label}: the award does not heed {quoted(limits)}. Only capacity limits an offer.")
         if name == "offers":

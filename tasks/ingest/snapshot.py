@@ -69,11 +69,6 @@ def columns_of(connection: duck.Connection, table: str) -> dict[str, str]:
 def unread_columns(snapshot: Snapshot) -> dict[str, list[str]]:
     """By file, the columns that play no part in the award."""
     use = ColumnUse.of(snapshot.study.criteria, ())
-    unread = {}
     with open_snapshot(snapshot) as connection:
-        for table, file in snapshot.files.items():
-            columns = columns_of(connection, table)
-            read = {*KEYS[table], *use.numbers_in(table), *use.terms_in(table, columns)}
-            if others := [column for column in columns if column not in read]:
-                unread[file] = others
-    return unread
+        unread = {file: use.unread_in(table, columns_of(connection, table)) for table, file in snapshot.files.items()}
+    return {file: columns for file, columns in unread.items() if columns}

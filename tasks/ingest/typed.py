@@ -64,7 +64,7 @@ def typed_table(
         rows[column] = rows[column].map({it: (terms or {}).get(column_key(it), it) for it in written}).astype("str")
 
     table = Table(name, raw, rows, signs)
-    _validate(name, table, use, terms, findings)
+    _validate(table, use, terms, findings)
     return None if absent else table
 
 
@@ -87,7 +87,8 @@ def _absent(column: str, raw: RawTable) -> str:
     return f"this column is missing; found {quoted(raw.headers.values(), 12) or 'none'}. {advice}"
 
 
-def _validate(name: str, table: Table, use: ColumnUse, terms: dict[str, str] | None, findings: Findings) -> None:
+def _validate(table: Table, use: ColumnUse, terms: dict[str, str] | None, findings: Findings) -> None:
+    name = table.name
     # An absent key is already a fault; an empty stand-in lets the other columns be checked.
     stand_ins = [key for key in KEYS[name] if key not in table.rows]
     rows = table.rows.assign(**{key: pd.Series(dtype="str") for key in stand_ins})

@@ -27,8 +27,7 @@ _OPTIONS = {
 
 
 class SolverError(SupplymixError):
-    def __init__(self, outcome: str) -> None:
-        super().__init__(outcome)
+    """Raised with what the solver said of its outcome."""
 
     def __str__(self) -> str:
         return (

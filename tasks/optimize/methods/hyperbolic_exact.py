@@ -8,7 +8,6 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from supplymix.schemas.errors import SupplymixError
 from supplymix.schemas.handoffs import Limits
 from supplymix.schemas.problem import Problem, Vector
 from supplymix.schemas.study import Method
@@ -16,7 +15,8 @@ from supplymix.tasks.optimize import curve
 from supplymix.tasks.optimize.branching import Search
 from supplymix.tasks.optimize.goals import Goal, no_aims
 from supplymix.tasks.optimize.methods import weighted_sum
-from supplymix.tasks.optimize.optimum import Answer, optimise
+from supplymix.tasks.optimize.optimum import Answer, optimise, try_to_optimise
+from supplymix.tasks.optimize.solver import SolverError
 
 GAP = 1e-4
 NODES_FOR_WHOLE_UNITS = 20_000
@@ -72,7 +72,8 @@ def _under_the_curve(model: Any, goals: Sequence[Goal], levels: Sequence[float])
 
 def _undominated(problem: Problem, goals: Sequence[Goal], plan: Vector) -> Vector:
     """The search stops within its gap, which could leave a little on the table."""
-    with suppress(SupplymixError):
-        held = [replace(goal, floor=goal.level(plan) - 1e-9) for goal in goals]
-        return optimise(problem, held, [no_aims], whole=True).ordered
+    held = [replace(goal, floor=goal.level(plan) - 1e-9) for goal in goals]
+    with suppress(SolverError):
+        if better := try_to_optimise(problem, held, [no_aims], whole=True):
+            return better.ordered
     return plan
