@@ -16,9 +16,10 @@ test: .venv/installed-dev
 bench: .venv/installed-dev
 	$(BIN)/python tests/benchmarks/tracking.py
 	$(BIN)/python tests/benchmarks/exact.py
+	$(BIN)/python tests/benchmarks/deliveries.py
 
 lint: .venv/installed-dev
-	$(BIN)/ruff check .
+	$(BIN)/ruff check --output-format concise .
 	$(BIN)/ruff format --check .
 	rm -rf .venv/links && mkdir -p .venv/links/supplymix
 	cd .venv/links/supplymix && ln -s ../../../flows/package/*.py ../../../flows ../../../tasks ../../../schemas ../../../data .

@@ -1,5 +1,6 @@
 """The comparison of methods as a Prefect flow."""
 
+from datetime import date
 from pathlib import Path
 from typing import Annotated
 
@@ -7,7 +8,7 @@ from prefect import flow
 from pydantic import Field
 
 from supplymix.flows.pipeline import compare_methods
-from supplymix.flows.prefect_runner import thread_pool, tracked
+from supplymix.flows.prefect_runner import scheduled_day, thread_pool, tracked
 from supplymix.schemas.study import METHOD_NAMES, MethodName
 from supplymix.schemas.verdicts import Comparison
 from supplymix.tasks.ingest.locate import Source
@@ -16,7 +17,10 @@ from supplymix.tasks.report.prefect_artifacts import publish_comparison
 
 @flow(name="supplymix-compare", task_runner=thread_pool(), persist_result=False, retries=0)
 def compare_study(
-    study: str, methods: list[MethodName] | None = None, time_limit: Annotated[float, Field(gt=0)] = 60
+    study: str,
+    methods: list[MethodName] | None = None,
+    time_limit: Annotated[float, Field(gt=0)] = 60,
+    as_of: date | None = None,
 ) -> Comparison:
     """Solve a study with each method, on the same weights and bounds. Stores nothing.
 
@@ -24,8 +28,9 @@ def compare_study(
         study: The study's folder or its study.yaml, as a path on the machine that runs the flow.
         methods: The methods to compare. If empty: all.
         time_limit: Seconds after which hyperbolic-exact returns the best plan it has found.
+        as_of: The last day of a rolling window of deliveries. If empty: the day that the run was scheduled for.
     """
-    source = Source(Path(study).expanduser())
+    source = Source(Path(study).expanduser(), as_of=as_of, today=scheduled_day())
     with tracked(source, ", methods compared") as runner:
         comparison = compare_methods(runner, source, methods or METHOD_NAMES, time_limit)
     runner.call(publish_comparison, comparison)

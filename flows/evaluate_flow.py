@@ -1,6 +1,7 @@
 """The evaluation as a Prefect flow. Deployments name it as `supplymix.flows.evaluate_flow:evaluate_study`."""
 
 import os
+from datetime import date
 from pathlib import Path
 from typing import Annotated
 
@@ -8,7 +9,7 @@ from prefect import flow
 from pydantic import Field
 
 from supplymix.flows.pipeline import run_study
-from supplymix.flows.prefect_runner import name_the_run, thread_pool, tracked
+from supplymix.flows.prefect_runner import name_the_run, scheduled_day, thread_pool, tracked
 from supplymix.schemas.errors import SupplymixError
 from supplymix.schemas.result import Result
 from supplymix.schemas.study import MethodName
@@ -25,6 +26,7 @@ def evaluate_study(
     force: bool = False,
     alert_share: Annotated[float, Field(ge=0, le=1)] = 0.1,
     time_limit: Annotated[float, Field(gt=0)] | None = None,
+    as_of: date | None = None,
 ) -> Result:
     """Award a study's demand among its offers, and store the award as a version.
 
@@ -35,8 +37,9 @@ def evaluate_study(
         force: Store a new version even if nothing has changed.
         alert_share: Emit supplymix.award.moved when more than this share of the spend moves, from 0 to 1.
         time_limit: Seconds after which hyperbolic-exact returns the best plan it has found.
+        as_of: The last day of a rolling window of deliveries. If empty: the day that the run was scheduled for.
     """
-    source = Source(Path(study).expanduser(), method=method)
+    source = Source(Path(study).expanduser(), method=method, as_of=as_of, today=scheduled_day())
     path = Path(store or os.environ.get("SUPPLYMIX_STORE") or "supplymix.duckdb").expanduser()
     with tracked(source) as runner:
         result = run_study(runner, source, path, force, time_limit)

@@ -4,11 +4,13 @@ import logging
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from datetime import date
 from typing import Any, cast
+from zoneinfo import ZoneInfo
 
 from prefect import get_client, unmapped
 from prefect.logging.handlers import APILogHandler
-from prefect.runtime import flow_run
+from prefect.runtime import deployment, flow_run
 from prefect.task_runners import ThreadPoolTaskRunner
 from prefect.utilities.annotations import opaque
 
@@ -39,6 +41,18 @@ class PrefectRunner(Runner):
 
 def thread_pool() -> Any:
     return ThreadPoolTaskRunner(max_workers=THREADS)
+
+
+def scheduled_day() -> date:
+    """On the schedule's own calendar: Monday 06:00 in Tokyo is still Sunday in UTC. A late start does not move it."""
+    zone = None
+    if deployment.id:
+        with get_client(sync_client=True) as client:
+            creator = client.read_flow_run(flow_run.id).created_by
+            schedules = client.read_deployment(deployment.id).schedules
+        own = [it for it in schedules if creator and it.id == creator.id] or schedules
+        zone = ZoneInfo(getattr(own[0].schedule, "timezone", None) or "UTC") if own else None
+    return date.fromisoformat(f"{flow_run.scheduled_start_time.astimezone(zone):%Y-%m-%d}")
 
 
 def name_the_run(name: str) -> None:

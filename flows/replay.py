@@ -19,7 +19,7 @@ from supplymix.tasks.report.documents import records
 from supplymix.tasks.report.view import money
 from supplymix.tasks.store.access import open_store
 from supplymix.tasks.store.inputs import read_inputs
-from supplymix.tasks.store.read import HEADLINE, read_payoff_plans, read_version
+from supplymix.tasks.store.read import CURRENT, HEADLINE, read_payoff_plans, read_version
 
 
 def replay_version(store: Path, version: int) -> list[str]:
@@ -57,6 +57,11 @@ def _differences(stored: Result, again: Result) -> Iterator[str]:
             yield f"'{row['name']}' differs in its {listed(apart)}."
     for name in ("criteria", "measures", "weights", "payoff"):
         yield from _table_differs(name, getattr(stored, name), getattr(again, name))
+    if stored.current and again.current:
+        if not all(_close(getattr(stored.current, it), getattr(again.current, it)) for it in CURRENT):
+            yield "The stored figures of today's split are not those that the inputs give."
+        for name in ("criteria", "allocation"):
+            yield from _table_differs(f"current_{name}", getattr(stored.current, name), getattr(again.current, name))
 
 
 def _table_differs(name: str, stored: pd.DataFrame, again: pd.DataFrame) -> Iterator[str]:

@@ -3,6 +3,7 @@
 import math
 import time
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 from typing import ClassVar
 
@@ -17,6 +18,17 @@ Schemas = dict[str, pa.DataFrameSchema]
 
 
 @dataclass(frozen=True)
+class Tally:
+    """The window, and what became of the delivery lines. `left_out` counts them by reason."""
+
+    start: date | None
+    end: date | None
+    lines: int
+    used: int
+    left_out: dict[str, int]
+
+
+@dataclass(frozen=True)
 class Snapshot:
     """A study's validated tables, frozen in a DuckDB file for the length of a run."""
 
@@ -27,6 +39,7 @@ class Snapshot:
     files: dict[str, str]
     content_hash: str
     warnings: tuple[str, ...]
+    tally: Tally | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,4 +110,5 @@ class Preview:
     market: Market
     weights: pd.DataFrame
     unread: dict[str, list[str]]
+    tally: Tally | None
     warnings: tuple[str, ...]

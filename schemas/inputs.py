@@ -16,6 +16,16 @@ KEYS = {
 }
 WITH_QUANTITY = ("demand", "plan")
 PRICE, TRANSPORT, CAPACITY = "unit_price", "transport_cost", "capacity"
+MONEY = (PRICE, TRANSPORT)
+CURRENT, PAID = "current_quantity", "paid_price"
+
+# What deliveries add to the offers, beside prices and capacity.
+FROM_HISTORY = ("units_received", "units_late", "units_rejected", "deliveries", PAID)
+DELIVERY_REQUIRED = ("supplier", "item", "quantity", "delivery_date")
+DELIVERY_MONEY = (PRICE, "amount", "freight")
+DELIVERY_NUMBERS = ("quantity", "rejected", *DELIVERY_MONEY)
+DELIVERY_DATES = ("delivery_date", "due_date")
+DELIVERY_COLUMNS = ("supplier", "item", *DELIVERY_NUMBERS, *DELIVERY_DATES, "currency")
 
 # Every other column of priorities is an expert's.
 NOT_EXPERTS = {"label", "group", "description", "note", "notes", "comment", "comments", "remark", "remarks"}
@@ -42,15 +52,15 @@ class ColumnUse:
     terms: tuple[str, ...]
 
     @classmethod
-    def of(cls, criteria: Mapping[str, Measure], terms: Iterable[str]) -> "ColumnUse":
+    def of(cls, criteria: Mapping[str, Measure], terms: Iterable[str], *, history: bool = False) -> "ColumnUse":
         numbers = {name for c in criteria.values() if not c.rating for name in c.columns} - {SPEND}
         ratings = {c.rating for c in criteria.values() if c.rating}
-        return cls(frozenset(numbers | {PRICE, TRANSPORT}), frozenset(ratings), tuple(terms))
+        return cls(frozenset(numbers | {*MONEY, *FROM_HISTORY * history}), frozenset(ratings), tuple(terms))
 
     def numbers_in(self, table: str) -> frozenset[str]:
         if table in WITH_QUANTITY:
             return frozenset({"quantity"})
-        by_table = {"offers": self.numbers | {CAPACITY}, "suppliers": self.numbers}
+        by_table = {"offers": self.numbers | {CAPACITY, CURRENT}, "suppliers": self.numbers}
         return frozenset(by_table.get(table, ()))
 
     def terms_in(self, table: str, columns: Iterable[str]) -> frozenset[str]:

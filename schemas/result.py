@@ -18,6 +18,23 @@ class Approval:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
+class Current(tables.Guarded):
+    """The same demand, split as it is today. `items` have a current supplier; `paid` is at the prices then paid."""
+
+    items: int
+    score: float
+    spend: float | None
+    paid: float | None
+    criteria: pd.DataFrame
+    allocation: pd.DataFrame
+
+    schemas: ClassVar[dict[str, pa.DataFrameSchema]] = {
+        "criteria": tables.CURRENT_CRITERIA,
+        "allocation": tables.ALLOCATION,
+    }
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Result(tables.Guarded):
     """An award and the figures behind it. docs/python.md describes each field."""
 
@@ -40,6 +57,7 @@ class Result(tables.Guarded):
     weights: pd.DataFrame
     measures: pd.DataFrame
     payoff: pd.DataFrame
+    current: Current | None = None
     version: int | None = None
     created: datetime | None = None
     reused: bool = False
@@ -57,3 +75,10 @@ class Result(tables.Guarded):
         "measures": tables.MEASURES,
         "payoff": tables.PAYOFF,
     }
+
+    @property
+    def saving(self) -> float | None:
+        """What today's split costs more than the plan, at the same prices."""
+        if self.current is None or self.current.spend is None or self.spend is None:
+            return None
+        return round(self.current.spend - self.spend, 6) + 0.0

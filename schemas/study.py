@@ -1,22 +1,18 @@
 """The settings in study.yaml."""
 
-import codecs
-from typing import Annotated, Any, Literal, Self, get_args
+from typing import Any, Literal, Self, get_args
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from supplymix.schemas.errors import Fault, InputError, did_you_mean
-from supplymix.schemas.names import column_key, tidy
+from supplymix.schemas.fields import Amount, ColumnName, Fraction, Name, Settings, later
+from supplymix.schemas.names import column_key
+from supplymix.schemas.sources import History, TableName, TableSource
 from supplymix.schemas.wording import listed
 
 SPEND = "spend"
 KINDS = ("value", "ratio", "share", "rating")
 
-Number = Annotated[float, Field(allow_inf_nan=False)]
-Amount = Annotated[Number, Field(ge=0)]
-Fraction = Annotated[Number, Field(ge=0, le=1)]
-Name = Annotated[str, AfterValidator(tidy), Field(min_length=1)]
-ColumnName = Annotated[Name, AfterValidator(column_key)]
 MethodName = Literal[
     "hyperbolic",
     "hyperbolic-exact",
@@ -28,11 +24,6 @@ MethodName = Literal[
     "weighted-sum",
 ]
 METHOD_NAMES: tuple[MethodName, ...] = get_args(MethodName)
-TableName = Literal["offers", "demand", "suppliers", "priorities"]
-
-
-class Settings(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True)
 
 
 class Term(Settings):
@@ -148,23 +139,6 @@ class Method(Settings):
         return self if name is None or name == self.name else Method(name=name)
 
 
-class TableSource(Settings):
-    """Where a table is, and what its file does not say about itself."""
-
-    file: Name | None = None
-    encoding: Name | None = None
-    decimal: Literal[".", ","] | None = None
-
-    @field_validator("encoding")
-    @classmethod
-    def _known_encoding(cls, name: str | None) -> str | None:
-        try:
-            "".encode(codecs.lookup(name or "utf-8").name)
-        except LookupError:
-            raise ValueError(f"found '{name}'. Name an encoding such as utf-8, cp1252 or cp1250.") from None
-        return name
-
-
 class Study(Settings):
     name: Name
     currency: Name | None = None
@@ -173,8 +147,14 @@ class Study(Settings):
     bounds_from: Literal["payoff", "extremes"] = "payoff"
     alpha: Fraction = 0.5
     scale: dict[Name, Term] = Field(default=DEFAULT_SCALE, min_length=1)
-    criteria: dict[Name, Criterion] = Field(min_length=1)
+    criteria: dict[Name, Criterion] = {}  # ingest chooses them if none are declared
+    history: History | None = later(None)
     tables: dict[TableName, TableSource] = {}
+
+    @field_validator("criteria", "tables", mode="before")
+    @classmethod
+    def _empty_section(cls, given: Any) -> Any:
+        return {} if given is None else given
 
     @field_validator("scale")
     @classmethod

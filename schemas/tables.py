@@ -21,13 +21,23 @@ _CRITERION = pa.Index(str, name="criterion", unique=True)
 
 FUZZY_STEPS = ("p", "q", "r", "s", "cut_p", "cut_q", "cut_r", "cut_s")
 
-# An empty capacity is no limit; an empty unit_spend is an offer with no price.
-OFFERS = pa.DataFrameSchema(
+_AMOUNT = pa.Column(float, _NOT_NEGATIVE, nullable=True)
+
+# Delivery lines summed by offer. A figure is empty where the lines do not tell it.
+DELIVERED = pa.DataFrameSchema(
     _OFFER
-    | {
-        "capacity": pa.Column(float, _NOT_NEGATIVE, nullable=True),
-        "unit_spend": pa.Column(float, _NOT_NEGATIVE, nullable=True),
-    },
+    | dict.fromkeys(("deliveries", "units_received", "unit_price"), pa.Column(float, _NOT_NEGATIVE))
+    | dict.fromkeys(("units_late", "units_rejected", "transport_cost"), _AMOUNT),
+    unique=["supplier", "item"],
+    strict=True,
+    name="delivered",
+)
+
+# An empty capacity is no limit; an empty unit_spend is an offer with no price. unit_paid is unit_spend at the price
+# that the deliveries show.
+OFFER_FIGURES = ("capacity", "unit_spend", "current_quantity", "unit_paid", "deliveries")
+OFFERS = pa.DataFrameSchema(
+    _OFFER | dict.fromkeys(OFFER_FIGURES, _AMOUNT),
     unique=["supplier", "item"],
     strict=True,
     name="offers",
@@ -98,6 +108,8 @@ CRITERIA = pa.DataFrameSchema(
     ordered=True,
     name="criteria",
 )
+
+CURRENT_CRITERIA = CRITERIA.select_columns(["name", "value", "average", "satisfaction"])
 
 
 def typed(table: pd.DataFrame, schema: pa.DataFrameSchema) -> pd.DataFrame:

@@ -9,10 +9,11 @@ import pandas as pd
 from supplymix.schemas.handoffs import Payoff, Snapshot, Solution
 from supplymix.schemas.problem import Problem, Vector
 from supplymix.schemas.verdicts import Appraisal
-from supplymix.tasks.grading import grade_solution, levels_of
+from supplymix.tasks.grading import grade_solution
 from supplymix.tasks.optimize.goals import goals_of, no_aims
 from supplymix.tasks.optimize.optimum import try_to_optimise
 from supplymix.tasks.optimize.solver import SolverError
+from supplymix.tasks.valuation import levels_of
 from supplymix.tasks.verify import verify, violations
 
 # In φ. A smaller gain counts only with a real change of plan: otherwise it is the rounding in a written plan.

@@ -1,6 +1,7 @@
 """DuckDB connections that never reach for the network, and safe quoting for SQL."""
 
-from collections.abc import Mapping
+import glob
+from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -33,6 +34,29 @@ def identifier(name: str) -> str:
 
 def literal(text: str) -> str:
     return "'" + text.replace("'", "''") + "'"
+
+
+def exact_file(path: Path) -> str:
+    """For DuckDB's readers, which take every path as a pattern."""
+    return literal(glob.escape(str(path.absolute())))
+
+
+def value(connection: Connection, query: str, *parameters: object) -> Any:
+    return connection.execute(query, list(parameters)).fetchall()[0][0]
+
+
+def column(connection: Connection, query: str, *parameters: object) -> list[Any]:
+    return [row[0] for row in connection.execute(query, list(parameters)).fetchall()]
+
+
+def create(connection: Connection, table: str, rows: Sequence[tuple[object, ...]], types: Mapping[str, str]) -> None:
+    """A table from Python's values, which go through text so that no type is guessed from a sample of them."""
+    import pandas as pd
+
+    texts = [[None if it is None else str(it) for it in row] for row in rows]
+    connection.register("incoming", pd.DataFrame(texts, columns=list(types), dtype="str"))
+    cells = ", ".join(f"CAST({name} AS {kind}) AS {name}" for name, kind in types.items())
+    connection.execute(f"CREATE TABLE {table} AS SELECT {cells} FROM incoming")
 
 
 def insert(connection: Connection, table: str, row: Mapping[str, object]) -> None:

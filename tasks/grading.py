@@ -1,9 +1,7 @@
 """The grading stage: every figure that a result reports, computed from the plan as ordered."""
 
-import math
 from collections.abc import Iterator
 
-import numpy as np
 import pandas as pd
 
 from supplymix.schemas.handoffs import Payoff, Snapshot, Solution
@@ -13,24 +11,21 @@ from supplymix.schemas.study import SPEND, Study
 from supplymix.schemas.tables import CRITERIA, typed
 from supplymix.schemas.wording import apart, listed, quoted
 from supplymix.tasks import grades
-
-# Grades are reported to this many decimals, so that a floor of 0.6 does not read 0.5999999999999998.
-_DECIMALS = 10
-
-Levels = dict[str, float]
+from supplymix.tasks.current import current_split, thin_history
+from supplymix.tasks.valuation import DECIMALS, Levels, levels_of, priced, score_of, total_spend
 
 
 def grade_solution(snapshot: Snapshot, problem: Problem, payoff: Payoff, solution: Solution) -> Result:
     study = problem.study
-    allocation, free = _priced(problem, solution.plan), solution.without_aspirations
+    allocation, free = priced(problem, solution.plan), solution.without_aspirations
     ordered, unrounded = levels_of(problem, payoff, solution.plan), levels_of(problem, payoff, solution.unrounded)
     unbound = ordered if free is None else levels_of(problem, payoff, free)
     criteria = _criteria(problem, payoff, solution, ordered, unrounded, aspirations_matter=unbound != ordered)
-    score = _score(problem, ordered)
+    score = score_of(problem, ordered)
     warnings = [*snapshot.warnings, *problem.market.warnings, *problem.warnings, *payoff.warnings]
     warnings += _unused_settings(study) if solution.method == study.method else []
-    warnings += _shortfalls(criteria, unrounded)
-    if (before := _score(problem, unrounded)) - score > 0.01:
+    warnings += [*_shortfalls(criteria, unrounded), *thin_history(problem, allocation)]
+    if (before := score_of(problem, unrounded)) - score > 0.01:
         warnings.append(f"Whole units lower the score from {before:.3f} to {score:.3f}.")
     if solution.stopped_early:
         search = "The search" if solution.bound is not None else "The search for whole units"
@@ -49,43 +44,17 @@ def grade_solution(snapshot: Snapshot, problem: Problem, payoff: Payoff, solutio
         bound=solution.bound,
         nodes=solution.nodes,
         score=score,
-        spend=_spend(allocation),
-        score_without_aspirations=None if free is None else _score(problem, unbound),
-        spend_without_aspirations=None if free is None else _spend(_priced(problem, free)),
+        spend=total_spend(allocation),
+        score_without_aspirations=None if free is None else score_of(problem, unbound),
+        spend_without_aspirations=None if free is None else total_spend(priced(problem, free)),
         warnings=warnings,
         allocation=allocation,
         criteria=criteria,
         weights=problem.weights,
         measures=problem.market.measures,
         payoff=payoff.matrix,
+        current=current_split(problem, payoff, solution.plan),
     )
-
-
-def _priced(problem: Problem, plan: pd.DataFrame) -> pd.DataFrame:
-    lines = plan.merge(problem.market.offers, on=["supplier", "item"], how="left")
-    # To 14 digits, so that 2,750 at 24.80 is 68,200 and not 68,199.99999999999.
-    spend = [float(f"{it:.14g}") for it in lines["quantity"] * lines["unit_spend"]]
-    return plan.assign(spend=np.array(spend, dtype=float))
-
-
-def _spend(allocation: pd.DataFrame) -> float | None:
-    return None if allocation["spend"].isna().any() else math.fsum(allocation["spend"])
-
-
-def levels_of(problem: Problem, payoff: Payoff, plan: pd.DataFrame) -> Levels:
-    """φ for each criterion of some weight. One that no plan can change is at its best."""
-    values, bounds = problem.values(plan), payoff.bounds
-    return {
-        name: grades.BEST
-        if bounds["constant"][name]
-        else grades.level(values[name], bounds["lower"][name], bounds["upper"][name], problem.study.criteria[name].sign)
-        for name in problem.graded
-    }
-
-
-def _score(problem: Problem, levels: Levels) -> float:
-    weights = problem.weights["weight"]
-    return round(math.fsum(weights[name] * grades.hyperbolic(phi) for name, phi in levels.items()), _DECIMALS)
 
 
 def _criteria(
@@ -111,7 +80,7 @@ def _criteria(
             "floor_binds": False,
         }
         if name in ordered:
-            phi, grade = ordered[name], round(grades.hyperbolic(ordered[name]), _DECIMALS)
+            phi, grade = ordered[name], round(grades.hyperbolic(ordered[name]), DECIMALS)
             # Rounding lifts a criterion a hair off the level that holds it, so look before rounding too.
             lowest = min(phi, unrounded[name]) - grades.TOLERANCE
             aspiration = grades.level_for(criterion.aspiration) if aspires else None
@@ -122,7 +91,7 @@ def _criteria(
                 "lower": payoff.bounds["lower"][name],
                 "upper": payoff.bounds["upper"][name],
                 "satisfaction": grade,
-                "linear_satisfaction": round(grades.linear(phi), _DECIMALS),
+                "linear_satisfaction": round(grades.linear(phi), DECIMALS),
                 "aspiration": criterion.aspiration if aspires else None,
                 "shortfall": criterion.aspiration - grade if short else 0.0,
                 "aspiration_binds": movable and aspiration is not None and lowest <= aspiration and aspirations_matter,

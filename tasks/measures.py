@@ -7,8 +7,9 @@ import pandas as pd
 
 from supplymix.schemas.errors import Fault, InputError
 from supplymix.schemas.handoffs import Market, Snapshot
-from supplymix.schemas.inputs import CAPACITY, PRICE, TRANSPORT
+from supplymix.schemas.inputs import CAPACITY, CURRENT, PAID, PRICE, TRANSPORT
 from supplymix.schemas.study import SPEND, Criterion, Study
+from supplymix.schemas.tables import OFFERS
 from supplymix.schemas.wording import counted, listed, quoted
 from supplymix.tasks import duck, fuzzy
 from supplymix.tasks.ingest.snapshot import columns_of, open_snapshot
@@ -28,9 +29,7 @@ def derive_measures(snapshot: Snapshot) -> Market:
     if faults := list(_unmeasured(measures, snapshot)):
         raise InputError(faults)
     warnings = (*_stand_ins(rows, study), *_doubtful_money(rows, sql))
-    return Market(
-        rows[["supplier", "item", "capacity", "unit_spend"]], demand.astype({"item": "str"}), measures, warnings
-    )
+    return Market(rows[list(OFFERS.columns)], demand.astype({"item": "str"}), measures, warnings)
 
 
 class _Query:
@@ -45,16 +44,19 @@ class _Query:
 
     def text(self) -> str:
         criteria = list(enumerate(self.study.criteria.values()))
-        capacity = f"offers.{CAPACITY}" if CAPACITY in self.holders["offers"] else "NULL::DOUBLE"
+        past = self._own if self.study.history else lambda _: "NULL::DOUBLE"
         suppliers = "LEFT JOIN snapshot.suppliers USING (supplier)" if self.holders["suppliers"] else ""
         return f"""
             WITH given AS (
-                SELECT offers.supplier, offers.item, {capacity} AS capacity,
+                SELECT offers.supplier, offers.item, {self._own(CAPACITY)} AS capacity,
+                    {self._own(CURRENT)} AS current_quantity, {past("deliveries")} AS deliveries,
+                    {past(PAID)} + coalesce({self._column(TRANSPORT)}, 0) AS unit_paid,
                     {self._column(SPEND)} AS unit_spend,
                     {self._column(PRICE)} AS price, {self._column(TRANSPORT)} AS transport,
                     {", ".join(f"{self._given(it)} AS given_{n}" for n, it in criteria)}
                 FROM snapshot.offers {suppliers}
                 WHERE offers.item IN (SELECT item FROM snapshot.demand)
+                WINDOW {_ITEM}
             ), known AS (
                 SELECT *, {", ".join(f"{_known(it, f'given_{n}')} AS known_{n}" for n, it in criteria)}
                 FROM given WINDOW {_ITEM}
@@ -63,6 +65,10 @@ class _Query:
             FROM known WINDOW {_ITEM}
             ORDER BY item, supplier
         """
+
+    def _own(self, name: str) -> str:
+        """A version stored before a column had a meaning may hold it as text, which then played no part."""
+        return f"offers.{name}" if self.holders["offers"].get(name) == "DOUBLE" else "NULL::DOUBLE"
 
     def _column(self, name: str) -> str:
         """The offer's own cell, or else its supplier's."""
@@ -74,12 +80,25 @@ class _Query:
     def _given(self, criterion: Criterion) -> str:
         first, *second = map(self._column, criterion.columns)
         if criterion.ratio:
-            return f"{first} / nullif({second[0]}, 0)"
+            return self._shrunk(first, second[0]) if self._shrinks(criterion) else f"{first} / nullif({second[0]}, 0)"
         if criterion.rating:
             scale = self.study.scale.items()
             scores = " ".join(f"WHEN {duck.literal(word)} THEN {_double(fuzzy.score(term))}" for word, term in scale)
             return f"CASE {first} {scores} END"
         return first
+
+    def _shrinks(self, criterion: Criterion) -> bool:
+        return bool(self.study.history and self.study.history.shrinkage and criterion.columns[1] == "units_received")
+
+    def _shrunk(self, part: str, whole: str) -> str:
+        """As if the offer had `shrinkage` more deliveries at its item's pooled rate."""
+        assert self.study.history
+        rate, count = f"({part} / nullif({whole}, 0))", self._own("deliveries")
+        pooled = " / ".join(f"sum(CASE WHEN {rate} IS NOT NULL THEN {it} END) OVER item" for it in (part, whole))
+        prior = _double(self.study.history.shrinkage)
+        return (
+            f"CASE WHEN {count} > 0 THEN {rate} + ({pooled} - {rate}) * {prior} / ({count} + {prior}) ELSE {rate} END"
+        )
 
 
 # Ordered, so that sums are added up the same way in every run.

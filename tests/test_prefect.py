@@ -11,6 +11,7 @@ import duckdb
 import httpx
 import pytest
 
+from support.history import history_study
 from support.prefect_site import Site, eventually
 from support.studies import CASE, ROOT, STARTER, cli_json, copy_study, doc_code, edit
 
@@ -162,6 +163,7 @@ def test_prefect_yaml_and_a_worker(site):
     # The documented steps, in a folder like a checkout. Only the schedule is hurried, and the study renamed.
     shutil.copy(ROOT / "prefect.yaml", site.folder)
     edit(site.folder / "prefect.yaml", "0 6 * * 1", "* * * * * */15")
+    edit(site.folder / "prefect.yaml", "timezone: UTC", "timezone: Asia/Tokyo")
     edit(site.folder / "prefect.yaml", "store: supplymix.duckdb", "store: team.duckdb")
     study = copy_study(CASE, site.folder / "data" / "case_study")
     edit(study / "study.yaml", "name: case-study", "name: team")
@@ -184,9 +186,11 @@ def test_prefect_yaml_and_a_worker(site):
             in site.artifacts(site.flow_run("team, version 2"))["team-changes"]
         )
 
-        custom = {"study": str(STARTER), "method": "max-min"}
-        site.post(f"/deployments/{deployed['ad-hoc']['id']}/create_flow_run", parameters=custom)
-        site.flow_run("starter, version 3")
+        # A run that starts years late still ends its rolling window on its own day, which in Tokyo is the 30th.
+        custom = {"study": str(history_study(settings={"history": {"months": 1}}).resolve()), "method": "max-min"}
+        due = {"type": "SCHEDULED", "state_details": {"scheduled_time": "2024-06-29T22:00:00Z"}}
+        site.post(f"/deployments/{deployed['scheduled']['id']}/create_flow_run", parameters=custom, state=due)
+        assert "from 2024-06-01 to 2024-06-30" in site.artifacts(site.flow_run("study, version 3"))["study-warnings"]
     stored = cli_json("history", "--store", site.folder / "team.duckdb")
     assert [it["method"] for it in stored] == ["hyperbolic", "hyperbolic", "max-min"]
 

@@ -50,6 +50,13 @@ alert_option = click.option(
     metavar="S",
     help="Emit a Prefect event when more than this share of the spend moves.",
 )
+as_of_option = click.option(
+    "--as-of",
+    type=click.DateTime(["%Y-%m-%d"]),
+    metavar="DATE",
+    callback=lambda _context, _option, moment: moment and moment.date(),
+    help="The last day of a rolling window of deliveries, as 2024-12-31. Default: today.",
+)
 no_track_option = click.option("--no-track", is_flag=True, help="Run the same stages without Prefect, at once.")
 
 

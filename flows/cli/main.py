@@ -5,13 +5,13 @@ import gc
 
 import click
 
-from supplymix.flows.cli import methods, schedule, studies, versions
+from supplymix.flows.cli import methods, schedule, start, studies, versions
 
 
 @click.group(
     commands=[
         studies.demo,
-        studies.init,
+        start.init,
         studies.check,
         studies.run,
         methods.compare,

@@ -1,10 +1,11 @@
 """The commands that set plans side by side. Each imports what it needs only when it runs."""
 
+from datetime import date
 from pathlib import Path
 
 import click
 
-from supplymix.flows.cli.console import PATH, command, emit, no_track_option, time_limit_option, unused
+from supplymix.flows.cli.console import PATH, as_of_option, command, emit, no_track_option, time_limit_option, unused
 
 
 @command
@@ -12,10 +13,17 @@ from supplymix.flows.cli.console import PATH, command, emit, no_track_option, ti
 @click.option("--method", "methods", metavar="M", multiple=True, help="Compare only these; give it once for each.")
 @time_limit_option(60)
 @click.option("--all", "everything", is_flag=True, help="List every order line, however many there are.")
+@as_of_option
 @no_track_option
 @unused("--store")
 def compare(
-    as_json: bool, study: Path, methods: tuple[str, ...], time_limit: float, everything: bool, no_track: bool
+    as_json: bool,
+    study: Path,
+    methods: tuple[str, ...],
+    time_limit: float,
+    everything: bool,
+    as_of: date | None,
+    no_track: bool,
 ) -> None:
     """Solve STUDY with every method and show them side by side. Stores nothing."""
     from supplymix.flows.pipeline import Runner, compare_methods
@@ -27,12 +35,12 @@ def compare(
 
     names = [name for it in dict.fromkeys(methods or METHOD_NAMES) if (name := method_named(it, "--method"))]
     if no_track:
-        comparison = compare_methods(Runner(), Source(study), names, time_limit)
+        comparison = compare_methods(Runner(), Source(study, as_of=as_of), names, time_limit)
     else:
         with tracking():
             from supplymix.flows.compare_flow import compare_study
 
-            comparison = compare_study(str(study.absolute()), names, time_limit)
+            comparison = compare_study(str(study.absolute()), names, time_limit, as_of)
     emit(
         as_json,
         lambda: comparison_document(comparison),
@@ -44,16 +52,17 @@ def compare(
 @click.argument("study", type=PATH)
 @click.argument("plan", type=PATH)
 @click.option("--all", "everything", is_flag=True, help="List every broken limit and changed line.")
+@as_of_option
 @unused("--store")
 @unused("--no-track", is_flag=True)
-def score(as_json: bool, study: Path, plan: Path, everything: bool) -> None:
-    """Grade PLAN, a CSV file of supplier, item and quantity, by STUDY's criteria. Stores nothing."""
+def score(as_json: bool, study: Path, plan: Path, everything: bool, as_of: date | None) -> None:
+    """Grade PLAN, a file of supplier, item and quantity, by STUDY's criteria. Stores nothing."""
     from supplymix.flows.pipeline import Runner, score_plan
     from supplymix.tasks.ingest.locate import Source
     from supplymix.tasks.report.documents import appraisal_document
     from supplymix.tasks.report.summary import ONE_SCREEN
     from supplymix.tasks.report.verdicts import appraisal_view
 
-    appraisal = score_plan(Runner(), Source(study, quiet_for=0), plan)
+    appraisal = score_plan(Runner(), Source(study, quiet_for=0, as_of=as_of), plan)
     most = None if everything else ONE_SCREEN
     emit(as_json, lambda: appraisal_document(appraisal), lambda: appraisal_view(appraisal, plan.name, most))

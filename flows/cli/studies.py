@@ -1,8 +1,8 @@
-"""The commands that start, check and run a study. Each imports what it needs only when it runs."""
+"""The commands that check and run a study. Each imports what it needs only when it runs."""
 
-import shlex
 from collections.abc import Callable
 from contextlib import suppress
+from datetime import date
 from importlib.resources import files
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,6 +12,7 @@ import click
 from supplymix.flows.cli.console import (
     PATH,
     alert_option,
+    as_of_option,
     command,
     emit,
     no_track_option,
@@ -19,8 +20,7 @@ from supplymix.flows.cli.console import (
     time_limit_option,
     unused,
 )
-from supplymix.schemas.errors import Fault, InputError, TransientError
-from supplymix.schemas.wording import listed
+from supplymix.schemas.errors import TransientError
 from supplymix.tasks.report.view import View
 
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ def _shipped(name: str) -> Path:
 def _run_options(function: Callable[..., None]) -> Callable[..., None]:
     method = click.option("--method", metavar="M", help="Use this method in place of the study's; 'compare' shows all.")
     force = click.option("--force", is_flag=True, help="Store a new version even if nothing has changed.")
-    for option in (alert_option, no_track_option, force, store_option, time_limit_option(None), method):
+    for option in (alert_option, no_track_option, force, store_option, time_limit_option(None), as_of_option, method):
         function = option(function)
     return function
 
@@ -47,46 +47,19 @@ def demo(**options: Any) -> None:
 
 
 @command
-@click.argument("folder", metavar="DIR", type=PATH)
-def init(as_json: bool, folder: Path) -> None:
-    """Write a small commented study to DIR, which runs as it is."""
-    starter = sorted(path for path in _shipped("starter").iterdir() if path.is_file())
-    if taken := [path.name for path in starter if (folder / path.name).exists()]:
-        raise InputError(
-            [Fault(str(folder), f"already has {listed(taken)}. Nothing was written; name another folder.")]
-        )
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        for path in starter:
-            (folder / path.name).write_bytes(path.read_bytes())
-    except OSError as error:
-        raise InputError([Fault(str(folder), f"cannot be written: {error.strerror}. Name another folder.")]) from None
-    names, typed = [path.name for path in starter], shlex.quote(str(folder))
-    steps = [
-        "The data is made up. Put yours in its place; study.yaml says what each file holds.",
-        f"  supplymix check {typed}",
-        f"  supplymix run {typed}",
-    ]
-    emit(
-        as_json,
-        lambda: {"folder": str(folder), "files": names},
-        lambda: View(f"Wrote {listed(names)} to {folder}", steps),
-    )
-
-
-@command
 @click.argument("study", type=PATH)
 @click.option("--all", "everything", is_flag=True, help="List every offer, not the first 20.")
+@as_of_option
 @unused("--store")
 @unused("--no-track", is_flag=True)
-def check(as_json: bool, study: Path, everything: bool) -> None:
+def check(as_json: bool, study: Path, everything: bool, as_of: date | None) -> None:
     """Validate STUDY and show its measures and weights. Solves and stores nothing."""
     from supplymix.flows.preview import preview
     from supplymix.tasks.ingest.locate import Source
     from supplymix.tasks.report.documents import preview_document
     from supplymix.tasks.report.listings import preview_view
 
-    seen = preview(Source(study, quiet_for=0))
+    seen = preview(Source(study, quiet_for=0, as_of=as_of))
     emit(as_json, lambda: preview_document(seen), lambda: preview_view(seen, None if everything else 20))
 
 
@@ -94,7 +67,7 @@ def check(as_json: bool, study: Path, everything: bool) -> None:
 @click.argument("study", type=PATH)
 @_run_options
 def run(study: Path, **options: Any) -> None:
-    """Evaluate STUDY (a folder or its study.yaml) and store the award as a version."""
+    """Evaluate STUDY (a folder, its study.yaml or its workbook) and store the award as a version."""
     _run(study, **options)
 
 
@@ -107,6 +80,7 @@ def _run(
     as_json: bool,
     method: str | None,
     time_limit: float | None,
+    as_of: date | None,
 ) -> None:
     from supplymix.flows.pipeline import Runner, run_study
     from supplymix.flows.tracking import tracking
@@ -117,13 +91,14 @@ def _run(
 
     name = method_named(method, "--method")
     if no_track:
-        result = run_study(Runner(), Source(study, method=name), store, force, time_limit)
+        result = run_study(Runner(), Source(study, method=name, as_of=as_of), store, force, time_limit)
     else:
         check_destination(store)
         with tracking():
             from supplymix.flows.evaluate_flow import evaluate_study
 
-            result = evaluate_study(str(study.absolute()), str(store.absolute()), name, force, alert_share, time_limit)
+            paths = str(study.absolute()), str(store.absolute())
+            result = evaluate_study(*paths, name, force, alert_share, time_limit, as_of)
     emit(as_json, lambda: result_document(result), lambda: _summary(result, store))
 
 

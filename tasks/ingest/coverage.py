@@ -12,6 +12,8 @@ from supplymix.tasks.ingest.settings import Declared
 from supplymix.tasks.ingest.slips import column_like
 from supplymix.tasks.ingest.typed import Table
 
+_FROM_DELIVERIES = {"units_late": "due_date", "units_rejected": "rejected", "transport_cost": "freight"}
+
 
 def check_measures(declared: Declared, tables: dict[str, Table], use: ColumnUse, findings: Findings) -> None:
     """`tables` holds offers, and suppliers if the study has them."""
@@ -42,6 +44,8 @@ def _column_problem(column: str, known: set[str], holders: list[Table], use: Col
         advice = f"Did you mean '{near}'? Use one name in both places." if near else "Add it."
         if len(holders) == 1 and not near:
             advice = "Add it there, or to a suppliers.csv."
+        if holders[0].derived and column in _FROM_DELIVERIES:
+            advice = f"Map the deliveries' {_FROM_DELIVERIES[column]} under 'columns'."
         return f"needs a column '{column}', which is missing from {files}. {advice}"
     return None
 
@@ -60,6 +64,10 @@ def _report_gaps(name: str, columns: list[str], offers: pd.DataFrame, holders: l
             effect = f"so '{name}' cannot be computed for the offer of '{supplier}' for '{item}'"
             cells = [(own, row), (shared, row_of.get(supplier))]
             cells = [(table, at) for table, at in cells if at is not None and column in table.rows]
+            if column in own.derived and not any(table.cell(at, column) for table, at in cells):
+                why = "no deliveries count" if own.rows["deliveries"][row] == 0 else f"its deliveries give no {column}"
+                own.fault(findings, row, "supplier", f"{why}, {effect}. State {column} in the offers, {remedy}")
+                continue
             if not cells:
                 hint = did_you_mean(supplier, filter(pd.notna, row_of))
                 message = f"{shared.label} has no row for '{supplier}', {effect}.{hint} Add the row, {remedy}"
@@ -85,7 +93,7 @@ def check_priorities(declared: Declared, priorities: Table, findings: Findings) 
     rows = priorities.rows.dropna(subset="criterion").drop(columns=list(NOT_EXPERTS), errors="ignore")
     if len(rows.columns) == 1:
         message = "found no expert. Add a column of terms for each, beside criterion."
-        findings.fault(priorities.label, message, priorities.raw.header_row)
+        findings.fault(priorities.label, message, priorities.raw.columns.header_row)
         return
     strangers = sorted(set(rows["criterion"]) - set(declared.names))
     for name in declared.names:

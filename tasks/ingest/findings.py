@@ -1,5 +1,7 @@
 """Collects what is wrong with a study, so that all of it is reported at once."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from supplymix.schemas.errors import Fault, InputError
@@ -19,11 +21,20 @@ class Findings:
             self._cells.add((file, row, column))
         self.faults.append(Fault(file, message, None if row is None else int(row), column))
 
+    @contextmanager
+    def collecting(self) -> Iterator[None]:
+        """A fault that ends the reading of one file must not end the search for faults in the others."""
+        try:
+            yield
+        except InputError as error:
+            self.faults += error.faults
+
     def has_fault(self, file: str, row: int, column: str) -> bool:
         return (file, row, column) in self._cells
 
     def warn(self, message: str) -> None:
-        self.warnings.append(message)
+        if message not in self.warnings:
+            self.warnings.append(message)
 
     def raise_faults(self) -> None:
         if self.faults:

@@ -11,11 +11,16 @@ from typing import Any
 import pandas as pd
 
 from supplymix.schemas.inputs import CAPACITY, PRICE, TRANSPORT
+from supplymix.tasks.ingest.files.sheet import as_number, as_shown
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.raw import RawTable
 
-_SIGN = r"(?:US|CA?|AU?|R|NZ|HK|S)?\$|[€£¥₹₩₺₽]|EUR|USD|GBP|CHF|JPY|CNY|INR|CAD|AUD|SEK|NOK|DKK|PLN|CZK|zł|Kč|kr\.?"
-_DRESSED = re.compile(rf"([-+−]?)\s*({_SIGN})?\s*([-+−]?[\d.,](?:.*?[\d.,])?)\s*({_SIGN}|%)?", re.DOTALL)
+CURRENCY_SIGN = (
+    r"(?:US|CA?|AU?|R|NZ|HK|S)?\$|[€£¥₹₩₺₽]|EUR|USD|GBP|CHF|JPY|CNY|INR|CAD|AUD|SEK|NOK|DKK|PLN|CZK|zł|Kč|kr\.?"
+)
+_DRESSED = re.compile(
+    rf"([-+−]?)\s*({CURRENCY_SIGN})?\s*([-+−]?[\d.,](?:.*?[\d.,])?)\s*({CURRENCY_SIGN}|%)?", re.DOTALL
+)
 _NOT_FINITE = re.compile(r"[-+]?(nan|inf|infinity|∞|\.inf|\.nan)", re.IGNORECASE)
 _HALF_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _NAMES = {".": "point", ",": "comma"}
@@ -57,20 +62,24 @@ def parse_numbers(
     raw: RawTable, table: str, columns: Iterable[str], findings: Findings
 ) -> tuple[dict[str, pd.Series], dict[str, tuple[Any, str]]]:
     """The columns as floats (NaN where empty or at fault), and where each first shows a currency sign."""
-    readings = {name: {cell: read_number(cell) for cell in raw.cells[name].unique() if cell} for name in columns}
-    mark = raw.decimal or _decimal_mark(reading for column in readings.values() for reading in column.values())
+    texts = {name: raw.cells[name].map(as_number) if raw.typed else raw.cells[name] for name in columns}
+    readings = {name: {cell: read_number(cell) for cell in cells.unique() if cell} for name, cells in texts.items()}
+    mark = raw.decimal or decimal_mark(reading for column in readings.values() for reading in column.values())
     parsed, signs = {}, {}
     for name, column in readings.items():
-        cells = raw.cells[name]
+        cells = texts[name]
         unit = _usual_unit(cells, column, may_be_per_cent=name not in (PRICE, TRANSPORT, CAPACITY, "quantity"))
         values, problems = {"": nan}, {}
         for cell, reading in column.items():
-            problem = _problem(cell, reading, mark, raw, table) or _unit_problem(cell, reading, unit)
+            problem = number_problem(cell, reading, mark, raw.point_is_safe, table) or _unit_problem(
+                cell, reading, unit
+            )
             values[cell] = nan if problem else reading.values.get(mark or ".", nan)
             if problem:
                 problems[cell] = problem
         for row in cells.index[cells.isin(problems)]:
-            findings.fault(raw.label, problems[cells[row]], row, raw.headers[name])
+            problem = problems[cells[row]].replace(f"'{cells[row]}'", f"'{as_shown(raw.cells[name][row])}'")
+            findings.fault(raw.label, problem, row, raw.headers[name])
         parsed[name] = cells.map(values).astype(float)
         if unit not in ("", "%"):
             signs[name] = next(row for row, cell in cells.items() if cell and column[cell].unit == unit), unit
@@ -79,7 +88,7 @@ def parse_numbers(
     return parsed, signs
 
 
-def _decimal_mark(readings: Iterable[Reading]) -> str | None:
+def decimal_mark(readings: Iterable[Reading]) -> str | None:
     """The mark shown by the cells that fit only one, such as 12,5 or 1,234.5."""
     votes = Counter(next(iter(reading.values)) for reading in readings if len(reading.values) == 1)
     return max(".,", key=votes.__getitem__) if votes else None
@@ -96,14 +105,14 @@ def _usual_unit(cells: pd.Series, column: dict[str, Reading], may_be_per_cent: b
     return str(signs.mode().iloc[0]) if len(signs) else ""
 
 
-def _problem(cell: str, reading: Reading, mark: str | None, raw: RawTable, table: str) -> str | None:
+def number_problem(cell: str, reading: Reading, mark: str | None, point_is_safe: bool, table: str) -> str | None:
     if _NOT_FINITE.fullmatch(cell):
         return f"found '{cell}', which is not a finite number. Write the number, or leave the cell empty."
     if not reading.values:
         return f"found '{cell}', which is not a number. Write the number alone, or leave the cell empty."
     if mark and mark not in reading.values:
         return f"found '{cell}', but this table's numbers use a decimal {_NAMES[mark]}. Write them all one way."
-    if not mark and len(set(reading.values.values())) > 1 and not (raw.point_is_safe and "." in cell):
+    if not mark and len(set(reading.values.values())) > 1 and not (point_is_safe and "." in cell):
         point, comma = reading.values["."], reading.values[","]
         if table == "plan":
             return f"found '{cell}', which could be {point:g} or {comma:g}. Drop the separator, or add a decimal."

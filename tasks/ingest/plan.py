@@ -7,21 +7,19 @@ import pandas as pd
 from supplymix.schemas.errors import did_you_mean
 from supplymix.schemas.handoffs import Snapshot
 from supplymix.schemas.inputs import ColumnUse
+from supplymix.schemas.sources import TableSource
 from supplymix.schemas.tables import PLAN
-from supplymix.tasks.ingest.delimited import read_delimited
+from supplymix.tasks.ingest.files.opening import File
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.relations import respell
 from supplymix.tasks.ingest.snapshot import open_snapshot
-from supplymix.tasks.ingest.text import read_text
-from supplymix.tasks.ingest.typed import REQUIRED, Table, typed_table
+from supplymix.tasks.ingest.typed import Table, read_table
 
 
 def read_plan(path: Path, snapshot: Snapshot) -> tuple[pd.DataFrame, list[str]]:
     """The plan's lines that order something, and warnings."""
     findings, label = Findings(), str(path)
-    text = read_text(path, label, findings, None, "Save it as 'CSV UTF-8'.", quiet_for=0)
-    raw = None if text is None else read_delimited(text, label, REQUIRED["plan"], None, findings)
-    table = raw and typed_table("plan", raw, ColumnUse.of({}, ()), None, findings)
+    table = read_table(File(path, label, "plan", TableSource()), None, 0, ColumnUse.of({}, ()), None, findings)
     if table:
         _match_offers(table, snapshot, findings)
     findings.raise_faults()

@@ -19,9 +19,10 @@ def check_relations(tables: dict[str, Table], findings: Findings) -> None:
         respell(offers, "item", set(demand.rows["item"].dropna()), demand.label, findings)
         unwanted = offers.rows["item"][~offers.rows["item"].isin(demand.rows["item"])].dropna()
         if len(unwanted):
+            why = "have no deliveries, and so no demand" if demand.derived else f"{demand.label} does not list"
             findings.warn(
-                f"{offers.label}: left out {counted(len(unwanted), 'offer')} for items that "
-                f"{demand.label} does not list: {quoted(sorted(set(unwanted)))}."
+                f"{offers.label}: left out {counted(len(unwanted), 'offer')} for items that {why}: "
+                f"{quoted(sorted(set(unwanted)))}."
             )
     if suppliers := tables.get("suppliers"):
         offering = set(offers.rows["supplier"].dropna())

@@ -8,15 +8,15 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from supplymix.schemas.errors import closest, did_you_mean
+from supplymix.schemas.inputs import DELIVERY_COLUMNS
 from supplymix.schemas.names import folded, tidy
+from supplymix.schemas.sources import History, TableName, TableSource
 from supplymix.schemas.study import (
     DEFAULT_SCALE,
     Criterion,
     Measure,
     Method,
     Study,
-    TableName,
-    TableSource,
     Term,
     spellings,
     unknown_method,
@@ -32,8 +32,9 @@ _SECTIONS: dict[object, type[BaseModel]] = {
     "scale": Term,
     "tables": TableSource,
     "method": Method,
+    "history": History,
 }
-_NOT_APPLIED = {"rules", "scenarios", "history", "price_breaks"}
+_NOT_APPLIED = {"rules", "scenarios", "price_breaks"}
 _EXPECTED = {
     "float_parsing": "Write a plain number, such as 0.5 or 12000",
     "float_type": "Write a plain number, such as 0.5 or 12000",
@@ -41,6 +42,10 @@ _EXPECTED = {
     "greater_than_equal": "Write a number of {ge:g} or more",
     "less_than_equal": "Write a number of at most {le:g}",
     "literal_error": "Write {expected}",
+    "greater_than": "Write a number above {gt:g}",
+    "int_parsing": "Write a whole number",
+    "int_from_float": "Write a whole number",
+    "tuple_type": "Write a list, such as [A, B]",
     "bool_parsing": "Write true or false",
     "string_type": "Write one name",
     "string_too_short": "Write a name",
@@ -66,11 +71,12 @@ class Declared:
     weighted: list[str]
     terms: dict[str, str] | None
     sources: dict[str, TableSource | None]
+    history: History | None
 
 
 def read_settings(document: Document | None, default_name: str, findings: Findings) -> Declared:
     if document is None:
-        return Declared(Document(""), None, [], {}, [], None, {})
+        return Declared(Document(""), None, [], {}, [], None, {}, None)
     given = document.data
     if not isinstance(given, Mapping):
         findings.fault(document.label, "holds no settings. 'supplymix init' writes a study to start from.")
@@ -92,7 +98,9 @@ def read_settings(document: Document | None, default_name: str, findings: Findin
     ]
     sources = {name: _sound(TableSource, _entries(entry)) for name, entry in _entries(given.get("tables")).items()}
     sound = {name: measure for name, measure in measures.items() if measure}
-    return Declared(document, study, list(criteria), sound, weighted, _terms(given.get("scale")), sources)
+    _check_sources(sources, document, findings)
+    history = _sound(History, _entries(given.get("history")))
+    return Declared(document, study, list(criteria), sound, weighted, _terms(given.get("scale")), sources, history)
 
 
 def _entries(section: Any) -> Mapping[Any, Any]:
@@ -101,7 +109,7 @@ def _entries(section: Any) -> Mapping[Any, Any]:
 
 def _sound(model: type[Model], entries: Mapping[str, Any]) -> Model | None:
     try:
-        return model.model_validate({key: entries[key] for key in model.model_fields if key in entries})
+        return model.model_validate({key: entries[key] for key in _keys(model) if key in entries})
     except ValidationError:
         return None
 
@@ -123,6 +131,16 @@ def _check_names(names: list[str], document: Document, findings: Findings) -> No
             document.fault(findings, ("criteria", name), message)
 
 
+def _check_sources(sources: dict[str, TableSource | None], document: Document, findings: Findings) -> None:
+    for table, source in sources.items():
+        for name in source.columns if source and table == "deliveries" else ():
+            if name not in DELIVERY_COLUMNS:
+                advice = did_you_mean(name, DELIVERY_COLUMNS) or f" They have {listed(DELIVERY_COLUMNS, 12)}."
+                document.fault(findings, ("tables", table, "columns", name), f"deliveries have no '{name}'.{advice}")
+        if source and source.key and table != "deliveries":
+            document.fault(findings, ("tables", table, "key"), "only deliveries have a key. Remove it.")
+
+
 def _report(errors: list[ErrorDetails], document: Document, findings: Findings) -> None:
     # A misspelt key also leaves the right one missing, which needs no second message.
     meant = {
@@ -132,14 +150,19 @@ def _report(errors: list[ErrorDetails], document: Document, findings: Findings) 
     }
     seen: set[Location] = set()
     for error in errors:
-        location = tuple(part for part in error["loc"] if part != "[key]")[:3]
+        location = tuple(part for part in error["loc"] if part != "[key]")
+        location = location[: 4 if location[0] == "tables" else 3]
         if location not in seen and not (error["type"] == "missing" and location in meant):
             seen.add(location)
             document.fault(findings, location, _explain(error, location, document))
 
 
 def _keys_beside(location: Location) -> list[str]:
-    return list((_SECTIONS.get(location[0], Study) if len(location) > 1 else Study).model_fields)
+    return _keys(_SECTIONS.get(location[0], Study) if len(location) > 1 else Study)
+
+
+def _keys(model: type[BaseModel]) -> list[str]:
+    return [field.alias or name for name, field in model.model_fields.items()]
 
 
 def _explain(error: ErrorDetails, location: Location, document: Document) -> str:
@@ -152,8 +175,10 @@ def _explain(error: ErrorDetails, location: Location, document: Document) -> str
         section = document.data[location[0]][location[1]]
         return f"found {_shown(section.get(key) if isinstance(section, Mapping) else section)}. {_FORMS[key]}"
     if kind == "missing":
-        example = {"goal": "'goal: min' or 'goal: max'", "criteria": "criteria: {cost: {goal: min, value: spend}}"}
+        example = {"goal": "'goal: min' or 'goal: max'"}
         return f"is missing. Add {example.get(key, 'it')}."
+    if kind.startswith("date_"):
+        return f"found {_shown(error['input'])}. Write a date such as 2024-01-31."
     if location == ("method", "name"):
         return unknown_method(str(error["input"]))
     advice = _EXPECTED[kind].format(**context) if kind in _EXPECTED else error["msg"]

@@ -2,11 +2,8 @@
 
 import re
 
-import pandas as pd
-
 from supplymix.schemas.errors import closest
 from supplymix.schemas.inputs import CAPACITY, NOT_APPLIED, PRICE, TRANSPORT, ColumnUse
-from supplymix.schemas.names import folded
 from supplymix.schemas.study import SPEND
 from supplymix.schemas.wording import quoted
 from supplymix.tasks.ingest.findings import Findings
@@ -24,12 +21,11 @@ _LIMITS = re.compile(r"(^|_)moq($|_)|min(imum)?_?(order|qty|quantity)|(pack|lot|
 def warn_of_slips(declared: Declared, tables: dict[str, Table], use: ColumnUse, findings: Findings) -> None:
     holders: dict[str, Table] = {name: tables[name] for name in ("offers", "suppliers") if name in tables}
     for name, table in holders.items():
-        unread = sorted(set(use.unread_in(name, list(table.rows.columns))) - NOT_APPLIED[name].keys())
+        unread = sorted(set(use.unread_in(name, list(table.raw.headers))) - NOT_APPLIED[name].keys())
         if limits := [table.raw.headers[column] for column in unread if _LIMITS.search(column)]:
             findings.warn(f"{table.label}: the award does not heed {quoted(limits)}. Only capacity limits an offer.")
         if name == "offers":
             _near_headers(table, unread, findings)
-            _twins(table, findings)
         elif CAPACITY in unread:
             findings.warn(f"{table.label}: its capacity column limits nothing. Capacity belongs in the offers.")
     for name, table in tables.items():
@@ -54,18 +50,10 @@ def _near_headers(offers: Table, unread: list[str], findings: Findings) -> None:
             )
 
 
-def _twins(offers: Table, findings: Findings) -> None:
-    names = pd.Series(sorted(offers.rows["supplier"].dropna().unique()), dtype="str")
-    if len(twins := names[names.map(folded).duplicated(keep=False)]):
-        findings.warn(
-            f"{offers.label}: {quoted(twins)} count as separate suppliers, though only case or spacing differs."
-        )
-
-
 def _points_in_quantities(name: str, table: Table, findings: Findings) -> None:
     """5.000 among decimal points is 5, but whoever typed it may have meant five thousand."""
     column = {"offers": CAPACITY, "demand": "quantity"}.get(name)
-    if column is None or column not in table.rows or table.raw.decimal:
+    if column is None or column not in table.raw.headers or table.raw.decimal or table.raw.typed:
         return
     cells = table.raw.cells[column].astype("str")
     pointed = cells[cells.str.contains(".", regex=False)]

@@ -9,7 +9,7 @@ from uuid import uuid4
 
 import pandas as pd
 
-from supplymix.schemas.handoffs import Snapshot
+from supplymix.schemas.handoffs import Snapshot, Tally
 from supplymix.schemas.inputs import KEYS, ColumnUse
 from supplymix.schemas.study import Study
 from supplymix.tasks import duck
@@ -23,6 +23,7 @@ def write_snapshot(
     source: str,
     files: dict[str, str],
     warnings: Iterable[str],
+    tally: Tally | None = None,
 ) -> Snapshot:
     """Rows and columns are sorted, so that their order in the user's files changes nothing downstream.
 
@@ -46,7 +47,7 @@ def write_snapshot(
             connection.execute(f"CREATE TABLE snapshot.{name} AS SELECT {columns} FROM incoming")
         connection.commit()
     return Snapshot(
-        path, Study.model_validate_json(settings), settings, source, files, digest.hexdigest(), tuple(warnings)
+        path, Study.model_validate_json(settings), settings, source, files, digest.hexdigest(), tuple(warnings), tally
     )
 
 
@@ -68,7 +69,7 @@ def columns_of(connection: duck.Connection, table: str) -> dict[str, str]:
 
 def unread_columns(snapshot: Snapshot) -> dict[str, list[str]]:
     """By file, the columns that play no part in the award."""
-    use = ColumnUse.of(snapshot.study.criteria, ())
+    use = ColumnUse.of(snapshot.study.criteria, (), history=snapshot.study.history is not None)
     with open_snapshot(snapshot) as connection:
-        unread = {file: use.unread_in(table, columns_of(connection, table)) for table, file in snapshot.files.items()}
-    return {file: columns for file, columns in unread.items() if columns}
+        unread = [(file, use.unread_in(table, columns_of(connection, table))) for table, file in snapshot.files.items()]
+    return {file: columns for file, columns in unread if columns}

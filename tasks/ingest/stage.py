@@ -1,39 +1,50 @@
 """The ingest stage: reads a study, reports every fault in it at once, and freezes it as a snapshot."""
 
+from collections.abc import Collection
 from pathlib import Path
 
-from supplymix.schemas.handoffs import Snapshot
+from supplymix.schemas.handoffs import Snapshot, Tally
 from supplymix.schemas.inputs import ColumnUse
-from supplymix.schemas.study import TableSource
+from supplymix.schemas.sources import History
 from supplymix.tasks.ingest.coverage import check_given_weights, check_measures, check_priorities
-from supplymix.tasks.ingest.currency import check_currency
+from supplymix.tasks.ingest.currency import Mark, check_currency, marks_in
+from supplymix.tasks.ingest.defaults import DEFAULT_CRITERIA, with_default_criteria
 from supplymix.tasks.ingest.findings import Findings
-from supplymix.tasks.ingest.locate import Source, is_present, near_file, open_settings, open_table
+from supplymix.tasks.ingest.history.offers import apply_history
+from supplymix.tasks.ingest.history.reading import Reader
+from supplymix.tasks.ingest.locate import Places, Source, open_settings
+from supplymix.tasks.ingest.peers import warn_of_outliers
 from supplymix.tasks.ingest.relations import check_relations
 from supplymix.tasks.ingest.settings import Declared, read_settings
 from supplymix.tasks.ingest.slips import warn_of_slips
 from supplymix.tasks.ingest.snapshot import write_snapshot
-from supplymix.tasks.ingest.typed import Table, typed_table
+from supplymix.tasks.ingest.typed import Table, read_table
 
 
 def ingest(source: Source, scratch: Path) -> Snapshot:
     findings = Findings()
     declared = read_settings(open_settings(source, findings), source.default_name, findings)
-    use = ColumnUse.of(declared.measures, dict.fromkeys((declared.terms or {}).values()))
+    places = Places(source, declared.sources, findings)
+    has_history, terms = places.has("deliveries"), dict.fromkeys((declared.terms or {}).values())
+    use = ColumnUse.of(declared.measures if declared.names else DEFAULT_CRITERIA, terms, history=has_history)
 
-    wanted = _wanted_tables(source, declared, findings)
+    wanted = _wanted_tables(places, declared, has_history, findings)
     tables: dict[str, Table] = {}
-    for name in wanted:
-        where = declared.sources.get(name, TableSource())
-        raw = open_table(source, name, where, findings) if where else None
-        if raw and (table := typed_table(name, raw, use, declared.terms, findings)):
-            tables[name] = table
+    for name in [it for it in wanted if declared.sources.get(it, True)]:
+        with findings.collecting():
+            (file,) = places.files(name)
+            if table := read_table(file, source.frames.get(name), source.quiet_for, use, declared.terms, findings):
+                tables[name] = table
+    marks = [mark for table in tables.values() for mark in marks_in(table)]
+    tally = _add_history(places, declared, wanted, tables, marks, scratch) if has_history else None
+    _check_window(source, declared, has_history, findings)
 
     check_relations(tables, findings)
-    check_currency(declared.study.currency if declared.study else None, tables, findings)
-    warn_of_slips(declared, tables, use, findings)
-    if "offers" in tables and ("suppliers" in tables or "suppliers" not in wanted):
+    check_currency(declared.study.currency if declared.study else None, marks, findings)
+    if "offers" in tables and ("suppliers" in tables or "suppliers" not in wanted) and (tally or not has_history):
+        declared = with_default_criteria(declared, tables, findings)
         check_measures(declared, tables, use, findings)
+    warn_of_slips(declared, tables, use, findings)
     if declared.weighted:
         check_given_weights(declared, findings)
     elif "priorities" in tables and declared.names:
@@ -42,7 +53,9 @@ def ingest(source: Source, scratch: Path) -> Snapshot:
 
     study = declared.study
     assert study is not None
-    study = study.model_copy(update={"method": study.method.switched_to(source.method)})
+    warn_of_outliers(study, tables["offers"], findings)
+    history = (study.history or History()) if has_history else None
+    study = study.model_copy(update={"method": study.method.switched_to(source.method), "history": history})
     return write_snapshot(
         scratch,
         study.model_dump_json(exclude={"tables"}),
@@ -50,31 +63,61 @@ def ingest(source: Source, scratch: Path) -> Snapshot:
         source=str(source.study.resolve()) if isinstance(source.study, Path) else "data frames",
         files={name: table.label for name, table in tables.items()},
         warnings=findings.warnings,
+        tally=tally,
     )
 
 
-def _wanted_tables(source: Source, declared: Declared, findings: Findings) -> list[str]:
-    def present(table: str) -> bool:
-        return is_present(source, table, declared.sources.get(table))
-
-    wanted = ["offers", "demand"]
-    if present("suppliers"):
-        wanted.append("suppliers")
-    elif near := near_file(source.folder, "suppliers"):
-        findings.warn(f"There is no suppliers.csv, and '{near}' is not read. If it is that, rename it.")
-    if declared.weighted:
-        if present("priorities"):
-            findings.warn("The weights are those that the criteria state; the priorities table is not read.")
-    elif present("priorities"):
+def _wanted_tables(places: Places, declared: Declared, has_history: bool, findings: Findings) -> list[str]:
+    """All but the deliveries, which can stand in for the offers and the demand."""
+    wanted = []
+    for table in ("offers", "demand", "suppliers"):
+        if places.has(table) or not (has_history or table == "suppliers"):
+            wanted.append(table)
+        elif near := places.near_file(table):
+            findings.warn(f"There is no {table}.csv, and '{near}' is not read. If it is that, rename it.")
+    if declared.weighted or (declared.study and not declared.names):
+        if places.has("priorities"):
+            why = "The weights are those that the criteria state" if declared.names else "No criteria are declared"
+            findings.warn(f"{why}; the priorities table is not read.")
+    elif places.has("priorities"):
         wanted.append("priorities")
     elif len(declared.names) > 1:
         findings.fault(
-            "priorities.csv" if source.folder else "priorities",
+            "priorities.csv" if places.source.folder else "priorities",
             "is missing, so the criteria have no weights. Add it, with a criterion column and a column of "
             "terms for each expert, or give every criterion a weight.",
         )
-    for table in ("price_breaks", "deliveries"):
-        if present(table):
-            message = "this release does not read this table, and will not award as if it had. Move it away."
-            findings.fault(table, message)
+    if places.has("price_breaks"):
+        message = "this release does not read this table, and will not award as if it had. Move it away."
+        findings.fault("price_breaks", message)
+    places.warn_of_unread_sheets()
     return wanted
+
+
+def _add_history(
+    places: Places, declared: Declared, wanted: list[str], tables: dict[str, Table], marks: list[Mark], scratch: Path
+) -> Tally | None:
+    """None after a fault. Adds to `tables` and `marks`."""
+    source, findings = places.source, places.findings
+    if declared.history is None or not declared.sources.get("deliveries", True):
+        return None
+    known: dict[str, Collection[str]] = {}
+    for column, others in (("supplier", "suppliers"), ("item", "demand")):
+        if holder := tables.get("offers") or tables.get(others):
+            known[column] = holder.rows[column].dropna().unique().tolist()
+    with findings.collecting():
+        reader = Reader(declared.history, source.as_of or source.today, source.quiet_for, scratch, findings)
+        deliveries = reader.read(places.files("deliveries"), source.frames.get("deliveries"), known)
+        if deliveries and ("offers" in tables or "offers" not in wanted):
+            marks += deliveries.marks
+            return apply_history(deliveries, tables, "demand" not in wanted, findings)
+    return None
+
+
+def _check_window(source: Source, declared: Declared, has_history: bool, findings: Findings) -> None:
+    history = declared.study and declared.study.history
+    if history and not has_history:
+        message = "there are no deliveries to apply it to. Add deliveries.csv, or tables: {deliveries: {file: FILE}}."
+        declared.document.fault(findings, ("history",), message)
+    if source.as_of and not (history and history.months):
+        findings.warn(f"The as-of date {source.as_of} changes nothing: it moves only a window such as 'months: 12'.")

@@ -1,18 +1,25 @@
 """Gives a table's cells their types, then holds the table against its Pandera schema."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 from pandera.errors import SchemaErrors
 
-from supplymix.schemas.errors import closest, did_you_mean
+from supplymix.schemas.errors import did_you_mean
 from supplymix.schemas.inputs import KEYS, LARGEST, WITH_QUANTITY, ColumnUse, input_schema
 from supplymix.schemas.names import column_key
-from supplymix.schemas.wording import listed, quoted
+from supplymix.schemas.wording import listed
+from supplymix.tasks.ingest.columns import headers_sought
+from supplymix.tasks.ingest.files import limits
+from supplymix.tasks.ingest.files.frames import read_frame
+from supplymix.tasks.ingest.files.opening import File
+from supplymix.tasks.ingest.files.sheet import Unreadable
+from supplymix.tasks.ingest.files.text import held_still
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.numbers import parse_numbers
-from supplymix.tasks.ingest.raw import RawTable
+from supplymix.tasks.ingest.raw import RawTable, raw_table
+from supplymix.tasks.ingest.totals import report_totals
 
 REQUIRED = KEYS | {table: (*reversed(KEYS[table]), "quantity") for table in WITH_QUANTITY}
 
@@ -24,37 +31,55 @@ class Table:
     name: str
     raw: RawTable
     rows: pd.DataFrame
-    currency_signs: dict[str, tuple[Any, str]]  # a column's first row with a sign, and the sign
+    currency_signs: dict[str, tuple[Any, str]] = field(default_factory=dict)  # a column's first row with one, and it
+    derived: frozenset[str] = frozenset()  # the columns that deliveries fill
 
     @property
     def label(self) -> str:
         return self.raw.label
 
     def fault(self, findings: Findings, row: Any, column: str, message: str) -> None:
-        findings.fault(self.label, message, row, self.raw.headers[column])
+        if self.raw.headers:
+            findings.fault(self.label, message, row, self.raw.headers.get(column, column))
+        else:
+            findings.fault(self.label, message)
 
     def cell(self, row: Any, column: str) -> str:
-        return str(self.raw.cells.at[row, column])
+        return str(self.raw.cells.at[row, column]) if column in self.raw.headers else ""
 
 
-def typed_table(
-    name: str, raw: RawTable, use: ColumnUse, terms: dict[str, str] | None, findings: Findings
+def read_table(
+    file: File,
+    frame: pd.DataFrame | None,
+    quiet_for: float,
+    use: ColumnUse,
+    terms: dict[str, str] | None,
+    findings: Findings,
 ) -> Table | None:
     """The typed table, faults and all; None if it lacks a required column. `terms` is None if unknown."""
+    sought = headers_sought(REQUIRED[file.table], file.where)
+    if frame is not None:
+        raw = raw_table(read_frame(frame, file.label, sought), file.table, file.where, findings)
+    else:
+        with held_still(file.path, file.label, quiet_for, limits.TABLE_BYTES):
+            raw = raw_table(file.sheet(sought, findings), file.table, file.where, findings)
+    return _typed(file.table, raw, use, terms, findings)
+
+
+def _typed(name: str, raw: RawTable, use: ColumnUse, terms: dict[str, str] | None, findings: Findings) -> Table | None:
     columns = list(raw.cells.columns)
     numbers = [column for column in columns if column in use.numbers_in(name) and column not in KEYS[name]]
     rated = [column for column in columns if column in use.terms_in(name, columns) and column not in numbers]
-    for column in sorted(raw.repeated & {*REQUIRED[name], *numbers, *rated}):
-        message = "two columns have this header. Rename or remove one."
-        findings.fault(raw.label, message, raw.header_row, raw.headers[column])
-    absent = [column for column in REQUIRED[name] if column not in columns]
-    for column in absent:
-        findings.fault(raw.label, _absent(column, raw), raw.header_row, column)
-    if raw.cells.empty and name in ("offers", *WITH_QUANTITY) and not absent and not _has_faults(raw, findings):
+    complete = raw.columns.require(REQUIRED[name], [*numbers, *rated], findings)
+    if raw.cells.empty and name in ("offers", *WITH_QUANTITY) and complete and not _has_faults(raw, findings):
         findings.fault(raw.label, "has a header but no rows. Add the data below it.")
         return None
+    for column in sorted(set(columns) - set(use.unread_in(name, columns))) if raw.typed else ():
+        for row, cell in zip(raw.cells.index, raw.cells[column], strict=True):
+            if isinstance(cell, Unreadable):
+                findings.fault(raw.label, cell.why, row, raw.headers[column])
 
-    rows = raw.cells.where(raw.cells != "").astype("str")
+    rows = (raw.cells.map(str) if raw.typed else raw.cells).where(raw.cells != "").astype("str")
     _point_out_terms(raw, numbers, terms or {}, findings)
     parsed, signs = parse_numbers(raw, name, numbers, findings)
     for column, values in parsed.items():
@@ -64,8 +89,10 @@ def typed_table(
         rows[column] = rows[column].map({it: (terms or {}).get(column_key(it), it) for it in written}).astype("str")
 
     table = Table(name, raw, rows, signs)
+    if complete:
+        table.rows = rows.drop(index=report_totals(name, raw, rows, findings))
     _validate(table, use, terms, findings)
-    return None if absent else table
+    return table if complete else None
 
 
 def _point_out_terms(raw: RawTable, numbers: list[str], terms: dict[str, str], findings: Findings) -> None:
@@ -79,12 +106,6 @@ def _point_out_terms(raw: RawTable, numbers: list[str], terms: dict[str, str], f
 
 def _has_faults(raw: RawTable, findings: Findings) -> bool:
     return any(fault.file == raw.label for fault in findings.faults)
-
-
-def _absent(column: str, raw: RawTable) -> str:
-    near = closest(column, raw.headers.values())
-    advice = f"Rename '{near}' if that is it." if near else "Add it, or rename the one that holds it."
-    return f"this column is missing; found {quoted(raw.headers.values(), 12) or 'none'}. {advice}"
 
 
 def _validate(table: Table, use: ColumnUse, terms: dict[str, str] | None, findings: Findings) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from supplymix.schemas.change import Change
-from supplymix.schemas.handoffs import Preview
+from supplymix.schemas.handoffs import Preview, Tally
 from supplymix.schemas.result import Result
 from supplymix.schemas.tables import FUZZY_STEPS
 from supplymix.schemas.verdicts import Appraisal, Comparison
@@ -32,6 +32,7 @@ def result_document(result: Result) -> dict[str, Any]:
         "criteria": records(result.criteria),
         "allocation": records(result.allocation),
         "without_aspirations": None if unbound["score"] is None else unbound,
+        "current": _current(result),
         "warnings": result.warnings,
         "approved": result.approved,
         "approvals": [asdict(approval) for approval in result.approvals],
@@ -39,6 +40,20 @@ def result_document(result: Result) -> dict[str, Any]:
         "package_version": result.package_version,
         "solver_version": result.solver_version,
         "flow_run_id": result.flow_run_id,
+    }
+
+
+def _current(result: Result) -> dict[str, Any] | None:
+    if not (current := result.current):
+        return None
+    return {
+        "items": current.items,
+        "score": current.score,
+        "spend": current.spend,
+        "saving": result.saving,
+        "paid": current.paid,
+        "criteria": records(current.criteria),
+        "allocation": records(current.allocation),
     }
 
 
@@ -54,16 +69,25 @@ def preview_document(preview: Preview) -> dict[str, Any]:
         for (name, criterion), row in zip(preview.study.criteria.items(), records(preview.weights), strict=True)
     ]
     offers = zip(
-        records(market.offers[["supplier", "item", "capacity"]]), market.measures.to_dict("records"), strict=True
+        records(market.offers[["supplier", "item", "capacity", "current_quantity", "deliveries"]]),
+        market.measures.to_dict("records"),
+        strict=True,
     )
     return {
         "study": preview.study.name,
         "criteria": criteria,
         "offers": [offer | {"measures": measures} for offer, measures in offers],
         "demand": records(market.demand),
+        "history": preview.tally and _history(preview.tally),
         "unread_columns": preview.unread,
         "warnings": list(preview.warnings),
     }
+
+
+def _history(tally: Tally) -> dict[str, Any]:
+    start, end = (day and day.isoformat() for day in (tally.start, tally.end))
+    left_out = [{"reason": reason, "lines": lines} for reason, lines in tally.left_out.items()]
+    return {"from": start, "to": end, "lines": tally.lines, "used": tally.used, "left_out": left_out}
 
 
 def change_document(change: Change) -> dict[str, Any]:
@@ -84,13 +108,13 @@ def change_document(change: Change) -> dict[str, Any]:
 
 def comparison_document(comparison: Comparison) -> dict[str, Any]:
     keys = ("method", "status", "gap", "objective", "bound", "score", "spend", "criteria", "allocation", "warnings")
-    methods = [_part(result, keys) for result in comparison.results]
+    methods = [_part(result, (*keys, "current")) for result in comparison.results]
     return {"study": comparison.study.name, "methods": methods, "notes": comparison.notes}
 
 
 def appraisal_document(appraisal: Appraisal) -> dict[str, Any]:
     keys = ("score", "spend", "criteria", "allocation")
-    return _part(appraisal.result, ("study", *keys, "warnings")) | {
+    return _part(appraisal.result, ("study", *keys, "current", "warnings")) | {
         "feasible": not appraisal.violations,
         "violations": [asdict(violation) for violation in appraisal.violations],
         "dominated": appraisal.dominated,
@@ -111,4 +135,8 @@ def records(table: pd.DataFrame) -> list[dict[str, Any]]:
 def _plain(key: object, value: Any) -> Any:
     if value is None or value != value:
         return None
-    return int(value) if str(key).startswith(("quantity", "capacity")) and float(value).is_integer() else value
+    return (
+        int(value)
+        if str(key).startswith(("quantity", "capacity", "current_quantity", "deliveries")) and float(value).is_integer()
+        else value
+    )

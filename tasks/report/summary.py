@@ -19,9 +19,29 @@ def summary(result: Result, most_lines: int | None = ONE_SCREEN) -> View:
     lead = [f"Spend {money(result.spend, result.currency)} on {awarded}. Score {result.score:.3f} ({result.method})."]
     if result.bound is not None:
         lead.append(f"On the smooth curve it reaches {result.objective:.5f}, and no plan passes {result.bound:.5f}.")
-    lead += _standing(result)
+    lead += [*against_today(result), *_standing(result)]
     grids = [*award_grids(result, most_lines), grades_grid(result)]
     return View(title, lead, grids, list(aspiration_notes(result)), result.warnings)
+
+
+def against_today(result: Result) -> Iterator[str]:
+    if not (today := result.current):
+        return
+    spend = f"costs {money(today.spend)} and " if today.spend is not None else ""
+    saving = "" if result.saving is None or not today.spend else f" The plan {_saving(result.saving, today.spend)}."
+    yield f"Today's split {spend}scores {today.score:.3f}.{saving}"
+    if today.paid and result.spend is not None and money(today.paid) != money(today.spend):
+        saving = _saving(today.paid - result.spend, today.paid)
+        yield f"At the prices that were really paid it costs {money(today.paid)}; against that, the plan {saving}."
+    if new := result.allocation["item"].nunique() - today.items:
+        yield f"For {counted(new, 'item')} with no current supplier, today's figures are the plan's."
+
+
+def _saving(saving: float, of: float) -> str:
+    if abs(saving) < 0.005:
+        return "costs the same"
+    share = f"({abs(saving) / of:.1%})"
+    return f"saves {money(saving)} {share}" if saving > 0 else f"costs {money(-saving)} more {share}"
 
 
 def _standing(result: Result) -> Iterator[str]:
@@ -60,20 +80,31 @@ def _suppliers_grid(result: Result, most: int, hint: str) -> Grid:
 
 def grades_grid(result: Result, per_unit: bool = True) -> Grid:
     bought = result.allocation["quantity"].sum() if per_unit else 0
-    rows = []
-    for row in records(result.criteria):
+    rows, today = [], result.current.criteria if result.current else None
+    for position, row in enumerate(records(result.criteria)):
         show = _natural(row, bought)
         worst, best = (row["lower"], row["upper"]) if row["goal"] == "max" else (row["upper"], row["lower"])
         graded = ["", show(row["value"]), "", ""]
         if row["satisfaction"] is not None:
             graded = [show(worst), show(row["value"]), show(best), f"{row['satisfaction']:.2f}"]
+        if today is not None:
+            graded.insert(
+                1,
+                show(
+                    today["average"][position] * bought
+                    if bought and row["kind"] != "spend"
+                    else today["value"][position]
+                ),
+            )
         rows.append([row["label"] or row["name"], percent(row["weight"]), *graded, _state(row)])
     caption = "Averages per unit bought" + (
         ", but spend in total" if (result.criteria["kind"] == "spend").any() else ""
     )
     caption = caption if bought else "Totals"
-    headers = ["Criterion", "Weight", "Worst", "Plan", "Best", "Grade", ""]
-    return Grid("Grades", headers, rows, range(1, 6), f"{caption}. A grade is 0 at the worst and 1 at the best.")
+    headers = ["Criterion", "Weight", "Worst", *["Today"] * (today is not None), "Plan", "Best", "Grade", ""]
+    return Grid(
+        "Grades", headers, rows, range(1, len(headers) - 1), f"{caption}. A grade is 0 at the worst and 1 at the best."
+    )
 
 
 def _natural(criterion: dict[str, Any], bought: float) -> Callable[[float], str]:

@@ -12,7 +12,7 @@ from supplymix.schemas.wording import counted, figure, listed
 from supplymix.tasks.changes import compare
 from supplymix.tasks.report.differences import grades_changed, lines_changed
 from supplymix.tasks.report.documents import records
-from supplymix.tasks.report.summary import grades_grid
+from supplymix.tasks.report.summary import against_today, grades_grid
 from supplymix.tasks.report.view import Grid, View, left_out, money, units
 
 
@@ -48,6 +48,9 @@ def _overview(results: list[Result], plans: pd.DataFrame) -> Grid:
         same = "" if first == result.method else str(first)
         name = result.method + " (cut short)" * (result.status != "optimal")
         rows.append([name, f"{result.score:.4f}", least, money(result.spend, result.currency), same])
+    if today := results[0].current:
+        least = f"{today.criteria['satisfaction'].min():.2f}"
+        rows.append(["today's split", f"{today.score:.4f}", least, money(today.spend, results[0].currency), ""])
     return Grid("Methods", ["Method", "Score", "Least grade", "Spend", "Same plan as"], rows, range(1, 4))
 
 
@@ -77,7 +80,7 @@ def _plan_grid(plans: pd.DataFrame, group: list[Result], most: int | None) -> Gr
 
 def appraisal_view(appraisal: Appraisal, plan: str, most: int | None) -> View:
     result, broken = appraisal.result, appraisal.violations
-    lead = [f"Spend {money(result.spend, result.currency)}. Score {result.score:.3f}."]
+    lead = [f"Spend {money(result.spend, result.currency)}. Score {result.score:.3f}.", *against_today(result)]
     if broken:
         lead.append(f"It breaks {counted(len(broken), 'limit')}, so its figures may flatter it:")
         lead += [f"  {violation.message}" for violation in broken[:most]]

@@ -8,7 +8,7 @@ import pandas as pd
 
 from supplymix.schemas import tables
 from supplymix.schemas.errors import Fault, InputError
-from supplymix.schemas.result import Approval, Result
+from supplymix.schemas.result import Approval, Current, Result
 from supplymix.tasks import duck
 from supplymix.tasks.store.access import open_store
 
@@ -29,6 +29,7 @@ HEADLINE = (
     "spend_without_aspirations",
     "warnings",
 )
+CURRENT = ("items", "score", "spend", "paid")
 
 _APPROVED = "version IN (SELECT version FROM approved_versions) AS approved"
 PROVENANCE = ("content_hash", "package_version", "solver_version", "flow_run_id")
@@ -56,7 +57,16 @@ def read_version(connection: duck.Connection, store: Path, version: int | None) 
 
     names = criteria["name"].tolist()
     graded = criteria["name"][criteria["weight"] > 0].tolist()
+    current = None
+    for split in duck.records(connection, "FROM current_split WHERE version = ?", row["version"]):
+        values = rows_of("current_criteria", "name").set_index("name").loc[names].reset_index()
+        current = Current(
+            **{field: split[field] for field in CURRENT},
+            criteria=tables.typed(values, tables.CURRENT_CRITERIA),
+            allocation=tables.typed(rows_of("current_allocation", "item, supplier"), tables.ALLOCATION),
+        )
     return Result(
+        current=current,
         **{field: row[field] for field in (*HEADLINE, *PROVENANCE, "version", "created", "approved")},
         approvals=tuple(Approval(by, at.replace(tzinfo=UTC), note) for by, at, note in approvals),
         allocation=allocation,

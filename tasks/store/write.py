@@ -12,7 +12,7 @@ from supplymix.schemas.result import Result
 from supplymix.tasks import duck
 from supplymix.tasks.store.access import open_store
 from supplymix.tasks.store.inputs import copy_inputs
-from supplymix.tasks.store.read import HEADLINE, PROVENANCE, read_version, version_row
+from supplymix.tasks.store.read import CURRENT, HEADLINE, PROVENANCE, read_version, version_row
 
 
 def reuse_version(store: Path, snapshot: Snapshot, flow_run_id: str | None) -> Result | None:
@@ -70,7 +70,8 @@ def _unchanged(connection: duck.Connection, snapshot: Snapshot) -> int | None:
 
 def _reused(connection: duck.Connection, store: Path, snapshot: Snapshot, version: int) -> Result:
     stored = read_version(connection, store, version)
-    return replace(stored, reused=True, warnings=list(dict.fromkeys([*stored.warnings, *snapshot.warnings])))
+    lasting = stored.warnings[version_row(connection, store, version)["input_warnings"] or 0 :]
+    return replace(stored, reused=True, warnings=list(dict.fromkeys([*snapshot.warnings, *lasting])))
 
 
 def _insert_version(connection: duck.Connection, snapshot: Snapshot, result: Result, flow_run_id: str | None) -> Result:
@@ -85,7 +86,12 @@ def _insert_version(connection: duck.Connection, snapshot: Snapshot, result: Res
         flow_run_id=flow_run_id,
     )
     row = {field: getattr(result, field) for field in (*HEADLINE, *PROVENANCE, "version", "created")}
-    duck.insert(connection, "versions", row | {"source": snapshot.source, "settings": snapshot.settings})
+    row |= {"source": snapshot.source, "settings": snapshot.settings, "input_warnings": len(snapshot.warnings)}
+    duck.insert(connection, "versions", row)
+    if result.current:
+        duck.insert(
+            connection, "current_split", {"version": version} | {it: getattr(result.current, it) for it in CURRENT}
+        )
     copy_inputs(connection, snapshot, version)
     return result
 
@@ -107,7 +113,8 @@ def _now() -> datetime:
 
 
 def _workings(payoff: Payoff, result: Result) -> dict[str, pd.DataFrame]:
-    return {
+    current = result.current
+    return ({"current_criteria": current.criteria, "current_allocation": current.allocation} if current else {}) | {
         "measures": _long(result.measures, ["supplier", "item", "criterion", "measure"]),
         "weights": result.weights.reset_index(),
         "payoff_plans": payoff.plans_in_one,

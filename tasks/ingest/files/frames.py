@@ -5,18 +5,17 @@ from collections.abc import Collection
 import pandas as pd
 
 from supplymix.schemas.names import column_key
-from supplymix.tasks.ingest.findings import Findings
-from supplymix.tasks.ingest.raw import RawTable, raw_table
+from supplymix.tasks.ingest.files.sheet import Sheet
 
 
-def read_frame(frame: pd.DataFrame, label: str, required: Collection[str], findings: Findings) -> RawTable:
+def read_frame(frame: pd.DataFrame, label: str, required: Collection[str]) -> Sheet:
     """Rows count from 1, by position. A required column may be in the index."""
     in_index = [name for name in frame.index.names if column_key(str(name)) in required]
     if in_index and not set(in_index) & set(frame.columns):
         frame = frame.reset_index(level=in_index)
-    body = frame.astype(object).map(_cell).set_axis(pd.RangeIndex(1, len(frame) + 1))
-    header = [str(name) for name in frame.columns]
-    return raw_table(label, header, body, findings, header_row=None, decimal=".", point_is_safe=True)
+    cells = (list(map(_cell, row)) for row in frame.astype(object).itertuples(index=False, name=None))
+    rows = (row for row in enumerate(cells, start=1) if any(row[1]))
+    return Sheet(label, [str(name) for name in frame.columns], None, rows, decimal=".")
 
 
 def _cell(value: object) -> str:

@@ -1,0 +1,69 @@
+"""Sets a plan against the past: today's split of the same demand, and how much history each award rests on."""
+
+import math
+from collections.abc import Iterator
+
+import pandas as pd
+
+from supplymix.schemas.handoffs import Payoff
+from supplymix.schemas.problem import Problem
+from supplymix.schemas.result import Current
+from supplymix.schemas.tables import CURRENT_CRITERIA, typed
+from supplymix.schemas.wording import counted, listed
+from supplymix.tasks import grades
+from supplymix.tasks.valuation import DECIMALS, levels_of, priced, score_of, total_spend
+
+_PAIR = ["supplier", "item"]
+
+
+def current_split(problem: Problem, payoff: Payoff, plan: pd.DataFrame) -> Current | None:
+    """An item with no current supplier keeps the plan's lines, so that it adds nothing to the difference."""
+    offers = problem.market.offers
+    now = offers["current_quantity"].fillna(0)
+    total = now.groupby(offers["item"]).transform("sum")
+    held = offers["item"][(total > 0) & (problem.item_demand > 0)].unique()
+    if not len(held):
+        return None
+    split = problem.plan((now * (problem.item_demand / total)).fillna(0).to_numpy())
+    split = pd.concat([split, plan[~plan["item"].isin(held)]]).sort_values(["item", "supplier"], ignore_index=True)
+    allocation, values, levels = priced(problem, split), problem.values(split), levels_of(problem, payoff, split)
+    criteria = pd.DataFrame(
+        {
+            "name": values.index,
+            "value": values.to_numpy(),
+            "average": values.to_numpy() / split["quantity"].sum(),
+            "satisfaction": [
+                round(grades.hyperbolic(levels[it]), DECIMALS) if it in levels else None for it in values.index
+            ],
+        }
+    )
+    return Current(
+        items=len(held),
+        score=score_of(problem, levels),
+        spend=total_spend(allocation),
+        paid=_paid(allocation.merge(offers, on=_PAIR), held.tolist()),
+        criteria=typed(criteria, CURRENT_CRITERIA),
+        allocation=allocation,
+    )
+
+
+def _paid(lines: pd.DataFrame, held: list[str]) -> float | None:
+    """Today's split at the prices that the deliveries show, where the offers may quote others."""
+    paid = (lines["quantity"] * lines["unit_paid"]).where(lines["item"].isin(held))
+    total = math.fsum(paid.fillna(lines["spend"]))
+    return None if paid.isna().all() or math.isnan(total) else float(f"{total:.14g}")
+
+
+def thin_history(problem: Problem, allocation: pd.DataFrame) -> Iterator[str]:
+    if not (history := problem.study.history):
+        return
+    lines = allocation.merge(problem.market.offers[[*_PAIR, "deliveries"]], on=_PAIR)
+    thin = lines[lines["deliveries"] < history.thin_below].sort_values(["spend", "quantity"], ascending=False)
+    if len(thin):
+        whole = lines["spend"].sum(skipna=False)
+        share = f", {thin['spend'].sum() / whole:.1%} of the spend" if whole > 0 else ""
+        named = (f"{it['supplier']} for {it['item']} ({it['deliveries']:g})" for it in thin.to_dict("records"))
+        yield (
+            f"Thin history: fewer than {history.thin_below} deliveries stand behind "
+            f"{counted(len(thin), 'award')}{share}: {listed(named, 3)}."
+        )

@@ -1,0 +1,1 @@
+"""Delivery lines, summed in DuckDB into columns of the offers."""

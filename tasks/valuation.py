@@ -1,0 +1,42 @@
+"""What a plan costs, and how it scores on the study's bounds."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from supplymix.schemas.handoffs import Payoff
+from supplymix.schemas.problem import Problem
+from supplymix.tasks import grades
+
+# Grades are reported to this many decimals, so that a floor of 0.6 does not read 0.5999999999999998.
+DECIMALS = 10
+
+Levels = dict[str, float]
+
+
+def priced(problem: Problem, plan: pd.DataFrame) -> pd.DataFrame:
+    lines = plan.merge(problem.market.offers, on=["supplier", "item"], how="left")
+    # To 14 digits, so that 2,750 at 24.80 is 68,200 and not 68,199.99999999999.
+    spend = [float(f"{it:.14g}") for it in lines["quantity"] * lines["unit_spend"]]
+    return plan.assign(spend=np.array(spend, dtype=float))
+
+
+def total_spend(allocation: pd.DataFrame) -> float | None:
+    return None if allocation["spend"].isna().any() else math.fsum(allocation["spend"])
+
+
+def levels_of(problem: Problem, payoff: Payoff, plan: pd.DataFrame) -> Levels:
+    """φ for each criterion of some weight. One that no plan can change is at its best."""
+    values, bounds = problem.values(plan), payoff.bounds
+    return {
+        name: grades.BEST
+        if bounds["constant"][name]
+        else grades.level(values[name], bounds["lower"][name], bounds["upper"][name], problem.study.criteria[name].sign)
+        for name in problem.graded
+    }
+
+
+def score_of(problem: Problem, levels: Levels) -> float:
+    weights = problem.weights["weight"]
+    return round(math.fsum(weights[name] * grades.hyperbolic(phi) for name, phi in levels.items()), DECIMALS)

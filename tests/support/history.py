@@ -1,0 +1,43 @@
+"""A small delivery history, with its sums worked by hand."""
+
+from pathlib import Path
+
+import yaml
+
+from supplymix.tasks.ingest.locate import Source
+from supplymix.tasks.ingest.snapshot import open_snapshot
+from supplymix.tasks.ingest.stage import ingest
+
+LINES = """\
+id,supplier,item,quantity,unit_price,due_date,delivery_date,rejected,freight
+1,Müller,Disc,1500,10.5,2024-01-10,2024-01-15,30,150
+2,Müller,Disc,500,12.5,2024-02-01,2024-02-01,10,50
+3,Acme,Disc,1000,14,2024-03-20,2024-03-22,0,300
+4,Acme,007,40,2,2024-06-30,2024-06-28,1,0
+"""
+COLUMNS = ["deliveries", "units_received", "units_late", "units_rejected", "unit_price", "transport_cost"]
+SUMS = {
+    ("Müller", "Disc"): [2, 2000, 1500, 40, (15750 + 6250) / 2000, 0.1],
+    ("Acme", "Disc"): [1, 1000, 1000, 0, 14, 0.3],
+    ("Acme", "007"): [1, 40, 0, 1, 2, 0],
+}
+
+
+def history_study(lines=LINES, settings=None, deliveries=None, **tables):
+    """`deliveries` has that table's settings; `tables` are further CSV files."""
+    folder = Path("study")
+    folder.mkdir(exist_ok=True)
+    settings = (settings or {}) | ({"tables": {"deliveries": deliveries}} if deliveries else {})
+    (folder / "study.yaml").write_text(yaml.safe_dump(settings, sort_keys=False))
+    for name, text in (tables | ({} if lines is None else {"deliveries": lines})).items():
+        (folder / f"{name}.csv").write_bytes(text if isinstance(text, bytes) else text.encode())
+    return folder
+
+
+def summed(study, columns=COLUMNS, **source):
+    """The offers as ingest leaves them, and its warnings but for the one about the default criteria."""
+    snapshot = ingest(Source(study, **source), Path())
+    with open_snapshot(snapshot) as connection:
+        rows = connection.execute(f"SELECT supplier, item, {', '.join(columns)} FROM snapshot.offers").fetchall()
+    warnings = [it for it in snapshot.warnings if not it.startswith("No criteria")]
+    return {row[:2]: list(row[2:]) for row in rows}, warnings

@@ -1,0 +1,55 @@
+"""Unchanged public exports. SCMS's figures are those published with the data set's selection; the rest are pandas'."""
+
+import math
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from supplymix import evaluate
+from support.history import summed
+from support.real_data import needs_real_data, real_study
+from support.studies import cli, cli_json, doc_code
+
+pytestmark = needs_real_data
+
+
+def test_scms_gives_the_known_figures_and_an_award():
+    study = real_study("scms")
+    sums, warnings = summed(study, ["units_received", "units_late"])
+    assert [len({pair[n] for pair in sums}) for n in (0, 1)] + [len(sums)] == [22, 73, 141]
+    assert [math.fsum(it) for it in zip(*sums.values(), strict=True)] == [15_854_828, 598_539]
+    assert "left out 9 lines with no price or a zero price" in warnings[1]
+    result = evaluate(study)
+    assert round(result.current.spend, 2) == 196_367_348.38
+    assert result.allocation["quantity"].sum() == 15_854_828
+
+
+def test_the_scms_page_shows_what_is_printed():
+    study = real_study("scms")
+    drafted = cli("init", "draft", "--from", study / "SCMS_Delivery_History_Dataset.csv").stdout
+    printed = drafted + cli("run", study, "--no-track").stdout
+    shown = [line for block in doc_code("docs/scms.md", "text")[:2] for line in block.splitlines()]
+    assert [line for line in shown if " ".join(line.removesuffix("...").split()) not in " ".join(printed.split())] == []
+    assert cli_json("check", "draft")["history"]["lines"] == 10_324
+
+
+def test_adventureworks_in_whole_units():
+    study = real_study("adventureworks")
+    lines, vendors = (pd.read_csv(study / f"{it}.tsv", sep="\t") for it in ("purchase_lines", "product_vendors"))
+    lines = lines[lines["Status"] == 4].merge(vendors[vendors["ActiveFlag"] == 1], on=["Vendor", "Product"])
+    result = evaluate(study)
+    assert (
+        result.allocation.groupby("item")["quantity"].sum().to_dict()
+        == lines.groupby("Product")["ReceivedQty"].sum().to_dict()
+    )
+    assert (result.allocation["quantity"] % 1 == 0).all()
+    assert result.current.spend == pytest.approx(lines["ReceivedQty"] @ lines["StandardPrice"], rel=1e-12)
+    assert result.current.paid == pytest.approx(lines["ReceivedQty"] @ lines["UnitPrice"], rel=1e-12)
+
+
+def test_all_of_adventureworks_from_a_drafted_study():
+    cli_json("init", "draft", "--from", real_study("adventureworks") / "purchase_lines.tsv")
+    study = Path("draft")
+    sums, _ = summed(study, ["deliveries", "units_received", "units_rejected"])
+    assert [math.fsum(it) for it in zip(*sums.values(), strict=True)] == [8_845, 2_327_299, 72_700]
