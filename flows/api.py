@@ -23,16 +23,19 @@ def evaluate(
     suppliers: pd.DataFrame | None = None,
     priorities: pd.DataFrame | None = None,
     deliveries: pd.DataFrame | None = None,
+    price_breaks: pd.DataFrame | None = None,
     store: str | os.PathLike[str] | None = None,
     method: str | None = None,
     time_limit: float | None = None,
     as_of: date | str | None = None,
+    rule_costs: bool = False,
 ) -> Result:
     """Evaluate a study and return its award, with the workings, as data frames.
 
     `study` is a study's folder, YAML file or workbook, or a mapping with the keys of study.yaml. A data frame stands in
     for the table of its name. The result is kept as a version only if `store` names a file. Prefect is not used.
     `method` replaces the study's, and `time_limit` is in seconds. `as_of` ends a rolling window of deliveries.
+    `rule_costs` also solves without each rule in turn.
 
     Raises `InputError` with every fault in the input, or `InfeasibleError` if no plan exists.
     """
@@ -45,6 +48,7 @@ def evaluate(
         "priorities": priorities,
         "deliveries": deliveries,
     }
+    given["price_breaks"] = price_breaks
     frames = {name: frame for name, frame in given.items() if frame is not None}
     for name, frame in frames.items():
         if not isinstance(frame, pd.DataFrame):
@@ -56,7 +60,13 @@ def evaluate(
         quiet_for=0,
         as_of=_day(as_of),
     )
-    return run_study(Runner(), source, None if store is None else Path(store).expanduser(), time_limit=time_limit)
+    return run_study(
+        Runner(),
+        source,
+        None if store is None else Path(store).expanduser(),
+        time_limit=time_limit,
+        rule_costs=rule_costs,
+    )
 
 
 def _day(given: date | str | None) -> date | None:

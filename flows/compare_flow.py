@@ -27,7 +27,7 @@ def compare_study(
     Args:
         study: The study's folder or its study.yaml, as a path on the machine that runs the flow.
         methods: The methods to compare. If empty: all.
-        time_limit: Seconds after which hyperbolic-exact returns the best plan it has found.
+        time_limit: Seconds after which the best plan found so far is returned.
         as_of: The last day of a rolling window of deliveries. If empty: the day that the run was scheduled for.
     """
     source = Source(Path(study).expanduser(), as_of=as_of, today=scheduled_day())

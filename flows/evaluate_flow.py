@@ -27,6 +27,7 @@ def evaluate_study(
     alert_share: Annotated[float, Field(ge=0, le=1)] = 0.1,
     time_limit: Annotated[float, Field(gt=0)] | None = None,
     as_of: date | None = None,
+    rule_costs: bool = False,
 ) -> Result:
     """Award a study's demand among its offers, and store the award as a version.
 
@@ -36,13 +37,14 @@ def evaluate_study(
         method: A method to use in place of the study's own.
         force: Store a new version even if nothing has changed.
         alert_share: Emit supplymix.award.moved when more than this share of the spend moves, from 0 to 1.
-        time_limit: Seconds after which hyperbolic-exact returns the best plan it has found.
+        time_limit: Seconds after which the best plan found so far is returned.
         as_of: The last day of a rolling window of deliveries. If empty: the day that the run was scheduled for.
+        rule_costs: Also solve without each rule in turn, to tell what it costs.
     """
     source = Source(Path(study).expanduser(), method=method, as_of=as_of, today=scheduled_day())
     path = Path(store or os.environ.get("SUPPLYMIX_STORE") or "supplymix.duckdb").expanduser()
     with tracked(source) as runner:
-        result = run_study(runner, source, path, force, time_limit)
+        result = run_study(runner, source, path, force, time_limit, rule_costs)
     name_the_run(f"{result.study}, version {result.version}{' (unchanged)' * result.reused}")
     try:
         runner.call(publish_result, result, runner.call(change_since_baseline, path, result), alert_share)

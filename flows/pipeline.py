@@ -1,11 +1,13 @@
 """The order of the stages. A runner calls them: plainly here, or as Prefect tasks in `prefect_runner`."""
 
 import logging
+import math
 import os
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -25,13 +27,15 @@ from supplymix.tasks.ingest.locate import Source
 from supplymix.tasks.ingest.plan import read_plan
 from supplymix.tasks.ingest.stage import ingest
 from supplymix.tasks.measures import derive_measures
+from supplymix.tasks.optimize.integer import STOP
 from supplymix.tasks.optimize.payoff import best_plan, find_bounds
 from supplymix.tasks.optimize.problem import build_problem
 from supplymix.tasks.optimize.solve import solve
+from supplymix.tasks.rule_costs import Base, solve_without, with_rule_costs
 from supplymix.tasks.store.access import check_destination
 from supplymix.tasks.store.write import reuse_version, save_version
 from supplymix.tasks.trial import Trial, try_method
-from supplymix.tasks.verify import verify
+from supplymix.tasks.verify.stage import verify
 from supplymix.tasks.weights import compute_weights
 
 log = logging.getLogger(__name__)
@@ -62,8 +66,19 @@ class Runner:
         return stage(*args, **kwargs)
 
     def fan_out(self, stage: Callable[[Shared, Key], Out], shared: Shared, keys: Sequence[Key]) -> list[Out]:
-        with ThreadPoolExecutor(THREADS) as pool:
+        with ThreadPoolExecutor(THREADS) as pool, stopping_searches():
             return list(pool.map(partial(stage, shared), keys))
+
+
+@contextmanager
+def stopping_searches() -> Iterator[None]:
+    """Ctrl-C reaches only the main thread, which would then wait for the searches in the others."""
+    STOP.clear()
+    try:
+        yield
+    except KeyboardInterrupt:
+        STOP.set()
+        raise
 
 
 @contextmanager
@@ -74,50 +89,68 @@ def snapshot_of(runner: Runner, source: Source) -> Iterator[Snapshot]:
 
 
 def run_study(
-    runner: Runner, source: Source, store: Path | None, force: bool = False, time_limit: float | None = None
+    runner: Runner,
+    source: Source,
+    store: Path | None,
+    force: bool = False,
+    time_limit: float | None = None,
+    rule_costs: bool = False,
 ) -> Result:
     """Evaluate the study and, given a store, keep the result as a version unless the last is the same."""
     limits = Limits.from_now(time_limit)
     if store:
         check_destination(store)
     with snapshot_of(runner, source) as snapshot:
-        if store and not force and (reused := runner.call(reuse_version, store, snapshot, runner.flow_run_id)):
+        if (
+            store
+            and not force
+            and (reused := runner.call(reuse_version, store, snapshot, runner.flow_run_id, rule_costs))
+        ):
             log.info("Nothing has changed since version %s", reused.version)
             return reused
-        payoff, result = evaluate_snapshot(runner, snapshot, limits)
+        payoff, result = evaluate_snapshot(runner, snapshot, limits, rule_costs)
         if not store:
             return result
         log.info("Storing the version")
         return runner.call(save_version, store, snapshot, payoff, result, runner.flow_run_id, force)
 
 
-def evaluate_snapshot(runner: Runner, snapshot: Snapshot, limits: Limits) -> tuple[Payoff, Result]:
-    problem, payoff = prepare(runner, snapshot)
+def evaluate_snapshot(
+    runner: Runner, snapshot: Snapshot, limits: Limits, rule_costs: bool = False
+) -> tuple[Payoff, Result]:
+    limits = limits.share(0.97)  # the rest is for checking and storing
+    own = limits.share(0.6) if rule_costs else limits
+    problem, payoff = prepare(runner, snapshot, own)
     log.info("Solving %s and checking the plan", snapshot.study.method.name)
-    solution = runner.call(solve, problem, payoff, snapshot.study.method, limits)
+    solution = runner.call(solve, problem, payoff, snapshot.study.method, own)
     result = runner.call(grade_solution, snapshot, problem, payoff, solution)
+    if rule_costs and (names := [rule.name for rule in problem.rules]):
+        log.info("Solving without each of %s", counted(len(names), "rule"))
+        base = Base(replace(problem, limits=limits.in_rounds(math.ceil(len(names) / THREADS))), payoff)
+        result = with_rule_costs(result, runner.fan_out(solve_without, base, names))
     return payoff, runner.call(verify, snapshot, result)
 
 
-def prepare(runner: Runner, snapshot: Snapshot) -> tuple[Problem, Payoff]:
-    """Everything that is the same under every method."""
+def prepare(runner: Runner, snapshot: Snapshot, limits: Limits) -> tuple[Problem, Payoff]:
+    """Everything that is the same under every method. The pay-off gets about half of the time."""
     log.info("Deriving measures and weights")
     market = runner.call(derive_measures, snapshot)
     weights = runner.call(compute_weights, snapshot)
-    problem = runner.call(build_problem, snapshot.study, market, weights)
+    problem = runner.call(build_problem, snapshot.study, market, weights, limits)
 
     criteria = problem.graded
     size = counted(len(criteria), "criterion", "criteria"), counted(len(market.offers), "offer")
     log.info("Finding each criterion's best plan (%s, %s)", *size)
-    plans = runner.fan_out(best_plan, problem, criteria)
-    return problem, runner.call(find_bounds, problem, dict(zip(criteria, plans, strict=True)))
+    hurried = replace(problem, limits=limits.share(0.5).in_rounds(math.ceil(len(criteria) / THREADS)))
+    plans = dict(zip(criteria, runner.fan_out(best_plan, hurried, criteria), strict=True))
+    return problem, runner.call(find_bounds, replace(problem, limits=limits.share(0.3)), plans)
 
 
 def compare_methods(
     runner: Runner, source: Source, methods: Sequence[MethodName], time_limit: float | None
 ) -> Comparison:
     with snapshot_of(runner, source) as snapshot:
-        problem, payoff = prepare(runner, snapshot)
+        problem, payoff = prepare(runner, snapshot, Limits.from_now(time_limit))
         log.info("Solving %s", counted(len(methods), "method"))
         trial, linear = Trial(snapshot, problem, payoff, time_limit), [it for it in methods if it != EXACT]
         results = dict(zip(linear, runner.fan_out(try_method, trial, linear), strict=True))
@@ -126,9 +159,9 @@ def compare_methods(
     return Comparison(snapshot.study, [results[it] for it in methods])
 
 
-def score_plan(runner: Runner, source: Source, plan_file: Path) -> Appraisal:
+def score_plan(runner: Runner, source: Source, plan_file: Path, time_limit: float | None = None) -> Appraisal:
     with snapshot_of(runner, source) as snapshot:
         plan, warnings = runner.call(read_plan, plan_file, snapshot)
-        problem, payoff = prepare(runner, snapshot)
+        problem, payoff = prepare(runner, snapshot, Limits.from_now(time_limit))
         log.info("Grading the plan, and looking for one that beats it")
         return runner.call(appraise, snapshot, problem, payoff, plan, warnings)

@@ -14,7 +14,7 @@ from prefect.runtime import deployment, flow_run
 from prefect.task_runners import ThreadPoolTaskRunner
 from prefect.utilities.annotations import opaque
 
-from supplymix.flows.pipeline import THREADS, Key, Out, P, Runner, Shared
+from supplymix.flows.pipeline import THREADS, Key, Out, P, Runner, Shared, stopping_searches
 from supplymix.schemas.errors import SupplymixError
 from supplymix.tasks.ingest.locate import Source, study_name
 from supplymix.tasks.prefect_tasks import TASKS
@@ -36,7 +36,8 @@ class PrefectRunner(Runner):
     def fan_out(self, stage: Callable[[Shared, Key], Out], shared: Shared, keys: Sequence[Key]) -> list[Out]:
         TASKS_STARTED[self.flow_run_id] += len(keys)
         futures: Any = TASKS[stage].map(unmapped(opaque(shared)), list(keys))
-        return list(futures.result())
+        with stopping_searches():
+            return list(futures.result())
 
 
 def thread_pool() -> Any:

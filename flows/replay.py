@@ -6,20 +6,26 @@ from importlib.metadata import version as release_of
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import numpy as np
 import pandas as pd
 
 from supplymix.flows.pipeline import Runner, evaluate_snapshot
 from supplymix.schemas.change import CRITERION_FIGURES
-from supplymix.schemas.handoffs import Limits
+from supplymix.schemas.handoffs import Limits, Payoff, Snapshot, Solution
 from supplymix.schemas.result import Result
 from supplymix.schemas.wording import amount, listed
 from supplymix.tasks.changes import compare
+from supplymix.tasks.grading import grade_solution
 from supplymix.tasks.ingest.snapshot import write_snapshot
+from supplymix.tasks.measures import derive_measures
+from supplymix.tasks.optimize.problem import compile_problem
 from supplymix.tasks.report.documents import records
 from supplymix.tasks.report.view import money
 from supplymix.tasks.store.access import open_store
 from supplymix.tasks.store.inputs import read_inputs
 from supplymix.tasks.store.read import CURRENT, HEADLINE, read_payoff_plans, read_version
+from supplymix.tasks.verify.stage import violations
+from supplymix.tasks.weights import compute_weights
 
 
 def replay_version(store: Path, version: int) -> list[str]:
@@ -33,13 +39,35 @@ def replay_version(store: Path, version: int) -> list[str]:
         )
         if snapshot.content_hash != stored.content_hash:
             return ["Its inputs or settings no longer match its content hash: the store was edited by another program."]
-        payoff, again = evaluate_snapshot(Runner(), snapshot, Limits(nodes=stored.nodes or math.inf))
+        if stored.timed_out:
+            return _checked_again(snapshot, stored)
+        rule_costs = bool(stored.rules["score_without"].notna().any())
+        payoff, again = evaluate_snapshot(Runner(), snapshot, Limits(nodes=stored.nodes or math.inf), rule_costs)
     plans_again = payoff.plans_in_one.sort_values(["best_for", "item", "supplier"], ignore_index=True)
     differences = [*_differences(stored, again), *_table_differs("payoff_plans", plans, plans_again)]
     made_by = f"supplymix {stored.package_version} with {stored.solver_version}"
     if differences and made_by != (now := f"supplymix {release_of('supplymix')} with HiGHS {release_of('highspy')}"):
         differences.append(f"It was made by {made_by}, and replayed by {now}.")
     return differences
+
+
+def _checked_again(snapshot: Snapshot, stored: Result) -> list[str]:
+    """A search that the clock ended cannot be repeated. Its plan is checked, and graded on the stored bounds."""
+    problem, _, _ = compile_problem(snapshot.study, derive_measures(snapshot), compute_weights(snapshot), Limits())
+    bounds = stored.criteria.set_index("name").loc[problem.graded, ["lower", "upper"]].rename_axis("criterion")
+    bounds["constant"] = np.isclose(bounds["lower"], bounds["upper"], rtol=1e-9, atol=0)
+    plan = stored.allocation.drop(columns="spend")
+    again = grade_solution(snapshot, problem, Payoff({}, stored.payoff, bounds, ()), Solution(plan, plan))
+    differences = [violation.message for violation in violations(snapshot, stored)]
+    if not _close(stored.score, again.score):
+        differences.append(f"The score: stored {stored.score}, replayed {again.score}.")
+    figures = ["name", "weight", "value", "satisfaction"]
+    differences += _table_differs("criteria", stored.criteria[figures], again.criteria[figures])
+    return differences + [
+        it
+        for name in ("measures", "weights")
+        for it in _table_differs(name, getattr(stored, name), getattr(again, name))
+    ]
 
 
 def _differences(stored: Result, again: Result) -> Iterator[str]:
@@ -55,7 +83,7 @@ def _differences(stored: Result, again: Result) -> Iterator[str]:
     for row in records(change.criteria):
         if apart := [it for it in CRITERION_FIGURES if not _close(row[f"{it}_before"], row[f"{it}_after"])]:
             yield f"'{row['name']}' differs in its {listed(apart)}."
-    for name in ("criteria", "measures", "weights", "payoff"):
+    for name in ("criteria", "measures", "weights", "payoff", "rules", "rule_groups", "overbought"):
         yield from _table_differs(name, getattr(stored, name), getattr(again, name))
     if stored.current and again.current:
         if not all(_close(getattr(stored.current, it), getattr(again.current, it)) for it in CURRENT):

@@ -44,9 +44,14 @@ class InputError(SupplymixError):
 
 
 class InfeasibleError(SupplymixError):
-    """No plan meets the demand, the capacities and the floors."""
+    """No plan meets the demand, the capacities, the hard rules and the floors."""
 
     exit_status = 3
+
+
+class OutOfTimeError(SupplymixError):
+    def __str__(self) -> str:
+        return "No plan was found within the time limit. That does not mean that there is none: allow more time."
 
 
 class TransientError(SupplymixError):

@@ -2,11 +2,12 @@
 
 import math
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 from typing import ClassVar
 
+import numpy as np
 import pandas as pd
 import pandera.pandas as pa
 
@@ -44,14 +45,37 @@ class Snapshot:
 
 @dataclass(frozen=True, eq=False)
 class Market(Guarded):
-    """What is needed and what is on offer. `measures` has the rows of `offers`, in the same order."""
+    """What is needed and what is on offer. `measures` has the rows of `offers`, in the same order.
+
+    So has `attributes`: the columns that rules name, as text. Of those, `item_columns` describe the item.
+    """
 
     offers: pd.DataFrame
     demand: pd.DataFrame
     measures: pd.DataFrame
+    breaks: pd.DataFrame
+    attributes: pd.DataFrame
+    item_columns: frozenset[str]
     warnings: tuple[str, ...]
 
-    schemas: ClassVar[Schemas] = {"offers": tables.OFFERS, "demand": tables.DEMAND, "measures": tables.MEASURES}
+    schemas: ClassVar[Schemas] = {
+        "offers": tables.OFFERS,
+        "demand": tables.DEMAND,
+        "measures": tables.MEASURES,
+        "breaks": tables.BREAKS,
+    }
+
+
+@dataclass(frozen=True, eq=False)
+class Best(Guarded):
+    """A criterion's best plan, also as the columns of the feasible set, and by how much another might be better."""
+
+    plan: pd.DataFrame
+    columns: np.ndarray
+    gap: float
+    timed_out: bool
+
+    schemas: ClassVar[Schemas] = {"plan": tables.PLAN}
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +86,9 @@ class Payoff(Guarded):
     matrix: pd.DataFrame
     bounds: pd.DataFrame
     warnings: tuple[str, ...]
+    starts: tuple[np.ndarray, ...] = ()
+    gap: float = 0.0  # the most by which a bound is unproven, as a part of its criterion's range
+    timed_out: bool = False
 
     schemas: ClassVar[Schemas] = {"matrix": tables.PAYOFF, "bounds": tables.BOUNDS}
 
@@ -72,14 +99,28 @@ class Payoff(Guarded):
 
 @dataclass(frozen=True)
 class Limits:
-    """When the exact search gives up: a time as `time.time()` tells it, or a number of nodes."""
+    """When to give up: a time as `time.time()` tells it, and a number of nodes for the exact search.
+
+    `each` is the seconds that one task of a fan-out may take from when it starts.
+    """
 
     deadline: float = math.inf
     nodes: float = math.inf
+    each: float = math.inf
 
     @classmethod
     def from_now(cls, seconds: float | None) -> "Limits":
         return cls(math.inf if seconds is None else time.time() + seconds)
+
+    def share(self, part: float) -> "Limits":
+        """That part of the time that is left."""
+        return replace(self, deadline=min(self.deadline, time.time() + part * (self.deadline - time.time())))
+
+    def in_rounds(self, rounds: int) -> "Limits":
+        return replace(self, each=(self.deadline - time.time()) / max(1, rounds))
+
+    def started(self) -> "Limits":
+        return Limits(min(self.deadline, time.time() + self.each), self.nodes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +138,7 @@ class Solution(Guarded):
     bound: float | None = None
     gap: float = 0.0
     stopped_early: bool = False
+    timed_out: bool = False
     nodes: int | None = None
 
     schemas: ClassVar[Schemas] = dict.fromkeys(("plan", "unrounded", "without_aspirations"), tables.PLAN)

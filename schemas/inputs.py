@@ -12,18 +12,24 @@ KEYS = {
     "demand": ("item",),
     "suppliers": ("supplier",),
     "priorities": ("criterion",),
+    "price_breaks": ("item", "supplier", "min_quantity"),
     "plan": ("item", "supplier"),  # not a study's table, but a plan to be scored
 }
-WITH_QUANTITY = ("demand", "plan")
+# The tables whose numbers must all be filled in, and those numbers.
+FIGURES = {"demand": ("quantity",), "plan": ("quantity",), "price_breaks": ("min_quantity", "unit_price")}
 PRICE, TRANSPORT, CAPACITY = "unit_price", "transport_cost", "capacity"
-MONEY = (PRICE, TRANSPORT)
+MIN_ORDER, PACK, FIXED = "min_order", "pack_size", "fixed_cost"
+TOTAL_CAPACITY, SUPPLIER_FIXED = "total_capacity", "supplier_fixed_cost"
+MONEY = (PRICE, TRANSPORT, FIXED, SUPPLIER_FIXED)
 CURRENT, PAID = "current_quantity", "paid_price"
+OWN_NUMBERS = {"offers": {CAPACITY, MIN_ORDER, PACK, FIXED, CURRENT}, "suppliers": {TOTAL_CAPACITY, SUPPLIER_FIXED}}
+UNITS = (CAPACITY, MIN_ORDER, PACK, TOTAL_CAPACITY, "quantity", "min_quantity")
 
 # What deliveries add to the offers, beside prices and capacity.
 FROM_HISTORY = ("units_received", "units_late", "units_rejected", "deliveries", PAID)
 DELIVERY_REQUIRED = ("supplier", "item", "quantity", "delivery_date")
 DELIVERY_MONEY = (PRICE, "amount", "freight")
-DELIVERY_NUMBERS = ("quantity", "rejected", *DELIVERY_MONEY)
+DELIVERY_NUMBERS = ("quantity", "rejected", "price_unit", *DELIVERY_MONEY)
 DELIVERY_DATES = ("delivery_date", "due_date")
 DELIVERY_COLUMNS = ("supplier", "item", *DELIVERY_NUMBERS, *DELIVERY_DATES, "currency")
 
@@ -35,12 +41,6 @@ LARGEST = 1e15
 
 # A count that cannot exceed another, checked where the criteria read both.
 PARTS_OF_A_WHOLE = [(prefix + part, prefix + "received") for prefix in ("units_", "") for part in ("rejected", "late")]
-
-# Columns that would change the award but that the model does not apply, with the value that has no effect.
-NOT_APPLIED: dict[str, dict[str, str | None]] = {
-    "offers": {"min_order": "0", "pack_size": "1", "fixed_cost": "0"},
-    "suppliers": {"total_capacity": None, "supplier_fixed_cost": "0"},
-}
 
 
 @dataclass(frozen=True)
@@ -55,18 +55,15 @@ class ColumnUse:
     def of(cls, criteria: Mapping[str, Measure], terms: Iterable[str], *, history: bool = False) -> "ColumnUse":
         numbers = {name for c in criteria.values() if not c.rating for name in c.columns} - {SPEND}
         ratings = {c.rating for c in criteria.values() if c.rating}
-        return cls(frozenset(numbers | {*MONEY, *FROM_HISTORY * history}), frozenset(ratings), tuple(terms))
+        return cls(frozenset(numbers | {PRICE, TRANSPORT, *FROM_HISTORY * history}), frozenset(ratings), tuple(terms))
 
     def numbers_in(self, table: str) -> frozenset[str]:
-        if table in WITH_QUANTITY:
-            return frozenset({"quantity"})
-        by_table = {"offers": self.numbers | {CAPACITY, CURRENT}, "suppliers": self.numbers}
-        return frozenset(by_table.get(table, ()))
+        return self.numbers | OWN_NUMBERS[table] if table in OWN_NUMBERS else frozenset(FIGURES.get(table, ()))
 
     def terms_in(self, table: str, columns: Iterable[str]) -> frozenset[str]:
         if table == "priorities":
             return frozenset(columns) - {"criterion"} - NOT_EXPERTS
-        return frozenset() if table in WITH_QUANTITY else self.ratings
+        return frozenset() if table in FIGURES else self.ratings
 
     def unread_in(self, table: str, columns: Collection[str]) -> list[str]:
         read = {*KEYS[table], *self.numbers_in(table), *self.terms_in(table, columns)}
@@ -82,11 +79,11 @@ def input_schema(table: str, columns: Iterable[str], use: ColumnUse) -> pa.DataF
         pa.Check(lambda values: values <= LARGEST, error="too_large"),
     ]
     known_term = pa.Check(lambda values: values.isin(use.terms), error="unknown_term")
-    declared = {name: pa.Column(float, sensible, nullable=table not in WITH_QUANTITY) for name in sorted(numbers)}
+    declared = {name: pa.Column(float, sensible, nullable=table not in FIGURES) for name in sorted(numbers)}
     declared |= {
         name: pa.Column(str, known_term, nullable=True) for name in sorted(use.terms_in(table, columns) & set(columns))
     }
-    declared |= {name: pa.Column(str) for name in KEYS[table]}
+    declared |= {name: pa.Column(str) for name in KEYS[table] if name not in numbers}
     across = [_at_most(part, whole) for part, whole in PARTS_OF_A_WHOLE if part in numbers and whole in numbers]
     keys = list(KEYS[table])
     across.append(

@@ -1,6 +1,8 @@
 """The optimisation problem as matrices, which cross hand-offs where a Pyomo model cannot."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -9,7 +11,9 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from supplymix.schemas import tables
-from supplymix.schemas.handoffs import Market, Schemas
+from supplymix.schemas.handoffs import Limits, Market, Schemas
+from supplymix.schemas.prices import Prices
+from supplymix.schemas.rules import Group, Rule
 from supplymix.schemas.study import Study
 
 Vector = NDArray[np.float64]
@@ -18,7 +22,10 @@ Mask = NDArray[np.bool_]
 
 @dataclass(frozen=True, eq=False)
 class Program:
-    """row_lower ≤ matrix·x ≤ row_upper and lower ≤ x ≤ upper. The solver sees x in multiples of `unit`."""
+    """row_lower ≤ matrix·x ≤ row_upper and lower ≤ x ≤ upper. The solver sees x in multiples of `unit`.
+
+    `leading` marks the integer columns that span items: the choices of supplier.
+    """
 
     matrix: sparse.csc_array
     row_lower: Vector
@@ -26,15 +33,17 @@ class Program:
     lower: Vector
     upper: Vector
     unit: Vector
+    integer: Mask
+    leading: Mask | None = None
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Problem(tables.Guarded):
-    """The feasible set, with a column for each offer of `market`, and how each criterion sees a plan.
+    """The feasible set, whose first columns are the offers of `market`, and how each criterion sees a plan.
 
     A criterion's value is Z = ideal − σ · loss·x. `loss` is how much worse an offer is than its item's best,
-    so the solver never has to find a small difference between two large numbers. `loss` and `ideal` hold
-    only the criteria of some weight.
+    so the solver never has to find a small difference between two large numbers. `loss`, `ideal` and `reach` (the R
+    of the tie rule) hold only the criteria of some weight. `starts` are plans that are known to hold.
     """
 
     study: Study
@@ -42,18 +51,42 @@ class Problem(tables.Guarded):
     weights: pd.DataFrame
     feasible: Program
     item_demand: Vector
+    steps: Vector  # the least by which each offer's quantity can change
     total_demand: float
+    groups: list[Group]
+    overbought: pd.DataFrame
     loss: dict[str, Vector]
     ideal: dict[str, float]
+    reach: dict[str, float]
     tie_rule: Vector
+    spend: Vector
+    limits: Limits
     warnings: tuple[str, ...]
+    starts: tuple[Vector, ...] = ()
+    timed_out: bool = False
 
-    schemas: ClassVar[Schemas] = {"weights": tables.WEIGHTS}
+    schemas: ClassVar[Schemas] = {"weights": tables.WEIGHTS, "overbought": tables.OVERBOUGHT}
 
     @property
     def graded(self) -> list[str]:
         """The criteria that take part: those of some weight."""
         return list(self.loss)
+
+    @property
+    def is_plain(self) -> bool:
+        """Only demand and the offers' capacities limit a plan."""
+        return not self.groups and len(self.feasible.lower) == len(self.item_demand)
+
+    @cached_property
+    def prices(self) -> Prices:
+        return Prices(self.study, self.market)
+
+    @cached_property
+    def rules(self) -> list[Rule]:
+        """The study's, after the one for the suppliers' total capacities."""
+        return list(
+            ({it.rule.name: it.rule for it in self.groups[:1]} | {it.name: it for it in self.study.rules}).values()
+        )
 
     def in_total(self, criterion: str, stated: float | None) -> float | None:
         """A pin or a target as a total over the demand. Per unit of no demand, it says nothing."""
@@ -61,11 +94,42 @@ class Problem(tables.Guarded):
             return stated
         return stated * self.total_demand if self.total_demand else None
 
-    def plan(self, quantities: Vector) -> pd.DataFrame:
-        offers = self.market.offers[["supplier", "item"]]
+    def plan(self, x: Vector) -> pd.DataFrame:
+        offers, quantities = self.market.offers[["supplier", "item"]], x[: len(self.item_demand)]
         return tables.PLAN.validate(offers.assign(quantity=quantities)[quantities > 0].reset_index(drop=True))
 
+    def quantities(self, plan: pd.DataFrame) -> Vector:
+        """For each offer."""
+        lines = self.market.offers[["supplier", "item"]].merge(plan, "left", ["supplier", "item"])
+        return lines["quantity"].fillna(0).to_numpy()
+
     def values(self, plan: pd.DataFrame) -> "pd.Series[float]":
-        """Z = Σ measure × quantity, for every criterion."""
+        """Z = Σ measure × quantity, with price breaks and fixed costs, for every criterion."""
         measures = self.market.measures.reindex(pd.MultiIndex.from_frame(plan[["supplier", "item"]]))
-        return measures.mul(plan["quantity"].to_numpy(), axis=0).sum(skipna=False)
+        values = measures.mul(plan["quantity"].to_numpy(), axis=0).sum(skipna=False)
+        if not self.prices.are_plain:
+            quantities = self.quantities(plan)
+            for name in self.study.criteria:
+                valuation = self.prices.valuation(name)
+                values[name] += self.prices.extras(valuation, quantities).sum()
+                values[name] += self.prices.supplier_costs(quantities).sum() * valuation.with_fixed
+        return values
+
+    def last_resorts(self) -> Iterator[Vector]:
+        """Costs that choose among plans which the criteria cannot tell apart: the cheapest, then by supplier's name."""
+        offers, helpers = self.market.offers, (0, len(self.spend) - len(self.item_demand))
+        yield np.pad(np.where(offers["unit_spend"].isna(), 1.0, 0.0), helpers)
+        yield self.spend
+        # Roots of the rank, differing by item, so that no two ways of swapping units come out equal.
+        rank = offers.groupby("item").cumcount().to_numpy()
+        yield np.pad(np.sqrt(rank * (1 + np.pi / (1 + pd.factorize(offers["item"])[0]))), helpers)
+
+    def without_dust(self, x: Vector) -> Vector:
+        """The solver's answer less its last-digit noise, which would show as an order of 1e-12 units."""
+        count = len(self.item_demand)
+        quantities, most, noise = x[:count], self.feasible.upper[:count], 1e-11 * self.item_demand
+        if not self.is_plain:
+            quantities = np.array([float(f"{it:.13g}") for it in quantities])
+        for mark in (np.round(quantities), most):
+            quantities = np.where(np.abs(quantities - mark) <= np.minimum(noise, 1e-4), mark, quantities)
+        return np.concatenate([np.clip(quantities, 0, most), x[count:]])

@@ -57,6 +57,11 @@ class Result(tables.Guarded):
     weights: pd.DataFrame
     measures: pd.DataFrame
     payoff: pd.DataFrame
+    rules: pd.DataFrame
+    rule_groups: pd.DataFrame
+    overbought: pd.DataFrame
+    timed_out: bool = False
+    bounds_gap: float = 0.0
     current: Current | None = None
     version: int | None = None
     created: datetime | None = None
@@ -74,6 +79,9 @@ class Result(tables.Guarded):
         "weights": tables.WEIGHTS,
         "measures": tables.MEASURES,
         "payoff": tables.PAYOFF,
+        "rules": tables.RULES,
+        "rule_groups": tables.RULE_GROUPS,
+        "overbought": tables.OVERBOUGHT,
     }
 
     @property

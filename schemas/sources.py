@@ -9,7 +9,7 @@ from pydantic import Field, field_validator, model_validator
 
 from supplymix.schemas.fields import Amount, ColumnName, Name, Number, OneOrMore, Settings, Values
 
-TableName = Literal["offers", "demand", "suppliers", "priorities", "deliveries"]
+TableName = Literal["offers", "demand", "suppliers", "priorities", "price_breaks", "deliveries"]
 
 
 class TableSource(Settings):

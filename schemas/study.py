@@ -7,6 +7,7 @@ from pydantic import Field, field_validator, model_validator
 from supplymix.schemas.errors import Fault, InputError, did_you_mean
 from supplymix.schemas.fields import Amount, ColumnName, Fraction, Name, Settings, later
 from supplymix.schemas.names import column_key
+from supplymix.schemas.rules import Rule
 from supplymix.schemas.sources import History, TableName, TableSource
 from supplymix.schemas.wording import listed
 
@@ -148,6 +149,8 @@ class Study(Settings):
     alpha: Fraction = 0.5
     scale: dict[Name, Term] = Field(default=DEFAULT_SCALE, min_length=1)
     criteria: dict[Name, Criterion] = {}  # ingest chooses them if none are declared
+    price_breaks: Literal["all-units", "incremental"] = later("all-units")
+    rules: tuple[Rule, ...] = later(())
     history: History | None = later(None)
     tables: dict[TableName, TableSource] = {}
 
@@ -155,6 +158,20 @@ class Study(Settings):
     @classmethod
     def _empty_section(cls, given: Any) -> Any:
         return {} if given is None else given
+
+    @field_validator("rules", mode="before")
+    @classmethod
+    def _no_rules(cls, given: Any) -> Any:
+        return () if given is None else given
+
+    @field_validator("rules")
+    @classmethod
+    def _named_rules(cls, given: tuple[Rule, ...]) -> tuple[Rule, ...]:
+        rules = tuple(it.model_copy(update={"name": it.name or f"rule {n}"}) for n, it in enumerate(given, start=1))
+        names = ["total_capacity", "min_order", "pack_size", *(rule.name for rule in rules)]
+        if taken := [name for name in names if names.count(name) > 1]:
+            raise ValueError(f"the name '{taken[0]}' is taken, by another rule or a column. Give each rule its own.")
+        return rules
 
     @field_validator("scale")
     @classmethod

@@ -35,12 +35,23 @@ DELIVERED = pa.DataFrameSchema(
 
 # An empty capacity is no limit; an empty unit_spend is an offer with no price. unit_paid is unit_spend at the price
 # that the deliveries show.
-OFFER_FIGURES = ("capacity", "unit_spend", "current_quantity", "unit_paid", "deliveries")
+OFFER_FIGURES = (
+    *("capacity", "min_order", "pack_size", "total_capacity"),
+    *("unit_price", "unit_spend", "fixed_cost", "supplier_fixed_cost"),
+    *("current_quantity", "unit_paid", "deliveries"),
+)
 OFFERS = pa.DataFrameSchema(
     _OFFER | dict.fromkeys(OFFER_FIGURES, _AMOUNT),
     unique=["supplier", "item"],
     strict=True,
     name="offers",
+)
+
+BREAKS = pa.DataFrameSchema(
+    _OFFER | dict.fromkeys(("min_quantity", "unit_price"), pa.Column(float, _NOT_NEGATIVE)),
+    unique=["supplier", "item", "min_quantity"],
+    strict=True,
+    name="breaks",
 )
 
 DEMAND = pa.DataFrameSchema(
@@ -110,6 +121,34 @@ CRITERIA = pa.DataFrameSchema(
 )
 
 CURRENT_CRITERIA = CRITERIA.select_columns(["name", "value", "average", "satisfaction"])
+
+# `value` is that of the group nearest its limit. The figures without the rule are there only on request.
+RULES = pa.DataFrameSchema(
+    {"name": pa.Column(str, unique=True), "limit": pa.Column(str), "min": _AMOUNT, "max": _AMOUNT}
+    | {"soft": pa.Column(bool), "value": _AMOUNT, "binds": pa.Column(bool), "bent": pa.Column(bool)}
+    | {"spend_without": _AMOUNT, "score_without": _AMOUNT},
+    strict=True,
+    name="rules",
+)
+
+# The groups that rest on a limit or are past it. `group` is empty for a rule that has only one.
+RULE_GROUPS = pa.DataFrameSchema(
+    {
+        "rule": pa.Column(str),
+        "group": pa.Column(str, nullable=True),
+        "end": pa.Column(str, pa.Check.isin(["min", "max"])),
+    }
+    | {"bound": pa.Column(float, _NOT_NEGATIVE), "value": pa.Column(float, _FINITE), "bent": pa.Column(bool)},
+    strict=True,
+    name="rule_groups",
+)
+
+OVERBOUGHT = pa.DataFrameSchema(
+    {"item": pa.Column(str, unique=True), "demand": _AMOUNT, "quantity": _AMOUNT},
+    checks=pa.Check(lambda table: table["quantity"] > table["demand"], error="above the demand"),
+    strict=True,
+    name="overbought",
+)
 
 
 def typed(table: pd.DataFrame, schema: pa.DataFrameSchema) -> pd.DataFrame:

@@ -30,6 +30,7 @@ class Violation:
     supplier: str | None = None
     item: str | None = None
     criterion: str | None = None
+    rule: str | None = None
     limit: float | None = None
     found: float | None = None
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import pandas as pd
 
+from supplymix.schemas.errors import OutOfTimeError
 from supplymix.schemas.handoffs import Payoff, Snapshot, Solution
 from supplymix.schemas.problem import Problem, Vector
 from supplymix.schemas.verdicts import Appraisal
@@ -14,7 +15,7 @@ from supplymix.tasks.optimize.goals import goals_of, no_aims
 from supplymix.tasks.optimize.optimum import try_to_optimise
 from supplymix.tasks.optimize.solver import SolverError
 from supplymix.tasks.valuation import levels_of
-from supplymix.tasks.verify import verify, violations
+from supplymix.tasks.verify.stage import verify, violations
 
 # In φ. A smaller gain counts only with a real change of plan: otherwise it is the rounding in a written plan.
 NOTICEABLE = 1e-4
@@ -33,7 +34,7 @@ def appraise(
     ]
     try:
         answer = try_to_optimise(problem, held, [no_aims], whole=snapshot.study.quantities == "whole")
-    except SolverError:
+    except (SolverError, OutOfTimeError):
         return Appraisal(result, broken, None, None)
     if answer is None:
         return Appraisal(result, broken, False, None)
@@ -46,7 +47,7 @@ def appraise(
 
 
 def _beats(problem: Problem, plan: pd.DataFrame, quantities: Vector, gains: list[float]) -> bool:
-    written = problem.market.offers.merge(plan, "left", ["supplier", "item"])["quantity"].fillna(0).to_numpy()
-    moved = (abs(quantities - written) > 1e-4 * problem.item_demand).any()
+    written = problem.quantities(plan)
+    moved = (abs(quantities[: len(written)] - written) > 1e-4 * problem.item_demand).any()
     most = max(gains, default=0)
     return most > NOTICEABLE or bool(moved and most > 100 * _NOISE and min(gains) > -_NOISE)

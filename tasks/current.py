@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 
 from supplymix.schemas.handoffs import Payoff
@@ -11,6 +12,7 @@ from supplymix.schemas.result import Current
 from supplymix.schemas.tables import CURRENT_CRITERIA, typed
 from supplymix.schemas.wording import counted, listed
 from supplymix.tasks import grades
+from supplymix.tasks.rules.groups import current_quantities
 from supplymix.tasks.valuation import DECIMALS, levels_of, priced, score_of, total_spend
 
 _PAIR = ["supplier", "item"]
@@ -19,12 +21,11 @@ _PAIR = ["supplier", "item"]
 def current_split(problem: Problem, payoff: Payoff, plan: pd.DataFrame) -> Current | None:
     """An item with no current supplier keeps the plan's lines, so that it adds nothing to the difference."""
     offers = problem.market.offers
-    now = offers["current_quantity"].fillna(0)
-    total = now.groupby(offers["item"]).transform("sum")
-    held = offers["item"][(total > 0) & (problem.item_demand > 0)].unique()
+    now = np.nan_to_num(current_quantities(problem.market, problem.item_demand))
+    held = offers["item"][now > 0].unique()
     if not len(held):
         return None
-    split = problem.plan((now * (problem.item_demand / total)).fillna(0).to_numpy())
+    split = problem.plan(now)
     split = pd.concat([split, plan[~plan["item"].isin(held)]]).sort_values(["item", "supplier"], ignore_index=True)
     allocation, values, levels = priced(problem, split), problem.values(split), levels_of(problem, payoff, split)
     criteria = pd.DataFrame(
@@ -49,7 +50,10 @@ def current_split(problem: Problem, payoff: Payoff, plan: pd.DataFrame) -> Curre
 
 def _paid(lines: pd.DataFrame, held: list[str]) -> float | None:
     """Today's split at the prices that the deliveries show, where the offers may quote others."""
-    paid = (lines["quantity"] * lines["unit_paid"]).where(lines["item"].isin(held))
+    fixed = lines["fixed_cost"].fillna(0) + lines["supplier_fixed_cost"].fillna(0) * (
+        lines["quantity"] / lines.groupby("supplier")["quantity"].transform("sum")
+    )
+    paid = (lines["quantity"] * lines["unit_paid"] + fixed).where(lines["item"].isin(held))
     total = math.fsum(paid.fillna(lines["spend"]))
     return None if paid.isna().all() or math.isnan(total) else float(f"{total:.14g}")
 

@@ -1,6 +1,5 @@
 """The cells, rows and settings in which two versions' inputs differ."""
 
-import json
 from collections.abc import Iterator
 from typing import Any
 
@@ -16,11 +15,15 @@ Rows = dict[tuple[str, ...], dict[str, Any]]
 
 def edits_between(before: StoredInputs, after: StoredInputs) -> Iterator[Edit]:
     # Through the model, so that a setting which a later release added, at its default, is no change.
-    yield from _settings(
-        *(json.loads(Study.model_validate_json(it.settings).model_dump_json()) for it in (before, after))
-    )
+    yield from _settings(_as_data(before), _as_data(after))
     for table in KEYS:
         yield from _rows(table, _by_key(before, table), _by_key(after, table))
+
+
+def _as_data(inputs: StoredInputs) -> dict[str, Any]:
+    study = Study.model_validate_json(inputs.settings)
+    rules = {rule.name: rule.model_dump(mode="json", exclude={"name"}) for rule in study.rules}
+    return study.model_dump(mode="json") | {"rules": rules, "price_breaks": study.price_breaks}
 
 
 def _settings(old: Any, new: Any, path: tuple[str, ...] = ()) -> Iterator[Edit]:
@@ -42,7 +45,7 @@ def _by_key(inputs: StoredInputs, table: str) -> Rows:
     """Each row's cells that are not empty."""
     rows = {}
     for record in inputs.tables.get(table, pd.DataFrame()).to_dict("records"):
-        key = tuple(record.pop(column) for column in KEYS[table])
+        key = tuple(f"{it:.15g}" if isinstance(it, float) else it for it in map(record.pop, KEYS[table]))
         rows[key] = {str(column): cell for column, cell in record.items() if cell == cell}
     return rows
 

@@ -12,6 +12,7 @@ from supplymix.schemas.tables import CRITERIA, typed
 from supplymix.schemas.wording import apart, listed, quoted
 from supplymix.tasks import grades
 from supplymix.tasks.current import current_split, thin_history
+from supplymix.tasks.rules.standing import bends, rule_tables
 from supplymix.tasks.valuation import DECIMALS, Levels, levels_of, priced, score_of, total_spend
 
 
@@ -20,15 +21,17 @@ def grade_solution(snapshot: Snapshot, problem: Problem, payoff: Payoff, solutio
     allocation, free = priced(problem, solution.plan), solution.without_aspirations
     ordered, unrounded = levels_of(problem, payoff, solution.plan), levels_of(problem, payoff, solution.unrounded)
     unbound = ordered if free is None else levels_of(problem, payoff, free)
-    criteria = _criteria(problem, payoff, solution, ordered, unrounded, aspirations_matter=unbound != ordered)
+    criteria = _criteria(problem, payoff, solution, ordered, unrounded, unbound)
+    rules, rule_groups = rule_tables(problem, problem.quantities(solution.plan), problem.quantities(solution.unrounded))
+    timed_out = problem.timed_out or payoff.timed_out or solution.timed_out
     score = score_of(problem, ordered)
     warnings = [*snapshot.warnings, *problem.market.warnings, *problem.warnings, *payoff.warnings]
     warnings += _unused_settings(study) if solution.method == study.method else []
-    warnings += [*_shortfalls(criteria, unrounded), *thin_history(problem, allocation)]
+    warnings += [*bends(problem, rule_groups), *_shortfalls(criteria, unrounded), *thin_history(problem, allocation)]
     if (before := score_of(problem, unrounded)) - score > 0.01:
         warnings.append(f"Whole units lower the score from {before:.3f} to {score:.3f}.")
     if solution.stopped_early:
-        search = "The search" if solution.bound is not None else "The search for whole units"
+        search = "The search" if solution.bound is not None or solution.timed_out else "The search for whole units"
         warnings.append(
             f"{search} stopped at its limit. The plan is valid, but another's objective might be better "
             f"by up to {solution.gap:.2g}."
@@ -38,7 +41,7 @@ def grade_solution(snapshot: Snapshot, problem: Problem, payoff: Payoff, solutio
         currency=study.currency,
         method=solution.method.name if solution.method else "none",
         quantities=study.quantities,
-        status="time_limit" if solution.stopped_early else "optimal",
+        status="time_limit" if solution.stopped_early or timed_out else "optimal",
         gap=solution.gap,
         objective=solution.objective,
         bound=solution.bound,
@@ -53,6 +56,11 @@ def grade_solution(snapshot: Snapshot, problem: Problem, payoff: Payoff, solutio
         weights=problem.weights,
         measures=problem.market.measures,
         payoff=payoff.matrix,
+        rules=rules,
+        rule_groups=rule_groups,
+        overbought=problem.overbought,
+        timed_out=timed_out,
+        bounds_gap=payoff.gap,
         current=current_split(problem, payoff, solution.plan),
     )
 
@@ -63,8 +71,7 @@ def _criteria(
     solution: Solution,
     ordered: Levels,
     unrounded: Levels,
-    *,
-    aspirations_matter: bool,
+    unbound: Levels,
 ) -> pd.DataFrame:
     values, bought = problem.values(solution.plan), solution.plan["quantity"].sum()
     aspires = bool(solution.method and solution.method.has_aspirations)
@@ -86,6 +93,8 @@ def _criteria(
             aspiration = grades.level_for(criterion.aspiration) if aspires else None
             floor = grades.level_for(criterion.min_satisfaction)
             movable = not payoff.bounds["constant"][name]
+            # Where whole choices are made, a plan can overshoot the aspiration that brought it there.
+            reached = min(lowest, unbound[name]) if problem.feasible.integer.any() else lowest
             short = aspiration is not None and phi < aspiration - grades.TOLERANCE
             row |= {
                 "lower": payoff.bounds["lower"][name],
@@ -94,7 +103,7 @@ def _criteria(
                 "linear_satisfaction": round(grades.linear(phi), DECIMALS),
                 "aspiration": criterion.aspiration if aspires else None,
                 "shortfall": criterion.aspiration - grade if short else 0.0,
-                "aspiration_binds": movable and aspiration is not None and lowest <= aspiration and aspirations_matter,
+                "aspiration_binds": movable and aspiration is not None and reached <= aspiration and unbound != ordered,
                 "floor_binds": movable and floor is not None and lowest <= floor,
             }
         rows.append(row)

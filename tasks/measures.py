@@ -7,12 +7,13 @@ import pandas as pd
 
 from supplymix.schemas.errors import Fault, InputError
 from supplymix.schemas.handoffs import Market, Snapshot
-from supplymix.schemas.inputs import CAPACITY, CURRENT, PAID, PRICE, TRANSPORT
+from supplymix.schemas.inputs import OWN_NUMBERS, PAID, PRICE, TRANSPORT
 from supplymix.schemas.study import SPEND, Criterion, Study
-from supplymix.schemas.tables import OFFERS
+from supplymix.schemas.tables import BREAKS, OFFERS, typed
 from supplymix.schemas.wording import counted, listed, quoted
 from supplymix.tasks import duck, fuzzy
 from supplymix.tasks.ingest.snapshot import columns_of, open_snapshot
+from supplymix.tasks.rules.attributes import attributes, item_columns
 
 
 def derive_measures(snapshot: Snapshot) -> Market:
@@ -21,6 +22,14 @@ def derive_measures(snapshot: Snapshot) -> Market:
         sql = _Query(study, columns_of(connection, "offers"), columns_of(connection, "suppliers"))
         rows = connection.execute(sql.text()).df().astype({"supplier": "str", "item": "str"})
         demand = connection.execute("SELECT item, quantity FROM snapshot.demand ORDER BY item").df()
+        breaks = (
+            connection.execute("FROM snapshot.price_breaks").df()
+            if "price_breaks" in snapshot.files
+            else pd.DataFrame()
+        )
+        cells, of_item = (
+            _for_rules(connection, snapshot) if study.rules else (pd.DataFrame(index=rows.index), frozenset())
+        )
 
     measures = pd.DataFrame(
         {name: rows[f"measure_{n}"].to_numpy(dtype=float) for n, name in enumerate(study.criteria)},
@@ -29,7 +38,25 @@ def derive_measures(snapshot: Snapshot) -> Market:
     if faults := list(_unmeasured(measures, snapshot)):
         raise InputError(faults)
     warnings = (*_stand_ins(rows, study), *_doubtful_money(rows, sql))
-    return Market(rows[list(OFFERS.columns)], demand.astype({"item": "str"}), measures, warnings)
+    return Market(
+        rows[list(OFFERS.columns)],
+        demand.astype({"item": "str"}),
+        measures,
+        typed(breaks, BREAKS),
+        cells,
+        of_item,
+        warnings,
+    )
+
+
+def _for_rules(connection: duck.Connection, snapshot: Snapshot) -> tuple[pd.DataFrame, frozenset[str]]:
+    tables: dict[str, pd.DataFrame] = {
+        it: connection.execute(f"FROM snapshot.{it}").df() for it in ("suppliers", "demand") if it in snapshot.files
+    }
+    query = "FROM snapshot.offers SEMI JOIN snapshot.demand USING (item) ORDER BY item, supplier"
+    tables["offers"] = connection.execute(query).df()
+    columns = dict.fromkeys(column for rule in snapshot.study.rules for column in rule.columns)
+    return attributes(tables["offers"], tables, columns), item_columns(tables)
 
 
 class _Query:
@@ -44,15 +71,16 @@ class _Query:
 
     def text(self) -> str:
         criteria = list(enumerate(self.study.criteria.values()))
+        own = [f"{self._own(it, table)} AS {it}" for table, columns in OWN_NUMBERS.items() for it in sorted(columns)]
         past = self._own if self.study.history else lambda _: "NULL::DOUBLE"
         suppliers = "LEFT JOIN snapshot.suppliers USING (supplier)" if self.holders["suppliers"] else ""
         return f"""
             WITH given AS (
-                SELECT offers.supplier, offers.item, {self._own(CAPACITY)} AS capacity,
-                    {self._own(CURRENT)} AS current_quantity, {past("deliveries")} AS deliveries,
+                SELECT offers.supplier, offers.item, {", ".join(own)},
+                    {past("deliveries")} AS deliveries,
                     {past(PAID)} + coalesce({self._column(TRANSPORT)}, 0) AS unit_paid,
                     {self._column(SPEND)} AS unit_spend,
-                    {self._column(PRICE)} AS price, {self._column(TRANSPORT)} AS transport,
+                    {self._column(PRICE)} AS unit_price, {self._column(TRANSPORT)} AS transport,
                     {", ".join(f"{self._given(it)} AS given_{n}" for n, it in criteria)}
                 FROM snapshot.offers {suppliers}
                 WHERE offers.item IN (SELECT item FROM snapshot.demand)
@@ -66,9 +94,9 @@ class _Query:
             ORDER BY item, supplier
         """
 
-    def _own(self, name: str) -> str:
+    def _own(self, name: str, table: str = "offers") -> str:
         """A version stored before a column had a meaning may hold it as text, which then played no part."""
-        return f"offers.{name}" if self.holders["offers"].get(name) == "DOUBLE" else "NULL::DOUBLE"
+        return f"{table}.{name}" if self.holders[table].get(name) == "DOUBLE" else "NULL::DOUBLE"
 
     def _column(self, name: str) -> str:
         """The offer's own cell, or else its supplier's."""
@@ -151,9 +179,9 @@ def _doubtful_money(rows: pd.DataFrame, sql: _Query) -> Iterator[str]:
     if not sql.has(PRICE):
         yield f"The offers have no {PRICE}, so the spend is not known."
         return
-    if (unpriced := rows["price"].isna()).any():
+    if (unpriced := rows[PRICE].isna()).any():
         yield f"{PRICE} is empty in {_offers(rows[unpriced])}; an award there leaves the spend unknown."
-    if (free := rows["price"] == 0).any():
+    if (free := rows[PRICE] == 0).any():
         yield f"{PRICE} is 0 in {_offers(rows[free])}."
     if sql.has(TRANSPORT) and (carried := rows["transport"].isna()).any():
         yield f"{TRANSPORT} is empty in {_offers(rows[carried])}; spend counts no transport there."

@@ -17,9 +17,10 @@ from supplymix.tasks.optimize.problem import build_problem
 from supplymix.tasks.optimize.solve import solve
 from supplymix.tasks.patience import RETRY_DELAYS
 from supplymix.tasks.report.prefect_artifacts import publish_comparison, publish_result
+from supplymix.tasks.rule_costs import solve_without
 from supplymix.tasks.store.write import reuse_version, save_version
 from supplymix.tasks.trial import try_method
-from supplymix.tasks.verify import verify
+from supplymix.tasks.verify.stage import verify
 from supplymix.tasks.weights import compute_weights
 
 _NAMES: dict[Callable[..., Any], tuple[str, str]] = {
@@ -32,6 +33,7 @@ _NAMES: dict[Callable[..., Any], tuple[str, str]] = {
     solve: ("solve", "Solve the goal programme"),
     grade_solution: ("grade", "Grade the plan"),
     verify: ("check", "Check the plan"),
+    solve_without: ("rule-cost", "Solve without {rule}"),
     try_method: ("method", "Solve {method}"),
     publish_comparison: ("publish-comparison", "Publish the artifacts"),
     reuse_version: ("reuse", "Look for an unchanged version"),

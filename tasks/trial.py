@@ -8,7 +8,7 @@ from supplymix.schemas.result import Result
 from supplymix.schemas.study import MethodName
 from supplymix.tasks.grading import grade_solution
 from supplymix.tasks.optimize.solve import solve
-from supplymix.tasks.verify import verify
+from supplymix.tasks.verify.stage import verify
 
 
 @dataclass(frozen=True, eq=False)

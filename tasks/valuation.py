@@ -16,9 +16,12 @@ Levels = dict[str, float]
 
 
 def priced(problem: Problem, plan: pd.DataFrame) -> pd.DataFrame:
-    lines = plan.merge(problem.market.offers, on=["supplier", "item"], how="left")
+    """Each line with its spend, which includes its part of its supplier's fixed cost."""
+    prices, quantities = problem.prices, problem.quantities(plan)
+    extras = prices.extras(prices.valuation(None), quantities) + prices.supplier_costs(quantities)
+    lines = plan.merge(problem.market.offers.assign(extras=extras), on=["supplier", "item"], how="left")
     # To 14 digits, so that 2,750 at 24.80 is 68,200 and not 68,199.99999999999.
-    spend = [float(f"{it:.14g}") for it in lines["quantity"] * lines["unit_spend"]]
+    spend = [float(f"{it:.14g}") for it in lines["quantity"] * lines["unit_spend"] + lines["extras"]]
     return plan.assign(spend=np.array(spend, dtype=float))
 
 

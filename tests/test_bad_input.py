@@ -84,7 +84,7 @@ def test_every_fault_is_listed_at_once(case):
         ("method: hyperbolic", "method: {name: fuzzy-and, gamma: 1.5}", "method.gamma", "at most 1"),
         ("method: hyperbolic", "method: {name: fuzzy-and, gamma: -0.1}", "method.gamma", "0 or more"),
         ("method: hyperbolic", "method: {name: max-min, gamma: 0.5}", "method", "an option of fuzzy-and"),
-        ("method: hyperbolic", "rules: [{limit: spend, max: 1}]", "rules", "does not apply"),
+        ("method: hyperbolic", "scenarios: {up: {}}", "scenarios", "does not apply"),
         ("method: hyperbolic", "name: again", None, "already on line"),
         ("method: hyperbolic", "method: a: b", None, "not valid YAML"),
     ],
@@ -141,15 +141,6 @@ def test_weights_that_make_no_sense(cost, other, words):
     )
     (found,) = faults(study)
     assert words in found["message"]
-
-
-@pytest.mark.parametrize(("column", "harmless"), [("min_order", "0"), ("pack_size", "1"), ("fixed_cost", "")])
-def test_a_limit_that_would_not_be_applied_is_refused_not_ignored(column, harmless):
-    offers = f"supplier,item,unit_price,{column}\nA,Disc,1,{harmless}\nB,Disc,2,12"
-    study = write_study({"cost": COST}, offers=offers, demand="item,quantity\nDisc,1")
-    assert places(faults(study)) == [("offers.csv", 3, column)]
-    edit(study / "offers.csv", ",12", f",{harmless}")
-    assert cli("check", study).exit_code == 0
 
 
 def test_a_yaml_file_that_explodes_is_refused(case):

@@ -55,6 +55,12 @@ NOTED = {
     "read as Windows-1252": LINES.encode("cp1252"),
     "2 rows above the header": "Goods received\nPlant 1\n\n" + LINES,
     "read 'MÜLLER' as 'Müller'": LINES.replace("Müller", "MÜLLER", 1),
+    "rejected is empty in 1 line": LINES.replace("22,0,", "22,NULL,"),
+    "may have swapped their day and month": re.sub(
+        r"2024-(..)-(1[3-9]|[23].)",
+        r"\2/\1/2024",
+        LINES.replace("01-10", "01-14").replace("2024-02-01,2", "01/02/2024,2"),
+    ),
     "left out 1 line with no delivery date": LINES + "5,Total,Oil,1,1,2024-01-01,00.00.0000,,\n",
 }
 
@@ -90,6 +96,9 @@ REFUSED = {
     + "A,B,1,1,13/02/2024\nA,B,1,1,14/02/2024\nA,B,1,1,02/13/2024",
     "could be 24 February 2013 or 13 February 2024": SHORT + "A,B,1,1,24/02/13\nA,B,1,1,24/02/28",
     "column unit_price: this column is missing": SHORT.replace("unit_price", "x") + "A,B,1,1,2024-01-01",
+    "row 2, column quantity: found '1.000', which could be 1 or 1000": SHORT + "A,B,1.000,1,2024-01-01",
+    "row 3, column quantity: found -500, which": LINES.replace(",500", ",500-"),
+    "row 6, column supplier: this row repeats the header": LINES + LINES,
     "has a header but no rows": SHORT,
 }
 

@@ -133,8 +133,33 @@ def test_without_a_key_an_overlap_is_warned_of():
 def test_a_later_export_corrects_or_cancels_a_line():
     sums, warnings = summed(exports([ROWS[2].replace("1000", "900")]), ["units_received"])
     assert sums["Acme", "Disc"] == [900]
-    assert "1 line that a later file has with the same key but other figures" in warnings[0]
+    assert "1 line that a later file, by name, has with the same key but other figures" in warnings[0]
     assert ("Acme", "Disc") not in summed(exports([ROWS[2].replace("1000", "0")]))[0]
+
+
+def test_a_key_that_lost_its_leading_zeros_is_the_same_key():
+    assert summed(exports(["000" + ROWS[2], ROWS[3]]))[0] == SUMS
+
+
+def test_a_file_of_another_kind_settles_nothing():
+    study = exports([])
+    (study / "exports" / "b.csv").write_text((HEADER + "9,Best,Pad,1.000,1,,25.02.2024,0,0").replace(",", ";"))
+    assert "b.csv, row 2, column quantity: found '1.000', which could be 1 or 1000" in refused(study)
+
+
+def test_a_price_for_a_hundred():
+    lines = "supplier,item,quantity,unit_price,Per,UoM,delivery_date\nA,Disc,4,250,100,EA,2024-01-01"
+    assert [it.split("'")[1] for it in summed(history_study(lines), ["unit_price"])[1]] == ["Per", "UoM"]
+    study = history_study(lines, deliveries={"columns": {"price_unit": "Per"}})
+    assert summed(study, ["unit_price"])[0] == {("A", "Disc"): [2.5]}
+
+
+def test_what_was_paid_includes_a_supplier_that_no_longer_offers():
+    lines = "supplier,item,quantity,unit_price,delivery_date\nB,X,100,12,2024-01-01\nC,X,900,8,2024-01-01"
+    offers = "supplier,item,unit_price\nA,X,10\nB,X,12"
+    result = evaluate(history_study(lines, offers=offers, demand="item,quantity\nX,1000"))
+    assert (result.spend, result.current.spend, result.current.paid) == (10_000, 12_000, 8_400)
+    assert "it lacks 85.7% in lines that match no offer" in result.warnings[1]
 
 
 def test_a_key_that_does_not_tell_lines_apart_is_refused():

@@ -37,7 +37,11 @@ def test_the_scms_page_shows_what_is_printed():
 def test_adventureworks_in_whole_units():
     study = real_study("adventureworks")
     lines, vendors = (pd.read_csv(study / f"{it}.tsv", sep="\t") for it in ("purchase_lines", "product_vendors"))
-    lines = lines[lines["Status"] == 4].merge(vendors[vendors["ActiveFlag"] == 1], on=["Vendor", "Product"])
+    lines = lines[lines["Status"] == 4]
+    sums = (
+        lines.assign(paid=lines["ReceivedQty"] * lines["UnitPrice"]).groupby("Product")[["paid", "ReceivedQty"]].sum()
+    )
+    lines = lines.merge(vendors[vendors["ActiveFlag"] == 1], on=["Vendor", "Product"])
     result = evaluate(study)
     assert (
         result.allocation.groupby("item")["quantity"].sum().to_dict()
@@ -45,7 +49,9 @@ def test_adventureworks_in_whole_units():
     )
     assert (result.allocation["quantity"] % 1 == 0).all()
     assert result.current.spend == pytest.approx(lines["ReceivedQty"] @ lines["StandardPrice"], rel=1e-12)
-    assert result.current.paid == pytest.approx(lines["ReceivedQty"] @ lines["UnitPrice"], rel=1e-12)
+    assert result.current.paid == pytest.approx(
+        lines["ReceivedQty"] @ lines["Product"].map(sums["paid"] / sums["ReceivedQty"]), rel=1e-12
+    )
 
 
 def test_all_of_adventureworks_from_a_drafted_study():

@@ -67,7 +67,7 @@ def time_limit_option(default: float | None) -> Callable[[Callable[..., None]], 
         default=default,
         show_default=True,
         metavar="S",
-        help="Seconds after which hyperbolic-exact returns the best plan it has found.",
+        help="Seconds after which the best plan found so far is returned.",
     )
 
 

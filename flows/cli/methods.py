@@ -52,10 +52,13 @@ def compare(
 @click.argument("study", type=PATH)
 @click.argument("plan", type=PATH)
 @click.option("--all", "everything", is_flag=True, help="List every broken limit and changed line.")
+@time_limit_option(None)
 @as_of_option
 @unused("--store")
 @unused("--no-track", is_flag=True)
-def score(as_json: bool, study: Path, plan: Path, everything: bool, as_of: date | None) -> None:
+def score(
+    as_json: bool, study: Path, plan: Path, everything: bool, time_limit: float | None, as_of: date | None
+) -> None:
     """Grade PLAN, a file of supplier, item and quantity, by STUDY's criteria. Stores nothing."""
     from supplymix.flows.pipeline import Runner, score_plan
     from supplymix.tasks.ingest.locate import Source
@@ -63,6 +66,6 @@ def score(as_json: bool, study: Path, plan: Path, everything: bool, as_of: date 
     from supplymix.tasks.report.summary import ONE_SCREEN
     from supplymix.tasks.report.verdicts import appraisal_view
 
-    appraisal = score_plan(Runner(), Source(study, quiet_for=0, as_of=as_of), plan)
+    appraisal = score_plan(Runner(), Source(study, quiet_for=0, as_of=as_of), plan, time_limit)
     most = None if everything else ONE_SCREEN
     emit(as_json, lambda: appraisal_document(appraisal), lambda: appraisal_view(appraisal, plan.name, most))

@@ -34,7 +34,17 @@ def _shipped(name: str) -> Path:
 def _run_options(function: Callable[..., None]) -> Callable[..., None]:
     method = click.option("--method", metavar="M", help="Use this method in place of the study's; 'compare' shows all.")
     force = click.option("--force", is_flag=True, help="Store a new version even if nothing has changed.")
-    for option in (alert_option, no_track_option, force, store_option, time_limit_option(None), as_of_option, method):
+    costs = click.option("--rule-costs", is_flag=True, help="Also solve without each rule, to tell what it costs.")
+    for option in (
+        alert_option,
+        costs,
+        no_track_option,
+        force,
+        store_option,
+        time_limit_option(None),
+        as_of_option,
+        method,
+    ):
         function = option(function)
     return function
 
@@ -81,6 +91,7 @@ def _run(
     method: str | None,
     time_limit: float | None,
     as_of: date | None,
+    rule_costs: bool,
 ) -> None:
     from supplymix.flows.pipeline import Runner, run_study
     from supplymix.flows.tracking import tracking
@@ -91,14 +102,14 @@ def _run(
 
     name = method_named(method, "--method")
     if no_track:
-        result = run_study(Runner(), Source(study, method=name, as_of=as_of), store, force, time_limit)
+        result = run_study(Runner(), Source(study, method=name, as_of=as_of), store, force, time_limit, rule_costs)
     else:
         check_destination(store)
         with tracking():
             from supplymix.flows.evaluate_flow import evaluate_study
 
             paths = str(study.absolute()), str(store.absolute())
-            result = evaluate_study(*paths, name, force, alert_share, time_limit, as_of)
+            result = evaluate_study(*paths, name, force, alert_share, time_limit, as_of, rule_costs)
     emit(as_json, lambda: result_document(result), lambda: _summary(result, store))
 
 

@@ -1,5 +1,6 @@
 """Which column of a file is which, under the study's mapping, and which of its rows count."""
 
+import re
 from collections import Counter
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
@@ -22,21 +23,26 @@ class Filter:
 
     def dropped(self, cells: Iterable[str]) -> list[str]:
         """Those of the cells whose rows are left out."""
-        values = set(map(folded, self.values))
-        return [cell for cell in cells if (folded(cell) in values) == (self.setting == "exclude")]
+        values = set(map(_as_matched, self.values))
+        return [cell for cell in cells if (_as_matched(cell) in values) == (self.setting == "exclude")]
 
     @property
     def reason(self) -> str:
         return f"by {self.setting} on {self.header}"
 
     def warn_of_strangers(self, cells: Collection[str], label: str, findings: Findings) -> None:
-        known = set(map(folded, cells))
+        known = set(map(_as_matched, cells))
         for value in self.values:
-            if value and folded(value) not in known:
+            if value and _as_matched(value) not in known:
                 findings.warn(
                     f"{label}: {self.setting} names '{value}', which no row has in {self.header}."
                     f"{did_you_mean(value, cells)}"
                 )
+
+
+def _as_matched(cell: str) -> str:
+    """A status of 4 is often exported as 4.0."""
+    return re.sub(r"^(\d+)\.0{1,2}$", r"\1", folded(cell))
 
 
 class Columns:
@@ -78,6 +84,10 @@ class Columns:
             findings.fault(self.label, message, self.header_row, self.headers[name])
         absent = [name for name in required if name not in self.positions]
         for name in absent:
+            if taken := [it for it, position in self.positions.items() if position == self._own.get(name)]:
+                message = f"this column is mapped as {taken[0]}. Map {name} too: {self._mapping(name, 'HEADER')}."
+                findings.fault(self.label, message, self.header_row, self.headers[taken[0]])
+                continue
             near = closest(name, self.headers.values())
             findings.fault(
                 self.label,
@@ -109,3 +119,15 @@ class Columns:
 def headers_sought(required: Iterable[str], where: TableSource) -> list[str]:
     """What the header row of a file is known by."""
     return [column_key(where.columns.get(name, name)) for name in dict.fromkeys([*required, *where.columns])]
+
+
+def warn_of_units(columns: Columns, used: Collection[str], findings: Findings) -> None:
+    """Nothing is converted, so a price for 100, or a line in boxes among lines in pieces, would pass unseen."""
+    for name, header in columns.headers.items():
+        if name not in used and re.fullmatch(r"price_?(unit|per)|per|preiseinheit|peinh", name):
+            remedy = "Map it as price_unit" if columns.table == "deliveries" else "Divide the prices by it"
+            findings.warn(f"{columns.label}: '{header}' is not read, so prices count as for one unit. {remedy}.")
+        elif columns.table == "deliveries" and re.fullmatch(
+            r"uom|(order_|base_)?unit(_of_measure)?|(mengen)?einheit|meins", name
+        ):
+            findings.warn(f"{columns.label}: '{header}' is not read. Quantities add up only if each item has one unit.")

@@ -16,6 +16,7 @@ _CODES = {sign: {code} for sign, code in _DOLLARS.items()} | {
     "£": {"GBP", "EGP"},
     "¥": {"JPY", "CNY", "RMB"},
     "₹": {"INR"},
+    "RS": {"INR", "PKR", "LKR", "NPR"},
     "₩": {"KRW"},
     "₺": {"TRY"},
     "₽": {"RUB"},

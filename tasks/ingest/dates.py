@@ -13,6 +13,9 @@ ORDERS = (DAY_FIRST, MONTH_FIRST, YEAR_FIRST)
 # A time of day, with all that follows it. Also valid in DuckDB, which drops it before the distinct dates are found.
 TIME_OF_DAY = r"[ T,]+(at )?\d{1,2}:\d\d.*$"
 
+# How exports write an empty cell.
+NOTHING = ("", "NULL", "\\N", "-", "–")
+
 FIRST_DAY, LAST_DAY = date(1950, 1, 1), date(2099, 12, 31)
 _EXCEL_ZERO = date(1899, 12, 30)
 # What SAP, Dynamics, Excel and SQL Server export for 'no date'.
@@ -35,7 +38,7 @@ Readings = dict[str, date | None]
 def read_date(cell: str, date_format: str | None = None) -> Readings:
     """With a `date_format`, only that and the forms that have one meaning are read."""
     cell = re.sub(TIME_OF_DAY, "", unicodedata.normalize("NFKC", cell).strip())
-    if re.fullmatch(r"[0./ -]*", cell):
+    if cell.upper() in NOTHING or re.fullmatch(r"[0./ -]*", cell):
         return dict.fromkeys(ORDERS)
     found: Mapping[str, date | None] = {}
     if date_format:

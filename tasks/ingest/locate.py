@@ -1,6 +1,7 @@
 """Finds a study's settings and tables: on disk, in its workbook, or among the caller's data frames."""
 
 import glob
+import re
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -170,10 +171,13 @@ class Places:
         folder, path = self.source.folder or Path(), Path(pattern).expanduser()
         if (folder / path).exists() or glob.escape(pattern) == pattern:
             return [(pattern, folder / path)]
-        names = sorted(glob.glob(str(path), root_dir=folder, recursive=True))  # noqa: PTH207 (it may be absolute)
+        names = glob.glob(str(path), root_dir=folder, recursive=True)  # noqa: PTH207 (it may be absolute)
+        names.sort(key=lambda name: re.sub(r"\d+", lambda digits: digits[0].zfill(20), name))  # 9 before 10
         found = [(name, folder / name) for name in names if (folder / name).is_file() and not _is_temporary(Path(name))]
         if not found:
-            raise InputError([Fault(pattern, "matches no file. Paths start from the folder of study.yaml.")])
+            raise InputError(
+                [Fault(pattern, "matches no file. Paths start from the folder of study.yaml, and are written with /.")]
+            )
         if len(found) > 1 and table != "deliveries":
             message = (
                 f"matches {listed(name for name, _ in found)}, but only deliveries can be several files. Name one."

@@ -10,17 +10,18 @@ from typing import Any
 
 import pandas as pd
 
-from supplymix.schemas.inputs import CAPACITY, PRICE, TRANSPORT
+from supplymix.schemas.inputs import MONEY, UNITS
 from supplymix.tasks.ingest.files.sheet import as_number, as_shown
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.raw import RawTable
 
 CURRENCY_SIGN = (
-    r"(?:US|CA?|AU?|R|NZ|HK|S)?\$|[€£¥₹₩₺₽]|EUR|USD|GBP|CHF|JPY|CNY|INR|CAD|AUD|SEK|NOK|DKK|PLN|CZK|zł|Kč|kr\.?"
+    r"(?:US|CA?|AU?|R|NZ|HK|S)?\$|[€£¥₹₩₺₽]|EUR|USD|GBP|CHF|JPY|CNY|INR|CAD|AUD|SEK|NOK|DKK|PLN|CZK|zł|Kč|kr\.?|Rs\.?"
 )
 _DRESSED = re.compile(
     rf"([-+−]?)\s*({CURRENCY_SIGN})?\s*([-+−]?[\d.,](?:.*?[\d.,])?)\s*({CURRENCY_SIGN}|%)?", re.DOTALL
 )
+_OWED = re.compile(r"\((.+)\)|(.*\d)-")  # a negative number as accountants and SAP write it
 _NOT_FINITE = re.compile(r"[-+]?(nan|inf|infinity|∞|\.inf|\.nan)", re.IGNORECASE)
 _HALF_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _NAMES = {".": "point", ",": "comma"}
@@ -46,6 +47,8 @@ class Reading:
 def read_number(cell: str) -> Reading:
     if cell.isascii() and cell.isdigit():
         return Reading(dict.fromkeys(_GRAMMARS, float(cell)))
+    if owed := _OWED.fullmatch(cell):
+        cell = f"-{owed[1] or owed[2]}"
     dressed = _DRESSED.fullmatch(cell.translate(_HALF_WIDTH))
     if not dressed or (dressed[2] and dressed[4]):
         return Reading({})
@@ -68,7 +71,7 @@ def parse_numbers(
     parsed, signs = {}, {}
     for name, column in readings.items():
         cells = texts[name]
-        unit = _usual_unit(cells, column, may_be_per_cent=name not in (PRICE, TRANSPORT, CAPACITY, "quantity"))
+        unit = _usual_unit(cells, column, may_be_per_cent=name not in (*MONEY, *UNITS))
         values, problems = {"": nan}, {}
         for cell, reading in column.items():
             problem = number_problem(cell, reading, mark, raw.point_is_safe, table) or _unit_problem(
@@ -83,7 +86,7 @@ def parse_numbers(
         parsed[name] = cells.map(values).astype(float)
         if unit not in ("", "%"):
             signs[name] = next(row for row, cell in cells.items() if cell and column[cell].unit == unit), unit
-            if name in (PRICE, TRANSPORT) and any(not it.unit and any(it.values.values()) for it in column.values()):
+            if name in MONEY and any(not it.unit and any(it.values.values()) for it in column.values()):
                 findings.warn(f"{raw.label}: only some amounts in {name} are marked {unit}; all were taken as that.")
     return parsed, signs
 

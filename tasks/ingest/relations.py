@@ -2,17 +2,14 @@
 
 from collections.abc import Collection
 
-from supplymix.schemas.inputs import KEYS, NOT_APPLIED
+from supplymix.schemas.inputs import KEYS
 from supplymix.schemas.names import folded
 from supplymix.schemas.wording import counted, listed, quoted
 from supplymix.tasks.ingest.findings import Findings
-from supplymix.tasks.ingest.numbers import read_number
 from supplymix.tasks.ingest.typed import Table
 
 
 def check_relations(tables: dict[str, Table], findings: Findings) -> None:
-    for name in sorted(tables.keys() & NOT_APPLIED.keys()):
-        _refuse_unapplied(tables[name], NOT_APPLIED[name], findings)
     if not (offers := tables.get("offers")):
         return
     if demand := tables.get("demand"):
@@ -48,16 +45,3 @@ def respell(table: Table, column: str, names: Collection[str], source: str, find
     for row in keys.index[keys.duplicated(keep=False) & written.isin(changes)]:
         message = f"duplicate: another row has '{written[row]}' as '{changes[written[row]]}'. Keep one row."
         table.fault(findings, row, column, message)
-
-
-def _refuse_unapplied(table: Table, harmless: dict[str, str | None], findings: Findings) -> None:
-    for column in sorted(harmless.keys() & set(table.rows.columns)):
-        neutral = read_number(harmless[column] or "").values.get(".")
-        cells = table.raw.cells[column]
-        acting = [cell for cell in cells.unique() if cell and set(read_number(cell).values.values()) != {neutral}]
-        if acting:
-            message = (
-                f"found '{acting[0]}', but this release does not apply {column}, and will not award as if it had. "
-                "Remove or rename the column to run without it."
-            )
-            table.fault(findings, cells.index[cells == acting[0]][0], column, message)

@@ -10,6 +10,7 @@ from pydantic_core import ErrorDetails
 from supplymix.schemas.errors import closest, did_you_mean
 from supplymix.schemas.inputs import DELIVERY_COLUMNS
 from supplymix.schemas.names import folded, tidy
+from supplymix.schemas.rules import Limit, Rule
 from supplymix.schemas.sources import History, TableName, TableSource
 from supplymix.schemas.study import (
     DEFAULT_SCALE,
@@ -33,8 +34,9 @@ _SECTIONS: dict[object, type[BaseModel]] = {
     "tables": TableSource,
     "method": Method,
     "history": History,
+    "rules": Rule,
 }
-_NOT_APPLIED = {"rules", "scenarios", "price_breaks"}
+_NOT_APPLIED = {"scenarios"}
 _EXPECTED = {
     "float_parsing": "Write a plain number, such as 0.5 or 12000",
     "float_type": "Write a plain number, such as 0.5 or 12000",
@@ -175,8 +177,10 @@ def _explain(error: ErrorDetails, location: Location, document: Document) -> str
         section = document.data[location[0]][location[1]]
         return f"found {_shown(section.get(key) if isinstance(section, Mapping) else section)}. {_FORMS[key]}"
     if kind == "missing":
-        example = {"goal": "'goal: min' or 'goal: max'"}
+        example = {"goal": "'goal: min' or 'goal: max'", "limit": f"it: one of {listed(get_args(Limit), 9)}"}
         return f"is missing. Add {example.get(key, 'it')}."
+    if location == ("rules",):
+        return "must be a list. Start each rule with a dash, as in '- {limit: spend, max: 100000}'."
     if kind.startswith("date_"):
         return f"found {_shown(error['input'])}. Write a date such as 2024-01-31."
     if location == ("method", "name"):

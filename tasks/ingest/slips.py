@@ -3,9 +3,21 @@
 import re
 
 from supplymix.schemas.errors import closest
-from supplymix.schemas.inputs import CAPACITY, NOT_APPLIED, PRICE, TRANSPORT, ColumnUse
+from supplymix.schemas.inputs import (
+    CAPACITY,
+    FIXED,
+    MIN_ORDER,
+    OWN_NUMBERS,
+    PACK,
+    PRICE,
+    SUPPLIER_FIXED,
+    TOTAL_CAPACITY,
+    TRANSPORT,
+    UNITS,
+    ColumnUse,
+)
 from supplymix.schemas.study import SPEND
-from supplymix.schemas.wording import quoted
+from supplymix.tasks.ingest.columns import warn_of_units
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.settings import Declared
 from supplymix.tasks.ingest.typed import Table
@@ -15,21 +27,38 @@ _ALSO_CALLED = {
     TRANSPORT: r"transport|freight|shipping|carriage|delivery_cost",
     CAPACITY: r"capacity|max(imum)?_?(order|qty|quantity)",
 }
-_LIMITS = re.compile(r"(^|_)moq($|_)|min(imum)?_?(order|qty|quantity)|(pack|lot|batch)_?size|(setup|tooling)_?cost")
+_TERMS = {
+    TOTAL_CAPACITY: r"total_?capacity",
+    SUPPLIER_FIXED: r"supplier_?fixed|onboarding_?cost",
+    MIN_ORDER: r"(^|_)moq($|_)|min(imum)?_?(order|qty|quantity)",
+    PACK: r"(pack|lot|batch)_?size",
+    FIXED: r"(setup|tooling|fixed)_?cost",
+}
 
 
 def warn_of_slips(declared: Declared, tables: dict[str, Table], use: ColumnUse, findings: Findings) -> None:
     holders: dict[str, Table] = {name: tables[name] for name in ("offers", "suppliers") if name in tables}
+    ruled = {column for rule in (declared.study.rules if declared.study else ()) for column in rule.columns}
     for name, table in holders.items():
-        unread = sorted(set(use.unread_in(name, list(table.raw.headers))) - NOT_APPLIED[name].keys())
-        if limits := [table.raw.headers[column] for column in unread if _LIMITS.search(column)]:
-            findings.warn(f"{table.label}: the award does not heed {quoted(limits)}. Only capacity limits an offer.")
+        unread = sorted(set(use.unread_in(name, list(table.raw.headers))) - ruled)
+        for column in unread:
+            if meant := next((it for it, pattern in _TERMS.items() if re.search(pattern, column)), None):
+                home = "offers" if meant in OWN_NUMBERS["offers"] else "suppliers"
+                findings.warn(
+                    f"{table.label}: the award does not heed '{table.raw.headers[column]}'. "
+                    f"If it should, make it the column {meant} of the {home}."
+                )
         if name == "offers":
             _near_headers(table, unread, findings)
+            warn_of_units(table.raw.columns, set(table.raw.headers) - set(unread), findings)
         elif CAPACITY in unread:
-            findings.warn(f"{table.label}: its capacity column limits nothing. Capacity belongs in the offers.")
+            findings.warn(
+                f"{table.label}: its capacity column limits nothing. Call it total_capacity, or move it to the offers."
+            )
     for name, table in tables.items():
-        _points_in_quantities(name, table, findings)
+        for column in [it for it in UNITS if it in use.numbers_in(name) and it in table.raw.headers]:
+            if not (table.raw.decimal or table.raw.typed):
+                _points_in_quantities(name, table, column, findings)
     for name, criterion in (declared.study.criteria if declared.study else {}).items():
         if criterion.goal == "max" and {criterion.value, criterion.share} & {SPEND, PRICE, TRANSPORT}:
             findings.warn(f"'{name}' has the goal max, so it favours the dearest offers. Did you mean min?")
@@ -50,12 +79,9 @@ def _near_headers(offers: Table, unread: list[str], findings: Findings) -> None:
             )
 
 
-def _points_in_quantities(name: str, table: Table, findings: Findings) -> None:
+def _points_in_quantities(name: str, table: Table, column: str, findings: Findings) -> None:
     """5.000 among decimal points is 5, but whoever typed it may have meant five thousand."""
-    column = {"offers": CAPACITY, "demand": "quantity"}.get(name)
-    if column is None or column not in table.raw.headers or table.raw.decimal or table.raw.typed:
-        return
-    cells = table.raw.cells[column].astype("str")
+    cells = table.raw.cells[column][table.rows.index].astype("str")
     pointed = cells[cells.str.contains(".", regex=False)]
     if len(pointed) and pointed.str.fullmatch(r"[1-9]\d{0,2}\.\d{3}").all():
         row = pointed.index[0]

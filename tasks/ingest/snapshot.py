@@ -72,4 +72,5 @@ def unread_columns(snapshot: Snapshot) -> dict[str, list[str]]:
     use = ColumnUse.of(snapshot.study.criteria, (), history=snapshot.study.history is not None)
     with open_snapshot(snapshot) as connection:
         unread = [(file, use.unread_in(table, columns_of(connection, table))) for table, file in snapshot.files.items()]
-    return {file: columns for file, columns in unread if columns}
+    ruled = {column for rule in snapshot.study.rules for column in rule.columns}
+    return {file: rest for file, columns in unread if (rest := [it for it in columns if it not in ruled])}

@@ -13,8 +13,10 @@ from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.history.offers import apply_history
 from supplymix.tasks.ingest.history.reading import Reader
 from supplymix.tasks.ingest.locate import Places, Source, open_settings
+from supplymix.tasks.ingest.order_terms import check_order_terms
 from supplymix.tasks.ingest.peers import warn_of_outliers
 from supplymix.tasks.ingest.relations import check_relations
+from supplymix.tasks.ingest.rule_checks import check_rules
 from supplymix.tasks.ingest.settings import Declared, read_settings
 from supplymix.tasks.ingest.slips import warn_of_slips
 from supplymix.tasks.ingest.snapshot import write_snapshot
@@ -42,8 +44,12 @@ def ingest(source: Source, scratch: Path) -> Snapshot:
     check_relations(tables, findings)
     check_currency(declared.study.currency if declared.study else None, marks, findings)
     if "offers" in tables and ("suppliers" in tables or "suppliers" not in wanted) and (tally or not has_history):
+        if declared.study:
+            check_order_terms(declared.study, declared.document, tables, findings)
         declared = with_default_criteria(declared, tables, findings)
         check_measures(declared, tables, use, findings)
+        if declared.study and "demand" in tables:
+            check_rules(declared.study, declared.document, tables, findings)
     warn_of_slips(declared, tables, use, findings)
     if declared.weighted:
         check_given_weights(declared, findings)
@@ -70,8 +76,8 @@ def ingest(source: Source, scratch: Path) -> Snapshot:
 def _wanted_tables(places: Places, declared: Declared, has_history: bool, findings: Findings) -> list[str]:
     """All but the deliveries, which can stand in for the offers and the demand."""
     wanted = []
-    for table in ("offers", "demand", "suppliers"):
-        if places.has(table) or not (has_history or table == "suppliers"):
+    for table in ("offers", "demand", "suppliers", "price_breaks"):
+        if places.has(table) or (table in ("offers", "demand") and not has_history):
             wanted.append(table)
         elif near := places.near_file(table):
             findings.warn(f"There is no {table}.csv, and '{near}' is not read. If it is that, rename it.")
@@ -87,9 +93,6 @@ def _wanted_tables(places: Places, declared: Declared, has_history: bool, findin
             "is missing, so the criteria have no weights. Add it, with a criterion column and a column of "
             "terms for each expert, or give every criterion a weight.",
         )
-    if places.has("price_breaks"):
-        message = "this release does not read this table, and will not award as if it had. Move it away."
-        findings.fault("price_breaks", message)
     places.warn_of_unread_sheets()
     return wanted
 

@@ -28,7 +28,7 @@ def totals_message(cell: str, table: str, header: str) -> str:
 
 def report_totals(table: str, raw: RawTable, rows: pd.DataFrame, findings: Findings) -> list[int]:
     """Total is also a supplier's name, so the word alone is not enough: the row must lack a name, or add up."""
-    names, figures = rows[list(KEYS[table])].fillna(""), rows.select_dtypes(float)
+    names, figures = rows[list(KEYS[table][:2])].fillna(""), rows.select_dtypes(float)
     words = names.isin([name for name in pd.unique(names.to_numpy().ravel()) if is_total(name)])
     totals = []
     for row in rows.index[(words | (names == "")).any(axis=1)][:1000]:

@@ -7,7 +7,7 @@ import pandas as pd
 from pandera.errors import SchemaErrors
 
 from supplymix.schemas.errors import did_you_mean
-from supplymix.schemas.inputs import KEYS, LARGEST, WITH_QUANTITY, ColumnUse, input_schema
+from supplymix.schemas.inputs import FIGURES, KEYS, LARGEST, ColumnUse, input_schema
 from supplymix.schemas.names import column_key
 from supplymix.schemas.wording import listed
 from supplymix.tasks.ingest.columns import headers_sought
@@ -21,7 +21,7 @@ from supplymix.tasks.ingest.numbers import parse_numbers
 from supplymix.tasks.ingest.raw import RawTable, raw_table
 from supplymix.tasks.ingest.totals import report_totals
 
-REQUIRED = KEYS | {table: (*reversed(KEYS[table]), "quantity") for table in WITH_QUANTITY}
+REQUIRED = KEYS | {table: tuple(dict.fromkeys([*KEYS[table][1::-1], *FIGURES[table]])) for table in FIGURES}
 
 
 @dataclass(eq=False)
@@ -68,10 +68,10 @@ def read_table(
 
 def _typed(name: str, raw: RawTable, use: ColumnUse, terms: dict[str, str] | None, findings: Findings) -> Table | None:
     columns = list(raw.cells.columns)
-    numbers = [column for column in columns if column in use.numbers_in(name) and column not in KEYS[name]]
+    numbers = [column for column in columns if column in use.numbers_in(name) and column not in ("supplier", "item")]
     rated = [column for column in columns if column in use.terms_in(name, columns) and column not in numbers]
     complete = raw.columns.require(REQUIRED[name], [*numbers, *rated], findings)
-    if raw.cells.empty and name in ("offers", *WITH_QUANTITY) and complete and not _has_faults(raw, findings):
+    if raw.cells.empty and name in ("offers", "demand", "plan") and complete and not _has_faults(raw, findings):
         findings.fault(raw.label, "has a header but no rows. Add the data below it.")
         return None
     for column in sorted(set(columns) - set(use.unread_in(name, columns))) if raw.typed else ():
@@ -112,7 +112,9 @@ def _validate(table: Table, use: ColumnUse, terms: dict[str, str] | None, findin
     name = table.name
     # An absent key is already a fault; an empty stand-in lets the other columns be checked.
     stand_ins = [key for key in KEYS[name] if key not in table.rows]
-    rows = table.rows.assign(**{key: pd.Series(dtype="str") for key in stand_ins})
+    rows = table.rows.assign(
+        **{key: pd.Series(dtype=float if key in use.numbers_in(name) else "str") for key in stand_ins}
+    )
     try:
         input_schema(name, rows.columns, use).validate(rows, lazy=True)
     except SchemaErrors as errors:
@@ -126,7 +128,7 @@ def _validate(table: Table, use: ColumnUse, terms: dict[str, str] | None, findin
         if check == "duplicate":
             keys = " and ".join(f"{key} '{table.cell(row, key)}'" for key in reversed(KEYS[name]))
             message = f"duplicate: row {int(first_rows[row])} already has {keys}. Keep one row, or merge them."
-            table.fault(findings, row, KEYS[name][0], message)
+            table.fault(findings, row, KEYS[name][-1 if name == "price_breaks" else 0], message)
         elif check.startswith("exceeds:"):
             _, part, whole = check.split(":")
             message = f"found {table.cell(row, part)}, more than the {table.cell(row, whole)} in {whole}. Correct one."

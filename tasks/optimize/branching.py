@@ -26,7 +26,9 @@ class Search:
     """Best bound first. `plan` is the best found, with `value`; no plan has more than `bound`."""
 
     def __init__(self, problem: Problem, goals: Sequence[Goal], plan: Vector, *, gap: float, whole: bool) -> None:
-        self._relaxation, self._gap, self._whole = Relaxation(problem, goals), gap, whole
+        self._relaxation, self._gap = Relaxation(problem, goals), gap
+        self._choices = problem.feasible.integer
+        self._integer = self._choices | (whole & (np.arange(len(self._choices)) < len(problem.item_demand)))
         self._weights, self._upper_limits = self._relaxation.weights, problem.feasible.upper
         self.plan, self.value = plan, self._worth(np.array([goal.level(plan) for goal in goals]))
         self.nodes = 0
@@ -57,10 +59,12 @@ class Search:
 
     def _explore(self, box: Box, relaxed: Relaxed, promised: float) -> None:
         quantities = relaxed.quantities
-        off_whole = np.abs(quantities - quantities.round()) * self._whole
+        off_whole = np.abs(quantities - quantities.round()) * self._integer
+        if (unsettled := off_whole * self._choices).max() > 1e-10:  # times a big-M, even a little is a real order
+            off_whole = unsettled + self._choices * (unsettled > 0)
         is_plan = off_whole.max() < 1e-6
         if is_plan and (value := self._worth(relaxed.levels)) > self.value:
-            self.plan, self.value = (quantities.round() + 0.0 if self._whole else quantities), value
+            self.plan, self.value = np.where(self._integer, quantities.round() + 0.0, quantities), value
 
         bound, enough = float(self._weights @ relaxed.heights), self.value + self._gap * 0.999
         if bound <= enough:
@@ -107,10 +111,14 @@ def _by_level(before: Box, box: Box, goal: int, levels: Vector) -> list[Box]:
 
 
 def _everything(problem: Problem, goals: Sequence[Goal]) -> Box:
-    """No plan is worse than each item's worst offer throughout, or better than its best."""
-    by_item = pd.DataFrame(np.array([goal.slope * problem.item_demand for goal in goals]).T)
+    """But for breaks and fixed costs, every plan lies between each item's worst offer throughout and its best."""
+    count, slopes = len(problem.item_demand), np.array([goal.slope for goal in goals])
+    by_item = pd.DataFrame((slopes[:, :count] * problem.item_demand).T)
+    extras = slopes[:, count:] * np.where(slopes[:, count:] != 0, problem.feasible.upper[count:], 0)
     tops = np.array([goal.top for goal in goals])
     worst = tops - by_item.groupby(problem.market.offers["item"].to_numpy()).max().sum().to_numpy()
+    worst -= np.maximum(extras, 0).sum(axis=1)
+    tops -= np.minimum(slopes[:, :count], 0) @ problem.item_demand + np.minimum(extras, 0).sum(axis=1)
     floors = np.array([-np.inf if goal.floor is None else goal.floor for goal in goals])
     upper = np.minimum(tops, BEST)
     return Box(np.minimum(np.maximum(worst, floors) - TOLERANCE, upper), upper, {})

@@ -35,5 +35,6 @@ def compile_model(model: Any, first: Sequence[Any]) -> tuple[Program, list[Vecto
         lower=np.array([-np.inf if it.lb is None else it.lb for it in variables], dtype=float),
         upper=np.array([np.inf if it.ub is None else it.ub for it in variables], dtype=float),
         unit=np.ones(len(variables)),
+        integer=np.array([it.is_integer() for it in variables], dtype=bool),
     )
     return program, list((form.c @ placed).toarray())

@@ -1,32 +1,56 @@
 """The plans that may be chosen, as a Pyomo model. Every pay-off problem and method works over this one."""
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
-from supplymix.schemas.problem import Program
+from supplymix.schemas.inputs import TOTAL_CAPACITY
+from supplymix.schemas.prices import Prices
+from supplymix.schemas.problem import Program, Vector
+from supplymix.schemas.rules import Group
 from supplymix.tasks.optimize.compile import compile_model
+from supplymix.tasks.optimize.orders import Orders
+from supplymix.tasks.optimize.rule_rows import Bend, RuleRows
 
 
-def feasible_set(offers: pd.DataFrame) -> Program:
-    """`offers` has item, capacity and the item's demand; the result has a column for each of its rows."""
+@dataclass(frozen=True, eq=False)
+class FeasibleSet:
+    """The first columns of `program` are the offers.
+
+    `bending` has the costs that say how far the soft rules bend. `extras` has what breaks and fixed costs add to each
+    criterion, and under None to the spend.
+    """
+
+    program: Program
+    bending: list[Vector]
+    extras: dict[str | None, Vector]
+
+
+def feasible_set(
+    terms: pd.DataFrame, prices: Prices, groups: Sequence[Group], mending: str | None = None
+) -> FeasibleSet:
+    """`mending` names a hard rule to let bend, so as to find the least change to it that gives a plan."""
     model = pyo.ConcreteModel()
-    model.quantity = pyo.Var(range(len(offers)), domain=pyo.NonNegativeReals)
-    _within_capacity(model, offers)
-    _meets_demand(model, offers)
-    program, _ = compile_model(model, list(model.quantity.values()))
+    orders = Orders(model, terms, prices)
+    _meets_demand(model, terms)
+    rows = RuleRows(orders)
+    bends = [bend for it in groups for bend in rows.hold(it, soft=it.rule.soft or it.rule.name == mending)]
+    bending = [sum(bend.amount / bend.scale for bend in bends)] if bends else []
+    if mending:
+        bending = _least_change(orders, bends, has_one_limit=mending != TOTAL_CAPACITY)
 
-    # HiGHS's tolerances are absolute, so each item's demand is put to it as a number from 1 to about a million.
-    demand = offers["demand"].where(offers["demand"] > 0, 1).to_numpy()
-    return replace(program, unit=np.exp2(np.round(np.log2(demand / np.clip(demand, 1, 1e6)))))
-
-
-def _within_capacity(model: Any, offers: pd.DataFrame) -> None:
-    for offer, most in enumerate(np.minimum(offers["capacity"].to_numpy(), offers["demand"].to_numpy()).tolist()):
-        model.quantity[offer].setub(most)
+    valued = [] if prices.are_plain else [None, *prices.study.criteria]
+    aims = [*bending, *(orders.extras(prices.valuation(name), np.arange(len(terms))) for name in valued)]
+    model.aims = pyo.Objective(range(len(aims)), rule=lambda _, n: aims[n])
+    variables = [*orders.quantity, *model.helper.values()]
+    program, costs = compile_model(model, variables)
+    leading = {id(it) for it in orders.leading}
+    program = replace(program, unit=np.array(orders.units), leading=np.array([id(it) in leading for it in variables]))
+    return FeasibleSet(program, costs[: len(bending)], dict(zip(valued, costs[len(bending) :], strict=True)))
 
 
 def _meets_demand(model: Any, offers: pd.DataFrame) -> None:
@@ -37,3 +61,12 @@ def _meets_demand(model: Any, offers: pd.DataFrame) -> None:
         list(offers_of),
         rule=lambda _, item: sum(model.quantity[n] for n in offers_of[item]) == demand[offers_of[item][0]],
     )
+
+
+def _least_change(orders: Orders, bends: list[Bend], *, has_one_limit: bool) -> list[Any]:
+    """Where all groups share a limit, that must move as far as the worst of them needs."""
+    if not has_one_limit or len(bends) == 1:
+        return [sum(bend.amount for bend in bends) / max(bend.scale for bend in bends)]
+    scale, worst = bends[0].scale, orders.variable(None, size=bends[0].scale)
+    orders.model.worst_bend = pyo.Constraint(range(len(bends)), rule=lambda _, n: bends[n].amount <= worst)
+    return [worst / scale, sum(bend.amount for bend in bends) / scale]

@@ -13,7 +13,6 @@ from scipy import sparse
 from supplymix.schemas.problem import Problem, Program, Vector
 from supplymix.tasks import grades
 from supplymix.tasks.optimize.compile import compile_model
-from supplymix.tasks.optimize.problem import last_resorts
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +37,7 @@ Formulation = Callable[[Any, Sequence[Goal]], list[Any]]
 
 @dataclass(frozen=True, eq=False)
 class GoalProgram:
-    """Its columns are the offers, the levels, then the method's variables as declared.
+    """Its columns are those of the feasible set, the levels, then the method's variables as declared.
 
     `costs` are the method's own; `tie_breaks` follow them.
     """
@@ -79,7 +78,7 @@ def _on_scale(level: float) -> float:
 def goal_program(problem: Problem, goals: Sequence[Goal], formulate: Formulation) -> GoalProgram:
     feasible = problem.feasible
     if not goals:
-        return GoalProgram(feasible, [], list(last_resorts(problem)))
+        return GoalProgram(feasible, [], list(problem.last_resorts()))
 
     model = pyo.ConcreteModel()
     model.level = pyo.Var(range(len(goals)), bounds=lambda _, n: (goals[n].floor, None))
@@ -98,16 +97,20 @@ def goal_program(problem: Problem, goals: Sequence[Goal], formulate: Formulation
         row_upper=np.concatenate([feasible.row_upper, tops, method.row_upper]),
         lower=np.concatenate([feasible.lower, method.lower]),
         upper=np.concatenate([feasible.upper, method.upper]),
-        unit=np.concatenate([feasible.unit, np.full(extra, _level_unit(goals, feasible.unit))]),
+        unit=np.concatenate(
+            [feasible.unit, np.full(extra, _level_unit(goals, feasible.unit[: len(problem.item_demand)]))]
+        ),
+        integer=np.pad(feasible.integer, (0, extra)),
+        leading=None if feasible.leading is None else np.pad(feasible.leading, (0, extra)),
     )
     return GoalProgram(
         program,
         [np.pad(cost, (len(feasible.lower), 0)) for cost in costs],
-        [np.pad(cost, (0, extra)) for cost in last_resorts(problem)],
+        [np.pad(cost, (0, extra)) for cost in problem.last_resorts()],
     )
 
 
 def _level_unit(goals: Sequence[Goal], units: Vector) -> float:
     """About what one unit of an offer moves φ by, so that levels and quantities are alike in size."""
-    steepest = [step for goal in goals if (step := (goal.slope * units).max(initial=0))]
+    steepest = [step for goal in goals if (step := (goal.slope[: len(units)] * units).max(initial=0))]
     return float(np.exp2(np.round(np.log2(np.clip(steepest, 1e-6, 1)).mean()))) if steepest else 1.0

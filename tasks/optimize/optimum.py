@@ -1,5 +1,6 @@
 """Solves a formulation over the feasible set, and rounds its plan to whole units."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -8,17 +9,23 @@ from supplymix.schemas.problem import Problem, Vector
 from supplymix.tasks.grades import TOLERANCE
 from supplymix.tasks.optimize.floors import explain_floors
 from supplymix.tasks.optimize.goals import Formulation, Goal, GoalProgram, goal_program
-from supplymix.tasks.optimize.problem import without_dust
-from supplymix.tasks.optimize.solver import SolverError, minimise
+from supplymix.tasks.optimize.integer import Effort, Found, find_optimum
+from supplymix.tasks.optimize.solver import SolverError
 from supplymix.tasks.optimize.whole_units import CLOSE_ENOUGH, round_plan
+
+# In the units of the method's objective.
+ENOUGH = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
 class Answer:
+    """The plans have all the columns of the feasible set. `timed_out` says that the clock, not a count, stopped it."""
+
     ordered: Vector
     unrounded: Vector
     gap: float = 0.0
     stopped_early: bool = False
+    timed_out: bool = False
     bound: float | None = None
     nodes: int | None = None
 
@@ -27,6 +34,8 @@ def optimise(problem: Problem, goals: Sequence[Goal], formulations: Sequence[For
     """The optimum of the first formulation that has a plan. Raises if the floors rule out all."""
     if answer := try_to_optimise(problem, goals, formulations, whole=whole):
         return answer
+    if all(goal.floor is None for goal in goals):
+        raise SolverError("no plan, though one holds every rule")
     whole = whole and try_to_optimise(problem, goals, formulations[-1:], whole=False) is not None
 
     def best_for_first(held: Sequence[Goal]) -> Vector | None:
@@ -39,30 +48,41 @@ def optimise(problem: Problem, goals: Sequence[Goal], formulations: Sequence[For
 def try_to_optimise(
     problem: Problem, goals: Sequence[Goal], formulations: Sequence[Formulation], *, whole: bool
 ) -> Answer | None:
-    count = len(problem.item_demand)
-    if not count:
-        return Answer(problem.item_demand, problem.item_demand)
+    width = len(problem.feasible.lower)
+    if not len(problem.item_demand):
+        return Answer(problem.feasible.lower, problem.feasible.lower)
     for formulate in formulations:
         if (solved := _fractional(problem, goals, formulate)) is None:
             continue
-        joined, optimum = solved
-        optimum[:count] = without_dust(problem, optimum[:count])
+        joined, found = solved
+        optimum = problem.without_dust(found.x)
+        answer = Answer(optimum[:width], optimum[:width], found.gap, found.timed_out, found.timed_out)
         if not whole:
-            return Answer(optimum[:count], optimum[:count])
+            return answer
         try:
             if rounded := round_plan(problem, joined, optimum):
-                return Answer(rounded.quantities, optimum[:count], rounded.gap, rounded.gap > CLOSE_ENOUGH)
+                timed_out = found.timed_out or rounded.timed_out
+                early = timed_out or rounded.gap > CLOSE_ENOUGH
+                return Answer(rounded.quantities, answer.unrounded, found.gap + rounded.gap, early, timed_out)
         except SolverError:
             if formulate is formulations[-1]:
                 raise
     return None
 
 
-def _fractional(problem: Problem, goals: Sequence[Goal], formulate: Formulation) -> tuple[GoalProgram, Vector] | None:
+def _fractional(problem: Problem, goals: Sequence[Goal], formulate: Formulation) -> tuple[GoalProgram, Found] | None:
     for held in (goals, _eased(goals)) if any(goal.floor is not None for goal in goals) else (goals,):
         joined = goal_program(problem, held, formulate)
-        if (optimum := minimise(joined.program, joined.costs + joined.tie_breaks)) is not None:
-            return joined, optimum
+        costs, aims = joined.costs + joined.tie_breaks, max(1, len(joined.costs) - 1)
+        enough = (
+            [ENOUGH] * aims
+            if goals
+            else [ENOUGH, ENOUGH * math.fsum(problem.spend * problem.starts[0]) if problem.starts else 0]
+        )
+        # After the aims: the uncapped sum, and the two last resorts that find the cheapest.
+        effort = Effort(problem.limits.share(0.9).deadline, enough, problem.starts, range(aims, len(joined.costs) + 2))
+        if found := find_optimum(joined.program, costs, effort):
+            return joined, found
     return None
 
 

@@ -4,31 +4,43 @@ import math
 from collections.abc import Iterable, Iterator
 from itertools import chain
 
+import numpy as np
 import pandas as pd
 
-from supplymix.schemas.errors import Fault, InputError
-from supplymix.schemas.handoffs import Payoff
+from supplymix.schemas.errors import Fault, InputError, OutOfTimeError
+from supplymix.schemas.handoffs import Best, Limits, Payoff
 from supplymix.schemas.problem import Problem, Vector
 from supplymix.schemas.tables import PLAN
 from supplymix.schemas.wording import amount, figure, quoted
-from supplymix.tasks.optimize.problem import last_resorts, without_dust
-from supplymix.tasks.optimize.solver import SolverError, minimise
+from supplymix.tasks.optimize.integer import Effort, Found, find_optimum
+from supplymix.tasks.optimize.solver import SolverError
+
+# Of the criterion's R.
+_ENOUGH = 1e-4
 
 
-def best_plan(problem: Problem, criterion: str) -> pd.DataFrame:
+def best_plan(problem: Problem, criterion: str) -> Best:
     """Among the criterion's optima, the best by the tie rule; if that ties too, by each criterion in weight order."""
     weight = problem.weights["weight"]
     others = sorted(problem.graded, key=lambda name: (-round(weight[name], 12), name))
     costs = [problem.loss[criterion], problem.tie_rule, *(problem.loss[name] for name in others)]
-    return _solve(problem, chain(costs, last_resorts(problem)))
+    return _solve(problem, criterion, chain(costs, problem.last_resorts()), problem.limits.started())
 
 
-def find_bounds(problem: Problem, plans: dict[str, pd.DataFrame]) -> Payoff:
+def find_bounds(problem: Problem, best: dict[str, Best]) -> Payoff:
+    plans = {name: it.plan for name, it in best.items()}
     matrix = pd.DataFrame({name: problem.values(PLAN.validate(plan)) for name, plan in plans.items()})
     matrix = matrix.loc[problem.graded].rename_axis("criterion")
-    rows, faults = [], []
+    seen = {name: matrix.T[name].tolist() for name in problem.graded}
+    extreme = [it for it in seen if problem.study.bounds_from == "extremes" or _equal(min(seen[it]), max(seen[it]))]
+    rows, faults, solves = [], [], list(best.items())
+    for n, name in enumerate(extreme):
+        solves.append(
+            (name, _solve(problem, name, [-problem.loss[name]], problem.limits.share(1 / (len(extreme) - n))))
+        )
+        seen[name].append(problem.values(solves[-1][1].plan)[name])
     for name in problem.graded:
-        lower, upper = _natural_bounds(problem, name, matrix.T[name].tolist())
+        lower, upper = min(seen[name]), max(seen[name])
         criterion = problem.study.criteria[name]
         pins = [problem.in_total(name, pin) for pin in (criterion.lower, criterion.upper)]
         lower, upper = (natural if pin is None else pin for natural, pin in zip((lower, upper), pins, strict=True))
@@ -38,20 +50,42 @@ def find_bounds(problem: Problem, plans: dict[str, pd.DataFrame]) -> Payoff:
     if faults:
         raise InputError(faults)
     bounds = pd.DataFrame(rows, index=matrix.index)
-    return Payoff(plans, matrix, bounds, tuple(_warnings(problem, bounds, matrix)))
+    warnings = list(_warnings(problem, bounds, matrix))
+    spans = {name: max(seen[name]) - min(seen[name]) or problem.reach[name] or 1 for name in seen}
+    gap = max(it.gap / spans[name] for name, it in solves)
+    if cut := list(dict.fromkeys(name for name, it in solves if it.timed_out)):
+        warnings.append(
+            f"The time limit cut short the search for the bounds of {quoted(cut, 3)}. "
+            f"A best or worst value might lie up to {gap:.1%} of its range further out."
+        )
+    return Payoff(plans, matrix, bounds, tuple(warnings), tuple(it.columns for it in best.values()), gap, bool(cut))
 
 
-def _solve(problem: Problem, costs: Iterable[Vector]) -> pd.DataFrame:
-    quantities = minimise(problem.feasible, costs) if len(problem.item_demand) else problem.item_demand
-    if quantities is None:
+def _solve(problem: Problem, criterion: str, costs: Iterable[Vector], limits: Limits) -> Best:
+    feasible, costs = problem.feasible, iter(costs)
+    if not len(problem.item_demand):
+        return Best(problem.plan(feasible.lower), feasible.lower, 0.0, False)
+    first = next(costs)
+    effort = Effort(limits.deadline, [_ENOUGH * problem.reach[criterion]], problem.starts, ties=[1])
+    try:
+        found = find_optimum(feasible, chain([first], costs), effort)
+    except OutOfTimeError:
+        found = _in_haste(problem, first)
+    if found is None:
         raise SolverError("no plan, though the capacities cover the demand")
-    return problem.plan(without_dust(problem, quantities))
+    x = problem.without_dust(found.x)
+    return Best(problem.plan(x), x, found.gap, found.timed_out)
 
 
-def _natural_bounds(problem: Problem, name: str, values: list[float]) -> tuple[float, float]:
-    if problem.study.bounds_from == "extremes" or _equal(min(values), max(values)):
-        values = [*values, problem.values(_solve(problem, [-problem.loss[name]]))[name]]
-    return min(values), max(values)
+def _in_haste(problem: Problem, cost: Vector) -> Found:
+    """With no rules, filling each item from its best offers is optimal, though it breaks ties in its own way."""
+    if problem.starts:
+        least = cost @ np.where(cost < 0, problem.feasible.upper, 0)
+        return Found(problem.starts[0], [float(cost @ problem.starts[0] - least)], timed_out=True)
+    offers = problem.market.offers.assign(cost=cost, tie=problem.tie_rule, most=problem.feasible.upper)
+    ranked = offers.sort_values(["cost", "tie"], kind="stable")
+    before = (ranked.groupby("item")["most"].cumsum() - ranked["most"]).sort_index().to_numpy()
+    return Found(np.clip(problem.item_demand - before, 0, problem.feasible.upper), timed_out=True)
 
 
 def _equal(lower: float, upper: float) -> bool:

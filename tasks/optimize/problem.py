@@ -1,59 +1,117 @@
 """The model stage: compiles the feasible set once, for every solve that follows."""
 
-from collections.abc import Iterator
+from collections.abc import Collection
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from supplymix.schemas.handoffs import Market
+from supplymix.schemas.errors import InfeasibleError
+from supplymix.schemas.handoffs import Limits, Market
+from supplymix.schemas.prices import Prices
 from supplymix.schemas.problem import Problem, Vector
 from supplymix.schemas.study import Study
-from supplymix.schemas.tables import WEIGHTS
-from supplymix.tasks.optimize.feasible_set import feasible_set
-from supplymix.tasks.supply import orderable
+from supplymix.schemas.tables import OVERBOUGHT, WEIGHTS, typed
+from supplymix.schemas.wording import amount, listed
+from supplymix.tasks.optimize.conflicts import explain_conflict
+from supplymix.tasks.optimize.feasible_set import FeasibleSet, feasible_set
+from supplymix.tasks.optimize.first_plan import holding, least_bending
+from supplymix.tasks.optimize.overbuying import raised_demand
+from supplymix.tasks.rules.groups import groups_of
+from supplymix.tasks.supply import bounded, orderable
 
 # 10.1 + 0.2 and 10.3 are the same price.
 _SAME = 1e-13
 
 
-def build_problem(study: Study, market: Market, weights: pd.DataFrame) -> Problem:
-    weight = WEIGHTS.validate(weights)["weight"]
-    offers, warnings = orderable(study, market)
-    feasible = feasible_set(offers)
-    demand = offers["demand"].to_numpy()
-    once = demand * ~offers["item"].duplicated().to_numpy()
-    open_ = feasible.upper > 0
-    items = pd.factorize(offers["item"])[0]
+def build_problem(
+    study: Study, market: Market, weights: pd.DataFrame, limits: Limits, without: Collection[str] = ()
+) -> Problem:
+    """`without` names rules to leave out. Raises if no plan holds the others."""
+    problem, offers, bending = compile_problem(study, market, weights, limits, without)
+    if problem.is_plain or not len(offers):
+        return problem
+    if (first := least_bending(problem, bending)) is None:
+        raise InfeasibleError(explain_conflict(problem, offers))
+    if bending:
+        problem = replace(problem, feasible=holding(problem.feasible, bending[0], float(bending[0] @ first.x)))
+    cut = ["The time limit cut short the search for the plan that bends the soft rules least."] * first.timed_out
+    return replace(problem, starts=(first.x,), timed_out=first.timed_out, warnings=(*problem.warnings, *cut))
 
-    loss, ideal, tie_rule = {}, {}, np.zeros(len(offers))
-    for name, criterion in study.criteria.items():
+
+def compile_problem(
+    study: Study, market: Market, weights: pd.DataFrame, limits: Limits, without: Collection[str] = ()
+) -> tuple[Problem, pd.DataFrame, list[Vector]]:
+    """The problem with its soft rules still free to bend; the offers' terms; and the cost of bending, if any."""
+    offers, warnings = orderable(study, market)
+    raised = raised_demand(offers, limits.deadline)
+    overbought = offers[offers["item"].isin(raised)].drop_duplicates("item", ignore_index=True)
+    overbought = typed(overbought.assign(quantity=overbought["item"].map(raised)), OVERBOUGHT)
+    if raised:
+        asked = dict(zip(overbought["item"], overbought["demand"], strict=True))
+        changes = (f"{amount(it)} of '{item}' for a demand of {amount(asked[item])}" for item, it in raised.items())
+        warnings.append(f"Packs or minimum orders cannot add up to the demand, so more is bought: {listed(changes)}.")
+        offers = offers.assign(demand=offers["item"].map(raised).fillna(offers["demand"]).astype(float))
+
+    demand, prices = offers["demand"].to_numpy(), Prices(study, market)
+    groups = [it for it in groups_of(study, market, demand) if it.rule.name not in without]
+    built = feasible_set(bounded(offers), prices, groups)
+    problem = Problem(
+        study=study,
+        market=market,
+        weights=weights,
+        feasible=built.program,
+        item_demand=demand,
+        steps=np.maximum(offers["pack"].to_numpy(), study.quantities == "whole"),
+        groups=groups,
+        overbought=overbought,
+        limits=limits,
+        warnings=tuple(warnings),
+        **_as_the_criteria_see_it(prices, WEIGHTS.validate(weights)["weight"], offers, built),
+    )
+    return problem, offers, built.bending
+
+
+def _as_the_criteria_see_it(
+    prices: Prices, weight: "pd.Series[float]", offers: pd.DataFrame, built: FeasibleSet
+) -> dict[str, Any]:
+    count, width = len(offers), len(built.program.lower)
+    once = offers["demand"].to_numpy() * ~offers["item"].duplicated().to_numpy()
+    open_, items = built.program.upper[:count] > 0, pd.factorize(offers["item"])[0]
+
+    def over_all_columns(per_unit: Vector, name: str | None, sign: int) -> Vector:
+        return np.asarray(np.pad(per_unit, (0, width - count)) - sign * built.extras.get(name, 0.0))
+
+    loss, ideal, reach, tie_rule = {}, {}, {}, np.zeros(width)
+    for name, criterion in prices.study.criteria.items():
         if not weight[name]:
             continue
-        cost = pd.Series(-criterion.sign * market.measures[name].to_numpy())
+        cost = pd.Series(-criterion.sign * prices.market.measures[name].to_numpy())
         best = cost.where(open_).groupby(items).transform("min").fillna(0).to_numpy()
         excess = cost.to_numpy() - best
-        loss[name] = np.where(open_ & (excess > _SAME * np.abs(best)), excess, 0.0)
-        ideal[name] = float(-criterion.sign * best @ once)
-        span = cost.groupby(items).transform("max") - cost.groupby(items).transform("min")
-        if reach := float(span.to_numpy() @ once):
-            tie_rule += weight[name] * loss[name] / reach
-    return Problem(study, market, weights, feasible, demand, float(once.sum()), loss, ideal, tie_rule, tuple(warnings))
+        loss[name] = over_all_columns(
+            np.where(open_ & (excess > _SAME * np.abs(best)), excess, 0.0), name, criterion.sign
+        )
+        ideal[name], reach[name] = float(-criterion.sign * best @ once), _reach(prices, name, items, once)
+        if reach[name]:
+            tie_rule += weight[name] * loss[name] / reach[name]
+    spend = over_all_columns(prices.market.offers["unit_spend"].fillna(0).to_numpy(), None, -1)
+    return {
+        "total_demand": float(once.sum()),
+        "loss": loss,
+        "ideal": ideal,
+        "reach": reach,
+        "tie_rule": tie_rule,
+        "spend": spend,
+    }
 
 
-def last_resorts(problem: Problem) -> Iterator[Vector]:
-    """Costs that choose among plans which the criteria cannot tell apart: the cheapest, then by supplier's name."""
-    offers = problem.market.offers
-    spend = offers["unit_spend"]
-    yield np.where(spend.isna(), 1.0, 0.0)
-    yield spend.fillna(0).to_numpy()
-    # Roots of the rank, differing by item, so that no two ways of swapping units come out equal.
-    rank = offers.groupby("item").cumcount().to_numpy()
-    yield np.sqrt(rank * (1 + np.pi / (1 + pd.factorize(offers["item"])[0])))
-
-
-def without_dust(problem: Problem, quantities: Vector) -> Vector:
-    """The solver's answer less its last-digit noise, which would show as an order of 1e-12 units."""
-    noise = 1e-11 * problem.item_demand
-    for mark in (np.round(quantities), problem.feasible.upper):
-        quantities = np.where(np.abs(quantities - mark) <= np.minimum(noise, 1e-4), mark, quantities)
-    return np.clip(quantities, 0, problem.feasible.upper)
+def _reach(prices: Prices, criterion: str, items: np.ndarray, once: Vector) -> float:
+    """R of the tie rule: Σ demand × (largest − smallest measure), over all price tiers and with the fixed costs."""
+    valuation, tiers = prices.valuation(criterion), prices.tiers["offer"].to_numpy()
+    in_tiers = valuation.per_unit[tiers] + valuation.per_price[tiers] * prices.tiers["step"].to_numpy()
+    by_item = pd.Series(np.concatenate([valuation.per_unit, in_tiers])).groupby(np.concatenate([items, items[tiers]]))
+    span = (by_item.max() - by_item.min()).to_numpy()[items]
+    fixed = prices.fixed.sum() + prices.supplier_fixed[np.unique(prices.suppliers, return_index=True)[1]].sum()
+    return float(span @ once + fixed * valuation.with_fixed)

@@ -15,7 +15,7 @@ from supplymix.tasks.optimize.solver import WarmSolver
 
 @dataclass(frozen=True, eq=False)
 class Box:
-    """A range for each criterion's level, and narrower limits on some offers' quantities."""
+    """A range for each criterion's level, and narrower limits on some columns of the feasible set."""
 
     lower: Vector
     upper: Vector
@@ -38,7 +38,7 @@ class Relaxation:
         self.weights = np.array([goal.weight for goal in goals])
         self._feasible, self._limited = problem.feasible, set[int]()
         self._solver = WarmSolver(goal_program(problem, goals, _in_pieces).program)
-        offers, count = len(problem.item_demand), len(goals)
+        offers, count = len(problem.feasible.lower), len(goals)
         self._offers, self._levels = slice(offers), slice(offers, offers + count)
         self._columns = np.arange(count * (1 + curve.PIECES)).reshape(count, -1) + offers + count
 

@@ -1,5 +1,7 @@
 """Minimises a list of costs with HiGHS, each among the optima of those before it."""
 
+import math
+import time
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -7,14 +9,14 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from supplymix.schemas.errors import SupplymixError
+from supplymix.schemas.errors import OutOfTimeError, SupplymixError
 from supplymix.schemas.problem import Mask, Program, Vector
 
 _Status = highspy.HighsModelStatus
-_INFEASIBLE = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible)
+INFEASIBLE = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible)
 
 # With the largest cost at 1e4 and a tolerance of 1e-9, offers that differ by 1e-13 of it are still told apart.
-_LARGEST_COST = 1e4
+LARGEST_COST = 1e4
 _TOLERANCE = 1e-9
 _OPTIONS = {
     "output_flag": False,
@@ -24,6 +26,9 @@ _OPTIONS = {
     "dual_feasibility_tolerance": _TOLERANCE,
     "mip_rel_gap": 0.0,
 }
+
+# An LP has no plan to give until its end, so one that starts late still gets this long.
+GRACE_SECONDS = 2
 
 
 class SolverError(SupplymixError):
@@ -44,21 +49,24 @@ class IntegerAnswer:
     gaps: list[float]
 
 
-def minimise(program: Program, costs: Iterable[Vector]) -> Vector | None:
+def minimise(program: Program, costs: Iterable[Vector], deadline: float = math.inf) -> Vector | None:
     """The lexicographic optimum of an LP, or None if it is infeasible.
 
     An optimum is held by fixing every column and row that has a price there. Unlike a row that caps the
     earlier cost, this needs no slack, and so leaves no slivers in the plan.
     """
-    solver = _Scaled(program)
+    solver = Scaled(program)
+    solver.highs.setOptionValue("time_limit", max(GRACE_SECONDS, deadline - time.time()))
     x = None
     for cost in costs:
         if x is not None and not cost[solver.lower < solver.upper].any():
             continue
         scaled, _ = solver.set_cost(cost)
         status = solver.run()
-        if x is None and status in _INFEASIBLE:
+        if x is None and status in INFEASIBLE:
             return None
+        if status == _Status.kTimeLimit:
+            raise OutOfTimeError
         if status != _Status.kOptimal:
             raise SolverError(solver.highs.modelStatusToString(status))
         solution = solver.highs.getSolution()
@@ -68,10 +76,14 @@ def minimise(program: Program, costs: Iterable[Vector]) -> Vector | None:
     return None if x is None else x * program.unit
 
 
-def minimise_integer(program: Program, costs: Sequence[Vector], integer: Mask, nodes: int) -> IntegerAnswer | None:
+def minimise_integer(
+    program: Program, costs: Sequence[Vector], nodes: int, deadline: float, *, strict: bool
+) -> IntegerAnswer | None:
     """The best answer within `nodes` branches for each cost (a count, so runs repeat); None if infeasible."""
-    solver = _Scaled(program)
-    highs, everything = solver.highs, np.arange(len(integer), dtype=np.int32)
+    solver = Scaled(program)
+    highs, integer, everything = solver.highs, program.integer, np.arange(len(program.integer), dtype=np.int32)
+    if strict:
+        highs.setOptionValue("mip_feasibility_tolerance", _TOLERANCE)
     highs.changeColsIntegrality(len(integer), everything, integer.astype(np.uint8))
     highs.setOptionValue("mip_max_nodes", nodes)
     x, gaps = None, []
@@ -82,20 +94,23 @@ def minimise_integer(program: Program, costs: Sequence[Vector], integer: Mask, n
         scaled, factor = solver.set_cost(cost)
         if x is not None:
             highs.setSolution(len(x), everything, x)
+        highs.setOptionValue("time_limit", max(0.0, deadline - time.time()))
         highs.run()
         status, info = highs.getModelStatus(), highs.getInfo()
-        if info.primal_solution_status == highspy.kSolutionStatusFeasible and status not in _INFEASIBLE:
+        if info.primal_solution_status == highspy.kSolutionStatusFeasible and status not in INFEASIBLE:
             x = np.array(highs.getSolution().col_value)
         elif x is not None:
             break  # the answer so far is valid; only its ties stay unbroken
-        elif status in _INFEASIBLE:
+        elif status in INFEASIBLE:
             return None
         else:
-            raise SolverError(highs.modelStatusToString(status))
+            raise OutOfTimeError if status == _Status.kTimeLimit else SolverError(highs.modelStatusToString(status))
         unproven = info.objective_function_value - info.mip_dual_bound
+        if not math.isfinite(unproven):
+            break
         gaps.append(0.0 if status == _Status.kOptimal else max(0.0, unproven) / factor)
         used = np.flatnonzero(scaled).astype(np.int32)
-        held = scaled[used] / _LARGEST_COST
+        held = scaled[used] / LARGEST_COST
         highs.addRow(-np.inf, float(held @ x[used]) + _TOLERANCE, len(used), used, held)
     assert x is not None
     return IntegerAnswer(np.where(integer, np.round(x), x) * program.unit, gaps)
@@ -105,9 +120,9 @@ class WarmSolver:
     """An LP that is solved many times over with other costs and bounds, each time from the last basis."""
 
     def __init__(self, program: Program) -> None:
-        self._scaled = _Scaled(program)
+        self._scaled = Scaled(program)
         self._scaled.highs.setOptionValue("presolve", "off")
-        self._factor = _LARGEST_COST / program.unit[-1]  # for costs of about 1 on the last columns
+        self._factor = LARGEST_COST / program.unit[-1]  # for costs of about 1 on the last columns
 
     def change(self, columns: "np.ndarray", cost: Vector, lower: Vector, upper: Vector) -> None:
         highs, unit, columns = self._scaled.highs, self._scaled.unit[columns], columns.astype(np.int32)
@@ -117,7 +132,7 @@ class WarmSolver:
     def solve(self) -> tuple[Vector, Vector] | None:
         """The optimum and its reduced costs, or None if there is no plan."""
         highs, unit = self._scaled.highs, self._scaled.unit
-        if (status := self._scaled.run()) in _INFEASIBLE:
+        if (status := self._scaled.run()) in INFEASIBLE:
             return None
         if status != _Status.kOptimal:
             raise SolverError(highs.modelStatusToString(status))
@@ -125,7 +140,7 @@ class WarmSolver:
         return np.array(solution.col_value) * unit, np.array(solution.col_dual) / (unit * self._factor)
 
 
-class _Scaled:
+class Scaled:
     """A program loaded into HiGHS, its columns in their units and its rows brought near 1."""
 
     def __init__(self, program: Program) -> None:
@@ -151,13 +166,13 @@ class _Scaled:
 
     def set_cost(self, cost: Vector) -> tuple[Vector, float]:
         scaled = np.where(self.lower < self.upper, cost * self.unit, 0.0)
-        factor = _LARGEST_COST / (np.abs(scaled).max() or 1.0)
+        factor = LARGEST_COST / (np.abs(scaled).max() or 1.0)
         self.highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), scaled * factor)
         return scaled * factor, factor
 
     def run(self) -> highspy.HighsModelStatus:
         self.highs.run()
-        if self.highs.getModelStatus() not in (_Status.kOptimal, *_INFEASIBLE):
+        if self.highs.getModelStatus() not in (_Status.kOptimal, _Status.kTimeLimit, *INFEASIBLE):
             self.highs.clearSolver()  # a basis kept from other costs can be too ill-conditioned to go on from
             self.highs.run()
         return self.highs.getModelStatus()

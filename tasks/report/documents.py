@@ -23,6 +23,7 @@ def result_document(result: Result) -> dict[str, Any]:
         "quantities": result.quantities,
         "status": result.status,
         "gap": result.gap,
+        "bounds_gap": result.bounds_gap,
         "objective": result.objective,
         "bound": result.bound,
         "nodes": result.nodes,
@@ -32,6 +33,8 @@ def result_document(result: Result) -> dict[str, Any]:
         "criteria": records(result.criteria),
         "allocation": records(result.allocation),
         "without_aspirations": None if unbound["score"] is None else unbound,
+        "rules": _rules(result),
+        "overbought": records(result.overbought),
         "current": _current(result),
         "warnings": result.warnings,
         "approved": result.approved,
@@ -41,6 +44,14 @@ def result_document(result: Result) -> dict[str, Any]:
         "solver_version": result.solver_version,
         "flow_run_id": result.flow_run_id,
     }
+
+
+def _rules(result: Result) -> list[dict[str, Any]]:
+    groups = dict(list(result.rule_groups.groupby("rule")))
+    return [
+        rule | {"groups": records(groups.get(rule["name"], result.rule_groups[:0]).drop(columns="rule"))}
+        for rule in records(result.rules)
+    ]
 
 
 def _current(result: Result) -> dict[str, Any] | None:
@@ -108,13 +119,13 @@ def change_document(change: Change) -> dict[str, Any]:
 
 def comparison_document(comparison: Comparison) -> dict[str, Any]:
     keys = ("method", "status", "gap", "objective", "bound", "score", "spend", "criteria", "allocation", "warnings")
-    methods = [_part(result, (*keys, "current")) for result in comparison.results]
+    methods = [_part(result, (*keys, "rules", "current")) for result in comparison.results]
     return {"study": comparison.study.name, "methods": methods, "notes": comparison.notes}
 
 
 def appraisal_document(appraisal: Appraisal) -> dict[str, Any]:
     keys = ("score", "spend", "criteria", "allocation")
-    return _part(appraisal.result, ("study", *keys, "current", "warnings")) | {
+    return _part(appraisal.result, ("study", *keys, "rules", "current", "warnings")) | {
         "feasible": not appraisal.violations,
         "violations": [asdict(violation) for violation in appraisal.violations],
         "dominated": appraisal.dominated,
@@ -137,6 +148,7 @@ def _plain(key: object, value: Any) -> Any:
         return None
     return (
         int(value)
-        if str(key).startswith(("quantity", "capacity", "current_quantity", "deliveries")) and float(value).is_integer()
+        if str(key).startswith(("quantity", "demand", "capacity", "current_quantity", "deliveries"))
+        and float(value).is_integer()
         else value
     )

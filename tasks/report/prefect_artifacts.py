@@ -15,6 +15,7 @@ from supplymix.schemas.wording import counted
 from supplymix.tasks.report.differences import change_view
 from supplymix.tasks.report.listings import weights_grid
 from supplymix.tasks.report.markdown import markdown
+from supplymix.tasks.report.rules import rule_grids
 from supplymix.tasks.report.summary import aspiration_notes, award_grids, grades_grid, summary
 from supplymix.tasks.report.verdicts import comparison_view
 from supplymix.tasks.report.view import Grid, View, left_out
@@ -33,6 +34,8 @@ def publish_result(result: Result, change: Change | None, alert_share: float) ->
         "warnings": View(f"{named} {counted(len(result.warnings), 'warning')}", warnings=result.warnings),
         "changes": _changes(result, change, named),
     }
+    if len(result.rules):
+        views["rules"] = View(f"{named} the rules", [], list(rule_grids(result, MOST_ROWS)))
     for topic, view in views.items():
         _publish(result.study, topic, view)
     # A reused version raised its event when it was new.

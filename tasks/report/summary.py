@@ -6,6 +6,7 @@ from typing import Any
 from supplymix.schemas.result import Result
 from supplymix.schemas.wording import amount, counted, figure, listed
 from supplymix.tasks.report.documents import records
+from supplymix.tasks.report.rules import rule_grids
 from supplymix.tasks.report.view import Grid, View, left_out, money, percent, units
 
 ONE_SCREEN = 12
@@ -20,7 +21,7 @@ def summary(result: Result, most_lines: int | None = ONE_SCREEN) -> View:
     if result.bound is not None:
         lead.append(f"On the smooth curve it reaches {result.objective:.5f}, and no plan passes {result.bound:.5f}.")
     lead += [*against_today(result), *_standing(result)]
-    grids = [*award_grids(result, most_lines), grades_grid(result)]
+    grids = [*award_grids(result, most_lines), grades_grid(result), *rule_grids(result, most_lines)]
     return View(title, lead, grids, list(aspiration_notes(result)), result.warnings)
 
 

@@ -86,7 +86,7 @@ def appraisal_view(appraisal: Appraisal, plan: str, most: int | None) -> View:
         lead += [f"  {violation.message}" for violation in broken[:most]]
         lead += filter(None, [left_out(len(broken), len(broken[:most]), "limits", "add --all")])
     else:
-        lead.append("It meets the demand, the capacities and the floors.")
+        lead.append(f"It meets the demand, the capacities{', the rules' * bool(len(result.rules))} and the floors.")
     # The bounds are for the demand, so a plan that buys another amount has no fair average.
     grids = [grades_grid(result, per_unit=all(it.kind != "demand" for it in broken))]
     if appraisal.better:

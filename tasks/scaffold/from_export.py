@@ -20,7 +20,7 @@ from supplymix.tasks.scaffold.guess import HEADER_WORDS, Guess, guess_columns, p
 
 SAMPLE_ROWS = 20_000
 _WANTED = {
-    "deliveries": (*DELIVERY_REQUIRED, PRICE, "amount", "due_date", "rejected", "freight", "currency"),
+    "deliveries": (*DELIVERY_REQUIRED, PRICE, "price_unit", "amount", "due_date", "rejected", "freight", "currency"),
     "offers": ("supplier", "item", PRICE, TRANSPORT, "capacity", "currency"),
 }
 _MORE = {
@@ -68,7 +68,7 @@ def draft_study(export: Path, folder: Path) -> Draft:
     if is_quotes and "freight" in guesses:
         guesses[TRANSPORT] = guesses["freight"]
     if not is_quotes and guesses.keys() >= {"quantity", PRICE, "amount"}:
-        agrees = price_times_quantity_is_amount(sample, guesses)
+        agrees = "price_unit" in guesses or price_times_quantity_is_amount(sample, guesses)
         spare = "amount" if agrees else PRICE
         doubt = "one of price and amount is enough" if agrees else "times the quantity, it does not give the amount"
         guesses[spare] = replace(guesses[spare], doubt=doubt)

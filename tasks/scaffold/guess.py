@@ -21,7 +21,8 @@ _SIGNS = {
     ),
     "item": (
         [
-            r"^(item|part|product|material|article|artikel|sku)( (name|description|no|number|id|code))?$",
+            r"^(part|product|material|article|artikel|sku)( (name|description|no|number|id|code))?$",
+            r"^item( (name|description|no|number|id|code))?$",
             r"item|part\b|product|material|arti[ck]|sku|matnr|description",
         ],
         _NOT_A_NAME + r"|line|insurance",
@@ -41,12 +42,14 @@ _SIGNS = {
     ),
     "delivery_date": (
         [
-            r"^delivery date$|delivered|received|receipt|arriv|\bgr date|eingang|lieferdatum",
-            r"deliver|posting|budat|ship|livraison",
+            r"delivered|posting|budat|received|receipt|arriv|\bgr date|eingang|lieferdatum",
+            r"^delivery date$",
+            r"deliver|ship|livraison",
             r"^(date|datum)$",
         ],
         r"recorded",
     ),
+    "price_unit": ([r"^price unit$|^per$|preiseinheit|peinh"], r"%"),
     "unit_price": ([r"^unit (price|cost)$", r"price|preis|prix|precio|netpr|unit cost|\brate$"], r"total|extended"),
     "amount": (
         [
@@ -59,6 +62,8 @@ _SIGNS = {
     "capacity": ([r"capacity|kapazit"], r"%"),
     "currency": ([r"currency|^curr$|^ccy$|währung|waers"], r"amount|value"),
 }
+# In SAP, Item is the number of an order's line, and Delivery Date the day that it is due.
+_MISLEADING = ("item", "delivery_date")
 _TEXT = ("supplier", "item", "currency")
 HEADER_WORDS = ("supplier", "vendor", "item", "part", "product", "material", "quantity", "qty", "price", "date")
 
@@ -78,7 +83,7 @@ def guess_columns(sample: dict[str, list[str]]) -> dict[str, Guess]:
     guesses: dict[str, Guess] = {}
     for column, (patterns, never) in _SIGNS.items():
         free = [it for it in sample if it not in {guess.header for guess in guesses.values()} and any(sample[it])]
-        exact = [it for it in free if _words(it) == column.replace("_", " ")]
+        exact = [it for it in free if _words(it) == column.replace("_", " ") and column not in _MISLEADING]
         alike = [
             it
             for pattern in patterns
@@ -90,6 +95,9 @@ def guess_columns(sample: dict[str, list[str]]) -> dict[str, Guess]:
             best = fitting[0]
             doubt = f"it holds text such as '{misfits[best][0]}'" if misfits[best] and column == "freight" else ""
             guesses[column] = Guess(best, next(filter(None, sample[best])), fitting[1:3], doubt)
+    due = next((it for it in sample if _words(it) == "delivery date" and any(sample[it])), None)
+    if due and "due_date" not in guesses and "delivery_date" in guesses and guesses["delivery_date"].header != due:
+        guesses["due_date"] = Guess(due, next(filter(None, sample[due])), [])
     return guesses
 
 

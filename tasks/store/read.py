@@ -28,6 +28,8 @@ HEADLINE = (
     "score_without_aspirations",
     "spend_without_aspirations",
     "warnings",
+    "timed_out",
+    "bounds_gap",
 )
 CURRENT = ("items", "score", "spend", "paid")
 
@@ -67,6 +69,9 @@ def read_version(connection: duck.Connection, store: Path, version: int | None) 
         )
     return Result(
         current=current,
+        rules=tables.typed(rows_of("rules", "ordinal"), tables.RULES),
+        rule_groups=tables.typed(rows_of("rule_groups", "ordinal"), tables.RULE_GROUPS),
+        overbought=tables.typed(rows_of("overbought", "item"), tables.OVERBOUGHT),
         **{field: row[field] for field in (*HEADLINE, *PROVENANCE, "version", "created", "approved")},
         approvals=tuple(Approval(by, at.replace(tzinfo=UTC), note) for by, at, note in approvals),
         allocation=allocation,

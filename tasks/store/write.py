@@ -15,12 +15,12 @@ from supplymix.tasks.store.inputs import copy_inputs
 from supplymix.tasks.store.read import CURRENT, HEADLINE, PROVENANCE, read_version, version_row
 
 
-def reuse_version(store: Path, snapshot: Snapshot, flow_run_id: str | None) -> Result | None:
+def reuse_version(store: Path, snapshot: Snapshot, flow_run_id: str | None, rule_costs: bool) -> Result | None:
     """The study's last version, with this run logged, if the same release made it from the same content."""
     if not store.exists():
         return None
     with open_store(store, write=True) as connection:
-        if (version := _unchanged(connection, snapshot)) is None:
+        if (version := _unchanged(connection, snapshot, rule_costs)) is None:
             return None
         result = _reused(connection, store, snapshot, version)
         _log_run(connection, snapshot, result, flow_run_id)
@@ -35,7 +35,8 @@ def save_version(
         duck.attach(connection, snapshot.path, "snapshot")
         connection.begin()
         # Another run may have stored the same content while this one was solving.
-        if not force and (version := _unchanged(connection, snapshot)) is not None:
+        rule_costs = bool(result.rules["score_without"].notna().any())
+        if not force and (version := _unchanged(connection, snapshot, rule_costs)) is not None:
             result = _reused(connection, store, snapshot, version)
         else:
             result = _insert_version(connection, snapshot, result, flow_run_id)
@@ -57,12 +58,15 @@ def approve_version(store: Path, version: int, by: str, note: str | None) -> Res
         return read_version(connection, store, version)
 
 
-def _unchanged(connection: duck.Connection, snapshot: Snapshot) -> int | None:
+def _unchanged(connection: duck.Connection, snapshot: Snapshot, rule_costs: bool) -> int | None:
     """Only the last version counts: a study that goes back to older data gets a new one, so the latest is current."""
     query = "FROM versions WHERE study = ? ORDER BY version DESC LIMIT 1"
     for last in duck.records(connection, query, snapshot.study.name):
-        if last["status"] == "time_limit" and last["nodes"] is not None:
+        if last["timed_out"] or (last["status"] == "time_limit" and last["nodes"] is not None):
             return None  # more time may find a better plan
+        uncosted = "SELECT count(*) FROM rules WHERE version = ? AND score_without IS NULL"
+        if rule_costs and duck.value(connection, uncosted, last["version"]):
+            return None
         if (last["content_hash"], last["package_version"]) == (snapshot.content_hash, release_of("supplymix")):
             return int(last["version"])
     return None
@@ -121,6 +125,9 @@ def _workings(payoff: Payoff, result: Result) -> dict[str, pd.DataFrame]:
         "payoff": _long(result.payoff, ["criterion", "best_for", "value"]),
         "criteria": result.criteria.assign(ordinal=range(len(result.criteria))),
         "allocation": result.allocation,
+        "rules": result.rules.assign(ordinal=range(len(result.rules))),
+        "rule_groups": result.rule_groups.assign(ordinal=range(len(result.rule_groups))),
+        "overbought": result.overbought,
     }
 
 

@@ -30,7 +30,7 @@ def read_delimited(text: str, label: str, required: Collection[str], findings: F
         raise refuse_empty(label, required)
     warn_of_titles(label, dialect.titles, dialect.header_row, findings)
     rows = _squared(text, dialect, label, findings)
-    return Sheet(label, dialect.header, dialect.header_row, rows, point_is_safe=dialect.delimiter == ",")
+    return Sheet(label, dialect.header, dialect.header_row, rows, delimiter=dialect.delimiter)
 
 
 def find_dialect(head: str, required: Collection[str]) -> Dialect | None:

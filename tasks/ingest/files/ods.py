@@ -4,11 +4,13 @@ It is read from its XML because the libraries give an error value, or a formula 
 and an empty capacity is no limit.
 """
 
+import re
 from collections.abc import Iterator
 from xml.etree.ElementTree import Element, iterparse
 from zipfile import ZipFile
 
 from supplymix.tasks.ingest.files.sheet import Row, as_cell, error_value, uncalculated
+from supplymix.tasks.ingest.numbers import CURRENCY_SIGN
 
 _TABLE, _OFFICE, _TEXT = (f"{{urn:oasis:names:tc:opendocument:xmlns:{it}:1.0}}" for it in ("table", "office", "text"))
 _CALC_TYPE = "{urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0}value-type"
@@ -71,7 +73,8 @@ def _value(cell: Element) -> str:
         return error_value(shown)
     if kind in ("float", "percentage", "currency") and (stored := cell.get(f"{_OFFICE}value")):
         digits = len(shown) if shown.isdigit() and shown.startswith("0") else 0
-        return as_cell(float(stored), cell.get(f"{_OFFICE}currency", ""), digits)
+        sign = cell.get(f"{_OFFICE}currency") or next(iter(re.findall(CURRENCY_SIGN, shown)), "")
+        return shown if shown in ("TRUE", "FALSE") else as_cell(float(stored), sign, digits)
     if kind == "date":
         return cell.get(f"{_OFFICE}date-value", shown)
     if kind == "boolean":

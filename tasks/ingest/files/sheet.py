@@ -25,8 +25,13 @@ class Sheet:
     header_row: int | None
     rows: Iterable[Row]
     decimal: str | None = None
-    point_is_safe: bool = False  # commas separate its cells, so 1.234 has a decimal point
+    delimiter: str | None = None
     typed: bool = False  # a cell may be a Figure or Unreadable
+
+    @property
+    def point_is_safe(self) -> bool:
+        """Where commas separate the cells, 1.234 has a decimal point."""
+        return self.delimiter == ","
 
 
 class Figure(str):

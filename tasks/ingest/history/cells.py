@@ -7,6 +7,7 @@ from supplymix.schemas.inputs import DELIVERY_DATES, DELIVERY_MONEY, DELIVERY_NU
 from supplymix.schemas.names import tidy
 from supplymix.tasks import duck
 from supplymix.tasks.ingest import dates
+from supplymix.tasks.ingest.dates import NOTHING
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.history.lines import Lines
 from supplymix.tasks.ingest.numbers import Reading, decimal_mark, number_problem, read_number
@@ -25,16 +26,26 @@ def create_typed_views(connection: duck.Connection, files: Sequence[Lines], find
         lines.decimal or decimal_mark(it for cells in own.values() for it in cells.values())
         for lines, own in zip(files, odd, strict=True)
     ]
-    agreed = set(filter(None, shown))
     readings = [_date_readings(connection, lines) for lines in files]
     calendars = [dates.Calendar.of(it.values()) for it in readings]
     for lines, own, mark, read, calendar in zip(files, odd, shown, readings, calendars, strict=True):
-        # Exports of one system agree, so the files that show their decimal mark settle one that does not.
-        mark = mark or (next(iter(agreed)) if len(agreed) == 1 and not lines.point_is_safe else None)
+        # Exports of one system agree, so files of the same kind settle what one of them leaves open.
+        kin = [n for n, it in enumerate(files) if it.delimiter == lines.delimiter and mark in (None, shown[n] or mark)]
+        agreed = {shown[n] for n in kin} - {None}
+        if (
+            not mark
+            and len(agreed) == 1
+            and any(len(set(it.values.values())) > 1 for c in own.values() for it in c.values())
+        ):
+            mark = agreed.pop()
+            findings.warn(f"{lines.label} does not show its decimal mark, and was read with the other files' '{mark}'.")
+        if (settled := calendar.settled_by(calendars[n] for n in kin)) != calendar and _open_dates(read):
+            findings.warn(f"{lines.label}: its dates were read with the {settled.orders[0]}, as in the other files.")
+        calendar = _day_first_if_dotted(settled, read, lines.label, findings)
+        _warn_of_swapped_dates(connection, lines, read, findings)
         select = _Select([f"text.{it}" for it in lines.used if it not in (*DELIVERY_NUMBERS, *DELIVERY_DATES)])
         for name in DELIVERY_NUMBERS:
             _number(connection, lines, name, own.get(name, {}), "." if name in lines.pointed else mark, select)
-        calendar = _day_first_if_dotted(calendar.settled_by(calendars), read, lines.label, findings)
         days = [(cell, *calendar.date(cell, it, lines.date_format)) for cell, it in read.items()]
         duck.create(
             connection, f"{lines.table}_dates", days, {"cell": "VARCHAR", "value": "DATE", "problem": "VARCHAR"}
@@ -78,9 +89,9 @@ def _number(
 def _read_odd(
     cell: str, reading: Reading, name: str, mark: str | None, lines: Lines
 ) -> tuple[float | None, str | None, str | None]:
-    if not cell:
+    if cell.upper() in NOTHING:
         return None, None, None
-    if problem := number_problem(cell, reading, mark, lines.point_is_safe, "deliveries"):
+    if problem := number_problem(cell, reading, mark, lines.delimiter == "," and name in DELIVERY_MONEY, "deliveries"):
         return None, problem, None
     if reading.unit == "%" or (reading.unit and name not in DELIVERY_MONEY):
         what = "an amount of money" if name in DELIVERY_MONEY else "a number of units"
@@ -98,11 +109,29 @@ def _date_readings(connection: duck.Connection, lines: Lines) -> dict[str, dates
     return {cell: dates.read_date(cell, lines.date_format) for cell in sorted(cells)}
 
 
+def _open_dates(readings: dict[str, dates.Readings]) -> list[str]:
+    """Those whose meaning depends on the order of day and month."""
+    return [cell for cell, it in readings.items() if it.get(dates.DAY_FIRST) != it.get(dates.MONTH_FIRST)]
+
+
+def _warn_of_swapped_dates(
+    connection: duck.Connection, lines: Lines, readings: dict[str, dates.Readings], findings: Findings
+) -> None:
+    """A spreadsheet of the other convention converts 01/02 wrongly, and leaves 13/02 as text."""
+    for name in [it for it in DELIVERY_DATES if it in lines.odd] if _open_dates(readings) else ():
+        last = duck.value(connection, f"SELECT max(day({name})) FROM {lines.table} WHERE isfinite({name})")
+        if last and last <= 12:
+            findings.warn(
+                f"{lines.label}: {lines.header(name)} mixes text such as '{_open_dates(readings)[0]}' with dates whose "
+                "day is never above 12. A spreadsheet may have swapped their day and month: use the export itself."
+            )
+
+
 def _day_first_if_dotted(
     calendar: dates.Calendar, readings: dict[str, dates.Readings], label: str, findings: Findings
 ) -> dates.Calendar:
     """Those who write 01.02.2024 mean February."""
-    open_ = [cell for cell, it in readings.items() if it.get(dates.DAY_FIRST) != it.get(dates.MONTH_FIRST)]
+    open_ = _open_dates(readings)
     if calendar.orders != dates.ORDERS[:2] or not open_ or not all(cell.count(".") == 2 for cell in open_):
         return calendar
     findings.warn(f"{label}: dates such as '{open_[0]}' were read with the day first. date_format can say otherwise.")

@@ -63,7 +63,11 @@ def _distinct(connection: duck.Connection, lines: Lines, column: str) -> list[st
 
 def _key(lines: Lines) -> str:
     keys = [f"key_{n}" for n in range(len(lines.columns.key))]
-    parts = [f"CASE WHEN contains({key}, ' ') THEN trim({key}) ELSE {key} END" for key in keys]  # trim is slow
+    # A spreadsheet makes 1 of 0001. The test spares most lines the slow part.
+    bare = r"regexp_replace(trim({0}), '^0+(\d+)$', '\1')"
+    parts = [
+        f"CASE WHEN contains({it}, ' ') OR starts_with({it}, '0') THEN {bare.format(it)} ELSE {it} END" for it in keys
+    ]
     return " || chr(31) || ".join(parts) or "NULL::VARCHAR"
 
 
@@ -102,7 +106,7 @@ def _judged(
         SELECT *, CASE {cases} ELSE {int(Fate.USED)} END AS fate
         FROM (
             SELECT *, {number} AS file, {_key(lines)} AS key,
-                coalesce(nullif(unit_price, 0) * quantity, amount) AS worth
+                coalesce(nullif(unit_price, 0) * quantity / coalesce(nullif(price_unit, 0), 1), amount) AS worth
                 {"" if "currency" in lines.used else ", '' AS currency"}
             FROM {lines.table}_typed
         )

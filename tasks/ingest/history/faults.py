@@ -76,6 +76,10 @@ def _faults(line: dict[str, Any], lines: Lines, others: dict[tuple[int, int], st
             setting = f'tables: {{deliveries: {{exclude: {{{lines.header(column)}: [""]}}}}}}'
             yield column, f"the cell is empty. Fill it in, or leave such lines out with {setting}."
         return
+    if all(tidy(line[it]) == lines.header(it) for it in ("supplier", "item")):
+        setting = f"tables: {{deliveries: {{exclude: {{{lines.header('supplier')}: [{lines.header('supplier')}]}}}}}}"
+        yield "supplier", f"this row repeats the header. Remove it, or leave it out with {setting}."
+        return
     if line["fate"] == Fate.CLASH:
         yield (
             "key_0",

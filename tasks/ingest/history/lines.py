@@ -27,7 +27,7 @@ class Lines:
     decimal: str | None = None
     date_format: str | None = None
     odd: frozenset[str] = frozenset()
-    point_is_safe: bool = False
+    delimiter: str | None = None
     pointed: frozenset[str] = frozenset()  # columns that the file holds as numbers
     unreadable: dict[tuple[int, str], str] = field(default_factory=dict)
 

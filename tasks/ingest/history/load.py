@@ -10,7 +10,7 @@ import pandas as pd
 
 from supplymix.schemas.inputs import DELIVERY_COLUMNS, DELIVERY_NUMBERS, DELIVERY_REQUIRED, PRICE
 from supplymix.tasks import duck
-from supplymix.tasks.ingest.columns import Columns, headers_sought
+from supplymix.tasks.ingest.columns import Columns, headers_sought, warn_of_units
 from supplymix.tasks.ingest.files import limits, parquet, workbook
 from supplymix.tasks.ingest.files.delimited import HEAD, Dialect, find_dialect, records
 from supplymix.tasks.ingest.files.opening import File
@@ -46,7 +46,7 @@ class Loader:
             return None
         numbers = array("q")
         lines.row_numbers = lambda which: [numbers[line] for line in which]
-        lines.decimal, lines.point_is_safe = sheet.decimal or lines.decimal, sheet.point_is_safe
+        lines.decimal, lines.delimiter = sheet.decimal or lines.decimal, sheet.delimiter
         self._connection.execute(f"CREATE OR REPLACE TABLE texts ({', '.join(f'{it} VARCHAR' for it in lines.used)})")
         rows = iter(sheet.rows)
         while chunk := list(islice(rows, _CHUNK)):
@@ -71,6 +71,7 @@ class Loader:
         for mapped, other in ((PRICE, "amount"), ("amount", PRICE)):
             if mapped in where.columns and other not in where.columns and other in names:
                 names.remove(other)
+        warn_of_units(columns, names, self._findings)
         price = "amount" if "amount" in names else PRICE
         if not columns.require((*DELIVERY_REQUIRED, price), names, self._findings):
             return None
@@ -137,7 +138,7 @@ class Loader:
         except duckdb.Error:
             return None
         warn_of_titles(lines.label, dialect.titles, dialect.header_row, self._findings)
-        lines.point_is_safe = dialect.delimiter == ","
+        lines.delimiter = dialect.delimiter
         lines.row_numbers = lambda which: _row_numbers(self._file, dialect, which)
         return lines
 

@@ -24,7 +24,7 @@ _IRREGULAR = {
     Fate.UNDATED: "with no delivery date",
     Fate.NOTHING: "with a quantity of 0",
     Fate.RETURNED: "with a negative figure, as returns",
-    Fate.REPLACED: "that a later file has with the same key but other figures",
+    Fate.REPLACED: "that a later file, by name, has with the same key but other figures",
     Fate.BLANK: "with nothing in the columns that are read",
 }
 
@@ -46,9 +46,11 @@ def apply_history(deliveries: Deliveries, tables: dict[str, Table], derive_deman
         findings.fault(deliveries.label, _nothing_left(deliveries, tally))
         tables.pop("offers", None)
         return tally
-    for warning in _warnings(deliveries, tally):
+    for warning in [*_warnings(deliveries, tally), *_weight_left_out(delivered, offered, thin)]:
         findings.warn(warning)
-    kept = kept.dropna(axis="columns", how="all").assign(**{CURRENT: kept["units_received"], PAID: kept[PRICE]})
+    kept = kept.dropna(axis="columns", how="all").assign(
+        **{CURRENT: kept["units_received"], PAID: kept["item"].map(_paid(delivered[~thin]))}
+    )
     if history.capacity_factor:
         kept[CAPACITY] = (history.capacity_factor * kept["units_received"]).map(lambda it: float(f"{it:.15g}"))
     tables["offers"] = _merged(stated, kept, findings) if stated else _made("offers", deliveries.label, kept)
@@ -56,6 +58,20 @@ def apply_history(deliveries: Deliveries, tables: dict[str, Table], derive_deman
         demand = kept.groupby("item")["units_received"].agg(lambda it: float(f"{math.fsum(it):.15g}"))
         tables["demand"] = _made("demand", deliveries.label, demand.rename("quantity").reset_index())
     return tally
+
+
+def _paid(delivered: pd.DataFrame) -> "pd.Series[float]":
+    """Each item's average price, also from suppliers that no longer offer it."""
+    sums = delivered.assign(worth=delivered[PRICE] * delivered["units_received"]).groupby("item").sum(numeric_only=True)
+    return (sums["worth"] / sums["units_received"]).map(lambda it: float(f"{it:.15g}"))
+
+
+def _weight_left_out(delivered: pd.DataFrame, offered: "pd.Series[bool]", thin: "pd.Series[bool]") -> Iterator[str]:
+    """A count of lines does not tell how much of the buying they were."""
+    worth = delivered[PRICE] * delivered["units_received"]
+    parts = {"of offers with too few deliveries": worth[thin].sum(), "that match no offer": worth[~offered].sum()}
+    if shares := [f"{part / worth.sum():.1%} in lines {why}" for why, part in parts.items() if part]:
+        yield f"Today's split is not all that was bought. Of the window's spend, it lacks {listed(shares)}."
 
 
 def _made(name: str, label: str, rows: pd.DataFrame) -> Table:
@@ -127,6 +143,8 @@ def _warnings(deliveries: Deliveries, tally: Tally) -> Iterator[str]:
             yield f"{label}: {column} is empty in every line, so it is not known."
         elif column in deliveries.columns and gaps[column]:
             yield f"{label}: {column} is empty in {counted(gaps[column], 'line')}; taken as {meaning}."
+    if shrinkage := deliveries.history.shrinkage:
+        yield f"Late and reject rates, today's too, are shrunk toward their item's by {shrinkage:g} deliveries."
     if gaps["at_odds"]:
         yield (
             f"{label}: in {counted(gaps['at_odds'], 'line')} the amount is not unit_price × quantity. "

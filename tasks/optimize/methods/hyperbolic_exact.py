@@ -8,7 +8,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from supplymix.schemas.handoffs import Limits
+from supplymix.schemas.errors import OutOfTimeError
 from supplymix.schemas.problem import Problem, Vector
 from supplymix.schemas.study import Method
 from supplymix.tasks.optimize import curve
@@ -28,17 +28,23 @@ def objective(levels: Sequence[float], goals: Sequence[Goal], method: Method) ->
     return 1 - float(sum(goal.weight * (1 - curve.height(it)) for goal, it in zip(goals, levels, strict=True)))
 
 
-def solve(problem: Problem, goals: Sequence[Goal], method: Method, limits: Limits) -> Answer:
+def solve(problem: Problem, goals: Sequence[Goal], method: Method) -> Answer:
     def worth(plan: Vector) -> float:
         return objective([goal.level(plan) for goal in goals], goals, method)
 
-    start = optimise(problem, goals, [partial(weighted_sum.formulate, method=method)], whole=False)
+    limits, has_choices = problem.limits, problem.feasible.integer.any()
+    early = replace(problem, limits=limits.share(0.4))
+    start = optimise(early, goals, [partial(weighted_sum.formulate, method=method)], whole=False)
     # Half the gap, which leaves the rest for rounding.
     search = Search(problem, goals, start.ordered, gap=GAP / 2, whole=False)
-    search.run(limits.deadline, limits.nodes)
+    if has_choices:  # this search is made for the curve, and would branch on orders and tiers without end
+        search.run(limits.share(0.3).deadline, min(NODES_FOR_WHOLE_UNITS, limits.nodes))
+    else:
+        search.run(limits.deadline, limits.nodes)
     ceiling, nodes = worth(search.plan) - search.value + search.bound, search.nodes
 
     answer = _climb(problem, goals, search.plan)
+    timed_out = start.timed_out or answer.timed_out
     proven = search.bound - search.value <= GAP / 2
     if problem.study.quantities == "whole" and proven and ceiling - worth(answer.ordered) > GAP:
         # Where demand is a few units, no whole plan may come near the fractional one.
@@ -49,14 +55,15 @@ def solve(problem: Problem, goals: Sequence[Goal], method: Method, limits: Limit
 
     bound = max(ceiling, worth(answer.ordered))
     gap = bound - worth(answer.ordered)
-    return replace(answer, gap=gap, stopped_early=gap > GAP, bound=bound, nodes=nodes)
+    return replace(answer, gap=gap, stopped_early=gap > GAP, timed_out=timed_out, bound=bound, nodes=nodes)
 
 
 def _climb(problem: Problem, goals: Sequence[Goal], plan: Vector) -> Answer:
     """To the top of the plan's own hill, and then to whole units. Climbing lines under the curve can only gain."""
     for climbs_left in reversed(range(_CLIMBS)):
         formulate = partial(_under_the_curve, levels=[goal.level(plan) for goal in goals])
-        answer = optimise(problem, goals, [formulate], whole=problem.study.quantities == "whole" and not climbs_left)
+        step = replace(problem, limits=problem.limits.share(1 / (climbs_left + 1)), starts=(plan,))
+        answer = optimise(step, goals, [formulate], whole=problem.study.quantities == "whole" and not climbs_left)
         plan = answer.unrounded
     return answer
 
@@ -73,7 +80,7 @@ def _under_the_curve(model: Any, goals: Sequence[Goal], levels: Sequence[float])
 def _undominated(problem: Problem, goals: Sequence[Goal], plan: Vector) -> Vector:
     """The search stops within its gap, which could leave a little on the table."""
     held = [replace(goal, floor=goal.level(plan) - 1e-9) for goal in goals]
-    with suppress(SolverError):
+    with suppress(SolverError, OutOfTimeError):
         if better := try_to_optimise(problem, held, [no_aims], whole=True):
             return better.ordered
     return plan

@@ -1,0 +1,38 @@
+"""Finds a first plan that holds every hard rule and bends the soft ones least. That bend then holds throughout."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from supplymix.schemas.problem import Problem, Program, Vector
+from supplymix.tasks.optimize.goals import GoalProgram
+from supplymix.tasks.optimize.integer import Effort, Found, find_optimum
+from supplymix.tasks.optimize.whole_units import round_plan
+
+_ENOUGH = 1e-6
+
+
+def least_bending(problem: Problem, bending: list[Vector]) -> Found | None:
+    """A plan as it could be ordered, in whole units if the study's are; None if there is none."""
+    feasible = problem.feasible
+    costs = bending or [np.zeros(len(feasible.lower))]
+    effort = Effort(problem.limits.share(0.3).deadline, [_ENOUGH] * len(costs), last_moment=problem.limits.deadline)
+    found = find_optimum(feasible, costs, effort)
+    if found is None or problem.study.quantities != "whole":
+        return found
+    rounded = round_plan(problem, GoalProgram(feasible, costs, []), problem.without_dust(found.x))
+    if rounded is None:
+        return None
+    return Found(rounded.quantities, [found.gap + rounded.gap], found.timed_out or rounded.timed_out)
+
+
+def holding(feasible: Program, bending: Vector, least: float) -> Program:
+    if least < 1e-12:
+        return replace(feasible, upper=np.where(bending > 0, 0.0, feasible.upper))
+    return replace(
+        feasible,
+        matrix=sparse.vstack([feasible.matrix, sparse.csr_array(bending[None])], format="csc"),
+        row_lower=np.append(feasible.row_lower, -np.inf),
+        row_upper=np.append(feasible.row_upper, least * (1 + 1e-13)),
+    )
