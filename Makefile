@@ -17,6 +17,7 @@ bench: .venv/installed-dev
 	$(BIN)/python tests/benchmarks/tracking.py
 	$(BIN)/python tests/benchmarks/exact.py
 	$(BIN)/python tests/benchmarks/deliveries.py
+	$(BIN)/python tests/benchmarks/rules.py
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check --output-format concise .

@@ -27,7 +27,7 @@ from supplymix.tasks.ingest.locate import Source
 from supplymix.tasks.ingest.plan import read_plan
 from supplymix.tasks.ingest.stage import ingest
 from supplymix.tasks.measures import derive_measures
-from supplymix.tasks.optimize.integer import STOP
+from supplymix.tasks.optimize.branch_and_cut import STOP
 from supplymix.tasks.optimize.payoff import best_plan, find_bounds
 from supplymix.tasks.optimize.problem import build_problem
 from supplymix.tasks.optimize.solve import solve

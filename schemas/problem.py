@@ -24,7 +24,7 @@ Mask = NDArray[np.bool_]
 class Program:
     """row_lower ≤ matrix·x ≤ row_upper and lower ≤ x ≤ upper. The solver sees x in multiples of `unit`.
 
-    `leading` marks the integer columns that span items: the choices of supplier.
+    `item` numbers the item that each column belongs to; −1 is none, as for the choice of a supplier.
     """
 
     matrix: sparse.csc_array
@@ -34,7 +34,7 @@ class Program:
     upper: Vector
     unit: Vector
     integer: Mask
-    leading: Mask | None = None
+    item: NDArray[np.intp] | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -130,6 +130,7 @@ class Problem(tables.Guarded):
         quantities, most, noise = x[:count], self.feasible.upper[:count], 1e-11 * self.item_demand
         if not self.is_plain:
             quantities = np.array([float(f"{it:.13g}") for it in quantities])
+            quantities[quantities < np.minimum(1e-9 * self.item_demand, 0.1)] = 0
         for mark in (np.round(quantities), most):
             quantities = np.where(np.abs(quantities - mark) <= np.minimum(noise, 1e-4), mark, quantities)
         return np.concatenate([np.clip(quantities, 0, most), x[count:]])

@@ -15,6 +15,7 @@ from supplymix.tasks.grades import BEST, TOLERANCE
 from supplymix.tasks.optimize import curve
 from supplymix.tasks.optimize.goals import Goal
 from supplymix.tasks.optimize.relaxation import Box, Relaxation, Relaxed
+from supplymix.tasks.optimize.solver import SolverError
 
 log = logging.getLogger(__name__)
 
@@ -43,7 +44,7 @@ class Search:
 
     def run(self, deadline: float, most_nodes: float) -> None:
         report_at = time.time() + PROGRESS_SECONDS
-        while self._open and self.bound - self.value > self._gap:
+        while self._open and -self._open[0][0] - self.value > self._gap:
             if self.nodes >= most_nodes or (self.nodes and time.time() >= deadline):
                 return
             if time.time() >= report_at:
@@ -51,8 +52,11 @@ class Search:
                 report_at = time.time() + PROGRESS_SECONDS
             promised, _, box = heapq.heappop(self._open)
             self.nodes += 1
-            if relaxed := self._relaxation.solve(box):
-                self._explore(box, relaxed, -promised)
+            try:
+                if relaxed := self._relaxation.solve(box):
+                    self._explore(box, relaxed, -promised)
+            except SolverError:  # the box stays unexplored, and its promise stays in the bound
+                self._discarded = max(self._discarded, -promised)
 
     def _worth(self, levels: Vector) -> float:
         return float(self._weights @ curve.height(levels))

@@ -35,7 +35,7 @@ def feasible_set(
 ) -> FeasibleSet:
     """`mending` names a hard rule to let bend, so as to find the least change to it that gives a plan."""
     model = pyo.ConcreteModel()
-    orders = Orders(model, terms, prices)
+    orders = Orders(model, terms, prices, is_plain=prices.are_plain and not groups and not terms["least"].any())
     _meets_demand(model, terms)
     rows = RuleRows(orders)
     bends = [bend for it in groups for bend in rows.hold(it, soft=it.rule.soft or it.rule.name == mending)]
@@ -48,8 +48,7 @@ def feasible_set(
     model.aims = pyo.Objective(range(len(aims)), rule=lambda _, n: aims[n])
     variables = [*orders.quantity, *model.helper.values()]
     program, costs = compile_model(model, variables)
-    leading = {id(it) for it in orders.leading}
-    program = replace(program, unit=np.array(orders.units), leading=np.array([id(it) in leading for it in variables]))
+    program = replace(program, unit=np.array(orders.units), item=np.array(orders.owners, dtype=int))
     return FeasibleSet(program, costs[: len(bending)], dict(zip(valued, costs[len(bending) :], strict=True)))
 
 

@@ -101,7 +101,7 @@ def goal_program(problem: Problem, goals: Sequence[Goal], formulate: Formulation
             [feasible.unit, np.full(extra, _level_unit(goals, feasible.unit[: len(problem.item_demand)]))]
         ),
         integer=np.pad(feasible.integer, (0, extra)),
-        leading=None if feasible.leading is None else np.pad(feasible.leading, (0, extra)),
+        item=None if feasible.item is None else np.pad(feasible.item, (0, extra), constant_values=-1),
     )
     return GoalProgram(
         program,

@@ -80,7 +80,13 @@ def _fractional(problem: Problem, goals: Sequence[Goal], formulate: Formulation)
             else [ENOUGH, ENOUGH * math.fsum(problem.spend * problem.starts[0]) if problem.starts else 0]
         )
         # After the aims: the uncapped sum, and the two last resorts that find the cheapest.
-        effort = Effort(problem.limits.share(0.9).deadline, enough, problem.starts, range(aims, len(joined.costs) + 2))
+        effort = Effort(
+            problem.limits.share(0.9).deadline,
+            enough,
+            problem.starts,
+            range(aims, len(joined.costs) + 2),
+            is_tight=not problem.is_plain,
+        )
         if found := find_optimum(joined.program, costs, effort):
             return joined, found
     return None

@@ -4,6 +4,7 @@ A variable is made only when something needs it, so a study with none of these s
 that the offer can be given.
 """
 
+import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -21,7 +22,7 @@ SLIVER = 1e-6
 class Orders:
     """`terms` has each offer's item, demand, most, least and pack."""
 
-    def __init__(self, model: Any, terms: pd.DataFrame, prices: Prices) -> None:
+    def __init__(self, model: Any, terms: pd.DataFrame, prices: Prices, *, is_plain: bool) -> None:
         self.model, self.prices = model, prices
         self.whole = prices.study.quantities == "whole"
         self.most, self.least, self.demand = (terms[it].to_numpy() for it in ("most", "least", "demand"))
@@ -30,9 +31,11 @@ class Orders:
         model.quantity = pyo.Var(range(len(terms)), bounds=lambda _, n: (0, float(self.most[n])))
         model.helper, model.order_terms = pyo.VarList(), pyo.ConstraintList()
         self.quantity = list(model.quantity.values())
-        # HiGHS's tolerances are absolute, so each item's demand is put to it as a number from 1 to about a million.
-        self.units = [*unit_for(self.demand)]
-        self.leading: list[Any] = []  # the choices that span items
+        # HiGHS's tolerances are absolute, so each item's demand is put to it as a number from 1 to about a million;
+        # to about a thousand if it must also hold rows that mix items, or quantities with switches.
+        self._largest = 1e6 if is_plain else 1e3
+        self.units = [*_unit_for(self.demand, self._largest)]
+        self.owners: list[int] = self.items.tolist()
         self._ordered: dict[int, Any] = {}
         self._any: dict[tuple[int, ...], Any] = {}
         self._breaks: dict[int, Any] = {}
@@ -41,22 +44,26 @@ class Orders:
             self._in_packs(n, float(terms["pack"][n]))
         for n in np.flatnonzero((self.least > terms["pack"].to_numpy()) & (self.most > 0)).tolist():
             self.ordered(n)
+        for offers in terms[terms["item"].isin(terms["item"][terms["pack"] > 0])].groupby("item").groups.values():
+            self._remainder(terms.loc[offers])
         tiers = prices.tiers[["start", "step", "base"]].to_numpy()
         for offer, rows in prices.tiers.groupby("offer").indices.items():
             self._in_tiers(int(str(offer)), tiers[rows])
 
-    def variable(self, most: float | None, *, integer: bool = False, size: float = 1.0) -> Any:
-        """From 0 to `most`. `size` is that of its usual values."""
+    def variable(self, most: float | None, of: Iterable[int] = (), *, integer: bool = False, size: float = 1.0) -> Any:
+        """From 0 to `most`, concerning the offers `of`. `size` is that of its usual values."""
         variable = self.model.helper.add()
         variable.domain = pyo.NonNegativeIntegers if integer else pyo.NonNegativeReals
         variable.setub(None if most is None else float(most))
-        self.units.append(1.0 if integer else float(unit_for(np.array([size]))[0]))
+        self.units.append(1.0 if integer else float(_unit_for(np.array([size]), self._largest)[0]))
+        items = {self.items[n] for n in of}
+        self.owners.append(items.pop() if len(items) == 1 else -1)
         return variable
 
     def ordered(self, n: int) -> Any:
         """1 exactly when offer n gets an order."""
         if n not in self._ordered:
-            self._ordered[n] = ordered = self.variable(float(self.most[n] > 0), integer=True)
+            self._ordered[n] = ordered = self.variable(float(self.most[n] > 0), [n], integer=True)
             self.model.order_terms.add(self.quantity[n] <= float(self.most[n]) * ordered)
             self.model.order_terms.add(self.quantity[n] >= float(min(self.smallest[n], self.most[n])) * ordered)
         return self._ordered[n]
@@ -67,8 +74,7 @@ class Orders:
         if len(key) == 1:
             return self.ordered(key[0])
         if key not in self._any:
-            self._any[key] = chosen = self.variable(1, integer=True)
-            self.leading.append(chosen)
+            self._any[key] = chosen = self.variable(1, key, integer=True)
             for n in key:
                 self.model.order_terms.add(self.ordered(n) <= chosen)
             self.model.order_terms.add(chosen <= sum(self.ordered(n) for n in key))
@@ -96,8 +102,17 @@ class Orders:
         return total
 
     def _in_packs(self, n: int, pack: float) -> None:
-        packs = self.variable(round(self.most[n] / pack), integer=True)
+        packs = self.variable(round(self.most[n] / pack), [n], integer=True)
         self.model.order_terms.add(self.quantity[n] == pack * packs)
+
+    def _remainder(self, offers: pd.DataFrame) -> None:
+        """If packs alone cannot add up to the demand, a loose offer must win. Branching is slow to find that out."""
+        offers = offers[offers["most"] > 0]
+        packs, loose = offers["pack"][offers["pack"] > 0], offers.index[offers["pack"] == 0]
+        if len(packs) and len(loose) and not (packs % 1).any() and (offers["least"][loose] > 0).all():
+            common = math.gcd(*packs.astype(int).tolist())
+            if 1e-6 < offers["demand"].iloc[0] % common < common - 1e-6:
+                self.model.order_terms.add(sum(self.ordered(n) for n in loose.tolist()) >= 1)
 
     def _in_tiers(self, n: int, tiers: np.ndarray) -> None:
         """An order lies in one tier. The first that it can reach takes what the others do not."""
@@ -112,7 +127,7 @@ class Orders:
         if len(open_) == 1 and not open_[0][3]:
             self._breaks[n] = open_[0][2] * self.quantity[n]
         elif open_:
-            chosen = [self.variable(1, integer=True) for _ in open_[1:]]
+            chosen = [self.variable(1, [n], integer=True) for _ in open_[1:]]
             amounts = [self.variable(end, size=self.demand[n]) for _, end, _, _ in open_[1:]]
             chosen.insert(0, self.ordered(n) - sum(chosen))
             amounts.insert(0, self.quantity[n] - sum(amounts))
@@ -124,6 +139,6 @@ class Orders:
                 self._breaks[n] += step * amount + base * is_in
 
 
-def unit_for(sizes: Vector) -> Vector:
+def _unit_for(sizes: Vector, largest: float) -> Vector:
     sizes = np.where(sizes > 0, sizes, 1.0)
-    return np.asarray(np.exp2(np.round(np.log2(sizes / np.clip(sizes, 1, 1e6)))))
+    return np.asarray(np.exp2(np.round(np.log2(sizes / np.clip(sizes, 1, largest)))))

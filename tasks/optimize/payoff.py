@@ -66,7 +66,9 @@ def _solve(problem: Problem, criterion: str, costs: Iterable[Vector], limits: Li
     if not len(problem.item_demand):
         return Best(problem.plan(feasible.lower), feasible.lower, 0.0, False)
     first = next(costs)
-    effort = Effort(limits.deadline, [_ENOUGH * problem.reach[criterion]], problem.starts, ties=[1])
+    effort = Effort(
+        limits.deadline, [_ENOUGH * problem.reach[criterion]], problem.starts, ties=[1], is_tight=not problem.is_plain
+    )
     try:
         found = find_optimum(feasible, chain([first], costs), effort)
     except OutOfTimeError:

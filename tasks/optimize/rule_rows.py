@@ -86,7 +86,7 @@ class RuleRows:
         for offers in orders.by_supplier(group.offers):
             chosen, smallest = orders.any_ordered(offers), float(orders.smallest[offers].min())
             if sign < 0 and needed > smallest:
-                real = orders.variable(float(orders.most[offers].sum() >= needed * (1 - 1e-12)), integer=True)
+                real = orders.variable(float(orders.most[offers].sum() >= needed * (1 - 1e-12)), offers, integer=True)
                 least = min(smallest, float(orders.most[offers].min()))
                 self._rows.add(real <= chosen)
                 self._rows.add(self._sum(offers) >= least * chosen + (needed - least) * real)
@@ -102,7 +102,7 @@ class RuleRows:
             if now and sign > 0:
                 self._rows.add(gain >= orders.quantity[n] - now)
             elif now:
-                gaining = orders.variable(1, integer=True)
+                gaining = orders.variable(1, [n], integer=True)
                 self._rows.add(gain <= orders.quantity[n] - now * gaining)
                 self._rows.add(gain <= (most - now) * gaining)
             gains.append(gain)

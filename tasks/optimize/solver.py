@@ -49,7 +49,9 @@ class IntegerAnswer:
     gaps: list[float]
 
 
-def minimise(program: Program, costs: Iterable[Vector], deadline: float = math.inf) -> Vector | None:
+def minimise(
+    program: Program, costs: Iterable[Vector], deadline: float = math.inf, *, lenient: bool = False
+) -> Vector | None:
     """The lexicographic optimum of an LP, or None if it is infeasible.
 
     An optimum is held by fixing every column and row that has a price there. Unlike a row that caps the
@@ -57,6 +59,8 @@ def minimise(program: Program, costs: Iterable[Vector], deadline: float = math.i
     """
     solver = Scaled(program)
     solver.highs.setOptionValue("time_limit", max(GRACE_SECONDS, deadline - time.time()))
+    if lenient:
+        solver.be_lenient()
     x = None
     for cost in costs:
         if x is not None and not cost[solver.lower < solver.upper].any():
@@ -68,6 +72,8 @@ def minimise(program: Program, costs: Iterable[Vector], deadline: float = math.i
         if status == _Status.kTimeLimit:
             raise OutOfTimeError
         if status != _Status.kOptimal:
+            if x is not None and lenient:
+                break  # the answer so far is valid; only its ties stay unbroken
             raise SolverError(solver.highs.modelStatusToString(status))
         solution = solver.highs.getSolution()
         x = np.array(solution.col_value)
@@ -172,10 +178,19 @@ class Scaled:
 
     def run(self) -> highspy.HighsModelStatus:
         self.highs.run()
-        if self.highs.getModelStatus() not in (_Status.kOptimal, _Status.kTimeLimit, *INFEASIBLE):
-            self.highs.clearSolver()  # a basis kept from other costs can be too ill-conditioned to go on from
-            self.highs.run()
+        for attempt in range(2):
+            if self.highs.getModelStatus() not in (_Status.kOptimal, _Status.kTimeLimit, *INFEASIBLE):
+                self.highs.clearSolver()  # a basis kept from other costs can be too ill-conditioned to go on from
+                if attempt:
+                    self.be_lenient()
+                self.highs.run()
         return self.highs.getModelStatus()
+
+    def be_lenient(self) -> None:
+        """HiGHS's own tolerances, for rules that leave next to no room. The plan is still checked at the end."""
+        for option in ("primal_feasibility_tolerance", "dual_feasibility_tolerance"):
+            self.highs.setOptionValue(option, 1e-7)
+        self.highs.setOptionValue("presolve", "off")
 
     def keep_to_optima(self, cost: Vector, solution: highspy.HighsSolution) -> bool:
         """Fix what has a price in `solution`. Returns whether any choice is left."""

@@ -13,7 +13,7 @@ from supplymix.tasks.optimize.goals import GoalProgram
 from supplymix.tasks.optimize.integer import SMALL
 from supplymix.tasks.optimize.solver import GRACE_SECONDS, SolverError, minimise_integer
 
-NEARBY_UNITS = 10
+NEARBY_UNITS, FARTHER_UNITS = 10, 100
 CLOSE_ENOUGH = 1e-3
 MOST_OFFERS = 1_000
 FEW_OFFERS = 50
@@ -64,7 +64,7 @@ def round_plan(problem: Problem, goals: GoalProgram, optimum: Vector) -> Rounded
             continue
         if found and (best is None or _better(goals, found.quantities, best.quantities)):
             best = found
-        if best and (scope.reach == np.inf or _close_to(goals, best.quantities, optimum, enough)):
+        if best and (scope.choices or _close_to(goals, best.quantities, optimum, enough)):
             break
     return best and Rounded(best.quantities[:width], best.gap, best.timed_out)
 
@@ -76,6 +76,8 @@ def _scopes(problem: Problem, quantities: Vector, fractional: Mask) -> Iterator[
     yield _Scope(split & (quantities > 0), NEARBY_UNITS, False)
     if not problem.is_plain:
         yield _Scope(quantities > 0, NEARBY_UNITS, False)  # a rule may need another item to give way
+        if len(items) <= FEW_OFFERS:
+            yield _Scope(np.ones(len(items), dtype=bool), FARTHER_UNITS, True)
     wider = split | (items <= items[min(MOST_OFFERS, len(items)) - 1])
     yield _Scope(wider, np.inf, True)
     if not wider.all():
@@ -122,7 +124,9 @@ def _lost(goals: GoalProgram, whole: Vector, optimum: Vector) -> float:
 
 
 def _close_to(goals: GoalProgram, whole: Vector, optimum: Vector, enough: float) -> bool:
-    return all(cost @ (whole - optimum) <= 1e-7 + enough * abs(cost @ optimum) for cost in goals.costs)
+    return all(
+        cost @ (whole - optimum) <= (1e-7 if enough else 1e-6) + enough * abs(cost @ optimum) for cost in goals.costs
+    )
 
 
 def _better(goals: GoalProgram, this: Vector, that: Vector) -> bool:

@@ -17,11 +17,11 @@ import pandas as pd
 import yaml
 
 ITEMS, SUPPLIERS, EACH, CRITERIA, MOST_SUPPLIERS = 200, 40, 10, 13, 25
-SEEDS = (0, 1, 2)
+CASES = [(0, 0.5), (1, 0.5), (0, 0), (1, 0)]  # seed and aspiration
 SECONDS, TARGET_GAP = 120, 0.01
 
 
-def write_study(folder, seed, plain=False):
+def write_study(folder, seed, plain=False, aspiration=0.5):
     rng = np.random.default_rng(seed)
     demand = pd.DataFrame({"item": [f"I{n:03}" for n in range(ITEMS)]})
     demand["quantity"] = np.ceil(rng.lognormal(7, 1, ITEMS))
@@ -40,7 +40,7 @@ def write_study(folder, seed, plain=False):
     for n in range(1, CRITERIA):
         offers[f"m{n}"] = around(1, 0.3).round(4)
         criteria[f"c{n}"] = {"goal": ["min", "max"][n % 2], "value": f"m{n}", "weight": round(rng.uniform(0.5, 2), 2)}
-    settings = {"criteria": criteria}
+    settings = {"criteria": {name: it | {"aspiration": aspiration} for name, it in criteria.items()}}
     if not plain:
         offers["min_order"] = np.ceil(needed * rng.uniform(0.02, 0.2, count))
         tiers = [
@@ -60,9 +60,9 @@ def write_study(folder, seed, plain=False):
     (folder / "study.yaml").write_text(yaml.safe_dump(settings, sort_keys=False))
 
 
-def run(seed, plain):
+def run(seed, plain, aspiration):
     with tempfile.TemporaryDirectory() as folder:
-        write_study(Path(folder), seed, plain)
+        write_study(Path(folder), seed, plain, aspiration)
         command = [sys.executable, "-m", "supplymix", "run", ".", "--no-track", "--json", "--time-limit", str(SECONDS)]
         started, environment = time.perf_counter(), os.environ | {"SUPPLYMIX_QUIET_FOR": "0"}
         done = subprocess.run(command, cwd=folder, env=environment, check=True, capture_output=True)
@@ -71,11 +71,13 @@ def run(seed, plain):
 
 def main():
     print(f"Whole processes with --time-limit {SECONDS}, {os.cpu_count()} cores (target: a gap of {TARGET_GAP:.0%})")
-    for seed in SEEDS:
-        (baseline, _), (seconds, result) = run(seed, plain=True), run(seed, plain=False)
+    for seed, aspiration in CASES:
+        (baseline, _), (seconds, result) = (run(seed, plain, aspiration) for plain in (True, False))
+        objective, gap = result["objective"], result["gap"]
         print(
-            f"seed {seed}: {seconds:.0f} s, {seconds / baseline:.0f} times the LP's {baseline:.1f} s; {result['status']}; "
-            f"objective {result['objective']:.4f}, gap {result['gap']:.4f} ({result['gap'] / abs(result['objective']):.2%}); "
+            f"seed {seed}, aspiration {aspiration}: {seconds:.0f} s, "
+            f"{seconds / baseline:.0f} times the LP's {baseline:.1f} s; "
+            f"{result['status']}; objective {objective:.4f}, gap {gap:.4f} ({gap / abs(objective):.2%}); "
             f"bounds within {result['bounds_gap']:.2%} of their range"
         )
 
