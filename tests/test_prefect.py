@@ -145,6 +145,16 @@ def test_bad_data_fails_once_and_its_artifact_says_why(site):
     assert not (site.folder / "spoilt.duckdb").exists()
 
 
+def test_a_conflict_is_the_failed_runs_artifact(site):
+    study = copy_study(STARTER, site.folder / "tight")
+    edit(study / "study.yaml", "# rules:", "rules: [{name: budget, limit: spend, max: 500000}]")
+    _, err = site.python("-m", "supplymix", "run", study, "--store", "tight.duckdb", status=3)
+    artifact = site.artifacts(site.flow_run("tight", "FAILED"))["tight-failure"].replace("\\", "")
+    said = [line.removeprefix("Error:").strip() for line in err.splitlines()[-3:]]
+    assert "'budget' is" in said[1]
+    assert all(line in artifact for line in said)
+
+
 def test_a_locked_store_is_tried_again(site):
     study, store = copy_study(STARTER, site.folder / "locked"), site.folder / "locked.duckdb"
     cli_json("run", study, "--no-track", "--store", store)

@@ -34,6 +34,14 @@ def test_the_scms_page_shows_what_is_printed():
     assert cli_json("check", "draft")["history"]["lines"] == 10_324
 
 
+def test_the_rules_page_shows_what_is_printed():
+    printed = cli("run", real_study("scms") / "with_rules.yaml", "--no-track", "--rule-costs").stdout
+    assert [line for line in doc_code("docs/rules.md", "text")[0].splitlines() if line not in printed] == ["..."]
+    lines = pd.DataFrame(cli_json("show")["allocation"]).groupby("item")["quantity"]
+    several = pd.DataFrame(cli_json("check", "scms")["offers"]).groupby("item").size() > 1
+    assert (lines.max() / lines.sum())[several].max() <= 0.7
+
+
 def test_adventureworks_in_whole_units():
     study = real_study("adventureworks")
     lines, vendors = (pd.read_csv(study / f"{it}.tsv", sep="\t") for it in ("purchase_lines", "product_vendors"))

@@ -40,3 +40,7 @@ criteria:
     # Every criterion is first lifted to a grade of 0.5 if it can be, whatever its weight.
     # 0 lets this one count by its weight alone.
     aspiration: 0
+
+# rules:
+#   - {name: at most 70% of an item, limit: share, per: [item, supplier], max: 0.7}
+#   - {name: two sources, limit: suppliers, per: item, min: 2}

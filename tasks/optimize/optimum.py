@@ -11,7 +11,7 @@ from supplymix.tasks.optimize.floors import explain_floors
 from supplymix.tasks.optimize.goals import Formulation, Goal, GoalProgram, goal_program
 from supplymix.tasks.optimize.integer import Effort, Found, find_optimum
 from supplymix.tasks.optimize.solver import SolverError
-from supplymix.tasks.optimize.whole_units import CLOSE_ENOUGH, round_plan
+from supplymix.tasks.optimize.whole_units import CLOSE_ENOUGH, Rounded, round_plan
 
 # In the units of the method's objective.
 ENOUGH = 1e-4
@@ -48,26 +48,26 @@ def optimise(problem: Problem, goals: Sequence[Goal], formulations: Sequence[For
 def try_to_optimise(
     problem: Problem, goals: Sequence[Goal], formulations: Sequence[Formulation], *, whole: bool
 ) -> Answer | None:
-    width = len(problem.feasible.lower)
     if not len(problem.item_demand):
         return Answer(problem.feasible.lower, problem.feasible.lower)
     for formulate in formulations:
-        if (solved := _fractional(problem, goals, formulate)) is None:
-            continue
-        joined, found = solved
-        optimum = problem.without_dust(found.x)
-        answer = Answer(optimum[:width], optimum[:width], found.gap, found.timed_out, found.timed_out)
-        if not whole:
-            return answer
         try:
-            if rounded := round_plan(problem, joined, optimum):
-                timed_out = found.timed_out or rounded.timed_out
-                early = timed_out or rounded.gap > CLOSE_ENOUGH
-                return Answer(rounded.quantities, answer.unrounded, found.gap + rounded.gap, early, timed_out)
+            if (solved := _fractional(problem, goals, formulate)) and (answer := _as_ordered(problem, *solved, whole)):
+                return answer
         except SolverError:
             if formulate is formulations[-1]:
                 raise
     return None
+
+
+def _as_ordered(problem: Problem, joined: GoalProgram, found: Found, whole: bool) -> Answer | None:
+    optimum = problem.without_dust(found.x)
+    unrounded = optimum[: len(problem.feasible.lower)]
+    rounded = round_plan(problem, joined, optimum) if whole else Rounded(unrounded, 0.0)
+    if rounded is None:
+        return None
+    gap, timed_out = found.gap + rounded.gap, found.timed_out or rounded.timed_out
+    return Answer(rounded.quantities, unrounded, gap, timed_out or gap > CLOSE_ENOUGH, timed_out)
 
 
 def _fractional(problem: Problem, goals: Sequence[Goal], formulate: Formulation) -> tuple[GoalProgram, Found] | None:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from supplymix.schemas.result import Result
-from supplymix.schemas.wording import listed
+from supplymix.schemas.wording import counted, listed
 from supplymix.tasks.report.documents import records
 from supplymix.tasks.report.view import Grid, left_out
 from supplymix.tasks.rules.standing import shown
@@ -21,7 +21,7 @@ def rule_grids(result: Result, most: int | None) -> Iterator[Grid]:
             if not len(places)
             else f" for {listed(places, 3)}"
             if len("".join(places[:3])) < 40
-            else f" in {len(places):,}"
+            else f" in {counted(len(places), 'group')}"
         )
         row = [rule["name"], limits or "as stated", "" if rule["value"] is None else shown(kind, rule["value"])]
         if costed:
