@@ -8,14 +8,14 @@ from prefect import flow
 from pydantic import Field
 
 from supplymix.flows.pipeline import compare_methods
-from supplymix.flows.prefect_runner import scheduled_day, thread_pool, tracked
+from supplymix.flows.prefect_runner import scheduled_day, task_runner, tracked
 from supplymix.schemas.study import METHOD_NAMES, MethodName
 from supplymix.schemas.verdicts import Comparison
 from supplymix.tasks.ingest.locate import Source
 from supplymix.tasks.report.prefect_artifacts import publish_comparison
 
 
-@flow(name="supplymix-compare", task_runner=thread_pool(), persist_result=False, retries=0)
+@flow(name="supplymix-compare", task_runner=task_runner(), persist_result=False, retries=0)
 def compare_study(
     study: str,
     methods: list[MethodName] | None = None,

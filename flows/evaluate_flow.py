@@ -9,16 +9,17 @@ from prefect import flow
 from pydantic import Field
 
 from supplymix.flows.pipeline import run_study
-from supplymix.flows.prefect_runner import name_the_run, scheduled_day, thread_pool, tracked
+from supplymix.flows.prefect_runner import name_the_run, scheduled_day, task_runner, tracked
 from supplymix.schemas.errors import SupplymixError
 from supplymix.schemas.result import Result
 from supplymix.schemas.study import MethodName
 from supplymix.tasks.changes import change_since_baseline
 from supplymix.tasks.ingest.locate import Source
+from supplymix.tasks.pack.output import keep_page
 from supplymix.tasks.report.prefect_artifacts import publish_result
 
 
-@flow(name="supplymix", task_runner=thread_pool(), persist_result=False, retries=0)
+@flow(name="supplymix", task_runner=task_runner(), persist_result=False, retries=0)
 def evaluate_study(
     study: str,
     store: str | None = None,
@@ -47,7 +48,8 @@ def evaluate_study(
         result = run_study(runner, source, path, force, time_limit, rule_costs)
     name_the_run(f"{result.study}, version {result.version}{' (unchanged)' * result.reused}")
     try:
-        runner.call(publish_result, result, runner.call(change_since_baseline, path, result), alert_share)
+        page = runner.call(keep_page, path, result.version or 0, not result.reused)
+        runner.call(publish_result, result, runner.call(change_since_baseline, path, result), alert_share, page)
     except Exception as error:
         raise SupplymixError(f"Version {result.version} is stored, but could not be published. {error}") from error
     return result

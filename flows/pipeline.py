@@ -27,7 +27,7 @@ from supplymix.tasks.ingest.locate import Source
 from supplymix.tasks.ingest.plan import read_plan
 from supplymix.tasks.ingest.stage import ingest
 from supplymix.tasks.measures import derive_measures
-from supplymix.tasks.optimize.branch_and_cut import STOP
+from supplymix.tasks.optimize.branch_and_cut import stopping_searches
 from supplymix.tasks.optimize.payoff import best_plan, find_bounds
 from supplymix.tasks.optimize.problem import build_problem
 from supplymix.tasks.optimize.solve import solve
@@ -71,17 +71,6 @@ class Runner:
 
 
 @contextmanager
-def stopping_searches() -> Iterator[None]:
-    """Ctrl-C reaches only the main thread, which would then wait for the searches in the others."""
-    STOP.clear()
-    try:
-        yield
-    except KeyboardInterrupt:
-        STOP.set()
-        raise
-
-
-@contextmanager
 def snapshot_of(runner: Runner, source: Source) -> Iterator[Snapshot]:
     with TemporaryDirectory(prefix="supplymix-") as scratch:
         log.info("Reading the study")
@@ -101,18 +90,25 @@ def run_study(
     if store:
         check_destination(store)
     with snapshot_of(runner, source) as snapshot:
-        if (
-            store
-            and not force
-            and (reused := runner.call(reuse_version, store, snapshot, runner.flow_run_id, rule_costs))
-        ):
-            log.info("Nothing has changed since version %s", reused.version)
-            return reused
-        payoff, result = evaluate_snapshot(runner, snapshot, limits, rule_costs)
-        if not store:
-            return result
-        log.info("Storing the version")
-        return runner.call(save_version, store, snapshot, payoff, result, runner.flow_run_id, force)
+        return version_of(runner, snapshot, store, limits, force, rule_costs)
+
+
+def version_of(
+    runner: Runner,
+    snapshot: Snapshot,
+    store: Path | None,
+    limits: Limits,
+    force: bool = False,
+    rule_costs: bool = False,
+) -> Result:
+    if store and not force and (reused := runner.call(reuse_version, store, snapshot, runner.flow_run_id, rule_costs)):
+        log.info("Nothing has changed since version %s", reused.version)
+        return reused
+    payoff, result = evaluate_snapshot(runner, snapshot, limits, rule_costs)
+    if not store:
+        return result
+    log.info("Storing the version")
+    return runner.call(save_version, store, snapshot, payoff, result, runner.flow_run_id, force)
 
 
 def evaluate_snapshot(

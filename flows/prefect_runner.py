@@ -1,6 +1,7 @@
 """What the flows share: calling the stages as Prefect tasks, and showing the run in the UI."""
 
 import logging
+import os
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -14,10 +15,11 @@ from prefect.runtime import deployment, flow_run
 from prefect.task_runners import ThreadPoolTaskRunner
 from prefect.utilities.annotations import opaque
 
-from supplymix.flows.pipeline import THREADS, Key, Out, P, Runner, Shared, stopping_searches
-from supplymix.schemas.errors import SupplymixError
+from supplymix.flows.pipeline import THREADS, Key, Out, P, Runner, Shared
+from supplymix.schemas.errors import Fault, InputError, SupplymixError
 from supplymix.tasks.ingest.locate import Source, study_name
-from supplymix.tasks.prefect_tasks import TASKS
+from supplymix.tasks.optimize.branch_and_cut import stopping_searches
+from supplymix.tasks.prefect_tasks import TASKS, Sealed
 from supplymix.tasks.report.prefect_artifacts import publish_failure
 
 # How many tasks each flow run of this process has started: what a server must have on record before it stops.
@@ -35,13 +37,21 @@ class PrefectRunner(Runner):
 
     def fan_out(self, stage: Callable[[Shared, Key], Out], shared: Shared, keys: Sequence[Key]) -> list[Out]:
         TASKS_STARTED[self.flow_run_id] += len(keys)
-        futures: Any = TASKS[stage].map(unmapped(opaque(shared)), list(keys))
+        futures: Any = TASKS[stage].map(unmapped(Sealed(shared)), list(keys))
         with stopping_searches():
             return list(futures.result())
 
 
-def thread_pool() -> Any:
-    return ThreadPoolTaskRunner(max_workers=THREADS)
+def task_runner() -> Any:
+    """Where the fan-outs run: in threads here, or on the Dask cluster that SUPPLYMIX_DASK_ADDRESS names."""
+    if not (address := os.environ.get("SUPPLYMIX_DASK_ADDRESS")):
+        return ThreadPoolTaskRunner(max_workers=THREADS)
+    try:
+        from prefect_dask import DaskTaskRunner
+    except ImportError:
+        message = "is set, but prefect-dask is not installed. Install supplymix with its 'dask' extra, or unset it."
+        raise InputError([Fault("SUPPLYMIX_DASK_ADDRESS", message)]) from None
+    return DaskTaskRunner(address=address)
 
 
 def scheduled_day() -> date:

@@ -6,12 +6,11 @@ from importlib.metadata import version as release_of
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-import numpy as np
 import pandas as pd
 
 from supplymix.flows.pipeline import Runner, evaluate_snapshot
 from supplymix.schemas.change import CRITERION_FIGURES
-from supplymix.schemas.handoffs import Limits, Payoff, Snapshot, Solution
+from supplymix.schemas.handoffs import Limits, Snapshot, Solution
 from supplymix.schemas.result import Result
 from supplymix.schemas.wording import amount, listed
 from supplymix.tasks.changes import compare
@@ -26,6 +25,7 @@ from supplymix.tasks.store.inputs import read_inputs
 from supplymix.tasks.store.read import CURRENT, HEADLINE, read_payoff_plans, read_version
 from supplymix.tasks.verify.stage import violations
 from supplymix.tasks.weights import compute_weights
+from supplymix.tasks.whatif.case import stored_payoff
 
 
 def replay_version(store: Path, version: int) -> list[str]:
@@ -54,10 +54,8 @@ def replay_version(store: Path, version: int) -> list[str]:
 def _checked_again(snapshot: Snapshot, stored: Result) -> list[str]:
     """A search that the clock ended cannot be repeated. Its plan is checked, and graded on the stored bounds."""
     problem, _, _ = compile_problem(snapshot.study, derive_measures(snapshot), compute_weights(snapshot), Limits())
-    bounds = stored.criteria.set_index("name").loc[problem.graded, ["lower", "upper"]].rename_axis("criterion")
-    bounds["constant"] = np.isclose(bounds["lower"], bounds["upper"], rtol=1e-9, atol=0)
     plan = stored.allocation.drop(columns="spend")
-    again = grade_solution(snapshot, problem, Payoff({}, stored.payoff, bounds, ()), Solution(plan, plan))
+    again = grade_solution(snapshot, problem, stored_payoff(stored), Solution(plan, plan))
     differences = [violation.message for violation in violations(snapshot, stored)]
     if not _close(stored.score, again.score):
         differences.append(f"The score: stored {stored.score}, replayed {again.score}.")

@@ -8,7 +8,7 @@ from supplymix.schemas.names import column_key, tidy
 
 
 def _listed(given: Any) -> Any:
-    return given if isinstance(given, list | tuple | set | dict) else [given]
+    return given if isinstance(given, list | tuple | set) else [given]
 
 
 def _as_text(given: Any) -> Any:

@@ -2,7 +2,7 @@
 
 import math
 import time
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
 from typing import ClassVar
@@ -12,6 +12,7 @@ import pandas as pd
 import pandera.pandas as pa
 
 from supplymix.schemas import tables
+from supplymix.schemas.scenarios import Scenario
 from supplymix.schemas.study import Method, Study
 from supplymix.schemas.tables import Guarded
 
@@ -41,6 +42,7 @@ class Snapshot:
     content_hash: str
     warnings: tuple[str, ...]
     tally: Tally | None = None
+    scenarios: dict[str, Scenario] = field(default_factory=dict)  # not part of the version
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,6 +113,10 @@ class Limits:
     @classmethod
     def from_now(cls, seconds: float | None) -> "Limits":
         return cls(math.inf if seconds is None else time.time() + seconds)
+
+    @property
+    def has_passed(self) -> bool:
+        return time.time() > self.deadline
 
     def share(self, part: float) -> "Limits":
         """That part of the time that is left."""

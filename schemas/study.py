@@ -8,6 +8,7 @@ from supplymix.schemas.errors import Fault, InputError, did_you_mean
 from supplymix.schemas.fields import Amount, ColumnName, Fraction, Name, Settings, later
 from supplymix.schemas.names import column_key
 from supplymix.schemas.rules import Rule
+from supplymix.schemas.scenarios import Scenario
 from supplymix.schemas.sources import History, TableName, TableSource
 from supplymix.schemas.wording import listed
 
@@ -151,10 +152,11 @@ class Study(Settings):
     criteria: dict[Name, Criterion] = {}  # ingest chooses them if none are declared
     price_breaks: Literal["all-units", "incremental"] = later("all-units")
     rules: tuple[Rule, ...] = later(())
+    scenarios: dict[Name, Scenario] = later({})
     history: History | None = later(None)
     tables: dict[TableName, TableSource] = {}
 
-    @field_validator("criteria", "tables", mode="before")
+    @field_validator("criteria", "tables", "scenarios", mode="before")
     @classmethod
     def _empty_section(cls, given: Any) -> Any:
         return {} if given is None else given

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable
+from functools import wraps
 from typing import Any
 
 from prefect import State, Task
@@ -15,13 +16,19 @@ from supplymix.tasks.measures import derive_measures
 from supplymix.tasks.optimize.payoff import best_plan, find_bounds
 from supplymix.tasks.optimize.problem import build_problem
 from supplymix.tasks.optimize.solve import solve
+from supplymix.tasks.pack.output import keep_page
 from supplymix.tasks.patience import RETRY_DELAYS
-from supplymix.tasks.report.prefect_artifacts import publish_comparison, publish_result
+from supplymix.tasks.report.prefect_artifacts import publish_analysis, publish_comparison, publish_result
 from supplymix.tasks.rule_costs import solve_without
+from supplymix.tasks.store.analyses import save_analysis
 from supplymix.tasks.store.write import reuse_version, save_version
 from supplymix.tasks.trial import try_method
 from supplymix.tasks.verify.stage import verify
 from supplymix.tasks.weights import compute_weights
+from supplymix.tasks.whatif.case import load_case
+from supplymix.tasks.whatif.losses import lose_supplier
+from supplymix.tasks.whatif.opinions import solve_opinions
+from supplymix.tasks.whatif.scenarios import try_scenario
 
 _NAMES: dict[Callable[..., Any], tuple[str, str]] = {
     ingest: ("ingest", "Read the study"),
@@ -36,11 +43,29 @@ _NAMES: dict[Callable[..., Any], tuple[str, str]] = {
     solve_without: ("rule-cost", "Solve without {rule}"),
     try_method: ("method", "Solve {method}"),
     publish_comparison: ("publish-comparison", "Publish the artifacts"),
+    load_case: ("load", "Load the version"),
+    try_scenario: ("scenario", "Scenario {scenario}"),
+    solve_opinions: ("opinions", "Weights of {batch}"),
+    lose_supplier: ("loss", "Without {supplier}"),
+    save_analysis: ("store-analysis", "Store the results"),
+    publish_analysis: ("publish-analysis", "Publish the artifacts"),
+    keep_page: ("report", "Write the report"),
     reuse_version: ("reuse", "Look for an unchanged version"),
     change_since_baseline: ("change", "Compare with the approved or last version"),
     publish_result: ("publish", "Publish the artifacts"),
     save_version: ("store", "Store the version"),
 }
+
+
+class Sealed:
+    """An input that neither Prefect nor Dask looks into. Dask makes a plain tuple of Prefect's `opaque`."""
+
+    def __init__(self, content: object) -> None:
+        self.content = content
+
+    @staticmethod
+    def opened(given: object) -> object:
+        return given.content if isinstance(given, Sealed) else given
 
 
 def _is_transient(task: Any, task_run: Any, state: State[Any]) -> bool:
@@ -50,8 +75,12 @@ def _is_transient(task: Any, task_run: Any, state: State[Any]) -> bool:
 
 
 def _as_task(stage: Callable[..., Any], name: str, shown: str) -> Task[..., Any]:
+    @wraps(stage)
+    def unsealed(*args: Any, **kwargs: Any) -> Any:
+        return stage(*map(Sealed.opened, args), **{key: Sealed.opened(it) for key, it in kwargs.items()})
+
     return Task(
-        stage,
+        unsealed,
         name=name,
         task_run_name=shown,
         # A path is the same after its file has changed, and hashing large tables costs seconds.

@@ -6,7 +6,7 @@ from supplymix.schemas.errors import Fault, InputError
 from supplymix.schemas.handoffs import Snapshot
 from supplymix.schemas.inputs import NOT_EXPERTS
 from supplymix.schemas.tables import FUZZY_STEPS, WEIGHTS
-from supplymix.tasks import duck, fuzzy
+from supplymix.tasks import fuzzy
 from supplymix.tasks.ingest.snapshot import open_snapshot
 
 
@@ -26,14 +26,21 @@ def compute_weights(snapshot: Snapshot) -> pd.DataFrame:
     return WEIGHTS.validate(weights.assign(weight=weights["crisp"] / weights["crisp"].sum()))
 
 
+def terms_by_expert(priorities: pd.DataFrame | None, criteria: list[str]) -> pd.DataFrame:
+    """A row for each criterion and a column for each expert who rated any; none without priorities."""
+    if priorities is None:
+        return pd.DataFrame(index=pd.Index(criteria, name="criterion"))
+    terms = priorities.set_index("criterion").loc[criteria].drop(columns=list(NOT_EXPERTS), errors="ignore")
+    return terms.dropna(axis="columns", how="all")
+
+
 def _from_experts(snapshot: Snapshot) -> list[dict[str, float]]:
     study = snapshot.study
     with open_snapshot(snapshot) as connection:
-        rows = duck.records(connection, "FROM snapshot.priorities")
-    terms = {row.pop("criterion"): [row[it] for it in row.keys() - NOT_EXPERTS if row[it]] for row in rows}
+        terms = terms_by_expert(connection.execute("FROM snapshot.priorities").df(), list(study.criteria))
     steps = []
-    for name in study.criteria:
-        together = fuzzy.aggregate([study.scale[term].trapezoid for term in terms[name]])
+    for _, words in terms.iterrows():
+        together = fuzzy.aggregate([study.scale[term].trapezoid for term in words.dropna()])
         narrowed = fuzzy.cut(together, study.alpha)
         steps.append(dict(zip(FUZZY_STEPS, together + narrowed, strict=True), crisp=fuzzy.centroid(narrowed)))
     return steps

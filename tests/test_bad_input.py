@@ -84,7 +84,7 @@ def test_every_fault_is_listed_at_once(case):
         ("method: hyperbolic", "method: {name: fuzzy-and, gamma: 1.5}", "method.gamma", "at most 1"),
         ("method: hyperbolic", "method: {name: fuzzy-and, gamma: -0.1}", "method.gamma", "0 or more"),
         ("method: hyperbolic", "method: {name: max-min, gamma: 0.5}", "method", "an option of fuzzy-and"),
-        ("method: hyperbolic", "scenarios: {up: {}}", "scenarios", "does not apply"),
+        ("method: hyperbolic", "scenario: {up: {}}", "scenario", "Did you mean 'scenarios'?"),
         ("method: hyperbolic", "name: again", None, "already on line"),
         ("method: hyperbolic", "method: a: b", None, "not valid YAML"),
     ],

@@ -33,6 +33,13 @@ def test_the_rules_example_runs_on_the_starters_tables(tmp_path):
     assert len(evaluate(study).rules) == 7
 
 
+def test_the_scenarios_example_runs_on_the_starters_tables(tmp_path):
+    study = copy_study(STARTER, tmp_path / "brakes")
+    with (study / "study.yaml").open("a") as settings:
+        settings.write(doc_code("docs/decision-pack.md", "yaml")[0])
+    assert {it["status"] for it in cli_json("scenarios", study, "--no-track")["scenarios"]} == {"optimal"}
+
+
 def case_study_rows():
     result = evaluate(**case_arguments())
     weights, bounds, outcome = (published(it, 0) for it in ("table4_weights", "table9_bounds", "table10_results"))

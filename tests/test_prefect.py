@@ -15,7 +15,7 @@ from support.history import history_study
 from support.prefect_site import Site, eventually
 from support.studies import CASE, ROOT, STARTER, cli_json, copy_study, doc_code, edit
 
-TOPICS = ["award", "changes", "grades", "warnings", "weights"]
+TOPICS = ["award", "changes", "grades", "report", "warnings", "weights"]
 
 
 @pytest.fixture(scope="module")

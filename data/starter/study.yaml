@@ -44,3 +44,8 @@ criteria:
 # rules:
 #   - {name: at most 70% of an item, limit: share, per: [item, supplier], max: 0.7}
 #   - {name: two sources, limit: suppliers, per: item, min: 2}
+
+# For `supplymix scenarios`.
+# scenarios:
+#   without Alder: {exclude: {supplier: [Alder Castings]}}
+#   demand up:     {scale: [{column: quantity, by: 1.2}]}

@@ -60,14 +60,16 @@ as_of_option = click.option(
 no_track_option = click.option("--no-track", is_flag=True, help="Run the same stages without Prefect, at once.")
 
 
-def time_limit_option(default: float | None) -> Callable[[Callable[..., None]], Callable[..., None]]:
+def time_limit_option(
+    default: float | None, about: str = "Seconds after which the best plan found so far is returned."
+) -> Callable[[Callable[..., None]], Callable[..., None]]:
     return click.option(
         "--time-limit",
         type=_Number(0, min_open=True),
         default=default,
         show_default=True,
         metavar="S",
-        help="Seconds after which the best plan found so far is returned.",
+        help=about,
     )
 
 

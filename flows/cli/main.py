@@ -5,7 +5,7 @@ import gc
 
 import click
 
-from supplymix.flows.cli import methods, schedule, start, studies, versions
+from supplymix.flows.cli import decisions, methods, schedule, start, studies, versions
 
 
 @click.group(
@@ -16,6 +16,9 @@ from supplymix.flows.cli import methods, schedule, start, studies, versions
         studies.run,
         methods.compare,
         methods.score,
+        decisions.scenarios,
+        decisions.stress,
+        decisions.report,
         schedule.serve,
         versions.history,
         versions.show,

@@ -10,11 +10,12 @@ from supplymix.tasks.ingest.settings import Declared
 from supplymix.tasks.ingest.typed import Table
 
 DEFAULT_CRITERIA = {
-    "cost": Criterion(goal="min", value=SPEND, weight=1),
-    "late": Criterion(goal="min", ratio=("units_late", "units_received"), weight=1, missing="worst"),
-    "rejects": Criterion(goal="min", ratio=("units_rejected", "units_received"), weight=1, missing="worst"),
+    "cost": Criterion(goal="min", value=SPEND, weight=1, label="Cost"),
+    "late": Criterion(goal="min", ratio=("units_late", "units_received"), weight=1, missing="worst", label="Lateness"),
+    "rejects": Criterion(
+        goal="min", ratio=("units_rejected", "units_received"), weight=1, missing="worst", label="Rejects"
+    ),
 }
-_IN_WORDS = {"cost": "cost", "late": "lateness", "rejects": "rejects"}
 
 
 def with_default_criteria(declared: Declared, tables: dict[str, Table], findings: Findings) -> Declared:
@@ -31,7 +32,9 @@ def with_default_criteria(declared: Declared, tables: dict[str, Table], findings
         declared.document.fault(findings, ("criteria",), message)
         return declared
     criteria = {name: it for name, it in DEFAULT_CRITERIA.items() if set(it.columns) <= filled | {SPEND}}
-    chosen = listed(_IN_WORDS[name] for name in criteria) + (", equally weighted" if len(criteria) > 1 else " alone")
+    chosen = listed(str(it.label).lower() for it in criteria.values()) + (
+        ", equally weighted" if len(criteria) > 1 else " alone"
+    )
     findings.warn(f"No criteria are declared, so the award goes by {chosen}.")
     study = declared.study.model_copy(update={"criteria": criteria})
     return replace(declared, study=study, names=list(criteria), measures=dict(criteria), weighted=list(criteria))

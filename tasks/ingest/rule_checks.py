@@ -18,16 +18,25 @@ from supplymix.tasks.rules.attributes import Tables, attributes, item_columns, m
 
 def check_rules(study: Study, document: Document, tables: dict[str, Table], findings: Findings) -> None:
     """`tables` holds offers and demand."""
-    frames: Tables = {name: tables[name].rows for name in ("offers", "suppliers", "demand") if name in tables}
-    offers = frames["offers"][frames["offers"]["item"].isin(frames["demand"]["item"])]
+    frames = frames_of(tables)
     for number, rule in enumerate(study.rules):
-        for key, message in list(_names(rule, study, frames)) or _matches(rule, offers, frames, findings):
+        for key, message in rule_faults(rule, study, frames, findings):
             document.fault(findings, ("rules", number, *key), f"'{rule.name}' {message}")
     for column in dict.fromkeys(column for rule in study.rules for column in rule.columns):
         for table in [tables[name] for name in frames if tables[name].raw.typed and column in tables[name].raw.headers]:
             for row, cell in table.raw.cells[column].items():
                 if isinstance(cell, Unreadable):
                     table.fault(findings, row, column, cell.why)
+
+
+def frames_of(tables: dict[str, Table]) -> Tables:
+    return {name: tables[name].rows for name in ("offers", "suppliers", "demand") if name in tables}
+
+
+def rule_faults(rule: Rule, study: Study, frames: Tables, findings: Findings) -> list[tuple[tuple[str, ...], str]]:
+    """Each with the key that it concerns. What is merely doubtful goes to `findings` as a warning."""
+    offers = frames["offers"][frames["offers"]["item"].isin(frames["demand"]["item"])]
+    return list(_names(rule, study, frames)) or list(_matches(rule, offers, frames, findings))
 
 
 def _names(rule: Rule, study: Study, frames: Tables) -> Iterator[tuple[tuple[str, ...], str]]:

@@ -11,6 +11,7 @@ from supplymix.schemas.errors import closest, did_you_mean
 from supplymix.schemas.inputs import DELIVERY_COLUMNS
 from supplymix.schemas.names import folded, tidy
 from supplymix.schemas.rules import Limit, Rule
+from supplymix.schemas.scenarios import Preference, Scaling, Scenario
 from supplymix.schemas.sources import History, TableName, TableSource
 from supplymix.schemas.study import (
     DEFAULT_SCALE,
@@ -36,7 +37,6 @@ _SECTIONS: dict[object, type[BaseModel]] = {
     "history": History,
     "rules": Rule,
 }
-_NOT_APPLIED = {"scenarios"}
 _EXPECTED = {
     "float_parsing": "Write a plain number, such as 0.5 or 12000",
     "float_type": "Write a plain number, such as 0.5 or 12000",
@@ -153,13 +153,16 @@ def _report(errors: list[ErrorDetails], document: Document, findings: Findings) 
     seen: set[Location] = set()
     for error in errors:
         location = tuple(part for part in error["loc"] if part != "[key]")
-        location = location[: 4 if location[0] == "tables" else 3]
+        location = location[: {"tables": 4, "scenarios": 5}.get(str(location[0]), 3)]
         if location not in seen and not (error["type"] == "missing" and location in meant):
             seen.add(location)
             document.fault(findings, location, _explain(error, location, document))
 
 
 def _keys_beside(location: Location) -> list[str]:
+    if location[0] == "scenarios" and len(location) > 1:
+        inner: dict[object, type[BaseModel]] = {"scale": Scaling, "criteria": Preference, "rules": Rule}
+        return _keys(inner.get(location[2], Scenario) if len(location) > 3 else Scenario)
     return _keys(_SECTIONS.get(location[0], Study) if len(location) > 1 else Study)
 
 
@@ -190,8 +193,6 @@ def _explain(error: ErrorDetails, location: Location, document: Document) -> str
 
 
 def _unknown_key(key: str, location: Location) -> str:
-    if len(location) == 1 and key in _NOT_APPLIED:
-        return f"this release does not apply '{key}', and will not award as if it had. Remove it."
     known = list(get_args(TableName)) if location[:-1] == ("tables",) else _keys_beside(location)
     if key.isdigit():
         return f"unknown key '{key}'. A comma ends a value here: write 0.5 and 12000, not 0,5 and 12,000."

@@ -1,6 +1,7 @@
 """The ingest stage: reads a study, reports every fault in it at once, and freezes it as a snapshot."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from pathlib import Path
 
 from supplymix.schemas.handoffs import Snapshot, Tally
@@ -17,6 +18,7 @@ from supplymix.tasks.ingest.order_terms import check_order_terms
 from supplymix.tasks.ingest.peers import warn_of_outliers
 from supplymix.tasks.ingest.relations import check_relations
 from supplymix.tasks.ingest.rule_checks import check_rules
+from supplymix.tasks.ingest.scenario_checks import check_scenarios
 from supplymix.tasks.ingest.settings import Declared, read_settings
 from supplymix.tasks.ingest.slips import warn_of_slips
 from supplymix.tasks.ingest.snapshot import write_snapshot
@@ -50,6 +52,7 @@ def ingest(source: Source, scratch: Path) -> Snapshot:
         check_measures(declared, tables, use, findings)
         if declared.study and "demand" in tables:
             check_rules(declared.study, declared.document, tables, findings)
+            check_scenarios(declared.study, declared.document, tables, findings)
     warn_of_slips(declared, tables, use, findings)
     if declared.weighted:
         check_given_weights(declared, findings)
@@ -62,15 +65,16 @@ def ingest(source: Source, scratch: Path) -> Snapshot:
     warn_of_outliers(study, tables["offers"], findings)
     history = (study.history or History()) if has_history else None
     study = study.model_copy(update={"method": study.method.switched_to(source.method), "history": history})
-    return write_snapshot(
+    snapshot = write_snapshot(
         scratch,
-        study.model_dump_json(exclude={"tables"}),
+        study.model_dump_json(exclude={"tables", "scenarios"}),
         {name: table.rows for name, table in tables.items()},
         source=str(source.study.resolve()) if isinstance(source.study, Path) else "data frames",
         files={name: table.label for name, table in tables.items()},
         warnings=findings.warnings,
         tally=tally,
     )
+    return replace(snapshot, scenarios=study.scenarios)
 
 
 def _wanted_tables(places: Places, declared: Declared, has_history: bool, findings: Findings) -> list[str]:

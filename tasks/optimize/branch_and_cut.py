@@ -4,6 +4,8 @@ import logging
 import math
 import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,6 +24,17 @@ PROGRESS_SECONDS = 10
 
 # Set on Ctrl-C, which reaches only the main thread.
 STOP = threading.Event()
+
+
+@contextmanager
+def stopping_searches() -> Iterator[None]:
+    """Ctrl-C reaches only the main thread, which would then wait for the searches in the others."""
+    STOP.clear()
+    try:
+        yield
+    except KeyboardInterrupt:
+        STOP.set()
+        raise
 
 
 @dataclass(frozen=True, eq=False)

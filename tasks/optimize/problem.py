@@ -26,14 +26,20 @@ _SAME = 1e-13
 
 
 def build_problem(
-    study: Study, market: Market, weights: pd.DataFrame, limits: Limits, without: Collection[str] = ()
+    study: Study,
+    market: Market,
+    weights: pd.DataFrame,
+    limits: Limits,
+    without: Collection[str] = (),
+    *,
+    explain: bool = True,
 ) -> Problem:
-    """`without` names rules to leave out. Raises if no plan holds the others."""
+    """`without` names rules to leave out. Raises if no plan holds the others; `explain` then takes time to say why."""
     problem, offers, bending = compile_problem(study, market, weights, limits, without)
     if problem.is_plain or not len(offers):
         return problem
     if (first := least_bending(problem, bending)) is None:
-        raise InfeasibleError(explain_conflict(problem, offers))
+        raise InfeasibleError(explain_conflict(problem, offers) if explain else "No plan meets the rules.")
     if bending:
         problem = replace(problem, feasible=holding(problem.feasible, bending[0], float(bending[0] @ first.x)))
     cut = ["The time limit cut short the search for the plan that bends the soft rules least."] * first.timed_out

@@ -3,8 +3,9 @@
 import hashlib
 import re
 from dataclasses import replace
+from pathlib import Path
 
-from prefect.artifacts import create_markdown_artifact
+from prefect.artifacts import create_link_artifact, create_markdown_artifact
 from prefect.events import emit_event
 
 from supplymix.schemas.change import Change
@@ -24,7 +25,8 @@ AWARD_MOVED = "supplymix.award.moved"
 MOST_ROWS = 200
 
 
-def publish_result(result: Result, change: Change | None, alert_share: float) -> None:
+def publish_result(result: Result, change: Change | None, alert_share: float, page: Path | None) -> None:
+    _link(result.study, page)
     whole = summary(result, MOST_ROWS)
     named = f"{whole.title}:"
     views = {
@@ -48,6 +50,17 @@ def publish_comparison(comparison: Comparison) -> None:
     *tables, plans = view.grids
     _publish(comparison.study.name, "comparison", replace(view, grids=tables))
     _publish(comparison.study.name, "comparison-plans", View(view.title, grids=[plans]))
+
+
+def publish_analysis(study: str, topic: str, view: View, page: Path | None) -> None:
+    _publish(study, topic, view)
+    _link(study, page)
+
+
+def _link(study: str, page: Path | None) -> None:
+    """Browsers do not follow a link from a site to a file, so its text is the address, to paste."""
+    if page:
+        create_link_artifact(page.as_uri(), page.as_uri(), key=f"{slug(study)}-report", description="Report")
 
 
 def publish_failure(study: str, error: SupplymixError) -> None:

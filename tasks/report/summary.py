@@ -83,7 +83,7 @@ def grades_grid(result: Result, per_unit: bool = True) -> Grid:
     bought = result.allocation["quantity"].sum() if per_unit else 0
     rows, today = [], result.current.criteria if result.current else None
     for position, row in enumerate(records(result.criteria)):
-        show = _natural(row, bought)
+        show = natural(row, bought)
         worst, best = (row["lower"], row["upper"]) if row["goal"] == "max" else (row["upper"], row["lower"])
         graded = ["", show(row["value"]), "", ""]
         if row["satisfaction"] is not None:
@@ -108,7 +108,7 @@ def grades_grid(result: Result, per_unit: bool = True) -> Grid:
     )
 
 
-def _natural(criterion: dict[str, Any], bought: float) -> Callable[[float], str]:
+def natural(criterion: dict[str, Any], bought: float) -> Callable[[float], str]:
     """1.29% rejected, not 514.5."""
     if criterion["kind"] == "spend" or not bought:
         return figure

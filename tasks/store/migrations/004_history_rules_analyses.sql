@@ -61,3 +61,11 @@ CREATE TABLE overbought (
     demand DOUBLE NOT NULL,
     quantity DOUBLE NOT NULL
 );
+
+CREATE TABLE analyses (
+    analysis INTEGER PRIMARY KEY,
+    version INTEGER NOT NULL,
+    kind VARCHAR NOT NULL,
+    created TIMESTAMP NOT NULL, -- UTC
+    document JSON NOT NULL
+);

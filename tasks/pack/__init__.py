@@ -1,0 +1,1 @@
+"""The decision pack: a page, a workbook and the order lines."""

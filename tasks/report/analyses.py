@@ -1,0 +1,135 @@
+"""Scenarios and stress: the JSON of the first, and the views of both, which are made from their stored JSON."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+from supplymix.schemas.result import Result
+from supplymix.schemas.wording import counted, listed
+from supplymix.tasks.changes import compare
+from supplymix.tasks.report.documents import result_document
+from supplymix.tasks.report.view import Grid, View, left_out, money, percent, units
+from supplymix.tasks.whatif.opinions import SPREAD
+from supplymix.tasks.whatif.scenarios import Outcome
+
+Document = dict[str, Any]
+
+_ACROSS = 5
+
+
+def scenarios_document(base: Result, outcomes: list[Outcome]) -> Document:
+    def described(outcome: Outcome) -> Document:
+        keys = ("gap", "score", "spend", "criteria", "allocation", "rules", "warnings")
+        found = result_document(outcome.result) if outcome.result else dict.fromkeys(keys)
+        moved = compare(base, outcome.result).moved_share if outcome.result else None
+        about = {"name": outcome.name, "status": outcome.status, "reason": outcome.reason, "moved_share": moved}
+        return about | {key: found[key] for key in keys}
+
+    about = {"study": base.study, "version": base.version, "currency": base.currency}
+    return about | {"base": described(Outcome("base", base.status, base)), "scenarios": list(map(described, outcomes))}
+
+
+def _change(value: float | None, base: float | None) -> str:
+    return "unknown" if value is None or base is None else f"{value - base:+,.2f}"
+
+
+def scenarios_view(document: Document) -> View:
+    base, rows = document["base"], []
+    solved = [it for it in document["scenarios"] if it["score"] is not None]
+    rows.append(["base", money(base["spend"]), "", f"{base['score']:.3f}", "", ""])
+    for it in document["scenarios"]:
+        if it["score"] is None:
+            rows.append([it["name"], "", "", "", "", "no plan" if it["status"] == "infeasible" else "failed"])
+        else:
+            figures = [money(it["spend"]), _change(it["spend"], base["spend"]), f"{it['score']:.3f}"]
+            rows.append([it["name"], *figures, percent(it["moved_share"]), "cut short" * (it["status"] != "optimal")])
+    caption = "All on the base's weights and bounds, scaled with the total demand."
+    grids = [Grid("Scenarios", ["Scenario", "Spend", "Change", "Score", "Award moved", ""], rows, range(1, 5), caption)]
+    for start in range(0, len(solved), _ACROSS):
+        group = [base, *solved[start : start + _ACROSS]]
+        cells = [
+            [across[0]["label"] or across[0]["name"], *(f"{it['satisfaction']:.2f}" for it in across)]
+            for across in zip(*(it["criteria"] for it in group), strict=True)
+            if across[0]["satisfaction"] is not None
+        ]
+        grids.append(Grid("Grades", ["Grade", *(it["name"] for it in group)], cells, range(1, 1 + len(group))))
+    reasons = [
+        f"{it['name']}: {' '.join(it['reason'].splitlines()[:6])}" for it in document["scenarios"] if it["reason"]
+    ]
+    warnings = [f"{it['name']}: {warning}" for it in solved for warning in it["warnings"]]
+    title = f"{document['study']}, version {document['version']}: {counted(len(document['scenarios']), 'scenario')}"
+    return View(title, [], grids, reasons, warnings)
+
+
+def stress_view(document: Document, most: int | None) -> View:
+    awards, hint = document["awards"], "stress --all, or the workbook"
+    states = Counter(it["state"] for it in awards if it["quantity"])
+    newcomers = sum(not it["quantity"] for it in awards)
+    source = (
+        "from the experts' ratings"
+        if document["drawn_from"] == "experts"
+        else f"within {SPREAD:.0%} of the stated ones"
+    )
+    lead = [
+        f"Under {counted(document['draws'], 'set')} of weights drawn {source}, {states['holds']:,} of "
+        f"{counted(states.total(), 'order line')} hold, {states['shifts']:,} shift and {states['flips']:,} can drop "
+        f"out. {counted(newcomers, 'other offer')} can come in."
+    ]
+    if document["spend_min"] is not None:
+        least, greatest = money(document["spend_min"]), money(document["spend_max"], document["currency"])
+        lead.append(f"The spend runs from {least} to {greatest}.")
+    if document["aspirations_bind"]:
+        lead.append("Aspirations bind, and they count before the weights do.")
+    moving = [it for it in awards if it["state"] != "holds"]
+    rows = [
+        [
+            it["item"],
+            it["supplier"],
+            *(units(it[f"quantity{end}"]) for end in ("", "_min", "_max")),
+            percent(it["won"]),
+            it["state"],
+        ]
+        for it in moving[:most]
+    ]
+    headers = ["Item", "Supplier", "Award", "Least", "Most", "Wins in", ""]
+    grids = [Grid("Awards that move", headers, rows, range(2, 6), left_out(len(moving), len(rows), "offers", hint))]
+    rows = [
+        [
+            it["expert"],
+            _change(it["spend"], document["spend"]),
+            percent(it["moved_share"]),
+            listed(_flips(it["flips"]), 3),
+        ]
+        for it in document["experts"]
+    ]
+    grids.append(Grid("Without one expert", ["Expert", "Spend", "Units moved", "What flips"], rows, range(1, 3)))
+    losses = sorted(document["suppliers"], key=lambda it: (not it["uncovered"], -(it["extra_spend"] or 0)))
+    rows = [
+        [it["supplier"], _change(it["extra_spend"], 0), _uncovered(it["uncovered"]), it["note"] or ""]
+        for it in losses[:most]
+    ]
+    caption = (
+        f"Extra spend is for what the others can still cover. {left_out(len(losses), len(rows), 'suppliers', hint)}"
+    )
+    grids.append(
+        Grid("Without one supplier", ["Supplier", "Extra spend", "Not covered", ""], rows, range(1, 2), caption)
+    )
+    warnings = ["The time limit cut some searches short, which widens the ranges."] * (document["status"] != "optimal")
+    return View(
+        f"{document['study']}, version {document['version']}: how firm the award is",
+        lead,
+        grids,
+        [],
+        warnings,
+        titled=True,
+    )
+
+
+def _flips(lines: list[Document]) -> Iterator[str]:
+    return (f"{it['supplier']} {'loses' if it['quantity_before'] else 'gains'} {it['item']}" for it in lines)
+
+
+def _uncovered(items: list[Document]) -> str:
+    if len(items) == 1:
+        return f"{units(items[0]['quantity'])} of {items[0]['item']}"
+    return f"{units(sum(it['quantity'] for it in items))} units of {len(items):,} items" if items else ""
