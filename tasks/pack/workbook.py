@@ -7,8 +7,9 @@ from typing import Any
 import pandas as pd
 from openpyxl import Workbook
 from openpyxl.cell import WriteOnlyCell
-from openpyxl.styles import Font, PatternFill
+from openpyxl.styles import Alignment, Font, PatternFill
 from openpyxl.utils import get_column_letter
+from openpyxl.worksheet.properties import PageSetupProperties
 
 from supplymix.tasks.pack import story
 from supplymix.tasks.pack.contents import Pack
@@ -89,6 +90,9 @@ def _add_sheet(sheet: Any, table: pd.DataFrame) -> None:
             made.data_type = "s"  # never a formula, whatever it starts with
         elif number_format:
             made.number_format = number_format
+        if sheet.title == "Summary":
+            made.alignment = Alignment("left", "top", wrap_text=True)
+            made.number_format = "#,##0.00#" if isinstance(value, float) else "General"
         return made
 
     formats = [_number_format(str(name), cells) for name, cells in table.items()]
@@ -96,6 +100,8 @@ def _add_sheet(sheet: Any, table: pd.DataFrame) -> None:
         longest = 14 if formats[position - 1] else max((len(str(it)) for it in cells.head(500)), default=0)
         sheet.column_dimensions[get_column_letter(position)].width = min(110, max(longest, len(str(name))) + 4)
     sheet.freeze_panes = "A2"
+    sheet.page_setup.orientation, sheet.page_setup.fitToHeight = "landscape", 0
+    sheet.sheet_properties.pageSetUpPr = PageSetupProperties(fitToPage=True)
     sheet.auto_filter.ref = f"A1:{get_column_letter(len(table.columns))}{min(len(table), MOST_ROWS) + 1}"
     header = [cell(str(name)) for name in table.columns]
     for it in header:
