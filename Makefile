@@ -27,8 +27,8 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 	PYTHONPATH=.venv/links $(BIN)/lint-imports --no-cache
 
-install-check:
-	PYTHON=$(PYTHON) bash .ci/install-check
+install-check: .venv/installed
+	bash .ci/install-check
 
 # Moves every pin to the newest release, for all platforms and Python versions.
 pins: .venv/pyvenv.cfg

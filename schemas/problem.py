@@ -96,7 +96,7 @@ class Problem(tables.Guarded):
 
     def plan(self, x: Vector) -> pd.DataFrame:
         offers, quantities = self.market.offers[["supplier", "item"]], x[: len(self.item_demand)]
-        return tables.PLAN.validate(offers.assign(quantity=quantities)[quantities > 0].reset_index(drop=True))
+        return tables.guarded(offers.assign(quantity=quantities)[quantities > 0].reset_index(drop=True), tables.PLAN)
 
     def quantities(self, plan: pd.DataFrame) -> Vector:
         """For each offer."""

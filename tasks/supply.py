@@ -75,9 +75,13 @@ def _shortages(
         wanted = f"'{item}': the demand is {amount(demand[item])}"
         if np.isnan(supply[item]):
             yield f"{wanted}, but nobody offers it, so its total capacity is 0. Add an offer, or check the spelling."
-        else:
-            terms = " as its packs and minimum orders allow" if item in in_packs else " in whole units" * whole
+        elif item in in_packs:
             yield (
-                f"{wanted}, but its offers' total capacity is {amount(supply[item])}{terms}. "
+                f"{wanted}, but its offers' total capacity is {amount(supply[item])} as its packs and minimum orders "
+                "allow. Lower the demand, or raise a capacity to a further whole pack or to its minimum order."
+            )
+        else:
+            yield (
+                f"{wanted}, but its offers' total capacity is {amount(supply[item])}{' in whole units' * whole}. "
                 f"Lower the demand or find {amount(demand[item] - supply[item])} more."
             )

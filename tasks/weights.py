@@ -5,7 +5,7 @@ import pandas as pd
 from supplymix.schemas.errors import Fault, InputError
 from supplymix.schemas.handoffs import Snapshot
 from supplymix.schemas.inputs import NOT_EXPERTS
-from supplymix.schemas.tables import FUZZY_STEPS, WEIGHTS
+from supplymix.schemas.tables import FUZZY_STEPS, WEIGHTS, guarded
 from supplymix.tasks import fuzzy
 from supplymix.tasks.ingest.snapshot import open_snapshot
 
@@ -23,7 +23,7 @@ def compute_weights(snapshot: Snapshot) -> pd.DataFrame:
     if not weights["crisp"].any():
         message = "every criterion comes out at 0 on this scale. Rate at least one of them higher."
         raise InputError([Fault(snapshot.files["priorities"], message)])
-    return WEIGHTS.validate(weights.assign(weight=weights["crisp"] / weights["crisp"].sum()))
+    return guarded(weights.assign(weight=weights["crisp"] / weights["crisp"].sum()), WEIGHTS)
 
 
 def terms_by_expert(priorities: pd.DataFrame | None, criteria: list[str]) -> pd.DataFrame:

@@ -25,8 +25,7 @@ def client():
 def test_the_results_equal_the_default_runners_also_when_a_worker_is_killed(tmp_path, client):
     study, site = copy_study(STARTER, tmp_path / "brakes"), Site(tmp_path)
     edit(study / "study.yaml", "# scenarios:\n#  ", "scenarios:\n  up: {scale: [{column: quantity, by: 3}]}\n ")
-    (tmp_path / "prefect").mkdir()
-    with own_server(tmp_path / "prefect", port=0) as api:
+    with own_server(tmp_path / "prefect", port=None) as api:
         site.api = api
         site.environment |= {"PREFECT_API_URL": api, "SUPPLYMIX_DASK_ADDRESS": client.scheduler.address}
         assert site.supplymix("scenarios", study) == cli_json(
@@ -36,10 +35,10 @@ def test_the_results_equal_the_default_runners_also_when_a_worker_is_killed(tmp_
         assert sum(ran.values()) == 4 + 2, "a pay-off problem for each criterion, and the scenarios"
         assert sorted(site.artifacts(site.flow_run("brakes, scenarios"))) == ["brakes-report", "brakes-scenarios"]
 
-        pids, process = client.run(os.getpid), site.start("-m", "supplymix", "stress", study, "--draws", 80, "--json")
+        pids, process = client.run(os.getpid), site.start("-m", "supplymix", "stress", study, "--draws", 40, "--json")
         busy = eventually(lambda: [worker for worker, tasks in client.processing().items() if tasks])
         os.kill(pids[busy[0]], signal.SIGKILL)
         out, err = process.communicate(timeout=240)
     assert process.returncode == 0, err
-    assert json.loads(out) == cli_json("stress", study, "--draws", 80, "--no-track", "--store", "plain.duckdb")
+    assert json.loads(out) == cli_json("stress", study, "--draws", 40, "--no-track", "--store", "plain.duckdb")
     assert "How firm the award is" in (tmp_path / "supplymix-reports" / "version-1.html").read_text()

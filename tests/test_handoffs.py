@@ -71,7 +71,7 @@ def test_the_check_catches_a_wrong_plan(snapshot, change, words):
 
 def test_a_model_that_forgets_capacity_stores_nothing(monkeypatch):
     build = problem.feasible_set
-    monkeypatch.setattr(problem, "feasible_set", lambda offers: build(offers.assign(capacity=float("inf"))))
+    monkeypatch.setattr(problem, "feasible_set", lambda it, *rest: build(it.assign(most=it["demand"]), *rest))
     offers = "supplier,item,unit_price,capacity\nA,Disc,1,5\nB,Disc,2,"
     with pytest.raises(PlanCheckError):
         evaluate(write_study({"cost": COST}, offers=offers, demand="item,quantity\nDisc,9"), store="s.duckdb")

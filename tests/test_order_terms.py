@@ -1,5 +1,7 @@
 """Packs, minimum orders, fixed costs and price breaks, worked by hand."""
 
+import random
+
 import pytest
 
 from supplymix import InfeasibleError, InputError
@@ -25,6 +27,22 @@ def test_nothing_is_overbought_where_the_demand_can_be_met_exactly():
     assert (award(result), result.warnings) == ({("A", "Disc"): 96, ("B", "Disc"): 4}, [])
     result = cheapest("supplier,item,unit_price,pack_size\nA,Disc,2,12\nB,Disc,3,18", "item,quantity\nDisc,30000001")
     assert award(result) == {("A", "Disc"): 29_999_988, ("B", "Disc"): 18}
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_least_quantity_that_two_packs_allow(seed):
+    rng = random.Random(seed)
+    small, large, demand = (
+        rng.choice([7, 12, 144]),
+        rng.choice([500, 1000, 1002]),
+        rng.randrange(2000, 3 * 10 ** rng.randrange(4, 8)),
+    )
+    least = min(n * large + max(0, -((n * large - demand) // small)) * small for n in range(small + 1))
+    result = cheapest(
+        f"supplier,item,unit_price,pack_size\nA,Disc,1,{small}\nB,Disc,1.1,{large}", f"item,quantity\nDisc,{demand}"
+    )
+    fewest = min(n for n in range(small + 1) if n * large <= least and (least - n * large) % small == 0)
+    assert (result.allocation["quantity"].sum(), award(result).get(("B", "Disc"), 0)) == (least, fewest * large)
 
 
 def test_a_minimum_order_above_the_demand():

@@ -35,7 +35,7 @@ def test_a_run_with_no_server_up_is_quiet_and_appears_later_with_all_its_tasks(s
     out, err = site.first_demo
     assert len(err.splitlines()) == 6, err
     run = site.flow_run("case-study, version 1")
-    tasks = site.tasks(run, 25)
+    tasks = site.tasks(run, 26)
     assert {task["state_type"] for task in tasks.values()} == {"COMPLETED"}
     assert {f"Best plan for {it['name']}" for it in json.loads(out)["criteria"]} < tasks.keys()
     assert "| Item 2 | Supplier 2 | 10,000 | 100% | 1,890,000.00 |" in site.artifacts(run)["case-study-award"]
@@ -188,7 +188,7 @@ def test_prefect_yaml_and_a_worker(site):
     words = ["-m", "prefect", "worker", "start", "--pool", "supplymix", "--limit", 1, "--prefetch-seconds", 0]
     with site.in_background(*words, PREFECT_API_URL=site.api, PREFECT_WORKER_QUERY_SECONDS="1"):
         first = site.flow_run("team, version 1")
-        assert (first["auto_scheduled"], len(site.tasks(first, 25))) == (True, 25)
+        assert (first["auto_scheduled"], len(site.tasks(first, 26))) == (True, 26)
         assert sorted(site.artifacts(first)) == [f"team-{topic}" for topic in TOPICS]
         edit(study / "demand.csv", "Item 1,10000", "Item 1,11000")
         assert (

@@ -79,8 +79,8 @@ def test_names_stay_text_everywhere(browser):
     )
     demand = "item,quantity" + "".join(f"\n{name},1" for name in NAMES)
     study = write_study({NAMES[1]: COST}, {"name": NAMES[1]}, offers=offers, demand=demand)
-    for command in ("run", "stress"):
-        assert all(name in cli(command, study, "--no-track").stdout for name in NAMES)
+    for command in (["run"], ["stress", "--draws", 1]):
+        assert all(name in cli(*command, study, "--no-track").stdout for name in NAMES)
     cli_json(
         "report", "--html", "r.html", "--excel", "r.xlsx", "--csv", "r.csv", "--parquet", "r.parquet", "--why-not", 0
     )

@@ -160,6 +160,18 @@ def test_a_conflict_of_two_among_three_with_the_least_change_to_each():
     ]
 
 
+def test_groups_that_fail_only_together_are_not_blamed_one_by_one():
+    lines = no_plan(CAP | {"max": 0.5, "where": {"item": "Pad"}}, demand="item,quantity\nDisc,10\nPad,101")
+    assert lines[1].startswith("'cap' cannot hold in all of its groups at once.")
+
+
+def test_a_rule_that_keeps_a_floor_out_of_reach():
+    """The grade 0.5 is 36 rejects, for which 200 pads at 1 more and 200 discs at 2 more must move."""
+    rejects = CRITERIA["rejects"] | {"weight": 1, "lower": 26, "upper": 46, "min_satisfaction": 0.5}
+    lines = no_plan(BUDGET, criteria=CRITERIA | {"rejects": rejects})
+    assert lines[-1] == "'budget' is 400 too low given min_satisfaction, on these bounds: a max of 11,600 would hold."
+
+
 def test_total_capacities_that_fall_short():
     lines = no_plan(suppliers="supplier,total_capacity\nAcme,100\nBirch,2000\nCedar,60")
     assert lines[1].startswith("The suppliers' total_capacity is 40 too low.")

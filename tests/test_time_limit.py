@@ -51,7 +51,7 @@ def test_a_plan_cut_short_has_a_true_gap_and_is_checked_on_replay_but_not_reused
 
 
 def test_lps_that_run_out_of_time_leave_a_valid_plan(monkeypatch):
-    def out_of_time(*_):
+    def out_of_time(*_, **__):
         raise OutOfTimeError
 
     monkeypatch.setattr(integer, "minimise", out_of_time)

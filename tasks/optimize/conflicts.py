@@ -1,6 +1,5 @@
 """When no plan exists: a smallest set of rules that conflict, and the least change to each that would mend it."""
 
-import math
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -12,12 +11,12 @@ import pandas as pd
 from supplymix.schemas.errors import OutOfTimeError
 from supplymix.schemas.inputs import MIN_ORDER, PACK, TOTAL_CAPACITY
 from supplymix.schemas.problem import Problem, Vector
-from supplymix.schemas.rules import FRACTIONS
 from supplymix.schemas.wording import amount, counted, listed
 from supplymix.tasks.optimize.feasible_set import feasible_set
 from supplymix.tasks.optimize.first_plan import least_bending
+from supplymix.tasks.optimize.mends import broken_sides, needed_limit, remedies, worst
 from supplymix.tasks.optimize.solver import SolverError
-from supplymix.tasks.rules.standing import Side, Standing, shown, sides
+from supplymix.tasks.rules.standing import Side, shown
 from supplymix.tasks.supply import bounded
 
 MOST_TRIALS = 100
@@ -34,8 +33,10 @@ def explain_conflict(problem: Problem, offers: pd.DataFrame) -> str:
         lines = [f"No plan meets {_named(conflict)}{' together' * (len(conflict) > 1)}."]
         for name in [it for it in conflict if it not in (MIN_ORDER, PACK)]:
             lines += trials.mend(name, conflict)
-        if problem.study.quantities == "whole" and trials.is_fractional(conflict):
-            lines.append("Only whole units stand in the way: with 'quantities: continuous' these hold.")
+        if problem.study.quantities == "whole" and trials.is_fractional(trials.members):
+            lines.append("Only whole units stand in the way: with 'quantities: continuous' there is a plan.")
+        if {MIN_ORDER, PACK} & set(conflict):
+            lines.append("No more is bought than packs and minimum orders alone require. A higher demand may help.")
         lines.append("Change one of these, or let a rule bend with 'soft: true'.")
     return "\n".join(lines)
 
@@ -86,35 +87,44 @@ class _Trials:
             return
         others = [it for it in conflict if it != name]
         given = f" given {_named(others)}" if others else ""
-        if name == TOTAL_CAPACITY:
-            more = listed(f"{amount(round(it.excess, 6))} at '{it.group.label}'" for it in broken)
-            total = amount(round(math.fsum(it.excess for it in broken), 6))
-            yield f"The suppliers' total_capacity is {total} too low{given}. One way to mend it is to add {more}."
-        else:
-            yield from (self._case(it, given) for it in broken[:MOST_GROUPS] if it.group.label or self._why(it))
-            if len(broken) > MOST_GROUPS:
-                yield f"The same goes for {counted(len(broken) - MOST_GROUPS, 'more group')}."
-            yield from (_remedy(it, given) for it in _worst(broken))
+        if name != TOTAL_CAPACITY:
+            yield from self._groups_at_fault(broken, conflict, given)
+        yield from remedies(broken, given)
         if len(conflict) < len(self.members):
             overall = self._broken(name, self.members)
             if overall is None:
                 yield "That alone is not enough: the other rules hold a further conflict."
-            elif name != TOTAL_CAPACITY and list(map(_needed, _worst(overall))) != list(map(_needed, _worst(broken))):
-                needs = listed(f"a {it.end} of {amount(_needed(it))}" for it in _worst(overall))
+            elif name != TOTAL_CAPACITY and list(map(needed_limit, worst(overall))) != list(
+                map(needed_limit, worst(broken))
+            ):
+                needs = listed(f"a {it.end} of {amount(needed_limit(it))}" for it in worst(overall))
                 yield f"With all the other rules as well, it needs {needs}."
 
     def _broken(self, name: str, members: Collection[str]) -> list[Side] | None:
         if (quantities := self.plan(members, name)) is None:
             return None
-        standing, groups = Standing(self._problem, quantities), self._problem.groups
-        found = [side for it in groups if it.rule.name == name for side in sides(standing, it) if side.is_broken]
-        return sorted(found, key=lambda side: -side.excess)
+        return broken_sides(self._problem, name, quantities)
 
-    def _case(self, side: Side, given: str) -> str:
-        rule, place = side.group.rule, f" for {side.group.label}" * bool(side.group.label)
-        if why := self._why(side):
-            return f"'{rule.name}' cannot hold{place}: {why}."
-        return f"'{rule.name}' cannot hold{place}{given}: the nearest plan has {shown(rule, side.value)}."
+    def _groups_at_fault(self, broken: list[Side], conflict: Sequence[str], given: str) -> Iterator[str]:
+        """A group that bends in the nearest plan is blamed only if it cannot hold even with the others let go."""
+        rule, blamed = broken[0].group.rule, 0
+        for side in broken[:MOST_GROUPS]:
+            place, others = f" for {side.group.label}" * bool(side.group.label), self._problem.groups
+            alone = replace(
+                self._problem, groups=[it for it in others if it is side.group or it.rule.name != rule.name]
+            )
+            if why := self._why(side):
+                yield f"'{rule.name}' cannot hold{place}: {why}."
+            elif place and self.plan(conflict, problem=alone) is None:
+                yield f"'{rule.name}' cannot hold{place}{given}: the nearest plan has {shown(rule, side.value)}."
+            else:
+                continue
+            blamed += 1
+        if not blamed and broken[0].group.label:
+            missed = listed((it.group.label for it in broken), MOST_GROUPS)
+            yield f"'{rule.name}' cannot hold in all of its groups at once{given}. One nearest plan misses {missed}."
+        elif len(broken) > MOST_GROUPS:
+            yield f"The nearest plan misses it in {counted(len(broken) - MOST_GROUPS, 'more group')}."
 
     def _why(self, side: Side) -> str | None:
         """The plainest of reasons: there are too few suppliers."""
@@ -123,6 +133,15 @@ class _Trials:
         items = set(offers["item"].iloc[group.offers])
         if not suppliers:
             return "no offer matches the rule's filter"
+        rule, able = group.rule, self._offers["capacity"].iloc[group.offers].groupby(offers["supplier"]).sum()
+        if (rule.limit, side.end) == ("share", "max") and set(rule.columns) <= {
+            "item",
+            *self._problem.market.item_columns,
+        }:
+            return "all of an item's offers together always have 100%. Add supplier to 'per'"
+        able = able[(able > 0) & (able >= rule.at_least * group.demand)]
+        if rule.limit == "suppliers" and side.end == "min" and len(able) < side.limit <= len(suppliers):
+            return f"{counted(len(able), 'supplier')} can supply the {rule.at_least:.0%} that makes a source"
         too_few = group.rule.limit == "suppliers" and side.end == "min" and len(suppliers) < side.limit
         is_alone = len(items) == 1 and np.sum(offers["item"] == next(iter(items))) == 1
         if too_few or (group.rule.limit == "share" and side.end == "max" and is_alone):
@@ -130,25 +149,3 @@ class _Trials:
             what = "it" if len(items) == 1 else "these items"
             return f"only {listed(suppliers)} offer{'s' * (len(suppliers) == 1)} {what}{matching}"
         return None
-
-
-def _worst(broken: list[Side]) -> list[Side]:
-    return [side for end in ("min", "max") for side in [it for it in broken if it.end == end][:1]]
-
-
-def _needed(side: Side) -> float:
-    """Rounded outward, so that the figure can be pasted into the study as a limit that holds."""
-    if not side.value:
-        return 0.0
-    decimals = 2 if side.group.rule.limit == "spend" else max(2, 3 - math.floor(math.log10(side.value)))
-    scaled = side.value * 10**decimals
-    rounded = math.ceil(scaled * (1 - 1e-13)) if side.end == "max" else math.floor(scaled * (1 + 1e-13))
-    return float(rounded / 10**decimals)
-
-
-def _remedy(side: Side, given: str) -> str:
-    rule, needed = side.group.rule, _needed(side)
-    by = abs(needed - side.limit)
-    size = f"{100 * by:.4g} points" if rule.limit in FRACTIONS else shown(rule, by)
-    direction = "low" if side.end == "max" else "high"
-    return f"'{rule.name}' is {size} too {direction}{given}: a {side.end} of {amount(needed)} would hold."

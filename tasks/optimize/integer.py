@@ -34,6 +34,7 @@ class Effort:
     ties: Sequence[int] = ()
     last_moment: float = 0  # if later than the deadline: how long to go on while there is no answer at all
 
+    is_exact: bool = False  # no short cut, however many packs there are
     is_tight: bool = False  # rules may leave so little room that an LP fails in its last digits
 
     @property
@@ -65,7 +66,7 @@ def find_optimum(program: Program, costs: Iterable[Vector], effort: Effort) -> F
         x = minimise(program, costs, effort.latest, lenient=effort.is_tight)
         return None if x is None else Found(x)
     costs, wide = list(costs), program.integer & (program.upper > MANY_PACKS)
-    if not wide.any():
+    if effort.is_exact or not wide.any():
         return _settled(program, costs, effort)
 
     # HiGHS is very slow over integers that run into the millions. Those are first left free, then sought nearby.

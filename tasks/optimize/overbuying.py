@@ -9,6 +9,8 @@ import pyomo.environ as pyo
 from supplymix.tasks.optimize.compile import compile_model
 from supplymix.tasks.optimize.integer import Effort, find_optimum
 
+MOST_TOTALS = 200_000_000
+
 
 def raised_demand(offers: pd.DataFrame, deadline: float) -> dict[str, float]:
     """`offers` has item, demand, capacity, least and pack."""
@@ -29,13 +31,33 @@ def raised_demand(offers: pd.DataFrame, deadline: float) -> dict[str, float]:
 
 
 def _least_total(offers: pd.DataFrame, deadline: float) -> float:
+    demand = float(offers["demand"].iloc[0])
+    offers = offers.assign(capacity=offers["capacity"].clip(upper=np.maximum(demand + offers["pack"], offers["least"])))
+    figures = offers[["demand", "capacity", "least", "pack"]].to_numpy()
+    for scale in (1, 10, 100, 1000):
+        whole = (figures * scale).round()
+        if np.allclose(figures * scale, whole, rtol=1e-14, atol=0) and whole.max() <= MOST_TOTALS:
+            return _among_all_totals(int(whole[0, 0]), whole[:, 1:].astype(int).tolist()) / scale
+    return _by_search(offers, deadline)
+
+
+def _among_all_totals(demand: int, offers: list[list[int]]) -> int:
+    """Bit n of `totals` says that orders can add up to n. Branching is slow to settle such sums, and this is exact."""
+    totals, kept = 1, (1 << (2 * max(demand, *map(max, offers)) + 1)) - 1
+    for most, least, pack in offers:
+        ordered, more, chunk = totals << least, (most - least) // (pack or 1), 1
+        while more > 0:
+            ordered |= (ordered << min(chunk, more) * (pack or 1)) & kept
+            more, chunk = more - chunk, 2 * chunk
+        totals |= ordered & kept
+    enough = totals >> demand
+    return demand + (enough & -enough).bit_length() - 1
+
+
+def _by_search(offers: pd.DataFrame, deadline: float) -> float:
     demand, packs = float(offers["demand"].iloc[0]), offers["pack"].to_numpy()
-    if (packs > 0).all() and not (packs % 1).any():
-        # Branching is slow to prove that packs of 12 and 18 give only multiples of 6.
-        common = math.gcd(*packs.astype(int).tolist())
-        demand = math.ceil(demand / common) * common
     steps = np.where(packs > 0, packs, 1.0)
-    most = np.minimum(offers["capacity"], np.maximum(demand + packs, offers["least"])) / steps
+    most = offers["capacity"] / steps
 
     model, each = pyo.ConcreteModel(), range(len(offers))
     model.amount = pyo.Var(each, domain=lambda _, n: pyo.NonNegativeIntegers if packs[n] else pyo.NonNegativeReals)
@@ -48,6 +70,6 @@ def _least_total(offers: pd.DataFrame, deadline: float) -> float:
     model.covers = pyo.Constraint(expr=total >= demand)
     model.total = pyo.Objective(expr=total)
     program, costs = compile_model(model, list(model.amount.values()))
-    found = find_optimum(program, costs, Effort(deadline, [0.0]))
+    found = find_optimum(program, costs, Effort(deadline, [0.0], is_exact=True))
     assert found, "the capacities cover the demand"
     return float(f"{costs[0] @ found.x:.13g}")

@@ -10,7 +10,6 @@ import pandas as pd
 from supplymix.schemas.errors import Fault, InputError, OutOfTimeError
 from supplymix.schemas.handoffs import Best, Limits, Payoff
 from supplymix.schemas.problem import Problem, Vector
-from supplymix.schemas.tables import PLAN
 from supplymix.schemas.wording import amount, figure, quoted
 from supplymix.tasks.optimize.integer import Effort, Found, find_optimum
 from supplymix.tasks.optimize.solver import SolverError
@@ -29,7 +28,7 @@ def best_plan(problem: Problem, criterion: str) -> Best:
 
 def find_bounds(problem: Problem, best: dict[str, Best]) -> Payoff:
     plans = {name: it.plan for name, it in best.items()}
-    matrix = pd.DataFrame({name: problem.values(PLAN.validate(plan)) for name, plan in plans.items()})
+    matrix = pd.DataFrame({name: problem.values(plan) for name, plan in plans.items()})
     matrix = matrix.loc[problem.graded].rename_axis("criterion")
     seen = {name: matrix.T[name].tolist() for name in problem.graded}
     extreme = [it for it in seen if problem.study.bounds_from == "extremes" or _equal(min(seen[it]), max(seen[it]))]

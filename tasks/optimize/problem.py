@@ -12,7 +12,7 @@ from supplymix.schemas.handoffs import Limits, Market
 from supplymix.schemas.prices import Prices
 from supplymix.schemas.problem import Problem, Vector
 from supplymix.schemas.study import Study
-from supplymix.schemas.tables import OVERBOUGHT, WEIGHTS, typed
+from supplymix.schemas.tables import OVERBOUGHT, WEIGHTS, guarded, typed
 from supplymix.schemas.wording import amount, listed
 from supplymix.tasks.optimize.conflicts import explain_conflict
 from supplymix.tasks.optimize.feasible_set import FeasibleSet, feasible_set
@@ -47,7 +47,12 @@ def build_problem(
 
 
 def compile_problem(
-    study: Study, market: Market, weights: pd.DataFrame, limits: Limits, without: Collection[str] = ()
+    study: Study,
+    market: Market,
+    weights: pd.DataFrame,
+    limits: Limits,
+    without: Collection[str] = (),
+    mending: str | None = None,
 ) -> tuple[Problem, pd.DataFrame, list[Vector]]:
     """The problem with its soft rules still free to bend; the offers' terms; and the cost of bending, if any."""
     offers, warnings = orderable(study, market)
@@ -62,7 +67,7 @@ def compile_problem(
 
     demand, prices = offers["demand"].to_numpy(), Prices(study, market)
     groups = [it for it in groups_of(study, market, demand) if it.rule.name not in without]
-    built = feasible_set(bounded(offers), prices, groups)
+    built = feasible_set(bounded(offers), prices, groups, mending)
     problem = Problem(
         study=study,
         market=market,
@@ -74,7 +79,7 @@ def compile_problem(
         overbought=overbought,
         limits=limits,
         warnings=tuple(warnings),
-        **_as_the_criteria_see_it(prices, WEIGHTS.validate(weights)["weight"], offers, built),
+        **_as_the_criteria_see_it(prices, guarded(weights, WEIGHTS)["weight"], offers, built),
     )
     return problem, offers, built.bending
 

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from supplymix.schemas.errors import OutOfTimeError
+from supplymix.schemas.errors import InfeasibleError, OutOfTimeError
 from supplymix.schemas.handoffs import Limits, Payoff, Solution
 from supplymix.schemas.problem import Problem
 from supplymix.schemas.study import Method
@@ -16,13 +16,17 @@ from supplymix.tasks.optimize.goals import Goal, goals_of, no_aims
 from supplymix.tasks.optimize.integer import SMALL
 from supplymix.tasks.optimize.methods import METHODS
 from supplymix.tasks.optimize.optimum import Answer, optimise
+from supplymix.tasks.optimize.rules_and_floors import rules_in_the_way
 
 
 def solve(problem: Problem, payoff: Payoff, method: Method, limits: Limits) -> Solution:
     goals = goals_of(problem, payoff.bounds)
     problem = replace(problem, limits=limits, starts=(*problem.starts, *payoff.starts))
     aspires = method.has_aspirations and any(goal.aspiration is not None for goal in goals)
-    answer = best_in_time(replace(problem, limits=limits.share(0.85 if aspires else 1)), goals, method)
+    try:
+        answer = best_in_time(replace(problem, limits=limits.share(0.85 if aspires else 1)), goals, method)
+    except InfeasibleError as error:
+        raise InfeasibleError("\n".join([str(error), *rules_in_the_way(problem, payoff.bounds)])) from None
     unbound = None
     if aspires and any(_may_bind(problem, goal, answer) for goal in goals):
         with suppress(OutOfTimeError):
@@ -32,9 +36,10 @@ def solve(problem: Problem, payoff: Payoff, method: Method, limits: Limits) -> S
                 unbound = problem.plan(plan.ordered)
             answer = replace(answer, timed_out=answer.timed_out or plan.timed_out)
     levels = [goal.level(answer.ordered) for goal in goals]
+    ordered = problem.plan(answer.ordered)
     return Solution(
-        plan=problem.plan(answer.ordered),
-        unrounded=problem.plan(answer.unrounded),
+        plan=ordered,
+        unrounded=ordered if np.array_equal(answer.ordered, answer.unrounded) else problem.plan(answer.unrounded),
         without_aspirations=unbound,
         method=method,
         objective=float(METHODS[method.name].objective(levels, goals, method)) if goals else None,

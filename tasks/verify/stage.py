@@ -52,7 +52,9 @@ def _demand(book: Book, demand: dict[str, float], whole: bool) -> Iterator[Viola
         needed, bought = demand.get(item, 0), totals.get(item, 0)
         if abs(bought - needed) > (1e-6 if whole else 1e-8 * needed):
             by = f"{amount(round(abs(bought - needed), 9))} {'under' if bought < needed else 'over'}"
-            message = f"The plan buys {amount(bought)} of '{item}', {by} its demand of {amount(needed)}."
+            is_raised = item in set(book.result.overbought["item"])
+            asked = f"the {amount(needed)} that cover its demand" if is_raised else f"its demand of {amount(needed)}"
+            message = f"The plan buys {amount(bought)} of '{item}', {by} {asked}."
             yield Violation("demand", message, item=item, limit=needed, found=bought)
 
 
