@@ -54,6 +54,20 @@ def task_runner() -> Any:
     return DaskTaskRunner(address=address)
 
 
+def _require_scheduler() -> None:
+    """Before any work: Dask itself would connect only at the first fan-out."""
+    if address := os.environ.get("SUPPLYMIX_DASK_ADDRESS"):
+        from distributed import Client
+
+        try:
+            Client(address, timeout=10, set_as_default=False).close()
+        except (OSError, ValueError) as error:
+            raise SupplymixError(
+                f"No Dask scheduler answers at '{address}' ({error}).\n"
+                "Start it, or correct or unset SUPPLYMIX_DASK_ADDRESS."
+            ) from None
+
+
 def scheduled_day() -> date:
     """On the schedule's own calendar: Monday 06:00 in Tokyo is still Sunday in UTC. A late start does not move it."""
     zone = None
@@ -80,6 +94,7 @@ def tracked(source: Source, suffix: str = "") -> Iterator[PrefectRunner]:
     logger.setLevel(logging.INFO)
     logger.addHandler(handler)
     try:
+        _require_scheduler()
         yield PrefectRunner()
     except SupplymixError as error:
         publish_failure(name, error)

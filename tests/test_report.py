@@ -118,7 +118,7 @@ def test_why_not_by_hand():
     evaluate(write_study({"cost": COST}, offers=offers, demand="item,quantity\nDisc,100"), store="supplymix.duckdb")
     b, c = cli_json("report")["why_not"]
     assert (b["lost_on"], b["wins_at"], b["loses_at"]) == (["cost"], 8.99, 9)
-    assert (c["verdict"], c["wins_at"]) == ("no price", None)
+    assert (c["verdict"], c["wins_at"], "minimum order" in c["lost_on"][0]) == ("no price", None, True)
 
 
 @pytest.mark.parametrize(("source", "count"), [(STARTER, 12), (CASE, 2)])

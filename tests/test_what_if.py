@@ -3,6 +3,7 @@
 import pickle
 import shutil
 from pathlib import Path
+from unittest.mock import ANY
 
 import numpy as np
 import pytest
@@ -57,6 +58,23 @@ def test_scenarios_beside_the_base_on_its_yardstick():
     )
     assert "no plan" in cli("scenarios", study, "--no-track").stdout
     assert len(cli_json("history")) == 1
+
+
+def test_more_of_one_item_grows_each_bound_by_what_that_item_adds():
+    """Ten more pads add 50 to a cost of 1,050, and 10 to a co2 of 310."""
+    settings = {"scenarios": {"pads": {"scale": [{"column": "quantity", "by": 2, "where": {"item": "Pad"}}]}}}
+    (found,) = cli_json("scenarios", write_study(CRITERIA, settings, **TABLES), "--no-track")["scenarios"]
+    assert (found["spend"], found["score"]) == (1100, 0.75)
+    assert [found["criteria"][0]["lower"], found["criteria"][1]["upper"]] == pytest.approx([1100, 320])
+
+
+def test_what_nobody_can_cover_costs_nothing_extra():
+    offers = "supplier,item,unit_price,capacity,pack_size\nA,Disc,10,,\nB,Disc,5,60,\nA,Pad,1,,12"
+    shown = cli_json(
+        "stress", write_study({"cost": COST}, offers=offers, demand=TABLES["demand"]), "--no-track", "--draws", 1
+    )
+    without_a = shown["suppliers"][0]
+    assert (without_a["extra_spend"], [it["quantity"] for it in without_a["uncovered"]]) == (0, [40, 10])
 
 
 def test_editing_a_scenario_makes_no_new_version():
@@ -126,7 +144,9 @@ def test_stress():
     }
     assert {it["expert"]: it["spend"] for it in shown["experts"]} == {"buyer": 1210, "green": 1050, "quality": 1050}
     uncovered = [{"item": "Disc", "quantity": 20}, {"item": "Pad", "quantity": 10}]
-    assert shown["suppliers"] == [{"supplier": "A", "extra_spend": 80 * 2, "uncovered": uncovered, "note": None}]
+    assert shown["suppliers"] == [
+        {"supplier": "A", "extra_spend": 80 * 2, "uncovered": uncovered, "note": None, "score": ANY}
+    ]
     assert cli_json("stress", study, "--no-track", "--draws", 30, "--seed", 3) == shown
 
 

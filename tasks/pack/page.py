@@ -52,6 +52,11 @@ def render_page(pack: Pack) -> str:
         stress=stress_view(analyses["stress"], MOST_LOSERS) if "stress" in analyses else None,
         workings=[grades_grid(result), weights_grid(result.weights), _bounds(pack)],
         files=listed(dict.fromkeys(pack.case.inputs.files.values())),
+        targets=[
+            f"{figure(it.target)} for {it.label or name}"
+            for name, it in pack.case.study.criteria.items()
+            if it.target is not None and pack.case.study.method.has_targets
+        ],
         counted=counted,
         listed=listed,
     )
@@ -132,7 +137,8 @@ def _losers(pack: Pack) -> Grid:
     for it in records(pack.losers.head(max(MOST_LOSERS, min(searched, 50)))):
         verdict = "at no price" if it["verdict"] == "no price" else it["verdict"]
         if it["wins_at"] is not None:
-            verdict = f"{it['wins_at']:,.12g} (−{1 - it['wins_at'] / it['unit_price']:.1%})"
+            shown = money(it["wins_at"]) if round(it["wins_at"], 2) == it["wins_at"] else f"{it['wins_at']:,.12g}"
+            verdict = f"{shown} (−{1 - it['wins_at'] / it['unit_price']:.1%})"
         why = listed(it["lost_on"], 3) or "none: a tie, a limit or a rule decided"
         rows.append([it["item"], it["supplier"], why, _price(it["unit_price"]), *[verdict] * bool(searched)])
     headers = ["Item", "Supplier", "Behind the award on", "Its price", *["Would win at"] * bool(searched)]

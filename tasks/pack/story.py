@@ -51,7 +51,7 @@ def trade_off(pack: Pack) -> str:
     best = [text for _, text in sorted(gains, reverse=True)]
     return (
         f"The award costs {money(extra, result.currency)} ({extra / (spends[cheapest] or extra):.1%}) more than the "
-        f"cheapest plan that serves one criterion alone ({named}). That buys a better result on {listed(best, 2)}."
+        f"cheapest plan that serves one criterion alone ({named}). That buys a better result on {listed(best, 3)}."
     )
 
 

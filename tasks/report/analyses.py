@@ -43,7 +43,7 @@ def scenarios_view(document: Document) -> View:
         else:
             figures = [money(it["spend"]), _change(it["spend"], base["spend"]), f"{it['score']:.3f}"]
             rows.append([it["name"], *figures, percent(it["moved_share"]), "cut short" * (it["status"] != "optimal")])
-    caption = "All on the base's weights and bounds, scaled with the total demand."
+    caption = "All on the base's weights and bounds, scaled with the demand. A change in volume counts as moved."
     grids = [Grid("Scenarios", ["Scenario", "Spend", "Change", "Score", "Award moved", ""], rows, range(1, 5), caption)]
     for start in range(0, len(solved), _ACROSS):
         group = [base, *solved[start : start + _ACROSS]]
@@ -105,14 +105,21 @@ def stress_view(document: Document, most: int | None) -> View:
     grids.append(Grid("Without one expert", ["Expert", "Spend", "Units moved", "What flips"], rows, range(1, 3)))
     losses = sorted(document["suppliers"], key=lambda it: (not it["uncovered"], -(it["extra_spend"] or 0)))
     rows = [
-        [it["supplier"], _change(it["extra_spend"], 0), _uncovered(it["uncovered"]), it["note"] or ""]
+        [
+            it["supplier"],
+            _change(it["extra_spend"], 0),
+            "" if it["score"] is None else f"{it['score']:.3f}",
+            _uncovered(it["uncovered"]),
+            it["note"] or "",
+        ]
         for it in losses[:most]
     ]
-    caption = (
-        f"Extra spend is for what the others can still cover. {left_out(len(losses), len(rows), 'suppliers', hint)}"
-    )
+    more = left_out(len(losses), len(rows), "suppliers", hint)
+    caption = f"Extra spend and score are for what the others can still cover. {more}"
     grids.append(
-        Grid("Without one supplier", ["Supplier", "Extra spend", "Not covered", ""], rows, range(1, 2), caption)
+        Grid(
+            "Without one supplier", ["Supplier", "Extra spend", "Score", "Not covered", ""], rows, range(1, 3), caption
+        )
     )
     warnings = ["The time limit cut some searches short, which widens the ranges."] * (document["status"] != "optimal")
     return View(

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,8 @@ from supplymix.tasks.store.access import open_store
 from supplymix.tasks.store.inputs import StoredInputs, read_inputs
 from supplymix.tasks.store.read import read_version
 
+PerCriterion: TypeAlias = "pd.Series[float] | float"
+
 
 @dataclass(frozen=True, eq=False)
 class Case:
@@ -27,15 +30,22 @@ class Case:
     market: Market
     limits: Limits
 
-    def yardstick(self, scale: float = 1.0, shift: "pd.Series[float] | float" = 0.0) -> Payoff:
+    def values_of(self, parts: np.ndarray) -> "pd.Series[float]":
+        """Σ measure × quantity over the award, with each order line multiplied by its part."""
+        award = self.result.allocation
+        lines = self.market.measures.reindex(pd.MultiIndex.from_frame(award[["supplier", "item"]]))
+        return lines.mul(award["quantity"].to_numpy() * parts, axis=0).sum()
+
+    def yardstick(self, scale: PerCriterion = 1.0, shift: PerCriterion = 0.0) -> Payoff:
         return stored_payoff(self.result, scale, shift)
 
 
-def stored_payoff(result: Result, scale: float = 1.0, shift: "pd.Series[float] | float" = 0.0) -> Payoff:
+def stored_payoff(result: Result, scale: PerCriterion = 1.0, shift: PerCriterion = 0.0) -> Payoff:
     """The result's bounds, scaled and then shifted."""
     bounds = result.criteria.set_index("name").loc[result.payoff.index, ["lower", "upper"]].rename_axis("criterion")
-    constant = np.isclose(bounds["lower"], bounds["upper"], rtol=1e-9, atol=0) | (scale == 0)
-    moved = (bounds * scale).add(shift if isinstance(shift, float) else shift[bounds.index], axis=0)
+    by, plus = (pd.Series(it, index=bounds.index, dtype=float) for it in (scale, shift))
+    constant = np.isclose(bounds["lower"], bounds["upper"], rtol=1e-9, atol=0) | (by == 0).to_numpy()
+    moved = bounds.mul(by, axis=0).add(plus, axis=0)
     return Payoff({}, result.payoff, moved.assign(constant=constant), ())
 
 

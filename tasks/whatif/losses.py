@@ -18,7 +18,7 @@ from supplymix.tasks.optimize.solve import best_in_time
 from supplymix.tasks.optimize.solver import minimise
 from supplymix.tasks.rules.standing import rule_tables
 from supplymix.tasks.supply import orderable
-from supplymix.tasks.valuation import priced, total_spend
+from supplymix.tasks.valuation import levels_of, priced, score_of, total_spend
 from supplymix.tasks.whatif.case import Case
 
 
@@ -30,6 +30,7 @@ class Loss:
     extra_spend: float | None = None
     uncovered: dict[str, float] = field(default_factory=dict)
     note: str | None = None
+    score: float | None = None
 
 
 def lose_supplier(case: Case, supplier: str) -> Loss:
@@ -38,20 +39,22 @@ def lose_supplier(case: Case, supplier: str) -> Loss:
         case.market, offers=offers.assign(capacity=offers["capacity"].mask(offers["supplier"] == supplier, 0.0))
     )
     bought = award.groupby("item")["quantity"].sum()
-    covered = _coverable(case.study, market, bought)
-    part = award["item"].map(1 - covered / bought).to_numpy()
-    uncovered = {str(item): float(it) for item, it in (bought - covered)[covered < bought * (1 - 1e-9)].items()}
+    wanted = (
+        bought.index.to_series().map(case.result.overbought.set_index("item")["demand"]).fillna(bought).astype(float)
+    )
+    covered = _coverable(case.study, market, wanted)
+    part = _parts_lost(award, supplier, bought * (1 - covered / wanted))
+    uncovered = {str(item): float(it) for item, it in (wanted - covered)[covered < wanted * (1 - 1e-9)].items()}
     demand = market.demand["item"].map(covered[list(uncovered)]).fillna(market.demand["quantity"]).astype(float)
     market = replace(market, demand=market.demand.assign(quantity=demand))
 
     # What can no longer be bought leaves the bounds too, so that the rest is traded off as before.
-    lines = case.market.measures.reindex(pd.MultiIndex.from_frame(award[["supplier", "item"]]))
-    bounds = case.yardstick(shift=-lines.mul(award["quantity"].to_numpy() * part, axis=0).sum()).bounds
+    payoff = case.yardstick(shift=-case.values_of(part))
     limits, reason = case.limits.started(), ""
     for study in (case.study, _lenient(case.study)):
         try:
             problem = build_problem(study, market, case.result.weights, limits, explain=study is not case.study)
-            answer = best_in_time(problem, goals_of(problem, bounds), study.method)
+            answer = best_in_time(problem, goals_of(problem, payoff.bounds), study.method)
         except SupplymixError as error:
             reason = str(error)
             if isinstance(error, InfeasibleError):
@@ -62,10 +65,20 @@ def lose_supplier(case: Case, supplier: str) -> Loss:
         rules, _ = rule_tables(problem, quantities, quantities)
         hard = [it.name for it in case.study.rules if not it.soft and rules.set_index("name")["bent"][it.name]]
         notes = [f"It breaks {quoted(hard)}." if hard else "It misses a min_satisfaction."] * (study is not case.study)
+        if len(raised := problem.overbought.merge(case.result.overbought, "left_anti")):
+            notes.append(f"Packs or minimum orders force more of {quoted(raised['item'], 3)} than the demand.")
         notes += ["The search stopped early."] * answer.timed_out
+        score = score_of(problem, levels_of(problem, payoff, problem.plan(quantities)))
         extra = None if spend is None or math.isnan(before) else round(spend - before, 6) + 0.0
-        return Loss(supplier, extra, uncovered, " ".join(notes) or None)
+        return Loss(supplier, extra, uncovered, " ".join(notes) or None, score)
     return Loss(supplier, None, uncovered, reason.split("\n")[0])
+
+
+def _parts_lost(award: pd.DataFrame, supplier: str, short: "pd.Series[float]") -> np.ndarray:
+    """Of each order line. What cannot be covered comes off the lost supplier's line first, and then off the others."""
+    is_lost, missing = award["supplier"] == supplier, award["item"].map(short).astype(float)
+    own, others = (award["quantity"].where(it, 0).groupby(award["item"]).transform("sum") for it in (is_lost, ~is_lost))
+    return np.asarray((missing / own).where(is_lost, (missing - own) / others).clip(0, 1), dtype=float)
 
 
 def _lenient(study: Study) -> Study:

@@ -3,10 +3,12 @@
 import math
 from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 
 from supplymix.schemas.errors import SupplymixError
 from supplymix.schemas.inputs import CAPACITY, PRICE
+from supplymix.schemas.problem import Problem
 from supplymix.schemas.result import Result
 from supplymix.schemas.scenarios import Scenario
 from supplymix.schemas.study import Study, method_named
@@ -58,7 +60,7 @@ def _evaluate(case: Case, scenario: Scenario) -> Result:
         weights = reweighted(base.weights, stated)
         # The base's weights decide which criteria are graded, and the score. The scenario's lead the search.
         problem = build_problem(snapshot.study, derive_measures(snapshot), base.weights, limits)
-        payoff = case.yardstick(problem.total_demand / (math.fsum(base.allocation["quantity"]) or 1))
+        payoff = case.yardstick(_growth(case, problem))
         solution = solve(replace(problem, weights=weights), only_for(payoff, weights), snapshot.study.method, limits)
         result = verify(snapshot, grade_solution(snapshot, problem, payoff, solution))
     fixed = result.criteria[result.criteria["lower"] == result.criteria["upper"]]
@@ -66,6 +68,19 @@ def _evaluate(case: Case, scenario: Scenario) -> Result:
     notes = [f"No plan could change {quoted(moved)} in the base, so there is no scale to grade the change on."]
     known = {*base.warnings, *case.market.warnings, *thin_history(problem, result.allocation)}
     return replace(result, warnings=[it for it in result.warnings if it not in known] + notes * (len(moved) > 0))
+
+
+def _growth(case: Case, problem: Problem) -> "pd.Series[float]":
+    """How each criterion's value would grow if the base's award kept its shares of the new demand.
+
+    If all items change alike, that is the growth of the total demand. If not, a dear item must count for more.
+    """
+    award = case.result.allocation
+    demand = pd.Series(problem.item_demand).groupby(problem.market.offers["item"]).first()
+    parts = (award["item"].map(demand) / award.groupby("item")["quantity"].transform("sum")).to_numpy(dtype=float)
+    before = case.values_of(np.ones(len(award)))
+    overall = problem.total_demand / (math.fsum(award["quantity"]) or 1)
+    return (case.values_of(parts) / before.where(before > 0)).fillna(overall).round(14)
 
 
 def _settings(study: Study, scenario: Scenario) -> Study:

@@ -19,6 +19,7 @@ from supplymix.tasks.whatif.case import Case
 # Parts of the offer's price. Bounds move with it, so winning at one price need not mean winning at all below.
 PROBES = (0.95, 0.85, 0.7, 0.5, 0.25, 0.0)
 PRECISION = 1e-3
+SHUT_OUT = "its minimum order, pack or capacity"
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,8 @@ def losers(case: Case) -> pd.DataFrame:
     lost = (lines["quantity"] == 0) & (bought > 0)
     names, amounts = criteria["label"].fillna(criteria.index.to_series()).to_numpy(), behind[lost].to_numpy()
     reasons = [[str(names[n]) for n in np.argsort(-row, kind="stable") if row[n] > 0] for row in amounts]
+    is_shut = (offers["min_order"] > bought) | (offers["pack_size"] > bought) | (offers["capacity"] == 0)
+    reasons = [[SHUT_OUT] * shut + it for shut, it in zip(is_shut[lost].tolist(), reasons, strict=True)]
     table = offers.loc[lost, ["supplier", "item", PRICE]].assign(
         lost_on=pd.Series(reasons, offers.index[lost], dtype=object),
         rank=behind[lost].sum(axis=1).groupby(lines["item"][lost]).rank(method="first"),
