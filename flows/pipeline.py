@@ -27,10 +27,10 @@ from supplymix.tasks.ingest.locate import Source
 from supplymix.tasks.ingest.plan import read_plan
 from supplymix.tasks.ingest.stage import ingest
 from supplymix.tasks.measures import derive_measures
-from supplymix.tasks.optimize.branch_and_cut import stopping_searches
 from supplymix.tasks.optimize.payoff import best_plan, find_bounds
 from supplymix.tasks.optimize.problem import build_problem
 from supplymix.tasks.optimize.solve import solve
+from supplymix.tasks.optimize.waiting import stopping_searches
 from supplymix.tasks.rule_costs import Base, solve_without, with_rule_costs
 from supplymix.tasks.store.access import check_destination
 from supplymix.tasks.store.write import reuse_version, save_version

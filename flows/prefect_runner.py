@@ -18,7 +18,7 @@ from prefect.utilities.annotations import opaque
 from supplymix.flows.pipeline import THREADS, Key, Out, P, Runner, Shared
 from supplymix.schemas.errors import Fault, InputError, SupplymixError
 from supplymix.tasks.ingest.locate import Source, study_name
-from supplymix.tasks.optimize.branch_and_cut import stopping_searches
+from supplymix.tasks.optimize.waiting import stopping_searches
 from supplymix.tasks.prefect_tasks import TASKS, Sealed
 from supplymix.tasks.report.prefect_artifacts import publish_failure
 

@@ -4,8 +4,9 @@ import math
 import time
 from dataclasses import dataclass, field, replace
 from datetime import date
+from functools import cached_property
 from pathlib import Path
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -66,6 +67,24 @@ class Market(Guarded):
         "measures": tables.MEASURES,
         "breaks": tables.BREAKS,
     }
+
+    @cached_property
+    def items(self) -> np.ndarray:
+        """A rising number for each offer's item: the offers are in order of item, then supplier."""
+        return np.asarray(np.cumsum(np.diff(self.measures.index.codes[1], prepend=-1) != 0) - 1)  # type: ignore[attr-defined]
+
+    @cached_property
+    def starts(self) -> np.ndarray:
+        """The position of each item's first offer."""
+        return np.flatnonzero(np.diff(self.items, prepend=-1))
+
+    def positions(self, plan: pd.DataFrame) -> np.ndarray:
+        """Of a plan's lines among the offers."""
+        index: Any = self.measures.index
+        codes = [level.get_indexer(plan[level.name]) for level in index.levels]
+        found = index.get_indexer(pd.MultiIndex(index.levels, codes, verify_integrity=False))
+        assert (found >= 0).all(), "every line has an offer"
+        return np.asarray(found)
 
 
 @dataclass(frozen=True, eq=False)

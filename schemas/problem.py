@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from supplymix.schemas import tables
+from supplymix.schemas.digits import to_digits
 from supplymix.schemas.handoffs import Limits, Market, Schemas
 from supplymix.schemas.prices import Prices
 from supplymix.schemas.rules import Group, Rule
@@ -18,6 +19,7 @@ from supplymix.schemas.study import Study
 
 Vector = NDArray[np.float64]
 Mask = NDArray[np.bool_]
+Numbers = NDArray[np.intp]
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +27,7 @@ class Program:
     """row_lower ≤ matrix·x ≤ row_upper and lower ≤ x ≤ upper. The solver sees x in multiples of `unit`.
 
     `item` numbers the item that each column belongs to; −1 is none, as for the choice of a supplier.
+    `demand_rows` opens the structured path: so many first rows each sum one item's offers, which stand together.
     """
 
     matrix: sparse.csc_array
@@ -34,7 +37,8 @@ class Program:
     upper: Vector
     unit: Vector
     integer: Mask
-    item: NDArray[np.intp] | None = None
+    item: Numbers | None = None
+    demand_rows: int | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -95,17 +99,17 @@ class Problem(tables.Guarded):
         return stated * self.total_demand if self.total_demand else None
 
     def plan(self, x: Vector) -> pd.DataFrame:
-        offers, quantities = self.market.offers[["supplier", "item"]], x[: len(self.item_demand)]
-        return tables.guarded(offers.assign(quantity=quantities)[quantities > 0].reset_index(drop=True), tables.PLAN)
+        won = np.flatnonzero(x[: len(self.item_demand)] > 0)
+        lines = self.market.offers[["supplier", "item"]].take(won).reset_index(drop=True)
+        return tables.guarded(lines.assign(quantity=x[won]), tables.PLAN)
 
     def quantities(self, plan: pd.DataFrame) -> Vector:
         """For each offer."""
-        lines = self.market.offers[["supplier", "item"]].merge(plan, "left", ["supplier", "item"])
-        return lines["quantity"].fillna(0).to_numpy()
+        return np.bincount(self.market.positions(plan), plan["quantity"], len(self.item_demand)).astype(float)
 
     def values(self, plan: pd.DataFrame) -> "pd.Series[float]":
         """Z = Σ measure × quantity, with price breaks and fixed costs, for every criterion."""
-        measures = self.market.measures.reindex(pd.MultiIndex.from_frame(plan[["supplier", "item"]]))
+        measures = self.market.measures.take(self.market.positions(plan))
         values = measures.mul(plan["quantity"].to_numpy(), axis=0).sum(skipna=False)
         if not self.prices.are_plain:
             quantities = self.quantities(plan)
@@ -121,15 +125,16 @@ class Problem(tables.Guarded):
         yield np.pad(np.where(offers["unit_spend"].isna(), 1.0, 0.0), helpers)
         yield self.spend
         # Roots of the rank, differing by item, so that no two ways of swapping units come out equal.
-        rank = offers.groupby("item").cumcount().to_numpy()
-        yield np.pad(np.sqrt(rank * (1 + np.pi / (1 + pd.factorize(offers["item"])[0]))), helpers)
+        items = self.market.items
+        rank = np.arange(len(items)) - self.market.starts[items]
+        yield np.pad(np.sqrt(rank * (1 + np.pi / (1 + items))), helpers)
 
     def without_dust(self, x: Vector) -> Vector:
         """The solver's answer less its last-digit noise, which would show as an order of 1e-12 units."""
         count = len(self.item_demand)
         quantities, most, noise = x[:count], self.feasible.upper[:count], 1e-11 * self.item_demand
         if not self.is_plain:
-            quantities = np.array([float(f"{it:.13g}") for it in quantities])
+            quantities = to_digits(quantities, 13)
             quantities[quantities < np.minimum(1e-9 * self.item_demand, 0.1)] = 0
         for mark in (np.round(quantities), most):
             quantities = np.where(np.abs(quantities - mark) <= np.minimum(noise, 1e-4), mark, quantities)

@@ -151,6 +151,7 @@ class Study(Settings):
     scale: dict[Name, Term] = Field(default=DEFAULT_SCALE, min_length=1)
     criteria: dict[Name, Criterion] = {}  # ingest chooses them if none are declared
     price_breaks: Literal["all-units", "incremental"] = later("all-units")
+    solver: Literal["auto", "general"] = later("auto")
     rules: tuple[Rule, ...] = later(())
     scenarios: dict[Name, Scenario] = later({})
     history: History | None = later(None)

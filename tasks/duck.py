@@ -68,7 +68,8 @@ def records(connection: Connection, query: str, *parameters: object) -> list[dic
     """The rows of a query by column name. The store's timestamps are UTC, and come back marked so."""
     cursor = connection.execute(query, list(parameters))
     names = [column[0] for column in cursor.description]
-    return [
-        {name: it.replace(tzinfo=UTC) if isinstance(it, datetime) else it for name, it in zip(names, row, strict=True)}
-        for row in cursor.fetchall()
-    ]
+    times = [column[0] for column in cursor.description if str(column[1]).startswith("TIMESTAMP")]
+    rows = [dict(zip(names, row, strict=True)) for row in cursor.fetchall()]
+    for row in rows if times else ():
+        row.update({name: row[name] and row[name].replace(tzinfo=UTC) for name in times})
+    return rows

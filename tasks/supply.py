@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from supplymix.schemas.digits import to_digits
 from supplymix.schemas.errors import InfeasibleError
 from supplymix.schemas.handoffs import Market
 from supplymix.schemas.inputs import MIN_ORDER, PACK
@@ -58,7 +59,7 @@ def bounded(offers: pd.DataFrame) -> pd.DataFrame:
 def _in_packs(amounts: "pd.Series[float]", pack: "pd.Series[float]", *, up: bool) -> "pd.Series[float]":
     packed = (pack > 0) & np.isfinite(amounts)
     rounded = _whole(amounts[packed] / pack[packed], up=up) * pack[packed]
-    return amounts.mask(packed, rounded.map(lambda it: float(f"{it:.15g}")).astype(float))
+    return amounts.mask(packed, pd.Series(to_digits(rounded, 15), rounded.index))
 
 
 def _whole(amounts: "pd.Series[float]", *, up: bool) -> "pd.Series[float]":

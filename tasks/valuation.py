@@ -2,9 +2,9 @@
 
 import math
 
-import numpy as np
 import pandas as pd
 
+from supplymix.schemas.digits import to_digits
 from supplymix.schemas.handoffs import Payoff
 from supplymix.schemas.problem import Problem
 from supplymix.tasks import grades
@@ -17,12 +17,12 @@ Levels = dict[str, float]
 
 def priced(problem: Problem, plan: pd.DataFrame) -> pd.DataFrame:
     """Each line with its spend, which includes its part of its supplier's fixed cost."""
-    prices, quantities = problem.prices, problem.quantities(plan)
-    extras = prices.extras(prices.valuation(None), quantities) + prices.supplier_costs(quantities)
-    lines = plan.merge(problem.market.offers.assign(extras=extras), on=["supplier", "item"], how="left")
-    # To 14 digits, so that 2,750 at 24.80 is 68,200 and not 68,199.99999999999.
-    spend = [float(f"{it:.14g}") for it in lines["quantity"] * lines["unit_spend"] + lines["extras"]]
-    return plan.assign(spend=np.array(spend, dtype=float))
+    prices, lines = problem.prices, problem.market.positions(plan)
+    spend = plan["quantity"].to_numpy() * problem.market.offers["unit_spend"].to_numpy()[lines]
+    if not prices.are_plain:
+        quantities = problem.quantities(plan)
+        spend += (prices.extras(prices.valuation(None), quantities) + prices.supplier_costs(quantities))[lines]
+    return plan.assign(spend=to_digits(spend, 14))
 
 
 def total_spend(allocation: pd.DataFrame) -> float | None:

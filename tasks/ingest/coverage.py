@@ -1,5 +1,6 @@
 """Checks that the tables hold what the criteria need: a measure for every offer and a weight for each."""
 
+import numpy as np
 import pandas as pd
 
 from supplymix.schemas.errors import closest, did_you_mean
@@ -56,10 +57,14 @@ def _report_gaps(name: str, columns: list[str], offers: pd.DataFrame, holders: l
     row_of = {supplier: row for row, supplier in shared.rows["supplier"].items()} if shared is not own else {}
     remedy = "or give the criterion 'missing: worst', 'missing: mean' or a number."
     for column, is_divisor in zip(columns, (False, True), strict=False):
-        stated = offers[column] if column in offers else pd.Series(index=offers.index, dtype=object)
+        stated = offers[column] if column in offers else pd.Series(np.nan, offers.index)
         inherited = shared.rows[column].dropna().to_dict() if row_of and column in shared.rows else {}
-        values = stated.astype(object).fillna(offers["supplier"].map(row_of).map(inherited))
-        gaps = offers[values.isna() | ((values == 0) & is_divisor)]
+        given = {supplier: inherited[row] for supplier, row in row_of.items() if row in inherited}
+        empty, zeros = stated.isna(), offers.index[:0]
+        if is_divisor:
+            nothing = [supplier for supplier, it in given.items() if it == 0]
+            zeros = offers.index[(stated == 0) | (empty & offers["supplier"].isin(nothing))]
+        gaps = offers.loc[offers.index[empty][~offers["supplier"][empty].isin(given)].union(zeros)]
         for row, supplier, item in zip(gaps.index, gaps["supplier"], gaps["item"], strict=True):
             effect = f"so '{name}' cannot be computed for the offer of '{supplier}' for '{item}'"
             cells = [(own, row), (shared, row_of.get(supplier))]
@@ -75,7 +80,7 @@ def _report_gaps(name: str, columns: list[str], offers: pd.DataFrame, holders: l
                 continue
             # A cell with text in it is a 0 or has a fault of its own already.
             table, at = next((cell for cell in cells if cell[0].cell(cell[1], column)), cells[0])
-            problem = f"found 0, {effect}. Correct it" if values[row] == 0 else f"is empty, {effect}. Fill it in"
+            problem = f"found 0, {effect}. Correct it" if row in zeros else f"is empty, {effect}. Fill it in"
             table.fault(findings, at, column, f"{problem}, {remedy}")
 
 

@@ -8,6 +8,7 @@ from decimal import Decimal
 from math import nan
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from supplymix.schemas.inputs import MONEY, UNITS
@@ -34,6 +35,8 @@ def _grammar(mark: str, group: str) -> re.Pattern[str]:
 
 
 _GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
+_BARE = {mark: re.compile(rf"(?:(?:[0-9]++(?:[{mark}][0-9]++)?+(?:[eE][-+]?[0-9]{{1,4}})?+)?+\n)*+") for mark in ".,"}
+_EITHER_WAY = re.compile(r"^[1-9][0-9]{0,2}[.,][0-9]{3}(?![0-9])", re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -66,11 +69,16 @@ def parse_numbers(
 ) -> tuple[dict[str, pd.Series], dict[str, tuple[Any, str]]]:
     """The columns as floats (NaN where empty or at fault), and where each first shows a currency sign."""
     texts = {name: raw.cells[name].map(as_number) if raw.typed else raw.cells[name] for name in columns}
-    readings = {name: {cell: read_number(cell) for cell in cells.unique() if cell} for name, cells in texts.items()}
-    mark = raw.decimal or decimal_mark(reading for column in readings.values() for reading in column.values())
+    bare = {name: column for name, cells in texts.items() if (column := _Bare.of(cells))}
+    readings = {name: _readings(cells) for name, cells in texts.items() if name not in bare}
+    votes = _votes(reading for column in readings.values() for reading in column.values())
+    mark = raw.decimal or _most_shown(sum((it.votes() for it in bare.values()), votes))
     parsed, signs = {}, {}
-    for name, column in readings.items():
-        cells = texts[name]
+    for name, cells in texts.items():
+        if name in bare and bare[name].mark in (None, mark or ("." if raw.point_is_safe else None)):
+            parsed[name] = pd.Series(bare[name].values(), cells.index)
+            continue
+        column = readings.get(name) or _readings(cells)
         unit = _usual_unit(cells, column, may_be_per_cent=name not in (*MONEY, *UNITS))
         values, problems = {"": nan}, {}
         for cell, reading in column.items():
@@ -91,9 +99,51 @@ def parse_numbers(
     return parsed, signs
 
 
+@dataclass(frozen=True, eq=False)
+class _Bare:
+    """A column of digits with at most one kind of decimal mark, which can be read all at once.
+
+    `text` has its distinct cells, each on a line.
+    """
+
+    cells: list[str]
+    text: str
+    mark: str | None
+
+    @classmethod
+    def of(cls, cells: pd.Series) -> "_Bare | None":
+        distinct = list(set(written := cells.tolist()))
+        text = "\n".join(distinct) + "\n"
+        mark = "." if "." in text else "," if "," in text else None
+        is_bare = text.count("\n") == len(distinct) and _BARE[mark or "."].fullmatch(text)
+        return cls(written, text, mark) if is_bare else None
+
+    def votes(self) -> Counter[str]:
+        if not self.mark:
+            return Counter()
+        return Counter({self.mark: self.text.count(self.mark) - len(_EITHER_WAY.findall(self.text))})
+
+    def values(self) -> np.ndarray:
+        cells = [it.replace(",", ".") for it in self.cells] if self.mark == "," else self.cells
+        if "\n\n" in f"\n{self.text}":
+            cells = [it or "nan" for it in cells]
+        return np.fromiter(map(float, cells), float, len(cells))
+
+
+def _readings(cells: pd.Series) -> dict[str, Reading]:
+    return {cell: read_number(cell) for cell in cells.unique() if cell}
+
+
 def decimal_mark(readings: Iterable[Reading]) -> str | None:
     """The mark shown by the cells that fit only one, such as 12,5 or 1,234.5."""
-    votes = Counter(next(iter(reading.values)) for reading in readings if len(reading.values) == 1)
+    return _most_shown(_votes(readings))
+
+
+def _votes(readings: Iterable[Reading]) -> Counter[str]:
+    return Counter(next(iter(reading.values)) for reading in readings if len(reading.values) == 1)
+
+
+def _most_shown(votes: Counter[str]) -> str | None:
     return max(".,", key=votes.__getitem__) if votes else None
 
 

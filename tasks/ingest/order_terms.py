@@ -7,7 +7,7 @@ from supplymix.schemas.inputs import MIN_ORDER, PACK, PRICE
 from supplymix.schemas.study import SPEND, Study
 from supplymix.schemas.wording import counted, listed
 from supplymix.tasks.ingest.findings import Findings
-from supplymix.tasks.ingest.relations import respell
+from supplymix.tasks.ingest.relations import distinct, respell
 from supplymix.tasks.ingest.typed import Table
 from supplymix.tasks.ingest.yaml_file import Document
 
@@ -32,7 +32,7 @@ def check_order_terms(study: Study, document: Document, tables: dict[str, Table]
 
 def _match_offers(breaks: Table, offers: Table, findings: Findings) -> bool:
     """A discount that went to nobody because of a slip in a name would move the award unseen."""
-    known = {column: set(offers.rows[column].dropna()) for column in _PAIR}
+    known = {column: distinct(offers.rows[column]) for column in _PAIR}
     for column in _PAIR:
         respell(breaks, column, known[column], offers.label, findings)
     rows = breaks.rows.dropna(subset=_PAIR)

@@ -22,14 +22,14 @@ _LEGAL_FORMS = re.compile(
 
 
 def warn_of_outliers(study: Study, offers: Table, findings: Findings) -> None:
-    rows = offers.rows
+    rows, items = offers.rows, pd.factorize(offers.rows["item"], sort=True)[0]
     if PRICE in rows:
-        _warn(offers, PRICE, rows[PRICE], findings, is_price=True)
+        _warn(offers, items, PRICE, rows[PRICE], findings, is_price=True)
     for columns in dict.fromkeys(it.columns for it in study.criteria.values() if it.ratio or it.value):
         # A rate that was summed from deliveries is no slip, however bad.
         if set(columns) <= set(offers.raw.headers) - {PRICE}:
             values = rows[columns[0]] / (rows[columns[1]].replace(0, np.nan) if len(columns) > 1 else 1)
-            _warn(offers, columns[0], values, findings, per=columns[1:])
+            _warn(offers, items, columns[0], values, findings, per=columns[1:])
     if pairs := sorted(set(_near_names(rows["supplier"].unique().tolist()))):
         both = listed((f"'{one}' and '{other}'" for one, other in pairs), MOST_NAMED)
         findings.warn(f"{offers.label}: {both} count as separate suppliers. If they are one, spell them alike.")
@@ -37,6 +37,7 @@ def warn_of_outliers(study: Study, offers: Table, findings: Findings) -> None:
 
 def _warn(
     offers: Table,
+    items: np.ndarray,
     column: str,
     values: "pd.Series[float]",
     findings: Findings,
@@ -48,10 +49,11 @@ def _warn(
 
     Rates compare across items, so one must be that far from the median of all too, which can stand in for peers.
     """
-    rows = offers.rows.assign(value=values)[values > 0].sort_values(["item", "value"])
-    groups = rows.groupby("item", sort=False)
-    rank, peers = groups.cumcount().to_numpy(), groups["value"].transform("size").to_numpy() - 1
-    ordered, start = rows["value"].to_numpy(), np.arange(len(rows)) - rank
+    rows = np.flatnonzero(values > 0)
+    rows = rows[np.lexsort((values.to_numpy()[rows], items[rows]))]
+    ordered, counts = values.to_numpy()[rows], np.bincount(items[rows])
+    start, peers = (np.cumsum(counts) - counts)[items[rows]], counts[items[rows]] - 1
+    rank = np.arange(len(rows)) - start
 
     def peer(nth: np.ndarray) -> np.ndarray:
         return np.asarray(ordered[np.clip(start + nth + (nth >= rank), 0, len(rows) - 1)])
@@ -67,7 +69,8 @@ def _warn(
         usual = np.where(peers > 0, usual, overall)
     else:
         far &= (peers > 1) & (ordered >= 2 * peer(peers - 1))
-    found = rows.assign(usual=usual, by=np.abs(np.log(ordered / usual)))[far].sort_values("by", ascending=False)
+    found = offers.rows[["supplier", "item"]].take(rows[far]).assign(value=ordered[far], usual=usual[far])
+    found = found.assign(by=np.abs(np.log(ordered / usual))[far]).sort_values("by", ascending=False)
     for row, it in zip(found.index[:MOST_NAMED], found.to_dict("records"), strict=False):
         cell = offers.cell(row, column)
         place = f"{offers.label}, row {row}: " if cell else ""

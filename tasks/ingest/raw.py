@@ -1,6 +1,7 @@
 """A table as text cells under the study's names for its columns, whatever it was read from."""
 
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,8 @@ from supplymix.schemas.wording import counted, listed
 from supplymix.tasks.ingest.columns import Columns
 from supplymix.tasks.ingest.files.sheet import Sheet
 from supplymix.tasks.ingest.findings import Findings
+
+_BATCH = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,25 +39,38 @@ class RawTable:
 def raw_table(sheet: Sheet, table: str, where: TableSource, findings: Findings) -> RawTable:
     """Name the columns, trim the cells, and drop the rows that are empty or filtered out."""
     columns = Columns(sheet.label, sheet.header, sheet.header_row, table, where)
-    rows = list(sheet.rows)
-    body = pd.DataFrame(
-        {n: np.array([_tidied(cells[n]) for _, cells in rows], dtype=object) for n in range(len(sheet.header))},
-        index=pd.Index([number for number, _ in rows], dtype=int),
-        dtype=object,
-    )
+    body = _tidy_cells(sheet)
     for position, title in enumerate(columns.titles):
         if not title and (filled := int((body[position] != "").sum())):
             findings.warn(
                 f"{sheet.label}: column {position + 1} has no header; its {counted(filled, 'value')} went unread."
             )
-    body = _filtered(body[(body[list(set(columns.positions.values()))] != "").any(axis=1)], columns, findings)
+    empty = np.arange(len(body))
+    for position in columns.positions.values():
+        empty = empty[body[position].to_numpy()[empty] == ""]
+    body = _filtered(body.drop(index=body.index[empty]) if len(empty) else body, columns, findings)
     in_order = sorted(columns.positions.items(), key=lambda column: column[1])
     cells = pd.DataFrame({name: body[position] for name, position in in_order}, index=body.index, dtype=object)
     return RawTable(columns, cells, sheet.decimal or where.decimal, sheet.point_is_safe, sheet.typed)
 
 
-def _tidied(cell: str) -> str:
-    return tidy(cell) if type(cell) is str else cell
+def _tidy_cells(sheet: Sheet) -> pd.DataFrame:
+    """A batch at a time, in which equal cells become one object: a million rows then fit in memory."""
+    rows, numbers = iter(sheet.rows), list[int]()
+    batches = [np.empty((len(sheet.header), 0), dtype=object)]
+    while batch := list(islice(rows, _BATCH)):
+        numbers += [number for number, _ in batch]
+        cells = np.array([row for _, row in batch], dtype=object).T
+        batches.append(np.array([_tidied(column, sheet.typed) for column in cells], dtype=object).reshape(cells.shape))
+    return pd.DataFrame(np.concatenate(batches, axis=1).T, index=pd.Index(numbers, dtype=int), dtype=object, copy=False)
+
+
+def _tidied(cells: np.ndarray, typed: bool) -> list[str]:
+    if typed and set(map(type, cells)) != {str}:  # a Figure equals the same text, but does not mean the same
+        return [tidy(it) if type(it) is str else it for it in cells]
+    texts, seen = cells.tolist(), dict[str, str]()
+    tidied = list(map(str.strip if "".join(texts).isascii() else tidy, texts))
+    return list(map(seen.setdefault, tidied, tidied))
 
 
 def _filtered(body: pd.DataFrame, columns: Columns, findings: Findings) -> pd.DataFrame:

@@ -2,6 +2,9 @@
 
 from collections.abc import Collection
 
+import numpy as np
+import pandas as pd
+
 from supplymix.schemas.inputs import KEYS
 from supplymix.schemas.names import folded
 from supplymix.schemas.wording import counted, listed, quoted
@@ -13,7 +16,7 @@ def check_relations(tables: dict[str, Table], findings: Findings) -> None:
     if not (offers := tables.get("offers")):
         return
     if demand := tables.get("demand"):
-        respell(offers, "item", set(demand.rows["item"].dropna()), demand.label, findings)
+        respell(offers, "item", distinct(demand.rows["item"]), demand.label, findings)
         unwanted = offers.rows["item"][~offers.rows["item"].isin(demand.rows["item"])].dropna()
         if len(unwanted):
             why = "have no deliveries, and so no demand" if demand.derived else f"{demand.label} does not list"
@@ -22,20 +25,24 @@ def check_relations(tables: dict[str, Table], findings: Findings) -> None:
                 f"{quoted(sorted(set(unwanted)))}."
             )
     if suppliers := tables.get("suppliers"):
-        offering = set(offers.rows["supplier"].dropna())
+        offering = distinct(offers.rows["supplier"])
         respell(suppliers, "supplier", offering, offers.label, findings)
-        respell(offers, "supplier", set(suppliers.rows["supplier"].dropna()), suppliers.label, findings)
-        if idle := sorted(set(suppliers.rows["supplier"].dropna()) - offering):
+        respell(offers, "supplier", distinct(suppliers.rows["supplier"]), suppliers.label, findings)
+        if idle := sorted(distinct(suppliers.rows["supplier"]) - offering):
             findings.warn(f"{suppliers.label} lists {quoted(idle)}, with no offer in {offers.label}.")
+
+
+def distinct(names: "pd.Series[str]") -> set[str]:
+    return {it for it in set(np.asarray(names).tolist()) if isinstance(it, str)}
 
 
 def respell(table: Table, column: str, names: Collection[str], source: str, findings: Findings) -> None:
     """Give a name the spelling it has in `names`, where just one differs from it only in case or spacing."""
-    candidates: dict[str, list[str]] = {}
-    for name in names:
-        candidates.setdefault(folded(name), []).append(name)
     written = table.rows[column]
-    unknown = sorted(set(written.dropna()) - set(names))
+    unknown = sorted(distinct(written) - set(names))
+    candidates: dict[str, list[str]] = {}
+    for name in names if unknown else ():
+        candidates.setdefault(folded(name), []).append(name)
     changes = {name: found[0] for name in unknown if len(found := candidates.get(folded(name), [])) == 1}
     if not changes:
         return

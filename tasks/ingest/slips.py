@@ -81,6 +81,8 @@ def _near_headers(offers: Table, unread: list[str], findings: Findings) -> None:
 
 def _points_in_quantities(name: str, table: Table, column: str, findings: Findings) -> None:
     """5.000 among decimal points is 5, but whoever typed it may have meant five thousand."""
+    if "." not in "".join(table.raw.cells[column].tolist()):
+        return
     cells = table.raw.cells[column][table.rows.index].astype("str")
     pointed = cells[cells.str.contains(".", regex=False)]
     if len(pointed) and pointed.str.fullmatch(r"[1-9]\d{0,2}\.\d{3}").all():

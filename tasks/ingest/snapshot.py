@@ -7,12 +7,15 @@ from contextlib import contextmanager
 from pathlib import Path
 from uuid import uuid4
 
+import numpy as np
 import pandas as pd
 
 from supplymix.schemas.handoffs import Snapshot, Tally
 from supplymix.schemas.inputs import KEYS, ColumnUse
 from supplymix.schemas.study import Study
 from supplymix.tasks import duck
+
+_BATCH = 50_000
 
 
 def write_snapshot(
@@ -37,7 +40,8 @@ def write_snapshot(
         for name, table in sorted(tables.items()):
             keys = list(KEYS[name])
             rows = table[keys + sorted(set(table.columns) - set(keys))].sort_values(keys)
-            digest.update(json.dumps([name, rows.to_dict("split", index=False)]).encode())
+            for text in _as_json(name, rows):
+                digest.update(text.encode())
             columns = ", ".join(
                 f"CAST({duck.identifier(column)} AS {'DOUBLE' if rows[column].dtype == float else 'VARCHAR'}) "
                 f"AS {duck.identifier(column)}"
@@ -49,6 +53,24 @@ def write_snapshot(
     return Snapshot(
         path, Study.model_validate_json(settings), settings, source, files, digest.hexdigest(), tuple(warnings), tally
     )
+
+
+def _as_json(name: str, rows: pd.DataFrame) -> Iterator[str]:
+    """In parts, json.dumps([name, rows.to_dict("split", index=False)])."""
+    yield json.dumps([name, {"columns": list(rows.columns), "data": []}]).removesuffix("]}]")
+    for start in range(0, len(rows), _BATCH):
+        columns = [_cells_as_json(np.asarray(cells)[start : start + _BATCH]) for _, cells in rows.items()]
+        yield f"{', ' * bool(start)}[{'], ['.join(map(', '.join, zip(*columns, strict=True)))}]"
+    yield "]}]"
+
+
+def _cells_as_json(cells: np.ndarray) -> list[str]:
+    codes = np.arange(len(cells))
+    if cells.dtype == float:  # slow to write, so each is written once; by its bits, as 0.0 and -0.0 differ
+        codes, bits = pd.factorize(cells.view(np.int64))
+        cells = bits.view(float)
+    texts = json.dumps(cells.tolist(), separators=("\n", ":"))[1:-1].split("\n")
+    return list(np.array(texts, dtype=object)[codes].tolist())
 
 
 @contextmanager

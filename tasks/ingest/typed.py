@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from pandera.errors import SchemaErrors
 
@@ -79,14 +80,12 @@ def _typed(name: str, raw: RawTable, use: ColumnUse, terms: dict[str, str] | Non
             if isinstance(cell, Unreadable):
                 findings.fault(raw.label, cell.why, row, raw.headers[column])
 
-    rows = (raw.cells.map(str) if raw.typed else raw.cells).where(raw.cells != "").astype("str")
     _point_out_terms(raw, numbers, terms or {}, findings)
     parsed, signs = parse_numbers(raw, name, numbers, findings)
-    for column, values in parsed.items():
-        rows[column] = values
-    for column in rated:
-        written = rows[column].dropna().unique()
-        rows[column] = rows[column].map({it: (terms or {}).get(column_key(it), it) for it in written}).astype("str")
+    rows = pd.DataFrame(
+        {it: parsed[it] if it in parsed else _texts(raw.cells[it], terms if it in rated else None) for it in columns},
+        index=raw.cells.index,
+    )
 
     table = Table(name, raw, rows, signs)
     if complete:
@@ -95,11 +94,18 @@ def _typed(name: str, raw: RawTable, use: ColumnUse, terms: dict[str, str] | Non
     return table if complete else None
 
 
+def _texts(cells: pd.Series, terms: dict[str, str] | None) -> "pd.Series[str]":
+    """With a term in its usual spelling, and NaN for an empty cell."""
+    written = cells.tolist()
+    read = {it: (terms.get(column_key(it), str(it)) if terms else str(it)) or np.nan for it in set(written)}
+    return pd.Series(np.array(list(map(read.__getitem__, written)), dtype=object), cells.index, dtype="str")
+
+
 def _point_out_terms(raw: RawTable, numbers: list[str], terms: dict[str, str], findings: Findings) -> None:
     for column in numbers:
         cells = raw.cells[column]
-        words = [cell for cell in cells.unique() if cell[:1].isalpha() and column_key(cell) in terms]
-        for row in cells.index[cells.isin(words)]:
+        words = [cell for cell in set(cells.tolist()) if cell[:1].isalpha() and column_key(cell) in terms]
+        for row in cells.index[cells.isin(words)] if words else ():
             message = f"found the term '{cells[row]}' where a number is needed. A column of terms is read by 'rating:'."
             findings.fault(raw.label, message, row, raw.headers[column])
 

@@ -2,10 +2,7 @@
 
 import logging
 import math
-import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,27 +11,13 @@ import numpy as np
 
 from supplymix.schemas.problem import Mask, Program, Vector
 from supplymix.tasks.optimize.solver import INFEASIBLE, Scaled
+from supplymix.tasks.optimize.waiting import PROGRESS_SECONDS, STOP, end_if_stopped, run
 
 log = logging.getLogger(__name__)
 
 _Status = highspy.HighsModelStatus
 PATIENCE = 2_000
 MOST_NODES = 20_000  # with no time limit, so that a scheduled run ends
-PROGRESS_SECONDS = 10
-
-# Set on Ctrl-C, which reaches only the main thread.
-STOP = threading.Event()
-
-
-@contextmanager
-def stopping_searches() -> Iterator[None]:
-    """Ctrl-C reaches only the main thread, which would then wait for the searches in the others."""
-    STOP.clear()
-    try:
-        yield
-    except KeyboardInterrupt:
-        STOP.set()
-        raise
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,11 +62,10 @@ class BranchAndCut:
             highs.setSolution(len(start), self._columns, start)
         highs.cbMipInterrupt.subscribe(watch)
         try:
-            highs.run()
+            run(highs)
         finally:
             highs.cbMipInterrupt.unsubscribe(watch)
-        if STOP.is_set():
-            raise KeyboardInterrupt
+        end_if_stopped()
         status, info = highs.getModelStatus(), highs.getInfo()
         has_answer = info.primal_solution_status == highspy.kSolutionStatusFeasible and status not in INFEASIBLE
         return Outcome(

@@ -15,6 +15,7 @@ from supplymix.schemas.rules import Group
 from supplymix.tasks.optimize.compile import compile_model
 from supplymix.tasks.optimize.orders import Orders
 from supplymix.tasks.optimize.rule_rows import Bend, RuleRows
+from supplymix.tasks.optimize.structured.matrices import capacities_program, has_only_capacities
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +35,9 @@ def feasible_set(
     terms: pd.DataFrame, prices: Prices, groups: Sequence[Group], mending: str | None = None
 ) -> FeasibleSet:
     """`mending` names a hard rule to let bend, so as to find the least change to it that gives a plan."""
+    is_structured = prices.study.solver == "auto"
+    if is_structured and not mending and has_only_capacities(terms, prices, groups):
+        return FeasibleSet(capacities_program(terms, prices, groups), [], {})
     model = pyo.ConcreteModel()
     orders = Orders(model, terms, prices, is_plain=prices.are_plain and not groups and not terms["least"].any())
     _meets_demand(model, terms)
@@ -49,12 +53,16 @@ def feasible_set(
     variables = [*orders.quantity, *model.helper.values()]
     program, costs = compile_model(model, variables)
     program = replace(program, unit=np.array(orders.units), item=np.array(orders.owners, dtype=int))
+    # With no integers there are no terms of ordering, so demand comes first. A soft rule, once held to its least
+    # bend, leaves too little room for a mix of plans to be exact.
+    if is_structured and not program.integer.any() and not bending:
+        program = replace(program, demand_rows=len(model.meets_demand))
     return FeasibleSet(program, costs[: len(bending)], dict(zip(valued, costs[len(bending) :], strict=True)))
 
 
 def _meets_demand(model: Any, offers: pd.DataFrame) -> None:
     """Exactly: "at least" would reward over-buying under any max goal."""
-    offers_of = {item: list(map(int, rows)) for item, rows in offers.groupby("item").indices.items()}
+    offers_of = {item: list(map(int, rows)) for item, rows in offers.groupby("item", sort=False).indices.items()}
     demand = offers["demand"].tolist()
     model.meets_demand = pyo.Constraint(
         list(offers_of),

@@ -102,6 +102,7 @@ def goal_program(problem: Problem, goals: Sequence[Goal], formulate: Formulation
         ),
         integer=np.pad(feasible.integer, (0, extra)),
         item=None if feasible.item is None else np.pad(feasible.item, (0, extra), constant_values=-1),
+        demand_rows=feasible.demand_rows,
     )
     return GoalProgram(
         program,

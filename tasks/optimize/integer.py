@@ -1,11 +1,12 @@
 """The lexicographic optimum of a program that may have integer columns, as far as the time allows."""
 
+import logging
 import math
 import time
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from itertools import islice
+from itertools import islice, tee
 
 import highspy
 import numpy as np
@@ -13,7 +14,10 @@ import numpy as np
 from supplymix.schemas.errors import OutOfTimeError
 from supplymix.schemas.problem import Program, Vector
 from supplymix.tasks.optimize.branch_and_cut import BranchAndCut
-from supplymix.tasks.optimize.solver import INFEASIBLE, LARGEST_COST, SolverError, minimise
+from supplymix.tasks.optimize.solver import INFEASIBLE, LARGEST_COST, SolverError, minimise, minimise_tight
+from supplymix.tasks.optimize.structured.stages import is_quicker, minimise_by_items
+
+log = logging.getLogger(__name__)
 
 # Numbers of integer columns. A small program is searched for its very optimum, and a tiny one through every tie-break.
 SMALL, TINY = 300, 40
@@ -58,12 +62,7 @@ class Found:
 def find_optimum(program: Program, costs: Iterable[Vector], effort: Effort) -> Found | None:
     """None if there is no answer. Raises OutOfTimeError if none was found in time."""
     if not program.integer.any():
-        if effort.is_tight:
-            costs = list(costs)
-            with suppress(SolverError):
-                if (x := minimise(program, costs, effort.latest)) is not None:
-                    return Found(x)
-        x = minimise(program, costs, effort.latest, lenient=effort.is_tight)
+        x = _linear(program, costs, effort)
         return None if x is None else Found(x)
     costs, wide = list(costs), program.integer & (program.upper > MANY_PACKS)
     if effort.is_exact or not wide.any():
@@ -90,6 +89,16 @@ def find_optimum(program: Program, costs: Iterable[Vector], effort: Effort) -> F
     proven = free.gaps or [0.0] * len(effort.enough)
     gaps = [gap + max(0.0, float(cost @ (near.x - free.x))) for gap, cost in zip(proven, costs, strict=False)]
     return Found(near.x, gaps, free.timed_out or near.timed_out)
+
+
+def _linear(program: Program, costs: Iterable[Vector], effort: Effort) -> Vector | None:
+    if is_quicker(program):
+        tried, costs = tee(costs)
+        try:
+            return minimise_by_items(program, tried, effort.latest)
+        except SolverError as error:
+            log.info("Going on with the general solver (%s)", error.args[0])
+    return (minimise_tight if effort.is_tight else minimise)(program, costs, effort.latest)
 
 
 def _settled(program: Program, costs: list[Vector], effort: Effort) -> Found | None:
@@ -121,10 +130,8 @@ def with_integers_of(program: Program, x: Vector, costs: Sequence[Vector]) -> Ve
     """The best answer whose integer columns are those of x, which may lack the last, continuous, columns."""
     at = np.round(np.pad(x, (0, len(program.lower) - len(x))))
     lower, upper = (np.where(program.integer, at, end) for end in (program.lower, program.upper))
-    for lenient in (False, True):
-        with suppress(SolverError):
-            if (answer := minimise(replace(program, lower=lower, upper=upper), costs, lenient=lenient)) is not None:
-                return answer
+    with suppress(SolverError):
+        return minimise_tight(replace(program, lower=lower, upper=upper), costs)
     return None
 
 

@@ -27,14 +27,12 @@ class Orders:
         self.whole = prices.study.quantities == "whole"
         self.most, self.least, self.demand = (terms[it].to_numpy() for it in ("most", "least", "demand"))
         self.smallest: Vector = np.maximum(self.least, 1.0 if self.whole else SLIVER * self.demand)
-        self.items = pd.factorize(terms["item"])[0]
+        self.items = prices.market.items
         model.quantity = pyo.Var(range(len(terms)), bounds=lambda _, n: (0, float(self.most[n])))
         model.helper, model.order_terms = pyo.VarList(), pyo.ConstraintList()
         self.quantity = list(model.quantity.values())
-        # HiGHS's tolerances are absolute, so each item's demand is put to it as a number from 1 to about a million;
-        # to about a thousand if it must also hold rows that mix items, or quantities with switches.
-        self._largest = 1e6 if is_plain else 1e3
-        self.units = [*_unit_for(self.demand, self._largest)]
+        self._is_plain = is_plain
+        self.units = [*unit_for(self.demand, is_plain=is_plain)]
         self.owners: list[int] = self.items.tolist()
         self._ordered: dict[int, Any] = {}
         self._any: dict[tuple[int, ...], Any] = {}
@@ -55,7 +53,7 @@ class Orders:
         variable = self.model.helper.add()
         variable.domain = pyo.NonNegativeIntegers if integer else pyo.NonNegativeReals
         variable.setub(None if most is None else float(most))
-        self.units.append(1.0 if integer else float(_unit_for(np.array([size]), self._largest)[0]))
+        self.units.append(1.0 if integer else float(unit_for(np.array([size]), is_plain=self._is_plain)[0]))
         items = {self.items[n] for n in of}
         self.owners.append(items.pop() if len(items) == 1 else -1)
         return variable
@@ -139,6 +137,10 @@ class Orders:
                 self._breaks[n] += step * amount + base * is_in
 
 
-def _unit_for(sizes: Vector, largest: float) -> Vector:
-    sizes = np.where(sizes > 0, sizes, 1.0)
+def unit_for(sizes: Vector, *, is_plain: bool) -> Vector:
+    """HiGHS's tolerances are absolute, so each item's demand is put to it as a number from 1 to about a million.
+
+    That is about a thousand if it must also hold rows that mix items, or quantities with switches.
+    """
+    sizes, largest = np.where(sizes > 0, sizes, 1.0), 1e6 if is_plain else 1e3
     return np.asarray(np.exp2(np.round(np.log2(sizes / np.clip(sizes, 1, largest)))))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import chain
 
 import numpy as np
@@ -13,6 +14,7 @@ from supplymix.schemas.problem import Problem, Vector
 from supplymix.schemas.wording import amount, figure, quoted
 from supplymix.tasks.optimize.integer import Effort, Found, find_optimum
 from supplymix.tasks.optimize.solver import SolverError
+from supplymix.tasks.optimize.structured.stages import minimise_by_items
 
 # Of the criterion's R.
 _ENOUGH = 1e-4
@@ -79,14 +81,15 @@ def _solve(problem: Problem, criterion: str, costs: Iterable[Vector], limits: Li
 
 
 def _in_haste(problem: Problem, cost: Vector) -> Found:
-    """With no rules, filling each item from its best offers is optimal, though it breaks ties in its own way."""
+    """With no rules, the structured path is never late, so it serves even a study that has turned it off."""
     if problem.starts:
         least = cost @ np.where(cost < 0, problem.feasible.upper, 0)
         return Found(problem.starts[0], [float(cost @ problem.starts[0] - least)], timed_out=True)
-    offers = problem.market.offers.assign(cost=cost, tie=problem.tie_rule, most=problem.feasible.upper)
-    ranked = offers.sort_values(["cost", "tie"], kind="stable")
-    before = (ranked.groupby("item")["most"].cumsum() - ranked["most"]).sort_index().to_numpy()
-    return Found(np.clip(problem.item_demand - before, 0, problem.feasible.upper), timed_out=True)
+    x = minimise_by_items(
+        replace(problem.feasible, demand_rows=len(problem.market.starts)), [cost, problem.tie_rule], math.inf
+    )
+    assert x is not None
+    return Found(x, timed_out=True)
 
 
 def _equal(lower: float, upper: float) -> bool:

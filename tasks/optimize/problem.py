@@ -88,8 +88,8 @@ def _as_the_criteria_see_it(
     prices: Prices, weight: "pd.Series[float]", offers: pd.DataFrame, built: FeasibleSet
 ) -> dict[str, Any]:
     count, width = len(offers), len(built.program.lower)
-    once = offers["demand"].to_numpy() * ~offers["item"].duplicated().to_numpy()
-    open_, items = built.program.upper[:count] > 0, pd.factorize(offers["item"])[0]
+    open_, items, starts = built.program.upper[:count] > 0, prices.market.items, prices.market.starts
+    once = offers["demand"].to_numpy() * (np.diff(items, prepend=-1) > 0)
 
     def over_all_columns(per_unit: Vector, name: str | None, sign: int) -> Vector:
         return np.asarray(np.pad(per_unit, (0, width - count)) - sign * built.extras.get(name, 0.0))
@@ -98,13 +98,13 @@ def _as_the_criteria_see_it(
     for name, criterion in prices.study.criteria.items():
         if not weight[name]:
             continue
-        cost = pd.Series(-criterion.sign * prices.market.measures[name].to_numpy())
-        best = cost.where(open_).groupby(items).transform("min").fillna(0).to_numpy()
-        excess = cost.to_numpy() - best
+        cost = -criterion.sign * prices.market.measures[name].to_numpy()
+        best = np.nan_to_num(np.minimum.reduceat(np.where(open_, cost, np.inf), starts), posinf=0)[items]
+        excess = cost - best
         loss[name] = over_all_columns(
             np.where(open_ & (excess > _SAME * np.abs(best)), excess, 0.0), name, criterion.sign
         )
-        ideal[name], reach[name] = float(-criterion.sign * best @ once), _reach(prices, name, items, once)
+        ideal[name], reach[name] = float(-criterion.sign * best @ once), _reach(prices, name, once)
         if reach[name]:
             tie_rule += weight[name] * loss[name] / reach[name]
     spend = over_all_columns(prices.market.offers["unit_spend"].fillna(0).to_numpy(), None, -1)
@@ -118,11 +118,15 @@ def _as_the_criteria_see_it(
     }
 
 
-def _reach(prices: Prices, criterion: str, items: np.ndarray, once: Vector) -> float:
+def _reach(prices: Prices, criterion: str, once: Vector) -> float:
     """R of the tie rule: Σ demand × (largest − smallest measure), over all price tiers and with the fixed costs."""
     valuation, tiers = prices.valuation(criterion), prices.tiers["offer"].to_numpy()
     in_tiers = valuation.per_unit[tiers] + valuation.per_price[tiers] * prices.tiers["step"].to_numpy()
-    by_item = pd.Series(np.concatenate([valuation.per_unit, in_tiers])).groupby(np.concatenate([items, items[tiers]]))
-    span = (by_item.max() - by_item.min()).to_numpy()[items]
-    fixed = prices.fixed.sum() + prices.supplier_fixed[np.unique(prices.suppliers, return_index=True)[1]].sum()
-    return float(span @ once + fixed * valuation.with_fixed)
+    items, ends = prices.market.items, []
+    for pick in (np.fmax, np.fmin):
+        ends.append(pick.reduceat(valuation.per_unit, prices.market.starts))
+        pick.at(ends[-1], items[tiers], in_tiers)
+    reach = float((ends[0] - ends[1])[items] @ once)
+    if valuation.with_fixed and not prices.are_plain:
+        reach += prices.fixed.sum() + prices.supplier_fixed[np.unique(prices.suppliers, return_index=True)[1]].sum()
+    return reach

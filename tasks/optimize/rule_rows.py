@@ -34,6 +34,11 @@ class Bend:
     scale: float
 
 
+def whole_limit(limit: float, sign: int) -> float:
+    """Rounded inward: down for a max, whose sign is 1."""
+    return sign * math.floor(sign * limit + 1e-12 * limit)
+
+
 class RuleRows:
     def __init__(self, orders: Orders) -> None:
         self._orders, self._rows = orders, pyo.ConstraintList()
@@ -47,7 +52,7 @@ class RuleRows:
             measure = getattr(self, f"_{group.rule.limit}")(group, sign)
             allowed = limit * measure.over
             if measure.counts_units and self._orders.whole and not soft:
-                allowed = sign * math.floor(sign * allowed + 1e-12 * allowed)
+                allowed = whole_limit(allowed, sign)
             excess = sign * (measure.total - allowed)
             if soft:
                 size = measure.over if measure.size is None else measure.size or 1.0

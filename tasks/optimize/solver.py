@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import highspy
@@ -11,6 +12,7 @@ from scipy import sparse
 
 from supplymix.schemas.errors import OutOfTimeError, SupplymixError
 from supplymix.schemas.problem import Mask, Program, Vector
+from supplymix.tasks.optimize.waiting import GRACE_SECONDS, run
 
 _Status = highspy.HighsModelStatus
 INFEASIBLE = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible)
@@ -26,9 +28,6 @@ _OPTIONS = {
     "dual_feasibility_tolerance": _TOLERANCE,
     "mip_rel_gap": 0.0,
 }
-
-# An LP has no plan to give until its end, so one that starts late still gets this long.
-GRACE_SECONDS = 2
 
 
 class SolverError(SupplymixError):
@@ -82,6 +81,15 @@ def minimise(
     return None if x is None else x * program.unit
 
 
+def minimise_tight(program: Program, costs: Iterable[Vector], deadline: float = math.inf) -> Vector | None:
+    """For rules that may leave so little room that an LP fails in its last digits."""
+    costs = list(costs)
+    with suppress(SolverError):
+        if (x := minimise(program, costs, deadline)) is not None:
+            return x
+    return minimise(program, costs, deadline, lenient=True)
+
+
 def minimise_integer(
     program: Program, costs: Sequence[Vector], nodes: int, deadline: float, *, strict: bool
 ) -> IntegerAnswer | None:
@@ -101,7 +109,7 @@ def minimise_integer(
         if x is not None:
             highs.setSolution(len(x), everything, x)
         highs.setOptionValue("time_limit", max(0.0, deadline - time.time()))
-        highs.run()
+        run(highs)
         status, info = highs.getModelStatus(), highs.getInfo()
         if info.primal_solution_status == highspy.kSolutionStatusFeasible and status not in INFEASIBLE:
             x = np.array(highs.getSolution().col_value)
@@ -146,6 +154,13 @@ class WarmSolver:
         return np.array(solution.col_value) * unit, np.array(solution.col_dual) / (unit * self._factor)
 
 
+def new_highs() -> highspy.Highs:
+    highs = highspy.Highs()  # type: ignore[no-untyped-call]
+    for option, value in _OPTIONS.items():
+        highs.setOptionValue(option, value)
+    return highs
+
+
 class Scaled:
     """A program loaded into HiGHS, its columns in their units and its rows brought near 1."""
 
@@ -153,7 +168,7 @@ class Scaled:
         self.unit = program.unit
         matrix = sparse.csr_array(program.matrix @ sparse.diags_array(self.unit))
         matrix.eliminate_zeros()
-        factors = _row_factors(matrix)
+        self.row_factors = factors = _row_factors(matrix)
         self.matrix = sparse.csc_array(sparse.diags_array(factors) @ matrix)
         self.lower, self.upper = program.lower / self.unit, program.upper / self.unit
         self.row_lower, self.row_upper = program.row_lower * factors, program.row_upper * factors
@@ -164,9 +179,7 @@ class Scaled:
         lp.row_lower_, lp.row_upper_ = self.row_lower, self.row_upper
         lp.a_matrix_.start_, lp.a_matrix_.index_ = self.matrix.indptr, self.matrix.indices
         lp.a_matrix_.value_ = self.matrix.data
-        self.highs = highspy.Highs()  # type: ignore[no-untyped-call]
-        for option, value in _OPTIONS.items():
-            self.highs.setOptionValue(option, value)
+        self.highs = new_highs()
         if self.highs.passModel(lp) == highspy.HighsStatus.kError:
             raise SolverError("it refused the model")
 
@@ -177,13 +190,13 @@ class Scaled:
         return scaled * factor, factor
 
     def run(self) -> highspy.HighsModelStatus:
-        self.highs.run()
+        run(self.highs)
         for attempt in range(2):
             if self.highs.getModelStatus() not in (_Status.kOptimal, _Status.kTimeLimit, *INFEASIBLE):
                 self.highs.clearSolver()  # a basis kept from other costs can be too ill-conditioned to go on from
                 if attempt:
                     self.be_lenient()
-                self.highs.run()
+                run(self.highs)
         return self.highs.getModelStatus()
 
     def be_lenient(self) -> None:

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from supplymix.schemas.errors import OutOfTimeError
 from supplymix.schemas.problem import Mask, Problem, Program, Vector
 from supplymix.tasks.optimize.goals import GoalProgram
 from supplymix.tasks.optimize.integer import SMALL
-from supplymix.tasks.optimize.solver import GRACE_SECONDS, SolverError, minimise_integer
+from supplymix.tasks.optimize.solver import SolverError, minimise_integer
+from supplymix.tasks.optimize.waiting import GRACE_SECONDS
 
 NEARBY_UNITS, FARTHER_UNITS = 10, 100
 CLOSE_ENOUGH = 1e-3
@@ -70,7 +70,7 @@ def round_plan(problem: Problem, goals: GoalProgram, optimum: Vector) -> Rounded
 
 
 def _scopes(problem: Problem, quantities: Vector, fractional: Mask) -> Iterator[_Scope]:
-    items = pd.factorize(problem.market.offers["item"])[0]
+    items = problem.market.items
     split = np.isin(items, items[fractional])
     # First only the offers that already won, so that rounding alone brings in no supplier.
     yield _Scope(split & (quantities > 0), NEARBY_UNITS, False)

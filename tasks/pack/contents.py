@@ -15,7 +15,7 @@ from supplymix.schemas.prices import Prices
 from supplymix.schemas.result import Result
 from supplymix.schemas.wording import counted
 from supplymix.tasks import duck
-from supplymix.tasks.optimize.branch_and_cut import stopping_searches
+from supplymix.tasks.optimize.waiting import stopping_searches
 from supplymix.tasks.store.access import open_store
 from supplymix.tasks.store.analyses import read_analyses
 from supplymix.tasks.store.read import read_payoff_plans, read_version

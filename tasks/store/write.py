@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 from importlib.metadata import version as release_of
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from supplymix.schemas.handoffs import Payoff, Snapshot
@@ -132,4 +133,9 @@ def _workings(payoff: Payoff, result: Result) -> dict[str, pd.DataFrame]:
 
 
 def _long(wide: pd.DataFrame, names: list[str]) -> pd.DataFrame:
-    return wide.stack().reset_index().set_axis(names, axis=1)
+    """With the names as categories, which DuckDB takes in far more quickly than text."""
+    index = wide.index if isinstance(wide.index, pd.MultiIndex) else pd.MultiIndex.from_arrays([wide.index])
+    rows, width = wide.shape
+    codes = [*(np.repeat(it, width) for it in index.codes), np.tile(np.arange(width, dtype=np.int32), rows)]
+    keys = map(pd.Categorical.from_codes, codes, [*index.levels, wide.columns])
+    return pd.DataFrame(dict(zip(names, [*keys, wide.to_numpy().ravel()], strict=True)), copy=False)

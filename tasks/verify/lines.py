@@ -5,6 +5,8 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
+import pandas as pd
+
 from supplymix.schemas.handoffs import Snapshot
 from supplymix.schemas.result import Result
 from supplymix.tasks import duck
@@ -13,23 +15,18 @@ from supplymix.tasks.ingest.snapshot import open_snapshot
 Record = dict[str, Any]
 
 
-@dataclass
+@dataclass(slots=True)
 class Line:
-    """`goods` is what the units cost after the breaks, and None without a price."""
+    """`award` is its row in the plan, or −1. `goods` is what the units cost after the breaks; None without a price."""
 
+    supplier: str
+    item: str
     offer: Record
     of_supplier: Record
     of_item: Record
+    award: int
     quantity: float
     goods: float | None = None
-
-    @property
-    def supplier(self) -> str:
-        return str(self.offer["supplier"])
-
-    @property
-    def item(self) -> str:
-        return str(self.offer["item"])
 
     def own(self, column: str) -> float | None:
         return number(self.offer, column)
@@ -57,7 +54,9 @@ class Book:
 
     def __init__(self, snapshot: Snapshot, result: Result) -> None:
         self.study, self.result = snapshot.study, result
-        ordered = {(it["supplier"], it["item"]): it["quantity"] for it in result.allocation.to_dict("records")}
+        plan = result.allocation
+        awards = {key: n for n, key in enumerate(zip(plan["supplier"].tolist(), plan["item"].tolist(), strict=True))}
+        quantities = [*plan["quantity"].tolist(), 0.0]
         with open_snapshot(snapshot) as connection:
             connection.register("plan", result.allocation)
             connection.register("overbought", result.overbought.astype({"item": object}))
@@ -79,13 +78,15 @@ class Book:
         self.lines = []
         for offer in offers:
             key = offer["supplier"], offer["item"]
-            line = Line(offer, self.suppliers.get(key[0], {}), self.items[key[1]], ordered.pop(key, 0.0))
+            award = awards.pop(key, -1)
+            line = Line(*key, offer, self.suppliers.get(key[0], {}), self.items[key[1]], award, quantities[award])
             if (price := line.shared("unit_price")) is not None:
                 line.goods = self._goods(line.quantity, [(0.0, price), *sorted(tiers.get(key, []))])
             self.lines.append(line)
-        self.strays = ordered
+        self.strays = {key: quantities[award] for key, award in awards.items()}
         self._offers_of = Counter(line.supplier for line in self.lines)
-        self._measures: dict[str, dict[Any, float]] = {}
+        awarded = result.measures.reindex(pd.MultiIndex.from_frame(plan[["supplier", "item"]]))
+        self._measures: dict[Any, list[float]] = {name: it.tolist() for name, it in awarded.items()}
 
     def _goods(self, quantity: float, tiers: list[tuple[float, float]]) -> float:
         if self.study.price_breaks == "all-units":
@@ -105,16 +106,14 @@ class Book:
 
     def value(self, criterion: str, lines: list[Line]) -> float:
         """From the result's measures, with the price that each line really pays."""
-        if criterion not in self._measures:
-            self._measures[criterion] = self.result.measures[criterion].to_dict()
-        declared, total = self.study.criteria[criterion], []
-        for line in [it for it in lines if it.quantity]:
-            measure, price = self._measures[criterion][line.supplier, line.item], line.shared("unit_price")
-            total.append(measure * line.quantity)
-            if declared.columns[0] in ("spend", "unit_price") and price is not None and line.goods is not None:
-                listed = price + (line.shared("transport_cost") or 0) * (declared.columns[0] == "spend")
-                per_price = 1 if declared.value else measure / listed if listed else 0
+        declared, measures = self.study.criteria[criterion], self._measures[criterion]
+        won, column = [it for it in lines if it.quantity], declared.columns[0]
+        total = [measures[line.award] * line.quantity for line in won]
+        for line in won if column in ("spend", "unit_price") else ():
+            if (price := line.shared("unit_price")) is not None and line.goods is not None:
+                listed = price + (line.shared("transport_cost") or 0) * (column == "spend")
+                per_price = 1 if declared.value else measures[line.award] / listed if listed else 0
                 total.append(per_price * (line.goods - price * line.quantity))
-            if declared.value == "spend":
-                total.append(line.own("fixed_cost") or 0)
-        return math.fsum(total) + (self.supplier_costs(lines) if declared.value == "spend" else 0)
+        if declared.value == "spend":
+            total += [self.supplier_costs(lines), *(line.own("fixed_cost") or 0 for line in won)]
+        return math.fsum(total)

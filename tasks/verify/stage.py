@@ -38,7 +38,7 @@ def _needed(book: Book, whole: bool) -> dict[str, float]:
         for item, row in book.items.items()
     }
     steps: dict[str, float] = defaultdict(float)
-    for line in book.lines:
+    for line in book.lines if len(book.result.overbought) else ():
         steps[line.item] = max(steps[line.item], math.ceil(line.own("min_order") or 0) + (line.own("pack_size") or 0))
     for item, quantity in zip(book.result.overbought["item"], book.result.overbought["quantity"], strict=True):
         if 0 < quantity - needed[item] < steps[item]:
@@ -79,17 +79,14 @@ def _terms(line: Line, whole: bool) -> Iterator[tuple[str, str, float | None]]:
 
 
 def _spend(book: Book) -> Iterator[Violation]:
-    lines, given = (
-        [it for it in book.lines if it.quantity],
-        book.result.allocation.groupby("supplier")["quantity"].sum(),
-    )
-    reported = book.result.allocation.set_index(["supplier", "item"])["spend"].to_dict()
+    plan = book.result.allocation
+    given, reported = plan.groupby("supplier")["quantity"].sum().to_dict(), plan["spend"].tolist()
     total = None if book.strays else book.spend(book.lines)
     pairs = [(total, book.result.spend)]
-    for line, of_supplier in zip(lines, given[[it.supplier for it in lines]].tolist(), strict=True):
-        part = (number(line.of_supplier, "supplier_fixed_cost") or 0) * line.quantity / of_supplier
-        stated = reported[line.supplier, line.item]
-        pairs.append((None if line.spend is None else line.spend + part, None if math.isnan(stated) else stated))
+    for line in [it for it in book.lines if it.quantity]:
+        part = (number(line.of_supplier, "supplier_fixed_cost") or 0) * line.quantity / given[line.supplier]
+        spend, stated = line.spend, reported[line.award]
+        pairs.append((None if spend is None else spend + part, None if math.isnan(stated) else stated))
     if not all(_same(*pair) for pair in pairs):
         yield Violation("figures", f"The spend, {book.result.spend} in all, is not what the prices give: {total}.")
 

@@ -4,7 +4,8 @@ import csv
 import re
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
-from itertools import islice
+from io import StringIO
+from itertools import chain, islice
 
 from supplymix.schemas.errors import Fault, InputError
 from supplymix.schemas.wording import listed
@@ -14,7 +15,6 @@ from supplymix.tasks.ingest.findings import Findings
 HEAD = 65_536
 _DELIMITERS = ",;\t|"
 _SEP_LINE = re.compile(r'"?sep=(.)"?[,;\t]*(?=\n)', re.IGNORECASE)
-_LINE = re.compile(r"[^\n]*\n|[^\n]+")
 
 
 @dataclass(frozen=True)
@@ -51,15 +51,23 @@ def find_dialect(head: str, required: Collection[str]) -> Dialect | None:
 def records(text: str, delimiter: str, *, strict: bool) -> Iterator[Row]:
     """Every row with its number. Excel's `sep=` line counts as an empty one."""
     stated = _SEP_LINE.match(text)
-    lines = (line[0] for line in _LINE.finditer(text, stated.end() if stated else 0))
+    lines = chain.from_iterable(_pages(text, stated.end() if stated else 0))
     return enumerate(csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict), start=1)
+
+
+def _pages(text: str, start: int) -> Iterator[StringIO]:
+    """StringIO splits lines quickly, but takes four bytes for each character."""
+    while start < len(text):
+        end = text.find("\n", start + HEAD) + 1 or len(text)
+        yield StringIO(text[start:end], newline="\n")
+        start = end
 
 
 def _body(text: str, dialect: Dialect, label: str) -> Iterator[Row]:
     number = 0
     try:
         for number, row in records(text, dialect.delimiter, strict=True):
-            if number > dialect.header_row and any(map(str.strip, row)):
+            if number > dialect.header_row and row and (row[0].strip() or any(map(str.strip, row))):
                 yield number, row
     except csv.Error:
         message = "found a quotation mark that does not close at the end of its cell. Mend it."

@@ -1,0 +1,55 @@
+"""The method as an analyst who knows sparse matrices would write it. Usage: with_scipy.py STUDY"""
+
+import numpy as np
+from by_hand import SLACK, Study
+from scipy import sparse
+from scipy.optimize import linprog
+
+study = Study()
+count, criteria = len(study.offers), len(study.weights)
+is_integer = "min_order" in study.offers
+width = count * (1 + is_integer)
+
+
+def sums(groups, first=0):
+    return sparse.csr_array((np.ones(count), (groups, first + np.arange(count))), shape=(groups.max() + 1, width))
+
+
+demand, rows, limits = sums(study.item), [sparse.csr_array((0, width))], [np.zeros(0)]
+if "total_capacity" in study.suppliers:
+    rows.append(sums(study.supplier))
+    limits.append(study.suppliers["total_capacity"])
+if is_integer:  # a switch for each offer, and two sources for each item
+    eye, least, most = (sparse.diags_array(it * 1.0) for it in (np.ones(count), study.offers["min_order"], study.most))
+    rows += [sparse.hstack([eye, -most]), sparse.hstack([-eye, least]), -sums(study.item, count)]
+    limits += [np.zeros(2 * count), np.full(len(study.demand), -2)]
+rows, limits = sparse.vstack(rows, format="csr"), np.concatenate(limits)
+bounds = np.column_stack([np.zeros(width), np.append(study.most, np.ones(width - count))])
+
+
+def maximise(first, then, rows, limits, demand, bounds):
+    """The best by `then` among the best by `first`."""
+    integer = (np.arange(len(first)) >= count) & (np.arange(len(first)) < width)
+    fixed = {"A_eq": demand, "b_eq": study.demand["quantity"], "bounds": bounds, "integrality": integer}
+    best = linprog(-first, rows, limits, **fixed).fun
+    return linprog(-then, sparse.vstack([rows, -first[None]]), np.append(limits, best + SLACK * abs(best)), **fixed).x
+
+
+def padded(costs):
+    return np.pad(costs, (0, width - count))
+
+
+plans = [maximise(padded(it), padded(study.tie_rule), rows, limits, demand, bounds)[:count] for it in study.gains]
+slopes, offsets = study.levels(plans)
+
+# Further columns: each criterion's shortfall from its aspiration, then its level, capped at 3.
+eye, levels, none = sparse.eye_array(criteria), sparse.csr_array([padded(it) for it in slopes]), np.zeros(criteria)
+plan = maximise(
+    np.concatenate([np.zeros(width), -study.weights, none]),
+    np.concatenate([np.zeros(width), none, study.weights]),
+    sparse.block_array([[rows, None, None], [-levels, -eye, None], [-levels, None, eye]]),
+    np.concatenate([limits, offsets, offsets]),
+    sparse.hstack([demand, sparse.csr_array((demand.shape[0], 2 * criteria))]),
+    np.vstack([bounds, [(0, np.inf)] * criteria, [(-np.inf, 3 * study.total)] * criteria]),
+)
+study.finish(plan[:count], slopes, offsets)
