@@ -1,12 +1,11 @@
 """The order of the stages for `scenarios` and `stress`. Both start from the study's version, and store with it."""
 
 import logging
-import math
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from supplymix.flows.pipeline import THREADS, Runner, snapshot_of, version_of
+from supplymix.flows.pipeline import Runner, snapshot_of, version_of
 from supplymix.schemas.errors import Fault, InputError
 from supplymix.schemas.handoffs import Limits
 from supplymix.schemas.wording import counted
@@ -37,7 +36,7 @@ def run_scenarios(runner: Runner, source: Source, store: Path, time_limit: float
             raise InputError([Fault("study.yaml", message)])
         base = version_of(runner, snapshot, store, limits.share(0.5))
     log.info("Solving %s", counted(len(scenarios), "scenario"))
-    case = runner.call(load_case, store, base.version, limits.in_rounds(_rounds(len(scenarios))))
+    case = runner.call(load_case, store, base.version, limits.among(len(scenarios)))
     document = scenarios_document(base, runner.fan_out(try_scenario, WhatIfs(case, scenarios), list(scenarios)))
     runner.call(save_analysis, store, "scenarios", document)
     return document
@@ -50,6 +49,7 @@ def run_stress(
     check_destination(store)
     with snapshot_of(runner, source) as snapshot:
         base = version_of(runner, snapshot, store, limits.share(0.3))
+    limits = replace(limits, is_rough=True)
     case = runner.call(load_case, store, base.version, limits)
     problem = runner.call(build_problem, case.study, case.market, base.weights, limits)
 
@@ -58,7 +58,7 @@ def run_stress(
     batches = {f"draws {n + 1} to {min(draws, n + DRAWS_IN_A_TASK)}": weights[n : n + DRAWS_IN_A_TASK] for n in starts}
     batches |= {f"all but {expert}": [crisp] for expert, crisp in experts.items()}
     log.info("Solving under %s of weights", counted(draws + len(experts), "set"))
-    hurried = replace(problem, limits=limits.share(0.7).in_rounds(_rounds(len(batches))))
+    hurried = replace(problem, limits=limits.share(0.7).among(len(batches)))
     awards = [
         it
         for batch in runner.fan_out(solve_opinions, Opinions(hurried, case.yardstick(), batches), list(batches))
@@ -67,13 +67,9 @@ def run_stress(
 
     suppliers = sorted(set(base.allocation["supplier"]))
     log.info("Solving without each of %s", counted(len(suppliers), "supplier"))
-    losses = runner.fan_out(lose_supplier, replace(case, limits=limits.in_rounds(_rounds(len(suppliers)))), suppliers)
+    losses = runner.fan_out(lose_supplier, replace(case, limits=limits.among(len(suppliers))), suppliers)
     document = stress_document(
         case, problem, seed, awards[:draws], dict(zip(experts, awards[draws:], strict=True)), losses
     )
     runner.call(save_analysis, store, "stress", document)
     return document
-
-
-def _rounds(tasks: int) -> int:
-    return math.ceil(tasks / THREADS)

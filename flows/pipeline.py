@@ -1,8 +1,6 @@
 """The order of the stages. A runner calls them: plainly here, or as Prefect tasks in `prefect_runner`."""
 
 import logging
-import math
-import os
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -14,7 +12,7 @@ from tempfile import TemporaryDirectory
 from typing import ParamSpec, TypeVar
 
 from supplymix.schemas.errors import TransientError
-from supplymix.schemas.handoffs import Limits, Payoff, Snapshot
+from supplymix.schemas.handoffs import THREADS, Limits, Payoff, Snapshot
 from supplymix.schemas.problem import Problem
 from supplymix.schemas.result import Result
 from supplymix.schemas.study import MethodName
@@ -44,9 +42,6 @@ P = ParamSpec("P")
 Shared = TypeVar("Shared")
 Key = TypeVar("Key", bound=str)
 Out = TypeVar("Out")
-
-# HiGHS releases the interpreter while it solves, so threads do run side by side. Each holds a copy of the model.
-THREADS = min(8, max(2, os.cpu_count() or 2))
 
 EXACT: MethodName = "hyperbolic-exact"
 
@@ -122,7 +117,7 @@ def evaluate_snapshot(
     result = runner.call(grade_solution, snapshot, problem, payoff, solution)
     if rule_costs and (names := [rule.name for rule in problem.rules]):
         log.info("Solving without each of %s", counted(len(names), "rule"))
-        base = Base(replace(problem, limits=limits.in_rounds(math.ceil(len(names) / THREADS))), payoff)
+        base = Base(replace(problem, limits=limits.among(len(names))), payoff)
         result = with_rule_costs(result, runner.fan_out(solve_without, base, names))
     return payoff, runner.call(verify, snapshot, result)
 
@@ -137,7 +132,7 @@ def prepare(runner: Runner, snapshot: Snapshot, limits: Limits) -> tuple[Problem
     criteria = problem.graded
     size = counted(len(criteria), "criterion", "criteria"), counted(len(market.offers), "offer")
     log.info("Finding each criterion's best plan (%s, %s)", *size)
-    hurried = replace(problem, limits=limits.share(0.5).in_rounds(math.ceil(len(criteria) / THREADS)))
+    hurried = replace(problem, limits=limits.share(0.5).among(len(criteria)))
     plans = dict(zip(criteria, runner.fan_out(best_plan, hurried, criteria), strict=True))
     return problem, runner.call(find_bounds, replace(problem, limits=limits.share(0.3)), plans)
 

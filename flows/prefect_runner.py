@@ -15,8 +15,9 @@ from prefect.runtime import deployment, flow_run
 from prefect.task_runners import ThreadPoolTaskRunner
 from prefect.utilities.annotations import opaque
 
-from supplymix.flows.pipeline import THREADS, Key, Out, P, Runner, Shared
+from supplymix.flows.pipeline import Key, Out, P, Runner, Shared
 from supplymix.schemas.errors import Fault, InputError, SupplymixError
+from supplymix.schemas.handoffs import THREADS
 from supplymix.tasks.ingest.locate import Source, study_name
 from supplymix.tasks.optimize.waiting import stopping_searches
 from supplymix.tasks.prefect_tasks import TASKS, Sealed

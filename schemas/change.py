@@ -48,14 +48,17 @@ class Edit:
 
 @dataclass(frozen=True, eq=False)
 class Change(Guarded):
-    """`lines` holds the order lines whose quantity or spend differs, the largest move first."""
+    """`lines` holds the order lines whose quantity or spend differs, the largest move first.
+
+    `edits` is None if the inputs were not compared.
+    """
 
     before: Result
     after: Result
     lines: pd.DataFrame
     criteria: pd.DataFrame
     moved_share: float
-    edits: tuple[Edit, ...]
+    edits: tuple[Edit, ...] | None
     warnings: tuple[str, ...]
 
     schemas: ClassVar[dict[str, pa.DataFrameSchema]] = {"lines": LINES, "criteria": CRITERIA}

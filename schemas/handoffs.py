@@ -1,6 +1,7 @@
 """What one stage hands to the next. All of it pickles; none of it holds a model or a connection."""
 
 import math
+import os
 import time
 from dataclasses import dataclass, field, replace
 from datetime import date
@@ -18,6 +19,9 @@ from supplymix.schemas.study import Method, Study
 from supplymix.schemas.tables import Guarded
 
 Schemas = dict[str, pa.DataFrameSchema]
+
+# HiGHS releases the interpreter while it solves, so threads do run side by side. Each holds a copy of the model.
+THREADS = min(8, max(2, os.cpu_count() or 2))
 
 
 @dataclass(frozen=True)
@@ -122,12 +126,14 @@ class Payoff(Guarded):
 class Limits:
     """When to give up: a time as `time.time()` tells it, and a number of nodes for the exact search.
 
-    `each` is the seconds that one task of a fan-out may take from when it starts.
+    `each` is the seconds that one task of a fan-out may take from when it starts. `is_rough` says that the plan
+    is one of hundreds, so that a large one need not be the very best in its last few units.
     """
 
     deadline: float = math.inf
     nodes: float = math.inf
     each: float = math.inf
+    is_rough: bool = False
 
     @classmethod
     def from_now(cls, seconds: float | None) -> "Limits":
@@ -141,11 +147,12 @@ class Limits:
         """That part of the time that is left."""
         return replace(self, deadline=min(self.deadline, time.time() + part * (self.deadline - time.time())))
 
-    def in_rounds(self, rounds: int) -> "Limits":
-        return replace(self, each=(self.deadline - time.time()) / max(1, rounds))
+    def among(self, tasks: int) -> "Limits":
+        """For a fan-out, whose tasks take turns in THREADS threads."""
+        return replace(self, each=(self.deadline - time.time()) / max(1, math.ceil(tasks / THREADS)))
 
     def started(self) -> "Limits":
-        return Limits(min(self.deadline, time.time() + self.each), self.nodes)
+        return replace(self, deadline=min(self.deadline, time.time() + self.each), each=math.inf)
 
 
 @dataclass(frozen=True, eq=False)

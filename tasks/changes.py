@@ -7,20 +7,20 @@ import numpy as np
 import pandas as pd
 
 from supplymix.schemas.change import CRITERION_FIGURES, SIDES, Change, Edit
-from supplymix.schemas.result import Result
+from supplymix.schemas.result import LARGE_STUDY, Result
 from supplymix.schemas.wording import quoted
 from supplymix.tasks.edits import edits_between
 from supplymix.tasks.store.access import open_store
 from supplymix.tasks.store.inputs import read_inputs
-from supplymix.tasks.store.read import baseline_of, read_version
+from supplymix.tasks.store.read import baseline_of, load_version, read_version
 
 _SUFFIXES = ("_before", "_after")
 
 
 def change_between(store: Path, before: int, after: int) -> Change:
     with open_store(store) as connection:
-        results = [read_version(connection, store, version) for version in (before, after)]
-        inputs = [read_inputs(connection, store, version) for version in (before, after)]
+        results = [read_version(connection, store, version, measures=False) for version in (before, after)]
+        inputs = [read_inputs(connection, store, *pair) for pair in ((before, after), (after, before))]
     return compare(results[0], results[1], edits_between(*inputs))
 
 
@@ -29,10 +29,14 @@ def change_since_baseline(store: Path, result: Result) -> Change | None:
     baseline = baseline_of(store, result)
     if baseline is None or result.version is None:
         return None
-    return compare(result, result) if baseline == result.version else change_between(store, baseline, result.version)
+    if baseline == result.version:
+        return compare(result, result)
+    if len(result.measures) > LARGE_STUDY:
+        return compare(load_version(store, baseline), result, None)
+    return change_between(store, baseline, result.version)
 
 
-def compare(before: Result, after: Result, edits: Iterable[Edit] = ()) -> Change:
+def compare(before: Result, after: Result, edits: Iterable[Edit] | None = ()) -> Change:
     lines = before.allocation.merge(after.allocation, "outer", ["supplier", "item"], suffixes=_SUFFIXES)
     for side in SIDES:
         lines.loc[lines[f"quantity_{side}"].isna(), [f"quantity_{side}", f"spend_{side}"]] = 0.0
@@ -48,7 +52,8 @@ def compare(before: Result, after: Result, edits: Iterable[Edit] = ()) -> Change
     criteria = pd.concat([old.add_suffix("_before"), new.add_suffix("_after")], axis=1).loc[names].reset_index()
     in_both = criteria["lower_before"].notna() & criteria["lower_after"].notna()
     criteria["bounds_moved"] = in_both & (_differs(criteria, "lower") | _differs(criteria, "upper"))
-    return Change(before, after, lines, criteria, moved_share, tuple(edits), tuple(_warnings(before, after, criteria)))
+    edits = None if edits is None else tuple(edits)
+    return Change(before, after, lines, criteria, moved_share, edits, tuple(_warnings(before, after, criteria)))
 
 
 def _differs(table: pd.DataFrame, name: str) -> "pd.Series[bool]":

@@ -21,6 +21,8 @@ _PAIR = ["supplier", "item"]
 def current_split(problem: Problem, payoff: Payoff, plan: pd.DataFrame) -> Current | None:
     """An item with no current supplier keeps the plan's lines, so that it adds nothing to the difference."""
     offers = problem.market.offers
+    if not offers["current_quantity"].any():
+        return None
     now = np.nan_to_num(current_quantities(problem.market, problem.item_demand))
     held = offers["item"][now > 0].unique()
     if not len(held):

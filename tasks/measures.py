@@ -170,7 +170,11 @@ def _stand_ins(rows: pd.DataFrame, study: Study) -> Iterator[str]:
     for n, (name, criterion) in enumerate(study.criteria.items()):
         if (gaps := rows[f"known_{n}"].isna()).any():
             yield f"'{name}' is not known for {_offers(rows[gaps])}; 'missing: {criterion.missing}' stands in."
-        elif criterion.share and (totals := rows.groupby("item")[f"given_{n}"].sum()).eq(0).any():
+        elif (
+            criterion.share
+            and not rows[f"given_{n}"].all()
+            and (totals := rows.groupby("item")[f"given_{n}"].sum()).eq(0).any()
+        ):
             items = quoted(totals.index[totals == 0])
             yield f"{criterion.share} is 0 in every offer for {items}, so '{name}' gives those offers equal shares."
 

@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import os
 
 import click
 
@@ -38,3 +39,5 @@ def main() -> None:
     # Importing this stack makes a great many lasting objects. Sweeping them, on the way and at exit, frees nothing.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+    # Our sums are too short to share out, and idle BLAS threads spin on the cores that the solves need.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

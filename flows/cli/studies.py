@@ -94,7 +94,6 @@ def _run(
     rule_costs: bool,
 ) -> None:
     from supplymix.flows.pipeline import Runner, run_study
-    from supplymix.flows.tracking import tracking
     from supplymix.schemas.study import method_named
     from supplymix.tasks.ingest.locate import Source
     from supplymix.tasks.report.documents import result_document
@@ -104,6 +103,8 @@ def _run(
     if no_track:
         result = run_study(Runner(), Source(study, method=name, as_of=as_of), store, force, time_limit, rule_costs)
     else:
+        from supplymix.flows.tracking import tracking
+
         check_destination(store)
         with tracking():
             from supplymix.flows.evaluate_flow import evaluate_study

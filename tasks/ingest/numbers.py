@@ -124,10 +124,9 @@ class _Bare:
         return Counter({self.mark: self.text.count(self.mark) - len(_EITHER_WAY.findall(self.text))})
 
     def values(self) -> np.ndarray:
-        cells = [it.replace(",", ".") for it in self.cells] if self.mark == "," else self.cells
-        if "\n\n" in f"\n{self.text}":
-            cells = [it or "nan" for it in cells]
-        return np.fromiter(map(float, cells), float, len(cells))
+        distinct = self.text.split("\n")
+        read = dict(zip(distinct, [float(it.replace(",", ".") or nan) for it in distinct], strict=True))
+        return np.fromiter(map(read.__getitem__, self.cells), float, len(self.cells))
 
 
 def _readings(cells: pd.Series) -> dict[str, Reading]:

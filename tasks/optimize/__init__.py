@@ -1,1 +1,5 @@
-"""The feasible set, the pay-off problems, the methods and the solver."""
+"""The model, the pay-off, the methods and the solver."""
+
+from supplymix.tasks.optimize.quick_import import import_pyomo
+
+import_pyomo()

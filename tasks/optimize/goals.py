@@ -87,12 +87,14 @@ def goal_program(problem: Problem, goals: Sequence[Goal], formulate: Formulation
     model.aims = pyo.Objective(range(len(aims)), rule=lambda _, n: aims[n], sense=pyo.maximize)
     method, costs = compile_model(model, list(model.component_data_objects(pyo.Var)))
 
-    slopes = sparse.csr_array(np.array([goal.slope for goal in goals]))
     tops = np.array([goal.top for goal in goals])
     extra = len(method.lower)
-    blocks = [[feasible.matrix, None], [slopes, sparse.eye_array(len(goals), extra)], [None, method.matrix]]
+    own = sparse.vstack(
+        [sparse.csc_array((len(feasible.row_lower), extra)), sparse.eye_array(len(goals), extra), method.matrix],
+        format="csc",
+    )
     program = Program(
-        matrix=sparse.block_array(blocks, format="csc"),
+        matrix=sparse.hstack([_with_slopes(feasible.matrix, goals, own.shape[0]), own], format="csc"),
         row_lower=np.concatenate([feasible.row_lower, tops, method.row_lower]),
         row_upper=np.concatenate([feasible.row_upper, tops, method.row_upper]),
         lower=np.concatenate([feasible.lower, method.lower]),
@@ -109,6 +111,15 @@ def goal_program(problem: Problem, goals: Sequence[Goal], formulate: Formulation
         [np.pad(cost, (len(feasible.lower), 0)) for cost in costs],
         [np.pad(cost, (0, extra)) for cost in problem.last_resorts()],
     )
+
+
+def _with_slopes(matrix: sparse.csc_array, goals: Sequence[Goal], height: int) -> sparse.csc_array:
+    """A row for each goal under the matrix, and then empty rows."""
+    count, width = len(goals), matrix.shape[1]
+    rows = np.tile(np.arange(matrix.shape[0], matrix.shape[0] + count, dtype=np.int32), width)
+    cells = np.column_stack([goal.slope for goal in goals]).ravel(), rows, np.arange(width + 1) * count
+    taller = sparse.csc_array((matrix.data, matrix.indices, matrix.indptr), shape=(height, width))
+    return taller + sparse.csc_array(cells, shape=taller.shape)
 
 
 def _level_unit(goals: Sequence[Goal], units: Vector) -> float:

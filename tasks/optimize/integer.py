@@ -2,7 +2,6 @@
 
 import logging
 import math
-import time
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -12,6 +11,7 @@ import highspy
 import numpy as np
 
 from supplymix.schemas.errors import OutOfTimeError
+from supplymix.schemas.handoffs import Limits
 from supplymix.schemas.problem import Program, Vector
 from supplymix.tasks.optimize.branch_and_cut import BranchAndCut
 from supplymix.tasks.optimize.solver import INFEASIBLE, LARGEST_COST, SolverError, minimise, minimise_tight
@@ -202,5 +202,5 @@ class _Search:
         self._highs.solver.highs.addRow(-np.inf, float(held @ x[used]) + slack, len(used), used, held)
 
 
-def _part_of(deadline: float, share: float) -> float:
-    return time.time() + share * max(0.0, deadline - time.time())
+def _part_of(deadline: float, part: float) -> float:
+    return Limits(deadline).share(part).deadline

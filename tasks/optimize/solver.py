@@ -58,6 +58,8 @@ def minimise(
     """
     solver = Scaled(program)
     solver.highs.setOptionValue("time_limit", max(GRACE_SECONDS, deadline - time.time()))
+    if program.demand_rows and len(program.lower) > 10_000:
+        solver.highs.setOptionValue("presolve", "off")  # it finds nothing to remove, and takes as long as the solve
     if lenient:
         solver.be_lenient()
     x = None
@@ -91,7 +93,7 @@ def minimise_tight(program: Program, costs: Iterable[Vector], deadline: float = 
 
 
 def minimise_integer(
-    program: Program, costs: Sequence[Vector], nodes: int, deadline: float, *, strict: bool
+    program: Program, costs: Sequence[Vector], nodes: int, deadline: float, *, strict: bool, gap: float = 0.0
 ) -> IntegerAnswer | None:
     """The best answer within `nodes` branches for each cost (a count, so runs repeat); None if infeasible."""
     solver = Scaled(program)
@@ -106,6 +108,8 @@ def minimise_integer(
             gaps.append(0.0)
             continue
         scaled, factor = solver.set_cost(cost)
+        if gap:
+            highs.setOptionValue("mip_abs_gap", gap * factor)
         if x is not None:
             highs.setSolution(len(x), everything, x)
         highs.setOptionValue("time_limit", max(0.0, deadline - time.time()))

@@ -14,7 +14,7 @@ from supplymix.tasks.optimize.solver import SolverError, minimise_integer
 from supplymix.tasks.optimize.waiting import GRACE_SECONDS
 
 NEARBY_UNITS, FARTHER_UNITS = 10, 100
-CLOSE_ENOUGH = 1e-3
+CLOSE_ENOUGH, ROUGHLY = 1e-3, 1e-5
 MOST_OFFERS = 1_000
 FEW_OFFERS = 50
 NODES = 1_000
@@ -50,6 +50,7 @@ def round_plan(problem: Problem, goals: GoalProgram, optimum: Vector) -> Rounded
 
     # Under rules, a few offers can do markedly better far from the rounded answer, and looking there costs little.
     enough = 0 if count <= FEW_OFFERS and not problem.is_plain else CLOSE_ENOUGH
+    slack = 10 * _gap(problem) or (1e-7 if enough else 1e-6)
     best: Rounded | None = None
     for scope in _scopes(problem, optimum[:count], fractional):
         if best and scope.choices and problem.feasible.integer.sum() > SMALL:
@@ -64,7 +65,7 @@ def round_plan(problem: Problem, goals: GoalProgram, optimum: Vector) -> Rounded
             continue
         if found and (best is None or _better(goals, found.quantities, best.quantities)):
             best = found
-        if best and (scope.choices or _close_to(goals, best.quantities, optimum, enough)):
+        if best and (scope.choices or _close_to(goals, best.quantities, optimum, enough, slack)):
             break
     return best and Rounded(best.quantities[:width], best.gap, best.timed_out)
 
@@ -112,21 +113,26 @@ def _search(problem: Problem, goals: GoalProgram, optimum: Vector, scope: _Scope
     )
     costs = [cost[columns] for cost in goals.costs + goals.tie_breaks]
     deadline = max(problem.limits.deadline, time.time() + GRACE_SECONDS)
-    answer = minimise_integer(steps, costs, NODES, deadline, strict=not problem.is_plain)
+    if gap := _gap(problem):
+        costs = costs[: max(1, len(goals.costs) - 1)]
+    answer = minimise_integer(steps, costs, NODES, deadline, strict=not problem.is_plain, gap=gap)
     if answer is None:
         return None
     origin[columns] += answer.x
     return Rounded(origin, max(answer.gaps[: len(goals.costs)], default=0.0), time.time() >= deadline)
 
 
+def _gap(problem: Problem) -> float:
+    """Within which of the best a search may end, in the method's objective."""
+    return ROUGHLY if problem.limits.is_rough and len(problem.item_demand) > MOST_OFFERS else 0.0
+
+
 def _lost(goals: GoalProgram, whole: Vector, optimum: Vector) -> float:
     return max([0.0, *(float(cost @ (whole - optimum)) for cost in goals.costs)])
 
 
-def _close_to(goals: GoalProgram, whole: Vector, optimum: Vector, enough: float) -> bool:
-    return all(
-        cost @ (whole - optimum) <= (1e-7 if enough else 1e-6) + enough * abs(cost @ optimum) for cost in goals.costs
-    )
+def _close_to(goals: GoalProgram, whole: Vector, optimum: Vector, enough: float, slack: float) -> bool:
+    return all(cost @ (whole - optimum) <= slack + enough * abs(cost @ optimum) for cost in goals.costs)
 
 
 def _better(goals: GoalProgram, this: Vector, that: Vector) -> bool:

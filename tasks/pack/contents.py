@@ -96,7 +96,7 @@ def load_pack(store: Path, version: int | None) -> Pack:
         others = duck.column(
             connection, "SELECT version FROM approved_versions WHERE study = ? AND version <> ?", study, version
         )
-        approved = read_version(connection, store, others[0]) if others else None
+        approved = read_version(connection, store, others[0], measures=False) if others else None
         query = "SELECT version, created, spend, score FROM versions WHERE study = ? AND version <= ? ORDER BY version"
         trend = connection.execute(query, [study, version]).df()
         plans, analyses = read_payoff_plans(connection, version), read_analyses(connection, version)

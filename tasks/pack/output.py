@@ -9,9 +9,11 @@ from uuid import uuid4
 import duckdb
 
 from supplymix.schemas.errors import Fault, InputError
+from supplymix.schemas.result import LARGE_STUDY
 from supplymix.tasks import duck
 from supplymix.tasks.pack.contents import Pack, load_pack
 from supplymix.tasks.report.view import harmless
+from supplymix.tasks.store.read import count_offers
 
 log = logging.getLogger(__name__)
 
@@ -55,6 +57,9 @@ def keep_page(store: Path, version: int, anew: bool) -> Path | None:
     path = store.absolute().with_name(f"{store.stem}-reports") / f"version-{version}.html"
     try:
         if anew or not path.exists():
+            if count_offers(store, version) > LARGE_STUDY:
+                log.info("So large a study's page is written on request: supplymix report %s --html FILE", version)
+                return None
             path.parent.mkdir(exist_ok=True)
             write_pack(load_pack(store, version), {"html": path})
     except (OSError, InputError) as error:

@@ -22,6 +22,8 @@ def change_view(change: Change, most: int | None) -> View:
     hint = f"supplymix diff {before.version} {after.version} --all"
     grids = [lines_changed(change, most, hint), grades_changed(change), _edits(change, most, hint)]
     notes = [] if change.edits else ["No input or setting changed."]
+    if change.edits is None:
+        notes = [f"The inputs of so large a study are compared only on request: {hint.removesuffix(' --all')}"]
     return View(f"{after.study}: {_named(before)} to {_named(after)}", lead, grids, notes, list(change.warnings))
 
 
@@ -67,8 +69,9 @@ def grades_changed(change: Change) -> Grid:
 
 
 def _edits(change: Change, most: int | None, hint: str) -> Grid:
-    rows = [[edit.table, ", ".join(edit.key.values()), *_what(edit)] for edit in change.edits[:most]]
-    caption = left_out(len(change.edits), len(rows), "changes to the inputs", hint)
+    edits = change.edits or ()
+    rows = [[edit.table, ", ".join(edit.key.values()), *_what(edit)] for edit in edits[:most]]
+    caption = left_out(len(edits), len(rows), "changes to the inputs", hint)
     return Grid("Inputs", ["Input", "Row", "Change", "Before", "After"], rows, range(0), caption)
 
 

@@ -3,6 +3,7 @@
 from dataclasses import asdict
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from supplymix.schemas.change import Change
@@ -112,7 +113,7 @@ def change_document(change: Change) -> dict[str, Any]:
         "moved_share": change.moved_share,
         "allocation": records(change.lines),
         "criteria": records(change.criteria),
-        "inputs": [asdict(edit) for edit in change.edits],
+        "inputs": [asdict(edit) for edit in change.edits or ()],
         "warnings": list(change.warnings),
     }
 
@@ -140,15 +141,13 @@ def _part(result: Result, keys: tuple[str, ...]) -> dict[str, Any]:
 
 def records(table: pd.DataFrame) -> list[dict[str, Any]]:
     """Rows as plain JSON values: null for what is empty, and a whole quantity as an integer."""
-    return [{str(key): _plain(key, value) for key, value in row.items()} for row in table.to_dict("records")]
+    keys = [str(it) for it in table.columns]
+    columns = [_plain(str(key), cells.tolist()) for key, cells in table.items()]
+    return [dict(zip(keys, row, strict=True)) for row in zip(*columns, strict=True)]
 
 
-def _plain(key: object, value: Any) -> Any:
-    if value is None or value != value:
-        return None
-    return (
-        int(value)
-        if str(key).startswith(("quantity", "demand", "capacity", "current_quantity", "deliveries"))
-        and float(value).is_integer()
-        else value
-    )
+def _plain(key: str, values: list[Any]) -> list[Any]:
+    values = [None if it != it else it.item() if isinstance(it, np.generic) else it for it in values]
+    if key.startswith(("quantity", "demand", "capacity", "current_quantity", "deliveries")):
+        return [int(it) if it is not None and float(it).is_integer() else it for it in values]
+    return values

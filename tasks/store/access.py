@@ -64,6 +64,11 @@ def check_destination(path: Path, *, look_inside: bool = True) -> None:
                 return  # it may well be free by the time the plan is ready
 
 
+def next_number(connection: duck.Connection, table: str, column: str) -> int:
+    """Safe, since the store has one writer at a time."""
+    return int(duck.value(connection, f"SELECT coalesce(max({column}), 0) + 1 FROM {table}"))
+
+
 def _create(path: Path) -> None:
     """Made aside and linked into place, so that nobody ever meets a half-made store."""
     path = path.resolve()

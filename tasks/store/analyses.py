@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from supplymix.tasks import duck
-from supplymix.tasks.store.access import open_store
+from supplymix.tasks.store.access import next_number, open_store
 
 
 def save_analysis(store: Path, kind: str, document: dict[str, Any]) -> None:
     with open_store(store, write=True) as connection:
-        number = duck.value(connection, "SELECT coalesce(max(analysis), 0) + 1 FROM analyses")
+        number = next_number(connection, "analyses", "analysis")
         row = {"analysis": number, "version": document["version"], "kind": kind, "created": datetime.now(UTC)}
         duck.insert(connection, "analyses", row | {"document": json.dumps(document, allow_nan=False)})
 

@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from supplymix.schemas.handoffs import Snapshot
+from supplymix.schemas.inputs import KEYS
 from supplymix.tasks import duck
 from supplymix.tasks.ingest.snapshot import columns_of
 from supplymix.tasks.store.read import version_row
@@ -31,13 +32,21 @@ def copy_inputs(connection: duck.Connection, snapshot: Snapshot, version: int) -
         )
 
 
-def read_inputs(connection: duck.Connection, store: Path, version: int) -> StoredInputs:
+def read_inputs(connection: duck.Connection, store: Path, version: int, unlike: int | None = None) -> StoredInputs:
+    """Without the rows that the version `unlike` has too."""
     settings = version_row(connection, store, version)["settings"]
     tables, files = {}, {}
     for table in duck.records(connection, "FROM input_tables WHERE version = ? ORDER BY name", version):
         name, columns = table["name"], json.loads(table["columns"])
-        rows = connection.execute("SELECT record FROM input_rows WHERE version = ? AND name = ?", [version, name])
-        frame = pd.DataFrame([json.loads(record) for (record,) in rows.fetchall()], columns=list(columns))
-        tables[name] = frame.astype({column: float if kind == "DOUBLE" else "str" for column, kind in columns.items()})
+        rows = "SELECT record::VARCHAR AS record FROM input_rows WHERE name = $name AND version = "
+        query = f"""
+            SELECT unnest(from_json(record, {duck.literal(json.dumps(columns))}))
+            FROM ({rows} $version) ANTI JOIN ({rows} $unlike) USING (record)
+        """
+        frame = connection.execute(query, {"name": name, "version": version, "unlike": unlike}).df()
+        types = {column: float if kind == "DOUBLE" else "str" for column, kind in columns.items()}
+        tables[name] = (
+            frame.set_axis(list(columns), axis=1).astype(types).sort_values(list(KEYS[name]), ignore_index=True)
+        )
         files[name] = table["file"]
     return StoredInputs(settings, tables, files)

@@ -38,12 +38,13 @@ PROVENANCE = ("content_hash", "package_version", "solver_version", "flow_run_id"
 
 
 def load_version(store: Path, version: int | None = None) -> Result:
-    """The numbered version, or the latest."""
+    """The numbered version, or the latest, to be shown."""
     with open_store(store) as connection:
-        return read_version(connection, store, version)
+        return read_version(connection, store, version, measures=False)
 
 
-def read_version(connection: duck.Connection, store: Path, version: int | None) -> Result:
+def read_version(connection: duck.Connection, store: Path, version: int | None, *, measures: bool = True) -> Result:
+    """The measures are most of a version. Without them, that table has no rows."""
     row = version_row(connection, store, version)
 
     def rows_of(table: str, order: str) -> pd.DataFrame:
@@ -55,7 +56,7 @@ def read_version(connection: duck.Connection, store: Path, version: int | None) 
         "SELECT approved_by, approved_at, note FROM approvals WHERE version = ? ORDER BY approval", [row["version"]]
     ).fetchall()
     weights, payoff = rows_of("weights", "criterion"), rows_of("payoff", "criterion")
-    measures = rows_of("measures", "item, supplier").astype({"supplier": "str", "item": "str"})
+    payoff = payoff.pivot(index="criterion", columns="best_for", values="value")
 
     names = criteria["name"].tolist()
     graded = criteria["name"][criteria["weight"] > 0].tolist()
@@ -77,11 +78,18 @@ def read_version(connection: duck.Connection, store: Path, version: int | None) 
         allocation=allocation,
         criteria=criteria,
         weights=tables.typed(weights.set_index("criterion").loc[names], tables.WEIGHTS),
-        measures=_wide(measures, ["supplier", "item"], "criterion", "measure", names).sort_index(
-            level=["item", "supplier"]
-        ),
-        payoff=_wide(payoff, ["criterion"], "best_for", "value", graded).loc[graded],
+        measures=_measures(connection, row["version"] if measures else None, names),
+        payoff=payoff.reindex(index=graded, columns=graded).rename_axis(columns=None).astype(float),
     )
+
+
+def count_offers(store: Path, version: int) -> int:
+    with open_store(store) as connection:
+        counts = [
+            duck.value(connection, f"SELECT count(*) FROM {it} WHERE version = ?", version)
+            for it in ("measures", "criteria")
+        ]
+    return int(counts[0] // counts[1])
 
 
 def read_payoff_plans(connection: duck.Connection, version: int) -> pd.DataFrame:
@@ -89,9 +97,11 @@ def read_payoff_plans(connection: duck.Connection, version: int) -> pd.DataFrame
     return connection.execute(query, [version]).df()
 
 
-def _wide(long: pd.DataFrame, index: list[str], across: str, value: str, order: list[str]) -> pd.DataFrame:
-    wide = long.pivot(index=index, columns=across, values=value).reindex(columns=order)
-    return wide.rename_axis(columns=None).astype(float)
+def _measures(connection: duck.Connection, version: int | None, names: list[str]) -> pd.DataFrame:
+    each = ", ".join(f"max(measure) FILTER (criterion = {duck.literal(it)}) AS m{n}" for n, it in enumerate(names))
+    query = f"SELECT supplier, item, {each} FROM measures WHERE version = ? GROUP BY ALL ORDER BY item, supplier"
+    rows = connection.execute(query, [version]).df().astype({"supplier": "str", "item": "str"})
+    return rows.set_index(["supplier", "item"]).set_axis(names, axis=1).astype(float)
 
 
 def version_row(connection: duck.Connection, store: Path, version: int | None) -> dict[str, Any]:

@@ -11,7 +11,7 @@ import pandas as pd
 from supplymix.schemas.handoffs import Payoff, Snapshot
 from supplymix.schemas.result import Result
 from supplymix.tasks import duck
-from supplymix.tasks.store.access import open_store
+from supplymix.tasks.store.access import next_number, open_store
 from supplymix.tasks.store.inputs import copy_inputs
 from supplymix.tasks.store.read import CURRENT, HEADLINE, PROVENANCE, read_version, version_row
 
@@ -43,6 +43,7 @@ def save_version(
             result = _insert_version(connection, snapshot, result, flow_run_id)
             for name, table in workings.items():
                 connection.register("incoming", table)
+                connection.execute(f"SET preserve_insertion_order = {name != 'measures'}")  # so as to use every core
                 connection.execute(f"INSERT INTO {name} BY NAME SELECT ? AS version, * FROM incoming", [result.version])
         _log_run(connection, snapshot, result, flow_run_id)
         connection.commit()
@@ -55,8 +56,8 @@ def approve_version(store: Path, version: int, by: str, note: str | None) -> Res
         version_row(connection, store, version)
     with open_store(store, write=True) as connection:
         row = {"version": version, "approved_by": by, "approved_at": _now(), "note": note}
-        duck.insert(connection, "approvals", row | {"approval": _next(connection, "approvals", "approval")})
-        return read_version(connection, store, version)
+        duck.insert(connection, "approvals", row | {"approval": next_number(connection, "approvals", "approval")})
+        return read_version(connection, store, version, measures=False)
 
 
 def _unchanged(connection: duck.Connection, snapshot: Snapshot, rule_costs: bool) -> int | None:
@@ -80,7 +81,7 @@ def _reused(connection: duck.Connection, store: Path, snapshot: Snapshot, versio
 
 
 def _insert_version(connection: duck.Connection, snapshot: Snapshot, result: Result, flow_run_id: str | None) -> Result:
-    version = _next(connection, "versions", "version")
+    version = next_number(connection, "versions", "version")
     result = replace(
         result,
         version=version,
@@ -102,15 +103,10 @@ def _insert_version(connection: duck.Connection, snapshot: Snapshot, result: Res
 
 
 def _log_run(connection: duck.Connection, snapshot: Snapshot, result: Result, flow_run_id: str | None) -> None:
-    row = {"run": _next(connection, "runs", "run"), "version": result.version, "finished": _now()}
+    row = {"run": next_number(connection, "runs", "run"), "version": result.version, "finished": _now()}
     duck.insert(
         connection, "runs", row | {"reused": result.reused, "source": snapshot.source, "flow_run_id": flow_run_id}
     )
-
-
-def _next(connection: duck.Connection, table: str, column: str) -> int:
-    """Safe, since the store has one writer at a time."""
-    return int(connection.execute(f"SELECT coalesce(max({column}), 0) + 1 FROM {table}").fetchall()[0][0])
 
 
 def _now() -> datetime:

@@ -12,7 +12,7 @@ from supplymix.tasks.optimize.goals import goals_of
 from supplymix.tasks.optimize.solve import best_in_time
 from supplymix.tasks.valuation import priced, total_spend
 from supplymix.tasks.weights import terms_by_expert
-from supplymix.tasks.whatif.case import Case, only_for, reweighted
+from supplymix.tasks.whatif.case import Case, reweighted
 
 SPREAD = 0.2  # of a weight that is stated as a number, and so has no fuzzy number to draw from
 
@@ -70,11 +70,12 @@ def without_each_expert(case: Case) -> dict[str, Crisp]:
 
 def solve_opinions(opinions: Opinions, batch: str) -> list[Awarded]:
     problem, crisps, awards = opinions.problem, opinions.batches[batch], []
-    limits = problem.limits.started()
+    limits, goals = problem.limits.started(), goals_of(problem, opinions.payoff.bounds)
     for n, crisp in enumerate(crisps):
-        weights = reweighted(problem.weights, crisp)
-        other = replace(problem, weights=weights, limits=limits.share(1 / (len(crisps) - n)))
-        answer = best_in_time(other, goals_of(other, only_for(opinions.payoff, weights).bounds), problem.study.method)
+        weight = reweighted(problem.weights, crisp)["weight"]
+        weighted = [replace(goal, weight=weight[goal.name]) for goal in goals if weight[goal.name] > 0]
+        hurried = replace(problem, limits=limits.share(1 / (len(crisps) - n)))
+        answer = best_in_time(hurried, weighted, problem.study.method)
         quantities = answer.ordered[: len(problem.item_demand)]
         won, spend = np.flatnonzero(quantities), total_spend(priced(problem, problem.plan(quantities)))
         awards.append(Awarded(won, quantities[won], spend, not answer.timed_out))
