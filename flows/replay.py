@@ -1,10 +1,11 @@
 """Solves a stored version again, from the store alone, and says where the two differ."""
 
+import logging
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from importlib.metadata import version as release_of
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import pandas as pd
 
@@ -15,7 +16,6 @@ from supplymix.schemas.result import Result
 from supplymix.schemas.wording import amount, listed
 from supplymix.tasks.changes import compare
 from supplymix.tasks.grading import grade_solution
-from supplymix.tasks.ingest.snapshot import write_snapshot
 from supplymix.tasks.measures import derive_measures
 from supplymix.tasks.optimize.problem import compile_problem
 from supplymix.tasks.report.documents import records
@@ -25,7 +25,9 @@ from supplymix.tasks.store.inputs import read_inputs
 from supplymix.tasks.store.read import CURRENT, HEADLINE, read_payoff_plans, read_version
 from supplymix.tasks.verify.stage import violations
 from supplymix.tasks.weights import compute_weights
-from supplymix.tasks.whatif.case import stored_payoff
+from supplymix.tasks.whatif.case import snapshot_from, stored_payoff
+
+log = logging.getLogger(__name__)
 
 
 def replay_version(store: Path, version: int) -> list[str]:
@@ -33,22 +35,28 @@ def replay_version(store: Path, version: int) -> list[str]:
     with open_store(store) as connection:
         stored, inputs = read_version(connection, store, version), read_inputs(connection, store, version)
         plans = read_payoff_plans(connection, version)
-    with TemporaryDirectory(prefix="supplymix-") as scratch:
-        snapshot = write_snapshot(
-            Path(scratch), inputs.settings, inputs.tables, source=str(store), files=inputs.files, warnings=()
-        )
+    with snapshot_from(inputs) as snapshot:
         if snapshot.content_hash != stored.content_hash:
             return ["Its inputs or settings no longer match its content hash: the store was edited by another program."]
         if stored.timed_out:
             return _checked_again(snapshot, stored)
-        rule_costs = bool(stored.rules["score_without"].notna().any())
-        payoff, again = evaluate_snapshot(Runner(), snapshot, Limits(nodes=stored.nodes or math.inf), rule_costs)
-    plans_again = payoff.plans_in_one.sort_values(["best_for", "item", "supplier"], ignore_index=True)
-    differences = [*_differences(stored, again), *_table_differs("payoff_plans", plans, plans_again)]
+        differences = _solved_again(snapshot, stored, plans)
+        if differences and snapshot.study.solver == "auto":
+            # A version from a release with no structured path has the general path's last digits and node count.
+            log.info("That differs. Solving again with 'solver: general'")
+            general = replace(snapshot, study=snapshot.study.model_copy(update={"solver": "general"}))
+            differences = differences if _solved_again(general, stored, plans) else []
     made_by = f"supplymix {stored.package_version} with {stored.solver_version}"
     if differences and made_by != (now := f"supplymix {release_of('supplymix')} with HiGHS {release_of('highspy')}"):
         differences.append(f"It was made by {made_by}, and replayed by {now}.")
     return differences
+
+
+def _solved_again(snapshot: Snapshot, stored: Result, plans: pd.DataFrame) -> list[str]:
+    rule_costs = bool(stored.rules["score_without"].notna().any())
+    payoff, again = evaluate_snapshot(Runner(), snapshot, Limits(nodes=stored.nodes or math.inf), rule_costs)
+    plans_again = payoff.plans_in_one.sort_values(["best_for", "item", "supplier"], ignore_index=True)
+    return [*_differences(stored, again), *_table_differs("payoff_plans", plans, plans_again)]
 
 
 def _checked_again(snapshot: Snapshot, stored: Result) -> list[str]:

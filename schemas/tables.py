@@ -166,7 +166,7 @@ def guarded(table: pd.DataFrame, schema: pa.DataFrameSchema) -> pd.DataFrame:
     key = id(table), id(schema)
     is_blank = table.empty and schema.columns and list(table.columns) == list(schema.columns)
     if _PASSED.get(key) is not table and not is_blank:
-        schema.validate(table)
+        schema.validate(table, inplace=True)  # no schema here changes a table, so it needs no copy
         _PASSED[key] = table
     return table
 

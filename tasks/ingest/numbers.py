@@ -2,16 +2,17 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from decimal import Decimal
 from math import nan
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from supplymix.schemas.inputs import MONEY, UNITS
+from supplymix.schemas.names import column_key
+from supplymix.tasks.ingest.bare import Bare
 from supplymix.tasks.ingest.files.sheet import as_number, as_shown
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.raw import RawTable
@@ -35,8 +36,6 @@ def _grammar(mark: str, group: str) -> re.Pattern[str]:
 
 
 _GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
-_BARE = {mark: re.compile(rf"(?:(?:[0-9]++(?:[{mark}][0-9]++)?+(?:[eE][-+]?[0-9]{{1,4}})?+)?+\n)*+") for mark in ".,"}
-_EITHER_WAY = re.compile(r"^[1-9][0-9]{0,2}[.,][0-9]{3}(?![0-9])", re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -65,25 +64,27 @@ def read_number(cell: str) -> Reading:
 
 
 def parse_numbers(
-    raw: RawTable, table: str, columns: Iterable[str], findings: Findings
+    raw: RawTable, table: str, columns: Iterable[str], terms: Collection[str], findings: Findings
 ) -> tuple[dict[str, pd.Series], dict[str, tuple[Any, str]]]:
     """The columns as floats (NaN where empty or at fault), and where each first shows a currency sign."""
     texts = {name: raw.cells[name].map(as_number) if raw.typed else raw.cells[name] for name in columns}
-    bare = {name: column for name, cells in texts.items() if (column := _Bare.of(cells))}
+    bare = {name: column for name, cells in texts.items() if (column := Bare.of(cells))}
     readings = {name: _readings(cells) for name, cells in texts.items() if name not in bare}
     votes = _votes(reading for column in readings.values() for reading in column.values())
-    mark = raw.decimal or _most_shown(sum((it.votes() for it in bare.values()), votes))
+    mark = raw.decimal or _most_shown(sum((it.votes for it in bare.values()), votes))
     parsed, signs = {}, {}
     for name, cells in texts.items():
         if name in bare and bare[name].mark in (None, mark or ("." if raw.point_is_safe else None)):
-            parsed[name] = pd.Series(bare[name].values(), cells.index)
+            parsed[name] = pd.Series(bare[name].values, cells.index)
             continue
         column = readings.get(name) or _readings(cells)
         unit = _usual_unit(cells, column, may_be_per_cent=name not in (*MONEY, *UNITS))
         values, problems = {"": nan}, {}
         for cell, reading in column.items():
-            problem = number_problem(cell, reading, mark, raw.point_is_safe, table) or _unit_problem(
-                cell, reading, unit
+            problem = (
+                _term_problem(cell, terms)
+                or number_problem(cell, reading, mark, raw.point_is_safe, table)
+                or _unit_problem(cell, reading, unit)
             )
             values[cell] = nan if problem else reading.values.get(mark or ".", nan)
             if problem:
@@ -97,36 +98,6 @@ def parse_numbers(
             if name in MONEY and any(not it.unit and any(it.values.values()) for it in column.values()):
                 findings.warn(f"{raw.label}: only some amounts in {name} are marked {unit}; all were taken as that.")
     return parsed, signs
-
-
-@dataclass(frozen=True, eq=False)
-class _Bare:
-    """A column of digits with at most one kind of decimal mark, which can be read all at once.
-
-    `text` has its distinct cells, each on a line.
-    """
-
-    cells: list[str]
-    text: str
-    mark: str | None
-
-    @classmethod
-    def of(cls, cells: pd.Series) -> "_Bare | None":
-        distinct = list(set(written := cells.tolist()))
-        text = "\n".join(distinct) + "\n"
-        mark = "." if "." in text else "," if "," in text else None
-        is_bare = text.count("\n") == len(distinct) and _BARE[mark or "."].fullmatch(text)
-        return cls(written, text, mark) if is_bare else None
-
-    def votes(self) -> Counter[str]:
-        if not self.mark:
-            return Counter()
-        return Counter({self.mark: self.text.count(self.mark) - len(_EITHER_WAY.findall(self.text))})
-
-    def values(self) -> np.ndarray:
-        distinct = self.text.split("\n")
-        read = dict(zip(distinct, [float(it.replace(",", ".") or nan) for it in distinct], strict=True))
-        return np.fromiter(map(read.__getitem__, self.cells), float, len(self.cells))
 
 
 def _readings(cells: pd.Series) -> dict[str, Reading]:
@@ -172,6 +143,12 @@ def number_problem(cell: str, reading: Reading, mark: str | None, point_is_safe:
             f"found '{cell}', which could be {point:g} or {comma:g}. Say which in study.yaml: "
             f'tables: {{{table}: {{decimal: "."}}}} for {point:g}, or "," for {comma:g}.'
         )
+    return None
+
+
+def _term_problem(cell: str, terms: Collection[str]) -> str | None:
+    if cell[:1].isalpha() and column_key(cell) in terms:
+        return f"found the term '{cell}' where a number is needed. A column of terms is read by 'rating:'."
     return None
 
 

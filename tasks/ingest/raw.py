@@ -1,5 +1,6 @@
 """A table as text cells under the study's names for its columns, whatever it was read from."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
@@ -14,7 +15,7 @@ from supplymix.tasks.ingest.columns import Columns
 from supplymix.tasks.ingest.files.sheet import Sheet
 from supplymix.tasks.ingest.findings import Findings
 
-_BATCH = 20_000
+_BATCH, _SAMPLE = 2_000, 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,22 +56,24 @@ def raw_table(sheet: Sheet, table: str, where: TableSource, findings: Findings) 
 
 
 def _tidy_cells(sheet: Sheet) -> pd.DataFrame:
-    """A batch at a time, in which equal cells become one object: a million rows then fit in memory."""
-    rows, numbers = iter(sheet.rows), list[int]()
-    batches = [np.empty((len(sheet.header), 0), dtype=object)]
+    """A batch of rows at a time, so that a million fit in memory."""
+    rows, numbers, columns = iter(sheet.rows), list[int](), [list[str]() for _ in sheet.header]
     while batch := list(islice(rows, _BATCH)):
-        numbers += [number for number, _ in batch]
-        cells = np.array([row for _, row in batch], dtype=object).T
-        batches.append(np.array([_tidied(column, sheet.typed) for column in cells], dtype=object).reshape(cells.shape))
-    return pd.DataFrame(np.concatenate(batches, axis=1).T, index=pd.Index(numbers, dtype=int), dtype=object, copy=False)
+        numbered, cells = zip(*batch, strict=True)
+        numbers += numbered
+        for column, more in zip(columns, zip(*cells, strict=True), strict=True):
+            column += _tidied(more, sheet.typed)
+    arrays = {n: np.fromiter(column, object, len(column)) for n, column in enumerate(columns)}
+    return pd.DataFrame(arrays, index=pd.Index(numbers, dtype=int), dtype=object, copy=False)
 
 
-def _tidied(cells: np.ndarray, typed: bool) -> list[str]:
+def _tidied(cells: Sequence[str], typed: bool) -> Iterable[str]:
     if typed and set(map(type, cells)) != {str}:  # a Figure equals the same text, but does not mean the same
         return [tidy(it) if type(it) is str else it for it in cells]
-    texts, seen = cells.tolist(), dict[str, str]()
-    tidied = list(map(str.strip if "".join(texts).isascii() else tidy, texts))
-    return list(map(seen.setdefault, tidied, tidied))
+    tidied = list(map(str.strip if "".join(cells).isascii() else tidy, cells))
+    if len(set(tidied[:_SAMPLE])) > _SAMPLE / 2:
+        return tidied
+    return map({}.setdefault, tidied, tidied)  # equal cells become one object
 
 
 def _filtered(body: pd.DataFrame, columns: Columns, findings: Findings) -> pd.DataFrame:

@@ -9,6 +9,7 @@ from uuid import uuid4
 
 import numpy as np
 import pandas as pd
+from pydantic_core import to_json
 
 from supplymix.schemas.handoffs import Snapshot, Tally
 from supplymix.schemas.inputs import KEYS, ColumnUse
@@ -65,12 +66,13 @@ def _as_json(name: str, rows: pd.DataFrame) -> Iterator[str]:
 
 
 def _cells_as_json(cells: np.ndarray) -> list[str]:
-    codes = np.arange(len(cells))
-    if cells.dtype == float:  # slow to write, so each is written once; by its bits, as 0.0 and -0.0 differ
-        codes, bits = pd.factorize(cells.view(np.int64))
-        cells = bits.view(float)
-    texts = json.dumps(cells.tolist(), separators=("\n", ":"))[1:-1].split("\n")
-    return list(np.array(texts, dtype=object)[codes].tolist())
+    if cells.dtype != float:
+        return json.dumps(cells.tolist(), separators=("\n", ":"))[1:-1].split("\n")
+    # Both write the shortest digits that read back, and Pydantic far sooner. They differ in when to use an exponent.
+    texts = to_json(cells.tolist(), inf_nan_mode="constants").decode()[1:-1].split(",")
+    for n in np.flatnonzero((cells != 0) & ((np.abs(cells) < 1e-3) | (np.abs(cells) >= 1e15))).tolist():
+        texts[n] = json.dumps(float(cells[n]))
+    return texts
 
 
 @contextmanager

@@ -80,8 +80,7 @@ def _typed(name: str, raw: RawTable, use: ColumnUse, terms: dict[str, str] | Non
             if isinstance(cell, Unreadable):
                 findings.fault(raw.label, cell.why, row, raw.headers[column])
 
-    _point_out_terms(raw, numbers, terms or {}, findings)
-    parsed, signs = parse_numbers(raw, name, numbers, findings)
+    parsed, signs = parse_numbers(raw, name, numbers, terms or (), findings)
     rows = pd.DataFrame(
         {it: parsed[it] if it in parsed else _texts(raw.cells[it], terms if it in rated else None) for it in columns},
         index=raw.cells.index,
@@ -99,15 +98,6 @@ def _texts(cells: pd.Series, terms: dict[str, str] | None) -> "pd.Series[str]":
     written = cells.tolist()
     read = {it: (terms.get(column_key(it), str(it)) if terms else str(it)) or np.nan for it in set(written)}
     return pd.Series(np.array(list(map(read.__getitem__, written)), dtype=object), cells.index, dtype="str")
-
-
-def _point_out_terms(raw: RawTable, numbers: list[str], terms: dict[str, str], findings: Findings) -> None:
-    for column in numbers:
-        cells = raw.cells[column]
-        words = [cell for cell in set(cells.tolist()) if cell[:1].isalpha() and column_key(cell) in terms]
-        for row in cells.index[cells.isin(words)] if words else ():
-            message = f"found the term '{cells[row]}' where a number is needed. A column of terms is read by 'rating:'."
-            findings.fault(raw.label, message, row, raw.headers[column])
 
 
 def _has_faults(raw: RawTable, findings: Findings) -> bool:

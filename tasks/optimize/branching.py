@@ -6,57 +6,78 @@ import logging
 import time
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from supplymix.schemas.errors import OutOfTimeError
 from supplymix.schemas.problem import Problem, Vector
 from supplymix.tasks.grades import BEST, TOLERANCE
 from supplymix.tasks.optimize import curve
 from supplymix.tasks.optimize.goals import Goal
 from supplymix.tasks.optimize.relaxation import Box, Relaxation, Relaxed
 from supplymix.tasks.optimize.solver import SolverError
+from supplymix.tasks.optimize.structured.sweep import Sweep, is_sweepable
+from supplymix.tasks.optimize.waiting import end_if_stopped
 
 log = logging.getLogger(__name__)
 
 PROGRESS_SECONDS = 2
-_CELLS = np.linspace(0, 1, 97)
 
 
 class Search:
     """Best bound first. `plan` is the best found, with `value`; no plan has more than `bound`."""
 
     def __init__(self, problem: Problem, goals: Sequence[Goal], plan: Vector, *, gap: float, whole: bool) -> None:
-        self._relaxation, self._gap = Relaxation(problem, goals), gap
+        self._problem, self._goals, self._gap = problem, goals, gap
         self._choices = problem.feasible.integer
         self._integer = self._choices | (whole & (np.arange(len(self._choices)) < len(problem.item_demand)))
-        self._weights, self._upper_limits = self._relaxation.weights, problem.feasible.upper
+        self._weights, self._upper_limits = np.array([goal.weight for goal in goals]), problem.feasible.upper
         self.plan, self.value = plan, self._worth(np.array([goal.level(plan) for goal in goals]))
         self.nodes = 0
         self._discarded = -np.inf
         self._order = itertools.count()
         root = _everything(problem, goals)
         self._open = [(-self._worth(root.upper), next(self._order), root)]
+        self._sweep = Sweep(problem, goals, root, plan, gap) if is_sweepable(problem) and not whole else None
+        self._report_at = time.time() + PROGRESS_SECONDS
+
+    @cached_property
+    def _relaxation(self) -> Relaxation:
+        return Relaxation(self._problem, self._goals)
 
     @property
     def bound(self) -> float:
-        return max(self.value, self._discarded, -self._open[0][0] if self._open else -np.inf)
+        swept = self._sweep.open_bound if self._sweep else -np.inf
+        return max(self.value, self._discarded, swept, -self._open[0][0] if self._open else -np.inf)
 
     def run(self, deadline: float, most_nodes: float) -> None:
-        report_at = time.time() + PROGRESS_SECONDS
-        while self._open and -self._open[0][0] - self.value > self._gap:
-            if self.nodes >= most_nodes or (self.nodes and time.time() >= deadline):
-                return
-            if time.time() >= report_at:
-                log.info("Searching: %s nodes, gap %.5f", f"{self.nodes:,}", self.bound - self.value)
-                report_at = time.time() + PROGRESS_SECONDS
-            promised, _, box = heapq.heappop(self._open)
-            self.nodes += 1
+        while (sweep := self._sweep) and self._may_go_on(deadline, most_nodes):
+            sweep.step()
+            self.plan, self.value, self.nodes, self._discarded = sweep.plan, sweep.value, sweep.nodes, sweep.discarded
+            self._open = sorted((-bound, next(self._order), box) for bound, box in sweep.stalled)
+            if sweep.open_bound - self.value <= self._gap:
+                self._sweep, self._discarded = None, max(self._discarded, sweep.open_bound)
+        while self._open and -self._open[0][0] - self.value > self._gap and self._may_go_on(deadline, most_nodes):
+            promised, _, box = self._open[0]
             try:
-                if relaxed := self._relaxation.solve(box):
-                    self._explore(box, relaxed, -promised)
+                relaxed = self._relaxation.solve(box, deadline if self.nodes else np.inf)
+            except OutOfTimeError:
+                return
             except SolverError:  # the box stays unexplored, and its promise stays in the bound
-                self._discarded = max(self._discarded, -promised)
+                relaxed, self._discarded = None, max(self._discarded, -promised)
+            heapq.heappop(self._open)
+            self.nodes += 1
+            if relaxed:
+                self._explore(box, relaxed, -promised)
+
+    def _may_go_on(self, deadline: float, most_nodes: float) -> bool:
+        end_if_stopped()
+        if time.time() >= self._report_at:
+            log.info("Searching: %s nodes, gap %.5f", f"{self.nodes:,}", self.bound - self.value)
+            self._report_at = time.time() + PROGRESS_SECONDS
+        return self.nodes < most_nodes and not (self.nodes and time.time() >= deadline)
 
     def _worth(self, levels: Vector) -> float:
         return float(self._weights @ curve.height(levels))
@@ -87,17 +108,9 @@ class Search:
 
     def _narrowed(self, box: Box, relaxed: Relaxed, margin: float) -> Box | None:
         """At the LP's prices, a level that gives up more than `margin` of the bound cannot be in a better plan."""
-        weights, prices = self._weights[:, None], relaxed.prices[:, None]
-        width = (box.upper - box.lower)[:, None]
-        edges = box.lower[:, None] + width * _CELLS
-        profit = weights * curve.height(edges) - prices * edges
-        best = weights * relaxed.heights[:, None] - prices * relaxed.counted[:, None]
-        inside = weights * curve.SHARPEST * (width * _CELLS[1]) ** 2 / 8 + 1e-9
-        kept = np.maximum(profit[:, :-1], profit[:, 1:]) + inside >= best - margin
-        if not kept.any(axis=1).all():
-            return None
-        rows = np.arange(len(edges))
-        return Box(edges[rows, kept.argmax(axis=1)], edges[rows, -1 - kept[:, ::-1].argmax(axis=1)], box.limits)
+        least = self._weights * relaxed.heights - relaxed.prices * relaxed.counted - margin
+        lower, upper, is_left = curve.narrowed(self._weights, relaxed.prices, box.lower, box.upper, least)
+        return Box(lower, upper, box.limits) if is_left else None
 
     def _by_quantity(self, box: Box, offer: int, quantities: Vector) -> list[Box]:
         least, most = box.limits.get(offer, (0.0, self._upper_limits[offer]))
@@ -120,7 +133,7 @@ def _everything(problem: Problem, goals: Sequence[Goal]) -> Box:
     by_item = pd.DataFrame((slopes[:, :count] * problem.item_demand).T)
     extras = slopes[:, count:] * np.where(slopes[:, count:] != 0, problem.feasible.upper[count:], 0)
     tops = np.array([goal.top for goal in goals])
-    worst = tops - by_item.groupby(problem.market.offers["item"].to_numpy()).max().sum().to_numpy()
+    worst = tops - by_item.groupby(problem.market.items).max().sum().to_numpy()
     worst -= np.maximum(extras, 0).sum(axis=1)
     tops -= np.minimum(slopes[:, :count], 0) @ problem.item_demand + np.minimum(extras, 0).sum(axis=1)
     floors = np.array([-np.inf if goal.floor is None else goal.floor for goal in goals])

@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from supplymix.schemas.problem import Vector
+from supplymix.schemas.problem import Mask, Vector
 from supplymix.tasks.grades import BEST
 
 PIECES = 24
 _SHARPEST_AT = 0.6584789484624084  # where the curve bends most
-SHARPEST = 0.3849001794597506
+_SHARPEST = 0.3849001794597506
+_CELLS = np.linspace(0, 1, 97)
 
 
 def height(level: Any) -> Any:
@@ -34,7 +35,7 @@ class Envelope:
 
 def envelope(lower: Vector, upper: Vector) -> Envelope:
     """The concave envelope on lower..upper: one chord to where it touches the curve, then short chords along it."""
-    touch = np.clip(np.interp(lower, *_touching_points()), lower, upper)
+    touch = touching(lower, upper)
     along = touch[:, None] + (upper - touch)[:, None] * np.linspace(0, 1, PIECES)
     corners = np.column_stack([lower, along])
     lengths = np.diff(corners)
@@ -43,6 +44,33 @@ def envelope(lower: Vector, upper: Vector) -> Envelope:
     sharpest = np.clip(_SHARPEST_AT, touch, upper)
     lift = np.abs(2 * np.tanh(sharpest) * slope(sharpest)) * lengths[:, -1] ** 2 / 8
     return Envelope(height(lower) + lift + 1e-9, lengths, slopes)
+
+
+def touching(lower: Vector, upper: Vector) -> Vector:
+    """Where the envelope's chord from `lower` ends."""
+    return np.asarray(np.clip(np.interp(lower, *_touching_points()), lower, upper))
+
+
+def best_profit(weights: Vector, prices: Vector, lower: Vector, upper: Vector) -> Vector:
+    """The greatest weight × height − price × level on lower..upper: at an end, or where the slope is the price."""
+    peak = np.arccosh(np.sqrt(np.maximum(1, weights / (2 * np.maximum(prices, 1e-30)))))
+    return np.asarray(
+        np.max([weights * height(it) - prices * it for it in (lower, np.clip(peak, lower, upper), upper)], axis=0)
+    )
+
+
+def narrowed(
+    weights: Vector, prices: Vector, lower: Vector, upper: Vector, least: Vector
+) -> tuple[Vector, Vector, Mask]:
+    """The ranges, less the ends where the profit is under `least`; and whether something is left of every one."""
+    weights, prices, width = weights[..., None], prices[..., None], (upper - lower)[..., None]
+    edges = lower[..., None] + width * _CELLS
+    profit = weights * height(edges) - prices * edges
+    inside = weights * _SHARPEST * (width * _CELLS[1]) ** 2 / 8 + 1e-9
+    kept = np.maximum(profit[..., :-1], profit[..., 1:]) + inside >= least[..., None]
+    ends = kept.argmax(axis=-1), -1 - kept[..., ::-1].argmax(axis=-1)
+    lower, upper = (np.take_along_axis(edges, it[..., None], -1)[..., 0] for it in ends)
+    return lower, upper, kept.any(axis=-1).all(axis=-1)
 
 
 @cache

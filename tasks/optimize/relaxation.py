@@ -35,18 +35,18 @@ class Relaxed:
 
 class Relaxation:
     def __init__(self, problem: Problem, goals: Sequence[Goal]) -> None:
-        self.weights = np.array([goal.weight for goal in goals])
+        self._weights = np.array([goal.weight for goal in goals])
         self._feasible, self._limited = problem.feasible, set[int]()
         self._solver = WarmSolver(goal_program(problem, goals, _in_pieces).program)
         offers, count = len(problem.feasible.lower), len(goals)
         self._offers, self._levels = slice(offers), slice(offers, offers + count)
         self._columns = np.arange(count * (1 + curve.PIECES)).reshape(count, -1) + offers + count
 
-    def solve(self, box: Box) -> Relaxed | None:
+    def solve(self, box: Box, deadline: float) -> Relaxed | None:
         above = curve.envelope(box.lower, box.upper)
         self._solver.change(
             self._columns.ravel(),
-            cost=np.column_stack([np.zeros_like(box.lower), -self.weights[:, None] * above.slopes]).ravel(),
+            cost=np.column_stack([np.zeros_like(box.lower), -self._weights[:, None] * above.slopes]).ravel(),
             lower=np.column_stack([box.lower, np.zeros_like(above.lengths)]).ravel(),
             upper=np.column_stack([box.lower, above.lengths]).ravel(),
         )
@@ -55,7 +55,7 @@ class Relaxation:
             lower, upper = np.array([box.limits.get(n, (free.lower[n], free.upper[n])) for n in offers]).T
             self._solver.change(np.array(offers), np.zeros(len(offers)), lower, upper)
             self._limited = set(box.limits)
-        if (answer := self._solver.solve()) is None:
+        if (answer := self._solver.solve(deadline)) is None:
             return None
         x, reduced_costs = answer
         pieces = x[self._columns[:, 1:]]

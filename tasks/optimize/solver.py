@@ -147,11 +147,14 @@ class WarmSolver:
         highs.changeColsCost(len(columns), columns, cost * unit * self._factor)
         highs.changeColsBounds(len(columns), columns, lower / unit, upper / unit)
 
-    def solve(self) -> tuple[Vector, Vector] | None:
+    def solve(self, deadline: float) -> tuple[Vector, Vector] | None:
         """The optimum and its reduced costs, or None if there is no plan."""
         highs, unit = self._scaled.highs, self._scaled.unit
+        highs.setOptionValue("time_limit", highs.getRunTime() + max(GRACE_SECONDS, deadline - time.time()))
         if (status := self._scaled.run()) in INFEASIBLE:
             return None
+        if status == _Status.kTimeLimit:
+            raise OutOfTimeError
         if status != _Status.kOptimal:
             raise SolverError(highs.modelStatusToString(status))
         solution = highs.getSolution()

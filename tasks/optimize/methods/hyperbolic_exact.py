@@ -40,7 +40,7 @@ def solve(problem: Problem, goals: Sequence[Goal], method: Method) -> Answer:
     if has_choices:  # this search is made for the curve, and would branch on orders and tiers without end
         search.run(limits.share(0.3).deadline, min(NODES_FOR_WHOLE_UNITS, limits.nodes))
     else:
-        search.run(limits.deadline, limits.nodes)
+        search.run(limits.share(0.9).deadline, limits.nodes)
     ceiling, nodes = worth(search.plan) - search.value + search.bound, search.nodes
 
     answer = _climb(problem, goals, search.plan)
@@ -60,10 +60,16 @@ def solve(problem: Problem, goals: Sequence[Goal], method: Method) -> Answer:
 
 def _climb(problem: Problem, goals: Sequence[Goal], plan: Vector) -> Answer:
     """To the top of the plan's own hill, and then to whole units. Climbing lines under the curve can only gain."""
+    whole = problem.study.quantities == "whole"
     for climbs_left in reversed(range(_CLIMBS)):
         formulate = partial(_under_the_curve, levels=[goal.level(plan) for goal in goals])
         step = replace(problem, limits=problem.limits.share(1 / (climbs_left + 1)), starts=(plan,))
-        answer = optimise(step, goals, [formulate], whole=problem.study.quantities == "whole" and not climbs_left)
+        try:
+            answer = optimise(step, goals, [formulate], whole=whole and not climbs_left)
+        except OutOfTimeError:
+            if whole and (plan[: len(problem.item_demand)] % 1).any():
+                raise
+            return Answer(plan, plan, timed_out=True)
         plan = answer.unrounded
     return answer
 

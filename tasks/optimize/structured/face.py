@@ -76,8 +76,9 @@ class Face:
         if prices.any():
             reduced, size = own - prices @ self.of_offers, size + np.abs(prices) @ self._sizes
         filled = self.filler.fill(reduced)
-        dearer, size = reduced - reduced[filled.last], size + size[filled.last]
-        return Priced(filled.quantities, filled.last, np.where(np.abs(dearer) > _SAME * size, dearer, 0.0), size)
+        last = self.filler.by_offer(filled.last)
+        dearer, size = reduced - reduced[last], size + size[last]
+        return Priced(filled.quantities, last, np.where(np.abs(dearer) > _SAME * size, dearer, 0.0), size)
 
     def misplaced(self, priced: Priced) -> Mask:
         """The offers that have too much or too little for the prices. With none, the plan is optimal."""

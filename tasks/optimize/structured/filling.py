@@ -9,7 +9,7 @@ from supplymix.schemas.problem import Numbers, Vector
 
 @dataclass(frozen=True, eq=False)
 class Filled:
-    """`last` has, for each offer, the position of the offer that completes its item."""
+    """`last` has, for each item, the position of the offer that completes it."""
 
     quantities: Vector
     last: Numbers
@@ -22,28 +22,29 @@ class Filler:
         self.most = most
         self.starts = np.flatnonzero(np.diff(item, prepend=-1))
         self.sizes = np.diff(self.starts, append=len(item))
-        # Items with equally many offers are sorted together, as the rows of one array.
+        # Items with equally many offers are filled together, as the rows of one array.
         self._alike = []
         for size in np.unique(self.sizes).tolist():
             items = np.flatnonzero(self.sizes == size)
-            starts = self.starts[items, None]
-            self._alike.append((items, starts, starts + np.arange(size), demand[starts]))
+            starts = self.starts[items]
+            self._alike.append((items, starts, starts[:, None] + np.arange(size), demand[starts]))
 
     def fill(self, cost: Vector) -> Filled:
+        """A few offers fill most items, so picking the cheapest that is left is quicker than sorting them all."""
         quantities, last = np.zeros(len(cost)), np.empty(len(self.starts), dtype=np.intp)
         for items, starts, offers, demand in self._alike:
-            ranked = np.ascontiguousarray((cost[offers].argsort(axis=1, kind="stable") + starts).T)
-            left, open_ = demand[:, 0].copy(), np.arange(len(items))
-            dust = 1e-13 * left
-            for offers_of_rank in ranked:
-                taking = offers_of_rank[open_]
+            costs = cost[offers] if len(self._alike) > 1 else cost.reshape(offers.shape).copy()
+            left, dust = demand, 1e-13 * demand
+            for _ in range(offers.shape[1]):
+                cheapest = costs.argmin(axis=1)
+                last[items] = taking = starts + cheapest
                 quantities[taking] = taken = np.minimum(left, self.most[taking])
-                last[items[open_]] = taking
-                left -= taken
-                if not (is_short := left > dust).any():
+                if not len(short := np.flatnonzero(left - taken > dust)):
                     break
-                left, dust, open_ = left[is_short], dust[is_short], open_[is_short]
-        return Filled(quantities, self.by_offer(last))
+                items, starts, left, dust = items[short], starts[short], (left - taken)[short], dust[short]
+                costs = costs.take(short, axis=0)
+                costs[np.arange(len(short)), cheapest[short]] = np.inf
+        return Filled(quantities, last)
 
     def by_item(self, figures: np.ndarray) -> np.ndarray:
         """Sums; of booleans, counts."""
