@@ -42,6 +42,7 @@ class Face:
         self.row_lower, self.row_upper = program.row_lower[items:].copy(), program.row_upper[items:].copy()
         self.filler = Filler(self.item, program.row_upper[self.item], program.upper[:count])
         self.activity: Vector = self.of_others @ self.x[count:]
+        self._noise = 1e-14 * np.maximum(self.row_sizes(), 1)
 
     @property
     def is_tied(self) -> bool:
@@ -64,11 +65,18 @@ class Face:
             self.x[columns] = after = np.clip(before + steps, lower[columns], upper[columns])
             self.activity = self.activity + matrix @ (after - before)
 
-    def room(self) -> tuple[Vector, Vector]:
-        """For each row, from a point that holds them all: a last digit out of place must not make it infeasible."""
-        is_equation = self.row_lower == self.row_upper
-        lower, upper = np.minimum(0, self.row_lower - self.activity), np.maximum(0, self.row_upper - self.activity)
-        return np.where(is_equation, 0, lower), np.where(is_equation, 0, upper)
+    def room(self, *, strictly: bool) -> tuple[Vector, Vector]:
+        """By how much each row may move. Unless `strictly`, a row that is a little out of place may stay there."""
+        lower, upper = self.row_lower - self.activity, self.row_upper - self.activity
+        excess = self._excess() * (not strictly or np.abs(self._excess()) <= self._noise)
+        return lower - excess, upper - excess
+
+    @property
+    def has_drifted(self) -> bool:
+        return bool((np.abs(self._excess()) > self._noise).any())
+
+    def _excess(self) -> Vector:
+        return np.asarray(np.clip(self.activity, self.row_lower, self.row_upper) - self.activity)
 
     def price(self, cost: Vector, prices: Vector) -> Priced:
         own = cost[self.offers]
@@ -85,12 +93,12 @@ class Face:
         given, most = self.x[self.offers], self.filler.most
         return np.asarray(np.where(priced.dearer > 0, given, (most - given) * (priced.dearer < 0)) > 1e-12 * most)
 
-    def steps(self, chosen: Mask) -> tuple[Program, Numbers]:
+    def steps(self, chosen: Mask, *, strictly: bool) -> tuple[Program, Numbers]:
         """The LP in which only the chosen offers and the other columns move, and their positions in `x`."""
         program, (_, item) = self.program, np.unique(self.item[chosen], return_inverse=True)
         columns, count, items = np.append(self.offers[chosen], self.others), len(item), item.max(initial=-1) + 1
         demand = sparse.csc_array((np.ones(count), item, np.arange(count + 1)), shape=(items, count))
-        lower, upper = (np.append(np.zeros(items), it) for it in self.room())
+        lower, upper = (np.append(np.zeros(items), it) for it in self.room(strictly=strictly))
         return Program(
             matrix=sparse.block_array([[demand, None], [self.of_offers[:, chosen], self.of_others]], format="csc"),
             row_lower=lower,
@@ -108,7 +116,9 @@ class Face:
         is_free = np.abs(cost[self.others] - prices @ self.of_others) <= 10 * _SAME * size
         is_free |= np.isinf(self.program.lower[self.others]) & np.isinf(self.program.upper[self.others])
         self.others, self.of_others = self.others[is_free], self.of_others[:, is_free]
-        self.row_lower[prices != 0] = self.row_upper[prices != 0] = self.activity[prices != 0]
+        ends = np.where(prices > 0, self.row_lower, self.row_upper)
+        is_priced = (prices != 0) & np.isfinite(ends)
+        self.row_lower[is_priced] = self.row_upper[is_priced] = ends[is_priced]
 
         is_free = ((priced.dearer == 0) | self.misplaced(priced)) & (self.filler.most > 0)
         is_free &= self.filler.by_offer(self.filler.by_item(is_free) > 1)

@@ -18,6 +18,7 @@ GROUPS = 32
 MOST_ROUNDS = 400
 _COST = 1e3  # the size that costs are brought to; the next three are on that scale
 _CLOSE, _HOLDS, _CANNOT_HOLD = 1e-2, 1e-9, 1e-4
+_PRIMAL, _DUAL = 4, 1  # the first suits best, as new columns leave the basis feasible
 _STEADY = 0.5  # the part that the best prices so far have in those tried next, which damps their swings
 
 
@@ -36,7 +37,7 @@ class Master:
     """For one use. Its columns are the face's others, two of slack for each row, and the steps to each plan found."""
 
     def __init__(self, face: Face, watch: Watch) -> None:
-        self._face, self._watch = face, watch
+        self._face, self._watch, self.is_exact = face, watch, False
         sizes, items = face.row_sizes(), len(face.filler.starts)
         self._scale = 1 / np.where(sizes > 0, sizes / 16, 1)
         self._groups = min(items, GROUPS)
@@ -46,7 +47,6 @@ class Master:
 
         self._highs, rows = new_highs(), len(sizes) + self._groups
         self._highs.setOptionValue("presolve", "off")
-        self._highs.setOptionValue("simplex_strategy", 4)  # primal, as new columns leave the basis feasible
         self._highs.addRows(rows, np.full(rows, -np.inf), np.ones(rows), 0, *[np.zeros(0, dtype=np.int32)] * 3)
         others = self._scale[:, None] * face.of_others.toarray()
         largest = np.abs(others).max(axis=0, initial=0)
@@ -59,7 +59,7 @@ class Master:
         """Moves the face to a point that holds its rows, if there is one."""
         face, slack = self._face, sparse.eye_array(len(self._scale))
         self._add(sparse.hstack([slack, -slack]), np.full(2 * len(self._scale), _COST))
-        self._limit_rows(face.row_lower - face.activity, face.row_upper - face.activity)
+        self._limit_rows(*face.room(strictly=True))
         value, bound, _ = self._generate(np.zeros(len(face.offers)), is_for_room=True)
         if bound > _CANNOT_HOLD:
             return False
@@ -73,7 +73,7 @@ class Master:
         face = self._face
         own, of_others = cost[face.offers], cost[face.others] * self._unit
         factor = _COST / max(np.abs(own) @ face.filler.most / 16, np.abs(of_others).max(initial=0))
-        self._limit_rows(*face.room())
+        self._limit_rows(*face.room(strictly=False))
         self._highs.changeColsCost(len(of_others), np.arange(len(of_others), dtype=np.int32), of_others * factor)
         _, _, prices = self._generate(own * factor, is_for_room=False)
         self._move()
@@ -86,7 +86,7 @@ class Master:
         while True:
             self._watch.check()
             value, prices, of_groups = self._solve()
-            if (is_for_room and value <= _HOLDS) or len(self._plans) >= MOST_ROUNDS:
+            if (is_for_room and value <= _HOLDS) or len(self._plans) >= MOST_ROUNDS or not self.is_exact:
                 return value, bound, prices
             tried = _Prices(prices, value - of_groups.sum())
             tried = tried.towards(steady or tried, part)
@@ -103,25 +103,33 @@ class Master:
             self._add(np.vstack([self._scale[:, None] * changes, np.eye(self._groups)])[:, gaining], costs[gaining])
 
     def _solve(self) -> tuple[float, Vector, Vector]:
-        highs, optimal = self._highs, highspy.HighsModelStatus.kOptimal
-        run(highs)
-        if highs.getModelStatus() != optimal:
-            highs.clearSolver()
+        """The cost, and the prices of the rows and of the groups. Plans that are near alike can trip HiGHS up."""
+        highs = self._highs
+        for strategy, tolerance in ((_PRIMAL, 1e-9), (_DUAL, 1e-9), (_DUAL, 1e-6)):
+            highs.setOptionValue("simplex_strategy", strategy)
+            for option in ("primal_feasibility_tolerance", "dual_feasibility_tolerance"):
+                highs.setOptionValue(option, tolerance)
             run(highs)
-        if highs.getModelStatus() != optimal:
-            raise SolverError(highs.modelStatusToString(highs.getModelStatus()))
+            if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
+                break
+            highs.clearSolver()
+        else:
+            raise SolverError("no optimal mix of plans")
+        self.is_exact = tolerance == 1e-9
         duals, rows = np.array(highs.getSolution().row_dual), len(self._scale)
         duals[np.abs(duals) < 1e-9] = 0
         return highs.getObjectiveValue(), duals[:rows] * self._scale, duals[rows:]
 
     def _move(self) -> None:
-        x, steps = np.array(self._highs.getSolution().col_value), np.zeros(len(self._group))
+        x, shares = np.array(self._highs.getSolution().col_value), np.zeros((len(self._plans), self._groups))
         end = len(x)
-        for plan, groups in reversed(self._plans):
-            shares = np.bincount(groups, np.maximum(0, x[end - len(groups) : end]), self._groups)
-            end -= len(groups)
-            if shares.any():
-                steps += plan @ shares - self._start @ shares
+        for n, (_, groups) in reversed(list(enumerate(self._plans))):
+            shares[n, groups], end = np.maximum(0, x[end - len(groups) : end]), end - len(groups)
+        shares /= np.maximum(1, shares.sum(axis=0))  # so that the demand is met exactly, whatever HiGHS let pass
+        steps = -(self._start @ shares.sum(axis=0))
+        for (plan, _), own in zip(self._plans, shares, strict=True):
+            if own.any():
+                steps += plan @ own
         self._face.move(steps, x[: len(self._unit)] * self._unit)
 
     def _by_group(self, quantities: Vector) -> sparse.csc_array:

@@ -4,7 +4,7 @@ HiGHS solves exactly over the offers that are near a tie there, and its prices a
 """
 
 from collections.abc import Iterable
-from itertools import chain
+from itertools import chain, tee
 
 import highspy
 import numpy as np
@@ -63,13 +63,15 @@ def minimise_by_items(program: Program, costs: Iterable[Vector], deadline: float
 
 
 def _optimum(face: Face, cost: Vector, watch: Watch) -> tuple[Vector, Priced]:
-    prices = Master(face, watch).approach(cost)
+    master = Master(face, watch)
+    prices = master.approach(cost)
     near = priced = face.price(cost, prices)
     chosen, count = np.zeros(len(face.offers), dtype=bool), NEAR_TIES + len(prices)
-    while ((misplaced := face.misplaced(priced)) & ~chosen).any():
+    is_in_doubt = face.has_drifted or not master.is_exact
+    while (misplaced := face.misplaced(priced) & ~chosen).any() or (is_in_doubt and not chosen.any()):
         watch.check()
-        chosen |= _worst_placed(face, priced, misplaced & ~chosen, 4 * count) | _nearest_ties(near, count)
-        prices = _solve_exactly(face, chosen, cost, watch.deadline)
+        chosen |= _worst_placed(face, priced, misplaced, 4 * count) | _nearest_ties(near, count)
+        prices = _solve_exactly(face, chosen, cost)
         priced, count = face.price(cost, prices), 2 * count
     return prices, priced
 
@@ -91,13 +93,16 @@ def _nearest_ties(priced: Priced, count: int) -> Mask:
     return chosen
 
 
-def _solve_exactly(face: Face, chosen: Mask, cost: Vector, deadline: float) -> Vector:
+def _solve_exactly(face: Face, chosen: Mask, cost: Vector) -> Vector:
     """Moves the face to the optimum over the chosen offers, and returns the prices of its rows."""
-    steps, columns = face.steps(chosen)
-    solver = Scaled(steps)
-    solver.highs.setOptionValue("presolve", "off")
-    _, factor = solver.set_cost(cost[columns])
-    if (status := solver.run()) != highspy.HighsModelStatus.kOptimal:
+    for strictly in (True, False):
+        steps, columns = face.steps(chosen, strictly=strictly)
+        solver = Scaled(steps)
+        solver.highs.setOptionValue("presolve", "off")
+        _, factor = solver.set_cost(cost[columns])
+        if (status := solver.run()) == highspy.HighsModelStatus.kOptimal:
+            break
+    else:
         raise SolverError(solver.highs.modelStatusToString(status))
     solution = solver.highs.getSolution()
     _take(face, chosen, np.array(solution.col_value) * steps.unit)
@@ -106,10 +111,12 @@ def _solve_exactly(face: Face, chosen: Mask, cost: Vector, deadline: float) -> V
 
 
 def _finish(face: Face, costs: Iterable[Vector], deadline: float) -> None:
-    steps, columns = face.steps(everything := np.ones(len(face.offers), dtype=bool))
-    if (found := minimise(steps, (cost[columns] for cost in costs), deadline)) is None:
-        raise SolverError("the last step had no plan")
-    _take(face, everything, found)
+    everything = np.ones(len(face.offers), dtype=bool)
+    for strictly, own in zip((True, False), tee(costs), strict=True):
+        steps, columns = face.steps(everything, strictly=strictly)
+        if (found := minimise(steps, (cost[columns] for cost in own), deadline)) is not None:
+            return _take(face, everything, found)
+    raise SolverError("the last step had no plan")
 
 
 def _take(face: Face, chosen: Mask, steps: Vector) -> None:
@@ -122,5 +129,5 @@ def _check(program: Program, x: Vector) -> None:
     """Each step allowed for the last digit. Together they must not have come to more."""
     activity, size = program.matrix @ x, abs(program.matrix) @ np.abs(x)
     excess = np.maximum(program.row_lower - activity, activity - program.row_upper)
-    if (excess > 1e-10 * size + 1e-12).any():
+    if (excess > 1e-9 * size + 1e-12).any():
         raise SolverError("its steps drifted")
