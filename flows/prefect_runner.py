@@ -15,7 +15,7 @@ from prefect.runtime import deployment, flow_run
 from prefect.task_runners import ThreadPoolTaskRunner
 from prefect.utilities.annotations import opaque
 
-from supplymix.flows.pipeline import Key, Out, P, Runner, Shared
+from supplymix.flows.pipeline import Key, Out, P, Runner, Shared, gathered
 from supplymix.schemas.errors import Fault, InputError, SupplymixError
 from supplymix.schemas.handoffs import THREADS
 from supplymix.tasks.ingest.locate import Source, study_name
@@ -40,6 +40,7 @@ class PrefectRunner(Runner):
         TASKS_STARTED[self.flow_run_id] += len(keys)
         futures: Any = TASKS[stage].map(unmapped(Sealed(shared)), list(keys))
         with stopping_searches():
+            gathered((it.wait() for it in futures), len(keys))
             return list(futures.result())
 
 

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from supplymix.tasks.ingest.files.sheet import Figure
+
 _ALLOWED = b"0123456789eE+-\n"
 _EITHER_WAY = re.compile(rb"\n\+?[1-9][0-9]{0,2}[.,][0-9]{3}(?![0-9])")
 _LONG_EXPONENT = re.compile(rb"[eE][-+]?[0-9]{5}")
@@ -21,7 +23,7 @@ class Bare:
     votes: Counter[str]
 
     @classmethod
-    def of(cls, cells: pd.Series) -> "Bare | None":
+    def of(cls, cells: pd.Series, *, typed: bool) -> "Bare | None":
         """None for any other column, whose cells are then read one by one."""
         written = cells.tolist()
         text = "\n".join(["", *written, ""]).encode("ascii", errors="replace")
@@ -31,10 +33,14 @@ class Bare:
             return None
         if (b"e" in text or b"E" in text) and _LONG_EXPONENT.search(text):
             return None
+        if typed and any(it.sign if isinstance(it, Figure) else mark and mark in it for it in written):
+            return None
         if mark == "," or b"\n\n" in text:
             written = [it.replace(",", ".") or "nan" for it in written]
         try:
             values = np.fromiter(map(float, written), float, len(written))
         except ValueError:
             return None
-        return cls(values, mark or None, Counter({mark: len(marks) - len(_EITHER_WAY.findall(text))} if mark else {}))
+        if typed or not mark:  # a figure's point is a decimal point, whatever the text in other cells has
+            return cls(values, None, Counter())
+        return cls(values, mark, Counter({mark: len(marks) - len(_EITHER_WAY.findall(text))}))

@@ -64,11 +64,11 @@ def read_number(cell: str) -> Reading:
 
 
 def parse_numbers(
-    raw: RawTable, table: str, columns: Iterable[str], terms: Collection[str], findings: Findings
+    raw: RawTable, table: str, columns: Collection[str], terms: Collection[str], findings: Findings
 ) -> tuple[dict[str, pd.Series], dict[str, tuple[Any, str]]]:
     """The columns as floats (NaN where empty or at fault), and where each first shows a currency sign."""
-    texts = {name: raw.cells[name].map(as_number) if raw.typed else raw.cells[name] for name in columns}
-    bare = {name: column for name, cells in texts.items() if (column := Bare.of(cells))}
+    bare = {name: read for name in columns if (read := Bare.of(raw.cells[name], typed=raw.typed))}
+    texts = {it: raw.cells[it].map(as_number) if raw.typed and it not in bare else raw.cells[it] for it in columns}
     readings = {name: _readings(cells) for name, cells in texts.items() if name not in bare}
     votes = _votes(reading for column in readings.values() for reading in column.values())
     mark = raw.decimal or _most_shown(sum((it.votes for it in bare.values()), votes))

@@ -1,5 +1,6 @@
 """A table as text cells under the study's names for its columns, whatever it was read from."""
 
+import logging
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -15,7 +16,9 @@ from supplymix.tasks.ingest.columns import Columns
 from supplymix.tasks.ingest.files.sheet import Sheet
 from supplymix.tasks.ingest.findings import Findings
 
-_BATCH, _SAMPLE = 2_000, 200
+log = logging.getLogger(__name__)
+
+_BATCH, _SAMPLE, _REPORT_EVERY = 2_000, 200, 250_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +64,8 @@ def _tidy_cells(sheet: Sheet) -> pd.DataFrame:
     while batch := list(islice(rows, _BATCH)):
         numbered, cells = zip(*batch, strict=True)
         numbers += numbered
+        if not len(numbers) % _REPORT_EVERY:
+            log.info("%s: %s rows read", sheet.label, f"{len(numbers):,}")
         for column, more in zip(columns, zip(*cells, strict=True), strict=True):
             column += _tidied(more, sheet.typed)
     arrays = {n: np.fromiter(column, object, len(column)) for n, column in enumerate(columns)}
@@ -73,7 +78,8 @@ def _tidied(cells: Sequence[str], typed: bool) -> Iterable[str]:
     tidied = list(map(str.strip if "".join(cells).isascii() else tidy, cells))
     if len(set(tidied[:_SAMPLE])) > _SAMPLE / 2:
         return tidied
-    return map({}.setdefault, tidied, tidied)  # equal cells become one object
+    same = dict(zip(tidied, tidied, strict=True))
+    return map(same.__getitem__, tidied)  # equal cells become one object
 
 
 def _filtered(body: pd.DataFrame, columns: Columns, findings: Findings) -> pd.DataFrame:

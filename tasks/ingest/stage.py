@@ -10,6 +10,7 @@ from supplymix.schemas.sources import History
 from supplymix.tasks.ingest.coverage import check_given_weights, check_measures, check_priorities
 from supplymix.tasks.ingest.currency import Mark, check_currency, marks_in
 from supplymix.tasks.ingest.defaults import DEFAULT_CRITERIA, with_default_criteria
+from supplymix.tasks.ingest.files.limits import check_offers
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.history.offers import apply_history
 from supplymix.tasks.ingest.history.reading import Reader
@@ -37,7 +38,9 @@ def ingest(source: Source, scratch: Path) -> Snapshot:
     for name in [it for it in wanted if declared.sources.get(it, True)]:
         with findings.collecting():
             (file,) = places.files(name)
-            if table := read_table(file, source.frames.get(name), source.quiet_for, use, declared.terms, findings):
+            if table := read_table(
+                file, source.frames.get(name), source.quiet_for, use, declared.terms, findings, len(declared.names)
+            ):
                 tables[name] = table
     marks = [mark for table in tables.values() for mark in marks_in(table)]
     tally = _add_history(places, declared, wanted, tables, marks, scratch) if has_history else None
@@ -62,6 +65,7 @@ def ingest(source: Source, scratch: Path) -> Snapshot:
 
     study = declared.study
     assert study is not None
+    check_offers(tables["offers"].label, len(tables["offers"].rows), len(study.criteria))
     warn_of_outliers(study, tables["offers"], findings)
     history = (study.history or History()) if has_history else None
     study = study.model_copy(update={"method": study.method.switched_to(source.method), "history": history})

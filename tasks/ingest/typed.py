@@ -56,13 +56,21 @@ def read_table(
     use: ColumnUse,
     terms: dict[str, str] | None,
     findings: Findings,
+    criteria: int = 0,
 ) -> Table | None:
-    """The typed table, faults and all; None if it lacks a required column. `terms` is None if unknown."""
+    """The typed table, faults and all; None if it lacks a required column. `terms` is None if unknown.
+
+    Offers that are too many for so many `criteria` are refused unread, unless a filter may leave fewer.
+    """
+    is_counted = file.table == "offers" and not (file.where.include or file.where.exclude)
     sought = headers_sought(REQUIRED[file.table], file.where)
     if frame is not None:
+        limits.check_count(file.label, len(frame), limits.TABLE_ROWS)
+        limits.check_offers(file.label, len(frame) * is_counted, criteria)
         raw = raw_table(read_frame(frame, file.label, sought), file.table, file.where, findings)
     else:
         with held_still(file.path, file.label, quiet_for, limits.TABLE_BYTES):
+            limits.check_offers(file.label, file.count_rows() if is_counted else 0, criteria)
             raw = raw_table(file.sheet(sought, findings), file.table, file.where, findings)
     return _typed(file.table, raw, use, terms, findings)
 
@@ -76,7 +84,7 @@ def _typed(name: str, raw: RawTable, use: ColumnUse, terms: dict[str, str] | Non
         findings.fault(raw.label, "has a header but no rows. Add the data below it.")
         return None
     for column in sorted(set(columns) - set(use.unread_in(name, columns))) if raw.typed else ():
-        for row, cell in zip(raw.cells.index, raw.cells[column], strict=True):
+        for row, cell in zip(raw.cells.index.tolist(), raw.cells[column].tolist(), strict=True):
             if isinstance(cell, Unreadable):
                 findings.fault(raw.label, cell.why, row, raw.headers[column])
 

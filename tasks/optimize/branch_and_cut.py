@@ -1,6 +1,5 @@
 """One integer search in HiGHS: when it ends, what it says meanwhile, and a quick first answer for a large one."""
 
-import logging
 import math
 import time
 from dataclasses import dataclass
@@ -11,9 +10,7 @@ import numpy as np
 
 from supplymix.schemas.problem import Mask, Program, Vector
 from supplymix.tasks.optimize.solver import INFEASIBLE, Scaled
-from supplymix.tasks.optimize.waiting import PROGRESS_SECONDS, STOP, end_if_stopped, run
-
-log = logging.getLogger(__name__)
+from supplymix.tasks.optimize.waiting import STOP, Progress, end_if_stopped, run
 
 _Status = highspy.HighsModelStatus
 PATIENCE = 2_000
@@ -35,7 +32,7 @@ class BranchAndCut:
         self.solver, self._program = Scaled(program), program
         self._highs, self._columns = self.solver.highs, np.arange(len(program.lower), dtype=np.int32)
         self._highs.setOptionValue("mip_feasibility_tolerance", tolerance)
-        self._report_at = time.time() + PROGRESS_SECONDS
+        self._progress = Progress()
         self.most_nodes = highspy.kHighsIInf
 
     def search(self, start: Vector | None, gap: float, enough: float, until: float, latest: float) -> Outcome:
@@ -118,11 +115,9 @@ class BranchAndCut:
         self._highs.changeColsBounds(len(lower), self._columns, lower, upper)
 
     def _report(self, seen: Any, is_endless: bool) -> None:
-        if time.time() > self._report_at:
-            self._report_at = time.time() + PROGRESS_SECONDS
-            state = f"gap {seen.mip_gap:.2%}" if math.isfinite(seen.mip_gap) else "no plan yet"
-            hint = " (--time-limit ends a long search)" * is_endless
-            log.info("Searching: %s nodes, %s%s", f"{seen.mip_node_count:,}", state, hint)
+        state = f"gap {seen.mip_gap:.2%}" if math.isfinite(seen.mip_gap) else "no plan yet"
+        hint = " (--time-limit ends a long search)" * is_endless
+        self._progress.tell("Searching: %s nodes, %s%s", f"{seen.mip_node_count:,}", state, hint)
 
 
 def _is_fractional(x: Vector) -> Mask:

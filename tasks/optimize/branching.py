@@ -2,7 +2,6 @@
 
 import heapq
 import itertools
-import logging
 import time
 from collections.abc import Sequence
 from dataclasses import replace
@@ -19,9 +18,7 @@ from supplymix.tasks.optimize.goals import Goal
 from supplymix.tasks.optimize.relaxation import Box, Relaxation, Relaxed
 from supplymix.tasks.optimize.solver import SolverError
 from supplymix.tasks.optimize.structured.sweep import Sweep, is_sweepable
-from supplymix.tasks.optimize.waiting import end_if_stopped
-
-log = logging.getLogger(__name__)
+from supplymix.tasks.optimize.waiting import Progress, end_if_stopped
 
 PROGRESS_SECONDS = 2
 
@@ -41,7 +38,7 @@ class Search:
         root = _everything(problem, goals)
         self._open = [(-self._worth(root.upper), next(self._order), root)]
         self._sweep = Sweep(problem, goals, root, plan, gap) if is_sweepable(problem) and not whole else None
-        self._report_at = time.time() + PROGRESS_SECONDS
+        self._progress = Progress(PROGRESS_SECONDS)
 
     @cached_property
     def _relaxation(self) -> Relaxation:
@@ -74,9 +71,7 @@ class Search:
 
     def _may_go_on(self, deadline: float, most_nodes: float) -> bool:
         end_if_stopped()
-        if time.time() >= self._report_at:
-            log.info("Searching: %s nodes, gap %.5f", f"{self.nodes:,}", self.bound - self.value)
-            self._report_at = time.time() + PROGRESS_SECONDS
+        self._progress.tell("Searching: %s nodes, gap %.5f", f"{self.nodes:,}", self.bound - self.value)
         return self.nodes < most_nodes and not (self.nodes and time.time() >= deadline)
 
     def _worth(self, levels: Vector) -> float:

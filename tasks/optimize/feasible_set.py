@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
+from supplymix.schemas.errors import Fault, InputError
 from supplymix.schemas.inputs import TOTAL_CAPACITY
 from supplymix.schemas.prices import Prices
 from supplymix.schemas.problem import Program, Vector
@@ -16,6 +17,8 @@ from supplymix.tasks.optimize.compile import compile_model
 from supplymix.tasks.optimize.orders import Orders
 from supplymix.tasks.optimize.rule_rows import Bend, RuleRows
 from supplymix.tasks.optimize.structured.matrices import capacities_program, has_only_capacities
+
+MOST_OFFERS = 1_000_000  # Pyomo holds an object for every variable and term
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +41,12 @@ def feasible_set(
     is_structured = prices.study.solver == "auto"
     if is_structured and not mending and has_only_capacities(terms, prices, groups):
         return FeasibleSet(capacities_program(terms, prices, groups), [], {})
+    if len(terms) > MOST_OFFERS:
+        message = (
+            f"has {len(terms):,} offers. With rules, terms of ordering or 'solver: general', the limit is "
+            f"{MOST_OFFERS:,}. Split the items among several studies."
+        )
+        raise InputError([Fault(prices.study.name, message)])
     model = pyo.ConcreteModel()
     orders = Orders(model, terms, prices, is_plain=prices.are_plain and not groups and not terms["least"].any())
     _meets_demand(model, terms)

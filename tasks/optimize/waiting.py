@@ -1,6 +1,7 @@
 """Long solves say that they are under way, and end on Ctrl-C."""
 
 import logging
+import math
 import threading
 import time
 from collections.abc import Iterator
@@ -12,7 +13,7 @@ from supplymix.schemas.errors import OutOfTimeError
 
 log = logging.getLogger(__name__)
 
-PROGRESS_SECONDS = 10
+PROGRESS_SECONDS = 5
 # An LP has no plan to give until its end, so one that starts late still gets this long.
 GRACE_SECONDS = 2
 _QUICK_ENTRIES = 20_000
@@ -39,20 +40,31 @@ def end_if_stopped() -> None:
         raise KeyboardInterrupt
 
 
-class Watch:
-    """For a loop to call as it goes."""
+class Progress:
+    """Says how far a solve is once it has taken a while, and then now and again. Solves side by side take turns."""
 
-    def __init__(self, deadline: float = float("inf")) -> None:
-        self._started = time.time()
-        self._report_at, self.deadline = self._started + PROGRESS_SECONDS, max(deadline, self._started + GRACE_SECONDS)
+    _last = 0.0
+
+    def __init__(self, every: float = PROGRESS_SECONDS) -> None:
+        self.started, self._every = time.time(), every
+
+    def tell(self, message: str, *figures: object) -> None:
+        if time.time() > max(self.started, Progress._last) + self._every:
+            Progress._last = time.time()
+            log.info(message, *figures)
+
+
+class Watch:
+    """For a loop to call as it goes. It speaks only when nothing else has."""
+
+    def __init__(self, deadline: float = math.inf) -> None:
+        self._progress, self._deadline = Progress(2 * PROGRESS_SECONDS), max(deadline, time.time() + GRACE_SECONDS)
 
     def check(self) -> None:
         end_if_stopped()
-        if (now := time.time()) > self.deadline:
+        if time.time() > self._deadline:
             raise OutOfTimeError
-        if now > self._report_at:
-            self._report_at = now + PROGRESS_SECONDS
-            log.info("Still solving, after %.0f s", now - self._started)
+        self._progress.tell("Still solving, after %.0f s", time.time() - self._progress.started)
 
 
 def run(highs: highspy.Highs) -> None:

@@ -133,5 +133,5 @@ def _long(wide: pd.DataFrame, names: list[str]) -> pd.DataFrame:
     index = wide.index if isinstance(wide.index, pd.MultiIndex) else pd.MultiIndex.from_arrays([wide.index])
     rows, width = wide.shape
     codes = [*(np.repeat(it, width) for it in index.codes), np.tile(np.arange(width, dtype=np.int32), rows)]
-    keys = map(pd.Categorical.from_codes, codes, [*index.levels, wide.columns])
+    keys = [pd.Categorical.from_codes(it, of) for it, of in zip(codes, [*index.levels, wide.columns], strict=True)]
     return pd.DataFrame(dict(zip(names, [*keys, wide.to_numpy().ravel()], strict=True)), copy=False)

@@ -1,4 +1,4 @@
-"""How large an input may be. docs/files.md states these; all are far above real use."""
+"""How large an input may be. docs/files.md states these."""
 
 from typing import NoReturn
 
@@ -12,6 +12,7 @@ UNPACKED_BYTES = 1_000 * MB
 TABLE_ROWS = 5_000_000
 DELIVERY_LINES = 20_000_000
 SHEET_CELLS = 50_000_000
+MEASURES = 40_000_000  # offers × criteria
 
 
 def check_bytes(label: str, size: int, most: int, state: str = "is") -> None:
@@ -22,6 +23,15 @@ def check_bytes(label: str, size: int, most: int, state: str = "is") -> None:
 def check_count(label: str, count: int, most: int, what: str = "rows") -> None:
     if count > most:
         _refuse(label, f"has more than the limit of {most:,} {what}")
+
+
+def check_offers(label: str, offers: int, criteria: int) -> None:
+    if offers * criteria > MEASURES:
+        message = (
+            f"has about {offers:,} offers, and with {criteria} criteria the limit is {MEASURES // criteria:,}. "
+            "Split the items among several studies, or leave out criteria."
+        )
+        raise InputError([Fault(label, message)])
 
 
 def _refuse(label: str, found: str) -> NoReturn:

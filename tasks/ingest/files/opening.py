@@ -26,6 +26,14 @@ class File:
         with self.path.open("rb") as file:
             return file.read(size)
 
+    def count_rows(self) -> int:
+        """Roughly, without holding the file in memory; 0 for a workbook, whose sheets end near a million rows."""
+        if self.head() == parquet.MARK:
+            return parquet.count_rows(self.path, self.label)
+        with self.path.open("rb") as file:
+            parts = () if self.head() in (workbook.ZIP, workbook.OLD_EXCEL) else iter(lambda: file.read(limits.MB), b"")
+            return max(0, sum(it.count(b"\n") for it in parts) - 1)
+
     def text(self, findings: Findings) -> str:
         remedy = "Save it as 'CSV UTF-8'"
         if self.table != "plan":

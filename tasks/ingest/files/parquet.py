@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
 
 import duckdb
 
 from supplymix.schemas.errors import Fault, InputError
 from supplymix.tasks import duck
-from supplymix.tasks.ingest.files.limits import check_count
+from supplymix.tasks.ingest.files.limits import TABLE_ROWS, check_count
 from supplymix.tasks.ingest.files.sheet import Figure, Row, Sheet
 
 MARK = b"PAR1"
@@ -22,7 +23,8 @@ class Parquet:
         with self.unharmed():
             columns = connection.execute(f"SELECT column_name, column_type FROM (DESCRIBE FROM {self.source})")
             kinds = dict(columns.fetchall())
-            check_count(label, duck.value(connection, f"SELECT count(*) FROM {self.source}"), most_rows)
+            self.count = int(duck.value(connection, f"SELECT count(*) FROM {self.source}"))
+        check_count(label, self.count, most_rows)
         self.header = list(kinds)
         self.figures = {n for n, kind in enumerate(kinds.values()) if kind.startswith(("DOUBLE", "FLOAT", "DECIMAL"))}
         self.cells = [f"CAST({duck.identifier(name)} AS VARCHAR)" for name in kinds]
@@ -42,16 +44,21 @@ class Parquet:
             raise InputError([Fault(self.label, "is not a whole Parquet file. Export it again.")]) from None
 
 
-def read_parquet(path: Path, label: str, most_rows: int) -> Sheet:
+def count_rows(path: Path, label: str) -> int:
     with duck.connect() as connection:
-        file = Parquet(connection, path, label, most_rows)
-        cells = ", ".join(f"coalesce({file.as_name(n)}, '')" for n in range(len(file.header)))
-        with file.unharmed():
-            found = connection.execute(f"SELECT {cells} FROM {file.source}").fetchall()
+        return Parquet(connection, path, label, TABLE_ROWS).count
+
+
+def read_parquet(path: Path, label: str, most_rows: int) -> Sheet:
+    connection = duck.connect()  # the rows close it
+    file = Parquet(connection, path, label, most_rows)
+    cells = ", ".join(f"coalesce({file.as_name(n)}, '')" for n in range(len(file.header)))
 
     def rows() -> Iterator[Row]:
-        for number, row in enumerate(found, start=1):
-            if any(row):
-                yield number, [Figure(it) if n in file.figures and "." in it else it for n, it in enumerate(row)]
+        with connection, file.unharmed():
+            connection.execute(f"SELECT {cells} FROM {file.source}")
+            for number, row in enumerate(chain.from_iterable(iter(lambda: connection.fetchmany(2048), [])), start=1):
+                if any(row):
+                    yield number, [Figure(it) if n in file.figures and "." in it else it for n, it in enumerate(row)]
 
     return Sheet(label, file.header, None, rows(), typed=True)

@@ -35,7 +35,7 @@ class Face:
     def __init__(self, program: Program, items: int) -> None:
         assert program.item is not None
         self.program, count = program, int(np.count_nonzero(program.item >= 0))
-        self.x = np.clip(0.0, program.lower, program.upper)
+        self.x: Vector = np.clip(0.0, program.lower, program.upper)
         self.offers, self.others = np.arange(count), np.arange(count, len(self.x))
         self.item: Numbers = program.item[:count]
         self.of_offers, self.of_others = _narrow(program.matrix[items:, :count]), program.matrix[items:, count:]

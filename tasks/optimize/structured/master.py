@@ -47,7 +47,7 @@ class Master:
 
         self._highs, rows = new_highs(), len(sizes) + self._groups
         self._highs.setOptionValue("presolve", "off")
-        self._highs.addRows(rows, np.full(rows, -np.inf), np.ones(rows), 0, *[np.zeros(0, dtype=np.int32)] * 3)
+        self._highs.addRows(rows, np.full(rows, -np.inf), np.ones(rows), 0, [], [], [])
         others = self._scale[:, None] * face.of_others.toarray()
         largest = np.abs(others).max(axis=0, initial=0)
         self._unit = 1 / np.where(largest > 0, largest, 1)

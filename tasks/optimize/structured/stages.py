@@ -25,7 +25,7 @@ def is_quicker(program: Program) -> bool:
     """Rows with one entry for an offer, such as the suppliers' capacities, are easy for HiGHS as they are."""
     if program.demand_rows is None or program.item is None or program.integer.any():
         return False
-    rows, offers = len(program.row_lower) - program.demand_rows, np.count_nonzero(program.item >= 0)
+    rows, offers = len(program.row_lower) - program.demand_rows, int((program.item >= 0).sum())
     if not rows and offers == len(program.lower):
         return True
     is_large = offers > FEW_OFFERS and program.matrix.nnz > 2 * len(program.lower)
@@ -39,7 +39,9 @@ def minimise_by_items(program: Program, costs: Iterable[Vector], deadline: float
     if len(face.row_lower):
         # Any plan will do to start from, and that which is good for all rows is seldom far off.
         sizes = face.row_sizes()
-        face.move(face.filler.fill(1 / np.where(sizes > 0, sizes, 1) @ face.of_offers).quantities, 0 * face.others)
+        face.move(
+            face.filler.fill(1 / np.where(sizes > 0, sizes, 1) @ face.of_offers).quantities, np.zeros(len(face.others))
+        )
         if not Master(face, watch).reach_the_rows():
             return None
         # A mix of plans splits most items. Costs that run out before one plan is left must not leave one.
