@@ -14,6 +14,7 @@ test: .venv/installed-dev
 	$(BIN)/python -m pytest -q -n 3 --dist loadfile --no-loadscope-reorder
 
 bench: .venv/installed-dev
+	$(BIN)/python tests/benchmarks/scale.py
 	$(BIN)/python tests/benchmarks/tracking.py
 	$(BIN)/python tests/benchmarks/exact.py
 	$(BIN)/python tests/benchmarks/deliveries.py

@@ -132,6 +132,9 @@ def _long(wide: pd.DataFrame, names: list[str]) -> pd.DataFrame:
     """With the names as categories, which DuckDB takes in far more quickly than text."""
     index = wide.index if isinstance(wide.index, pd.MultiIndex) else pd.MultiIndex.from_arrays([wide.index])
     rows, width = wide.shape
-    codes = [*(np.repeat(it, width) for it in index.codes), np.tile(np.arange(width, dtype=np.int32), rows)]
+    codes: list[np.ndarray] = [
+        *(np.repeat(it, width) for it in index.codes),
+        np.tile(np.arange(width, dtype=np.int32), rows),
+    ]
     keys = [pd.Categorical.from_codes(it, of) for it, of in zip(codes, [*index.levels, wide.columns], strict=True)]
     return pd.DataFrame(dict(zip(names, [*keys, wide.to_numpy().ravel()], strict=True)), copy=False)

@@ -1,43 +1,49 @@
-"""What Prefect's tracking adds to the case study, against a running server. `make bench` runs this."""
+"""What Prefect's tracking adds to a run, against a running server. `make bench` runs this.
+
+Each run is forced into a store that has a version of the study already, so it has one to compare itself with.
+"""
 
 import os
 import statistics
-import subprocess
-import sys
 import tempfile
 import time
 from pathlib import Path
 
-from supplymix.flows.server import own_server
+from processes import supplymix
 
-PAIRS = 7
+from supplymix.flows.server import own_server
+from support.large import CASE, write_large
+
+PAIRS = {16: 7, 10_000: 5, 100_000: 5, 1_000_000: 3}  # by the number of offers; 16 is the paper's case
 TARGET_SECONDS = 4
 
 
-def seconds(folder, *flags):
-    started = time.perf_counter()
-    command = [sys.executable, "-m", "supplymix", "demo", "--force", *flags]
-    subprocess.run(command, cwd=folder, check=True, capture_output=True)
-    return time.perf_counter() - started
+def measure(study, store, count):
+    def seconds(*flags):
+        time.sleep(2)  # the server finishes recording, and does not slow the next run
+        return supplymix("run", study, "--force", *flags, store=store).seconds
+
+    seconds()
+    pairs = [(seconds("--no-track"), seconds()) for _ in range(PAIRS[count])]
+    plain, added = statistics.median(it for it, _ in pairs), statistics.median(after - it for it, after in pairs)
+    print(
+        f"{count:,} offers: {plain:.1f} s with --no-track; tracking adds {added:.1f} s, a ratio of {1 + added / plain:.2f}",
+        flush=True,
+    )
 
 
 def main():
-    with tempfile.TemporaryDirectory() as folder:
+    print(f"Whole processes, medians of alternating pairs, {os.cpu_count()} cores (target: at most {TARGET_SECONDS} s)")
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
         for name in [name for name in os.environ if name.startswith(("PREFECT_", "SUPPLYMIX_"))]:
             del os.environ[name]
-        os.environ |= {"PREFECT_HOME": folder, "PREFECT_SERVER_ANALYTICS_ENABLED": "false", "DO_NOT_TRACK": "1"}
-        with own_server(Path(folder), port=0) as api:
+        os.environ |= {"PREFECT_HOME": scratch, "PREFECT_SERVER_ANALYTICS_ENABLED": "false", "DO_NOT_TRACK": "1"}
+        with own_server(folder, port=0) as api:
             os.environ["PREFECT_API_URL"] = api
-            seconds(folder)  # the server's first run of a flow is slower than any after it
-            pairs = []
-            for _ in range(PAIRS):
-                time.sleep(2)  # the server finishes recording, and does not slow the baseline
-                pairs.append((seconds(folder, "--no-track"), seconds(folder)))
-    plain, tracked = (statistics.median(times) for times in zip(*pairs, strict=True))
-    print(f"Whole processes, median of {PAIRS} alternating pairs, {os.cpu_count()} cores")
-    print(f"--no-track  {plain:.2f} s")
-    print(f"tracked     {tracked:.2f} s, {tracked / plain:.2f} times the baseline")
-    print(f"added       {tracked - plain:.2f} s (target: at most {TARGET_SECONDS} s)")
+            for count in PAIRS:
+                study = CASE if count == 16 else write_large(folder / str(count), count)
+                measure(study, folder / f"{count}.duckdb", count)
 
 
 if __name__ == "__main__":

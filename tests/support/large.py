@@ -1,6 +1,7 @@
 """A made-up study of any size, shaped like the paper's: 10 offers an item, and its 13 criteria and five experts.
 
-Good suppliers are good at most things and charge for it, so that some aspirations bind and others do not.
+Good suppliers are good at most things and charge for it, so that some aspirations bind and others do not. With
+independent measures, each criterion has a column of random numbers instead: slower to read, and far harder to branch on.
 """
 
 import shutil
@@ -11,7 +12,7 @@ import pandas as pd
 import yaml
 
 CASE = Path(__file__).parents[2] / "data" / "case_study"
-SHAPES = ("offer capacities", "supplier capacities", "integer rules")
+SHAPES = ("offer capacities", "supplier capacities", "integer rules", "independent measures")
 EACH = 10
 TERMS = np.array(["VL", "L", "M", "MH", "H", "VH"])
 OF_OFFERS = ("demand_flexibility", "recycling", "eco_materials")
@@ -55,12 +56,17 @@ def large_tables(count, shape=SHAPES[0], seed=0):
         suppliers["total_capacity"] = _whole(even_share * rng.uniform(1.2, 3, names))
     if shape == "integer rules":
         offers["min_order"] = _whole(needed * rng.uniform(0.05, 0.2, count))
+    if shape == "independent measures":
+        measures = {name.lower(): rng.random(count).round(6) for name in large_settings()["criteria"]}
+        offers = offers[["supplier", "item", "unit_price", "capacity"]].assign(**measures)
     return {"offers": offers, "demand": demand, "suppliers": suppliers}
 
 
 def large_settings(shape=SHAPES[0], **others):
     criteria = yaml.safe_load((CASE / "study.yaml").read_text())["criteria"]
     del criteria["GRP"]["lower"]
+    if shape == "independent measures":
+        criteria = {name: {"goal": it["goal"], "value": name.lower()} for name, it in criteria.items()}
     rules = [{"name": "two sources", "limit": "suppliers", "per": "item", "min": 2}] * (shape == "integer rules")
     return {"name": "large", "criteria": criteria, "rules": rules} | others
 

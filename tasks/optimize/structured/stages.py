@@ -1,6 +1,6 @@
-"""The lexicographic optimum, cost by cost. Column generation only finds the neighbourhood; it proves nothing.
+"""The lexicographic optimum, cost by cost. A cost is done when every offer sits where the prices of the rows put it.
 
-HiGHS solves exactly over the offers that are near a tie there, and its prices are then held against every offer.
+Column generation comes near that. HiGHS then solves exactly over the offers that are out of place or near a tie.
 """
 
 from collections.abc import Iterable
@@ -22,14 +22,15 @@ NEAR_TIES = 100
 
 
 def is_quicker(program: Program) -> bool:
-    """Rows with one entry for an offer, such as the suppliers' capacities, are easy for HiGHS as they are."""
     if program.demand_rows is None or program.item is None or program.integer.any():
         return False
     rows, offers = len(program.row_lower) - program.demand_rows, int((program.item >= 0).sum())
-    if not rows and offers == len(program.lower):
+    others = len(program.lower) - offers
+    if not rows and not others:
         return True
-    is_large = offers > FEW_OFFERS and program.matrix.nnz > 2 * len(program.lower)
-    return is_large and max(rows, len(program.lower) - offers) <= min(MOST_ROWS, offers / OFFERS_FOR_A_ROW)
+    if rows > 1 and not others and program.matrix.nnz <= 2 * offers:
+        return False  # rows that share no offer, such as the suppliers' capacities, are easy for HiGHS as they are
+    return offers > FEW_OFFERS and max(rows, others) <= min(MOST_ROWS, offers / OFFERS_FOR_A_ROW)
 
 
 def minimise_by_items(program: Program, costs: Iterable[Vector], deadline: float) -> Vector | None:
@@ -39,9 +40,8 @@ def minimise_by_items(program: Program, costs: Iterable[Vector], deadline: float
     if len(face.row_lower):
         # Any plan will do to start from, and that which is good for all rows is seldom far off.
         sizes = face.row_sizes()
-        face.move(
-            face.filler.fill(1 / np.where(sizes > 0, sizes, 1) @ face.of_offers).quantities, np.zeros(len(face.others))
-        )
+        start = face.filler.fill(1 / np.where(sizes > 0, sizes, 1) @ face.of_offers)
+        face.move(start.quantities, np.zeros(len(face.others)))
         if not Master(face, watch).reach_the_rows():
             return None
         # A mix of plans splits most items. Costs that run out before one plan is left must not leave one.
@@ -70,18 +70,18 @@ def _optimum(face: Face, cost: Vector, watch: Watch) -> tuple[Vector, Priced]:
     near = priced = face.price(cost, prices)
     chosen, count = np.zeros(len(face.offers), dtype=bool), NEAR_TIES + len(prices)
     is_in_doubt = face.has_drifted or not master.is_exact
-    while (misplaced := face.misplaced(priced) & ~chosen).any() or (is_in_doubt and not chosen.any()):
+    while (changing := _worst_placed(face, priced, chosen, 4 * count)).any() or (is_in_doubt and not chosen.any()):
         watch.check()
-        chosen |= _worst_placed(face, priced, misplaced, 4 * count) | _nearest_ties(near, count)
+        chosen |= changing | _nearest_ties(near, count)
         prices = _solve_exactly(face, chosen, cost)
         priced, count = face.price(cost, prices), 2 * count
     return prices, priced
 
 
-def _worst_placed(face: Face, priced: Priced, misplaced: Mask, count: int) -> Mask:
-    """In the items that stand to gain most, the offers that would change."""
+def _worst_placed(face: Face, priced: Priced, chosen: Mask, count: int) -> Mask:
+    """In the items that stand to gain most from a change that needs more than the chosen offers, those that change."""
     filler, surplus = face.filler, face.x[face.offers] - priced.best
-    items = np.flatnonzero(filler.by_item(misplaced))
+    items = np.flatnonzero(filler.by_item(face.misplaced(priced)) * filler.by_item((surplus != 0) & ~chosen))
     taken = np.zeros(len(filler.starts), dtype=bool)
     taken[items[np.argsort(-filler.by_item(priced.dearer * surplus)[items], kind="stable")[:count]]] = True
     return np.asarray(filler.by_offer(taken) & ((surplus != 0) | (priced.last == np.arange(len(surplus)))))

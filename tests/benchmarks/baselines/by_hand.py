@@ -17,7 +17,7 @@ TRAPEZOIDS = {
     "H": (0.65, 0.75, 0.85, 0.9),
     "VH": (0.75, 0.9, 1, 1),
 }
-SLACK = 1e-10  # by which a stage's optimum is eased when the next stage holds it
+SLACK = 1e-13  # by which a stage's optimum is eased when the next stage holds it
 
 
 class Study:
@@ -57,6 +57,8 @@ class Study:
 
 
 def _measure(offers, criterion):
+    if "value" in criterion:
+        return offers[criterion["value"]]
     if "ratio" in criterion:
         return offers[criterion["ratio"][0]] / offers[criterion["ratio"][1]]
     if "share" in criterion:

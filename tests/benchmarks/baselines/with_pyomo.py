@@ -1,9 +1,12 @@
 """The method as a plain Pyomo script, with one model and one solver for every solve. Usage: with_pyomo.py STUDY"""
 
+import logging
+
 import numpy as np
 import pyomo.environ as pyo
 from by_hand import SLACK, Study
 
+logging.getLogger("pyomo").setLevel(logging.ERROR)
 study = Study()
 offers, criteria = range(len(study.offers)), range(len(study.weights))
 of_item, of_supplier = (study.offers.groupby(it).indices for it in (study.item, study.supplier))
