@@ -74,6 +74,8 @@ class Prices:
         return Valuation(measure, per_price, declared.value == SPEND)
 
     def breaks_change(self, quantities: Vector) -> Vector:
+        if not len(self.market.breaks):
+            return np.zeros(len(quantities))
         tiers = self.tiers.assign(quantity=quantities[self.tiers["offer"]])
         reached = tiers[tiers["quantity"] >= tiers["start"] * (1 - 1e-11)].drop_duplicates("offer", keep="last")
         change = np.zeros(len(quantities))

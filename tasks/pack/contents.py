@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from supplymix.schemas.digits import to_digits
 from supplymix.schemas.handoffs import Limits
 from supplymix.schemas.prices import Prices
 from supplymix.schemas.result import Result
@@ -43,18 +44,22 @@ class Pack:
     def experts(self) -> pd.DataFrame:
         return terms_by_expert(self.case.inputs.tables.get("priorities"), list(self.case.study.criteria))
 
+    @cached_property
+    def _prices(self) -> Prices:
+        return Prices(self.case.study, self.case.market)
+
     def costed(self, plan: pd.DataFrame) -> pd.DataFrame:
         """Each line's spend in its parts: quantity × (unit_price + transport_cost) + fixed_cost."""
-        prices = Prices(self.case.study, self.case.market)
-        lines = self.case.market.offers.merge(plan[[*_PAIR, "quantity"]], "left", _PAIR).fillna({"quantity": 0})
-        quantities = lines["quantity"].to_numpy()
-        lines = lines.assign(
-            transport_cost=lines["unit_spend"] - lines["unit_price"],
-            unit_price=lines["unit_price"] + prices.breaks_change(quantities) / lines["quantity"],
-            fixed_cost=prices.fixed + prices.supplier_costs(quantities),
-        )[quantities > 0]
-        figures = ["unit_price", "transport_cost", "fixed_cost"]
-        lines = lines[[*_PAIR, "quantity"]].join(lines[figures].map(lambda it: float(f"{it:.12g}")))
+        prices, market = self._prices, self.case.market
+        quantities = np.bincount(market.positions(plan), plan["quantity"], len(market.offers)).astype(float)
+        won = np.flatnonzero(quantities)
+        offers = market.offers.take(won)
+        lines = offers[_PAIR].assign(
+            quantity=quantities[won],
+            unit_price=to_digits(offers["unit_price"] + prices.breaks_change(quantities)[won] / quantities[won], 12),
+            transport_cost=to_digits(offers["unit_spend"] - offers["unit_price"], 12),
+            fixed_cost=to_digits((prices.fixed + prices.supplier_costs(quantities))[won], 12),
+        )
         return lines.assign(
             spend=lines["quantity"] * (lines["unit_price"] + lines["transport_cost"]) + lines["fixed_cost"]
         )

@@ -33,7 +33,7 @@ class Case:
     def values_of(self, parts: np.ndarray) -> "pd.Series[float]":
         """Σ measure × quantity over the award, with each order line multiplied by its part."""
         award = self.result.allocation
-        lines = self.market.measures.reindex(pd.MultiIndex.from_frame(award[["supplier", "item"]]))
+        lines = self.market.measures.take(self.market.positions(award))
         return lines.mul(award["quantity"].to_numpy() * parts, axis=0).sum()
 
     def yardstick(self, scale: PerCriterion = 1.0, shift: PerCriterion = 0.0) -> Payoff:

@@ -19,7 +19,7 @@ SIZES[INTEGER] = (1_000,)
 TARGETS = {(PLAIN, 100_000): (5, 15), (INDEPENDENT, 100_000): (5, 15), (CAPACITIES, 100_000): (1.5, 4)}
 SCRIPTS = [Path(__file__).parent / "baselines" / f"with_{it}.py" for it in ("scipy", "pyomo")]
 # In the objective, which runs from −3 to 3. Integer searches end within a gap, and their bounds differ by it.
-AGREE, AGREE_IN_INTEGERS = 1e-5, 1e-3
+AGREE, AGREE_IN_INTEGERS = 1e-6, 1e-3
 
 
 def ours(study, *flags):

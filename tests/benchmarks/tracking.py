@@ -26,10 +26,7 @@ def measure(study, store, count):
     seconds()
     pairs = [(seconds("--no-track"), seconds()) for _ in range(PAIRS[count])]
     plain, added = statistics.median(it for it, _ in pairs), statistics.median(after - it for it, after in pairs)
-    print(
-        f"{count:,} offers: {plain:.1f} s with --no-track; tracking adds {added:.1f} s, a ratio of {1 + added / plain:.2f}",
-        flush=True,
-    )
+    print(f"{count:,} offers: {plain:.1f} s untracked, {added:.1f} s more tracked ({1 + added / plain:.2f} times)")
 
 
 def main():

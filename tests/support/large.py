@@ -1,7 +1,7 @@
 """A made-up study of any size, shaped like the paper's: 10 offers an item, and its 13 criteria and five experts.
 
-Good suppliers are good at most things and charge for it, so that some aspirations bind and others do not. With
-independent measures, each criterion has a column of random numbers instead: slower to read, and far harder to branch on.
+Good suppliers are good at most things and charge for it, so that some aspirations bind and others do not.
+With independent measures, each criterion has a column of random numbers: slower to read, and harder to branch on.
 """
 
 import shutil

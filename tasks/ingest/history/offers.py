@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import pandas as pd
 
+from supplymix.schemas.digits import to_digits
 from supplymix.schemas.handoffs import Tally
 from supplymix.schemas.inputs import CAPACITY, CURRENT, PAID, PARTS_OF_A_WHOLE, PRICE
 from supplymix.schemas.sources import TableSource
@@ -52,7 +53,7 @@ def apply_history(deliveries: Deliveries, tables: dict[str, Table], derive_deman
         **{CURRENT: kept["units_received"], PAID: kept["item"].map(_paid(delivered[~thin]))}
     )
     if history.capacity_factor:
-        kept[CAPACITY] = (history.capacity_factor * kept["units_received"]).map(lambda it: float(f"{it:.15g}"))
+        kept[CAPACITY] = to_digits(history.capacity_factor * kept["units_received"], 15)
     tables["offers"] = _merged(stated, kept, findings) if stated else _made("offers", deliveries.label, kept)
     if derive_demand:
         demand = kept.groupby("item")["units_received"].agg(lambda it: float(f"{math.fsum(it):.15g}"))
@@ -63,7 +64,7 @@ def apply_history(deliveries: Deliveries, tables: dict[str, Table], derive_deman
 def _paid(delivered: pd.DataFrame) -> "pd.Series[float]":
     """Each item's average price, also from suppliers that no longer offer it."""
     sums = delivered.assign(worth=delivered[PRICE] * delivered["units_received"]).groupby("item").sum(numeric_only=True)
-    return (sums["worth"] / sums["units_received"]).map(lambda it: float(f"{it:.15g}"))
+    return pd.Series(to_digits(sums["worth"] / sums["units_received"], 15), sums.index)
 
 
 def _weight_left_out(delivered: pd.DataFrame, offered: "pd.Series[bool]", thin: "pd.Series[bool]") -> Iterator[str]:
