@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import replace
@@ -28,7 +28,7 @@ from supplymix.tasks.measures import derive_measures
 from supplymix.tasks.optimize.payoff import best_plan, find_bounds
 from supplymix.tasks.optimize.problem import build_problem
 from supplymix.tasks.optimize.solve import solve
-from supplymix.tasks.optimize.waiting import Progress, stopping_searches
+from supplymix.tasks.optimize.waiting import gathered, stopping_searches
 from supplymix.tasks.rule_costs import Base, solve_without, with_rule_costs
 from supplymix.tasks.store.access import check_destination
 from supplymix.tasks.store.write import reuse_version, save_version
@@ -63,15 +63,6 @@ class Runner:
     def fan_out(self, stage: Callable[[Shared, Key], Out], shared: Shared, keys: Sequence[Key]) -> list[Out]:
         with ThreadPoolExecutor(THREADS) as pool, stopping_searches():
             return gathered(pool.map(partial(stage, shared), keys), len(keys))
-
-
-def gathered(results: Iterable[Out], count: int) -> list[Out]:
-    """A fan-out's results as they come, with a word on how far it is if that takes long."""
-    done, progress = [], Progress()
-    for result in results:
-        done.append(result)
-        progress.tell("%s of %s done", len(done), counted(count, "task"))
-    return done
 
 
 @contextmanager

@@ -15,11 +15,11 @@ from prefect.runtime import deployment, flow_run
 from prefect.task_runners import ThreadPoolTaskRunner
 from prefect.utilities.annotations import opaque
 
-from supplymix.flows.pipeline import Key, Out, P, Runner, Shared, gathered
+from supplymix.flows.pipeline import Key, Out, P, Runner, Shared
 from supplymix.schemas.errors import Fault, InputError, SupplymixError
 from supplymix.schemas.handoffs import THREADS
 from supplymix.tasks.ingest.locate import Source, study_name
-from supplymix.tasks.optimize.waiting import stopping_searches
+from supplymix.tasks.optimize.waiting import gathered, stopping_searches
 from supplymix.tasks.prefect_tasks import TASKS, Sealed
 from supplymix.tasks.report.prefect_artifacts import publish_failure
 

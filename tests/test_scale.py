@@ -21,7 +21,7 @@ from supplymix.tasks.pack import output
 from supplymix.tasks.report.differences import change_view
 from support.large import SHAPES, write_large
 from support.reference import Made, Reference
-from support.studies import CASE, ROOT, cli, cli_json, column, edit
+from support.studies import CASE, COST, ROOT, cli, cli_json, column, edit, frame
 
 
 def badly_scaled(items, seed):
@@ -40,9 +40,10 @@ def badly_scaled(items, seed):
     return Made(criteria, offers.reset_index(drop=True), demand)
 
 
-def test_on_badly_scaled_data_the_cheapest_plan_is_exact_down_to_the_smallest_item():
+@pytest.mark.parametrize("solver", ["auto", "general"])
+def test_on_badly_scaled_data_the_cheapest_plan_is_exact_down_to_the_smallest_item(solver):
     made = badly_scaled(2_500, seed=0)
-    result = evaluate(**made.arguments() | {"study": {"criteria": {"cost": {"goal": "min", "value": "spend"}}}})
+    result = evaluate(**made.arguments() | {"study": {"criteria": {"cost": COST}, "solver": solver}})
     left, expected = dict(zip(made.demand["item"], made.demand["quantity"], strict=True)), {}
     for it in made.offers.sort_values("unit_price").itertuples():
         if quantity := min(left[it.item], it.capacity):
@@ -55,10 +56,21 @@ def test_on_badly_scaled_data_the_cheapest_plan_is_exact_down_to_the_smallest_it
     )
 
 
-@pytest.mark.parametrize(("seed", "quantities"), [(0, "continuous"), (1, "continuous"), (2, "whole")])
-def test_on_badly_scaled_data_bounds_and_optimum_are_scipys(seed, quantities):
+@pytest.mark.parametrize("solver", ["auto", "general"])
+def test_a_stand_in_price_does_not_hide_the_real_ones(solver):
+    offers = frame("supplier,item,unit_price,green\nA,Disc,1e15,1\nB,Disc,1,2\nC,Disc,2,4")
+    criteria = {"cost": COST | {"weight": 1}, "green": {"goal": "max", "value": "green", "weight": 1}}
+    result = evaluate({"criteria": criteria, "solver": solver}, offers=offers, demand=frame("item,quantity\nDisc,10"))
+    assert (column(result, "lower")["cost"], column(result, "upper")["cost"], result.spend) == (10, 20, 15)
+
+
+@pytest.mark.parametrize(
+    ("seed", "quantities", "solver"),
+    [(0, "continuous", "auto"), (1, "continuous", "auto"), (2, "whole", "auto"), (0, "continuous", "general")],
+)
+def test_on_badly_scaled_data_bounds_and_optimum_are_scipys(seed, quantities, solver):
     made = badly_scaled(250, seed)
-    result, reference = evaluate(**made.arguments(quantities=quantities)), Reference(made)
+    result, reference = evaluate(**made.arguments(quantities=quantities, solver=solver)), Reference(made)
     assert list(column(result, "lower").values()) == pytest.approx(reference.lower, rel=1e-12)
     assert list(column(result, "upper").values()) == pytest.approx(reference.upper, rel=1e-12)
     assert reference.objectives(reference.quantities(result)) == pytest.approx(reference.optimum(), abs=1e-6)

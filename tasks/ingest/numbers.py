@@ -71,7 +71,10 @@ def parse_numbers(
     texts = {it: raw.cells[it].map(as_number) if raw.typed and it not in bare else raw.cells[it] for it in columns}
     readings = {name: _readings(cells) for name, cells in texts.items() if name not in bare}
     votes = _votes(reading for column in readings.values() for reading in column.values())
-    mark = raw.decimal or _most_shown(sum((it.votes for it in bare.values()), votes))
+    votes = sum((it.votes for it in bare.values()), votes)
+    if len(votes) > 1 and not raw.decimal:  # some cells are at fault; a value that repeats must not decide which
+        votes = _votes(it for name in columns for it in _readings(raw.cells[name].map(as_number)).values())
+    mark = raw.decimal or _most_shown(votes)
     parsed, signs = {}, {}
     for name, cells in texts.items():
         if name in bare and bare[name].mark in (None, mark or ("." if raw.point_is_safe else None)):

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -17,9 +17,10 @@ from supplymix.tasks.optimize.waiting import GRACE_SECONDS, run
 _Status = highspy.HighsModelStatus
 INFEASIBLE = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible)
 
-# With the largest cost at 1e4 and a tolerance of 1e-9, offers that differ by 1e-13 of it are still told apart.
+# With the largest cost at 1e4 and a tolerance of 1e-9, one solve tells apart offers that differ by 1e-13 of it.
 LARGEST_COST = 1e4
 _TOLERANCE = 1e-9
+_MOST_REFINEMENTS = 2
 _OPTIONS = {
     "output_flag": False,
     "threads": 1,  # must be one value throughout a process
@@ -63,7 +64,7 @@ def minimise(
     if lenient:
         solver.be_lenient()
     x = None
-    for cost in costs:
+    for cost in solver.with_what_was_too_small(costs):
         if x is not None and not cost[solver.lower < solver.upper].any():
             continue
         scaled, _ = solver.set_cost(cost)
@@ -186,7 +187,7 @@ class Scaled:
         lp.row_lower_, lp.row_upper_ = self.row_lower, self.row_upper
         lp.a_matrix_.start_, lp.a_matrix_.index_ = self.matrix.indptr, self.matrix.indices
         lp.a_matrix_.value_ = self.matrix.data
-        self.highs = new_highs()
+        self.highs, self._unseen = new_highs(), np.zeros(len(self.unit))
         if self.highs.passModel(lp) == highspy.HighsStatus.kError:
             raise SolverError("it refused the model")
 
@@ -195,6 +196,15 @@ class Scaled:
         factor = LARGEST_COST / (np.abs(scaled).max() or 1.0)
         self.highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), scaled * factor)
         return scaled * factor, factor
+
+    def with_what_was_too_small(self, costs: Iterable[Vector]) -> Iterator[Vector]:
+        """Beside a stand-in price of 1e12, HiGHS takes all real prices for equal. They get a solve of their own."""
+        for cost in costs:
+            yield cost
+            for _ in range(_MOST_REFINEMENTS):
+                unseen, self._unseen = self._unseen, np.zeros(len(cost))
+                if unseen.any():
+                    yield unseen / self.unit
 
     def run(self) -> highspy.HighsModelStatus:
         run(self.highs)
@@ -222,6 +232,11 @@ class Scaled:
         self.highs.changeColsBounds(len(columns), columns, self.lower[columns], self.upper[columns])
         for row in rows.tolist():
             self.highs.changeRowBounds(row, self.row_lower[row], self.row_upper[row])
+
+        prices = np.where(row_prices > _TOLERANCE, solution.row_dual, 0.0)
+        rest = cost - prices @ self.matrix
+        is_real = np.abs(rest) > 1e-6 * (np.abs(cost) + np.abs(prices) @ sizes)
+        self._unseen = np.where(is_real & (self.lower < self.upper), rest, 0.0)
 
         basis = self.highs.getBasis()
         free = [(basis.col_status, self.lower < self.upper), (basis.row_status, self.row_lower < self.row_upper)]

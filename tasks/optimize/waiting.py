@@ -4,14 +4,17 @@ import logging
 import math
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from typing import TypeVar
 
 import highspy
 
 from supplymix.schemas.errors import OutOfTimeError
 
 log = logging.getLogger(__name__)
+
+Result = TypeVar("Result")
 
 PROGRESS_SECONDS = 5
 # An LP has no plan to give until its end, so one that starts late still gets this long.
@@ -52,6 +55,15 @@ class Progress:
         if time.time() > max(self.started, Progress._last) + self._every:
             Progress._last = time.time()
             log.info(message, *figures)
+
+
+def gathered(results: Iterable[Result], count: int) -> list[Result]:
+    """A fan-out's results as they come, with a word on how far it is if that takes long."""
+    done, progress = [], Progress()
+    for result in results:
+        done.append(result)
+        progress.tell("%s of %s done", len(done), count)
+    return done
 
 
 class Watch:

@@ -16,7 +16,7 @@ from supplymix.schemas.prices import Prices
 from supplymix.schemas.result import Result
 from supplymix.schemas.wording import counted
 from supplymix.tasks import duck
-from supplymix.tasks.optimize.waiting import stopping_searches
+from supplymix.tasks.optimize.waiting import gathered, stopping_searches
 from supplymix.tasks.store.access import open_store
 from supplymix.tasks.store.analyses import read_analyses
 from supplymix.tasks.store.read import read_payoff_plans, read_version
@@ -115,7 +115,7 @@ def with_winning_prices(pack: Pack, count: int, seconds: float) -> Pack:
     if offers := lost.index[lost["unit_price"] > 0][:count].tolist():
         log.info("Finding the price at which each of %s would win", counted(len(offers), "offer"))
     with ThreadPoolExecutor(2) as pool, stopping_searches():
-        found = list(pool.map(partial(winning_price, case), offers))
+        found = gathered(pool.map(partial(winning_price, case), offers), len(offers))
     for offer, it in zip(offers, found, strict=True):
         if it:
             lost.loc[offer, "verdict"] = "no price" if it.wins_at is None else "wins"

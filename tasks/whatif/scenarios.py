@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from supplymix.schemas.digits import to_digits
 from supplymix.schemas.errors import SupplymixError
 from supplymix.schemas.inputs import CAPACITY, PRICE
 from supplymix.schemas.problem import Problem
@@ -118,9 +119,7 @@ def _tables(given: Tables, scenario: Scenario) -> dict[str, pd.DataFrame]:
         first = next(it for it in holders if it[0] in tables and column in tables[it[0]].select_dtypes(float))
         for name, keys in [first, *[("price_breaks", _PAIR)] * (column == PRICE and "price_breaks" in tables)]:
             rows = pd.MultiIndex.from_frame(tables[name][keys]).isin(pd.MultiIndex.from_frame(offers[keys][chosen]))
-            tables[name].loc[rows, column] = (tables[name][column][rows] * scaling.by).map(
-                lambda it: float(f"{it:.14g}")
-            )
+            tables[name].loc[rows, column] = to_digits(tables[name][column][rows] * scaling.by, 14)
     for name, values in scenario.exclude.items():
         excluded = matching(attributes(given["offers"], given, [name])[name], values)
         offers[CAPACITY] = offers.get(CAPACITY, pd.Series(index=offers.index, dtype=float)).mask(excluded, 0.0)

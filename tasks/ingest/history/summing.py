@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from supplymix.schemas.digits import to_digits
 from supplymix.schemas.inputs import DELIVERY_MONEY
 from supplymix.schemas.names import folded, tidy
 from supplymix.schemas.sources import History
@@ -82,7 +83,7 @@ def sum_by_offer(
         WHERE {_USED} GROUP BY 1, 2 ORDER BY 2, 1
     """).df()
     figures = delivered.columns[2:]
-    delivered[figures] = delivered[figures].astype(float).map(lambda it: float(f"{it:.15g}"))
+    delivered[figures] = to_digits(delivered[figures], 15)
     return Sums(
         DELIVERED.validate(delivered.astype({"supplier": "str", "item": "str"})),
         Counter(dict(fates)),
