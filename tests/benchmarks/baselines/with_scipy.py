@@ -29,10 +29,17 @@ bounds = np.column_stack([np.zeros(width), np.append(study.most, np.ones(width -
 
 def maximise(first, then, rows, limits, demand, bounds):
     """The best by `then` among the best by `first`."""
+    first, then, needed = 1e3 * first / np.abs(first).max(), 1e3 * then / np.abs(then).max(), study.demand["quantity"]
     integer = (np.arange(len(first)) >= count) & (np.arange(len(first)) < width)
-    fixed = {"A_eq": demand, "b_eq": study.demand["quantity"], "bounds": bounds, "integrality": integer}
-    best = linprog(-first, rows, limits, **fixed).fun
-    return linprog(-then, sparse.vstack([rows, -first[None]]), np.append(limits, best + SLACK * abs(best)), **fixed).x
+    best = linprog(-first, rows, limits, demand, needed, bounds, integrality=integer)
+    if is_integer:
+        held = sparse.vstack([rows, -first[None]]), np.append(limits, best.fun + SLACK * abs(best.fun))
+        return linprog(-then, *held, demand, needed, bounds, integrality=integer).x
+    # In an LP it is several times quicker to fix all that has a price than to add a row for the optimum.
+    fixed, tight = np.abs(best.lower.marginals + best.upper.marginals) > 1e-9, np.abs(best.ineqlin.marginals) > 1e-9
+    rows, bounds = sparse.csr_array(rows), np.where(fixed[:, None], best.x[:, None], bounds)
+    equations = sparse.vstack([demand, rows[tight]]), np.append(needed, limits[tight])
+    return linprog(-then, rows[~tight], limits[~tight], *equations, bounds).x
 
 
 def padded(costs):
