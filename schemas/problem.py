@@ -109,10 +109,13 @@ class Problem(tables.Guarded):
 
     def values(self, plan: pd.DataFrame) -> "pd.Series[float]":
         """Z = Σ measure × quantity, with price breaks and fixed costs, for every criterion."""
-        measures = self.market.measures.take(self.market.positions(plan))
-        values = measures.mul(plan["quantity"].to_numpy(), axis=0).sum(skipna=False)
+        return self.values_at(self.quantities(plan))
+
+    def values_at(self, x: Vector) -> "pd.Series[float]":
+        quantities = x[: len(self.item_demand)]
+        won = np.flatnonzero(quantities > 0)
+        values = self.market.measures.take(won).mul(quantities[won], axis=0).sum(skipna=False)
         if not self.prices.are_plain:
-            quantities = self.quantities(plan)
             for name in self.study.criteria:
                 valuation = self.prices.valuation(name)
                 values[name] += self.prices.extras(valuation, quantities).sum()

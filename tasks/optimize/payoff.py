@@ -30,7 +30,7 @@ def best_plan(problem: Problem, criterion: str) -> Best:
 
 def find_bounds(problem: Problem, best: dict[str, Best]) -> Payoff:
     plans = {name: it.plan for name, it in best.items()}
-    matrix = pd.DataFrame({name: problem.values(plan) for name, plan in plans.items()})
+    matrix = pd.DataFrame({name: problem.values_at(it.columns) for name, it in best.items()})
     matrix = matrix.loc[problem.graded].rename_axis("criterion")
     seen = {name: matrix.T[name].tolist() for name in problem.graded}
     extreme = [it for it in seen if problem.study.bounds_from == "extremes" or _equal(min(seen[it]), max(seen[it]))]
@@ -39,7 +39,7 @@ def find_bounds(problem: Problem, best: dict[str, Best]) -> Payoff:
         solves.append(
             (name, _solve(problem, name, [-problem.loss[name]], problem.limits.share(1 / (len(extreme) - n))))
         )
-        seen[name].append(problem.values(solves[-1][1].plan)[name])
+        seen[name].append(problem.values_at(solves[-1][1].columns)[name])
     for name in problem.graded:
         lower, upper = min(seen[name]), max(seen[name])
         criterion = problem.study.criteria[name]
