@@ -10,7 +10,7 @@ import pandera.pandas as pa
 from supplymix.schemas import tables
 
 # Offers. Above this, a tracked run leaves its page and the list of changed inputs to `report` and `diff`.
-LARGE_STUDY = 10_000
+LARGE_STUDY = 5_000
 
 
 @dataclass(frozen=True)

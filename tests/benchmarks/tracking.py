@@ -14,7 +14,7 @@ from processes import supplymix
 from supplymix.flows.server import own_server
 from support.large import CASE, write_large
 
-PAIRS = {16: 7, 10_000: 5, 100_000: 5, 1_000_000: 3}  # by the number of offers; 16 is the paper's case
+PAIRS = {16: 7, 5_000: 5, 100_000: 5, 1_000_000: 3}  # by offers: the paper's case, the most with a page, more
 TARGET_SECONDS = 4
 
 
