@@ -8,8 +8,9 @@ import pandas as pd
 import pytest
 
 from supplymix import evaluate
+from supplymix.tasks.store.access import open_store
 from supplymix.tasks.store.migrations import FORMAT
-from supplymix.tasks.store.read import load_version
+from supplymix.tasks.store.read import read_version
 from support.studies import CASE, COST, ROOT, STARTER, cli_json, contents, query, write_study
 
 STORE = Path("supplymix.duckdb")
@@ -28,7 +29,8 @@ def empty_study():
 @pytest.mark.parametrize("study", [lambda: CASE, sparse_study, empty_study])
 def test_a_version_reads_back_as_it_was_computed(study):
     fresh = evaluate(study(), store=STORE)
-    stored = load_version(STORE, 1)
+    with open_store(STORE) as connection:
+        stored = read_version(connection, STORE, 1)
     for field in fields(fresh):
         one, other = getattr(fresh, field.name), getattr(stored, field.name)
         if isinstance(one, pd.DataFrame):
