@@ -62,7 +62,10 @@ def test_compare_finds_the_pay_off_once_and_fans_out_the_methods(site):
     assert "| Caliper | Cedar Precision | 2,500 |" in artifacts["starter-comparison-plans"]
 
 
-def test_the_lps_are_inside_the_solver_at_the_same_time(site):
+def test_the_lps_are_inside_the_solver_at_the_same_time(site, tmp_path):
+    study = copy_study(STARTER, tmp_path / "general")  # the structured path would sort, and not call HiGHS
+    with (study / "study.yaml").open("a") as settings:
+        settings.write("solver: general\n")
     script = f"""
 import threading, highspy
 from supplymix.flows.evaluate_flow import evaluate_study
@@ -72,7 +75,7 @@ def run_in_company(highs):
         met.append(meeting.wait(timeout=30))
     return run(highs)
 highspy.Highs.run = run_in_company
-evaluate_study({str(STARTER)!r}, "company.duckdb")
+evaluate_study({str(study)!r}, "company.duckdb")
 print(sorted(met))
 """
     assert site.python("-c", script, PREFECT_API_URL=site.api)[0] == "[0, 1]\n"
