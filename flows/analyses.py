@@ -8,17 +8,17 @@ from typing import Any
 from supplymix.flows.pipeline import Runner, snapshot_of, version_of
 from supplymix.schemas.errors import Fault, InputError
 from supplymix.schemas.handoffs import Limits
-from supplymix.schemas.wording import counted
+from supplymix.schemas.text import counted
+from supplymix.tasks.analysis.firmness import stress_document
+from supplymix.tasks.analysis.resolve import load_case
+from supplymix.tasks.analysis.scenarios import WhatIfs, try_scenario
+from supplymix.tasks.analysis.supplier_loss import lose_supplier
+from supplymix.tasks.analysis.weight_sensitivity import Opinions, drawn, solve_opinions, without_each_expert
 from supplymix.tasks.ingest.locate import Source
-from supplymix.tasks.optimize.problem import build_problem
 from supplymix.tasks.report.analyses import scenarios_document
+from supplymix.tasks.solve.build import build_problem
 from supplymix.tasks.store.access import check_destination
 from supplymix.tasks.store.analyses import save_analysis
-from supplymix.tasks.whatif.case import load_case
-from supplymix.tasks.whatif.firmness import stress_document
-from supplymix.tasks.whatif.losses import lose_supplier
-from supplymix.tasks.whatif.opinions import Opinions, drawn, solve_opinions, without_each_expert
-from supplymix.tasks.whatif.scenarios import WhatIfs, try_scenario
 
 log = logging.getLogger(__name__)
 

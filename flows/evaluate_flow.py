@@ -8,15 +8,15 @@ from typing import Annotated
 from prefect import flow
 from pydantic import Field
 
+from supplymix.flows.orchestration.artifacts import publish_result
+from supplymix.flows.orchestration.runner import name_the_run, scheduled_day, task_runner, tracked
 from supplymix.flows.pipeline import run_study
-from supplymix.flows.prefect_runner import name_the_run, scheduled_day, task_runner, tracked
 from supplymix.schemas.errors import SupplymixError
-from supplymix.schemas.result import Result
+from supplymix.schemas.results import Result
 from supplymix.schemas.study import MethodName
-from supplymix.tasks.changes import change_since_baseline
+from supplymix.tasks.analysis.diff import change_since_baseline
 from supplymix.tasks.ingest.locate import Source
-from supplymix.tasks.pack.output import keep_page
-from supplymix.tasks.report.prefect_artifacts import publish_result
+from supplymix.tasks.report.files import keep_page
 
 
 @flow(name="supplymix", task_runner=task_runner(), persist_result=False, retries=0)

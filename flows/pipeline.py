@@ -13,28 +13,28 @@ from typing import ParamSpec, TypeVar
 
 from supplymix.schemas.errors import TransientError
 from supplymix.schemas.handoffs import THREADS, Limits, Payoff, Snapshot
-from supplymix.schemas.problem import Problem
-from supplymix.schemas.result import Result
+from supplymix.schemas.results import Result
 from supplymix.schemas.study import MethodName
+from supplymix.schemas.text import counted
 from supplymix.schemas.verdicts import Appraisal, Comparison
-from supplymix.schemas.wording import counted
-from supplymix.tasks import patience
-from supplymix.tasks.appraisal import appraise
-from supplymix.tasks.grading import grade_solution
+from supplymix.tasks import retry as patience
+from supplymix.tasks.analysis.dominance import appraise
+from supplymix.tasks.analysis.method_comparison import Trial, try_method
+from supplymix.tasks.analysis.rule_costs import Base, solve_without, with_rule_costs
+from supplymix.tasks.context import gathered, stopping_searches
+from supplymix.tasks.evaluate.grading import grade_solution
 from supplymix.tasks.ingest.locate import Source
 from supplymix.tasks.ingest.plan import read_plan
 from supplymix.tasks.ingest.stage import ingest
-from supplymix.tasks.measures import derive_measures
-from supplymix.tasks.optimize.payoff import best_plan, find_bounds
-from supplymix.tasks.optimize.problem import build_problem
-from supplymix.tasks.optimize.solve import solve
-from supplymix.tasks.optimize.waiting import gathered, stopping_searches
-from supplymix.tasks.rule_costs import Base, solve_without, with_rule_costs
+from supplymix.tasks.model.problem import Problem
+from supplymix.tasks.prepare.measures import derive_measures
+from supplymix.tasks.prepare.weights import compute_weights
+from supplymix.tasks.solve.award import solve
+from supplymix.tasks.solve.build import build_problem
+from supplymix.tasks.solve.payoff import best_plan, find_bounds
 from supplymix.tasks.store.access import check_destination
 from supplymix.tasks.store.write import reuse_version, save_version
-from supplymix.tasks.trial import Trial, try_method
 from supplymix.tasks.verify.stage import verify
-from supplymix.tasks.weights import compute_weights
 
 log = logging.getLogger(__name__)
 

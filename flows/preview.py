@@ -5,13 +5,13 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from supplymix.schemas.handoffs import Market, Preview
-from supplymix.schemas.wording import counted, quoted
+from supplymix.schemas.text import counted, quoted
 from supplymix.tasks.ingest.locate import Source
 from supplymix.tasks.ingest.snapshot import unread_columns
 from supplymix.tasks.ingest.stage import ingest
-from supplymix.tasks.measures import derive_measures
-from supplymix.tasks.supply import orderable
-from supplymix.tasks.weights import compute_weights
+from supplymix.tasks.prepare.measures import derive_measures
+from supplymix.tasks.prepare.orderable import orderable
+from supplymix.tasks.prepare.weights import compute_weights
 
 
 def preview(source: Source) -> Preview:

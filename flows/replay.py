@@ -12,20 +12,20 @@ import pandas as pd
 from supplymix.flows.pipeline import Runner, evaluate_snapshot
 from supplymix.schemas.change import CRITERION_FIGURES
 from supplymix.schemas.handoffs import Limits, Snapshot, Solution
-from supplymix.schemas.result import Result
-from supplymix.schemas.wording import amount, listed
-from supplymix.tasks.changes import compare
-from supplymix.tasks.grading import grade_solution
-from supplymix.tasks.measures import derive_measures
-from supplymix.tasks.optimize.problem import compile_problem
+from supplymix.schemas.results import Result
+from supplymix.schemas.text import amount, listed
+from supplymix.tasks.analysis.diff import compare
+from supplymix.tasks.analysis.resolve import snapshot_from, stored_payoff
+from supplymix.tasks.evaluate.grading import grade_solution
+from supplymix.tasks.prepare.measures import derive_measures
+from supplymix.tasks.prepare.weights import compute_weights
 from supplymix.tasks.report.documents import records
 from supplymix.tasks.report.view import money
+from supplymix.tasks.solve.build import compile_problem
 from supplymix.tasks.store.access import open_store
 from supplymix.tasks.store.inputs import read_inputs
 from supplymix.tasks.store.read import CURRENT, HEADLINE, read_payoff_plans, read_version
 from supplymix.tasks.verify.stage import violations
-from supplymix.tasks.weights import compute_weights
-from supplymix.tasks.whatif.case import snapshot_from, stored_payoff
 
 log = logging.getLogger(__name__)
 

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Literal
 import pandas as pd
 import pandera.pandas as pa
 
-from supplymix.schemas.result import Result
+from supplymix.schemas.results import Result
 from supplymix.schemas.tables import Guarded
 
 SIDES = ("before", "after")

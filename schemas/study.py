@@ -10,7 +10,7 @@ from supplymix.schemas.names import column_key
 from supplymix.schemas.rules import Rule
 from supplymix.schemas.scenarios import Scenario
 from supplymix.schemas.sources import History, TableName, TableSource
-from supplymix.schemas.wording import listed
+from supplymix.schemas.text import listed
 
 SPEND = "spend"
 KINDS = ("value", "ratio", "share", "rating")

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from supplymix.schemas.result import Result
+from supplymix.schemas.results import Result
 from supplymix.schemas.study import Study
 
 

@@ -17,7 +17,7 @@ from typing import Any, NoReturn, TextIO
 import click
 
 from supplymix.schemas.errors import InputError, SupplymixError
-from supplymix.schemas.wording import counted, listed
+from supplymix.schemas.text import counted, listed
 from supplymix.tasks.report.terminal import print_view
 from supplymix.tasks.report.view import View, harmless
 

@@ -16,7 +16,7 @@ from supplymix.flows.cli.console import (
     time_limit_option,
     unused,
 )
-from supplymix.schemas.wording import listed
+from supplymix.schemas.text import listed
 from supplymix.tasks.report.view import View
 
 
@@ -31,8 +31,8 @@ def scenarios(
 ) -> None:
     """Solve the scenarios of STUDY beside its base, and store them with its version."""
     from supplymix.flows.analyses import run_scenarios
+    from supplymix.flows.orchestration.tracking import tracking
     from supplymix.flows.pipeline import Runner
-    from supplymix.flows.tracking import tracking
     from supplymix.tasks.ingest.locate import Source
     from supplymix.tasks.report.analyses import scenarios_view
 
@@ -40,7 +40,7 @@ def scenarios(
         document = run_scenarios(Runner(), Source(study, as_of=as_of), store, time_limit)
     else:
         with tracking():
-            from supplymix.flows.analysis_flows import study_scenarios
+            from supplymix.flows.orchestration.analysis_flows import study_scenarios
 
             document = study_scenarios(str(study.absolute()), str(store.absolute()), time_limit, as_of)
     emit(as_json, lambda: document, lambda: scenarios_view(document))
@@ -82,8 +82,8 @@ def stress(
 ) -> None:
     """Tell how firm STUDY's award is: under other weights, and without each supplier."""
     from supplymix.flows.analyses import run_stress
+    from supplymix.flows.orchestration.tracking import tracking
     from supplymix.flows.pipeline import Runner
-    from supplymix.flows.tracking import tracking
     from supplymix.tasks.ingest.locate import Source
     from supplymix.tasks.report.analyses import stress_view
 
@@ -91,7 +91,7 @@ def stress(
         document = run_stress(Runner(), Source(study, as_of=as_of), store, draws, seed, time_limit)
     else:
         with tracking():
-            from supplymix.flows.analysis_flows import stress_study
+            from supplymix.flows.orchestration.analysis_flows import stress_study
 
             document = stress_study(str(study.absolute()), str(store.absolute()), draws, seed, time_limit, as_of)
     emit(as_json, lambda: document, lambda: stress_view(document, None if everything else 10))
@@ -118,9 +118,9 @@ def report(
     as_json: bool, version: int | None, why_not: int, time_limit: float, store: Path, **named: Path | None
 ) -> None:
     """Write the decision pack for version V, or the latest."""
-    from supplymix.tasks.pack.contents import load_pack, with_winning_prices
-    from supplymix.tasks.pack.output import check_paths, write_pack
+    from supplymix.tasks.report.contents import load_pack, with_winning_prices
     from supplymix.tasks.report.documents import records
+    from supplymix.tasks.report.files import check_paths, write_pack
 
     pack = load_pack(store, version)
     result = pack.case.result

@@ -26,8 +26,8 @@ def compare(
     no_track: bool,
 ) -> None:
     """Solve STUDY with every method and show them side by side. Stores nothing."""
+    from supplymix.flows.orchestration.tracking import tracking
     from supplymix.flows.pipeline import Runner, compare_methods
-    from supplymix.flows.tracking import tracking
     from supplymix.schemas.study import METHOD_NAMES, method_named
     from supplymix.tasks.ingest.locate import Source
     from supplymix.tasks.report.documents import comparison_document
@@ -38,7 +38,7 @@ def compare(
         comparison = compare_methods(Runner(), Source(study, as_of=as_of), names, time_limit)
     else:
         with tracking():
-            from supplymix.flows.compare_flow import compare_study
+            from supplymix.flows.orchestration.compare_flow import compare_study
 
             comparison = compare_study(str(study.absolute()), names, time_limit, as_of)
     emit(

@@ -30,7 +30,7 @@ def serve(
     **parameters: float | None,
 ) -> None:
     """Start Prefect's UI and evaluate STUDY on a schedule, until Ctrl-C."""
-    from supplymix.flows.serve import Serving, serve_study
+    from supplymix.flows.orchestration.serve import Serving, serve_study
 
     def announce(serving: Serving) -> None:
         when = f"Runs on '{cron}' ({serving['timezone']})" if cron else "Runs when you ask in the UI"

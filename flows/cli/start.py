@@ -8,7 +8,7 @@ import click
 
 from supplymix.flows.cli.console import PATH, command, emit
 from supplymix.schemas.errors import Fault, InputError
-from supplymix.schemas.wording import listed
+from supplymix.schemas.text import listed
 from supplymix.tasks.report.view import Grid, View
 
 
@@ -18,14 +18,14 @@ from supplymix.tasks.report.view import Grid, View
 @click.option("--from", "export", type=PATH, metavar="FILE", help="Draft study.yaml for this export of yours.")
 def init(as_json: bool, folder: Path, excel: bool, export: Path | None) -> None:
     """Write a small commented study to DIR, which runs as it is."""
-    from supplymix.tasks.scaffold import starter
+    from supplymix.tasks.ingest.scaffold import starter
 
     if excel and export:
         raise click.UsageError("--from reads your own file, so there is no workbook for --excel to write.")
     more: dict[str, Any] = {}
     lead, grids = ["The data is made up. Put yours in its place; study.yaml says what each table holds."], []
     if export:
-        from supplymix.tasks.scaffold.from_export import draft_study
+        from supplymix.tasks.ingest.scaffold.from_export import draft_study
 
         draft = draft_study(export, folder)
         files = {"study.yaml": draft.text.encode()}

@@ -24,7 +24,7 @@ from supplymix.schemas.errors import TransientError
 from supplymix.tasks.report.view import View
 
 if TYPE_CHECKING:
-    from supplymix.schemas.result import Result
+    from supplymix.schemas.results import Result
 
 
 def _shipped(name: str) -> Path:
@@ -103,7 +103,7 @@ def _run(
     if no_track:
         result = run_study(Runner(), Source(study, method=name, as_of=as_of), store, force, time_limit, rule_costs)
     else:
-        from supplymix.flows.tracking import tracking
+        from supplymix.flows.orchestration.tracking import tracking
 
         check_destination(store)
         with tracking():
@@ -115,7 +115,7 @@ def _run(
 
 
 def _summary(result: "Result", store: Path) -> View:
-    from supplymix.tasks.changes import compare
+    from supplymix.tasks.analysis.diff import compare
     from supplymix.tasks.report.differences import since_baseline
     from supplymix.tasks.report.summary import summary
     from supplymix.tasks.store.read import baseline_of, load_version

@@ -44,7 +44,7 @@ def show(as_json: bool, version: int | None, everything: bool, store: Path) -> N
 @store_option
 def diff(as_json: bool, before: int, after: int, everything: bool, store: Path) -> None:
     """Show what moved from version V1 to V2, and which inputs changed."""
-    from supplymix.tasks.changes import change_between
+    from supplymix.tasks.analysis.diff import change_between
     from supplymix.tasks.report.differences import change_view
     from supplymix.tasks.report.documents import change_document
     from supplymix.tasks.report.summary import ONE_SCREEN

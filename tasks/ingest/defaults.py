@@ -4,10 +4,10 @@ from dataclasses import replace
 
 from supplymix.schemas.inputs import PRICE
 from supplymix.schemas.study import SPEND, Criterion
-from supplymix.schemas.wording import listed
+from supplymix.schemas.text import listed
 from supplymix.tasks.ingest.findings import Findings
+from supplymix.tasks.ingest.parsing.typed import Table
 from supplymix.tasks.ingest.settings import Declared
-from supplymix.tasks.ingest.typed import Table
 
 DEFAULT_CRITERIA = {
     "cost": Criterion(goal="min", value=SPEND, weight=1, label="Cost"),

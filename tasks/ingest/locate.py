@@ -16,13 +16,13 @@ from supplymix.schemas.errors import Fault, InputError, SupplymixError, closest
 from supplymix.schemas.names import column_key, tidy
 from supplymix.schemas.sources import TableName, TableSource
 from supplymix.schemas.study import MethodName
-from supplymix.schemas.wording import listed
-from supplymix.tasks.ingest.files import limits, workbook
-from supplymix.tasks.ingest.files.opening import File
-from supplymix.tasks.ingest.files.text import decode, held_still
+from supplymix.schemas.text import listed
 from supplymix.tasks.ingest.findings import Findings
-from supplymix.tasks.ingest.yaml_file import Document, parse_yaml
-from supplymix.tasks.patience import seconds_setting
+from supplymix.tasks.ingest.readers import limits, workbook
+from supplymix.tasks.ingest.readers.opening import File
+from supplymix.tasks.ingest.readers.text import decode, held_still
+from supplymix.tasks.ingest.readers.yaml_file import Document, parse_yaml
+from supplymix.tasks.retry import seconds_setting
 
 _YAML = (".yaml", ".yml")
 _TEXT = (".csv", ".tsv")

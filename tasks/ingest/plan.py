@@ -9,11 +9,11 @@ from supplymix.schemas.handoffs import Snapshot
 from supplymix.schemas.inputs import ColumnUse
 from supplymix.schemas.sources import TableSource
 from supplymix.schemas.tables import PLAN
-from supplymix.tasks.ingest.files.opening import File
+from supplymix.tasks.ingest.checks.relations import respell
 from supplymix.tasks.ingest.findings import Findings
-from supplymix.tasks.ingest.relations import respell
+from supplymix.tasks.ingest.parsing.typed import Table, read_table
+from supplymix.tasks.ingest.readers.opening import File
 from supplymix.tasks.ingest.snapshot import open_snapshot
-from supplymix.tasks.ingest.typed import Table, read_table
 
 
 def read_plan(path: Path, snapshot: Snapshot) -> tuple[pd.DataFrame, list[str]]:

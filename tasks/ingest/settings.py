@@ -23,9 +23,9 @@ from supplymix.schemas.study import (
     spellings,
     unknown_method,
 )
-from supplymix.schemas.wording import listed, quoted
+from supplymix.schemas.text import listed, quoted
 from supplymix.tasks.ingest.findings import Findings
-from supplymix.tasks.ingest.yaml_file import Document, Location
+from supplymix.tasks.ingest.readers.yaml_file import Document, Location
 
 Model = TypeVar("Model", bound=BaseModel)
 

@@ -4,13 +4,13 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
-from supplymix.schemas.result import Result
-from supplymix.schemas.wording import counted, listed
-from supplymix.tasks.changes import compare
+from supplymix.schemas.results import Result
+from supplymix.schemas.text import counted, listed
+from supplymix.tasks.analysis.diff import compare
+from supplymix.tasks.analysis.scenarios import Outcome
+from supplymix.tasks.analysis.weight_sensitivity import SPREAD
 from supplymix.tasks.report.documents import result_document
 from supplymix.tasks.report.view import Grid, View, left_out, money, percent, units
-from supplymix.tasks.whatif.opinions import SPREAD
-from supplymix.tasks.whatif.scenarios import Outcome
 
 Document = dict[str, Any]
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from supplymix.schemas.change import Change
 from supplymix.schemas.handoffs import Preview, Tally
-from supplymix.schemas.result import Result
+from supplymix.schemas.results import Result
 from supplymix.schemas.tables import FUZZY_STEPS
 from supplymix.schemas.verdicts import Appraisal, Comparison
 

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from supplymix.schemas.handoffs import Market, Preview
-from supplymix.schemas.wording import counted, figure, listed
+from supplymix.schemas.text import counted, figure, listed
 from supplymix.tasks.report.documents import records
 from supplymix.tasks.report.view import Grid, View, left_out, money, units
 

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-from supplymix.schemas.result import Result
-from supplymix.schemas.wording import counted, listed
+from supplymix.schemas.results import Result
+from supplymix.schemas.text import counted, listed
+from supplymix.tasks.evaluate.rule_status import shown
 from supplymix.tasks.report.documents import records
 from supplymix.tasks.report.view import Grid, left_out
-from supplymix.tasks.rules.standing import shown
 
 
 def rule_grids(result: Result, most: int | None) -> Iterator[Grid]:

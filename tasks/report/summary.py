@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from supplymix.schemas.result import Result
-from supplymix.schemas.wording import amount, counted, figure, listed
+from supplymix.schemas.results import Result
+from supplymix.schemas.text import amount, counted, figure, listed
 from supplymix.tasks.report.documents import records
 from supplymix.tasks.report.rules import rule_grids
 from supplymix.tasks.report.view import Grid, View, left_out, money, percent, units

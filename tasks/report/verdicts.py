@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from supplymix.schemas.result import Result
+from supplymix.schemas.results import Result
+from supplymix.schemas.text import counted, figure, listed
 from supplymix.schemas.verdicts import Appraisal, Comparison
-from supplymix.schemas.wording import counted, figure, listed
-from supplymix.tasks.changes import compare
+from supplymix.tasks.analysis.diff import compare
 from supplymix.tasks.report.differences import grades_changed, lines_changed
 from supplymix.tasks.report.documents import records
 from supplymix.tasks.report.summary import against_today, grades_grid

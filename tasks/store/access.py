@@ -15,7 +15,7 @@ import duckdb
 
 from supplymix.schemas.errors import Fault, InputError, SupplymixError, TransientError
 from supplymix.tasks import duck
-from supplymix.tasks.patience import seconds_setting
+from supplymix.tasks.retry import seconds_setting
 from supplymix.tasks.store.migrations import FORMAT, migrate
 
 log = logging.getLogger(__name__)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from supplymix.schemas import tables
 from supplymix.schemas.errors import Fault, InputError
-from supplymix.schemas.result import Approval, Current, Result
+from supplymix.schemas.results import Approval, Current, Result
 from supplymix.tasks import duck
 from supplymix.tasks.store.access import open_store
 

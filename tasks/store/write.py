@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from supplymix.schemas.handoffs import Payoff, Snapshot
-from supplymix.schemas.result import Result
+from supplymix.schemas.results import Result
 from supplymix.tasks import duck
 from supplymix.tasks.store.access import next_number, open_store
 from supplymix.tasks.store.inputs import copy_inputs

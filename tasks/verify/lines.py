@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from supplymix.schemas.handoffs import Snapshot
-from supplymix.schemas.result import Result
+from supplymix.schemas.results import Result
 from supplymix.tasks import duck
 from supplymix.tasks.ingest.snapshot import open_snapshot
 

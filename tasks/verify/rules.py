@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 from supplymix.schemas.names import folded
 from supplymix.schemas.rules import SOURCING, Rule
+from supplymix.schemas.text import amount
 from supplymix.schemas.verdicts import Violation
-from supplymix.schemas.wording import amount
 from supplymix.tasks.verify.lines import Book, Line, number
 
 

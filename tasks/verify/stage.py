@@ -6,9 +6,9 @@ from collections.abc import Iterator
 
 from supplymix.schemas.errors import SupplymixError
 from supplymix.schemas.handoffs import Snapshot
-from supplymix.schemas.result import Result
+from supplymix.schemas.results import Result
+from supplymix.schemas.text import amount, apart
 from supplymix.schemas.verdicts import Violation
-from supplymix.schemas.wording import amount, apart
 from supplymix.tasks.verify.lines import Book, Line, number
 from supplymix.tasks.verify.rules import broken_rules
 

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from processes import supplymix
 
-from supplymix.flows.server import own_server
+from supplymix.flows.orchestration.server import own_server
 from support.large import CASE, write_large
 
 PAIRS = {16: 7, 5_000: 5, 100_000: 5, 1_000_000: 3}  # by offers: the paper's case, the most with a page, more

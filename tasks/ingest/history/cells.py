@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 from supplymix.schemas.inputs import DELIVERY_DATES, DELIVERY_MONEY, DELIVERY_NUMBERS
 from supplymix.schemas.names import tidy
 from supplymix.tasks import duck
-from supplymix.tasks.ingest import dates
-from supplymix.tasks.ingest.dates import NOTHING
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.history.lines import Lines
-from supplymix.tasks.ingest.numbers import Reading, decimal_mark, number_problem, read_number
+from supplymix.tasks.ingest.parsing import dates
+from supplymix.tasks.ingest.parsing.dates import NOTHING
+from supplymix.tasks.ingest.parsing.numbers import Reading, decimal_mark, number_problem, read_number
 
 
 @dataclass

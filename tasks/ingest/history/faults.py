@@ -5,12 +5,12 @@ from typing import Any
 
 from supplymix.schemas.inputs import DELIVERY_DATES, DELIVERY_NUMBERS, LARGEST
 from supplymix.schemas.names import tidy
-from supplymix.schemas.wording import amount
+from supplymix.schemas.text import amount
 from supplymix.tasks import duck
 from supplymix.tasks.ingest.findings import Findings
-from supplymix.tasks.ingest.history.fates import Fate
+from supplymix.tasks.ingest.history.line_status import Fate
 from supplymix.tasks.ingest.history.lines import Lines
-from supplymix.tasks.ingest.totals import is_total, totals_message
+from supplymix.tasks.ingest.parsing.totals import is_total, totals_message
 
 MOST_LINES = 1_000
 

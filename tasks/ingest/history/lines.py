@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from supplymix.schemas.inputs import DELIVERY_DATES, DELIVERY_NUMBERS
 from supplymix.schemas.names import tidy
 from supplymix.tasks import duck
-from supplymix.tasks.ingest.columns import Columns
-from supplymix.tasks.ingest.dates import FIRST_DAY, LAST_DAY
-from supplymix.tasks.ingest.numbers import decimal_mark, read_number
+from supplymix.tasks.ingest.parsing.columns import Columns
+from supplymix.tasks.ingest.parsing.dates import FIRST_DAY, LAST_DAY
+from supplymix.tasks.ingest.parsing.numbers import decimal_mark, read_number
 
 _SAMPLE = 5_000
 

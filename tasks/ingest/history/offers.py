@@ -7,17 +7,17 @@ from dataclasses import replace
 
 import pandas as pd
 
-from supplymix.schemas.digits import to_digits
 from supplymix.schemas.handoffs import Tally
 from supplymix.schemas.inputs import CAPACITY, CURRENT, PAID, PARTS_OF_A_WHOLE, PRICE
+from supplymix.schemas.numeric import to_digits
 from supplymix.schemas.sources import TableSource
-from supplymix.schemas.wording import amount, counted, listed
-from supplymix.tasks.ingest.columns import Columns
+from supplymix.schemas.text import amount, counted, listed
 from supplymix.tasks.ingest.findings import Findings
-from supplymix.tasks.ingest.history.fates import Fate
+from supplymix.tasks.ingest.history.line_status import Fate
 from supplymix.tasks.ingest.history.reading import Deliveries
-from supplymix.tasks.ingest.raw import RawTable
-from supplymix.tasks.ingest.typed import Table
+from supplymix.tasks.ingest.parsing.columns import Columns
+from supplymix.tasks.ingest.parsing.raw import RawTable
+from supplymix.tasks.ingest.parsing.typed import Table
 
 _PAIR = ["supplier", "item"]
 _IRREGULAR = {

@@ -9,20 +9,20 @@ import pandas as pd
 
 from supplymix.schemas.inputs import DELIVERY_COLUMNS
 from supplymix.schemas.sources import History
-from supplymix.schemas.wording import counted, quoted
+from supplymix.schemas.text import counted, quoted
 from supplymix.tasks import duck
-from supplymix.tasks.ingest.currency import Mark
-from supplymix.tasks.ingest.files import limits
-from supplymix.tasks.ingest.files.frames import read_frame
-from supplymix.tasks.ingest.files.opening import File
-from supplymix.tasks.ingest.files.text import held_still
+from supplymix.tasks.ingest.checks.currency import Mark
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.history import summing
 from supplymix.tasks.ingest.history.cells import create_typed_views
-from supplymix.tasks.ingest.history.fates import create_judged_view
 from supplymix.tasks.ingest.history.faults import report_faulty_lines
+from supplymix.tasks.ingest.history.line_status import create_judged_view
 from supplymix.tasks.ingest.history.lines import Lines
 from supplymix.tasks.ingest.history.load import Loader
+from supplymix.tasks.ingest.readers import limits
+from supplymix.tasks.ingest.readers.frames import read_frame
+from supplymix.tasks.ingest.readers.opening import File
+from supplymix.tasks.ingest.readers.text import held_still
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,16 +6,16 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from supplymix.schemas.digits import to_digits
 from supplymix.schemas.inputs import DELIVERY_MONEY
 from supplymix.schemas.names import folded, tidy
+from supplymix.schemas.numeric import to_digits
 from supplymix.schemas.sources import History
 from supplymix.schemas.tables import DELIVERED
-from supplymix.schemas.wording import listed
+from supplymix.schemas.text import listed
 from supplymix.tasks import duck
-from supplymix.tasks.ingest.currency import Mark
+from supplymix.tasks.ingest.checks.currency import Mark
 from supplymix.tasks.ingest.findings import Findings
-from supplymix.tasks.ingest.history.fates import SIGNATURE, Fate
+from supplymix.tasks.ingest.history.line_status import SIGNATURE, Fate
 from supplymix.tasks.ingest.history.lines import Lines
 
 _MARKS = ("currency", *(f"{column}_sign" for column in DELIVERY_MONEY))

@@ -1,0 +1,1 @@
+"""Everything that imports Prefect: flows, tasks, artifacts, the server and the schedule."""

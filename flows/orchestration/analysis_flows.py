@@ -1,0 +1,48 @@
+"""Scenarios and stress as Prefect flows."""
+
+from datetime import date
+from pathlib import Path
+from typing import Annotated, Any
+
+from prefect import flow
+from pydantic import Field
+
+from supplymix.flows.analyses import run_scenarios, run_stress
+from supplymix.flows.orchestration.artifacts import MOST_ROWS, publish_analysis
+from supplymix.flows.orchestration.runner import scheduled_day, task_runner, tracked
+from supplymix.tasks.ingest.locate import Source
+from supplymix.tasks.report.analyses import scenarios_view, stress_view
+from supplymix.tasks.report.files import keep_page
+
+Seconds = Annotated[float, Field(gt=0)]
+
+
+@flow(name="supplymix-scenarios", task_runner=task_runner(), persist_result=False, retries=0)
+def study_scenarios(
+    study: str, store: str, time_limit: Seconds | None = None, as_of: date | None = None
+) -> dict[str, Any]:
+    """Solve the scenarios of study.yaml, and store them with the study's version."""
+    source = Source(Path(study).expanduser(), as_of=as_of, today=scheduled_day())
+    with tracked(source, ", scenarios") as runner:
+        document = run_scenarios(runner, source, Path(store), time_limit)
+    page = runner.call(keep_page, Path(store), document["version"], True)
+    runner.call(publish_analysis, document["study"], "scenarios", scenarios_view(document), page)
+    return document
+
+
+@flow(name="supplymix-stress", task_runner=task_runner(), persist_result=False, retries=0)
+def stress_study(
+    study: str,
+    store: str,
+    draws: int = 200,
+    seed: int = 0,
+    time_limit: Seconds | None = None,
+    as_of: date | None = None,
+) -> dict[str, Any]:
+    """Solve under other weights and without each supplier, and store that with the study's version."""
+    source = Source(Path(study).expanduser(), as_of=as_of, today=scheduled_day())
+    with tracked(source, ", stress") as runner:
+        document = run_stress(runner, source, Path(store), draws, seed, time_limit)
+    page = runner.call(keep_page, Path(store), document["version"], True)
+    runner.call(publish_analysis, document["study"], "stress", stress_view(document, MOST_ROWS), page)
+    return document

@@ -1,0 +1,116 @@
+"""What a run leaves in Prefect: its artifacts, and an event when the award moves."""
+
+import hashlib
+import re
+from dataclasses import replace
+from pathlib import Path
+
+from prefect.artifacts import create_link_artifact, create_markdown_artifact
+from prefect.events import emit_event
+
+from supplymix.schemas.change import Change
+from supplymix.schemas.errors import InputError, SupplymixError
+from supplymix.schemas.results import Result
+from supplymix.schemas.text import counted
+from supplymix.schemas.verdicts import Comparison
+from supplymix.tasks.report.differences import change_view
+from supplymix.tasks.report.listings import weights_grid
+from supplymix.tasks.report.markdown import markdown
+from supplymix.tasks.report.rules import rule_grids
+from supplymix.tasks.report.summary import aspiration_notes, award_grids, grades_grid, summary
+from supplymix.tasks.report.verdicts import comparison_view
+from supplymix.tasks.report.view import Grid, View, left_out
+
+AWARD_MOVED = "supplymix.award.moved"
+MOST_ROWS = 200
+
+
+def publish_result(result: Result, change: Change | None, alert_share: float, page: Path | None) -> None:
+    _link(result.study, page)
+    whole = summary(result, MOST_ROWS)
+    named = f"{whole.title}:"
+    views = {
+        "award": View(f"{named} the award", whole.lead, list(award_grids(result, MOST_ROWS))),
+        "grades": View(f"{named} the grades", [], [grades_grid(result)], list(aspiration_notes(result))),
+        "weights": View(f"{named} the weights", [], [weights_grid(result.weights)]),
+        "warnings": View(f"{named} {counted(len(result.warnings), 'warning')}", warnings=result.warnings),
+        "changes": _changes(result, change, named),
+    }
+    if len(result.rules):
+        views["rules"] = View(f"{named} the rules", [], list(rule_grids(result, MOST_ROWS)))
+    for topic, view in views.items():
+        _publish(result.study, topic, view)
+    # A reused version raised its event when it was new.
+    if change and not result.reused and change.moved_share > alert_share:
+        _emit_moved(change, alert_share)
+
+
+def publish_comparison(comparison: Comparison) -> None:
+    view = comparison_view(comparison, MOST_ROWS, across=len(comparison.results))
+    *tables, plans = view.grids
+    _publish(comparison.study.name, "comparison", replace(view, grids=tables))
+    _publish(comparison.study.name, "comparison-plans", View(view.title, grids=[plans]))
+
+
+def publish_analysis(study: str, topic: str, view: View, page: Path | None) -> None:
+    _publish(study, topic, view)
+    _link(study, page)
+
+
+def _link(study: str, page: Path | None) -> None:
+    """Browsers do not follow a link from a site to a file, so its text is the address, to paste."""
+    if page:
+        create_link_artifact(page.as_uri(), page.as_uri(), key=f"{slug(study)}-report", description="Report")
+
+
+def publish_failure(study: str, error: SupplymixError) -> None:
+    if isinstance(error, InputError):
+        faults = error.faults
+        rows = [[it.file, str(it.row or ""), it.column or "", it.message] for it in faults[:MOST_ROWS]]
+        caption = left_out(len(faults), len(rows), "faults", "supplymix check STUDY --json")
+        grid = Grid("Faults", ["File", "Row", "Column", "What is wrong"], rows, range(1, 2), caption)
+        view = View(f"{study}: {counted(len(faults), 'fault')} in the input", ["Nothing was stored."], [grid])
+    else:
+        view = View(f"{study}: the run failed", str(error).split("\n")[:MOST_ROWS])
+    _publish(study, "failure", view)
+
+
+def slug(name: str) -> str:
+    """Prefect's keys take only a-z, 0-9 and dashes. Names that lose more than spacing get a mark, to stay apart."""
+    words = "-".join(re.findall(r"[a-z0-9]+", name.lower()))[:60]
+    if re.fullmatch(r"[\w -]{1,60}", name, re.ASCII) and words:
+        return words
+    return f"{words or 'study'}-{hashlib.sha256(name.encode()).hexdigest()[:6]}"
+
+
+def _changes(result: Result, change: Change | None, named: str) -> View:
+    if change is None:
+        return View(f"{named} the study's first version", ["There is nothing to compare it with yet."])
+    if change.before.version == result.version:
+        since = "the approved version" if result.approved else "the last version"
+        return View(f"{named} no change", [f"The inputs and settings are those of {since}."])
+    return change_view(change, MOST_ROWS)
+
+
+def _publish(study: str, topic: str, view: View) -> None:
+    create_markdown_artifact(markdown(view), key=f"{slug(study)}-{topic}", description=topic.capitalize())
+
+
+def _emit_moved(change: Change, alert_share: float) -> None:
+    before, after = change.before, change.after
+    view = change_view(change, 0)
+    emit_event(
+        AWARD_MOVED,
+        resource={"prefect.resource.id": f"supplymix.study.{slug(after.study)}", "prefect.resource.name": after.study},
+        payload={
+            "study": after.study,
+            "version": after.version,
+            "baseline": before.version,
+            "baseline_approved": before.approved,
+            "moved_share": change.moved_share,
+            "alert_share": alert_share,
+            "spend_before": before.spend,
+            "spend_after": after.spend,
+            "summary": " ".join([f"{view.title}.", *view.lead]),
+        },
+    )

@@ -1,0 +1,95 @@
+"""Each stage as a Prefect task: a name for the UI, and when to try again."""
+
+import logging
+from collections.abc import Callable
+from functools import wraps
+from typing import Any
+
+from prefect import State, Task
+from prefect.cache_policies import NO_CACHE
+
+from supplymix.flows.orchestration.artifacts import publish_analysis, publish_comparison, publish_result
+from supplymix.schemas.errors import TransientError
+from supplymix.tasks.analysis.diff import change_since_baseline
+from supplymix.tasks.analysis.method_comparison import try_method
+from supplymix.tasks.analysis.resolve import load_case
+from supplymix.tasks.analysis.rule_costs import solve_without
+from supplymix.tasks.analysis.scenarios import try_scenario
+from supplymix.tasks.analysis.supplier_loss import lose_supplier
+from supplymix.tasks.analysis.weight_sensitivity import solve_opinions
+from supplymix.tasks.evaluate.grading import grade_solution
+from supplymix.tasks.ingest.stage import ingest
+from supplymix.tasks.prepare.measures import derive_measures
+from supplymix.tasks.prepare.weights import compute_weights
+from supplymix.tasks.report.files import keep_page
+from supplymix.tasks.retry import RETRY_DELAYS
+from supplymix.tasks.solve.award import solve
+from supplymix.tasks.solve.build import build_problem
+from supplymix.tasks.solve.payoff import best_plan, find_bounds
+from supplymix.tasks.store.analyses import save_analysis
+from supplymix.tasks.store.write import reuse_version, save_version
+from supplymix.tasks.verify.stage import verify
+
+_NAMES: dict[Callable[..., Any], tuple[str, str]] = {
+    ingest: ("ingest", "Read the study"),
+    derive_measures: ("measures", "Derive the measures"),
+    compute_weights: ("weights", "Compute the weights"),
+    build_problem: ("model", "Build the model"),
+    best_plan: ("payoff", "Best plan for {criterion}"),
+    find_bounds: ("bounds", "Find the bounds"),
+    solve: ("solve", "Solve the goal programme"),
+    grade_solution: ("grade", "Grade the plan"),
+    verify: ("check", "Check the plan"),
+    solve_without: ("rule-cost", "Solve without {rule}"),
+    try_method: ("method", "Solve {method}"),
+    publish_comparison: ("publish-comparison", "Publish the artifacts"),
+    load_case: ("load", "Load the version"),
+    try_scenario: ("scenario", "Scenario {scenario}"),
+    solve_opinions: ("opinions", "Weights of {batch}"),
+    lose_supplier: ("loss", "Without {supplier}"),
+    save_analysis: ("store-analysis", "Store the results"),
+    publish_analysis: ("publish-analysis", "Publish the artifacts"),
+    keep_page: ("report", "Write the report"),
+    reuse_version: ("reuse", "Look for an unchanged version"),
+    change_since_baseline: ("change", "Compare with the approved or last version"),
+    publish_result: ("publish", "Publish the artifacts"),
+    save_version: ("store", "Store the version"),
+}
+
+
+class Sealed:
+    """An input that neither Prefect nor Dask looks into. Dask makes a plain tuple of Prefect's `opaque`."""
+
+    def __init__(self, content: object) -> None:
+        self.content = content
+
+    @staticmethod
+    def opened(given: object) -> object:
+        return given.content if isinstance(given, Sealed) else given
+
+
+def _is_transient(task: Any, task_run: Any, state: State[Any]) -> bool:
+    if transient := isinstance(state.data, TransientError):
+        logging.getLogger(__name__).warning("%s Trying again.", state.data)
+    return transient
+
+
+def _as_task(stage: Callable[..., Any], name: str, shown: str) -> Task[..., Any]:
+    @wraps(stage)
+    def unsealed(*args: Any, **kwargs: Any) -> Any:
+        return stage(*map(Sealed.opened, args), **{key: Sealed.opened(it) for key, it in kwargs.items()})
+
+    return Task(
+        unsealed,
+        name=name,
+        task_run_name=shown,
+        # A path is the same after its file has changed, and hashing large tables costs seconds.
+        cache_policy=NO_CACHE,
+        persist_result=False,
+        retries=len(RETRY_DELAYS),
+        retry_delay_seconds=list(RETRY_DELAYS),
+        retry_condition_fn=_is_transient,
+    )
+
+
+TASKS = {stage: _as_task(stage, *names) for stage, names in _NAMES.items()}

@@ -1,0 +1,1 @@
+"""Checks across a study's tables and settings."""

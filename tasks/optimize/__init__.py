@@ -1,5 +1,0 @@
-"""The model, the pay-off, the methods and the solver."""
-
-from supplymix.tasks.optimize.quick_import import import_pyomo
-
-import_pyomo()

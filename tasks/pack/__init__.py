@@ -1,1 +1,0 @@
-"""The decision pack: a page, a workbook and the order lines."""

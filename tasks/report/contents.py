@@ -1,0 +1,125 @@
+"""All that the page and the workbook show of a stored version."""
+
+import logging
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from supplymix.schemas.handoffs import Limits
+from supplymix.schemas.numeric import to_digits
+from supplymix.schemas.results import Result
+from supplymix.schemas.text import counted
+from supplymix.tasks import duck
+from supplymix.tasks.analysis.break_even import losers, winning_price
+from supplymix.tasks.analysis.resolve import Case, load_case
+from supplymix.tasks.context import gathered, stopping_searches
+from supplymix.tasks.model.costs import Prices
+from supplymix.tasks.prepare.weights import terms_by_expert
+from supplymix.tasks.store.access import open_store
+from supplymix.tasks.store.analyses import read_analyses
+from supplymix.tasks.store.read import read_payoff_plans, read_version
+
+log = logging.getLogger(__name__)
+
+_PAIR = ["supplier", "item"]
+
+
+@dataclass(frozen=True, eq=False)
+class Pack:
+    """`approved` is the study's approved version, if that is another. `trend` has its versions up to this one."""
+
+    case: Case
+    approved: Result | None
+    trend: pd.DataFrame
+    best_plans: pd.DataFrame
+    analyses: dict[str, dict[str, Any]]
+    losers: pd.DataFrame
+
+    @cached_property
+    def experts(self) -> pd.DataFrame:
+        return terms_by_expert(self.case.inputs.tables.get("priorities"), list(self.case.study.criteria))
+
+    @cached_property
+    def _prices(self) -> Prices:
+        return Prices(self.case.study, self.case.market)
+
+    def costed(self, plan: pd.DataFrame) -> pd.DataFrame:
+        """Each line's spend in its parts: quantity × (unit_price + transport_cost) + fixed_cost."""
+        prices, market = self._prices, self.case.market
+        quantities = np.bincount(market.positions(plan), plan["quantity"], len(market.offers)).astype(float)
+        won = np.flatnonzero(quantities)
+        offers = market.offers.take(won)
+        lines = offers[_PAIR].assign(
+            quantity=quantities[won],
+            unit_price=to_digits(offers["unit_price"] + prices.breaks_change(quantities)[won] / quantities[won], 12),
+            transport_cost=to_digits(offers["unit_spend"] - offers["unit_price"], 12),
+            fixed_cost=to_digits((prices.fixed + prices.supplier_costs(quantities))[won], 12),
+        )
+        return lines.assign(
+            spend=lines["quantity"] * (lines["unit_price"] + lines["transport_cost"]) + lines["fixed_cost"]
+        )
+
+    @cached_property
+    def order_lines(self) -> pd.DataFrame:
+        result = self.case.result
+        lines = self.costed(result.allocation).drop(columns="spend").merge(result.allocation[[*_PAIR, "spend"]])
+        return lines.assign(currency=result.currency).astype({"currency": "str"}).sort_values(_PAIR, ignore_index=True)
+
+    @cached_property
+    def suppliers(self) -> pd.DataFrame:
+        """By supplier, the largest first: what it offered and won, and its spend today or in the approved plan."""
+        result = self.case.result
+        won = result.allocation.groupby("supplier")
+        table = pd.DataFrame({"offers": self.case.market.offers.groupby("supplier").size(), "items": won.size()})
+        table = table.join(won[["quantity", "spend"]].sum(skipna=False).reindex(table.index, fill_value=0.0))
+        if before := result.current or self.approved:
+            table = table.join(before.allocation.groupby("supplier")["spend"].sum().rename("before"), how="outer")
+            table = table.fillna({"before": 0, "offers": 0, "quantity": 0})
+            table["spend"] = table["spend"].mask(table["quantity"] == 0, 0.0)
+        return table.fillna({"items": 0}).sort_values(["spend", "quantity"], ascending=False)
+
+    @cached_property
+    def scorecards(self) -> pd.DataFrame:
+        """By supplier and criterion, how its offers stand between their items' worst (0) and best (1), on average."""
+        measures = self.case.market.measures
+        by_item = measures.groupby(level="item")
+        low, high = by_item.transform("min"), by_item.transform("max")
+        standing = (measures - low) / (high - low).where(high - low > 1e-12 * high)
+        turned = np.array([it.goal == "min" for it in self.case.study.criteria.values()])
+        return (standing - turned).abs().groupby(level="supplier").mean().reindex(self.suppliers.index)
+
+
+def load_pack(store: Path, version: int | None) -> Pack:
+    case = load_case(store, version, Limits())
+    study, version = case.result.study, case.result.version or 0
+    with open_store(store) as connection:
+        others = duck.column(
+            connection, "SELECT version FROM approved_versions WHERE study = ? AND version <> ?", study, version
+        )
+        approved = read_version(connection, store, others[0], measures=False) if others else None
+        query = "SELECT version, created, spend, score FROM versions WHERE study = ? AND version <= ? ORDER BY version"
+        trend = connection.execute(query, [study, version]).df()
+        plans, analyses = read_payoff_plans(connection, version), read_analyses(connection, version)
+    plans = plans.astype(dict.fromkeys([*_PAIR, "best_for"], "str"))
+    lost = losers(case).assign(verdict="not searched", wins_at=np.nan, loses_at=np.nan)
+    return Pack(case, approved, trend, plans, analyses, lost)
+
+
+def with_winning_prices(pack: Pack, count: int, seconds: float) -> Pack:
+    lost, case = pack.losers.copy(), replace(pack.case, limits=Limits.from_now(seconds))
+    if offers := lost.index[lost["unit_price"] > 0][:count].tolist():
+        log.info("Finding the price at which each of %s would win", counted(len(offers), "offer"))
+    with ThreadPoolExecutor(2) as pool, stopping_searches():
+        found = gathered(pool.map(partial(winning_price, case), offers), len(offers))
+    for offer, it in zip(offers, found, strict=True):
+        if it:
+            lost.loc[offer, "verdict"] = "no price" if it.wins_at is None else "wins"
+            lost.loc[offer, ["wins_at", "loses_at"]] = np.array([it.wins_at, it.loses_at], dtype=float)
+    if None in found:
+        log.warning("No price was settled for %s. --time-limit allows more time.", counted(found.count(None), "offer"))
+    return replace(pack, losers=lost)

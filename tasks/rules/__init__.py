@@ -1,1 +1,0 @@
-"""Business rules as groups of offers, and how a plan stands against them."""

@@ -1,0 +1,78 @@
+"""What passes between stages is guarded, and a plan is checked apart from the model that made it."""
+
+import pickle
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+from pandera.errors import SchemaError
+
+from supplymix import Fault, InputError, evaluate
+from supplymix.flows.pipeline import Runner, evaluate_snapshot
+from supplymix.schemas.handoffs import Limits
+from supplymix.tasks.ingest.locate import Source
+from supplymix.tasks.ingest.stage import ingest
+from supplymix.tasks.prepare.measures import derive_measures
+from supplymix.tasks.solve import build as problem
+from supplymix.tasks.verify.stage import PlanCheckError, verify
+from support.studies import CASE, COST, write_study
+
+
+class Pickling(Runner):
+    def call(self, stage, *args):
+        return pickle.loads(pickle.dumps(stage(*args)))
+
+
+@pytest.fixture
+def snapshot(tmp_path):
+    study = write_study(
+        {"cost": COST | {"min_satisfaction": 0.9}},
+        offers="supplier,item,unit_price,capacity\nA,Disc,10,60\nB,Disc,12,\nC,Disc,20,",
+        demand="item,quantity\nDisc,100",
+    )
+    return ingest(Source(study), tmp_path)
+
+
+def test_every_hand_off_and_error_pickles(tmp_path):
+    _, result = evaluate_snapshot(Pickling(), ingest(Source(CASE), tmp_path), Limits())
+    assert result.score == pytest.approx(0.7141, abs=1e-4)
+    faults = [Fault("offers.csv", "wrong", 2, "item")]
+    assert pickle.loads(pickle.dumps(InputError(faults))).faults == faults
+
+
+@pytest.mark.parametrize(
+    ("table", "change"),
+    [("measures", {"cost": float("nan")}), ("offers", {"supplier": "A"}), ("demand", {"quantity": float("inf")})],
+)
+def test_a_table_that_breaks_its_schema_cannot_be_handed_on(snapshot, table, change):
+    market = derive_measures(snapshot)
+    with pytest.raises(SchemaError):
+        replace(market, **{table: getattr(market, table).assign(**change)})
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"quantity": [61.0, 39.0]}, "above its capacity of 60"),
+        ({"quantity": [60.0, 39.0]}, "buys 99 of 'Disc', 1 under its demand of 100"),
+        ({"quantity": [60.0, 41.0]}, "1 over its demand"),
+        ({"quantity": [59.5, 40.5]}, "not a whole number"),
+        ({"supplier": ["A", "Z"]}, "does not offer"),
+        ({"spend": [600.0, 481.0]}, "not what the prices give"),
+        ({"supplier": ["A", "C"]}, "below its floor of 0.9"),
+        ({"supplier": ["A", "C"]}, "reported as 1080, but the measures give 1400"),
+    ],
+)
+def test_the_check_catches_a_wrong_plan(snapshot, change, words):
+    _, result = evaluate_snapshot(Runner(), snapshot, Limits())
+    with pytest.raises(PlanCheckError, match=words):
+        verify(snapshot, replace(result, allocation=result.allocation.assign(**change)))
+
+
+def test_a_model_that_forgets_capacity_stores_nothing(monkeypatch):
+    build = problem.feasible_set
+    monkeypatch.setattr(problem, "feasible_set", lambda it, *rest: build(it.assign(most=it["demand"]), *rest))
+    offers = "supplier,item,unit_price,capacity\nA,Disc,1,5\nB,Disc,2,"
+    with pytest.raises(PlanCheckError):
+        evaluate(write_study({"cost": COST}, offers=offers, demand="item,quantity\nDisc,9"), store="s.duckdb")
+    assert not Path("s.duckdb").exists()

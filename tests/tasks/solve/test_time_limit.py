@@ -1,0 +1,61 @@
+"""A search that the clock ends gives a valid plan and says so, or says that it has none."""
+
+import importlib.util
+from pathlib import Path
+
+import pytest
+
+from supplymix import evaluate
+from supplymix.schemas.errors import OutOfTimeError
+from supplymix.tasks.solve import branch_and_cut
+from supplymix.tasks.solve import search as integer
+from support.studies import CASE, ROOT, award, cli_json, query
+
+
+@pytest.fixture
+def study(monkeypatch):
+    """The benchmark's made-up study, at a tenth of its size."""
+    spec = importlib.util.spec_from_file_location("benchmark", ROOT / "tests" / "benchmarks" / "rules.py")
+    spec.loader.exec_module(benchmark := importlib.util.module_from_spec(spec))
+    benchmark.ITEMS, benchmark.CRITERIA, benchmark.MOST_SUPPLIERS = 15, 3, 12
+    benchmark.write_study(Path(), seed=0)
+    return Path()
+
+
+def test_with_no_time_for_any_plan_it_is_not_called_infeasible(study):
+    failed = cli_json("run", study, "--no-track", "--time-limit", 0.001, status=1)
+    assert "does not mean that there is none" in failed["error"]
+
+
+def test_a_plan_cut_short_has_a_true_gap_and_is_checked_on_replay_but_not_reused(study, monkeypatch):
+    best = cli_json("run", study, "--no-track", "--store", "best.duckdb")
+    assert (best["status"], best["gap"] < 1e-3) == ("optimal", True)
+
+    # Each full search finds its time gone, which leaves the quick first answers.
+    search = branch_and_cut.BranchAndCut.search
+
+    def too_late(self, start, gap, enough, until, latest):
+        return search(self, start, gap, enough, *((until, latest) if start is None else (0, 0)))
+
+    monkeypatch.setattr(branch_and_cut.BranchAndCut, "search", too_late)
+    cut = cli_json("run", study, "--no-track", "--time-limit", 600)
+    assert (cut["status"], cut["gap"] > 0, cut["bounds_gap"] > 0) == ("time_limit", True, True)
+    for ours, proven in zip(cut["criteria"], best["criteria"], strict=True):
+        end = "lower" if ours["goal"] == "min" else "upper"
+        assert abs(ours[end] - proven[end]) <= (cut["bounds_gap"] + best["bounds_gap"]) * (
+            ours["upper"] - ours["lower"]
+        )
+    assert cli_json("replay", 1)["matches"]
+    assert cli_json("run", study, "--no-track", "--time-limit", 600)["version"] == 2
+    query("UPDATE allocation SET quantity = quantity + 1 WHERE version = 1")
+    assert not cli_json("replay", 1, status=1)["matches"]
+
+
+def test_lps_that_run_out_of_time_leave_a_valid_plan(monkeypatch):
+    def out_of_time(*_, **__):
+        raise OutOfTimeError
+
+    monkeypatch.setattr(integer, "minimise", out_of_time)
+    result = evaluate(CASE, time_limit=600)
+    assert (result.status, sum(award(result).values())) == ("time_limit", 40_000)
+    assert result.gap >= 3 - result.objective - 1e-9
