@@ -13,10 +13,9 @@ from typing import ParamSpec, TypeVar
 
 from supplymix.schemas.errors import TransientError
 from supplymix.schemas.handoffs import THREADS, Limits, Payoff, Snapshot
-from supplymix.schemas.results import Result
+from supplymix.schemas.results import Appraisal, Comparison, Result
 from supplymix.schemas.study import MethodName
 from supplymix.schemas.text import counted
-from supplymix.schemas.verdicts import Appraisal, Comparison
 from supplymix.tasks import retry as patience
 from supplymix.tasks.analysis.dominance import appraise
 from supplymix.tasks.analysis.method_comparison import Trial, try_method

@@ -10,9 +10,8 @@ from pathlib import Path
 import pandas as pd
 
 from supplymix.flows.pipeline import Runner, evaluate_snapshot
-from supplymix.schemas.change import CRITERION_FIGURES
 from supplymix.schemas.handoffs import Limits, Snapshot, Solution
-from supplymix.schemas.results import Result
+from supplymix.schemas.results import CRITERION_FIGURES, Result
 from supplymix.schemas.text import amount, listed
 from supplymix.tasks.analysis.diff import compare
 from supplymix.tasks.analysis.resolve import snapshot_from, stored_payoff

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
-from supplymix.schemas.names import column_key, tidy
+from supplymix.schemas.text import column_key, tidy
 
 
 def _listed(given: Any) -> Any:

@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 from datetime import datetime
-from typing import ClassVar
+from typing import Any, ClassVar, Literal
 
 import pandas as pd
 import pandera.pandas as pa
 
 from supplymix.schemas import tables
+from supplymix.schemas.study import Study
 
 # Offers. Above this, a tracked run leaves its page and the list of changed inputs to `report` and `diff`.
 LARGE_STUDY = 5_000
@@ -93,3 +94,97 @@ class Result(tables.Guarded):
         if self.current is None or self.current.spend is None or self.spend is None:
             return None
         return round(self.current.spend - self.spend, 6) + 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    study: Study
+    results: list[Result]
+
+    @property
+    def notes(self) -> list[str]:
+        """Where two of the methods are one by construction."""
+        names, notes = {result.method for result in self.results}, []
+        if all(criterion.target is None for criterion in self.study.criteria.values()):
+            if {"weighted-goal", "weighted-sum"} <= names and not self.study.method.two_sided:
+                notes.append("With no targets set, weighted-goal equals weighted-sum.")
+            if {"normalized-goal", "weighted-max-min"} <= names:
+                notes.append("With no targets set, normalized-goal equals weighted-max-min until every target is met.")
+        return notes
+
+
+@dataclass(frozen=True)
+class Violation:
+    kind: str
+    message: str
+    supplier: str | None = None
+    item: str | None = None
+    criterion: str | None = None
+    rule: str | None = None
+    limit: float | None = None
+    found: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Appraisal:
+    """`better` is no worse on any criterion and better on one. `dominated` is None if the search could not tell."""
+
+    result: Result
+    violations: list[Violation]
+    dominated: bool | None
+    better: Result | None
+
+
+SIDES = ("before", "after")
+CRITERION_FIGURES = ("weight", "value", "lower", "upper", "satisfaction")
+
+
+def _both(name: str, *, nullable: bool) -> dict[str, pa.Column]:
+    return {f"{name}_{side}": pa.Column(float, nullable=nullable) for side in SIDES}
+
+
+CHANGED_LINES = pa.DataFrameSchema(
+    {"supplier": pa.Column(str), "item": pa.Column(str)}
+    | _both("quantity", nullable=False)
+    | _both("spend", nullable=True),
+    unique=["supplier", "item"],
+    strict=True,
+    name="changed lines",
+)
+
+CHANGED_CRITERIA = pa.DataFrameSchema(
+    {"name": pa.Column(str, unique=True), "bounds_moved": pa.Column(bool)}
+    | {name: column for figure in CRITERION_FIGURES for name, column in _both(figure, nullable=True).items()},
+    strict=True,
+    name="criteria side by side",
+)
+
+
+@dataclass(frozen=True)
+class Edit:
+    """A cell or a setting that changed, or, with no `column`, a whole row that came or went."""
+
+    table: str
+    change: Literal["added", "removed", "changed"]
+    key: dict[str, str]
+    column: str | None
+    before: Any
+    after: Any
+
+
+@dataclass(frozen=True, eq=False)
+class Change(tables.Guarded):
+    """`lines` holds the order lines whose quantity or spend differs, the largest move first.
+
+    `edits` is None if the inputs were not compared.
+    """
+
+    before: Result
+    after: Result
+    lines: pd.DataFrame
+    criteria: pd.DataFrame
+    moved_share: float
+    edits: tuple[Edit, ...] | None
+    warnings: tuple[str, ...]
+
+    schemas: ClassVar[dict[str, pa.DataFrameSchema]] = {"lines": CHANGED_LINES, "criteria": CHANGED_CRITERIA}

@@ -6,11 +6,10 @@ from pydantic import Field, field_validator, model_validator
 
 from supplymix.schemas.errors import Fault, InputError, did_you_mean
 from supplymix.schemas.fields import Amount, ColumnName, Fraction, Name, Settings, later
-from supplymix.schemas.names import column_key
 from supplymix.schemas.rules import Rule
 from supplymix.schemas.scenarios import Scenario
 from supplymix.schemas.sources import History, TableName, TableSource
-from supplymix.schemas.text import listed
+from supplymix.schemas.text import column_key, listed
 
 SPEND = "spend"
 KINDS = ("value", "ratio", "share", "rating")

@@ -1,5 +1,7 @@
 """Numbers and lists as they appear in messages."""
 
+import re
+import unicodedata
 from collections.abc import Iterable
 
 
@@ -33,3 +35,24 @@ def apart(grade: float, other: float) -> str:
     """A grade with as many decimals as it takes to tell it from `other`."""
     decimals = next((n for n in range(2, 9) if f"{grade:.{n}f}" != f"{other:.{n}f}"), 2)
     return f"{grade:.{decimals}f}"
+
+
+# Differences that nobody can see: characters of no width, and the no-break spaces of text copied from a web page.
+_INVISIBLE = str.maketrans("\u00a0\u202f\u2009", "   ", "\u200b\u2060\ufeff")
+
+
+def tidy(text: str) -> str:
+    """The text as it is shown and stored: trimmed, in one Unicode form."""
+    if text.isascii():
+        return text.strip()
+    return unicodedata.normalize("NFC", text).translate(_INVISIBLE).strip()
+
+
+def folded(text: str) -> str:
+    """The text without regard to case or spacing."""
+    return " ".join(tidy(text).casefold().split())
+
+
+def column_key(header: str) -> str:
+    """`Unit Price`, `unit-price` and `UNIT_PRICE` are all `unit_price`. Terms are matched the same way."""
+    return re.sub(r"(?<=\w)[\s_-]+(?=\w)", "_", folded(header))

@@ -8,11 +8,9 @@ from pathlib import Path
 from prefect.artifacts import create_link_artifact, create_markdown_artifact
 from prefect.events import emit_event
 
-from supplymix.schemas.change import Change
 from supplymix.schemas.errors import InputError, SupplymixError
-from supplymix.schemas.results import Result
+from supplymix.schemas.results import Change, Comparison, Result
 from supplymix.schemas.text import counted
-from supplymix.schemas.verdicts import Comparison
 from supplymix.tasks.report.differences import change_view
 from supplymix.tasks.report.listings import weights_grid
 from supplymix.tasks.report.markdown import markdown

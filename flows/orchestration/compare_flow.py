@@ -10,8 +10,8 @@ from pydantic import Field
 from supplymix.flows.orchestration.artifacts import publish_comparison
 from supplymix.flows.orchestration.runner import scheduled_day, task_runner, tracked
 from supplymix.flows.pipeline import compare_methods
+from supplymix.schemas.results import Comparison
 from supplymix.schemas.study import METHOD_NAMES, MethodName
-from supplymix.schemas.verdicts import Comparison
 from supplymix.tasks.ingest.locate import Source
 
 

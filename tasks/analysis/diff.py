@@ -6,8 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from supplymix.schemas.change import CRITERION_FIGURES, SIDES, Change, Edit
-from supplymix.schemas.results import LARGE_STUDY, Result
+from supplymix.schemas.results import CRITERION_FIGURES, LARGE_STUDY, SIDES, Change, Edit, Result
 from supplymix.schemas.text import quoted
 from supplymix.tasks.analysis.input_diff import edits_between
 from supplymix.tasks.store.access import open_store

@@ -8,7 +8,7 @@ import pandas as pd
 
 from supplymix.schemas.errors import OutOfTimeError
 from supplymix.schemas.handoffs import Payoff, Snapshot, Solution
-from supplymix.schemas.verdicts import Appraisal
+from supplymix.schemas.results import Appraisal
 from supplymix.tasks.evaluate.grading import grade_solution
 from supplymix.tasks.evaluate.valuation import levels_of
 from supplymix.tasks.model.goals import goals_of, no_aims

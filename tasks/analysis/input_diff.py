@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from supplymix.schemas.change import Edit
 from supplymix.schemas.inputs import KEYS
+from supplymix.schemas.results import Edit
 from supplymix.schemas.study import Study
 from supplymix.tasks.store.inputs import StoredInputs
 

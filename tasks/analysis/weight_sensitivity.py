@@ -10,8 +10,7 @@ from supplymix.tasks.analysis.resolve import Case, reweighted
 from supplymix.tasks.evaluate.valuation import priced, total_spend
 from supplymix.tasks.model.goals import goals_of
 from supplymix.tasks.model.problem import Problem
-from supplymix.tasks.prepare import fuzzy
-from supplymix.tasks.prepare.weights import terms_by_expert
+from supplymix.tasks.prepare.weights import aggregate, alpha_cut, centroid, terms_by_expert
 from supplymix.tasks.solve.award import best_in_time
 
 SPREAD = 0.2  # of a weight that is stated as a number, and so has no fuzzy number to draw from
@@ -61,7 +60,7 @@ def without_each_expert(case: Case) -> dict[str, Crisp]:
     for expert in terms.columns if len(terms.columns) > 1 else ():
         rest = {str(name): row.dropna() for name, row in terms.drop(columns=expert).iterrows()}
         opinions[expert] = {
-            name: fuzzy.centroid(fuzzy.cut(fuzzy.aggregate([study.scale[it].trapezoid for it in words]), study.alpha))
+            name: centroid(alpha_cut(aggregate([study.scale[it].trapezoid for it in words]), study.alpha))
             for name, words in rest.items()
             if len(words)
         }

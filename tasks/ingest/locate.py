@@ -13,10 +13,9 @@ from typing import Any, get_args
 import pandas as pd
 
 from supplymix.schemas.errors import Fault, InputError, SupplymixError, closest
-from supplymix.schemas.names import column_key, tidy
 from supplymix.schemas.sources import TableName, TableSource
 from supplymix.schemas.study import MethodName
-from supplymix.schemas.text import listed
+from supplymix.schemas.text import column_key, listed, tidy
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.readers import limits, workbook
 from supplymix.tasks.ingest.readers.opening import File

@@ -9,7 +9,6 @@ from pydantic_core import ErrorDetails
 
 from supplymix.schemas.errors import closest, did_you_mean
 from supplymix.schemas.inputs import DELIVERY_COLUMNS
-from supplymix.schemas.names import folded, tidy
 from supplymix.schemas.rules import Limit, Rule
 from supplymix.schemas.scenarios import Preference, Scaling, Scenario
 from supplymix.schemas.sources import History, TableName, TableSource
@@ -23,7 +22,7 @@ from supplymix.schemas.study import (
     spellings,
     unknown_method,
 )
-from supplymix.schemas.text import listed, quoted
+from supplymix.schemas.text import folded, listed, quoted, tidy
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.readers.yaml_file import Document, Location
 

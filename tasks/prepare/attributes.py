@@ -4,8 +4,8 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import pandas as pd
 
-from supplymix.schemas.names import folded
 from supplymix.schemas.rules import SOURCING
+from supplymix.schemas.text import folded
 
 Tables = Mapping[str, pd.DataFrame]
 

@@ -13,8 +13,8 @@ from supplymix.schemas.tables import BREAKS, OFFERS, typed
 from supplymix.schemas.text import counted, listed, quoted
 from supplymix.tasks import duck
 from supplymix.tasks.ingest.snapshot import columns_of, open_snapshot
-from supplymix.tasks.prepare import fuzzy
 from supplymix.tasks.prepare.attributes import attributes, item_columns
+from supplymix.tasks.prepare.weights import term_score
 
 
 def derive_measures(snapshot: Snapshot) -> Market:
@@ -112,7 +112,7 @@ class _Query:
             return self._shrunk(first, second[0]) if self._shrinks(criterion) else f"{first} / nullif({second[0]}, 0)"
         if criterion.rating:
             scale = self.study.scale.items()
-            scores = " ".join(f"WHEN {duck.literal(word)} THEN {_double(fuzzy.score(term))}" for word, term in scale)
+            scores = " ".join(f"WHEN {duck.literal(word)} THEN {_double(term_score(term))}" for word, term in scale)
             return f"CASE {first} {scores} END"
         return first
 

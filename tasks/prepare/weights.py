@@ -1,13 +1,16 @@
 """The weights stage: experts' words to a weight for each criterion, with every step kept (Table 4)."""
 
+from collections.abc import Sequence
+from statistics import fmean
+
 import pandas as pd
 
 from supplymix.schemas.errors import Fault, InputError
 from supplymix.schemas.handoffs import Snapshot
 from supplymix.schemas.inputs import NOT_EXPERTS
+from supplymix.schemas.study import Term
 from supplymix.schemas.tables import FUZZY_STEPS, WEIGHTS, guarded
 from supplymix.tasks.ingest.snapshot import open_snapshot
-from supplymix.tasks.prepare import fuzzy
 
 
 def compute_weights(snapshot: Snapshot) -> pd.DataFrame:
@@ -40,7 +43,33 @@ def _from_experts(snapshot: Snapshot) -> list[dict[str, float]]:
         terms = terms_by_expert(connection.execute("FROM snapshot.priorities").df(), list(study.criteria))
     steps = []
     for _, words in terms.iterrows():
-        together = fuzzy.aggregate([study.scale[term].trapezoid for term in words.dropna()])
-        narrowed = fuzzy.cut(together, study.alpha)
-        steps.append(dict(zip(FUZZY_STEPS, together + narrowed, strict=True), crisp=fuzzy.centroid(narrowed)))
+        together = aggregate([study.scale[term].trapezoid for term in words.dropna()])
+        narrowed = alpha_cut(together, study.alpha)
+        steps.append(dict(zip(FUZZY_STEPS, together + narrowed, strict=True), crisp=centroid(narrowed)))
     return steps
+
+
+Trapezoid = tuple[float, float, float, float]
+
+
+def aggregate(opinions: Sequence[Trapezoid]) -> Trapezoid:
+    p, q, r, s = zip(*opinions, strict=True)
+    return min(p), fmean(q), fmean(r), max(s)
+
+
+def alpha_cut(trapezoid: Trapezoid, alpha: float) -> Trapezoid:
+    p, q, r, s = trapezoid
+    return p + alpha * (q - p), q, r, s - alpha * (s - r)
+
+
+def centroid(trapezoid: Trapezoid) -> float:
+    """The mean of the two flanks' and the top's centroids, by area: exact also for a very narrow shape."""
+    p, q, r, s = trapezoid
+    parts = [((q - p) / 2, (p + 2 * q) / 3), (r - q, (q + r) / 2), ((s - r) / 2, (2 * r + s) / 3)]
+    parts = [(area, middle) for area, middle in parts if area > 0]
+    return sum(area * middle for area, middle in parts) / sum(area for area, _ in parts) if parts else q
+
+
+def term_score(term: Term) -> float:
+    """What the term counts for as a supplier's rating."""
+    return centroid(term.trapezoid) if term.score is None else term.score

@@ -4,8 +4,7 @@ import json
 from collections.abc import Callable
 from typing import Any
 
-from supplymix.schemas.change import Change, Edit
-from supplymix.schemas.results import Result
+from supplymix.schemas.results import Change, Edit, Result
 from supplymix.schemas.text import amount, figure
 from supplymix.tasks.report.documents import records
 from supplymix.tasks.report.view import Grid, View, left_out, money, units

@@ -6,11 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from supplymix.schemas.change import Change
 from supplymix.schemas.handoffs import Preview, Tally
-from supplymix.schemas.results import Result
+from supplymix.schemas.results import Appraisal, Change, Comparison, Result
 from supplymix.schemas.tables import FUZZY_STEPS
-from supplymix.schemas.verdicts import Appraisal, Comparison
 
 
 def result_document(result: Result) -> dict[str, Any]:

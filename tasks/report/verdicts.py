@@ -6,9 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from supplymix.schemas.results import Result
+from supplymix.schemas.results import Appraisal, Comparison, Result
 from supplymix.schemas.text import counted, figure, listed
-from supplymix.schemas.verdicts import Appraisal, Comparison
 from supplymix.tasks.analysis.diff import compare
 from supplymix.tasks.report.differences import grades_changed, lines_changed
 from supplymix.tasks.report.documents import records

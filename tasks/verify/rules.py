@@ -4,10 +4,9 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 
-from supplymix.schemas.names import folded
+from supplymix.schemas.results import Violation
 from supplymix.schemas.rules import SOURCING, Rule
-from supplymix.schemas.text import amount
-from supplymix.schemas.verdicts import Violation
+from supplymix.schemas.text import amount, folded
 from supplymix.tasks.verify.lines import Book, Line, number
 
 

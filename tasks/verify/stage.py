@@ -6,9 +6,8 @@ from collections.abc import Iterator
 
 from supplymix.schemas.errors import SupplymixError
 from supplymix.schemas.handoffs import Snapshot
-from supplymix.schemas.results import Result
+from supplymix.schemas.results import Result, Violation
 from supplymix.schemas.text import amount, apart
-from supplymix.schemas.verdicts import Violation
 from supplymix.tasks.verify.lines import Book, Line, number
 from supplymix.tasks.verify.rules import broken_rules
 

@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from supplymix.schemas.inputs import KEYS
-from supplymix.schemas.names import folded
-from supplymix.schemas.text import counted, listed, quoted
+from supplymix.schemas.text import counted, folded, listed, quoted
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.parsing.typed import Table
 

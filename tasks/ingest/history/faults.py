@@ -4,8 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from supplymix.schemas.inputs import DELIVERY_DATES, DELIVERY_NUMBERS, LARGEST
-from supplymix.schemas.names import tidy
-from supplymix.schemas.text import amount
+from supplymix.schemas.text import amount, tidy
 from supplymix.tasks import duck
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.history.line_status import Fate

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from supplymix.schemas.inputs import DELIVERY_DATES, DELIVERY_NUMBERS
-from supplymix.schemas.names import tidy
+from supplymix.schemas.text import tidy
 from supplymix.tasks import duck
 from supplymix.tasks.ingest.parsing.columns import Columns
 from supplymix.tasks.ingest.parsing.dates import FIRST_DAY, LAST_DAY

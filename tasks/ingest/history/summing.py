@@ -7,11 +7,10 @@ from dataclasses import dataclass
 import pandas as pd
 
 from supplymix.schemas.inputs import DELIVERY_MONEY
-from supplymix.schemas.names import folded, tidy
 from supplymix.schemas.numeric import to_digits
 from supplymix.schemas.sources import History
 from supplymix.schemas.tables import DELIVERED
-from supplymix.schemas.text import listed
+from supplymix.schemas.text import folded, listed, tidy
 from supplymix.tasks import duck
 from supplymix.tasks.ingest.checks.currency import Mark
 from supplymix.tasks.ingest.findings import Findings

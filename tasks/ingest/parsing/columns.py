@@ -6,9 +6,8 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
 from supplymix.schemas.errors import Fault, InputError, closest, did_you_mean
-from supplymix.schemas.names import column_key, folded, tidy
 from supplymix.schemas.sources import TableSource
-from supplymix.schemas.text import quoted
+from supplymix.schemas.text import column_key, folded, quoted, tidy
 from supplymix.tasks.ingest.findings import Findings
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from supplymix.schemas.inputs import MONEY, UNITS
-from supplymix.schemas.names import column_key
+from supplymix.schemas.text import column_key
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.parsing.bare import Bare
 from supplymix.tasks.ingest.parsing.raw import RawTable

@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 
 from supplymix.schemas.errors import Fault, InputError
-from supplymix.schemas.names import tidy
 from supplymix.schemas.sources import TableSource
-from supplymix.schemas.text import counted, listed
+from supplymix.schemas.text import counted, listed, tidy
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.parsing.columns import Columns
 from supplymix.tasks.ingest.readers.sheet import Sheet

@@ -6,7 +6,7 @@ import re
 import pandas as pd
 
 from supplymix.schemas.inputs import KEYS
-from supplymix.schemas.names import folded
+from supplymix.schemas.text import folded
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.parsing.raw import RawTable
 

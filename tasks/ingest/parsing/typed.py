@@ -9,8 +9,7 @@ from pandera.errors import SchemaErrors
 
 from supplymix.schemas.errors import did_you_mean
 from supplymix.schemas.inputs import FIGURES, KEYS, LARGEST, ColumnUse, input_schema
-from supplymix.schemas.names import column_key
-from supplymix.schemas.text import listed
+from supplymix.schemas.text import column_key, listed
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.parsing.columns import headers_sought
 from supplymix.tasks.ingest.parsing.numbers import parse_numbers

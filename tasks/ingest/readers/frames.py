@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 import pandas as pd
 
-from supplymix.schemas.names import column_key
+from supplymix.schemas.text import column_key
 from supplymix.tasks.ingest.readers.sheet import Sheet
 
 

@@ -7,8 +7,7 @@ from decimal import Decimal
 from itertools import chain, islice
 
 from supplymix.schemas.errors import Fault, InputError
-from supplymix.schemas.names import column_key
-from supplymix.schemas.text import counted, listed
+from supplymix.schemas.text import column_key, counted, listed
 from supplymix.tasks.ingest.findings import Findings
 
 Row = tuple[int, list[str]]

@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING
 from zipfile import ZipFile
 
 from supplymix.schemas.errors import Fault, InputError, SupplymixError, did_you_mean
-from supplymix.schemas.names import column_key
-from supplymix.schemas.text import counted, quoted
+from supplymix.schemas.text import column_key, counted, quoted
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.readers import limits
 from supplymix.tasks.ingest.readers.ods import Ods

@@ -9,9 +9,8 @@ from itertools import islice
 from pathlib import Path
 
 from supplymix.schemas.inputs import DELIVERY_REQUIRED, PRICE, TRANSPORT
-from supplymix.schemas.names import tidy
 from supplymix.schemas.sources import TableSource
-from supplymix.schemas.text import quoted
+from supplymix.schemas.text import quoted, tidy
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.readers import limits, workbook
 from supplymix.tasks.ingest.readers.opening import File

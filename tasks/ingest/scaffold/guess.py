@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 
 from supplymix.schemas.inputs import DELIVERY_DATES
-from supplymix.schemas.names import folded
+from supplymix.schemas.text import folded
 from supplymix.tasks.ingest.parsing.dates import read_date
 from supplymix.tasks.ingest.parsing.numbers import read_number
 from supplymix.tasks.ingest.readers.sheet import as_number
