@@ -3,7 +3,6 @@
 import logging
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -12,15 +11,15 @@ from tempfile import TemporaryDirectory
 from typing import ParamSpec, TypeVar
 
 from supplymix.schemas.errors import TransientError
-from supplymix.schemas.handoffs import THREADS, Limits, Payoff, Snapshot
-from supplymix.schemas.results import Appraisal, Comparison, Result
+from supplymix.schemas.handoffs import THREADS, Payoff, Snapshot, SolveBudget
+from supplymix.schemas.results import Comparison, PlanScore, Result
 from supplymix.schemas.study import MethodName
 from supplymix.schemas.text import counted
-from supplymix.tasks import retry as patience
+from supplymix.tasks import retry
 from supplymix.tasks.analysis.dominance import appraise
 from supplymix.tasks.analysis.method_comparison import Trial, try_method
 from supplymix.tasks.analysis.rule_costs import Base, solve_without, with_rule_costs
-from supplymix.tasks.context import gathered, stopping_searches
+from supplymix.tasks.context import RunContext, map_in_threads
 from supplymix.tasks.evaluate.grading import grade_solution
 from supplymix.tasks.ingest.locate import Source
 from supplymix.tasks.ingest.plan import read_plan
@@ -46,22 +45,29 @@ EXACT: MethodName = "hyperbolic-exact"
 
 
 class Runner:
-    """Calls the stages directly."""
+    """Calls the stages of one operation directly, under its context."""
 
     flow_run_id: str | None = None
 
+    def __init__(self, context: RunContext | None = None) -> None:
+        self.context = context or RunContext()
+
     def call(self, stage: Callable[P, Out], *args: P.args, **kwargs: P.kwargs) -> Out:
-        for delay in patience.RETRY_DELAYS:
-            try:
-                return stage(*args, **kwargs)
-            except TransientError as error:
-                log.warning("%s Trying again in %g s.", error, delay)
-                time.sleep(delay)
-        return stage(*args, **kwargs)
+        """Run one stage, and try it again if it meets a locked store or a file that is being written."""
+        with self.context.active():
+            for delay in retry.RETRY_DELAYS:
+                self.context.raise_if_cancelled()
+                try:
+                    return stage(*args, **kwargs)
+                except TransientError as error:
+                    log.warning("%s Trying again in %g s.", error, delay)
+                    time.sleep(delay)
+            return stage(*args, **kwargs)
 
     def fan_out(self, stage: Callable[[Shared, Key], Out], shared: Shared, keys: Sequence[Key]) -> list[Out]:
-        with ThreadPoolExecutor(THREADS) as pool, stopping_searches():
-            return gathered(pool.map(partial(stage, shared), keys), len(keys))
+        """Run the stage once for each key, side by side, and return the results in the order of the keys."""
+        with self.context.active():
+            return map_in_threads(partial(stage, shared), keys, THREADS)
 
 
 @contextmanager
@@ -80,25 +86,25 @@ def run_study(
     rule_costs: bool = False,
 ) -> Result:
     """Evaluate the study and, given a store, keep the result as a version unless the last is the same."""
-    limits = Limits.from_now(time_limit)
+    budget = SolveBudget.from_now(time_limit)
     if store:
         check_destination(store)
     with snapshot_of(runner, source) as snapshot:
-        return version_of(runner, snapshot, store, limits, force, rule_costs)
+        return version_of(runner, snapshot, store, budget, force, rule_costs)
 
 
 def version_of(
     runner: Runner,
     snapshot: Snapshot,
     store: Path | None,
-    limits: Limits,
+    budget: SolveBudget,
     force: bool = False,
     rule_costs: bool = False,
 ) -> Result:
     if store and not force and (reused := runner.call(reuse_version, store, snapshot, runner.flow_run_id, rule_costs)):
         log.info("Nothing has changed since version %s", reused.version)
         return reused
-    payoff, result = evaluate_snapshot(runner, snapshot, limits, rule_costs)
+    payoff, result = evaluate_snapshot(runner, snapshot, budget, rule_costs)
     if not store:
         return result
     log.info("Storing the version")
@@ -106,41 +112,41 @@ def version_of(
 
 
 def evaluate_snapshot(
-    runner: Runner, snapshot: Snapshot, limits: Limits, rule_costs: bool = False
+    runner: Runner, snapshot: Snapshot, budget: SolveBudget, rule_costs: bool = False
 ) -> tuple[Payoff, Result]:
-    limits = limits.share(0.97)  # the rest is for checking and storing
-    own = limits.share(0.6) if rule_costs else limits
+    budget = budget.share(0.97)  # the rest is for checking and storing
+    own = budget.share(0.6) if rule_costs else budget
     problem, payoff = prepare(runner, snapshot, own)
     log.info("Solving %s and checking the plan", snapshot.study.method.name)
     solution = runner.call(solve, problem, payoff, snapshot.study.method, own)
     result = runner.call(grade_solution, snapshot, problem, payoff, solution)
     if rule_costs and (names := [rule.name for rule in problem.rules]):
         log.info("Solving without each of %s", counted(len(names), "rule"))
-        base = Base(replace(problem, limits=limits.among(len(names))), payoff)
+        base = Base(replace(problem, budget=budget.among(len(names))), payoff)
         result = with_rule_costs(result, runner.fan_out(solve_without, base, names))
     return payoff, runner.call(verify, snapshot, result)
 
 
-def prepare(runner: Runner, snapshot: Snapshot, limits: Limits) -> tuple[Problem, Payoff]:
+def prepare(runner: Runner, snapshot: Snapshot, budget: SolveBudget) -> tuple[Problem, Payoff]:
     """Everything that is the same under every method. The pay-off gets about half of the time."""
     log.info("Deriving measures and weights")
     market = runner.call(derive_measures, snapshot)
     weights = runner.call(compute_weights, snapshot)
-    problem = runner.call(build_problem, snapshot.study, market, weights, limits)
+    problem = runner.call(build_problem, snapshot.study, market, weights, budget)
 
     criteria = problem.graded
     size = counted(len(criteria), "criterion", "criteria"), counted(len(market.offers), "offer")
     log.info("Finding each criterion's best plan (%s, %s)", *size)
-    hurried = replace(problem, limits=limits.share(0.5).among(len(criteria)))
+    hurried = replace(problem, budget=budget.share(0.5).among(len(criteria)))
     plans = dict(zip(criteria, runner.fan_out(best_plan, hurried, criteria), strict=True))
-    return problem, runner.call(find_bounds, replace(problem, limits=limits.share(0.3)), plans)
+    return problem, runner.call(find_bounds, replace(problem, budget=budget.share(0.3)), plans)
 
 
 def compare_methods(
     runner: Runner, source: Source, methods: Sequence[MethodName], time_limit: float | None
 ) -> Comparison:
     with snapshot_of(runner, source) as snapshot:
-        problem, payoff = prepare(runner, snapshot, Limits.from_now(time_limit))
+        problem, payoff = prepare(runner, snapshot, SolveBudget.from_now(time_limit))
         log.info("Solving %s", counted(len(methods), "method"))
         trial, linear = Trial(snapshot, problem, payoff, time_limit), [it for it in methods if it != EXACT]
         results = dict(zip(linear, runner.fan_out(try_method, trial, linear), strict=True))
@@ -149,9 +155,9 @@ def compare_methods(
     return Comparison(snapshot.study, [results[it] for it in methods])
 
 
-def score_plan(runner: Runner, source: Source, plan_file: Path, time_limit: float | None = None) -> Appraisal:
+def score_plan(runner: Runner, source: Source, plan_file: Path, time_limit: float | None = None) -> PlanScore:
     with snapshot_of(runner, source) as snapshot:
         plan, warnings = runner.call(read_plan, plan_file, snapshot)
-        problem, payoff = prepare(runner, snapshot, Limits.from_now(time_limit))
+        problem, payoff = prepare(runner, snapshot, SolveBudget.from_now(time_limit))
         log.info("Grading the plan, and looking for one that beats it")
         return runner.call(appraise, snapshot, problem, payoff, plan, warnings)

@@ -10,7 +10,7 @@ from pathlib import Path
 import pandas as pd
 
 from supplymix.flows.pipeline import Runner, evaluate_snapshot
-from supplymix.schemas.handoffs import Limits, Snapshot, Solution
+from supplymix.schemas.handoffs import Snapshot, Solution, SolveBudget
 from supplymix.schemas.results import CRITERION_FIGURES, Result
 from supplymix.schemas.text import amount, listed
 from supplymix.tasks.analysis.diff import compare
@@ -53,14 +53,14 @@ def replay_version(store: Path, version: int) -> list[str]:
 
 def _solved_again(snapshot: Snapshot, stored: Result, plans: pd.DataFrame) -> list[str]:
     rule_costs = bool(stored.rules["score_without"].notna().any())
-    payoff, again = evaluate_snapshot(Runner(), snapshot, Limits(nodes=stored.nodes or math.inf), rule_costs)
+    payoff, again = evaluate_snapshot(Runner(), snapshot, SolveBudget(nodes=stored.nodes or math.inf), rule_costs)
     plans_again = payoff.plans_in_one.sort_values(["best_for", "item", "supplier"], ignore_index=True)
     return [*_differences(stored, again), *_table_differs("payoff_plans", plans, plans_again)]
 
 
 def _checked_again(snapshot: Snapshot, stored: Result) -> list[str]:
     """A search that the clock ended cannot be repeated. Its plan is checked, and graded on the stored bounds."""
-    problem, _, _ = compile_problem(snapshot.study, derive_measures(snapshot), compute_weights(snapshot), Limits())
+    problem, _, _ = compile_problem(snapshot.study, derive_measures(snapshot), compute_weights(snapshot), SolveBudget())
     plan = stored.allocation.drop(columns="spend")
     again = grade_solution(snapshot, problem, stored_payoff(stored), Solution(plan, plan))
     differences = [violation.message for violation in violations(snapshot, stored)]

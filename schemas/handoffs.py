@@ -25,7 +25,7 @@ THREADS = min(8, max(2, os.cpu_count() or 2))
 
 
 @dataclass(frozen=True)
-class Tally:
+class DeliveryTally:
     """The window, and what became of the delivery lines. `left_out` counts them by reason."""
 
     start: date | None
@@ -46,7 +46,7 @@ class Snapshot:
     files: dict[str, str]
     content_hash: str
     warnings: tuple[str, ...]
-    tally: Tally | None = None
+    tally: DeliveryTally | None = None
     scenarios: dict[str, Scenario] = field(default_factory=dict)  # not part of the version
 
 
@@ -92,7 +92,7 @@ class Market(Guarded):
 
 
 @dataclass(frozen=True, eq=False)
-class Best(Guarded):
+class BestPlan(Guarded):
     """A criterion's best plan, also as the columns of the feasible set, and by how much another might be better."""
 
     plan: pd.DataFrame
@@ -123,7 +123,7 @@ class Payoff(Guarded):
 
 
 @dataclass(frozen=True)
-class Limits:
+class SolveBudget:
     """When to give up: a time as `time.time()` tells it, and a number of nodes for the exact search.
 
     `each` is the seconds that one task of a fan-out may take from when it starts. `is_rough` says that the plan
@@ -136,22 +136,22 @@ class Limits:
     is_rough: bool = False
 
     @classmethod
-    def from_now(cls, seconds: float | None) -> "Limits":
+    def from_now(cls, seconds: float | None) -> "SolveBudget":
         return cls(math.inf if seconds is None else time.time() + seconds)
 
     @property
     def has_passed(self) -> bool:
         return time.time() > self.deadline
 
-    def share(self, part: float) -> "Limits":
+    def share(self, part: float) -> "SolveBudget":
         """That part of the time that is left."""
         return replace(self, deadline=min(self.deadline, time.time() + part * (self.deadline - time.time())))
 
-    def among(self, tasks: int) -> "Limits":
+    def among(self, tasks: int) -> "SolveBudget":
         """For a fan-out, whose tasks take turns in THREADS threads."""
         return replace(self, each=(self.deadline - time.time()) / max(1, math.ceil(tasks / THREADS)))
 
-    def started(self) -> "Limits":
+    def started(self) -> "SolveBudget":
         return replace(self, deadline=min(self.deadline, time.time() + self.each), each=math.inf)
 
 
@@ -184,5 +184,5 @@ class Preview:
     market: Market
     weights: pd.DataFrame
     unread: dict[str, list[str]]
-    tally: Tally | None
+    tally: DeliveryTally | None
     warnings: tuple[str, ...]

@@ -22,7 +22,7 @@ class Approval:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Current(tables.Guarded):
+class CurrentSplit(tables.Guarded):
     """The same demand, split as it is today. `items` have a current supplier; `paid` is at the prices then paid."""
 
     items: int
@@ -66,7 +66,7 @@ class Result(tables.Guarded):
     overbought: pd.DataFrame
     timed_out: bool = False
     bounds_gap: float = 0.0
-    current: Current | None = None
+    current: CurrentSplit | None = None
     version: int | None = None
     created: datetime | None = None
     reused: bool = False
@@ -114,7 +114,7 @@ class Comparison:
 
 
 @dataclass(frozen=True)
-class Violation:
+class PlanViolation:
     kind: str
     message: str
     supplier: str | None = None
@@ -126,11 +126,11 @@ class Violation:
 
 
 @dataclass(frozen=True, eq=False)
-class Appraisal:
+class PlanScore:
     """`better` is no worse on any criterion and better on one. `dominated` is None if the search could not tell."""
 
     result: Result
-    violations: list[Violation]
+    violations: list[PlanViolation]
     dominated: bool | None
     better: Result | None
 
@@ -161,7 +161,7 @@ CHANGED_CRITERIA = pa.DataFrameSchema(
 
 
 @dataclass(frozen=True)
-class Edit:
+class InputChange:
     """A cell or a setting that changed, or, with no `column`, a whole row that came or went."""
 
     table: str
@@ -173,7 +173,7 @@ class Edit:
 
 
 @dataclass(frozen=True, eq=False)
-class Change(tables.Guarded):
+class VersionDiff(tables.Guarded):
     """`lines` holds the order lines whose quantity or spend differs, the largest move first.
 
     `edits` is None if the inputs were not compared.
@@ -184,7 +184,7 @@ class Change(tables.Guarded):
     lines: pd.DataFrame
     criteria: pd.DataFrame
     moved_share: float
-    edits: tuple[Edit, ...] | None
+    edits: tuple[InputChange, ...] | None
     warnings: tuple[str, ...]
 
     schemas: ClassVar[dict[str, pa.DataFrameSchema]] = {"lines": CHANGED_LINES, "criteria": CHANGED_CRITERIA}

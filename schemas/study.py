@@ -6,6 +6,7 @@ from pydantic import Field, field_validator, model_validator
 
 from supplymix.schemas.errors import Fault, InputError, did_you_mean
 from supplymix.schemas.fields import Amount, ColumnName, Fraction, Name, Settings, later
+from supplymix.schemas.keys import BASE_KEYS, KeyColumns
 from supplymix.schemas.rules import Rule
 from supplymix.schemas.scenarios import Scenario
 from supplymix.schemas.sources import History, TableName, TableSource
@@ -180,6 +181,11 @@ class Study(Settings):
     def _distinct_terms(cls, scale: dict[str, Term]) -> dict[str, Term]:
         spellings(scale)
         return scale
+
+    @property
+    def key_columns(self) -> KeyColumns:
+        """The columns that identify this study's demand and offers."""
+        return BASE_KEYS
 
 
 def spellings(scale: dict[str, Term]) -> dict[str, str]:

@@ -1,108 +1,130 @@
-"""Long solves say that they are under way, and end on Ctrl-C."""
+"""Cancelling and progress for one operation.
+
+The caller hands a `RunContext` to an operation, which makes it current for its stages and their threads. Two operations
+in one process are therefore cancelled, and report, each on its own.
+"""
 
 import logging
 import math
 import threading
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import TypeVar
-
-import highspy
 
 from supplymix.schemas.errors import OutOfTimeError
 
 log = logging.getLogger(__name__)
 
-Result = TypeVar("Result")
+T = TypeVar("T")
+Key = TypeVar("Key")
 
 PROGRESS_SECONDS = 5
 # An LP has no plan to give until its end, so one that starts late still gets this long.
 GRACE_SECONDS = 2
-_QUICK_ENTRIES = 20_000
-
-# Set on Ctrl-C, which reaches only the main thread.
-STOP = threading.Event()
 
 
-@contextmanager
-def stopping_searches() -> Iterator[None]:
-    """Ctrl-C reaches only the main thread, which would then wait for the searches in the others."""
-    STOP.clear()
-    try:
-        yield
-    except KeyboardInterrupt:
-        STOP.set()
-        raise
+class Cancelled(KeyboardInterrupt):
+    """The operation was cancelled. Like Ctrl-C, this passes through every handler of ordinary errors."""
 
 
-def end_if_stopped() -> None:
-    if threading.current_thread() is threading.main_thread():
-        STOP.clear()  # it is solving again, as in a notebook after an interrupt
-    elif STOP.is_set():
-        raise KeyboardInterrupt
+class RunContext:
+    """Lets another thread cancel an operation and follow its progress. Messages also go to the `supplymix` logger."""
+
+    def __init__(self, on_progress: Callable[[str], None] | None = None) -> None:
+        self._on_progress = on_progress
+        self._cancelled = threading.Event()
+        self.last_solver_report = 0.0
+
+    def cancel(self) -> None:
+        """Ask the operation to stop. It raises `Cancelled` at its next check, and stores nothing further."""
+        self._cancelled.set()
+
+    @property
+    def is_cancelled(self) -> bool:
+        """Whether `cancel` was called."""
+        return self._cancelled.is_set()
+
+    def raise_if_cancelled(self) -> None:
+        """Raise `Cancelled` if `cancel` was called."""
+        if self.is_cancelled:
+            raise Cancelled
+
+    def report(self, message: str) -> None:
+        """Say how far the operation is."""
+        log.info("%s", message)
+        if self._on_progress:
+            self._on_progress(message)
+
+    @contextmanager
+    def active(self) -> Iterator[None]:
+        """Make this the current context. Ctrl-C reaches only the main thread, so here it cancels the others too."""
+        token = _CURRENT.set(self)
+        try:
+            yield
+        except KeyboardInterrupt:
+            self.cancel()
+            raise
+        finally:
+            _CURRENT.reset(token)
+
+
+_CURRENT: ContextVar[RunContext] = ContextVar("supplymix_run_context")
+
+
+def current_context() -> RunContext:
+    """Return the context of the running operation. A stage called alone, or on a Dask worker, gets a new one."""
+    return _CURRENT.get(None) or RunContext()
 
 
 class Progress:
-    """Says how far a solve is once it has taken a while, and then now and again. Solves side by side take turns."""
+    """Reports on a solve once it has taken a while, and then now and again. Solves that run side by side take turns."""
 
-    _last = 0.0
+    def __init__(self, every: float | None = None) -> None:
+        self._context = current_context()
+        self.started, self._every = time.time(), PROGRESS_SECONDS if every is None else every
 
-    def __init__(self, every: float = PROGRESS_SECONDS) -> None:
-        self.started, self._every = time.time(), every
-
-    def tell(self, message: str, *figures: object) -> None:
-        if time.time() > max(self.started, Progress._last) + self._every:
-            Progress._last = time.time()
-            log.info(message, *figures)
+    def report(self, message: str) -> None:
+        """Pass the message on, unless the last one was too recent."""
+        if time.time() > max(self.started, self._context.last_solver_report) + self._every:
+            self._context.last_solver_report = time.time()
+            self._context.report(message)
 
 
-def gathered(results: Iterable[Result], count: int) -> list[Result]:
-    """A fan-out's results as they come, with a word on how far it is if that takes long."""
+class Watchdog:
+    """Ends a long loop when it is cancelled or late, and reports that it is alive when nothing else has spoken."""
+
+    def __init__(self, deadline: float = math.inf) -> None:
+        self._context, self._progress = current_context(), Progress(2 * PROGRESS_SECONDS)
+        self._deadline = max(deadline, time.time() + GRACE_SECONDS)
+
+    def check(self) -> None:
+        """Raise `Cancelled` or `OutOfTimeError` if the loop must end."""
+        self._context.raise_if_cancelled()
+        if time.time() > self._deadline:
+            raise OutOfTimeError
+        self._progress.report(f"Still solving, after {time.time() - self._progress.started:.0f} s")
+
+
+def gather(results: Iterable[T], count: int) -> list[T]:
+    """Collect the `count` results of a fan-out, and report how many are done if that takes long."""
     done, progress = [], Progress()
     for result in results:
         done.append(result)
-        progress.tell("%s of %s done", len(done), count)
+        progress.report(f"{len(done)} of {count} done")
     return done
 
 
-class Watch:
-    """For a loop to call as it goes. It speaks only when nothing else has."""
+def map_in_threads(function: Callable[[Key], T], keys: Sequence[Key], threads: int) -> list[T]:
+    """Call the function for each key in a pool of threads, all of which share the current context."""
+    context = current_context()
 
-    def __init__(self, deadline: float = math.inf) -> None:
-        self._progress, self._deadline = Progress(2 * PROGRESS_SECONDS), max(deadline, time.time() + GRACE_SECONDS)
+    def call(key: Key) -> T:
+        with context.active():
+            context.raise_if_cancelled()
+            return function(key)
 
-    def check(self) -> None:
-        end_if_stopped()
-        if time.time() > self._deadline:
-            raise OutOfTimeError
-        self._progress.tell("Still solving, after %.0f s", time.time() - self._progress.started)
-
-
-def run(highs: highspy.Highs) -> None:
-    """Python sees no signal while HiGHS has the thread, so a large model is solved in another."""
-    end_if_stopped()
-    if highs.getNumNz() < _QUICK_ENTRIES:
-        highs.run()
-        return
-    watch, done, failures = Watch(), threading.Event(), list[Exception]()
-
-    def solve() -> None:
-        try:
-            highs.run()
-        except Exception as error:
-            failures.append(error)
-        finally:
-            done.set()
-
-    threading.Thread(target=solve, daemon=True).start()
-    try:
-        while not done.wait(0.1):
-            watch.check()
-    except KeyboardInterrupt:
-        STOP.set()
-        highs.setOptionValue("time_limit", 0.0)  # it looks at this between iterations
-        done.wait(2)
-        raise
-    if failures:
-        raise failures[0]
+    with ThreadPoolExecutor(threads) as pool, context.active():
+        return gather(pool.map(call, keys), len(keys))

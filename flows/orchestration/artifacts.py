@@ -9,7 +9,7 @@ from prefect.artifacts import create_link_artifact, create_markdown_artifact
 from prefect.events import emit_event
 
 from supplymix.schemas.errors import InputError, SupplymixError
-from supplymix.schemas.results import Change, Comparison, Result
+from supplymix.schemas.results import Comparison, Result, VersionDiff
 from supplymix.schemas.text import counted
 from supplymix.tasks.report.differences import change_view
 from supplymix.tasks.report.listings import weights_grid
@@ -23,7 +23,7 @@ AWARD_MOVED = "supplymix.award.moved"
 MOST_ROWS = 200
 
 
-def publish_result(result: Result, change: Change | None, alert_share: float, page: Path | None) -> None:
+def publish_result(result: Result, change: VersionDiff | None, alert_share: float, page: Path | None) -> None:
     _link(result.study, page)
     whole = summary(result, MOST_ROWS)
     named = f"{whole.title}:"
@@ -81,7 +81,7 @@ def slug(name: str) -> str:
     return f"{words or 'study'}-{hashlib.sha256(name.encode()).hexdigest()[:6]}"
 
 
-def _changes(result: Result, change: Change | None, named: str) -> View:
+def _changes(result: Result, change: VersionDiff | None, named: str) -> View:
     if change is None:
         return View(f"{named} the study's first version", ["There is nothing to compare it with yet."])
     if change.before.version == result.version:
@@ -94,7 +94,7 @@ def _publish(study: str, topic: str, view: View) -> None:
     create_markdown_artifact(markdown(view), key=f"{slug(study)}-{topic}", description=topic.capitalize())
 
 
-def _emit_moved(change: Change, alert_share: float) -> None:
+def _emit_moved(change: VersionDiff, alert_share: float) -> None:
     before, after = change.before, change.after
     view = change_view(change, 0)
     emit_event(

@@ -20,7 +20,7 @@ from supplymix.flows.orchestration.tasks import TASKS, Sealed
 from supplymix.flows.pipeline import Key, Out, P, Runner, Shared
 from supplymix.schemas.errors import Fault, InputError, SupplymixError
 from supplymix.schemas.handoffs import THREADS
-from supplymix.tasks.context import gathered, stopping_searches
+from supplymix.tasks.context import current_context, gather
 from supplymix.tasks.ingest.locate import Source, study_name
 
 # How many tasks each flow run of this process has started: what a server must have on record before it stops.
@@ -29,18 +29,20 @@ TASKS_STARTED: Counter[str | None] = Counter()
 
 class PrefectRunner(Runner):
     def __init__(self) -> None:
+        super().__init__(current_context())
         self.flow_run_id = flow_run.id
 
     def call(self, stage: Callable[P, Out], *args: P.args, **kwargs: P.kwargs) -> Out:
         TASKS_STARTED[self.flow_run_id] += 1
         # Walking a large input costs seconds. A dict gathers a fan-out, and walking it draws the UI's arrows.
-        return cast(Out, TASKS[stage](*(it if isinstance(it, dict) else opaque(it) for it in args), **kwargs))
+        with self.context.active():
+            return cast(Out, TASKS[stage](*(it if isinstance(it, dict) else opaque(it) for it in args), **kwargs))
 
     def fan_out(self, stage: Callable[[Shared, Key], Out], shared: Shared, keys: Sequence[Key]) -> list[Out]:
         TASKS_STARTED[self.flow_run_id] += len(keys)
-        futures: Any = TASKS[stage].map(unmapped(Sealed(shared)), list(keys))
-        with stopping_searches():
-            gathered((it.wait() for it in futures), len(keys))
+        with self.context.active():  # Prefect copies it into each task's thread
+            futures: Any = TASKS[stage].map(unmapped(Sealed(shared)), list(keys))
+            gather((it.wait() for it in futures), len(keys))
             return list(futures.result())
 
 

@@ -10,7 +10,7 @@ from supplymix.schemas.errors import InfeasibleError, SupplymixError
 from supplymix.schemas.handoffs import Market
 from supplymix.schemas.inputs import PRICE
 from supplymix.schemas.study import SPEND, Study
-from supplymix.tasks.analysis.resolve import Case
+from supplymix.tasks.analysis.resolve import StoredCase
 from supplymix.tasks.model.goals import goals_of
 from supplymix.tasks.solve.award import best_in_time
 from supplymix.tasks.solve.build import build_problem
@@ -30,7 +30,7 @@ class Threshold:
     loses_at: float
 
 
-def losers(case: Case) -> pd.DataFrame:
+def losers(case: StoredCase) -> pd.DataFrame:
     """The offers that won nothing, by their position in the market: each item's nearest first, the dearest items first.
 
     `lost_on` has the criteria on which one is worse than its item's award, those that weigh most first.
@@ -58,24 +58,24 @@ def losers(case: Case) -> pd.DataFrame:
     return table.sort_values(["rank", "worth"], kind="stable").drop(columns=["rank", "worth"])
 
 
-def winning_price(case: Case, offer: int) -> Threshold | None:
+def winning_price(case: StoredCase, offer: int) -> Threshold | None:
     """As a new run with only that price changed, and its tiers in proportion, would have it. None if it cannot tell."""
-    price, limits = float(case.market.offers[PRICE][offer]), case.limits.started()
+    price, budget = float(case.market.offers[PRICE][offer]), case.budget.started()
 
     def wins(at: float) -> bool:
         market = _repriced(case.study, case.market, offer, at)
         try:
-            problem = build_problem(case.study, market, case.result.weights, limits, explain=False)
+            problem = build_problem(case.study, market, case.result.weights, budget, explain=False)
             payoff = find_bounds(problem, {name: best_plan(problem, name) for name in problem.graded})
             problem = replace(problem, starts=(*problem.starts, *payoff.starts))
             answer = best_in_time(problem, goals_of(problem, payoff.bounds), case.study.method)
         except InfeasibleError:
             return False
-        if answer.timed_out or payoff.timed_out or limits.has_passed:
+        if answer.timed_out or payoff.timed_out or budget.has_passed:
             raise SupplymixError
         return bool(answer.ordered[offer] > 0)
 
-    if not price > 0 or limits.has_passed:
+    if not price > 0 or budget.has_passed:
         return None
     decimals, loses = max(2, 3 - math.floor(math.log10(price))), price
     try:

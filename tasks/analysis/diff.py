@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from supplymix.schemas.results import CRITERION_FIGURES, LARGE_STUDY, SIDES, Change, Edit, Result
+from supplymix.schemas.results import CRITERION_FIGURES, LARGE_STUDY, SIDES, InputChange, Result, VersionDiff
 from supplymix.schemas.text import quoted
 from supplymix.tasks.analysis.input_diff import edits_between
 from supplymix.tasks.store.access import open_store
@@ -16,14 +16,14 @@ from supplymix.tasks.store.read import baseline_of, load_version, read_version
 _SUFFIXES = ("_before", "_after")
 
 
-def change_between(store: Path, before: int, after: int) -> Change:
+def change_between(store: Path, before: int, after: int) -> VersionDiff:
     with open_store(store) as connection:
         results = [read_version(connection, store, version, measures=False) for version in (before, after)]
         inputs = [read_inputs(connection, store, *pair) for pair in ((before, after), (after, before))]
     return compare(results[0], results[1], edits_between(*inputs))
 
 
-def change_since_baseline(store: Path, result: Result) -> Change | None:
+def change_since_baseline(store: Path, result: Result) -> VersionDiff | None:
     """Against the study's approved version, or else its last; None for a study's first."""
     baseline = baseline_of(store, result)
     if baseline is None or result.version is None:
@@ -35,7 +35,7 @@ def change_since_baseline(store: Path, result: Result) -> Change | None:
     return change_between(store, baseline, result.version)
 
 
-def compare(before: Result, after: Result, edits: Iterable[Edit] | None = ()) -> Change:
+def compare(before: Result, after: Result, edits: Iterable[InputChange] | None = ()) -> VersionDiff:
     lines = before.allocation.merge(after.allocation, "outer", ["supplier", "item"], suffixes=_SUFFIXES)
     for side in SIDES:
         lines.loc[lines[f"quantity_{side}"].isna(), [f"quantity_{side}", f"spend_{side}"]] = 0.0
@@ -52,7 +52,7 @@ def compare(before: Result, after: Result, edits: Iterable[Edit] | None = ()) ->
     in_both = criteria["lower_before"].notna() & criteria["lower_after"].notna()
     criteria["bounds_moved"] = in_both & (_differs(criteria, "lower") | _differs(criteria, "upper"))
     edits = None if edits is None else tuple(edits)
-    return Change(before, after, lines, criteria, moved_share, edits, tuple(_warnings(before, after, criteria)))
+    return VersionDiff(before, after, lines, criteria, moved_share, edits, tuple(_warnings(before, after, criteria)))
 
 
 def _differs(table: pd.DataFrame, name: str) -> "pd.Series[bool]":

@@ -8,11 +8,12 @@ import pandas as pd
 
 from supplymix.schemas.errors import OutOfTimeError
 from supplymix.schemas.handoffs import Payoff, Snapshot, Solution
-from supplymix.schemas.results import Appraisal
+from supplymix.schemas.numeric import Vector
+from supplymix.schemas.results import PlanScore
 from supplymix.tasks.evaluate.grading import grade_solution
 from supplymix.tasks.evaluate.valuation import levels_of
 from supplymix.tasks.model.goals import goals_of, no_aims
-from supplymix.tasks.model.problem import Problem, Vector
+from supplymix.tasks.model.problem import Problem
 from supplymix.tasks.solve.goal_programming import try_to_optimise
 from supplymix.tasks.solve.highs import SolverError
 from supplymix.tasks.verify.stage import verify, violations
@@ -24,7 +25,7 @@ _NOISE = 1e-10
 
 def appraise(
     snapshot: Snapshot, problem: Problem, payoff: Payoff, plan: pd.DataFrame, warnings: Sequence[str]
-) -> Appraisal:
+) -> PlanScore:
     result = grade_solution(snapshot, problem, payoff, Solution(plan, plan))
     result = replace(result, warnings=[*result.warnings, *warnings])
     broken, levels = violations(snapshot, result), levels_of(problem, payoff, plan)
@@ -35,13 +36,13 @@ def appraise(
     try:
         answer = try_to_optimise(problem, held, [no_aims], whole=snapshot.study.quantities == "whole")
     except (SolverError, OutOfTimeError):
-        return Appraisal(result, broken, None, None)
+        return PlanScore(result, broken, None, None)
     if answer is None:
-        return Appraisal(result, broken, False, None)
+        return PlanScore(result, broken, False, None)
     if not _beats(problem, plan, answer.ordered, [goal.level(answer.ordered) - levels[goal.name] for goal in held]):
-        return Appraisal(result, broken, None if answer.stopped_early else False, None)
+        return PlanScore(result, broken, None if answer.stopped_early else False, None)
     better = problem.plan(answer.ordered)
-    return Appraisal(
+    return PlanScore(
         result, broken, True, verify(snapshot, grade_solution(snapshot, problem, payoff, Solution(better, better)))
     )
 

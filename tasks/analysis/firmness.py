@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from supplymix.tasks.analysis.resolve import Case
+from supplymix.tasks.analysis.resolve import StoredCase
 from supplymix.tasks.analysis.supplier_loss import Loss
 from supplymix.tasks.analysis.weight_sensitivity import Awarded
 from supplymix.tasks.model.problem import Problem
@@ -16,7 +16,7 @@ STEADY = 0.05  # of an item's demand
 
 
 def stress_document(
-    case: Case, problem: Problem, seed: int, draws: list[Awarded], experts: dict[str, Awarded], losses: list[Loss]
+    case: StoredCase, problem: Problem, seed: int, draws: list[Awarded], experts: dict[str, Awarded], losses: list[Loss]
 ) -> dict[str, Any]:
     result, base = case.result, problem.quantities(case.result.allocation)
     offers = problem.market.offers[["supplier", "item"]]

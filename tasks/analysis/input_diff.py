@@ -6,14 +6,14 @@ from typing import Any
 import pandas as pd
 
 from supplymix.schemas.inputs import KEYS
-from supplymix.schemas.results import Edit
+from supplymix.schemas.results import InputChange
 from supplymix.schemas.study import Study
 from supplymix.tasks.store.inputs import StoredInputs
 
 Rows = dict[tuple[str, ...], dict[str, Any]]
 
 
-def edits_between(before: StoredInputs, after: StoredInputs) -> Iterator[Edit]:
+def edits_between(before: StoredInputs, after: StoredInputs) -> Iterator[InputChange]:
     # Through the model, so that a setting which a later release added, at its default, is no change.
     yield from _settings(_as_data(before), _as_data(after))
     for table in KEYS:
@@ -26,12 +26,12 @@ def _as_data(inputs: StoredInputs) -> dict[str, Any]:
     return study.model_dump(mode="json") | {"rules": rules, "price_breaks": study.price_breaks}
 
 
-def _settings(old: Any, new: Any, path: tuple[str, ...] = ()) -> Iterator[Edit]:
+def _settings(old: Any, new: Any, path: tuple[str, ...] = ()) -> Iterator[InputChange]:
     if isinstance(old, dict) and isinstance(new, dict):
         for key in old | new:
             yield from _settings(old.get(key), new.get(key), (*path, key))
     elif old != new:
-        yield Edit(
+        yield InputChange(
             "settings",
             "added" if old is None else "removed" if new is None else "changed",
             {},
@@ -50,18 +50,18 @@ def _by_key(inputs: StoredInputs, table: str) -> Rows:
     return rows
 
 
-def _rows(table: str, old: Rows, new: Rows) -> Iterator[Edit]:
+def _rows(table: str, old: Rows, new: Rows) -> Iterator[InputChange]:
     for row in sorted(old | new):
         was, now = old.get(row), new.get(row)
         if was == now:
             continue
         key = dict(zip(KEYS[table], row, strict=True))
         if was is None or now is None:
-            yield Edit(table, "added" if was is None else "removed", key, None, was, now)
+            yield InputChange(table, "added" if was is None else "removed", key, None, was, now)
             continue
         for column in sorted(was | now):
             if was.get(column) != now.get(column) and not _same_number(was.get(column), now.get(column)):
-                yield Edit(table, "changed", key, column, was.get(column), now.get(column))
+                yield InputChange(table, "changed", key, column, was.get(column), now.get(column))
 
 
 def _same_number(one: Any, other: Any) -> bool:

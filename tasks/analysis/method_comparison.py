@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from supplymix.schemas.handoffs import Limits, Payoff, Snapshot
+from supplymix.schemas.handoffs import Payoff, Snapshot, SolveBudget
 from supplymix.schemas.results import Result
 from supplymix.schemas.study import MethodName
 from supplymix.tasks.evaluate.grading import grade_solution
@@ -21,5 +21,5 @@ class Trial:
 
 def try_method(trial: Trial, method: MethodName) -> Result:
     chosen = trial.problem.study.method.switched_to(method)
-    solution = solve(trial.problem, trial.payoff, chosen, Limits.from_now(trial.time_limit))
+    solution = solve(trial.problem, trial.payoff, chosen, SolveBudget.from_now(trial.time_limit))
     return verify(trial.snapshot, grade_solution(trial.snapshot, trial.problem, trial.payoff, solution))

@@ -10,7 +10,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from supplymix.schemas.handoffs import Limits, Market, Payoff, Snapshot
+from supplymix.schemas.handoffs import Market, Payoff, Snapshot, SolveBudget
 from supplymix.schemas.results import Result
 from supplymix.schemas.study import Study
 from supplymix.tasks.ingest.snapshot import write_snapshot
@@ -23,12 +23,12 @@ PerCriterion: TypeAlias = "pd.Series[float] | float"
 
 
 @dataclass(frozen=True, eq=False)
-class Case:
+class StoredCase:
     result: Result
     inputs: StoredInputs
     study: Study
     market: Market
-    limits: Limits
+    budget: SolveBudget
 
     def values_of(self, parts: np.ndarray) -> "pd.Series[float]":
         """Σ measure × quantity over the award, with each order line multiplied by its part."""
@@ -49,12 +49,12 @@ def stored_payoff(result: Result, scale: PerCriterion = 1.0, shift: PerCriterion
     return Payoff({}, result.payoff, moved.assign(constant=constant), ())
 
 
-def load_case(store: Path, version: int | None, limits: Limits) -> Case:
+def load_case(store: Path, version: int | None, budget: SolveBudget) -> StoredCase:
     with open_store(store) as connection:
         result = read_version(connection, store, version)
         inputs = read_inputs(connection, store, result.version or 0)
     with snapshot_from(inputs) as snapshot:
-        return Case(result, inputs, snapshot.study, derive_measures(snapshot), limits)
+        return StoredCase(result, inputs, snapshot.study, derive_measures(snapshot), budget)
 
 
 @contextmanager

@@ -31,7 +31,7 @@ class Without:
 def solve_without(base: Base, rule: str) -> Without:
     given = base.problem
     try:
-        problem = build_problem(given.study, given.market, given.weights, given.limits.started(), without=[rule])
+        problem = build_problem(given.study, given.market, given.weights, given.budget.started(), without=[rule])
         answer = best_in_time(problem, goals_of(problem, base.payoff.bounds), given.study.method)
     except OutOfTimeError:
         return Without()

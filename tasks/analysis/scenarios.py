@@ -8,12 +8,12 @@ import pandas as pd
 
 from supplymix.schemas.errors import SupplymixError
 from supplymix.schemas.inputs import CAPACITY, PRICE
-from supplymix.schemas.numeric import to_digits
+from supplymix.schemas.numeric import round_all_significant
 from supplymix.schemas.results import Result
 from supplymix.schemas.scenarios import Scenario
 from supplymix.schemas.study import Study, method_named
 from supplymix.schemas.text import quoted
-from supplymix.tasks.analysis.resolve import Case, only_for, reweighted, snapshot_from
+from supplymix.tasks.analysis.resolve import StoredCase, only_for, reweighted, snapshot_from
 from supplymix.tasks.evaluate.current_split import thin_history
 from supplymix.tasks.evaluate.grading import grade_solution
 from supplymix.tasks.evaluate.valuation import DECIMALS
@@ -29,7 +29,7 @@ _PAIR = ["supplier", "item"]
 
 @dataclass(frozen=True, eq=False)
 class WhatIfs:
-    case: Case
+    case: StoredCase
     scenarios: dict[str, Scenario]
 
 
@@ -51,8 +51,8 @@ def try_scenario(what_ifs: WhatIfs, scenario: str) -> Outcome:
     return Outcome(scenario, result.status, result)
 
 
-def _evaluate(case: Case, scenario: Scenario) -> Result:
-    base, limits = case.result, case.limits.started()
+def _evaluate(case: StoredCase, scenario: Scenario) -> Result:
+    base, budget = case.result, case.budget.started()
     settings = _settings(case.study, scenario).model_dump_json(exclude={"tables"})
     with snapshot_from(
         replace(case.inputs, settings=settings, tables=_tables(case.inputs.tables, scenario))
@@ -60,9 +60,9 @@ def _evaluate(case: Case, scenario: Scenario) -> Result:
         stated = {name: it.weight for name, it in scenario.criteria.items() if it.weight is not None}
         weights = reweighted(base.weights, stated)
         # The base's weights decide which criteria are graded, and the score. The scenario's lead the search.
-        problem = build_problem(snapshot.study, derive_measures(snapshot), base.weights, limits)
+        problem = build_problem(snapshot.study, derive_measures(snapshot), base.weights, budget)
         payoff = case.yardstick(_growth(case, problem))
-        solution = solve(replace(problem, weights=weights), only_for(payoff, weights), snapshot.study.method, limits)
+        solution = solve(replace(problem, weights=weights), only_for(payoff, weights), snapshot.study.method, budget)
         result = verify(snapshot, grade_solution(snapshot, problem, payoff, solution))
     fixed = result.criteria[result.criteria["lower"] == result.criteria["upper"]]
     moved = fixed["name"][(fixed["value"] / fixed["lower"]).round(DECIMALS - 2).fillna(1) != 1]
@@ -71,7 +71,7 @@ def _evaluate(case: Case, scenario: Scenario) -> Result:
     return replace(result, warnings=[it for it in result.warnings if it not in known] + notes * (len(moved) > 0))
 
 
-def _growth(case: Case, problem: Problem) -> "pd.Series[float]":
+def _growth(case: StoredCase, problem: Problem) -> "pd.Series[float]":
     """How each criterion's value would grow if the base's award kept its shares of the new demand.
 
     If all items change alike, that is the growth of the total demand. If not, a dear item must count for more.
@@ -119,7 +119,7 @@ def _tables(given: Tables, scenario: Scenario) -> dict[str, pd.DataFrame]:
         first = next(it for it in holders if it[0] in tables and column in tables[it[0]].select_dtypes(float))
         for name, keys in [first, *[("price_breaks", _PAIR)] * (column == PRICE and "price_breaks" in tables)]:
             rows = pd.MultiIndex.from_frame(tables[name][keys]).isin(pd.MultiIndex.from_frame(offers[keys][chosen]))
-            tables[name].loc[rows, column] = to_digits(tables[name][column][rows] * scaling.by, 14)
+            tables[name].loc[rows, column] = round_all_significant(tables[name][column][rows] * scaling.by, 14)
     for name, values in scenario.exclude.items():
         excluded = matching(attributes(given["offers"], given, [name])[name], values)
         offers[CAPACITY] = offers.get(CAPACITY, pd.Series(index=offers.index, dtype=float)).mask(excluded, 0.0)

@@ -11,11 +11,11 @@ from supplymix.schemas.errors import InfeasibleError, SupplymixError
 from supplymix.schemas.handoffs import Market
 from supplymix.schemas.study import Study
 from supplymix.schemas.text import quoted
-from supplymix.tasks.analysis.resolve import Case
+from supplymix.tasks.analysis.resolve import StoredCase
 from supplymix.tasks.evaluate.rule_status import rule_tables
 from supplymix.tasks.evaluate.valuation import levels_of, priced, score_of, total_spend
 from supplymix.tasks.model.goals import goals_of
-from supplymix.tasks.model.problem import Program
+from supplymix.tasks.model.program import Program
 from supplymix.tasks.prepare.orderable import orderable
 from supplymix.tasks.solve.award import best_in_time
 from supplymix.tasks.solve.build import build_problem
@@ -33,7 +33,7 @@ class Loss:
     score: float | None = None
 
 
-def lose_supplier(case: Case, supplier: str) -> Loss:
+def lose_supplier(case: StoredCase, supplier: str) -> Loss:
     offers, award = case.market.offers, case.result.allocation
     market = replace(
         case.market, offers=offers.assign(capacity=offers["capacity"].mask(offers["supplier"] == supplier, 0.0))
@@ -50,10 +50,10 @@ def lose_supplier(case: Case, supplier: str) -> Loss:
 
     # What can no longer be bought leaves the bounds too, so that the rest is traded off as before.
     payoff = case.yardstick(shift=-case.values_of(part))
-    limits, reason = case.limits.started(), ""
+    budget, reason = case.budget.started(), ""
     for study in (case.study, _lenient(case.study)):
         try:
-            problem = build_problem(study, market, case.result.weights, limits, explain=study is not case.study)
+            problem = build_problem(study, market, case.result.weights, budget, explain=study is not case.study)
             answer = best_in_time(problem, goals_of(problem, payoff.bounds), study.method)
         except SupplymixError as error:
             reason = str(error)

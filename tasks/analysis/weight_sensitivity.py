@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from supplymix.schemas.handoffs import Payoff
-from supplymix.tasks.analysis.resolve import Case, reweighted
+from supplymix.tasks.analysis.resolve import StoredCase, reweighted
 from supplymix.tasks.evaluate.valuation import priced, total_spend
 from supplymix.tasks.model.goals import goals_of
 from supplymix.tasks.model.problem import Problem
@@ -53,7 +53,7 @@ def drawn(weights: pd.DataFrame, count: int, seed: int) -> list[Crisp]:
     return [{str(name): float(it[n]) for name, it in columns.items()} for n in range(count)]
 
 
-def without_each_expert(case: Case) -> dict[str, Crisp]:
+def without_each_expert(case: StoredCase) -> dict[str, Crisp]:
     """A criterion that only that expert rated keeps its weight."""
     terms, study = terms_by_expert(case.inputs.tables.get("priorities"), list(case.study.criteria)), case.study
     opinions = {}
@@ -69,11 +69,11 @@ def without_each_expert(case: Case) -> dict[str, Crisp]:
 
 def solve_opinions(opinions: Opinions, batch: str) -> list[Awarded]:
     problem, crisps, awards = opinions.problem, opinions.batches[batch], []
-    limits, goals = problem.limits.started(), goals_of(problem, opinions.payoff.bounds)
+    budget, goals = problem.budget.started(), goals_of(problem, opinions.payoff.bounds)
     for n, crisp in enumerate(crisps):
         weight = reweighted(problem.weights, crisp)["weight"]
         weighted = [replace(goal, weight=weight[goal.name]) for goal in goals if weight[goal.name] > 0]
-        hurried = replace(problem, limits=limits.share(1 / (len(crisps) - n)))
+        hurried = replace(problem, budget=budget.share(1 / (len(crisps) - n)))
         answer = best_in_time(hurried, weighted, problem.study.method)
         quantities = answer.ordered[: len(problem.item_demand)]
         won, spend = np.flatnonzero(quantities), total_spend(priced(problem, problem.plan(quantities)))

@@ -7,18 +7,18 @@ import numpy as np
 import pandas as pd
 
 from supplymix.schemas.handoffs import Payoff
-from supplymix.schemas.results import Current
+from supplymix.schemas.results import CurrentSplit
 from supplymix.schemas.tables import CURRENT_CRITERIA, typed
 from supplymix.schemas.text import counted, listed
 from supplymix.tasks.evaluate.valuation import DECIMALS, levels_of, priced, score_of, total_spend
-from supplymix.tasks.model import membership as grades
+from supplymix.tasks.model import membership
 from supplymix.tasks.model.problem import Problem
 from supplymix.tasks.model.rules import current_quantities
 
 _PAIR = ["supplier", "item"]
 
 
-def current_split(problem: Problem, payoff: Payoff, plan: pd.DataFrame) -> Current | None:
+def current_split(problem: Problem, payoff: Payoff, plan: pd.DataFrame) -> CurrentSplit | None:
     """An item with no current supplier keeps the plan's lines, so that it adds nothing to the difference."""
     offers = problem.market.offers
     if not offers["current_quantity"].any():
@@ -36,11 +36,12 @@ def current_split(problem: Problem, payoff: Payoff, plan: pd.DataFrame) -> Curre
             "value": values.to_numpy(),
             "average": values.to_numpy() / split["quantity"].sum(),
             "satisfaction": [
-                round(grades.hyperbolic(levels[it]), DECIMALS) if it in levels else None for it in values.index
+                round(membership.hyperbolic_membership(levels[it]), DECIMALS) if it in levels else None
+                for it in values.index
             ],
         }
     )
-    return Current(
+    return CurrentSplit(
         items=len(held),
         score=score_of(problem, levels),
         spend=total_spend(allocation),

@@ -12,7 +12,7 @@ from supplymix.schemas.text import apart, listed, quoted
 from supplymix.tasks.evaluate.current_split import current_split, thin_history
 from supplymix.tasks.evaluate.rule_status import bends, rule_tables
 from supplymix.tasks.evaluate.valuation import DECIMALS, Levels, levels_of, priced, score_of, total_spend
-from supplymix.tasks.model import membership as grades
+from supplymix.tasks.model import membership
 from supplymix.tasks.model.problem import Problem
 
 
@@ -87,20 +87,20 @@ def _criteria(
             "floor_binds": False,
         }
         if name in ordered:
-            phi, grade = ordered[name], round(grades.hyperbolic(ordered[name]), DECIMALS)
+            phi, grade = ordered[name], round(membership.hyperbolic_membership(ordered[name]), DECIMALS)
             # Rounding lifts a criterion a hair off the level that holds it, so look before rounding too.
-            lowest = min(phi, unrounded[name]) - grades.TOLERANCE
-            aspiration = grades.level_for(criterion.aspiration) if aspires else None
-            floor = grades.level_for(criterion.min_satisfaction)
+            lowest = min(phi, unrounded[name]) - membership.TOLERANCE
+            aspiration = membership.level_for(criterion.aspiration) if aspires else None
+            floor = membership.level_for(criterion.min_satisfaction)
             movable = not payoff.bounds["constant"][name]
             # Where whole choices are made, a plan can overshoot the aspiration that brought it there.
             reached = min(lowest, unbound[name]) if problem.feasible.integer.any() else lowest
-            short = aspiration is not None and phi < aspiration - grades.TOLERANCE
+            short = aspiration is not None and phi < aspiration - membership.TOLERANCE
             row |= {
                 "lower": payoff.bounds["lower"][name],
                 "upper": payoff.bounds["upper"][name],
                 "satisfaction": grade,
-                "linear_satisfaction": round(grades.linear(phi), DECIMALS),
+                "linear_satisfaction": round(membership.linear_membership(phi), DECIMALS),
                 "aspiration": criterion.aspiration if aspires else None,
                 "shortfall": criterion.aspiration - grade if short else 0.0,
                 "aspiration_binds": movable and aspiration is not None and reached <= aspiration and unbound != ordered,
@@ -121,7 +121,9 @@ def _unused_settings(study: Study) -> Iterator[str]:
 def _shortfalls(criteria: pd.DataFrame, unrounded: Levels) -> Iterator[str]:
     by_cause: dict[str, list[str]] = {}
     for row in criteria[criteria["shortfall"] > 0].to_dict("records"):
-        met_before = grades.hyperbolic(unrounded[row["name"]] + grades.TOLERANCE) >= row["aspiration"]
+        met_before = (
+            membership.hyperbolic_membership(unrounded[row["name"]] + membership.TOLERANCE) >= row["aspiration"]
+        )
         cause = "Whole units leave a shortfall" if met_before else "No plan reaches every aspiration"
         grade = apart(row["satisfaction"], row["aspiration"])
         by_cause.setdefault(cause, []).append(f"'{row['name']}' ({grade} against {row['aspiration']:g})")

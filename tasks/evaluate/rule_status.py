@@ -8,10 +8,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from supplymix.schemas.numeric import Vector
 from supplymix.schemas.rules import FRACTIONS, Group, Rule
 from supplymix.schemas.tables import RULE_GROUPS, RULES, typed
 from supplymix.schemas.text import counted, listed
-from supplymix.tasks.model.problem import Problem, Vector
+from supplymix.tasks.model.problem import Problem
 from supplymix.tasks.model.rules import current_quantities
 
 _EXACT, _RESTING = 1e-8, 1e-6

@@ -5,8 +5,8 @@ import math
 import pandas as pd
 
 from supplymix.schemas.handoffs import Payoff
-from supplymix.schemas.numeric import to_digits
-from supplymix.tasks.model import membership as grades
+from supplymix.schemas.numeric import round_all_significant
+from supplymix.tasks.model import membership
 from supplymix.tasks.model.problem import Problem
 
 # Grades are reported to this many decimals, so that a floor of 0.6 does not read 0.5999999999999998.
@@ -22,7 +22,7 @@ def priced(problem: Problem, plan: pd.DataFrame) -> pd.DataFrame:
     if not prices.are_plain:
         quantities = problem.quantities(plan)
         spend += (prices.extras(prices.valuation(None), quantities) + prices.supplier_costs(quantities))[lines]
-    return plan.assign(spend=to_digits(spend, 14))
+    return plan.assign(spend=round_all_significant(spend, 14))
 
 
 def total_spend(allocation: pd.DataFrame) -> float | None:
@@ -33,13 +33,17 @@ def levels_of(problem: Problem, payoff: Payoff, plan: pd.DataFrame) -> Levels:
     """φ for each criterion of some weight. One that no plan can change is at its best."""
     values, bounds = problem.values(plan), payoff.bounds
     return {
-        name: grades.BEST
+        name: membership.BEST_LEVEL
         if bounds["constant"][name]
-        else grades.level(values[name], bounds["lower"][name], bounds["upper"][name], problem.study.criteria[name].sign)
+        else membership.level(
+            values[name], bounds["lower"][name], bounds["upper"][name], problem.study.criteria[name].sign
+        )
         for name in problem.graded
     }
 
 
 def score_of(problem: Problem, levels: Levels) -> float:
     weights = problem.weights["weight"]
-    return round(math.fsum(weights[name] * grades.hyperbolic(phi) for name, phi in levels.items()), DECIMALS)
+    return round(
+        math.fsum(weights[name] * membership.hyperbolic_membership(phi) for name, phi in levels.items()), DECIMALS
+    )

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from pydantic_core import to_json
 
-from supplymix.schemas.handoffs import Snapshot, Tally
+from supplymix.schemas.handoffs import DeliveryTally, Snapshot
 from supplymix.schemas.inputs import KEYS, ColumnUse
 from supplymix.schemas.study import Study
 from supplymix.tasks import duck
@@ -27,7 +27,7 @@ def write_snapshot(
     source: str,
     files: dict[str, str],
     warnings: Iterable[str],
-    tally: Tally | None = None,
+    tally: DeliveryTally | None = None,
 ) -> Snapshot:
     """Rows and columns are sorted, so that their order in the user's files changes nothing downstream.
 

@@ -4,7 +4,7 @@ from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 
-from supplymix.schemas.handoffs import Snapshot, Tally
+from supplymix.schemas.handoffs import DeliveryTally, Snapshot
 from supplymix.schemas.inputs import ColumnUse
 from supplymix.schemas.sources import History
 from supplymix.tasks.ingest.checks.coverage import check_given_weights, check_measures, check_priorities
@@ -107,7 +107,7 @@ def _wanted_tables(places: Places, declared: Declared, has_history: bool, findin
 
 def _add_history(
     places: Places, declared: Declared, wanted: list[str], tables: dict[str, Table], marks: list[Mark], scratch: Path
-) -> Tally | None:
+) -> DeliveryTally | None:
     """None after a fault. Adds to `tables` and `marks`."""
     source, findings = places.source, places.findings
     if declared.history is None or not declared.sources.get("deliveries", True):

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
+from supplymix.schemas.numeric import Vector
 from supplymix.tasks.model.costs import Prices, Valuation
-from supplymix.tasks.model.problem import Vector
 
 # Of an item's demand: the least order that counts as one, and the step below a break, where quantities are continuous.
 SLIVER = 1e-6

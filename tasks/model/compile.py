@@ -8,7 +8,8 @@ import numpy as np
 from pyomo.repn.plugins.standard_form import BoundType, LinearStandardFormCompiler, StandardFormFormat
 from scipy import sparse
 
-from supplymix.tasks.model.problem import Program, Vector
+from supplymix.schemas.numeric import Vector
+from supplymix.tasks.model.program import Program
 
 # The compiler sets class attributes on first use and pauses the garbage collector, neither safely.
 _ONE_AT_A_TIME = threading.Lock()

@@ -9,9 +9,8 @@ from numpy.typing import NDArray
 
 from supplymix.schemas.handoffs import Market
 from supplymix.schemas.inputs import PRICE
+from supplymix.schemas.numeric import Vector
 from supplymix.schemas.study import SPEND, Study
-
-Vector = NDArray[np.float64]
 
 
 @dataclass(frozen=True, eq=False)

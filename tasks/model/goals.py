@@ -10,9 +10,11 @@ import pandas as pd
 import pyomo.environ as pyo
 from scipy import sparse
 
-from supplymix.tasks.model import membership as grades
+from supplymix.schemas.numeric import Vector
+from supplymix.tasks.model import membership
 from supplymix.tasks.model.compile import compile_model
-from supplymix.tasks.model.problem import Problem, Program, Vector
+from supplymix.tasks.model.problem import Problem
+from supplymix.tasks.model.program import Program
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,18 +63,22 @@ def goals_of(problem: Problem, bounds: pd.DataFrame) -> list[Goal]:
             Goal(
                 name=name,
                 weight=problem.weights["weight"][name],
-                top=grades.level(problem.ideal[name], lower, upper, criterion.sign),
-                slope=problem.loss[name] * (2 * grades.BEST / (upper - lower)),
-                aspiration=grades.level_for(criterion.aspiration),
-                floor=grades.level_for(criterion.min_satisfaction),
-                target=None if target is None else _on_scale(grades.level(target, lower, upper, criterion.sign)),
+                top=membership.level(problem.ideal[name], lower, upper, criterion.sign),
+                slope=problem.loss[name] * (2 * membership.BEST_LEVEL / (upper - lower)),
+                aspiration=membership.level_for(criterion.aspiration),
+                floor=membership.level_for(criterion.min_satisfaction),
+                target=None if target is None else _on_scale(membership.level(target, lower, upper, criterion.sign)),
             )
         )
     return goals
 
 
 def _on_scale(level: float) -> float:
-    return math.copysign(grades.BEST, level) if abs(level) > grades.BEST - grades.TOLERANCE else level
+    return (
+        math.copysign(membership.BEST_LEVEL, level)
+        if abs(level) > membership.BEST_LEVEL - membership.TOLERANCE
+        else level
+    )
 
 
 def goal_program(problem: Problem, goals: Sequence[Goal], formulate: Formulation) -> GoalProgram:

@@ -10,9 +10,9 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.repn import generate_standard_repn
 
+from supplymix.schemas.numeric import Vector
 from supplymix.schemas.rules import Group
 from supplymix.tasks.model.builder import Orders
-from supplymix.tasks.model.problem import Vector
 from supplymix.tasks.model.rules import current_quantities
 
 

@@ -13,7 +13,7 @@ from supplymix.schemas.rules import Group
 from supplymix.tasks.model.builder import unit_for
 from supplymix.tasks.model.costs import Prices
 from supplymix.tasks.model.limits import whole_limit
-from supplymix.tasks.model.problem import Program
+from supplymix.tasks.model.program import Program
 from supplymix.tasks.model.rules import CAPACITY_RULE
 
 

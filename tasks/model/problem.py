@@ -7,38 +7,14 @@ from typing import ClassVar
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
-from scipy import sparse
 
 from supplymix.schemas import tables
-from supplymix.schemas.handoffs import Limits, Market, Schemas
-from supplymix.schemas.numeric import to_digits
+from supplymix.schemas.handoffs import Market, Schemas, SolveBudget
+from supplymix.schemas.numeric import Vector, round_all_significant
 from supplymix.schemas.rules import Group, Rule
 from supplymix.schemas.study import Study
 from supplymix.tasks.model.costs import Prices
-
-Vector = NDArray[np.float64]
-Mask = NDArray[np.bool_]
-Numbers = NDArray[np.intp]
-
-
-@dataclass(frozen=True, eq=False)
-class Program:
-    """row_lower ≤ matrix·x ≤ row_upper and lower ≤ x ≤ upper. The solver sees x in multiples of `unit`.
-
-    `item` numbers the item that each column belongs to; −1 is none, as for the choice of a supplier.
-    `demand_rows` opens the structured path: so many first rows each sum one item's offers, which stand together.
-    """
-
-    matrix: sparse.csc_array
-    row_lower: Vector
-    row_upper: Vector
-    lower: Vector
-    upper: Vector
-    unit: Vector
-    integer: Mask
-    item: Numbers | None = None
-    demand_rows: int | None = None
+from supplymix.tasks.model.program import Program
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -64,7 +40,7 @@ class Problem(tables.Guarded):
     reach: dict[str, float]
     tie_rule: Vector
     spend: Vector
-    limits: Limits
+    budget: SolveBudget
     warnings: tuple[str, ...]
     starts: tuple[Vector, ...] = ()
     timed_out: bool = False
@@ -137,7 +113,7 @@ class Problem(tables.Guarded):
         count = len(self.item_demand)
         quantities, most, noise = x[:count], self.feasible.upper[:count], 1e-11 * self.item_demand
         if not self.is_plain:
-            quantities = to_digits(quantities, 13)
+            quantities = round_all_significant(quantities, 13)
             quantities[quantities < np.minimum(1e-9 * self.item_demand, 0.1)] = 0
         for mark in (np.round(quantities), most):
             quantities = np.where(np.abs(quantities - mark) <= np.minimum(noise, 1e-4), mark, quantities)

@@ -7,10 +7,10 @@ import pandas as pd
 
 from supplymix.schemas.handoffs import Market
 from supplymix.schemas.inputs import TOTAL_CAPACITY
+from supplymix.schemas.numeric import Vector
 from supplymix.schemas.rules import Group, Rule
 from supplymix.schemas.study import Study
 from supplymix.schemas.text import folded
-from supplymix.tasks.model.costs import Vector
 from supplymix.tasks.prepare.attributes import matching
 
 CAPACITY_RULE = Rule.model_construct(name=TOTAL_CAPACITY, limit="quantity", per=("supplier",))

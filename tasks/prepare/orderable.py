@@ -8,7 +8,7 @@ import pandas as pd
 from supplymix.schemas.errors import InfeasibleError
 from supplymix.schemas.handoffs import Market
 from supplymix.schemas.inputs import MIN_ORDER, PACK
-from supplymix.schemas.numeric import to_digits
+from supplymix.schemas.numeric import round_all_significant
 from supplymix.schemas.study import Study
 from supplymix.schemas.text import amount, counted, listed
 
@@ -59,7 +59,7 @@ def bounded(offers: pd.DataFrame) -> pd.DataFrame:
 def _in_packs(amounts: "pd.Series[float]", pack: "pd.Series[float]", *, up: bool) -> "pd.Series[float]":
     packed = (pack > 0) & np.isfinite(amounts)
     rounded = _whole(amounts[packed] / pack[packed], up=up) * pack[packed]
-    return amounts.mask(packed, pd.Series(to_digits(rounded, 15), rounded.index))
+    return amounts.mask(packed, pd.Series(round_all_significant(rounded, 15), rounded.index))
 
 
 def _whole(amounts: "pd.Series[float]", *, up: bool) -> "pd.Series[float]":

@@ -1,7 +1,6 @@
 """All that the page and the workbook show of a stored version."""
 
 import logging
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -10,14 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from supplymix.schemas.handoffs import Limits
-from supplymix.schemas.numeric import to_digits
+from supplymix.schemas.handoffs import SolveBudget
+from supplymix.schemas.numeric import round_all_significant
 from supplymix.schemas.results import Result
 from supplymix.schemas.text import counted
 from supplymix.tasks import duck
 from supplymix.tasks.analysis.break_even import losers, winning_price
-from supplymix.tasks.analysis.resolve import Case, load_case
-from supplymix.tasks.context import gathered, stopping_searches
+from supplymix.tasks.analysis.resolve import StoredCase, load_case
+from supplymix.tasks.context import map_in_threads
 from supplymix.tasks.model.costs import Prices
 from supplymix.tasks.prepare.weights import terms_by_expert
 from supplymix.tasks.store.access import open_store
@@ -33,7 +32,7 @@ _PAIR = ["supplier", "item"]
 class Pack:
     """`approved` is the study's approved version, if that is another. `trend` has its versions up to this one."""
 
-    case: Case
+    case: StoredCase
     approved: Result | None
     trend: pd.DataFrame
     best_plans: pd.DataFrame
@@ -56,9 +55,11 @@ class Pack:
         offers = market.offers.take(won)
         lines = offers[_PAIR].assign(
             quantity=quantities[won],
-            unit_price=to_digits(offers["unit_price"] + prices.breaks_change(quantities)[won] / quantities[won], 12),
-            transport_cost=to_digits(offers["unit_spend"] - offers["unit_price"], 12),
-            fixed_cost=to_digits((prices.fixed + prices.supplier_costs(quantities))[won], 12),
+            unit_price=round_all_significant(
+                offers["unit_price"] + prices.breaks_change(quantities)[won] / quantities[won], 12
+            ),
+            transport_cost=round_all_significant(offers["unit_spend"] - offers["unit_price"], 12),
+            fixed_cost=round_all_significant((prices.fixed + prices.supplier_costs(quantities))[won], 12),
         )
         return lines.assign(
             spend=lines["quantity"] * (lines["unit_price"] + lines["transport_cost"]) + lines["fixed_cost"]
@@ -95,7 +96,7 @@ class Pack:
 
 
 def load_pack(store: Path, version: int | None) -> Pack:
-    case = load_case(store, version, Limits())
+    case = load_case(store, version, SolveBudget())
     study, version = case.result.study, case.result.version or 0
     with open_store(store) as connection:
         others = duck.column(
@@ -111,11 +112,10 @@ def load_pack(store: Path, version: int | None) -> Pack:
 
 
 def with_winning_prices(pack: Pack, count: int, seconds: float) -> Pack:
-    lost, case = pack.losers.copy(), replace(pack.case, limits=Limits.from_now(seconds))
+    lost, case = pack.losers.copy(), replace(pack.case, budget=SolveBudget.from_now(seconds))
     if offers := lost.index[lost["unit_price"] > 0][:count].tolist():
         log.info("Finding the price at which each of %s would win", counted(len(offers), "offer"))
-    with ThreadPoolExecutor(2) as pool, stopping_searches():
-        found = gathered(pool.map(partial(winning_price, case), offers), len(offers))
+    found = map_in_threads(partial(winning_price, case), offers, 2)
     for offer, it in zip(offers, found, strict=True):
         if it:
             lost.loc[offer, "verdict"] = "no price" if it.wins_at is None else "wins"

@@ -4,13 +4,13 @@ import json
 from collections.abc import Callable
 from typing import Any
 
-from supplymix.schemas.results import Change, Edit, Result
+from supplymix.schemas.results import InputChange, Result, VersionDiff
 from supplymix.schemas.text import amount, figure
 from supplymix.tasks.report.documents import records
 from supplymix.tasks.report.view import Grid, View, left_out, money, units
 
 
-def change_view(change: Change, most: int | None) -> View:
+def change_view(change: VersionDiff, most: int | None) -> View:
     before, after = change.before, change.after
     spend = f"Spend {money(before.spend)} to {money(after.spend, after.currency)}"
     if before.spend and after.spend is not None:
@@ -43,7 +43,7 @@ def _named(result: Result) -> str:
     return f"version {result.version}{' (approved)' * result.approved}"
 
 
-def lines_changed(change: Change, most: int | None, hint: str) -> Grid:
+def lines_changed(change: VersionDiff, most: int | None, hint: str) -> Grid:
     rows = []
     for line in records(change.lines.iloc[:most]):
         known = line["spend_before"] is not None and line["spend_after"] is not None
@@ -55,7 +55,7 @@ def lines_changed(change: Change, most: int | None, hint: str) -> Grid:
     return Grid("Award", ["Item", "Supplier", "Before", "After", "Spend"], rows, range(2, 5), caption)
 
 
-def grades_changed(change: Change) -> Grid:
+def grades_changed(change: VersionDiff) -> Grid:
     def both(row: dict[str, Any], name: str, show: Callable[[float], str]) -> list[str]:
         return ["" if (it := row[f"{name}_{side}"]) is None else show(it) for side in ("before", "after")]
 
@@ -67,14 +67,14 @@ def grades_changed(change: Change) -> Grid:
     return Grid("Grades", ["Criterion", "Total before", "after", "Grade before", "after", ""], rows, range(1, 5))
 
 
-def _edits(change: Change, most: int | None, hint: str) -> Grid:
+def _edits(change: VersionDiff, most: int | None, hint: str) -> Grid:
     edits = change.edits or ()
     rows = [[edit.table, ", ".join(edit.key.values()), *_what(edit)] for edit in edits[:most]]
     caption = left_out(len(edits), len(rows), "changes to the inputs", hint)
     return Grid("Inputs", ["Input", "Row", "Change", "Before", "After"], rows, range(0), caption)
 
 
-def _what(edit: Edit) -> list[str]:
+def _what(edit: InputChange) -> list[str]:
     if edit.column is None:
         return [f"row {edit.change}", "", ""]
     if isinstance(edit.before or edit.after, dict):

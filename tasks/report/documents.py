@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from supplymix.schemas.handoffs import Preview, Tally
-from supplymix.schemas.results import Appraisal, Change, Comparison, Result
+from supplymix.schemas.handoffs import DeliveryTally, Preview
+from supplymix.schemas.results import Comparison, PlanScore, Result, VersionDiff
 from supplymix.schemas.tables import FUZZY_STEPS
 
 
@@ -94,13 +94,13 @@ def preview_document(preview: Preview) -> dict[str, Any]:
     }
 
 
-def _history(tally: Tally) -> dict[str, Any]:
+def _history(tally: DeliveryTally) -> dict[str, Any]:
     start, end = (day and day.isoformat() for day in (tally.start, tally.end))
     left_out = [{"reason": reason, "lines": lines} for reason, lines in tally.left_out.items()]
     return {"from": start, "to": end, "lines": tally.lines, "used": tally.used, "left_out": left_out}
 
 
-def change_document(change: Change) -> dict[str, Any]:
+def change_document(change: VersionDiff) -> dict[str, Any]:
     def side(result: Result) -> dict[str, Any]:
         fields = ("version", "study", "created", "score", "spend", "approved", "package_version", "solver_version")
         return {field: getattr(result, field) for field in fields}
@@ -122,7 +122,7 @@ def comparison_document(comparison: Comparison) -> dict[str, Any]:
     return {"study": comparison.study.name, "methods": methods, "notes": comparison.notes}
 
 
-def appraisal_document(appraisal: Appraisal) -> dict[str, Any]:
+def appraisal_document(appraisal: PlanScore) -> dict[str, Any]:
     keys = ("score", "spend", "criteria", "allocation")
     return _part(appraisal.result, ("study", *keys, "rules", "current", "warnings")) | {
         "feasible": not appraisal.violations,

@@ -7,7 +7,7 @@ import pandas as pd
 from supplymix.schemas.text import listed
 from supplymix.tasks.analysis.diff import compare
 from supplymix.tasks.evaluate.valuation import total_spend
-from supplymix.tasks.model import membership as grades
+from supplymix.tasks.model import membership
 from supplymix.tasks.report.contents import Pack
 from supplymix.tasks.report.documents import records
 from supplymix.tasks.report.summary import against_today, natural
@@ -38,8 +38,8 @@ def trade_off(pack: Pack) -> str:
     bought, gains = result.allocation["quantity"].sum(), []
     for row in rows:
         other = float(result.payoff[cheapest][row["name"]])
-        level = grades.level(other, row["lower"], row["upper"], 1 if row["goal"] == "max" else -1)
-        if (gain := row["weight"] * (row["linear_satisfaction"] - grades.linear(level))) > 1e-6:
+        level = membership.level(other, row["lower"], row["upper"], 1 if row["goal"] == "max" else -1)
+        if (gain := row["weight"] * (row["linear_satisfaction"] - membership.linear_membership(level))) > 1e-6:
             show = natural(row, bought)
             gains.append((gain, f"{_label(row)} ({show(row['value'])} instead of {show(other)})"))
     extra, named = (

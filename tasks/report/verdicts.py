@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from supplymix.schemas.results import Appraisal, Comparison, Result
+from supplymix.schemas.results import Comparison, PlanScore, Result
 from supplymix.schemas.text import counted, figure, listed
 from supplymix.tasks.analysis.diff import compare
 from supplymix.tasks.report.differences import grades_changed, lines_changed
@@ -77,7 +77,7 @@ def _plan_grid(plans: pd.DataFrame, group: list[Result], most: int | None) -> Gr
     return Grid("Plans", ["Item", "Supplier", *methods], rows, range(2, 2 + len(group)), caption)
 
 
-def appraisal_view(appraisal: Appraisal, plan: str, most: int | None) -> View:
+def appraisal_view(appraisal: PlanScore, plan: str, most: int | None) -> View:
     result, broken = appraisal.result, appraisal.violations
     lead = [f"Spend {money(result.spend, result.currency)}. Score {result.score:.3f}.", *against_today(result)]
     if broken:
@@ -99,7 +99,7 @@ def appraisal_view(appraisal: Appraisal, plan: str, most: int | None) -> View:
     )
 
 
-def _verdict(appraisal: Appraisal) -> Iterator[str]:
+def _verdict(appraisal: PlanScore) -> Iterator[str]:
     if better := appraisal.better:
         yield (
             "Another plan is at least as good on every graded criterion and better on some: "

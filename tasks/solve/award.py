@@ -8,10 +8,10 @@ from functools import partial
 import numpy as np
 
 from supplymix.schemas.errors import InfeasibleError, OutOfTimeError
-from supplymix.schemas.handoffs import Limits, Payoff, Solution
+from supplymix.schemas.handoffs import Payoff, Solution, SolveBudget
 from supplymix.schemas.study import Method
 from supplymix.tasks.model.goals import Goal, goals_of, no_aims
-from supplymix.tasks.model.membership import BEST, TOLERANCE
+from supplymix.tasks.model.membership import BEST_LEVEL, TOLERANCE
 from supplymix.tasks.model.problem import Problem
 from supplymix.tasks.solve.goal_programming import Answer, optimise
 from supplymix.tasks.solve.methods import METHODS
@@ -19,12 +19,12 @@ from supplymix.tasks.solve.rules_and_floors import rules_in_the_way
 from supplymix.tasks.solve.search import SMALL
 
 
-def solve(problem: Problem, payoff: Payoff, method: Method, limits: Limits) -> Solution:
+def solve(problem: Problem, payoff: Payoff, method: Method, budget: SolveBudget) -> Solution:
     goals = goals_of(problem, payoff.bounds)
-    problem = replace(problem, limits=limits, starts=(*problem.starts, *payoff.starts))
+    problem = replace(problem, budget=budget, starts=(*problem.starts, *payoff.starts))
     aspires = method.has_aspirations and any(goal.aspiration is not None for goal in goals)
     try:
-        answer = best_in_time(replace(problem, limits=limits.share(0.85 if aspires else 1)), goals, method)
+        answer = best_in_time(replace(problem, budget=budget.share(0.85 if aspires else 1)), goals, method)
     except InfeasibleError as error:
         raise InfeasibleError("\n".join([str(error), *rules_in_the_way(problem, payoff.bounds)])) from None
     unbound = None
@@ -66,7 +66,9 @@ def best_in_time(problem: Problem, goals: Sequence[Goal], method: Method) -> Ans
         if not valid or not goals:
             raise
     objective = partial(METHODS[method.name].objective, goals=goals, method=method)
-    ideal = objective([max(BEST, goal.top) if not method.two_sided else goal.target or BEST for goal in goals])
+    ideal = objective(
+        [max(BEST_LEVEL, goal.top) if not method.two_sided else goal.target or BEST_LEVEL for goal in goals]
+    )
     gaps = [abs(ideal - objective([goal.level(plan) for goal in goals])) for plan in valid]
     plan = valid[int(np.argmin(gaps))]
     return Answer(plan, plan, float(min(gaps)), stopped_early=True, timed_out=True)

@@ -8,9 +8,10 @@ from typing import Any
 import highspy
 import numpy as np
 
-from supplymix.tasks.context import STOP, Progress, end_if_stopped, run
-from supplymix.tasks.model.problem import Mask, Program, Vector
-from supplymix.tasks.solve.highs import INFEASIBLE, Scaled
+from supplymix.schemas.numeric import Mask, Vector
+from supplymix.tasks.context import Progress, current_context
+from supplymix.tasks.model.program import Program
+from supplymix.tasks.solve.highs import INFEASIBLE, Scaled, run
 
 _Status = highspy.HighsModelStatus
 PATIENCE = 2_000
@@ -32,7 +33,7 @@ class BranchAndCut:
         self.solver, self._program = Scaled(program), program
         self._highs, self._columns = self.solver.highs, np.arange(len(program.lower), dtype=np.int32)
         self._highs.setOptionValue("mip_feasibility_tolerance", tolerance)
-        self._progress = Progress()
+        self._context, self._progress = current_context(), Progress()
         self.most_nodes = highspy.kHighsIInf
 
     def search(self, start: Vector | None, gap: float, enough: float, until: float, latest: float) -> Outcome:
@@ -47,7 +48,7 @@ class BranchAndCut:
             if is_over and math.isfinite(seen.mip_primal_bound):
                 late.append(True)
             is_near = seen.mip_node_count > PATIENCE and seen.mip_primal_bound - seen.mip_dual_bound <= enough
-            event.interrupt(STOP.is_set() or bool(late) or is_near)
+            event.interrupt(self._context.is_cancelled or bool(late) or is_near)
             self._report(seen, math.isinf(latest))
 
         highs.clearSolver()
@@ -62,7 +63,7 @@ class BranchAndCut:
             run(highs)
         finally:
             highs.cbMipInterrupt.unsubscribe(watch)
-        end_if_stopped()
+        self._context.raise_if_cancelled()
         status, info = highs.getModelStatus(), highs.getInfo()
         has_answer = info.primal_solution_status == highspy.kSolutionStatusFeasible and status not in INFEASIBLE
         return Outcome(
@@ -117,7 +118,7 @@ class BranchAndCut:
     def _report(self, seen: Any, is_endless: bool) -> None:
         state = f"gap {seen.mip_gap:.2%}" if math.isfinite(seen.mip_gap) else "no plan yet"
         hint = " (--time-limit ends a long search)" * is_endless
-        self._progress.tell("Searching: %s nodes, %s%s", f"{seen.mip_node_count:,}", state, hint)
+        self._progress.report(f"Searching: {seen.mip_node_count:,} nodes, {state}{hint}")
 
 
 def _is_fractional(x: Vector) -> Mask:

@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from supplymix.schemas.errors import InfeasibleError
-from supplymix.schemas.handoffs import Limits, Market
+from supplymix.schemas.handoffs import Market, SolveBudget
+from supplymix.schemas.numeric import Vector
 from supplymix.schemas.study import Study
 from supplymix.schemas.tables import OVERBOUGHT, WEIGHTS, guarded, typed
 from supplymix.schemas.text import amount, listed
 from supplymix.tasks.model.costs import Prices
 from supplymix.tasks.model.feasible_set import FeasibleSet, feasible_set
-from supplymix.tasks.model.problem import Problem, Vector
+from supplymix.tasks.model.problem import Problem
 from supplymix.tasks.model.rules import groups_of
 from supplymix.tasks.prepare.orderable import bounded, orderable
 from supplymix.tasks.solve.first_plan import holding, least_bending
@@ -29,13 +30,13 @@ def build_problem(
     study: Study,
     market: Market,
     weights: pd.DataFrame,
-    limits: Limits,
+    budget: SolveBudget,
     without: Collection[str] = (),
     *,
     explain: bool = True,
 ) -> Problem:
     """`without` names rules to leave out. Raises if no plan holds the others; `explain` then takes time to say why."""
-    problem, offers, bending = compile_problem(study, market, weights, limits, without)
+    problem, offers, bending = compile_problem(study, market, weights, budget, without)
     if problem.is_plain or not len(offers):
         return problem
     if (first := least_bending(problem, bending)) is None:
@@ -50,13 +51,13 @@ def compile_problem(
     study: Study,
     market: Market,
     weights: pd.DataFrame,
-    limits: Limits,
+    budget: SolveBudget,
     without: Collection[str] = (),
     mending: str | None = None,
 ) -> tuple[Problem, pd.DataFrame, list[Vector]]:
     """The problem with its soft rules still free to bend; the offers' terms; and the cost of bending, if any."""
     offers, warnings = orderable(study, market)
-    raised = raised_demand(offers, limits.deadline)
+    raised = raised_demand(offers, budget.deadline)
     overbought = offers[offers["item"].isin(raised)].drop_duplicates("item", ignore_index=True)
     overbought = typed(overbought.assign(quantity=overbought["item"].map(raised)), OVERBOUGHT)
     if raised:
@@ -77,7 +78,7 @@ def compile_problem(
         steps=np.maximum(offers["pack"].to_numpy(), study.quantities == "whole"),
         groups=groups,
         overbought=overbought,
-        limits=limits,
+        budget=budget,
         warnings=tuple(warnings),
         **_as_the_criteria_see_it(prices, guarded(weights, WEIGHTS)["weight"], offers, built),
     )

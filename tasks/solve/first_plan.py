@@ -6,8 +6,10 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from supplymix.schemas.numeric import Vector
 from supplymix.tasks.model.goals import GoalProgram
-from supplymix.tasks.model.problem import Problem, Program, Vector
+from supplymix.tasks.model.problem import Problem
+from supplymix.tasks.model.program import Program
 from supplymix.tasks.solve.rounding import round_plan
 from supplymix.tasks.solve.search import Effort, Found, find_optimum
 
@@ -16,19 +18,19 @@ _ENOUGH = 1e-6
 
 def least_bending(problem: Problem, bending: list[Vector]) -> Found | None:
     """A plan as it could be ordered, in whole units if the study's are; None if there is none."""
-    feasible, limits, found = problem.feasible, problem.limits, None
+    feasible, budget, found = problem.feasible, problem.budget, None
     if feasible.integer.any() or not bending:
         # Any plan will do, but with no cost at all to lead it, a search can take a hundred times as long.
         guide = np.pad(
             problem.tie_rule[: len(problem.item_demand)], (0, len(feasible.lower) - len(problem.item_demand))
         )
-        effort = Effort(limits.deadline, [math.inf], last_moment=limits.deadline)
+        effort = Effort(budget.deadline, [math.inf], last_moment=budget.deadline)
         if (found := find_optimum(feasible, [guide + 100 * sum(bending[:1])], effort)) is None:
             return None
         found = Found(found.x)
     if bending:
         effort = Effort(
-            limits.share(0.3).deadline, [_ENOUGH] * len(bending), [found.x] if found else [], (), limits.deadline
+            budget.share(0.3).deadline, [_ENOUGH] * len(bending), [found.x] if found else [], (), budget.deadline
         )
         found = find_optimum(feasible, bending, effort)
     costs = bending or [np.zeros(len(feasible.lower))]

@@ -4,10 +4,11 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+from supplymix.schemas.numeric import Vector
 from supplymix.schemas.text import quoted
-from supplymix.tasks.model import membership as grades
+from supplymix.tasks.model import membership
 from supplymix.tasks.model.goals import Goal
-from supplymix.tasks.model.problem import Problem, Vector
+from supplymix.tasks.model.problem import Problem
 
 # The plan that is best for the first goal while every goal's floor holds, if there is one.
 BestForFirst = Callable[[Sequence[Goal]], Vector | None]
@@ -27,7 +28,7 @@ def explain_floors(problem: Problem, goals: Sequence[Goal], best: BestForFirst, 
         others = [other for other in conflict if other is not goal]
         if (quantities := best([replace(goal, floor=None), *others])) is not None:
             # Rounded down, so that the figure can be pasted into the study as a floor that holds.
-            reach = math.floor(grades.hyperbolic(goal.level(quantities)) * 1000 + 1e-7) / 1000
+            reach = math.floor(membership.hyperbolic_membership(goal.level(quantities)) * 1000 + 1e-7) / 1000
             asked = problem.study.criteria[goal.name].min_satisfaction
             holding = " while the others hold" if others else ""
             lines.append(f"'{goal.name}' asks for {asked:g}, and can reach {reach:g}{holding}.")

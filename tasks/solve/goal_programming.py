@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from supplymix.schemas.errors import InfeasibleError
+from supplymix.schemas.numeric import Vector
 from supplymix.tasks.model.goals import Formulation, Goal, GoalProgram, goal_program
 from supplymix.tasks.model.membership import TOLERANCE
-from supplymix.tasks.model.problem import Problem, Vector
+from supplymix.tasks.model.problem import Problem
 from supplymix.tasks.solve.floors import explain_floors
 from supplymix.tasks.solve.highs import SolverError
 from supplymix.tasks.solve.rounding import CLOSE_ENOUGH, Rounded, round_plan
@@ -81,7 +82,7 @@ def _fractional(problem: Problem, goals: Sequence[Goal], formulate: Formulation)
         )
         # After the aims: the uncapped sum, and the two last resorts that find the cheapest.
         effort = Effort(
-            problem.limits.share(0.9).deadline,
+            problem.budget.share(0.9).deadline,
             enough,
             problem.starts,
             range(aims, len(joined.costs) + 2),

@@ -1,6 +1,7 @@
 """Minimises a list of costs with HiGHS, each among the optima of those before it."""
 
 import math
+import threading
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
@@ -11,8 +12,9 @@ import numpy as np
 from scipy import sparse
 
 from supplymix.schemas.errors import OutOfTimeError, SupplymixError
-from supplymix.tasks.context import GRACE_SECONDS, run
-from supplymix.tasks.model.problem import Mask, Program, Vector
+from supplymix.schemas.numeric import Mask, Vector
+from supplymix.tasks.context import GRACE_SECONDS, Watchdog, current_context
+from supplymix.tasks.model.program import Program
 
 _Status = highspy.HighsModelStatus
 INFEASIBLE = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible)
@@ -160,6 +162,39 @@ class WarmSolver:
             raise SolverError(highs.modelStatusToString(status))
         solution = highs.getSolution()
         return np.array(solution.col_value) * unit, np.array(solution.col_dual) / (unit * self._factor)
+
+
+_QUICK_ENTRIES = 20_000
+
+
+def run(highs: highspy.Highs) -> None:
+    """Solve the model that is loaded. Python sees no signal while HiGHS has the thread, so a large one gets another."""
+    context = current_context()
+    context.raise_if_cancelled()
+    if highs.getNumNz() < _QUICK_ENTRIES:
+        highs.run()
+        return
+    watchdog, done, failures = Watchdog(), threading.Event(), list[Exception]()
+
+    def solve() -> None:
+        try:
+            highs.run()
+        except Exception as error:
+            failures.append(error)
+        finally:
+            done.set()
+
+    threading.Thread(target=solve, daemon=True).start()
+    try:
+        while not done.wait(0.1):
+            watchdog.check()
+    except KeyboardInterrupt:
+        context.cancel()
+        highs.setOptionValue("time_limit", 0.0)  # it looks at this between iterations
+        done.wait(2)
+        raise
+    if failures:
+        raise failures[0]
 
 
 def new_highs() -> highspy.Highs:

@@ -10,10 +10,11 @@ import pandas as pd
 
 from supplymix.schemas.errors import OutOfTimeError
 from supplymix.schemas.inputs import MIN_ORDER, PACK, TOTAL_CAPACITY
+from supplymix.schemas.numeric import Vector
 from supplymix.schemas.text import amount, counted, listed
 from supplymix.tasks.evaluate.rule_status import Side, shown
 from supplymix.tasks.model.feasible_set import feasible_set
-from supplymix.tasks.model.problem import Problem, Vector
+from supplymix.tasks.model.problem import Problem
 from supplymix.tasks.prepare.orderable import bounded
 from supplymix.tasks.solve.first_plan import least_bending
 from supplymix.tasks.solve.highs import SolverError

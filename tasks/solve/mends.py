@@ -4,10 +4,11 @@ import math
 from collections.abc import Iterator
 
 from supplymix.schemas.inputs import TOTAL_CAPACITY
+from supplymix.schemas.numeric import Vector
 from supplymix.schemas.rules import FRACTIONS
 from supplymix.schemas.text import amount, listed
 from supplymix.tasks.evaluate.rule_status import Side, Standing, shown, sides
-from supplymix.tasks.model.problem import Problem, Vector
+from supplymix.tasks.model.problem import Problem
 
 
 def broken_sides(problem: Problem, rule: str, quantities: Vector) -> list[Side]:

@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from supplymix.schemas.errors import Fault, InputError, OutOfTimeError
-from supplymix.schemas.handoffs import Best, Limits, Payoff
+from supplymix.schemas.handoffs import BestPlan, Payoff, SolveBudget
+from supplymix.schemas.numeric import Vector
 from supplymix.schemas.text import amount, figure, quoted
-from supplymix.tasks.model.problem import Problem, Vector
+from supplymix.tasks.model.problem import Problem
 from supplymix.tasks.solve.decomposition.lexicographic import minimise_by_items
 from supplymix.tasks.solve.highs import SolverError
 from supplymix.tasks.solve.search import Effort, Found, find_optimum
@@ -20,15 +21,15 @@ from supplymix.tasks.solve.search import Effort, Found, find_optimum
 _ENOUGH = 1e-4
 
 
-def best_plan(problem: Problem, criterion: str) -> Best:
+def best_plan(problem: Problem, criterion: str) -> BestPlan:
     """Among the criterion's optima, the best by the tie rule; if that ties too, by each criterion in weight order."""
     weight = problem.weights["weight"]
     others = sorted(problem.graded, key=lambda name: (-round(weight[name], 12), name))
     costs = [problem.loss[criterion], problem.tie_rule, *(problem.loss[name] for name in others)]
-    return _solve(problem, criterion, chain(costs, problem.last_resorts()), problem.limits.started())
+    return _solve(problem, criterion, chain(costs, problem.last_resorts()), problem.budget.started())
 
 
-def find_bounds(problem: Problem, best: dict[str, Best]) -> Payoff:
+def find_bounds(problem: Problem, best: dict[str, BestPlan]) -> Payoff:
     plans = {name: it.plan for name, it in best.items()}
     matrix = pd.DataFrame({name: problem.values_at(it.columns) for name, it in best.items()})
     matrix = matrix.loc[problem.graded].rename_axis("criterion")
@@ -37,7 +38,7 @@ def find_bounds(problem: Problem, best: dict[str, Best]) -> Payoff:
     rows, faults, solves = [], [], list(best.items())
     for n, name in enumerate(extreme):
         solves.append(
-            (name, _solve(problem, name, [-problem.loss[name]], problem.limits.share(1 / (len(extreme) - n))))
+            (name, _solve(problem, name, [-problem.loss[name]], problem.budget.share(1 / (len(extreme) - n))))
         )
         seen[name].append(problem.values_at(solves[-1][1].columns)[name])
     for name in problem.graded:
@@ -62,13 +63,13 @@ def find_bounds(problem: Problem, best: dict[str, Best]) -> Payoff:
     return Payoff(plans, matrix, bounds, tuple(warnings), tuple(it.columns for it in best.values()), gap, bool(cut))
 
 
-def _solve(problem: Problem, criterion: str, costs: Iterable[Vector], limits: Limits) -> Best:
+def _solve(problem: Problem, criterion: str, costs: Iterable[Vector], budget: SolveBudget) -> BestPlan:
     feasible, costs = problem.feasible, iter(costs)
     if not len(problem.item_demand):
-        return Best(problem.plan(feasible.lower), feasible.lower, 0.0, False)
+        return BestPlan(problem.plan(feasible.lower), feasible.lower, 0.0, False)
     first = next(costs)
     effort = Effort(
-        limits.deadline, [_ENOUGH * problem.reach[criterion]], problem.starts, ties=[1], is_tight=not problem.is_plain
+        budget.deadline, [_ENOUGH * problem.reach[criterion]], problem.starts, ties=[1], is_tight=not problem.is_plain
     )
     try:
         found = find_optimum(feasible, chain([first], costs), effort)
@@ -77,7 +78,7 @@ def _solve(problem: Problem, criterion: str, costs: Iterable[Vector], limits: Li
     if found is None:
         raise SolverError("no plan, though the capacities cover the demand")
     x = problem.without_dust(found.x)
-    return Best(problem.plan(x), x, found.gap, found.timed_out)
+    return BestPlan(problem.plan(x), x, found.gap, found.timed_out)
 
 
 def _in_haste(problem: Problem, cost: Vector) -> Found:

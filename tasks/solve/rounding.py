@@ -7,9 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from supplymix.schemas.errors import OutOfTimeError
+from supplymix.schemas.numeric import Mask, Vector
 from supplymix.tasks.context import GRACE_SECONDS
 from supplymix.tasks.model.goals import GoalProgram
-from supplymix.tasks.model.problem import Mask, Problem, Program, Vector
+from supplymix.tasks.model.problem import Problem
+from supplymix.tasks.model.program import Program
 from supplymix.tasks.solve.highs import SolverError, minimise_integer
 from supplymix.tasks.solve.search import SMALL
 
@@ -112,7 +114,7 @@ def _search(problem: Problem, goals: GoalProgram, optimum: Vector, scope: _Scope
         integer=integer[columns],
     )
     costs = [cost[columns] for cost in goals.costs + goals.tie_breaks]
-    deadline = max(problem.limits.deadline, time.time() + GRACE_SECONDS)
+    deadline = max(problem.budget.deadline, time.time() + GRACE_SECONDS)
     if gap := _gap(problem):
         costs = costs[: max(1, len(goals.costs) - 1)]
     answer = minimise_integer(steps, costs, NODES, deadline, strict=not problem.is_plain, gap=gap)
@@ -124,7 +126,7 @@ def _search(problem: Problem, goals: GoalProgram, optimum: Vector, scope: _Scope
 
 def _gap(problem: Problem) -> float:
     """Within which of the best a search may end, in the method's objective."""
-    return ROUGHLY if problem.limits.is_rough and len(problem.item_demand) > MOST_OFFERS else 0.0
+    return ROUGHLY if problem.budget.is_rough and len(problem.item_demand) > MOST_OFFERS else 0.0
 
 
 def _lost(goals: GoalProgram, whole: Vector, optimum: Vector) -> float:

@@ -22,7 +22,7 @@ def rules_in_the_way(problem: Problem, bounds: pd.DataFrame) -> Iterator[str]:
     for name in [rule.name for rule in problem.rules if not rule.soft]:
         with suppress(OutOfTimeError, SolverError):
             free, _, bending = compile_problem(
-                problem.study, problem.market, problem.weights, problem.limits, soft, name
+                problem.study, problem.market, problem.weights, problem.budget, soft, name
             )
             if (quantities := _least_bent(free, goals_of(free, bounds), bending)) is not None:
                 yield from remedies(broken_sides(free, name, quantities), " given min_satisfaction, on these bounds")
@@ -31,7 +31,7 @@ def rules_in_the_way(problem: Problem, bounds: pd.DataFrame) -> Iterator[str]:
 def _least_bent(problem: Problem, goals: Sequence[Goal], bending: list[np.ndarray]) -> np.ndarray | None:
     program = goal_program(problem, goals, no_aims).program
     costs = [np.pad(cost, (0, len(program.lower) - len(cost))) for cost in bending]
-    if not costs or not (found := find_optimum(program, costs, Effort(problem.limits.deadline, [1e-6] * len(costs)))):
+    if not costs or not (found := find_optimum(program, costs, Effort(problem.budget.deadline, [1e-6] * len(costs)))):
         return None
     x = problem.without_dust(found.x)
     if problem.study.quantities == "whole":

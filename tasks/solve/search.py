@@ -11,8 +11,9 @@ import highspy
 import numpy as np
 
 from supplymix.schemas.errors import OutOfTimeError
-from supplymix.schemas.handoffs import Limits
-from supplymix.tasks.model.problem import Program, Vector
+from supplymix.schemas.handoffs import SolveBudget
+from supplymix.schemas.numeric import Vector
+from supplymix.tasks.model.program import Program
 from supplymix.tasks.solve.branch_and_cut import BranchAndCut
 from supplymix.tasks.solve.decomposition.lexicographic import is_quicker, minimise_by_items
 from supplymix.tasks.solve.highs import INFEASIBLE, LARGEST_COST, SolverError, minimise, minimise_tight
@@ -203,4 +204,4 @@ class _Search:
 
 
 def _part_of(deadline: float, part: float) -> float:
-    return Limits(deadline).share(part).deadline
+    return SolveBudget(deadline).share(part).deadline

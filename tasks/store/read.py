@@ -8,7 +8,7 @@ import pandas as pd
 
 from supplymix.schemas import tables
 from supplymix.schemas.errors import Fault, InputError
-from supplymix.schemas.results import Approval, Current, Result
+from supplymix.schemas.results import Approval, CurrentSplit, Result
 from supplymix.tasks import duck
 from supplymix.tasks.store.access import open_store
 
@@ -63,7 +63,7 @@ def read_version(connection: duck.Connection, store: Path, version: int | None, 
     current = None
     for split in duck.records(connection, "FROM current_split WHERE version = ?", row["version"]):
         values = rows_of("current_criteria", "name").set_index("name").loc[names].reset_index()
-        current = Current(
+        current = CurrentSplit(
             **{field: split[field] for field in CURRENT},
             criteria=tables.typed(values, tables.CURRENT_CRITERIA),
             allocation=tables.typed(rows_of("current_allocation", "item, supplier"), tables.ALLOCATION),

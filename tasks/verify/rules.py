@@ -4,27 +4,27 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 
-from supplymix.schemas.results import Violation
+from supplymix.schemas.results import PlanViolation
 from supplymix.schemas.rules import SOURCING, Rule
 from supplymix.schemas.text import amount, folded
 from supplymix.tasks.verify.lines import Book, Line, number
 
 
-def broken_rules(book: Book, demand: dict[str, float]) -> Iterator[Violation]:
+def broken_rules(book: Book, demand: dict[str, float]) -> Iterator[PlanViolation]:
     """`demand` is what is to be bought of each item."""
     given = _by_supplier(book.lines)
     for name, total in sorted(given.items()):
         most = number(book.suppliers.get(name, {}), "total_capacity")
         if most is not None and _past(total, most):
             message = f"'{name}' gets {amount(total)} in all, above its total_capacity of {amount(most)}."
-            yield Violation("total_capacity", message, supplier=name, limit=most, found=total)
+            yield PlanViolation("total_capacity", message, supplier=name, limit=most, found=total)
     reported = book.result.rule_groups
     for rule in book.study.rules:
         broken = list(_Check(book, demand, rule).broken())
         if not rule.soft:
             yield from broken
         elif len(broken) != (said := int((reported["bent"] & (reported["rule"] == rule.name)).sum())):
-            yield Violation("figures", f"'{rule.name}' is reported to bend {said} times, but bends {len(broken)}.")
+            yield PlanViolation("figures", f"'{rule.name}' is reported to bend {said} times, but bends {len(broken)}.")
 
 
 def _by_supplier(lines: list[Line]) -> dict[str, float]:
@@ -46,7 +46,7 @@ class _Check:
         for line in book.lines:
             self._now[line.item] += line.own("current_quantity") or 0
 
-    def broken(self) -> Iterator[Violation]:
+    def broken(self) -> Iterator[PlanViolation]:
         rule, lines = self._rule, self._book.lines
         of_item = [it for it in rule.columns if lines and self._is_of_item(it)]
         in_view = [it for it in lines if self._passes(it, of_item) and (rule.limit != "change" or self._now[it.item])]
@@ -67,12 +67,12 @@ class _Check:
             place = f" for {', '.join(self._cell(first[key], it) for it in rule.per)}" * bool(rule.per)
             if low is not None and rule.min is not None and _past(rule.min, low):
                 message = f"'{rule.name}' is {low:,.6g}{place}, below its min of {amount(rule.min)}."
-                yield Violation("rule", message, rule=rule.name, limit=rule.min, found=low)
+                yield PlanViolation("rule", message, rule=rule.name, limit=rule.min, found=low)
             if high is not None and rule.max is not None and _past(high, rule.max):
                 message = (
                     f"'{rule.name}' is {amount(float(f'{high:.10g}'))}{place}, above its max of {amount(rule.max)}."
                 )
-                yield Violation("rule", message, rule=rule.name, limit=rule.max, found=high)
+                yield PlanViolation("rule", message, rule=rule.name, limit=rule.max, found=high)
 
     def _values(self, lines: list[Line], demand: float) -> tuple[float | None, float | None]:
         rule, quantity = self._rule, math.fsum(line.quantity for line in lines)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from supplymix.schemas.errors import SupplymixError
 from supplymix.schemas.handoffs import Snapshot
-from supplymix.schemas.results import Result, Violation
+from supplymix.schemas.results import PlanViolation, Result
 from supplymix.schemas.text import amount, apart
 from supplymix.tasks.verify.lines import Book, Line, number
 from supplymix.tasks.verify.rules import broken_rules
@@ -23,7 +23,7 @@ def verify(snapshot: Snapshot, result: Result) -> Result:
     return result
 
 
-def violations(snapshot: Snapshot, result: Result) -> list[Violation]:
+def violations(snapshot: Snapshot, result: Result) -> list[PlanViolation]:
     book, whole = Book(snapshot, result), snapshot.study.quantities == "whole"
     needed = _needed(book, whole)
     found = [*_demand(book, needed, whole), *_lines(book, whole), *broken_rules(book, needed)]
@@ -45,7 +45,7 @@ def _needed(book: Book, whole: bool) -> dict[str, float]:
     return needed
 
 
-def _demand(book: Book, demand: dict[str, float], whole: bool) -> Iterator[Violation]:
+def _demand(book: Book, demand: dict[str, float], whole: bool) -> Iterator[PlanViolation]:
     totals = book.result.allocation.groupby("item")["quantity"].sum().to_dict()
     for item in sorted({*demand, *map(str, totals)}):
         needed, bought = demand.get(item, 0), totals.get(item, 0)
@@ -54,15 +54,15 @@ def _demand(book: Book, demand: dict[str, float], whole: bool) -> Iterator[Viola
             is_raised = item in set(book.result.overbought["item"])
             asked = f"the {amount(needed)} that cover its demand" if is_raised else f"its demand of {amount(needed)}"
             message = f"The plan buys {amount(bought)} of '{item}', {by} {asked}."
-            yield Violation("demand", message, item=item, limit=needed, found=bought)
+            yield PlanViolation("demand", message, item=item, limit=needed, found=bought)
 
 
-def _lines(book: Book, whole: bool) -> Iterator[Violation]:
+def _lines(book: Book, whole: bool) -> Iterator[PlanViolation]:
     cases = [(*key, quantity, "offer", "which it does not offer", None) for key, quantity in book.strays.items()]
     found = [(it.supplier, it.item, it.quantity, *why) for it in book.lines if it.quantity for why in _terms(it, whole)]
     for supplier, item, quantity, kind, why, limit in [*cases, *found]:
         message = f"'{supplier}' gets {amount(quantity)} of '{item}', {why}."
-        yield Violation(kind, message, supplier=supplier, item=item, limit=limit, found=quantity)
+        yield PlanViolation(kind, message, supplier=supplier, item=item, limit=limit, found=quantity)
 
 
 def _terms(line: Line, whole: bool) -> Iterator[tuple[str, str, float | None]]:
@@ -77,7 +77,7 @@ def _terms(line: Line, whole: bool) -> Iterator[tuple[str, str, float | None]]:
         yield "pack_size", f"which is not whole packs of {amount(pack)}", pack
 
 
-def _spend(book: Book) -> Iterator[Violation]:
+def _spend(book: Book) -> Iterator[PlanViolation]:
     plan = book.result.allocation
     given, reported = plan.groupby("supplier")["quantity"].sum().to_dict(), plan["spend"].tolist()
     total = None if book.strays else book.spend(book.lines)
@@ -87,19 +87,19 @@ def _spend(book: Book) -> Iterator[Violation]:
         spend, stated = line.spend, reported[line.award]
         pairs.append((None if spend is None else spend + part, None if math.isnan(stated) else stated))
     if not all(_same(*pair) for pair in pairs):
-        yield Violation("figures", f"The spend, {book.result.spend} in all, is not what the prices give: {total}.")
+        yield PlanViolation("figures", f"The spend, {book.result.spend} in all, is not what the prices give: {total}.")
 
 
 def _same(one: float | None, other: float | None) -> bool:
     return one is other if one is None or other is None else math.isclose(one, other, rel_tol=1e-11)
 
 
-def _grades(book: Book) -> Iterator[Violation]:
+def _grades(book: Book) -> Iterator[PlanViolation]:
     for row in book.result.criteria.to_dict("records"):
         name, criterion = row["name"], book.study.criteria[row["name"]]
         value = book.value(name, book.lines)
         if not _same(value, row["value"]):
-            yield Violation(
+            yield PlanViolation(
                 "figures", f"'{name}' is reported as {row['value']:.15g}, but the measures give {value:.15g}."
             )
         if criterion.min_satisfaction and not math.isclose(row["lower"], row["upper"], rel_tol=1e-9):
@@ -109,4 +109,4 @@ def _grades(book: Book) -> Iterator[Violation]:
             if grade < criterion.min_satisfaction:
                 floor = criterion.min_satisfaction
                 message = f"'{name}' has grade {apart(grade, floor)}, below its floor of {floor:g}."
-                yield Violation("min_satisfaction", message, criterion=name, limit=floor, found=row["satisfaction"])
+                yield PlanViolation("min_satisfaction", message, criterion=name, limit=floor, found=row["satisfaction"])

@@ -9,7 +9,7 @@ from pandera.errors import SchemaError
 
 from supplymix import Fault, InputError, evaluate
 from supplymix.flows.pipeline import Runner, evaluate_snapshot
-from supplymix.schemas.handoffs import Limits
+from supplymix.schemas.handoffs import SolveBudget
 from supplymix.tasks.ingest.locate import Source
 from supplymix.tasks.ingest.stage import ingest
 from supplymix.tasks.prepare.measures import derive_measures
@@ -34,7 +34,7 @@ def snapshot(tmp_path):
 
 
 def test_every_hand_off_and_error_pickles(tmp_path):
-    _, result = evaluate_snapshot(Pickling(), ingest(Source(CASE), tmp_path), Limits())
+    _, result = evaluate_snapshot(Pickling(), ingest(Source(CASE), tmp_path), SolveBudget())
     assert result.score == pytest.approx(0.7141, abs=1e-4)
     faults = [Fault("offers.csv", "wrong", 2, "item")]
     assert pickle.loads(pickle.dumps(InputError(faults))).faults == faults
@@ -64,7 +64,7 @@ def test_a_table_that_breaks_its_schema_cannot_be_handed_on(snapshot, table, cha
     ],
 )
 def test_the_check_catches_a_wrong_plan(snapshot, change, words):
-    _, result = evaluate_snapshot(Runner(), snapshot, Limits())
+    _, result = evaluate_snapshot(Runner(), snapshot, SolveBudget())
     with pytest.raises(PlanCheckError, match=words):
         verify(snapshot, replace(result, allocation=result.allocation.assign(**change)))
 

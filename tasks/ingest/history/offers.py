@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import pandas as pd
 
-from supplymix.schemas.handoffs import Tally
+from supplymix.schemas.handoffs import DeliveryTally
 from supplymix.schemas.inputs import CAPACITY, CURRENT, PAID, PARTS_OF_A_WHOLE, PRICE
-from supplymix.schemas.numeric import to_digits
+from supplymix.schemas.numeric import round_all_significant
 from supplymix.schemas.sources import TableSource
 from supplymix.schemas.text import amount, counted, listed
 from supplymix.tasks.ingest.findings import Findings
@@ -30,7 +30,9 @@ _IRREGULAR = {
 }
 
 
-def apply_history(deliveries: Deliveries, tables: dict[str, Table], derive_demand: bool, findings: Findings) -> Tally:
+def apply_history(
+    deliveries: Deliveries, tables: dict[str, Table], derive_demand: bool, findings: Findings
+) -> DeliveryTally:
     """Adds to `tables`, or reports that no line is left."""
     history, delivered, fates = deliveries.history, deliveries.sums.delivered, deliveries.sums.fates.copy()
     offered = pd.Series(True, delivered.index)
@@ -40,7 +42,9 @@ def apply_history(deliveries: Deliveries, tables: dict[str, Table], derive_deman
     for fate, which in ((Fate.NOT_OFFERED, ~offered), (Fate.THIN, thin)):
         fates[fate] = int(delivered["deliveries"][which].sum())
         fates[Fate.USED] -= fates[fate]
-    tally = Tally(*deliveries.window, fates.total(), fates[Fate.USED], _reasons(deliveries, fates, delivered[~offered]))
+    tally = DeliveryTally(
+        *deliveries.window, fates.total(), fates[Fate.USED], _reasons(deliveries, fates, delivered[~offered])
+    )
 
     kept = delivered[offered & ~thin]
     if kept.empty:
@@ -53,7 +57,7 @@ def apply_history(deliveries: Deliveries, tables: dict[str, Table], derive_deman
         **{CURRENT: kept["units_received"], PAID: kept["item"].map(_paid(delivered[~thin]))}
     )
     if history.capacity_factor:
-        kept[CAPACITY] = to_digits(history.capacity_factor * kept["units_received"], 15)
+        kept[CAPACITY] = round_all_significant(history.capacity_factor * kept["units_received"], 15)
     tables["offers"] = _merged(stated, kept, findings) if stated else _made("offers", deliveries.label, kept)
     if derive_demand:
         demand = kept.groupby("item")["units_received"].agg(lambda it: float(f"{math.fsum(it):.15g}"))
@@ -64,7 +68,7 @@ def apply_history(deliveries: Deliveries, tables: dict[str, Table], derive_deman
 def _paid(delivered: pd.DataFrame) -> "pd.Series[float]":
     """Each item's average price, also from suppliers that no longer offer it."""
     sums = delivered.assign(worth=delivered[PRICE] * delivered["units_received"]).groupby("item").sum(numeric_only=True)
-    return pd.Series(to_digits(sums["worth"] / sums["units_received"], 15), sums.index)
+    return pd.Series(round_all_significant(sums["worth"] / sums["units_received"], 15), sums.index)
 
 
 def _weight_left_out(delivered: pd.DataFrame, offered: "pd.Series[bool]", thin: "pd.Series[bool]") -> Iterator[str]:
@@ -113,12 +117,12 @@ def _reasons(deliveries: Deliveries, fates: Counter[int], strangers: pd.DataFram
     return {reason: fates[fate] for fate, reason in reasons.items() if fates[fate]}
 
 
-def _window(tally: Tally) -> str:
+def _window(tally: DeliveryTally) -> str:
     ends = [f"{word} {day}" for word, day in (("from", tally.start), ("to", tally.end)) if day]
     return f", delivered {' '.join(ends)}" if ends else ""
 
 
-def _nothing_left(deliveries: Deliveries, tally: Tally) -> str:
+def _nothing_left(deliveries: Deliveries, tally: DeliveryTally) -> str:
     if not tally.lines:
         return "has a header but no rows. Add the data below it."
     first, last = deliveries.span
@@ -129,7 +133,7 @@ def _nothing_left(deliveries: Deliveries, tally: Tally) -> str:
     return f"no line is left to use{_window(tally)}: {reasons}. {advice}"
 
 
-def _warnings(deliveries: Deliveries, tally: Tally) -> Iterator[str]:
+def _warnings(deliveries: Deliveries, tally: DeliveryTally) -> Iterator[str]:
     label, gaps = deliveries.label, deliveries.sums.gaps
     chosen = [f"{count:,} {reason}" for reason, count in tally.left_out.items() if reason not in _IRREGULAR.values()]
     if chosen or deliveries.history.months:

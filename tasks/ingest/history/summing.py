@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from supplymix.schemas.inputs import DELIVERY_MONEY
-from supplymix.schemas.numeric import to_digits
+from supplymix.schemas.numeric import round_all_significant
 from supplymix.schemas.sources import History
 from supplymix.schemas.tables import DELIVERED
 from supplymix.schemas.text import folded, listed, tidy
@@ -82,7 +82,7 @@ def sum_by_offer(
         WHERE {_USED} GROUP BY 1, 2 ORDER BY 2, 1
     """).df()
     figures = delivered.columns[2:]
-    delivered[figures] = to_digits(delivered[figures], 15)
+    delivered[figures] = round_all_significant(delivered[figures], 15)
     return Sums(
         DELIVERED.validate(delivered.astype({"supplier": "str", "item": "str"})),
         Counter(dict(fates)),

@@ -9,10 +9,10 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from supplymix.tasks.context import Watch, run
-from supplymix.tasks.model.problem import Numbers, Vector
+from supplymix.schemas.numeric import Indices, Vector
+from supplymix.tasks.context import Watchdog
 from supplymix.tasks.solve.decomposition.face import Face
-from supplymix.tasks.solve.highs import SolverError, new_highs
+from supplymix.tasks.solve.highs import SolverError, new_highs, run
 
 GROUPS = 32
 MOST_ROUNDS = 400
@@ -36,13 +36,13 @@ class _Prices:
 class Master:
     """For one use. Its columns are the face's others, two of slack for each row, and the steps to each plan found."""
 
-    def __init__(self, face: Face, watch: Watch) -> None:
+    def __init__(self, face: Face, watch: Watchdog) -> None:
         self._face, self._watch, self.is_exact = face, watch, False
         sizes, items = face.row_sizes(), len(face.filler.starts)
         self._scale = 1 / np.where(sizes > 0, sizes / 16, 1)
         self._groups = min(items, GROUPS)
         self._group = face.filler.by_offer(np.arange(items) % self._groups)
-        self._plans: list[tuple[sparse.csc_array, Numbers]] = []  # each with the groups that took a column from it
+        self._plans: list[tuple[sparse.csc_array, Indices]] = []  # each with the groups that took a column from it
         self._start = self._by_group(face.x[face.offers])
 
         self._highs, rows = new_highs(), len(sizes) + self._groups

@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from supplymix.tasks.model.problem import Mask, Numbers, Program, Vector
+from supplymix.schemas.numeric import Indices, Mask, Vector
+from supplymix.tasks.model.program import Program
 from supplymix.tasks.solve.decomposition.greedy import Filler
 
 # Two costs are the same if they agree to this part of the terms that they were summed from.
@@ -21,7 +22,7 @@ class Priced:
     """
 
     best: Vector
-    last: Numbers
+    last: Indices
     dearer: Vector
     size: Vector
 
@@ -37,7 +38,7 @@ class Face:
         self.program, count = program, int(np.count_nonzero(program.item >= 0))
         self.x: Vector = np.clip(0.0, program.lower, program.upper)
         self.offers, self.others = np.arange(count), np.arange(count, len(self.x))
-        self.item: Numbers = program.item[:count]
+        self.item: Indices = program.item[:count]
         self.of_offers, self.of_others = _narrow(program.matrix[items:, :count]), program.matrix[items:, count:]
         self.row_lower, self.row_upper = program.row_lower[items:].copy(), program.row_upper[items:].copy()
         self.filler = Filler(self.item, program.row_upper[self.item], program.upper[:count])
@@ -93,7 +94,7 @@ class Face:
         given, most = self.x[self.offers], self.filler.most
         return np.asarray(np.where(priced.dearer > 0, given, (most - given) * (priced.dearer < 0)) > 1e-12 * most)
 
-    def steps(self, chosen: Mask, *, strictly: bool) -> tuple[Program, Numbers]:
+    def steps(self, chosen: Mask, *, strictly: bool) -> tuple[Program, Indices]:
         """The LP in which only the chosen offers and the other columns move, and their positions in `x`."""
         program, (_, item) = self.program, np.unique(self.item[chosen], return_inverse=True)
         columns, count, items = np.append(self.offers[chosen], self.others), len(item), item.max(initial=-1) + 1

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from supplymix.tasks.model.problem import Numbers, Vector
+from supplymix.schemas.numeric import Indices, Vector
 
 
 @dataclass(frozen=True, eq=False)
@@ -12,13 +12,13 @@ class Filled:
     """`last` has, for each item, the position of the offer that completes it."""
 
     quantities: Vector
-    last: Numbers
+    last: Indices
 
 
 class Filler:
     """`item` is rising. `demand` and `most` are by offer, as are all costs."""
 
-    def __init__(self, item: Numbers, demand: Vector, most: Vector) -> None:
+    def __init__(self, item: Indices, demand: Vector, most: Vector) -> None:
         self.most = most
         self.starts = np.flatnonzero(np.diff(item, prepend=-1))
         self.sizes = np.diff(self.starts, append=len(item))

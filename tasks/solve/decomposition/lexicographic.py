@@ -9,8 +9,9 @@ from itertools import chain, tee
 import highspy
 import numpy as np
 
-from supplymix.tasks.context import Watch
-from supplymix.tasks.model.problem import Mask, Program, Vector
+from supplymix.schemas.numeric import Mask, Vector
+from supplymix.tasks.context import Watchdog
+from supplymix.tasks.model.program import Program
 from supplymix.tasks.solve.decomposition.column_generation import Master
 from supplymix.tasks.solve.decomposition.face import Face, Priced
 from supplymix.tasks.solve.highs import Scaled, SolverError, minimise
@@ -36,7 +37,7 @@ def is_quicker(program: Program) -> bool:
 def minimise_by_items(program: Program, costs: Iterable[Vector], deadline: float) -> Vector | None:
     """As `solver.minimise`. Raises SolverError where it cannot be sure."""
     assert program.demand_rows is not None
-    face, watch, costs = Face(program, program.demand_rows), Watch(deadline), iter(costs)
+    face, watch, costs = Face(program, program.demand_rows), Watchdog(deadline), iter(costs)
     if len(face.row_lower):
         # Any plan will do to start from, and that which is good for all rows is seldom far off.
         sizes = face.row_sizes()
@@ -64,7 +65,7 @@ def minimise_by_items(program: Program, costs: Iterable[Vector], deadline: float
     return face.x
 
 
-def _optimum(face: Face, cost: Vector, watch: Watch) -> tuple[Vector, Priced]:
+def _optimum(face: Face, cost: Vector, watch: Watchdog) -> tuple[Vector, Priced]:
     master = Master(face, watch)
     prices = master.approach(cost)
     near = priced = face.price(cost, prices)

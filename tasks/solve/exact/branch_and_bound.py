@@ -11,10 +11,11 @@ import numpy as np
 import pandas as pd
 
 from supplymix.schemas.errors import OutOfTimeError
-from supplymix.tasks.context import Progress, end_if_stopped
+from supplymix.schemas.numeric import Vector
+from supplymix.tasks.context import Progress, current_context
 from supplymix.tasks.model.goals import Goal
-from supplymix.tasks.model.membership import BEST, TOLERANCE
-from supplymix.tasks.model.problem import Problem, Vector
+from supplymix.tasks.model.membership import BEST_LEVEL, TOLERANCE
+from supplymix.tasks.model.problem import Problem
 from supplymix.tasks.solve.exact import envelope as curve
 from supplymix.tasks.solve.exact.lagrangian import Sweep, is_sweepable
 from supplymix.tasks.solve.exact.relaxation import Box, Relaxation, Relaxed
@@ -70,8 +71,8 @@ class Search:
                 self._explore(box, relaxed, -promised)
 
     def _may_go_on(self, deadline: float, most_nodes: float) -> bool:
-        end_if_stopped()
-        self._progress.tell("Searching: %s nodes, gap %.5f", f"{self.nodes:,}", self.bound - self.value)
+        current_context().raise_if_cancelled()
+        self._progress.report(f"Searching: {self.nodes:,} nodes, gap {self.bound - self.value:.5f}")
         return self.nodes < most_nodes and not (self.nodes and time.time() >= deadline)
 
     def _worth(self, levels: Vector) -> float:
@@ -132,5 +133,5 @@ def _everything(problem: Problem, goals: Sequence[Goal]) -> Box:
     worst -= np.maximum(extras, 0).sum(axis=1)
     tops -= np.minimum(slopes[:, :count], 0) @ problem.item_demand + np.minimum(extras, 0).sum(axis=1)
     floors = np.array([-np.inf if goal.floor is None else goal.floor for goal in goals])
-    upper = np.minimum(tops, BEST)
+    upper = np.minimum(tops, BEST_LEVEL)
     return Box(np.minimum(np.maximum(worst, floors) - TOLERANCE, upper), upper, {})

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from supplymix.tasks.model.membership import BEST, TOLERANCE
-from supplymix.tasks.model.problem import Vector
+from supplymix.schemas.numeric import Vector
+from supplymix.tasks.model.membership import BEST_LEVEL, TOLERANCE
 from supplymix.tasks.solve.decomposition.greedy import Filler
 from supplymix.tasks.solve.exact import envelope as curve
 
@@ -47,7 +47,9 @@ class Ellipsoid:
                 on_chord > touch[n], on_curve.clip(touch[n], upper[n]), np.maximum(on_chord, lower[n])
             )
             # A box that ends at the cap also holds the levels past it, so no price may count against those.
-            prices[n] = np.maximum((counted[n] - at_zero) / rise, np.where(upper[n] < BEST - TOLERANCE, -np.inf, 0))
+            prices[n] = np.maximum(
+                (counted[n] - at_zero) / rise, np.where(upper[n] < BEST_LEVEL - TOLERANCE, -np.inf, 0)
+            )
         return prices.T, counted.T
 
     def doubt(self, prices: Vector, miss: Vector) -> Vector:

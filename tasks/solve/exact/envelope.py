@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from supplymix.tasks.model.membership import BEST
-from supplymix.tasks.model.problem import Mask, Vector
+from supplymix.schemas.numeric import Mask, Vector
+from supplymix.tasks.model.membership import BEST_LEVEL
 
 PIECES = 24
 _SHARPEST_AT = 0.6584789484624084  # where the curve bends most
@@ -17,7 +17,7 @@ _CELLS = np.linspace(0, 1, 97)
 
 
 def height(level: Any) -> Any:
-    return 0.5 + 0.5 * np.tanh(np.minimum(level, BEST))
+    return 0.5 + 0.5 * np.tanh(np.minimum(level, BEST_LEVEL))
 
 
 def slope(level: Any) -> Any:
@@ -76,7 +76,7 @@ def narrowed(
 @cache
 def _touching_points() -> tuple[Vector, Vector]:
     """Levels up to 0, rising, and where the tangent drawn from the curve at each touches it again."""
-    touch = np.linspace(BEST, 0, 4001)
+    touch = np.linspace(BEST_LEVEL, 0, 4001)
     far, near = np.full_like(touch, -1e3), -touch
     for _ in range(60):
         middle = (far + near) / 2
@@ -90,9 +90,9 @@ def lines_under(level: float) -> list[tuple[float, float]]:
     if level < 0:
         rise = float(slope(level))
         at_zero = float(height(level)) - rise * level
-        return [(at_zero, rise), (at_zero + rise * min(-level, BEST), 0.0)]
+        return [(at_zero, rise), (at_zero + rise * min(-level, BEST_LEVEL), 0.0)]
     steps = 2e-4 * 2.0 ** np.arange(15)
     near = level + np.concatenate([-steps, [0], steps])
-    corners = [0.0, *np.sort(near[(near > 1e-7) & (near < BEST - 1e-7)]).tolist(), BEST]
+    corners = [0.0, *np.sort(near[(near > 1e-7) & (near < BEST_LEVEL - 1e-7)]).tolist(), BEST_LEVEL]
     chords = [(a, float((height(b) - height(a)) / (b - a))) for a, b in pairwise(corners)]
-    return [(0.5, 0.5), *((float(height(a)) - rise * a, rise) for a, rise in chords), (float(height(BEST)), 0.0)]
+    return [(0.5, 0.5), *((float(height(a)) - rise * a, rise) for a, rise in chords), (float(height(BEST_LEVEL)), 0.0)]

@@ -9,8 +9,9 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
+from supplymix.schemas.numeric import Mask, Vector
 from supplymix.tasks.model.goals import Goal
-from supplymix.tasks.model.problem import Mask, Problem, Vector
+from supplymix.tasks.model.problem import Problem
 from supplymix.tasks.solve.decomposition import lexicographic as stages
 from supplymix.tasks.solve.decomposition.greedy import Filler
 from supplymix.tasks.solve.exact import envelope as curve

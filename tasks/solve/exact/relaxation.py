@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from supplymix.schemas.numeric import Vector
 from supplymix.tasks.model.goals import Goal, goal_program
-from supplymix.tasks.model.problem import Problem, Vector
+from supplymix.tasks.model.problem import Problem
 from supplymix.tasks.solve.exact import envelope as curve
 from supplymix.tasks.solve.highs import WarmSolver
 

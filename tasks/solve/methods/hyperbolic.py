@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 
 from supplymix.schemas.study import Method
 from supplymix.tasks.model.goals import Goal
-from supplymix.tasks.model.membership import BEST
+from supplymix.tasks.model.membership import BEST_LEVEL
 from supplymix.tasks.solve.methods.terms import capped_levels, reaching
 
 
@@ -23,7 +23,7 @@ def formulate(model: Any, goals: Sequence[Goal], method: Method) -> list[Any]:
 
 
 def objective(levels: Sequence[float], goals: Sequence[Goal], method: Method) -> float:
-    return sum(goal.weight * min(level, BEST) for goal, level in zip(goals, levels, strict=True))
+    return sum(goal.weight * min(level, BEST_LEVEL) for goal, level in zip(goals, levels, strict=True))
 
 
 FORMULATIONS = [formulate]

@@ -9,9 +9,10 @@ from typing import Any
 import pyomo.environ as pyo
 
 from supplymix.schemas.errors import OutOfTimeError
+from supplymix.schemas.numeric import Vector
 from supplymix.schemas.study import Method
 from supplymix.tasks.model.goals import Goal, no_aims
-from supplymix.tasks.model.problem import Problem, Vector
+from supplymix.tasks.model.problem import Problem
 from supplymix.tasks.solve.exact import envelope as curve
 from supplymix.tasks.solve.exact.branch_and_bound import Search
 from supplymix.tasks.solve.goal_programming import Answer, optimise, try_to_optimise
@@ -32,15 +33,15 @@ def solve(problem: Problem, goals: Sequence[Goal], method: Method) -> Answer:
     def worth(plan: Vector) -> float:
         return objective([goal.level(plan) for goal in goals], goals, method)
 
-    limits, has_choices = problem.limits, problem.feasible.integer.any()
-    early = replace(problem, limits=limits.share(0.4))
+    budget, has_choices = problem.budget, problem.feasible.integer.any()
+    early = replace(problem, budget=budget.share(0.4))
     start = optimise(early, goals, [partial(weighted_sum.formulate, method=method)], whole=False)
     # Half the gap, which leaves the rest for rounding.
     search = Search(problem, goals, start.ordered, gap=GAP / 2, whole=False)
     if has_choices:  # this search is made for the curve, and would branch on orders and tiers without end
-        search.run(limits.share(0.3).deadline, min(NODES_FOR_WHOLE_UNITS, limits.nodes))
+        search.run(budget.share(0.3).deadline, min(NODES_FOR_WHOLE_UNITS, budget.nodes))
     else:
-        search.run(limits.share(0.9).deadline, limits.nodes)
+        search.run(budget.share(0.9).deadline, budget.nodes)
     ceiling, nodes = worth(search.plan) - search.value + search.bound, search.nodes
 
     answer = _climb(problem, goals, search.plan)
@@ -49,7 +50,7 @@ def solve(problem: Problem, goals: Sequence[Goal], method: Method) -> Answer:
     if problem.study.quantities == "whole" and proven and ceiling - worth(answer.ordered) > GAP:
         # Where demand is a few units, no whole plan may come near the fractional one.
         search = Search(problem, goals, answer.ordered, gap=GAP * 0.99, whole=True)
-        search.run(limits.deadline, min(NODES_FOR_WHOLE_UNITS, limits.nodes - nodes))
+        search.run(budget.deadline, min(NODES_FOR_WHOLE_UNITS, budget.nodes - nodes))
         ceiling, nodes = min(ceiling, worth(search.plan) - search.value + search.bound), nodes + search.nodes
         answer = replace(answer, ordered=_undominated(problem, goals, search.plan))
 
@@ -63,7 +64,7 @@ def _climb(problem: Problem, goals: Sequence[Goal], plan: Vector) -> Answer:
     whole = problem.study.quantities == "whole"
     for climbs_left in reversed(range(_CLIMBS)):
         formulate = partial(_under_the_curve, levels=[goal.level(plan) for goal in goals])
-        step = replace(problem, limits=problem.limits.share(1 / (climbs_left + 1)), starts=(plan,))
+        step = replace(problem, budget=problem.budget.share(1 / (climbs_left + 1)), starts=(plan,))
         try:
             answer = optimise(step, goals, [formulate], whole=whole and not climbs_left)
         except OutOfTimeError:

@@ -5,21 +5,21 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from supplymix.tasks.model.membership import BEST
+from supplymix.tasks.model.membership import BEST_LEVEL
 
 
 def uncapped(level: Any) -> Any:
-    return 0.5 + level / (2 * BEST)
+    return 0.5 + level / (2 * BEST_LEVEL)
 
 
 def grades_at(levels: Sequence[float]) -> list[float]:
-    return [uncapped(min(level, BEST)) for level in levels]
+    return [uncapped(min(level, BEST_LEVEL)) for level in levels]
 
 
 def capped_levels(model: Any) -> list[Any]:
     """min(φ, 3) for each goal, in a model that wants them high."""
     goals = model.level.index_set()
-    model.capped = pyo.Var(goals, bounds=(None, BEST))
+    model.capped = pyo.Var(goals, bounds=(None, BEST_LEVEL))
     model.within_level = pyo.Constraint(goals, rule=lambda _, n: model.capped[n] <= model.level[n])
     return list(model.capped.values())
 

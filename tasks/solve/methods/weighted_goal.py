@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 
 from supplymix.schemas.study import Method
 from supplymix.tasks.model.goals import Goal
-from supplymix.tasks.model.membership import BEST
+from supplymix.tasks.model.membership import BEST_LEVEL
 from supplymix.tasks.solve.methods.terms import reaching, uncapped
 
 
@@ -28,7 +28,7 @@ def objective(levels: Sequence[float], goals: Sequence[Goal], method: Method) ->
 
 
 def _short_by(level: Any, goal: Goal) -> Any:
-    return uncapped(BEST if goal.target is None else goal.target) - uncapped(level)
+    return uncapped(BEST_LEVEL if goal.target is None else goal.target) - uncapped(level)
 
 
 FORMULATIONS = [formulate]

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from supplymix import evaluate
-from supplymix.schemas.handoffs import Limits
+from supplymix.schemas.handoffs import SolveBudget
 from supplymix.schemas.scenarios import Scenario
 from supplymix.tasks.analysis.resolve import load_case
 from supplymix.tasks.analysis.scenarios import WhatIfs, try_scenario
@@ -112,7 +112,9 @@ def test_a_scenario_that_is_wrong(scenario, words):
 
 def test_a_worker_needs_neither_the_files_nor_the_store():
     evaluate(study := write_study(CRITERIA, **TABLES), store="s.duckdb")
-    sent = pickle.dumps(WhatIfs(load_case(Path("s.duckdb"), 1, Limits()), {"x": Scenario(**SCENARIOS["demand up"])}))
+    sent = pickle.dumps(
+        WhatIfs(load_case(Path("s.duckdb"), 1, SolveBudget()), {"x": Scenario(**SCENARIOS["demand up"])})
+    )
     shutil.rmtree(study)
     Path("s.duckdb").unlink()
     what_ifs = pickle.loads(sent)

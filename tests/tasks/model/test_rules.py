@@ -7,7 +7,7 @@ import pytest
 
 from supplymix import InfeasibleError, InputError, evaluate
 from supplymix.flows import pipeline
-from supplymix.schemas.handoffs import Limits
+from supplymix.schemas.handoffs import SolveBudget
 from supplymix.schemas.study import METHOD_NAMES
 from supplymix.tasks.ingest.locate import Source
 from supplymix.tasks.ingest.stage import ingest
@@ -75,7 +75,7 @@ def test_the_cheapest_plan_under_a_rule(rule, expected):
 
 def test_the_model_stays_an_lp_unless_it_must_count():
     def integers(*rules):
-        problem, _ = pipeline.prepare(pipeline.Runner(), ingest(Source(study(*rules)), Path()), Limits())
+        problem, _ = pipeline.prepare(pipeline.Runner(), ingest(Source(study(*rules)), Path()), SolveBudget())
         return problem.feasible.integer.sum()
 
     assert integers(CAP, LOCAL, BUDGET | {"soft": True}, {"limit": "change", "max": 0.9}) == 0 < integers(TWO)

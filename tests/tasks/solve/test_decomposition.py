@@ -8,7 +8,7 @@ import pytest
 
 from supplymix import InfeasibleError, evaluate
 from supplymix.flows.pipeline import Runner, prepare, snapshot_of
-from supplymix.schemas.handoffs import Limits
+from supplymix.schemas.handoffs import SolveBudget
 from supplymix.schemas.study import METHOD_NAMES
 from supplymix.tasks.ingest.locate import Source
 from supplymix.tasks.solve import search as integer
@@ -113,7 +113,7 @@ def test_the_matrices_written_directly_are_those_that_pyomo_compiles(shape):
     programs = []
     for solver in ("auto", "general"):
         with snapshot_of(Runner(), Source(write_large(solver, 200, shape, solver=solver))) as snapshot:
-            programs.append(prepare(Runner(), snapshot, Limits())[0].feasible)
+            programs.append(prepare(Runner(), snapshot, SolveBudget())[0].feasible)
     ours, compiled = programs
     assert (ours.demand_rows, compiled.demand_rows) == (20, None)
     assert (ours.matrix != compiled.matrix).nnz == 0

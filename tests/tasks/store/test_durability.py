@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 
 from supplymix import evaluate
-from supplymix.tasks import retry as patience
+from supplymix.tasks import retry
 from supplymix.tasks.ingest.readers import text
 from support.studies import COST, ROOT, STARTER, cli, cli_json, contents, query, write_study
 
@@ -79,7 +79,7 @@ def held_open(read_only):
 @pytest.mark.parametrize("read_only", [True, False])
 def test_a_store_held_open_gives_a_wait_then_names_the_holder(monkeypatch, read_only):
     monkeypatch.setenv("SUPPLYMIX_STORE_WAIT", "0.2")
-    monkeypatch.setattr(patience, "RETRY_DELAYS", (0.1,))
+    monkeypatch.setattr(retry, "RETRY_DELAYS", (0.1,))
     evaluate(STARTER, store="supplymix.duckdb")
     with held_open(read_only) as notebook:
         done = cli("demo", "--no-track")
