@@ -17,8 +17,8 @@ from supplymix.tasks.analysis.resolve import StoredCase, only_for, reweighted, s
 from supplymix.tasks.evaluate.current_split import thin_history
 from supplymix.tasks.evaluate.grading import grade_solution
 from supplymix.tasks.evaluate.valuation import DECIMALS
+from supplymix.tasks.ingest.attributes import Tables, attributes, matching
 from supplymix.tasks.model.problem import Problem
-from supplymix.tasks.prepare.attributes import Tables, attributes, matching
 from supplymix.tasks.prepare.measures import derive_measures
 from supplymix.tasks.solve.award import solve
 from supplymix.tasks.solve.build import build_problem

@@ -11,7 +11,7 @@ from supplymix.schemas.numeric import Vector
 from supplymix.schemas.rules import Group, Rule
 from supplymix.schemas.study import Study
 from supplymix.schemas.text import folded
-from supplymix.tasks.prepare.attributes import matching
+from supplymix.tasks.ingest.attributes import matching
 
 CAPACITY_RULE = Rule.model_construct(name=TOTAL_CAPACITY, limit="quantity", per=("supplier",))
 

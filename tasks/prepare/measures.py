@@ -12,8 +12,8 @@ from supplymix.schemas.study import SPEND, Criterion, Study
 from supplymix.schemas.tables import BREAKS, OFFERS, typed
 from supplymix.schemas.text import counted, listed, quoted
 from supplymix.tasks import duck
+from supplymix.tasks.ingest.attributes import attributes, item_columns
 from supplymix.tasks.ingest.snapshot import columns_of, open_snapshot
-from supplymix.tasks.prepare.attributes import attributes, item_columns
 from supplymix.tasks.prepare.weights import term_score
 
 

@@ -9,11 +9,11 @@ from supplymix.schemas.inputs import CURRENT, PRICE
 from supplymix.schemas.rules import SOURCING, Rule
 from supplymix.schemas.study import Study
 from supplymix.schemas.text import counted, listed, quoted
+from supplymix.tasks.ingest.attributes import Tables, attributes, item_columns, matching
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.parsing.typed import Table
 from supplymix.tasks.ingest.readers.sheet import Unreadable
 from supplymix.tasks.ingest.readers.yaml_file import Document
-from supplymix.tasks.prepare.attributes import Tables, attributes, item_columns, matching
 
 
 def check_rules(study: Study, document: Document, tables: dict[str, Table], findings: Findings) -> None:

@@ -9,11 +9,11 @@ from supplymix.schemas.rules import Rule
 from supplymix.schemas.scenarios import Scenario
 from supplymix.schemas.study import METHOD_NAMES, Study, unknown_method
 from supplymix.schemas.text import listed
+from supplymix.tasks.ingest.attributes import Tables, item_columns
 from supplymix.tasks.ingest.checks.rules import frames_of, rule_faults
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.parsing.typed import Table
 from supplymix.tasks.ingest.readers.yaml_file import Document, Location
-from supplymix.tasks.prepare.attributes import Tables, item_columns
 
 
 def check_scenarios(study: Study, document: Document, tables: dict[str, Table], findings: Findings) -> None:
