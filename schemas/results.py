@@ -40,7 +40,7 @@ class CurrentSplit(tables.Guarded):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Result(tables.Guarded):
-    """An award and the figures behind it. docs/python.md describes each field."""
+    """An award and the figures behind it. docs/reference/python.md describes each field."""
 
     study: str
     currency: str | None

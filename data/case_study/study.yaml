@@ -1,6 +1,6 @@
 # The case of P. Pandey, B. J. Shah and H. Gajjar, "A fuzzy goal programming approach for selecting sustainable
 # suppliers", Benchmarking 24(5), 2017, doi:10.1108/BIJ-11-2015-0110: its Tables 3 and 5.
-# Three misprints in Table 5 are corrected; docs/case-study.md lists them.
+# Three misprints in Table 5 are corrected; docs/research/case-study.md lists them.
 
 name: case-study
 method: hyperbolic

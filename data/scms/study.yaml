@@ -1,5 +1,5 @@
 # USAID's "Supply Chain Shipment Pricing Data": real shipments of health commodities, 2006 to 2015.
-# The data is not shipped. Put SCMS_Delivery_History_Dataset.csv beside this file; docs/scms.md walks through the run.
+# The data is not shipped. Put SCMS_Delivery_History_Dataset.csv beside this file; docs/how-to/scms.md walks through the run.
 name: scms
 currency: USD
 tables:

@@ -15,28 +15,28 @@ def test_the_readme_shows_what_the_demo_prints():
 
 
 def test_the_python_example(capsys):
-    (example,), (printed,) = doc_code("docs/python.md"), doc_code("docs/python.md", "text")
+    (example,), (printed,) = doc_code("docs/reference/python.md"), doc_code("docs/reference/python.md", "text")
     exec(example, {})
     assert capsys.readouterr().out == printed
 
 
 def test_the_study_example_runs_on_the_starters_tables(tmp_path):
     study = copy_study(STARTER, tmp_path / "brakes")
-    (study / "study.yaml").write_text(doc_code("docs/study.md", "yaml")[0])
+    (study / "study.yaml").write_text(doc_code("docs/how-to/write-a-study.md", "yaml")[0])
     assert evaluate(study).criteria.set_index("name")["upper"]["late"] == pytest.approx(3600)
 
 
 def test_the_rules_example_runs_on_the_starters_tables(tmp_path):
     study = copy_study(STARTER, tmp_path / "brakes")
     with (study / "study.yaml").open("a") as settings:
-        settings.write(doc_code("docs/rules.md", "yaml")[0])
+        settings.write(doc_code("docs/how-to/rules.md", "yaml")[0])
     assert len(evaluate(study).rules) == 7
 
 
 def test_the_scenarios_example_runs_on_the_starters_tables(tmp_path):
     study = copy_study(STARTER, tmp_path / "brakes")
     with (study / "study.yaml").open("a") as settings:
-        settings.write(doc_code("docs/decision-pack.md", "yaml")[0])
+        settings.write(doc_code("docs/how-to/what-if.md", "yaml")[0])
     assert {it["status"] for it in cli_json("scenarios", study, "--no-track")["scenarios"]} == {"optimal"}
 
 
@@ -58,7 +58,7 @@ def case_study_rows():
 
 
 def test_the_case_study_page():
-    page = (ROOT / "docs" / "case-study.md").read_text(encoding="utf-8").splitlines()
+    page = (ROOT / "docs/research/case-study.md").read_text(encoding="utf-8").splitlines()
     assert [row for row in case_study_rows() if row not in page] == []
 
 
@@ -69,11 +69,11 @@ def comparison_rows():
 
 
 def test_the_methods_page():
-    page = (ROOT / "docs" / "choosing-a-method.md").read_text(encoding="utf-8").splitlines()
+    page = (ROOT / "docs/how-to/choose-a-method.md").read_text(encoding="utf-8").splitlines()
     assert [row for row in comparison_rows() if row not in page] == []
 
 
-@pytest.mark.parametrize("page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))], ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
         target = page.parent / file if file else page

@@ -29,14 +29,14 @@ def test_the_scms_page_shows_what_is_printed():
     study = real_study("scms")
     drafted = cli("init", "draft", "--from", study / "SCMS_Delivery_History_Dataset.csv").stdout
     printed = drafted + cli("run", study, "--no-track").stdout
-    shown = [line for block in doc_code("docs/scms.md", "text")[:2] for line in block.splitlines()]
+    shown = [line for block in doc_code("docs/how-to/scms.md", "text")[:2] for line in block.splitlines()]
     assert [line for line in shown if " ".join(line.removesuffix("...").split()) not in " ".join(printed.split())] == []
     assert cli_json("check", "draft")["history"]["lines"] == 10_324
 
 
 def test_the_rules_page_shows_what_is_printed():
     printed = cli("run", real_study("scms") / "with_rules.yaml", "--no-track", "--rule-costs").stdout
-    assert [line for line in doc_code("docs/rules.md", "text")[0].splitlines() if line not in printed] == ["..."]
+    assert [line for line in doc_code("docs/how-to/rules.md", "text")[0].splitlines() if line not in printed] == ["..."]
     lines = pd.DataFrame(cli_json("show")["allocation"]).groupby("item")["quantity"]
     several = pd.DataFrame(cli_json("check", "scms")["offers"]).groupby("item").size() > 1
     assert (lines.max() / lines.sum())[several].max() <= 0.7

@@ -156,7 +156,7 @@ def test_the_views(study):
         (2, 0, 0),
     ]
     assert query("SELECT version, measure FROM supplier_measures WHERE supplier = 'A' ORDER BY 1") == [(1, 10), (2, 13)]
-    documented = doc_code("docs/store.md", "sql")
+    documented = doc_code("docs/operating/store.md", "sql")
     assert documented
     assert all(query(sql) for sql in documented)
 

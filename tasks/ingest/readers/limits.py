@@ -1,4 +1,4 @@
-"""How large an input may be. docs/files.md states these."""
+"""How large an input may be. docs/reference/files.md states these."""
 
 from typing import NoReturn
 

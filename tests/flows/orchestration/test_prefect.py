@@ -99,7 +99,7 @@ def webhook():
 
 def test_a_schedule_fires_sees_new_data_and_notifies(site, webhook):
     study, store = copy_study(STARTER, site.folder / "brakes"), ["--store", site.folder / "brakes.duckdb"]
-    (automation,) = doc_code("docs/scheduling.md")
+    (automation,) = doc_code("docs/operating/schedules.md")
     site.python("-c", automation.replace("https://chat.example.com/hook", webhook[0]), PREFECT_API_URL=site.api)
 
     with site.serving("brakes", "--cron", "* * * * * */10", *store, PREFECT_API_URL=site.api) as process:
