@@ -6,7 +6,7 @@ from supplymix.schemas.inputs import PRICE
 from supplymix.schemas.study import SPEND, Criterion
 from supplymix.schemas.text import listed
 from supplymix.tasks.ingest.findings import Findings
-from supplymix.tasks.ingest.parsing.typed import Table
+from supplymix.tasks.ingest.parsing.typed_table import Table
 from supplymix.tasks.ingest.settings import Declared
 
 DEFAULT_CRITERIA = {

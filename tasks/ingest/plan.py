@@ -9,9 +9,9 @@ from supplymix.schemas.handoffs import Snapshot
 from supplymix.schemas.inputs import ColumnUse
 from supplymix.schemas.sources import TableSource
 from supplymix.schemas.tables import PLAN
-from supplymix.tasks.ingest.checks.relations import respell
+from supplymix.tasks.ingest.checks.consistency import respell
 from supplymix.tasks.ingest.findings import Findings
-from supplymix.tasks.ingest.parsing.typed import Table, read_table
+from supplymix.tasks.ingest.parsing.typed_table import Table, read_table
 from supplymix.tasks.ingest.readers.opening import File
 from supplymix.tasks.ingest.snapshot import open_snapshot
 

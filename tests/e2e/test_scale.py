@@ -14,7 +14,7 @@ import pytest
 
 from supplymix import InputError, evaluate
 from supplymix.tasks.analysis import diff as changes
-from supplymix.tasks.ingest.parsing import typed
+from supplymix.tasks.ingest.parsing import typed_table as typed
 from supplymix.tasks.ingest.readers import limits
 from supplymix.tasks.model import feasible_set
 from supplymix.tasks.report import files as output

@@ -6,7 +6,7 @@ from typing import Any
 
 from supplymix.schemas.inputs import MONEY
 from supplymix.tasks.ingest.findings import Findings
-from supplymix.tasks.ingest.parsing.typed import Table
+from supplymix.tasks.ingest.parsing.typed_table import Table
 
 _DOLLARS = {"US$": "USD", "C$": "CAD", "CA$": "CAD", "A$": "AUD", "AU$": "AUD", "NZ$": "NZD", "HK$": "HKD", "S$": "SGD"}
 _CODES = {sign: {code} for sign, code in _DOLLARS.items()} | {

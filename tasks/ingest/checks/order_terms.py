@@ -6,9 +6,9 @@ from supplymix.schemas.errors import did_you_mean
 from supplymix.schemas.inputs import MIN_ORDER, PACK, PRICE
 from supplymix.schemas.study import SPEND, Study
 from supplymix.schemas.text import counted, listed
-from supplymix.tasks.ingest.checks.relations import distinct, respell
+from supplymix.tasks.ingest.checks.consistency import distinct, respell
 from supplymix.tasks.ingest.findings import Findings
-from supplymix.tasks.ingest.parsing.typed import Table
+from supplymix.tasks.ingest.parsing.typed_table import Table
 from supplymix.tasks.ingest.readers.yaml_file import Document
 
 _PAIR = ["supplier", "item"]

@@ -11,7 +11,7 @@ from supplymix.schemas.inputs import PRICE
 from supplymix.schemas.study import Study
 from supplymix.schemas.text import counted, figure, listed
 from supplymix.tasks.ingest.findings import Findings
-from supplymix.tasks.ingest.parsing.typed import Table
+from supplymix.tasks.ingest.parsing.typed_table import Table
 
 FAR = 5
 MOST_NAMED = 5

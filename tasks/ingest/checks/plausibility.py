@@ -18,8 +18,8 @@ from supplymix.schemas.inputs import (
 )
 from supplymix.schemas.study import SPEND
 from supplymix.tasks.ingest.findings import Findings
-from supplymix.tasks.ingest.parsing.columns import warn_of_units
-from supplymix.tasks.ingest.parsing.typed import Table
+from supplymix.tasks.ingest.parsing.raw_table import warn_of_units
+from supplymix.tasks.ingest.parsing.typed_table import Table
 from supplymix.tasks.ingest.settings import Declared
 
 _ALSO_CALLED = {

@@ -11,7 +11,7 @@ from supplymix.schemas.study import Study
 from supplymix.schemas.text import counted, listed, quoted
 from supplymix.tasks.ingest.attributes import Tables, attributes, item_columns, matching
 from supplymix.tasks.ingest.findings import Findings
-from supplymix.tasks.ingest.parsing.typed import Table
+from supplymix.tasks.ingest.parsing.typed_table import Table
 from supplymix.tasks.ingest.readers.sheet import Unreadable
 from supplymix.tasks.ingest.readers.yaml_file import Document
 

@@ -12,7 +12,7 @@ from supplymix.schemas.text import listed
 from supplymix.tasks.ingest.attributes import Tables, item_columns
 from supplymix.tasks.ingest.checks.rules import frames_of, rule_faults
 from supplymix.tasks.ingest.findings import Findings
-from supplymix.tasks.ingest.parsing.typed import Table
+from supplymix.tasks.ingest.parsing.typed_table import Table
 from supplymix.tasks.ingest.readers.yaml_file import Document, Location
 
 

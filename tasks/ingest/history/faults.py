@@ -8,7 +8,7 @@ from supplymix.schemas.text import amount, tidy
 from supplymix.tasks import duck
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.history.line_status import Fate
-from supplymix.tasks.ingest.history.lines import Lines
+from supplymix.tasks.ingest.history.loading import Lines
 from supplymix.tasks.ingest.parsing.totals import is_total, totals_message
 
 MOST_LINES = 1_000

@@ -8,7 +8,7 @@ from supplymix.schemas.inputs import DELIVERY_COLUMNS, DELIVERY_DATES, DELIVERY_
 from supplymix.schemas.sources import History
 from supplymix.tasks import duck
 from supplymix.tasks.ingest.findings import Findings
-from supplymix.tasks.ingest.history.lines import Lines
+from supplymix.tasks.ingest.history.loading import Lines
 
 
 class Fate(IntEnum):

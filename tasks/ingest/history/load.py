@@ -11,13 +11,13 @@ import pandas as pd
 from supplymix.schemas.inputs import DELIVERY_COLUMNS, DELIVERY_NUMBERS, DELIVERY_REQUIRED, PRICE
 from supplymix.tasks import duck
 from supplymix.tasks.ingest.findings import Findings
-from supplymix.tasks.ingest.history.lines import Lines, store_lines
-from supplymix.tasks.ingest.parsing.columns import Columns, headers_sought, warn_of_units
+from supplymix.tasks.ingest.history.loading import Lines, store_lines
+from supplymix.tasks.ingest.parsing.raw_table import Columns, headers_sought, warn_of_units
 from supplymix.tasks.ingest.readers import limits, parquet, workbook
 from supplymix.tasks.ingest.readers.delimited import HEAD, Dialect, find_dialect, records
+from supplymix.tasks.ingest.readers.files import encoding_of, plain_lines
 from supplymix.tasks.ingest.readers.opening import File
 from supplymix.tasks.ingest.readers.sheet import Sheet, Unreadable, as_number, warn_of_titles
-from supplymix.tasks.ingest.readers.text import encoding_of, plain_lines
 
 # From this size DuckDB parses a CSV file itself, unless it finds it irregular. Python is slower, but says more.
 LARGE_BYTES = 4 * limits.MB

@@ -14,15 +14,15 @@ from supplymix.tasks import duck
 from supplymix.tasks.ingest.checks.currency import Mark
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.history import summing
-from supplymix.tasks.ingest.history.cells import create_typed_views
 from supplymix.tasks.ingest.history.faults import report_faulty_lines
 from supplymix.tasks.ingest.history.line_status import create_judged_view
-from supplymix.tasks.ingest.history.lines import Lines
 from supplymix.tasks.ingest.history.load import Loader
+from supplymix.tasks.ingest.history.loading import Lines
+from supplymix.tasks.ingest.history.typed_cells import create_typed_views
 from supplymix.tasks.ingest.readers import limits
+from supplymix.tasks.ingest.readers.files import held_still
 from supplymix.tasks.ingest.readers.frames import read_frame
 from supplymix.tasks.ingest.readers.opening import File
-from supplymix.tasks.ingest.readers.text import held_still
 
 
 @dataclass(frozen=True, eq=False)

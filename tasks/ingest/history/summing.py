@@ -15,7 +15,7 @@ from supplymix.tasks import duck
 from supplymix.tasks.ingest.checks.currency import Mark
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.history.line_status import SIGNATURE, Fate
-from supplymix.tasks.ingest.history.lines import Lines
+from supplymix.tasks.ingest.history.loading import Lines
 
 _MARKS = ("currency", *(f"{column}_sign" for column in DELIVERY_MONEY))
 _USED = f"fate = {int(Fate.USED)}"

@@ -12,7 +12,7 @@ from supplymix.schemas.errors import Fault, InputError
 from supplymix.schemas.sources import TableSource
 from supplymix.schemas.text import counted, listed, tidy
 from supplymix.tasks.ingest.findings import Findings
-from supplymix.tasks.ingest.parsing.columns import Columns
+from supplymix.tasks.ingest.parsing.raw_table import Columns
 from supplymix.tasks.ingest.readers.sheet import Sheet
 
 log = logging.getLogger(__name__)

@@ -9,8 +9,8 @@ from supplymix.schemas.sources import TableSource
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.readers import limits, parquet, workbook
 from supplymix.tasks.ingest.readers.delimited import read_delimited
+from supplymix.tasks.ingest.readers.files import decode
 from supplymix.tasks.ingest.readers.sheet import Sheet
-from supplymix.tasks.ingest.readers.text import decode
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,8 @@ from supplymix.schemas.sources import TableSource
 from supplymix.schemas.text import quoted, tidy
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.readers import limits, workbook
+from supplymix.tasks.ingest.readers.files import held_still
 from supplymix.tasks.ingest.readers.opening import File
-from supplymix.tasks.ingest.readers.text import held_still
 from supplymix.tasks.ingest.scaffold.guess import HEADER_WORDS, Guess, guess_columns, price_times_quantity_is_amount
 
 SAMPLE_ROWS = 20_000

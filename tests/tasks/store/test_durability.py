@@ -14,7 +14,7 @@ import pytest
 
 from supplymix import evaluate
 from supplymix.tasks import retry
-from supplymix.tasks.ingest.readers import text
+from supplymix.tasks.ingest.readers import files as text
 from support.studies import COST, ROOT, STARTER, cli, cli_json, contents, query, write_study
 
 STAGES = "ingest reuse_version derive_measures compute_weights build_problem best_plan find_bounds solve"

@@ -7,7 +7,7 @@ from supplymix.schemas.inputs import DELIVERY_DATES, DELIVERY_MONEY, DELIVERY_NU
 from supplymix.schemas.text import tidy
 from supplymix.tasks import duck
 from supplymix.tasks.ingest.findings import Findings
-from supplymix.tasks.ingest.history.lines import Lines
+from supplymix.tasks.ingest.history.loading import Lines
 from supplymix.tasks.ingest.parsing import dates
 from supplymix.tasks.ingest.parsing.dates import NOTHING
 from supplymix.tasks.ingest.parsing.numbers import Reading, decimal_mark, number_problem, read_number

@@ -11,15 +11,15 @@ from supplymix.schemas.errors import did_you_mean
 from supplymix.schemas.inputs import FIGURES, KEYS, LARGEST, ColumnUse, input_schema
 from supplymix.schemas.text import column_key, listed
 from supplymix.tasks.ingest.findings import Findings
-from supplymix.tasks.ingest.parsing.columns import headers_sought
 from supplymix.tasks.ingest.parsing.numbers import parse_numbers
 from supplymix.tasks.ingest.parsing.raw import RawTable, raw_table
+from supplymix.tasks.ingest.parsing.raw_table import headers_sought
 from supplymix.tasks.ingest.parsing.totals import report_totals
 from supplymix.tasks.ingest.readers import limits
+from supplymix.tasks.ingest.readers.files import held_still
 from supplymix.tasks.ingest.readers.frames import read_frame
 from supplymix.tasks.ingest.readers.opening import File
 from supplymix.tasks.ingest.readers.sheet import Unreadable
-from supplymix.tasks.ingest.readers.text import held_still
 
 REQUIRED = KEYS | {table: tuple(dict.fromkeys([*KEYS[table][1::-1], *FIGURES[table]])) for table in FIGURES}
 

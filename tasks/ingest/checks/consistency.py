@@ -8,7 +8,7 @@ import pandas as pd
 from supplymix.schemas.inputs import KEYS
 from supplymix.schemas.text import counted, folded, listed, quoted
 from supplymix.tasks.ingest.findings import Findings
-from supplymix.tasks.ingest.parsing.typed import Table
+from supplymix.tasks.ingest.parsing.typed_table import Table
 
 
 def check_relations(tables: dict[str, Table], findings: Findings) -> None:

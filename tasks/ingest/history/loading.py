@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from supplymix.schemas.inputs import DELIVERY_DATES, DELIVERY_NUMBERS
 from supplymix.schemas.text import tidy
 from supplymix.tasks import duck
-from supplymix.tasks.ingest.parsing.columns import Columns
 from supplymix.tasks.ingest.parsing.dates import FIRST_DAY, LAST_DAY
 from supplymix.tasks.ingest.parsing.numbers import decimal_mark, read_number
+from supplymix.tasks.ingest.parsing.raw_table import Columns
 
 _SAMPLE = 5_000
 

@@ -7,10 +7,10 @@ from supplymix.schemas.errors import closest, did_you_mean
 from supplymix.schemas.inputs import NOT_EXPERTS, PRICE, ColumnUse
 from supplymix.schemas.study import SPEND
 from supplymix.schemas.text import listed, quoted
+from supplymix.tasks.ingest.checks.consistency import respell
 from supplymix.tasks.ingest.checks.plausibility import column_like
-from supplymix.tasks.ingest.checks.relations import respell
 from supplymix.tasks.ingest.findings import Findings
-from supplymix.tasks.ingest.parsing.typed import Table
+from supplymix.tasks.ingest.parsing.typed_table import Table
 from supplymix.tasks.ingest.settings import Declared
 
 _FROM_DELIVERIES = {"units_late": "due_date", "units_rejected": "rejected", "transport_cost": "freight"}
