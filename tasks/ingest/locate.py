@@ -18,8 +18,7 @@ from supplymix.schemas.study import MethodName
 from supplymix.schemas.text import column_key, listed, tidy
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.readers import limits, workbook
-from supplymix.tasks.ingest.readers.files import decode, held_still
-from supplymix.tasks.ingest.readers.opening import File
+from supplymix.tasks.ingest.readers.files import File, decode, held_still
 from supplymix.tasks.ingest.readers.yaml_file import Document, parse_yaml
 from supplymix.tasks.retry import seconds_setting
 

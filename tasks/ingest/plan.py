@@ -12,7 +12,7 @@ from supplymix.schemas.tables import PLAN
 from supplymix.tasks.ingest.checks.consistency import respell
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.parsing.typed_table import Table, read_table
-from supplymix.tasks.ingest.readers.opening import File
+from supplymix.tasks.ingest.readers.files import File
 from supplymix.tasks.ingest.snapshot import open_snapshot
 
 

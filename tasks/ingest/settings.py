@@ -1,19 +1,20 @@
 """Validates a study's settings, and keeps what is sound so that the tables can still be checked."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from supplymix.schemas.errors import closest, did_you_mean
-from supplymix.schemas.inputs import DELIVERY_COLUMNS
+from supplymix.schemas.inputs import DELIVERY_COLUMNS, PRICE
 from supplymix.schemas.rules import Limit, Rule
 from supplymix.schemas.scenarios import Preference, Scaling, Scenario
 from supplymix.schemas.sources import History, TableName, TableSource
 from supplymix.schemas.study import (
     DEFAULT_SCALE,
+    SPEND,
     Criterion,
     Measure,
     Method,
@@ -24,6 +25,7 @@ from supplymix.schemas.study import (
 )
 from supplymix.schemas.text import folded, listed, quoted, tidy
 from supplymix.tasks.ingest.findings import Findings
+from supplymix.tasks.ingest.parsing.typed_table import Table
 from supplymix.tasks.ingest.readers.yaml_file import Document, Location
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -204,3 +206,34 @@ def _shown(value: Any) -> str:
     if value is None or (isinstance(value, Mapping | list) and not value):
         return "nothing"
     return f"a list of {quoted(value)}" if isinstance(value, list | tuple) else f"'{value}'"
+
+
+DEFAULT_CRITERIA = {
+    "cost": Criterion(goal="min", value=SPEND, weight=1, label="Cost"),
+    "late": Criterion(goal="min", ratio=("units_late", "units_received"), weight=1, missing="worst", label="Lateness"),
+    "rejects": Criterion(
+        goal="min", ratio=("units_rejected", "units_received"), weight=1, missing="worst", label="Rejects"
+    ),
+}
+
+
+def with_default_criteria(declared: Declared, tables: dict[str, Table], findings: Findings) -> Declared:
+    """Cost, and whichever of lateness and rejects the tables can tell."""
+    if declared.names or not declared.study:
+        return declared
+    holders = [tables[name].rows for name in ("offers", "suppliers") if name in tables]
+    filled = {column for rows in holders for column in rows.columns if rows[column].notna().any()}
+    if PRICE not in filled:
+        message = (
+            f"no criteria are declared, and without a {PRICE} there is no cost to fall back on. Add that column, or "
+            "criteria: {lead: {goal: min, value: COLUMN}}."
+        )
+        declared.document.fault(findings, ("criteria",), message)
+        return declared
+    criteria = {name: it for name, it in DEFAULT_CRITERIA.items() if set(it.columns) <= filled | {SPEND}}
+    chosen = listed(str(it.label).lower() for it in criteria.values()) + (
+        ", equally weighted" if len(criteria) > 1 else " alone"
+    )
+    findings.warn(f"No criteria are declared, so the award goes by {chosen}.")
+    study = declared.study.model_copy(update={"criteria": criteria})
+    return replace(declared, study=study, names=list(criteria), measures=dict(criteria), weighted=list(criteria))

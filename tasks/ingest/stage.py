@@ -7,22 +7,18 @@ from pathlib import Path
 from supplymix.schemas.handoffs import DeliveryTally, Snapshot
 from supplymix.schemas.inputs import ColumnUse
 from supplymix.schemas.sources import History
-from supplymix.tasks.ingest.checks.consistency import check_relations
+from supplymix.tasks.ingest.checks.consistency import Mark, check_currency, check_order_terms, check_relations, marks_in
 from supplymix.tasks.ingest.checks.criteria import check_given_weights, check_measures, check_priorities
-from supplymix.tasks.ingest.checks.currency import Mark, check_currency, marks_in
-from supplymix.tasks.ingest.checks.order_terms import check_order_terms
-from supplymix.tasks.ingest.checks.peers import warn_of_outliers
-from supplymix.tasks.ingest.checks.plausibility import warn_of_slips
+from supplymix.tasks.ingest.checks.plausibility import warn_of_outliers, warn_of_slips
 from supplymix.tasks.ingest.checks.rules import check_rules
 from supplymix.tasks.ingest.checks.scenarios import check_scenarios
-from supplymix.tasks.ingest.defaults import DEFAULT_CRITERIA, with_default_criteria
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.history.offers import apply_history
-from supplymix.tasks.ingest.history.reading import Reader
+from supplymix.tasks.ingest.history.summing import Reader
 from supplymix.tasks.ingest.locate import Places, Source, open_settings
 from supplymix.tasks.ingest.parsing.typed_table import Table, read_table
 from supplymix.tasks.ingest.readers.limits import check_offers
-from supplymix.tasks.ingest.settings import Declared, read_settings
+from supplymix.tasks.ingest.settings import DEFAULT_CRITERIA, Declared, read_settings, with_default_criteria
 from supplymix.tasks.ingest.snapshot import write_snapshot
 
 

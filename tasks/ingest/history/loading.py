@@ -1,14 +1,25 @@
 """One file's delivery lines as a table in DuckDB, with plain numbers and dates typed on the way in."""
 
+from array import array
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
+from pathlib import Path
 
-from supplymix.schemas.inputs import DELIVERY_DATES, DELIVERY_NUMBERS
+import duckdb
+import pandas as pd
+
+from supplymix.schemas.inputs import DELIVERY_COLUMNS, DELIVERY_DATES, DELIVERY_NUMBERS, DELIVERY_REQUIRED, PRICE
 from supplymix.schemas.text import tidy
 from supplymix.tasks import duck
+from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.parsing.dates import FIRST_DAY, LAST_DAY
 from supplymix.tasks.ingest.parsing.numbers import decimal_mark, read_number
-from supplymix.tasks.ingest.parsing.raw_table import Columns
+from supplymix.tasks.ingest.parsing.raw_table import Columns, headers_sought, warn_of_units
+from supplymix.tasks.ingest.readers import limits, parquet, workbook
+from supplymix.tasks.ingest.readers.delimited import HEAD, Dialect, find_dialect, records
+from supplymix.tasks.ingest.readers.files import File, encoding_of, plain_lines
+from supplymix.tasks.ingest.readers.sheet import Sheet, Unreadable, as_number, warn_of_titles
 
 _SAMPLE = 5_000
 
@@ -93,3 +104,135 @@ def _plain_number(cell: str, mark: str | None) -> str:
     thousands = rf"regexp_full_match({cell}, '[1-9]\d{{0,2}}([{group}]\d{{3}})+([{mark}]\d*)?')"
     grouped = cast(f"replace({cell}, '{group}', '')")
     return f"CASE WHEN {bare} THEN {cast(cell)} WHEN {thousands} THEN {grouped} END"
+
+
+# From this size DuckDB parses a CSV file itself, unless it finds it irregular. Python is slower, but says more.
+LARGE_BYTES = 4 * limits.MB
+_CHUNK = 50_000
+
+
+class Loader:
+    def __init__(self, connection: duck.Connection, table: str, file: File, scratch: Path, findings: Findings) -> None:
+        self._connection, self._table, self._file = connection, table, file
+        self._scratch, self._findings = scratch, findings
+        self.sought = headers_sought((*DELIVERY_REQUIRED, PRICE, "amount"), file.where)
+
+    def load(self) -> Lines | None:
+        """None if the file lacks a required column."""
+        file = self._file
+        head = file.head(HEAD)
+        if head.startswith(parquet.MARK):
+            return self._from_parquet()
+        is_text = not head.startswith((workbook.ZIP, workbook.OLD_EXCEL))
+        if is_text and file.path.stat().st_size >= LARGE_BYTES and (lines := self._from_large_text(head)):
+            return lines
+        return self.from_sheet(file.sheet(self.sought, self._findings))
+
+    def from_sheet(self, sheet: Sheet) -> Lines | None:
+        if not (lines := self._lines(sheet.label, sheet.header, sheet.header_row)):
+            return None
+        numbers = array("q")
+        lines.row_numbers = lambda which: [numbers[line] for line in which]
+        lines.decimal, lines.delimiter = sheet.decimal or lines.decimal, sheet.delimiter
+        self._connection.execute(f"CREATE OR REPLACE TABLE texts ({', '.join(f'{it} VARCHAR' for it in lines.used)})")
+        rows = iter(sheet.rows)
+        while chunk := list(islice(rows, _CHUNK)):
+            cells = {name: [row[position] for _, row in chunk] for name, position in lines.used.items()}
+            for name, column in cells.items() if sheet.typed else ():
+                for line, cell in enumerate(column, start=len(numbers)):
+                    if isinstance(cell, Unreadable):
+                        lines.unreadable[line, name] = cell.why
+                cells[name] = [str(as_number(it) if name in DELIVERY_NUMBERS else it) for it in column]
+            numbers.extend(number for number, _ in chunk)
+            self._connection.register("chunk", pd.DataFrame(cells, dtype=object))
+            self._connection.execute("INSERT INTO texts FROM chunk")
+        store_lines(self._connection, lines, "FROM texts")
+        self._connection.execute("DROP TABLE texts")
+        return lines
+
+    def _lines(self, label: str, header: list[str], header_row: int | None) -> Lines | None:
+        where = self._file.where
+        columns = Columns(label, header, header_row, "deliveries", where)
+        names = [name for name in DELIVERY_COLUMNS if name in columns.positions]
+        # Of a price and an amount, one that is mapped outranks one that merely has the name.
+        for mapped, other in ((PRICE, "amount"), ("amount", PRICE)):
+            if mapped in where.columns and other not in where.columns and other in names:
+                names.remove(other)
+        warn_of_units(columns, names, self._findings)
+        price = "amount" if "amount" in names else PRICE
+        if not columns.require((*DELIVERY_REQUIRED, price), names, self._findings):
+            return None
+        used = {name: columns.positions[name] for name in names}
+        used |= {f"filter_{n}": it.position for n, it in enumerate(columns.filters)}
+        used |= {f"key_{n}": position for n, position in enumerate(columns.key)}
+        return Lines(self._table, columns, used, decimal=where.decimal, date_format=where.date_format)
+
+    def _from_parquet(self) -> Lines | None:
+        file = parquet.Parquet(self._connection, self._file.path, self._file.label, limits.DELIVERY_LINES)
+        if lines := self._lines(file.label, file.header, None):
+            lines.pointed = frozenset(name for name, position in lines.used.items() if position in file.figures)
+            cells = ", ".join(
+                f"coalesce({file.cells[n] if name in DELIVERY_NUMBERS else file.as_name(n)}, '') AS {name}"
+                for name, n in lines.used.items()
+            )
+            with file.unharmed():
+                store_lines(self._connection, lines, f"SELECT {cells} FROM {file.source}")
+        return lines
+
+    def _from_large_text(self, head: bytes) -> Lines | None:
+        """As it is if that works; else as UTF-8 with one kind of line end."""
+        file = self._file
+        if file.path.stat().st_size / len(head) * head.count(b"\n") > limits.DELIVERY_LINES / 2:
+            with file.path.open("rb") as stream:
+                breaks = sum(block.count(b"\n") for block in iter(lambda: stream.read(1 << 22), b""))
+            limits.check_count(file.label, breaks - 1, limits.DELIVERY_LINES)
+        start = head.decode("utf-8", errors="replace")
+        is_utf8 = encoding_of(head, file.where.encoding) in (None, "utf-8") and "\ufffd" not in start[:-3]
+        if is_utf8 and (lines := self._parsed_by_duckdb(file.path, plain_lines(start))):
+            return lines
+        text, copy = file.text(self._findings), self._scratch / f"{self._table}.csv"
+        limits.check_count(file.label, text.count("\n") - 1, limits.DELIVERY_LINES)
+        copy.write_text(text, encoding="utf-8", newline="")
+        start, text = text[:HEAD], ""
+        try:
+            return self._parsed_by_duckdb(copy, start)
+        finally:
+            copy.unlink()
+
+    def _parsed_by_duckdb(self, path: Path, start: str) -> Lines | None:
+        dialect = find_dialect(start, self.sought)
+        if not dialect or f'{dialect.delimiter}  "' in start:
+            return None
+        if not (lines := self._lines(self._file.label, dialect.header, dialect.header_row)):
+            self._findings.raise_faults()
+        assert lines
+
+        def reader(skip: int) -> str:
+            # With the usual nullstr, DuckDB lets a row have extra empty cells, and a shifted row would pass.
+            return f"""read_csv({duck.exact_file(path)}, auto_detect = false, strict_mode = true, header = false,
+                skip = {skip}, delim = {duck.literal(dialect.delimiter)}, quote = '"', escape = '"', nullstr = '\x01',
+                compression = 'none', hive_partitioning = false,
+                columns = {{{", ".join(f"c{n}: 'VARCHAR'" for n in range(len(dialect.header)))}}})"""
+
+        cells = ", ".join(f"coalesce(c{position}, '\x01') AS {name}" for name, position in lines.used.items())
+        try:
+            header = self._connection.execute(f"FROM {reader(dialect.header_row - 1)} LIMIT 1").fetchone() or ()
+            if [str(it).strip() for it in header] != [it.strip() for it in dialect.header]:
+                return None
+            store_lines(self._connection, lines, f"SELECT {cells} FROM {reader(dialect.header_row)}")
+        except (duckdb.InterruptException, duckdb.OutOfMemoryException):
+            raise
+        except duckdb.Error:
+            return None
+        warn_of_titles(lines.label, dialect.titles, dialect.header_row, self._findings)
+        lines.delimiter = dialect.delimiter
+        lines.row_numbers = lambda which: _row_numbers(self._file, dialect, which)
+        return lines
+
+
+def _row_numbers(file: File, dialect: Dialect, lines: Sequence[int]) -> list[int]:
+    """DuckDB passes over empty lines, which a spreadsheet counts. Only a fault needs to know where they were."""
+    text = plain_lines(file.path.read_bytes().decode(encoding_of(file.head(64), file.where.encoding) or "latin-1"))
+    rows = records(text, dialect.delimiter, strict=False)
+    numbers = array("q", islice((n for n, row in rows if row and n > dialect.header_row), max(lines, default=-1) + 1))
+    return [numbers[line] for line in lines]

@@ -14,9 +14,8 @@ from supplymix.schemas.sources import TableSource
 from supplymix.schemas.text import amount, counted, listed
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.history.line_status import Fate
-from supplymix.tasks.ingest.history.reading import Deliveries
-from supplymix.tasks.ingest.parsing.raw import RawTable
-from supplymix.tasks.ingest.parsing.raw_table import Columns
+from supplymix.tasks.ingest.history.summing import Deliveries
+from supplymix.tasks.ingest.parsing.raw_table import Columns, RawTable
 from supplymix.tasks.ingest.parsing.typed_table import Table
 
 _PAIR = ["supplier", "item"]

@@ -8,14 +8,14 @@ from decimal import Decimal
 from math import nan
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from supplymix.schemas.inputs import MONEY, UNITS
 from supplymix.schemas.text import column_key
 from supplymix.tasks.ingest.findings import Findings
-from supplymix.tasks.ingest.parsing.bare import Bare
-from supplymix.tasks.ingest.parsing.raw import RawTable
-from supplymix.tasks.ingest.readers.sheet import as_number, as_shown
+from supplymix.tasks.ingest.parsing.raw_table import RawTable
+from supplymix.tasks.ingest.readers.sheet import Figure, as_number, as_shown
 
 CURRENCY_SIGN = (
     r"(?:US|CA?|AU?|R|NZ|HK|S)?\$|[€£¥₹₩₺₽]|EUR|USD|GBP|CHF|JPY|CNY|INR|CAD|AUD|SEK|NOK|DKK|PLN|CZK|zł|Kč|kr\.?|Rs\.?"
@@ -165,3 +165,40 @@ def _unit_problem(cell: str, reading: Reading, usual: str) -> str | None:
     if reading.unit:
         return f"found '{cell}' among amounts in {usual}. Convert them all to one currency."
     return None
+
+
+_ALLOWED = b"0123456789eE+-\n"
+_EITHER_WAY = re.compile(rb"\n\+?[1-9][0-9]{0,2}[.,][0-9]{3}(?![0-9])")
+_LONG_EXPONENT = re.compile(rb"[eE][-+]?[0-9]{5}")
+
+
+@dataclass(frozen=True, eq=False)
+class Bare:
+    """`values` are those under `mark`. `votes` counts the cells that fit no other mark."""
+
+    values: np.ndarray
+    mark: str | None
+    votes: Counter[str]
+
+    @classmethod
+    def of(cls, cells: pd.Series, *, typed: bool) -> "Bare | None":
+        """None for any other column, whose cells are then read one by one."""
+        written = cells.tolist()
+        text = "\n".join(["", *written, ""]).encode("ascii", errors="replace")
+        marks = text.translate(None, _ALLOWED)
+        mark = marks[:1].decode()
+        if mark not in ".," or marks.strip(marks[:1]) or text.count(b"\n") != len(written) + 1 or b"\n-" in text:
+            return None
+        if (b"e" in text or b"E" in text) and _LONG_EXPONENT.search(text):
+            return None
+        if typed and any(it.sign if isinstance(it, Figure) else mark and mark in it for it in written):
+            return None
+        if mark == "," or b"\n\n" in text:
+            written = [it.replace(",", ".") or "nan" for it in written]
+        try:
+            values = np.fromiter(map(float, written), float, len(written))
+        except ValueError:
+            return None
+        if typed or not mark:  # a figure's point is a decimal point, whatever the text in other cells has
+            return cls(values, None, Counter())
+        return cls(values, mark, Counter({mark: len(marks) - len(_EITHER_WAY.findall(text))}))

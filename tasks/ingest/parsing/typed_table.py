@@ -1,5 +1,7 @@
 """Gives a table's cells their types, then holds the table against its Pandera schema."""
 
+import math
+import re
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,17 +11,13 @@ from pandera.errors import SchemaErrors
 
 from supplymix.schemas.errors import did_you_mean
 from supplymix.schemas.inputs import FIGURES, KEYS, LARGEST, ColumnUse, input_schema
-from supplymix.schemas.text import column_key, listed
+from supplymix.schemas.text import column_key, folded, listed
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.parsing.numbers import parse_numbers
-from supplymix.tasks.ingest.parsing.raw import RawTable, raw_table
-from supplymix.tasks.ingest.parsing.raw_table import headers_sought
-from supplymix.tasks.ingest.parsing.totals import report_totals
+from supplymix.tasks.ingest.parsing.raw_table import RawTable, headers_sought, raw_table
 from supplymix.tasks.ingest.readers import limits
-from supplymix.tasks.ingest.readers.files import held_still
-from supplymix.tasks.ingest.readers.frames import read_frame
-from supplymix.tasks.ingest.readers.opening import File
-from supplymix.tasks.ingest.readers.sheet import Unreadable
+from supplymix.tasks.ingest.readers.files import File, held_still
+from supplymix.tasks.ingest.readers.sheet import Unreadable, read_frame
 
 REQUIRED = KEYS | {table: tuple(dict.fromkeys([*KEYS[table][1::-1], *FIGURES[table]])) for table in FIGURES}
 
@@ -147,3 +145,39 @@ def _in_words(check: str, cell: str, use: ColumnUse) -> str:
         "too_large": f"found {cell}, which is beyond {LARGEST:g}. Correct it; an empty capacity is no limit.",
         "unknown_term": f"unknown term '{cell}'.{did_you_mean(cell, use.terms)} Use one of {listed(use.terms, 12)}.",
     }[check]
+
+
+_WORD = (
+    r"(grand |sub-? ?)?total(s|e|es|t)?|totaal|sum|suma|(gesamt|zwischen|end)?summe|gesamt(ergebnis)?|razem|合計|合计"
+)
+_TOTAL = re.compile(rf"\W*(.+ ({_WORD})|({_WORD})\b.*)\W*")
+
+
+def is_total(name: str) -> bool:
+    return bool(_TOTAL.fullmatch(folded(name)))
+
+
+def totals_message(cell: str, table: str, header: str) -> str:
+    found = f"found '{cell}', in what looks like" if cell else "the cell is empty, in what may be"
+    setting = f', or leave it out with tables: {{{table}: {{exclude: {{{header}: ["{cell}"]}}}}}}'
+    return f"{found} a totals row. Remove the row{setting * (table != 'plan')}."
+
+
+def report_totals(table: str, raw: RawTable, rows: pd.DataFrame, findings: Findings) -> list[int]:
+    """Total is also a supplier's name, so the word alone is not enough: the row must lack a name, or add up."""
+    names, figures = rows[list(KEYS[table][:2])].fillna(""), rows.select_dtypes(float)
+    words = names.isin([name for name in pd.unique(names.to_numpy().ravel()) if is_total(name)])
+    totals = []
+    for row in rows.index[(words | (names == "")).any(axis=1)][:1000]:
+        others, named, empty = figures.drop(index=row), words.loc[row], names.loc[row] == ""
+        adds_up = any(
+            (others[it] > 0).sum() > 1 and math.isclose(others[it].sum(), figures[it][row], rel_tol=1e-6)
+            for it in figures.columns
+        )
+        unnamed = len(named) > 1 and named.any() and (named | empty).all()
+        if unnamed or (adds_up and (empty.any() or named.iloc[0])):
+            column = str(named.idxmax() if named.any() else empty.idxmax())
+            header = raw.headers[column]
+            findings.fault(raw.label, totals_message(names[column][row], table, header), row, header)
+            totals.append(row)
+    return totals

@@ -6,7 +6,7 @@ from datetime import date
 import pytest
 
 from supplymix import InputError
-from supplymix.tasks.ingest.history import load
+from supplymix.tasks.ingest.history import loading as load
 from support.history import LINES, SUMS, history_study, summed
 
 

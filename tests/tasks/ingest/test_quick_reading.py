@@ -8,8 +8,7 @@ import pandas as pd
 import pytest
 
 from supplymix.tasks.ingest import snapshot
-from supplymix.tasks.ingest.parsing.bare import Bare
-from supplymix.tasks.ingest.parsing.numbers import read_number
+from supplymix.tasks.ingest.parsing.numbers import Bare, read_number
 
 
 def test_the_hash_is_that_of_the_rows_as_json(tmp_path, monkeypatch):
