@@ -1,5 +1,6 @@
-"""The kinds of value that settings hold."""
+"""What all sections of study.yaml share: their base class, and the types of value that a setting can hold."""
 
+from dataclasses import dataclass
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
@@ -7,16 +8,19 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from supplymix.schemas.text import column_key, tidy
 
 
-def _listed(given: Any) -> Any:
+def _as_list(given: Any) -> Any:
+    """Return a lone value as a list of one."""
     return given if isinstance(given, list | tuple | set) else [given]
 
 
 def _as_text(given: Any) -> Any:
-    """A value to match cells against. From Python it may be a number, and `null` is an empty cell."""
-    return "" if given is None else str(given) if isinstance(given, int | float) else given
+    """Return a value as the text to match cells against. From Python it may be a number; `null` is an empty cell."""
+    if given is None:
+        return ""
+    return str(given) if isinstance(given, int | float) else given
 
 
-OneOrMore = BeforeValidator(_listed)
+OneOrMore = BeforeValidator(_as_list)
 Number = Annotated[float, Field(allow_inf_nan=False)]
 Amount = Annotated[Number, Field(ge=0)]
 Fraction = Annotated[Number, Field(ge=0, le=1)]
@@ -27,9 +31,27 @@ Values = Annotated[tuple[Value, ...], Field(min_length=1), OneOrMore]
 
 
 class Settings(BaseModel):
+    """A section of study.yaml, which refuses unknown keys and cannot be changed once it is read.
+
+    The first paragraph of a section's docstring, and the docstring under each field, are written for the buyer:
+    docs/reference/settings.md is generated from them. (The generator reads them from the source, because Pydantic's
+    `use_attribute_docstrings` would slow the start of every command.) The order of the fields is that of the stored
+    JSON, and so is part of the content hash.
+    """
+
     model_config = ConfigDict(extra="forbid", frozen=True, serialize_by_alias=True)
 
 
-def later(default: Any) -> Any:
-    """A setting that is left out of the stored JSON at its default, so that studies without it keep their hash."""
+@dataclass(frozen=True)
+class DefaultsTo:
+    """An annotation that gives a setting's default in words, where the field's own default does not tell it."""
+
+    words: str
+
+
+def omitted_at_default(default: Any) -> Any:
+    """Return a field that is left out of the stored JSON while it has its default.
+
+    Declare every new setting this way, so that a study which does not use it keeps its content hash.
+    """
     return Field(default, exclude_if=lambda value: value == default)

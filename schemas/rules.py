@@ -1,4 +1,4 @@
-"""A business rule: a limit on a quantity, over groups, within a filter."""
+"""The `rules` section of study.yaml: limits on the award, for each group of offers within a filter."""
 
 from dataclasses import dataclass
 from typing import Annotated, Literal, Self
@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import model_validator
 
-from supplymix.schemas.fields import Amount, ColumnName, Fraction, Name, OneOrMore, Settings, Values
+from supplymix.schemas.fields import Amount, ColumnName, DefaultsTo, Fraction, Name, OneOrMore, Settings, Values
 
 Limit = Literal["quantity", "share", "spend", "suppliers", "total", "average", "change"]
 FRACTIONS = ("share", "change")
@@ -17,26 +17,44 @@ SOURCING = "sourcing"
 
 
 class Rule(Settings):
-    name: Name = ""  # the study numbers the rules that have none
+    """A business rule: a `limit` with a `min`, a `max` or both.
+    It holds for each group of `per`, among the offers that `where` lets through, and under every method.
+    """
+
+    name: Annotated[Name, DefaultsTo("`rule 1`, `rule 2`, ...")] = ""  # Study numbers the rules that have none
+    """What results and messages call the rule. Each rule needs its own, and `total_capacity`, `min_order` and
+    `pack_size` are taken."""
     limit: Limit
+    """What is limited in each group."""
     of: Name | None = None
-    per: Annotated[tuple[ColumnName, ...], OneOrMore] = ()
-    where: dict[ColumnName, Values] = {}
+    """The criterion whose `total` or `average` is limited. It may have weight 0. Other limits take no `of`."""
+    per: Annotated[tuple[ColumnName, ...], OneOrMore, DefaultsTo("one group")] = ()
+    """Columns of offers, suppliers or demand. The rule holds separately for each combination of their values. A `min`
+    per item holds for every item in view, even one for which `where` leaves no offer."""
+    where: Annotated[dict[ColumnName, Values], DefaultsTo("all offers")] = {}
+    """Columns of offers, suppliers or demand, each with the values to keep, in upper or lower case. An offer must match
+    every column. A filter that matches no offer is an error."""
     min: Amount | None = None
+    """The least that each group must have. Write a `share` or `change` as a fraction: 0.3 for 30%."""
     max: Amount | None = None
+    """The most that each group may have. Write a `share` or `change` as a fraction: 0.7 for 70%."""
     at_least: Fraction = 0.05
+    """Only for a `min` on `suppliers`: the part of the demand in view that a supplier must get to be counted."""
     soft: bool = False
+    """Whether the rule may bend when no plan can meet it. Soft rules bend as little as they can, whatever that costs
+    on the criteria, and the result lists every bend."""
 
     @model_validator(mode="after")
-    def _makes_sense(self) -> Self:
-        ends = [it for it in (self.min, self.max) if it is not None]
+    def _check_consistent(self) -> Self:
+        """Refuse a min or max that this kind of limit cannot have, and options that belong to another kind."""
+        ends = [end for end in (self.min, self.max) if end is not None]
         if not ends:
             raise ValueError("the rule limits nothing. Give it a min, a max or both.")
         if ends != sorted(ends):
             raise ValueError(f"found min {self.min:.12g} above max {self.max:.12g}. Swap or correct them.")
         if self.limit in FRACTIONS and ends[-1] > 1:
             raise ValueError(f"found {ends[-1]:.12g}, but a {self.limit} runs from 0 to 1. Write 0.7 for 70%.")
-        if self.limit == "suppliers" and any(it % 1 for it in ends):
+        if self.limit == "suppliers" and any(end % 1 for end in ends):
             raise ValueError("suppliers are counted. Write a whole number.")
         if ends[-1] > 1e18:
             raise ValueError(f"found {ends[-1]:g}, which is beyond any plan. Leave it out for no limit.")
@@ -50,6 +68,7 @@ class Rule(Settings):
 
     @property
     def columns(self) -> tuple[str, ...]:
+        """The columns that the rule groups or filters by, each once."""
         return tuple(dict.fromkeys([*self.per, *self.where]))
 
 

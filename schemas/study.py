@@ -1,11 +1,11 @@
-"""The settings in study.yaml."""
+"""The settings in study.yaml: the study as a whole, its criteria, its method and its scale of terms."""
 
-from typing import Any, Literal, Self, get_args
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import Field, field_validator, model_validator
 
 from supplymix.schemas.errors import Fault, InputError, did_you_mean
-from supplymix.schemas.fields import Amount, ColumnName, Fraction, Name, Settings, later
+from supplymix.schemas.fields import Amount, ColumnName, DefaultsTo, Fraction, Name, Settings, omitted_at_default
 from supplymix.schemas.keys import BASE_KEYS, KeyColumns
 from supplymix.schemas.rules import Rule
 from supplymix.schemas.scenarios import Scenario
@@ -29,19 +29,24 @@ METHOD_NAMES: tuple[MethodName, ...] = get_args(MethodName)
 
 
 class Term(Settings):
-    """A word that experts and raters use, and the fuzzy number it stands for."""
+    """A word that experts and raters use, and the fuzzy number that it stands for.
+    The four corners alone will do: `poor: [0, 0, 0.2, 0.4]`.
+    """
 
     trapezoid: tuple[Amount, Amount, Amount, Amount]
-    score: Amount | None = None
+    """The corners of the fuzzy number, from least to greatest. Weights are worked out from these."""
+    score: Annotated[Amount | None, DefaultsTo("the trapezoid's centroid")] = None
+    """What the term counts as in a criterion's `rating`."""
     name: Name | None = None
+    """Another way to write the term in the tables, such as `very high` for `VH`."""
 
     @model_validator(mode="before")
     @classmethod
-    def _corners_alone(cls, given: Any) -> Any:
+    def _accept_corners_alone(cls, given: Any) -> Any:
         return {"trapezoid": given} if isinstance(given, list | tuple) else given
 
     @model_validator(mode="after")
-    def _in_order(self) -> Self:
+    def _check_corners_ascend(self) -> Self:
         if list(self.trapezoid) != sorted(self.trapezoid):
             raise ValueError(f"found the corners {list(self.trapezoid)}. Write them from least to greatest.")
         return self
@@ -61,13 +66,22 @@ class Measure(Settings):
     """How a criterion's number is found for each offer."""
 
     value: ColumnName | None = None
+    """Measures an offer by the number in this column. `spend` is reserved: it is `unit_price` plus `transport_cost`,
+    with price breaks and fixed costs. Use `value: spend` for cost."""
     ratio: tuple[ColumnName, ColumnName] | None = None
+    """Measures an offer by the first column ÷ the second."""
     share: ColumnName | None = None
+    """Measures an offer by this column ÷ its sum over the item's offers, with equal shares if all are 0. This is the
+    paper's measure, and a poor one for money: 1% off a cheap item counts like 1% off a dear one, and an offer that wins
+    nothing still moves the others' shares."""
     rating: ColumnName | None = None
-    missing: Literal["worst", "mean"] | Amount | None = None
+    """Measures an offer by the score of the term in this column, such as `H` or `very high`."""
+    missing: Annotated[Literal["worst", "mean"] | Amount | None, DefaultsTo("an error")] = None
+    """What stands in for an empty cell or a divisor of 0. `worst` and `mean` are taken over the item's other offers, or
+    over all offers if none of the item's is known. A measure that cannot be computed is never read as 0."""
 
     @model_validator(mode="after")
-    def _one_kind(self) -> Self:
+    def _check_one_kind(self) -> Self:
         given = [kind for kind in KINDS if getattr(self, kind) is not None]
         if len(given) != 1:
             found = " and ".join(given) or "no measure"
@@ -78,27 +92,48 @@ class Measure(Settings):
 
     @property
     def kind(self) -> str:
+        """The one of `KINDS` that is given."""
         return next(kind for kind in KINDS if getattr(self, kind) is not None)
 
     @property
     def columns(self) -> tuple[str, ...]:
+        """The columns that the measure reads: two for a ratio, else one."""
         return self.ratio or (getattr(self, self.kind),)
 
 
 class Criterion(Measure):
+    """Something that the award is judged by.
+    Each criterion has a `goal` and exactly one measure: `value`, `ratio`, `share` or `rating`. Its value in a plan is
+    the sum of measure × quantity over the order lines.
+    """
+
     goal: Literal["min", "max"]
+    """Whether less or more is better."""
     label: Name | None = None
+    """A longer name, to show in results."""
     group: Name | None = None
-    weight: Amount | None = None
+    """A heading, such as `Economic`, that is carried into results. It does not change the award."""
+    weight: Annotated[Amount | None, DefaultsTo("from priorities")] = None
+    """How much the criterion counts. Give it on every criterion or on none; a lone criterion needs none. Weights are
+    divided by their sum. A criterion of weight 0 is reported but not graded."""
     aspiration: Fraction = 0.5
+    """Only for `hyperbolic`: the grade to reach first, if that is possible. It can outweigh the weights. 0 is no
+    aspiration."""
     min_satisfaction: Fraction = 0
-    lower: Amount | None = None
-    upper: Amount | None = None
-    target: Amount | None = None
+    """A floor: the least grade that the award must have, under every method."""
+    lower: Annotated[Amount | None, DefaultsTo("from the data")] = None
+    """Pins the lower bound of the grade, so that grades compare from one period to the next. It is a total over all
+    units, unless `per_unit` is set."""
+    upper: Annotated[Amount | None, DefaultsTo("from the data")] = None
+    """Pins the upper bound in the same way. It must be above the lower bound."""
+    target: Annotated[Amount | None, DefaultsTo("set by the method")] = None
+    """Only for `weighted-goal` and `normalized-goal`: the value to aim at, which must lie within the bounds. It is a
+    total over all units, unless `per_unit` is set."""
     per_unit: bool = False
+    """Whether `lower`, `upper` and `target` are averages per unit, which stay right when the demand changes."""
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _check_consistent(self) -> Self:
         if self.lower is not None and self.upper is not None and self.lower >= self.upper:
             raise ValueError(f"found lower {self.lower:.12g} and upper {self.upper:.12g}. Put lower below upper.")
         if self.weight == 0 and self.min_satisfaction:
@@ -107,22 +142,29 @@ class Criterion(Measure):
 
     @property
     def sign(self) -> int:
-        """σ: +1 where more is better."""
+        """The direction σ of the goal: +1 where more is better, and −1 where less is."""
         return 1 if self.goal == "max" else -1
 
 
 class Method(Settings):
+    """How the criteria are traded off against one another.
+    The name alone will do: `method: max-min`. The flag `--method` overrides it for one run.
+    """
+
     name: MethodName = "hyperbolic"
+    """The method."""
     gamma: Fraction = 0.9
+    """Only for `fuzzy-and`: how much the least grade counts. The mean grade counts for the rest."""
     two_sided: bool = False
+    """Only for `weighted-goal`: whether doing better than a target also counts as missing it."""
 
     @model_validator(mode="before")
     @classmethod
-    def _name_alone(cls, given: Any) -> Any:
+    def _accept_name_alone(cls, given: Any) -> Any:
         return {"name": given} if isinstance(given, str) else given
 
     @model_validator(mode="after")
-    def _own_options(self) -> Self:
+    def _check_options_belong(self) -> Self:
         for option, owner in {"gamma": "fuzzy-and", "two_sided": "weighted-goal"}.items():
             if self.name != owner and getattr(self, option) != Method.model_fields[option].default:
                 raise ValueError(f"{option} is an option of {owner}, not of {self.name}. Remove it.")
@@ -130,47 +172,74 @@ class Method(Settings):
 
     @property
     def has_aspirations(self) -> bool:
+        """Whether the method uses the criteria's `aspiration`."""
         return self.name == "hyperbolic"
 
     @property
     def has_targets(self) -> bool:
+        """Whether the method uses the criteria's `target`."""
         return self.name in ("normalized-goal", "weighted-goal")
 
     def switched_to(self, name: MethodName | None) -> "Method":
-        """The named method, with this one's options if it is the same."""
+        """Return the named method, with this one's options if it is the same."""
         return self if name is None or name == self.name else Method(name=name)
 
 
 class Study(Settings):
-    name: Name
+    """The keys at the top level of study.yaml."""
+
+    name: Annotated[Name, DefaultsTo("the folder's name")]  # ingest fills it in
+    """Tells this study's versions from those of other studies in the same store."""
     currency: Name | None = None
-    method: Method = Method()
+    """A label for money, such as `EUR`. Nothing is converted, so signs on prices and a `currency` column must agree
+    with it."""
+    method: Annotated[Method, DefaultsTo("`hyperbolic`")] = Method()
+    """How the criteria are traded off: a method's name, or its name and options."""
     quantities: Literal["whole", "continuous"] = "whole"
+    """Whether orders are in whole units. With `whole`, demand is rounded up and capacity down."""
     bounds_from: Literal["payoff", "extremes"] = "payoff"
+    """Where the bounds of each grade come from. `payoff` finds the best plan for each criterion alone, and takes a
+    criterion's least and greatest value among those plans. `extremes` takes them among all valid plans."""
     alpha: Fraction = 0.5
-    scale: dict[Name, Term] = Field(default=DEFAULT_SCALE, min_length=1)
-    criteria: dict[Name, Criterion] = {}  # ingest chooses them if none are declared
-    price_breaks: Literal["all-units", "incremental"] = later("all-units")
-    solver: Literal["auto", "general"] = later("auto")
-    rules: tuple[Rule, ...] = later(())
-    scenarios: dict[Name, Scenario] = later({})
-    history: History | None = later(None)
+    """The α-cut of the experts' fuzzy weights. At 0 the whole range of their terms counts, and at 1 only the middle."""
+    scale: Annotated[dict[Name, Term], DefaultsTo(", ".join(DEFAULT_SCALE))] = Field(DEFAULT_SCALE, min_length=1)
+    """Your own terms for priorities and ratings. They replace the whole default scale."""
+    criteria: Annotated[dict[Name, Criterion], DefaultsTo("cost, lateness and rejects")] = {}  # ingest chooses them
+    """What the award is judged by, each under a name of your choice. With none, the award goes by cost and by whichever
+    of lateness and rejects the data tells, equally weighted and with `missing: worst`. A warning says so."""
+    price_breaks: Literal["all-units", "incremental"] = omitted_at_default("all-units")
+    """Whether a price break applies to the whole order or only to the units above it. At 10 each, and 8 from 100 units,
+    101 units cost 808 under `all-units` and 1,008 under `incremental`."""
+    solver: Literal["auto", "general"] = omitted_at_default("auto")
+    """`auto` solves a large study by a faster route where its structure allows. `general` always hands the whole model
+    to the solver."""
+    rules: tuple[Rule, ...] = omitted_at_default(())
+    """Limits that the award must keep to."""
+    scenarios: dict[Name, Scenario] = omitted_at_default({})
+    """What-ifs for `supplymix scenarios`, each under a name of your choice."""
+    history: History | None = omitted_at_default(None)
+    """Which deliveries count, and how they are summed."""
     tables: dict[TableName, TableSource] = {}
+    """Where each table is and how to read it, under the table's name."""
 
     @field_validator("criteria", "tables", "scenarios", mode="before")
     @classmethod
-    def _empty_section(cls, given: Any) -> Any:
+    def _accept_empty_section(cls, given: Any) -> Any:
         return {} if given is None else given
 
     @field_validator("rules", mode="before")
     @classmethod
-    def _no_rules(cls, given: Any) -> Any:
+    def _accept_empty_rules(cls, given: Any) -> Any:
         return () if given is None else given
 
     @field_validator("rules")
     @classmethod
-    def _named_rules(cls, given: tuple[Rule, ...]) -> tuple[Rule, ...]:
-        rules = tuple(it.model_copy(update={"name": it.name or f"rule {n}"}) for n, it in enumerate(given, start=1))
+    def _name_rules(cls, given: tuple[Rule, ...]) -> tuple[Rule, ...]:
+        """Number the rules that have no name, and refuse a name that is taken."""
+        rules = tuple(
+            rule.model_copy(update={"name": rule.name or f"rule {number}"})
+            for number, rule in enumerate(given, start=1)
+        )
         names = ["total_capacity", "min_order", "pack_size", *(rule.name for rule in rules)]
         if taken := [name for name in names if names.count(name) > 1]:
             raise ValueError(f"the name '{taken[0]}' is taken, by another rule or a column. Give each rule its own.")
@@ -178,7 +247,7 @@ class Study(Settings):
 
     @field_validator("scale")
     @classmethod
-    def _distinct_terms(cls, scale: dict[str, Term]) -> dict[str, Term]:
+    def _check_distinct_terms(cls, scale: dict[str, Term]) -> dict[str, Term]:
         spellings(scale)
         return scale
 
@@ -189,7 +258,7 @@ class Study(Settings):
 
 
 def spellings(scale: dict[str, Term]) -> dict[str, str]:
-    """Each way to write a term (as a `column_key`), mapped to the term."""
+    """Map each way to write a term (as a `column_key`) to the term. Raise ValueError if two terms share one."""
     found: dict[str, str] = {}
     for term, meaning in scale.items():
         for word in filter(None, (term, meaning.name)):
@@ -200,11 +269,12 @@ def spellings(scale: dict[str, Term]) -> dict[str, str]:
 
 
 def unknown_method(name: str) -> str:
+    """Return the message for a name that is no method's."""
     return f"unknown method '{name}'.{did_you_mean(name, METHOD_NAMES)} Use one of {listed(METHOD_NAMES, 12)}."
 
 
 def method_named(name: str | None, where: str) -> MethodName | None:
-    """`where` is the flag or argument that gave the name."""
+    """Return the name, or raise InputError if no method has it. `where` is the flag or argument that gave it."""
     if name is not None and name not in METHOD_NAMES:
         raise InputError([Fault(where, unknown_method(name))])
     return name
