@@ -18,7 +18,7 @@ from supplymix.tasks.ingest.locate import Source
 from supplymix.tasks.report.analyses import scenarios_document
 from supplymix.tasks.solve.build import build_problem
 from supplymix.tasks.store.access import check_destination
-from supplymix.tasks.store.analyses import save_analysis
+from supplymix.tasks.store.write import save_analysis
 
 log = logging.getLogger(__name__)
 

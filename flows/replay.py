@@ -18,12 +18,11 @@ from supplymix.tasks.analysis.resolve import snapshot_from, stored_payoff
 from supplymix.tasks.evaluate.grading import grade_solution
 from supplymix.tasks.prepare.measures import derive_measures
 from supplymix.tasks.prepare.weights import compute_weights
-from supplymix.tasks.report.documents import records
+from supplymix.tasks.report.json_documents import records
 from supplymix.tasks.report.view import money
 from supplymix.tasks.solve.build import compile_problem
 from supplymix.tasks.store.access import open_store
-from supplymix.tasks.store.inputs import read_inputs
-from supplymix.tasks.store.read import CURRENT, HEADLINE, read_payoff_plans, read_version
+from supplymix.tasks.store.read import CURRENT, HEADLINE, read_inputs, read_payoff_plans, read_version
 from supplymix.tasks.verify.stage import violations
 
 log = logging.getLogger(__name__)

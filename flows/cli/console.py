@@ -18,8 +18,7 @@ import click
 
 from supplymix.schemas.errors import InputError, SupplymixError
 from supplymix.schemas.text import counted, listed
-from supplymix.tasks.report.terminal import print_view
-from supplymix.tasks.report.view import View, harmless
+from supplymix.tasks.report.view import View, harmless, print_view
 
 PATH = click.Path(path_type=Path, readable=False)
 MOST_FAULTS_IN_A_COLUMN = 50

@@ -119,8 +119,8 @@ def report(
 ) -> None:
     """Write the decision pack for version V, or the latest."""
     from supplymix.tasks.report.contents import load_pack, with_winning_prices
-    from supplymix.tasks.report.documents import records
     from supplymix.tasks.report.files import check_paths, write_pack
+    from supplymix.tasks.report.json_documents import records
 
     pack = load_pack(store, version)
     result = pack.case.result

@@ -30,8 +30,8 @@ def compare(
     from supplymix.flows.pipeline import Runner, compare_methods
     from supplymix.schemas.study import METHOD_NAMES, method_named
     from supplymix.tasks.ingest.locate import Source
-    from supplymix.tasks.report.documents import comparison_document
-    from supplymix.tasks.report.verdicts import comparison_view
+    from supplymix.tasks.report.comparisons import comparison_view
+    from supplymix.tasks.report.json_documents import comparison_document
 
     names = [name for it in dict.fromkeys(methods or METHOD_NAMES) if (name := method_named(it, "--method"))]
     if no_track:
@@ -62,9 +62,9 @@ def score(
     """Grade PLAN, a file of supplier, item and quantity, by STUDY's criteria. Stores nothing."""
     from supplymix.flows.pipeline import Runner, score_plan
     from supplymix.tasks.ingest.locate import Source
-    from supplymix.tasks.report.documents import appraisal_document
-    from supplymix.tasks.report.summary import ONE_SCREEN
-    from supplymix.tasks.report.verdicts import appraisal_view
+    from supplymix.tasks.report.award import ONE_SCREEN
+    from supplymix.tasks.report.comparisons import appraisal_view
+    from supplymix.tasks.report.json_documents import appraisal_document
 
     appraisal = score_plan(Runner(), Source(study, quiet_for=0, as_of=as_of), plan, time_limit)
     most = None if everything else ONE_SCREEN

@@ -66,7 +66,7 @@ def check(as_json: bool, study: Path, everything: bool, as_of: date | None) -> N
     """Validate STUDY and show its measures and weights. Solves and stores nothing."""
     from supplymix.flows.preview import preview
     from supplymix.tasks.ingest.locate import Source
-    from supplymix.tasks.report.documents import preview_document
+    from supplymix.tasks.report.json_documents import preview_document
     from supplymix.tasks.report.listings import preview_view
 
     seen = preview(Source(study, quiet_for=0, as_of=as_of))
@@ -96,7 +96,7 @@ def _run(
     from supplymix.flows.pipeline import Runner, run_study
     from supplymix.schemas.study import method_named
     from supplymix.tasks.ingest.locate import Source
-    from supplymix.tasks.report.documents import result_document
+    from supplymix.tasks.report.json_documents import result_document
     from supplymix.tasks.store.access import check_destination
 
     name = method_named(method, "--method")
@@ -116,8 +116,8 @@ def _run(
 
 def _summary(result: "Result", store: Path) -> View:
     from supplymix.tasks.analysis.diff import compare
-    from supplymix.tasks.report.differences import since_baseline
-    from supplymix.tasks.report.summary import summary
+    from supplymix.tasks.report.award import summary
+    from supplymix.tasks.report.comparisons import since_baseline
     from supplymix.tasks.store.read import baseline_of, load_version
 
     view = summary(result)

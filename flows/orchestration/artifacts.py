@@ -11,13 +11,10 @@ from prefect.events import emit_event
 from supplymix.schemas.errors import InputError, SupplymixError
 from supplymix.schemas.results import Comparison, Result, VersionDiff
 from supplymix.schemas.text import counted
-from supplymix.tasks.report.differences import change_view
+from supplymix.tasks.report.award import aspiration_notes, award_grids, grades_grid, rule_grids, summary
+from supplymix.tasks.report.comparisons import change_view, comparison_view
 from supplymix.tasks.report.listings import weights_grid
-from supplymix.tasks.report.markdown import markdown
-from supplymix.tasks.report.rules import rule_grids
-from supplymix.tasks.report.summary import aspiration_notes, award_grids, grades_grid, summary
-from supplymix.tasks.report.verdicts import comparison_view
-from supplymix.tasks.report.view import Grid, View, left_out
+from supplymix.tasks.report.view import Grid, View, left_out, markdown
 
 AWARD_MOVED = "supplymix.award.moved"
 MOST_ROWS = 200

@@ -26,8 +26,7 @@ from supplymix.tasks.retry import RETRY_DELAYS
 from supplymix.tasks.solve.award import solve
 from supplymix.tasks.solve.build import build_problem
 from supplymix.tasks.solve.payoff import best_plan, find_bounds
-from supplymix.tasks.store.analyses import save_analysis
-from supplymix.tasks.store.write import reuse_version, save_version
+from supplymix.tasks.store.write import reuse_version, save_analysis, save_version
 from supplymix.tasks.verify.stage import verify
 
 _NAMES: dict[Callable[..., Any], tuple[str, str]] = {

@@ -10,8 +10,7 @@ from supplymix.schemas.results import CRITERION_FIGURES, LARGE_STUDY, SIDES, Inp
 from supplymix.schemas.text import quoted
 from supplymix.tasks.analysis.input_diff import edits_between
 from supplymix.tasks.store.access import open_store
-from supplymix.tasks.store.inputs import read_inputs
-from supplymix.tasks.store.read import baseline_of, load_version, read_version
+from supplymix.tasks.store.read import baseline_of, load_version, read_inputs, read_version
 
 _SUFFIXES = ("_before", "_after")
 

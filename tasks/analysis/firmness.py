@@ -10,7 +10,7 @@ from supplymix.tasks.analysis.resolve import StoredCase
 from supplymix.tasks.analysis.supplier_loss import Loss
 from supplymix.tasks.analysis.weight_sensitivity import Awarded
 from supplymix.tasks.model.problem import Problem
-from supplymix.tasks.report.documents import records
+from supplymix.tasks.report.json_documents import records
 
 STEADY = 0.05  # of an item's demand
 

@@ -8,7 +8,7 @@ import pandas as pd
 from supplymix.schemas.inputs import KEYS
 from supplymix.schemas.results import InputChange
 from supplymix.schemas.study import Study
-from supplymix.tasks.store.inputs import StoredInputs
+from supplymix.tasks.store.read import StoredInputs
 
 Rows = dict[tuple[str, ...], dict[str, Any]]
 

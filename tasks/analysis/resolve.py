@@ -16,8 +16,7 @@ from supplymix.schemas.study import Study
 from supplymix.tasks.ingest.snapshot import write_snapshot
 from supplymix.tasks.prepare.measures import derive_measures
 from supplymix.tasks.store.access import open_store
-from supplymix.tasks.store.inputs import StoredInputs, read_inputs
-from supplymix.tasks.store.read import read_version
+from supplymix.tasks.store.read import StoredInputs, read_inputs, read_version
 
 PerCriterion: TypeAlias = "pd.Series[float] | float"
 

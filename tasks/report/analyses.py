@@ -9,7 +9,7 @@ from supplymix.schemas.text import counted, listed
 from supplymix.tasks.analysis.diff import compare
 from supplymix.tasks.analysis.scenarios import Outcome
 from supplymix.tasks.analysis.weight_sensitivity import SPREAD
-from supplymix.tasks.report.documents import result_document
+from supplymix.tasks.report.json_documents import result_document
 from supplymix.tasks.report.view import Grid, View, left_out, money, percent, units
 
 Document = dict[str, Any]

@@ -12,9 +12,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
+from supplymix.tasks.report.award import natural
 from supplymix.tasks.report.contents import Pack
-from supplymix.tasks.report.documents import records
-from supplymix.tasks.report.summary import natural
+from supplymix.tasks.report.json_documents import records
 from supplymix.tasks.report.view import harmless
 
 MOST_BARS = 12

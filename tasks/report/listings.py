@@ -6,7 +6,7 @@ import pandas as pd
 
 from supplymix.schemas.handoffs import Market, Preview
 from supplymix.schemas.text import counted, figure, listed
-from supplymix.tasks.report.documents import records
+from supplymix.tasks.report.json_documents import records
 from supplymix.tasks.report.view import Grid, View, left_out, money, units
 
 _CRITERIA_ACROSS = 7

@@ -7,13 +7,12 @@ import pandas as pd
 
 from supplymix.schemas.text import counted, figure, listed
 from supplymix.tasks.report import charts
-from supplymix.tasks.report import narrative as story
+from supplymix.tasks.report import contents as story
 from supplymix.tasks.report.analyses import scenarios_view, stress_view
+from supplymix.tasks.report.award import aspiration_notes, grades_grid, rule_grids
 from supplymix.tasks.report.contents import Pack
-from supplymix.tasks.report.documents import records
+from supplymix.tasks.report.json_documents import records
 from supplymix.tasks.report.listings import weights_grid
-from supplymix.tasks.report.rules import rule_grids
-from supplymix.tasks.report.summary import aspiration_notes, grades_grid
 from supplymix.tasks.report.view import Grid, harmless, left_out, money, percent, units
 
 MOST_LINES, MOST_SUPPLIERS, MOST_LOSERS, MOST_WARNINGS = 25, 15, 12, 12

@@ -3,6 +3,10 @@
 import re
 from dataclasses import dataclass, field
 
+from rich.console import Console
+from rich.table import Table as RichTable
+from rich.text import Text
+
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
 
 
@@ -51,3 +55,71 @@ def percent(share: float) -> str:
 
 def left_out(total: int, shown: int, what: str, hint: str) -> str:
     return f"{total - shown:,} more {what}: {hint}" if total > shown else ""
+
+
+def print_view(view: View) -> None:
+    console = Console(highlight=False)
+    if not console.is_terminal:
+        console.width = 10_000  # a file or a pipe has no edge to fold at
+
+    def line(text: str, style: str = "") -> None:
+        console.print(Text(harmless(text), style))
+
+    line(view.title, "bold")
+    for text in view.lead:
+        line(text)
+    for grid in view.grids:
+        if grid.rows:
+            console.print()
+            if view.titled:
+                line(grid.title, "bold underline")
+            console.print(_table(grid))
+            if grid.caption:
+                line(grid.caption, "dim")
+    if view.notes or view.warnings:
+        console.print()
+    for text in view.notes:
+        line(text)
+    for text in view.warnings:
+        line(f"Warning: {text}", "yellow")
+
+
+def _table(grid: Grid) -> RichTable:
+    """Where the screen is narrow, names fold; a number is never cut short."""
+    table = RichTable(box=None, pad_edge=False, header_style="bold", collapse_padding=len(grid.headers) > 7)
+    for position, header in enumerate(grid.headers):
+        numeric = position in grid.numeric
+        longest = max(len(row[position]) for row in grid.rows)
+        table.add_column(
+            Text(harmless(header)),
+            justify="right" if numeric else "left",
+            overflow="fold",
+            no_wrap=numeric and len(header) <= max(longest, 8),
+        )
+    for row in grid.rows:
+        table.add_row(*(Text(harmless(cell)) for cell in row))
+    return table
+
+
+_ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;"})
+# An underscore inside a word is no emphasis, so column names stay easy to search for.
+_MARKUP = re.compile(r"[\\`*\[\]|~#$]|(?<![^\W_])_|_(?![^\W_])|^[-+=]|(?<=^\d)[.)](?= )")
+
+
+def plain(text: str) -> str:
+    return _MARKUP.sub(r"\\\g<0>", harmless(text)).translate(_ENTITIES)
+
+
+def markdown(view: View) -> str:
+    blocks = [f"## {plain(view.title)}", *map(plain, view.lead)]
+    for grid in view.grids:
+        if grid.rows:
+            blocks += [f"### {plain(grid.title)}" * (len(view.grids) > 1), _markdown_table(grid), plain(grid.caption)]
+    blocks += [*map(plain, view.notes), "\n".join(f"- {plain(warning)}" for warning in view.warnings)]
+    return "\n\n".join(filter(None, blocks)) + "\n"
+
+
+def _markdown_table(grid: Grid) -> str:
+    rule = ["---:" if position in grid.numeric else ":---" for position in range(len(grid.headers))]
+    rows = [list(map(plain, grid.headers)), rule, *(list(map(plain, row)) for row in grid.rows)]
+    return "\n".join(f"| {' | '.join(row)} |" for row in rows)

@@ -11,7 +11,7 @@ from openpyxl.styles import Alignment, Font, PatternFill
 from openpyxl.utils import get_column_letter
 from openpyxl.worksheet.properties import PageSetupProperties
 
-from supplymix.tasks.report import narrative as story
+from supplymix.tasks.report import contents as story
 from supplymix.tasks.report.contents import Pack
 from supplymix.tasks.report.view import harmless
 

@@ -1,5 +1,7 @@
 """Reads versions back from the store."""
 
+import json
+from dataclasses import dataclass
 from datetime import UTC
 from pathlib import Path
 from typing import Any
@@ -8,6 +10,7 @@ import pandas as pd
 
 from supplymix.schemas import tables
 from supplymix.schemas.errors import Fault, InputError
+from supplymix.schemas.inputs import KEYS
 from supplymix.schemas.results import Approval, CurrentSplit, Result
 from supplymix.tasks import duck
 from supplymix.tasks.store.access import open_store
@@ -144,3 +147,36 @@ def baseline_of(store: Path, result: Result) -> int | None:
         given = {"study": result.study, "last": (result.version or 0) - (not result.reused)}
         ((version,),) = connection.execute(query, given).fetchall()
     return None if version is None else int(version)
+
+
+@dataclass(frozen=True, eq=False)
+class StoredInputs:
+    settings: str
+    tables: dict[str, pd.DataFrame]
+    files: dict[str, str]
+
+
+def read_inputs(connection: duck.Connection, store: Path, version: int, unlike: int | None = None) -> StoredInputs:
+    """Without the rows that the version `unlike` has too."""
+    settings = version_row(connection, store, version)["settings"]
+    tables, files = {}, {}
+    for table in duck.records(connection, "FROM input_tables WHERE version = ? ORDER BY name", version):
+        name, columns = table["name"], json.loads(table["columns"])
+        rows = "SELECT record::VARCHAR AS record FROM input_rows WHERE name = $name AND version = "
+        query = f"""
+            SELECT unnest(from_json(record, {duck.literal(json.dumps(columns))}))
+            FROM ({rows} $version) ANTI JOIN ({rows} $unlike) USING (record)
+        """
+        frame = connection.execute(query, {"name": name, "version": version, "unlike": unlike}).df()
+        types = {column: float if kind == "DOUBLE" else "str" for column, kind in columns.items()}
+        tables[name] = (
+            frame.set_axis(list(columns), axis=1).astype(types).sort_values(list(KEYS[name]), ignore_index=True)
+        )
+        files[name] = table["file"]
+    return StoredInputs(settings, tables, files)
+
+
+def read_analyses(connection: duck.Connection, version: int) -> dict[str, dict[str, Any]]:
+    """The newest of each kind."""
+    rows = connection.execute("SELECT kind, document FROM analyses WHERE version = ? ORDER BY analysis", [version])
+    return {kind: json.loads(document) for kind, document in dict(rows.fetchall()).items()}

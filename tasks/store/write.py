@@ -1,9 +1,11 @@
 """Adds to the store: versions, each in one transaction, runs and approvals. No row is ever changed or deleted."""
 
+import json
 from dataclasses import replace
 from datetime import UTC, datetime
 from importlib.metadata import version as release_of
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,8 +13,8 @@ import pandas as pd
 from supplymix.schemas.handoffs import Payoff, Snapshot
 from supplymix.schemas.results import Result
 from supplymix.tasks import duck
+from supplymix.tasks.ingest.snapshot import columns_of
 from supplymix.tasks.store.access import next_number, open_store
-from supplymix.tasks.store.inputs import copy_inputs
 from supplymix.tasks.store.read import CURRENT, HEADLINE, PROVENANCE, read_version, version_row
 
 
@@ -138,3 +140,22 @@ def _long(wide: pd.DataFrame, names: list[str]) -> pd.DataFrame:
     ]
     keys = [pd.Categorical.from_codes(it, of) for it, of in zip(codes, [*index.levels, wide.columns], strict=True)]
     return pd.DataFrame(dict(zip(names, [*keys, wide.to_numpy().ravel()], strict=True)), copy=False)
+
+
+def save_analysis(store: Path, kind: str, document: dict[str, Any]) -> None:
+    with open_store(store, write=True) as connection:
+        number = next_number(connection, "analyses", "analysis")
+        row = {"analysis": number, "version": document["version"], "kind": kind, "created": datetime.now(UTC)}
+        duck.insert(connection, "analyses", row | {"document": json.dumps(document, allow_nan=False)})
+
+
+def copy_inputs(connection: duck.Connection, snapshot: Snapshot, version: int) -> None:
+    """`connection` has the snapshot attached."""
+    for name, file in snapshot.files.items():
+        columns = columns_of(connection, name)
+        row = {"version": version, "name": name, "file": file, "columns": json.dumps(columns)}
+        duck.insert(connection, "input_tables", row)
+        cells = ", ".join(f"{duck.literal(column)}, {duck.identifier(column)}" for column in columns)
+        connection.execute(
+            f"INSERT INTO input_rows SELECT ?, ?, json_object({cells}) FROM snapshot.{name}", [version, name]
+        )

@@ -18,7 +18,7 @@ from supplymix.tasks.ingest.parsing import typed_table as typed
 from supplymix.tasks.ingest.readers import limits
 from supplymix.tasks.model import feasible_set
 from supplymix.tasks.report import files as output
-from supplymix.tasks.report.differences import change_view
+from supplymix.tasks.report.comparisons import change_view
 from support.large import SHAPES, write_large
 from support.reference import Made, Reference
 from support.studies import CASE, COST, ROOT, cli, cli_json, column, edit, frame
