@@ -15,7 +15,7 @@ from supplymix.tasks.analysis.scenarios import WhatIfs, try_scenario
 from supplymix.tasks.analysis.supplier_loss import lose_supplier
 from supplymix.tasks.analysis.weight_sensitivity import Opinions, drawn, solve_opinions, without_each_expert
 from supplymix.tasks.ingest.locate import Source
-from supplymix.tasks.report.analyses import scenarios_document
+from supplymix.tasks.report.json_documents import scenarios_document
 from supplymix.tasks.solve.build import build_problem
 from supplymix.tasks.store.access import check_destination
 from supplymix.tasks.store.write import save_analysis

@@ -12,13 +12,13 @@ import pandas as pd
 from supplymix.flows.pipeline import Runner, evaluate_snapshot
 from supplymix.schemas.handoffs import Snapshot, Solution, SolveBudget
 from supplymix.schemas.results import CRITERION_FIGURES, Result
+from supplymix.schemas.tables import to_records
 from supplymix.schemas.text import amount, listed
 from supplymix.tasks.analysis.diff import compare
 from supplymix.tasks.analysis.resolve import snapshot_from, stored_payoff
 from supplymix.tasks.evaluate.grading import grade_solution
 from supplymix.tasks.prepare.measures import derive_measures
 from supplymix.tasks.prepare.weights import compute_weights
-from supplymix.tasks.report.json_documents import records
 from supplymix.tasks.report.view import money
 from supplymix.tasks.solve.build import compile_problem
 from supplymix.tasks.store.access import open_store
@@ -76,7 +76,7 @@ def _checked_again(snapshot: Snapshot, stored: Result) -> list[str]:
 
 def _differences(stored: Result, again: Result) -> Iterator[str]:
     change = compare(stored, again)
-    for line in records(change.lines):
+    for line in to_records(change.lines):
         was, now = (f"{amount(line[f'quantity_{it}'])} for {money(line[f'spend_{it}'])}" for it in ("before", "after"))
         yield f"'{line['item']}' from '{line['supplier']}': stored {was}, replayed {now}."
     for name in HEADLINE:
@@ -84,7 +84,7 @@ def _differences(stored: Result, again: Result) -> Iterator[str]:
         # Warnings also speak of the files, and a store of format 1 or 2 has no objective.
         if name != "warnings" and not (name == "objective" and was is None) and not _close(was, now):
             yield f"The {name}: stored {was}, replayed {now}."
-    for row in records(change.criteria):
+    for row in to_records(change.criteria):
         if apart := [it for it in CRITERION_FIGURES if not _close(row[f"{it}_before"], row[f"{it}_after"])]:
             yield f"'{row['name']}' differs in its {listed(apart)}."
     for name in ("criteria", "measures", "weights", "payoff", "rules", "rule_groups", "overbought"):

@@ -1,7 +1,7 @@
 """Pandera schemas of the tables that stages hand to one another."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 from weakref import WeakValueDictionary
 
 import numpy as np
@@ -182,3 +182,17 @@ class Guarded:
             table = getattr(self, field)
             if table is not None:
                 guarded(table, schema)
+
+
+def to_records(table: pd.DataFrame) -> list[dict[str, Any]]:
+    """Return the rows as dicts of plain JSON values: None for an empty cell, and an int for a whole quantity."""
+    names = [str(name) for name in table.columns]
+    columns = [_json_values(str(name), cells.tolist()) for name, cells in table.items()]
+    return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
+
+
+def _json_values(column: str, cells: list[Any]) -> list[Any]:
+    values = [None if cell != cell else cell.item() if isinstance(cell, np.generic) else cell for cell in cells]
+    if column.startswith(("quantity", "demand", "capacity", "current_quantity", "deliveries")):
+        return [int(value) if value is not None and float(value).is_integer() else value for value in values]
+    return values

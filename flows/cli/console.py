@@ -18,7 +18,7 @@ import click
 
 from supplymix.schemas.errors import InputError, SupplymixError
 from supplymix.schemas.text import counted, listed
-from supplymix.tasks.report.view import View, harmless, print_view
+from supplymix.tasks.report.view import View, escape_controls, print_view
 
 PATH = click.Path(path_type=Path, readable=False)
 MOST_FAULTS_IN_A_COLUMN = 50
@@ -118,7 +118,7 @@ def _print_json(document: Any) -> None:
 
 class _Progress(logging.StreamHandler[TextIO]):
     def emit(self, record: logging.LogRecord) -> None:
-        click.secho(harmless(record.getMessage()), self.stream, dim=record.levelno < logging.WARNING)
+        click.secho(escape_controls(record.getMessage()), self.stream, dim=record.levelno < logging.WARNING)
 
 
 def _set_up_streams() -> None:
@@ -131,9 +131,9 @@ def _set_up_streams() -> None:
 
 def _fail(error: SupplymixError, as_json: bool) -> NoReturn:
     lines = list(_fault_lines(error)) if isinstance(error, InputError) else str(error).split("\n")
-    click.secho(f"Error: {harmless(lines[0])}", err=True, fg="red")
+    click.secho(f"Error: {escape_controls(lines[0])}", err=True, fg="red")
     for line in lines[1:]:
-        click.echo(f"  {harmless(line)}", err=True)
+        click.echo(f"  {escape_controls(line)}", err=True)
     if as_json:
         faults = [asdict(fault) for fault in error.faults] if isinstance(error, InputError) else []
         _print_json({"error": "\n".join(lines), "exit_status": error.exit_status, "faults": faults})

@@ -118,21 +118,21 @@ def report(
     as_json: bool, version: int | None, why_not: int, time_limit: float, store: Path, **named: Path | None
 ) -> None:
     """Write the decision pack for version V, or the latest."""
-    from supplymix.tasks.report.contents import load_pack, with_winning_prices
-    from supplymix.tasks.report.files import check_paths, write_pack
-    from supplymix.tasks.report.json_documents import records
+    from supplymix.schemas.tables import to_records
+    from supplymix.tasks.report.contents import load_report_data, with_winning_prices
+    from supplymix.tasks.report.files import check_paths, write_report_files
 
-    pack = load_pack(store, version)
-    result = pack.case.result
+    report = load_report_data(store, version)
+    result = report.case.result
     default = Path(f"{re.sub(r'[^0-9A-Za-z]+', '-', result.study).strip('-')[:60] or 'study'}-v{result.version}.html")
     files = {kind: path.expanduser() for kind, path in named.items() if path} or {"html": default}
     check_paths(files, store)
     if files.keys() & {"html", "excel"}:
-        pack = with_winning_prices(pack, why_not, time_limit)
-    write_pack(pack, files)
+        report = with_winning_prices(report, why_not, time_limit)
+    write_report_files(report, files)
     about = {"study": result.study, "version": result.version, "files": {kind: str(it) for kind, it in files.items()}}
     emit(
         as_json,
-        lambda: about | {"why_not": records(pack.losers)},
+        lambda: about | {"why_not": to_records(report.losers)},
         lambda: View(f"{result.study}, version {result.version}", [f"Wrote {listed(files.values())}."]),
     )

@@ -63,9 +63,9 @@ def score(
     from supplymix.flows.pipeline import Runner, score_plan
     from supplymix.tasks.ingest.locate import Source
     from supplymix.tasks.report.award import ONE_SCREEN
-    from supplymix.tasks.report.comparisons import appraisal_view
-    from supplymix.tasks.report.json_documents import appraisal_document
+    from supplymix.tasks.report.comparisons import plan_score_view
+    from supplymix.tasks.report.json_documents import plan_score_document
 
     appraisal = score_plan(Runner(), Source(study, quiet_for=0, as_of=as_of), plan, time_limit)
     most = None if everything else ONE_SCREEN
-    emit(as_json, lambda: appraisal_document(appraisal), lambda: appraisal_view(appraisal, plan.name, most))
+    emit(as_json, lambda: plan_score_document(appraisal), lambda: plan_score_view(appraisal, plan.name, most))

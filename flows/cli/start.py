@@ -9,7 +9,7 @@ import click
 from supplymix.flows.cli.console import PATH, command, emit
 from supplymix.schemas.errors import Fault, InputError
 from supplymix.schemas.text import listed
-from supplymix.tasks.report.view import Grid, View
+from supplymix.tasks.report.view import Table, View
 
 
 @command
@@ -23,7 +23,7 @@ def init(as_json: bool, folder: Path, excel: bool, export: Path | None) -> None:
     if excel and export:
         raise click.UsageError("--from reads your own file, so there is no workbook for --excel to write.")
     more: dict[str, Any] = {}
-    lead, grids = ["The data is made up. Put yours in its place; study.yaml says what each table holds."], []
+    lead, tables = ["The data is made up. Put yours in its place; study.yaml says what each table holds."], []
     if export:
         from supplymix.tasks.ingest.scaffold.from_export import draft_study
 
@@ -33,7 +33,7 @@ def init(as_json: bool, folder: Path, excel: bool, export: Path | None) -> None:
         lead = [f"{export.name} was taken to hold {draft.table}. The columns are guesses: confirm each in study.yaml."]
         lead += [f"Nothing was found for {listed(draft.unknown)}: fill that in."] * bool(draft.unknown)
         lead += ["Add demand.csv, with the columns item and quantity."] * (draft.table == "offers")
-        grids = [Grid("Columns", ["Column", "Header"], [list(it) for it in draft.columns.items()], range(0))]
+        tables = [Table("Columns", ["Column", "Header"], [list(it) for it in draft.columns.items()], range(0))]
     else:
         files = starter.as_workbook() if excel else starter.as_csv()
     _write(folder, files, in_the_way=list(starter.as_csv()) if excel else [])
@@ -41,7 +41,7 @@ def init(as_json: bool, folder: Path, excel: bool, export: Path | None) -> None:
     emit(
         as_json,
         lambda: {"folder": str(folder), "files": list(files), **more},
-        lambda: View(f"Wrote {listed(files)} to {folder}", lead, grids, ["Then:", *steps]),
+        lambda: View(f"Wrote {listed(files)} to {folder}", lead, tables, ["Then:", *steps]),
     )
 
 

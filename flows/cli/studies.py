@@ -116,11 +116,11 @@ def _run(
 
 def _summary(result: "Result", store: Path) -> View:
     from supplymix.tasks.analysis.diff import compare
-    from supplymix.tasks.report.award import summary
+    from supplymix.tasks.report.award import award_view
     from supplymix.tasks.report.comparisons import since_baseline
     from supplymix.tasks.store.read import baseline_of, load_version
 
-    view = summary(result)
+    view = award_view(result)
     with suppress(TransientError):  # the version is stored, and a lock taken since must not hide it
         if (version := baseline_of(store, result)) not in (None, result.version):
             baseline = load_version(store, version)

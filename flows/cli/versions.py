@@ -29,12 +29,12 @@ def history(as_json: bool, runs: bool, store: Path) -> None:
 @store_option
 def show(as_json: bool, version: int | None, everything: bool, store: Path) -> None:
     """Show version V, or the latest."""
-    from supplymix.tasks.report.award import ONE_SCREEN, summary
+    from supplymix.tasks.report.award import ONE_SCREEN, award_view
     from supplymix.tasks.report.json_documents import result_document
     from supplymix.tasks.store.read import load_version
 
     result = load_version(store, version)
-    emit(as_json, lambda: result_document(result), lambda: summary(result, None if everything else ONE_SCREEN))
+    emit(as_json, lambda: result_document(result), lambda: award_view(result, None if everything else ONE_SCREEN))
 
 
 @command
@@ -46,11 +46,11 @@ def diff(as_json: bool, before: int, after: int, everything: bool, store: Path) 
     """Show what moved from version V1 to V2, and which inputs changed."""
     from supplymix.tasks.analysis.diff import change_between
     from supplymix.tasks.report.award import ONE_SCREEN
-    from supplymix.tasks.report.comparisons import change_view
-    from supplymix.tasks.report.json_documents import change_document
+    from supplymix.tasks.report.comparisons import diff_view
+    from supplymix.tasks.report.json_documents import diff_document
 
     change = change_between(store, before, after)
-    emit(as_json, lambda: change_document(change), lambda: change_view(change, None if everything else ONE_SCREEN))
+    emit(as_json, lambda: diff_document(change), lambda: diff_view(change, None if everything else ONE_SCREEN))
 
 
 @command

@@ -11,10 +11,10 @@ from prefect.events import emit_event
 from supplymix.schemas.errors import InputError, SupplymixError
 from supplymix.schemas.results import Comparison, Result, VersionDiff
 from supplymix.schemas.text import counted
-from supplymix.tasks.report.award import aspiration_notes, award_grids, grades_grid, rule_grids, summary
-from supplymix.tasks.report.comparisons import change_view, comparison_view
-from supplymix.tasks.report.listings import weights_grid
-from supplymix.tasks.report.view import Grid, View, left_out, markdown
+from supplymix.tasks.report.award import aspiration_notes, award_tables, award_view, grades_table, rule_tables
+from supplymix.tasks.report.comparisons import comparison_view, diff_view
+from supplymix.tasks.report.listings import weights_table
+from supplymix.tasks.report.view import Table, View, more_rows_note, to_markdown
 
 AWARD_MOVED = "supplymix.award.moved"
 MOST_ROWS = 200
@@ -22,17 +22,17 @@ MOST_ROWS = 200
 
 def publish_result(result: Result, change: VersionDiff | None, alert_share: float, page: Path | None) -> None:
     _link(result.study, page)
-    whole = summary(result, MOST_ROWS)
+    whole = award_view(result, MOST_ROWS)
     named = f"{whole.title}:"
     views = {
-        "award": View(f"{named} the award", whole.lead, list(award_grids(result, MOST_ROWS))),
-        "grades": View(f"{named} the grades", [], [grades_grid(result)], list(aspiration_notes(result))),
-        "weights": View(f"{named} the weights", [], [weights_grid(result.weights)]),
+        "award": View(f"{named} the award", whole.lead, list(award_tables(result, MOST_ROWS))),
+        "grades": View(f"{named} the grades", [], [grades_table(result)], list(aspiration_notes(result))),
+        "weights": View(f"{named} the weights", [], [weights_table(result.weights)]),
         "warnings": View(f"{named} {counted(len(result.warnings), 'warning')}", warnings=result.warnings),
         "changes": _changes(result, change, named),
     }
     if len(result.rules):
-        views["rules"] = View(f"{named} the rules", [], list(rule_grids(result, MOST_ROWS)))
+        views["rules"] = View(f"{named} the rules", [], list(rule_tables(result, MOST_ROWS)))
     for topic, view in views.items():
         _publish(result.study, topic, view)
     # A reused version raised its event when it was new.
@@ -42,9 +42,9 @@ def publish_result(result: Result, change: VersionDiff | None, alert_share: floa
 
 def publish_comparison(comparison: Comparison) -> None:
     view = comparison_view(comparison, MOST_ROWS, across=len(comparison.results))
-    *tables, plans = view.grids
-    _publish(comparison.study.name, "comparison", replace(view, grids=tables))
-    _publish(comparison.study.name, "comparison-plans", View(view.title, grids=[plans]))
+    *tables, plans = view.tables
+    _publish(comparison.study.name, "comparison", replace(view, tables=tables))
+    _publish(comparison.study.name, "comparison-plans", View(view.title, tables=[plans]))
 
 
 def publish_analysis(study: str, topic: str, view: View, page: Path | None) -> None:
@@ -62,8 +62,8 @@ def publish_failure(study: str, error: SupplymixError) -> None:
     if isinstance(error, InputError):
         faults = error.faults
         rows = [[it.file, str(it.row or ""), it.column or "", it.message] for it in faults[:MOST_ROWS]]
-        caption = left_out(len(faults), len(rows), "faults", "supplymix check STUDY --json")
-        grid = Grid("Faults", ["File", "Row", "Column", "What is wrong"], rows, range(1, 2), caption)
+        caption = more_rows_note(len(faults), len(rows), "faults", "supplymix check STUDY --json")
+        grid = Table("Faults", ["File", "Row", "Column", "What is wrong"], rows, range(1, 2), caption)
         view = View(f"{study}: {counted(len(faults), 'fault')} in the input", ["Nothing was stored."], [grid])
     else:
         view = View(f"{study}: the run failed", str(error).split("\n")[:MOST_ROWS])
@@ -84,16 +84,16 @@ def _changes(result: Result, change: VersionDiff | None, named: str) -> View:
     if change.before.version == result.version:
         since = "the approved version" if result.approved else "the last version"
         return View(f"{named} no change", [f"The inputs and settings are those of {since}."])
-    return change_view(change, MOST_ROWS)
+    return diff_view(change, MOST_ROWS)
 
 
 def _publish(study: str, topic: str, view: View) -> None:
-    create_markdown_artifact(markdown(view), key=f"{slug(study)}-{topic}", description=topic.capitalize())
+    create_markdown_artifact(to_markdown(view), key=f"{slug(study)}-{topic}", description=topic.capitalize())
 
 
 def _emit_moved(change: VersionDiff, alert_share: float) -> None:
     before, after = change.before, change.after
-    view = change_view(change, 0)
+    view = diff_view(change, 0)
     emit_event(
         AWARD_MOVED,
         resource={"prefect.resource.id": f"supplymix.study.{slug(after.study)}", "prefect.resource.name": after.study},

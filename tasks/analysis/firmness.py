@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from supplymix.schemas.tables import to_records
 from supplymix.tasks.analysis.resolve import StoredCase
 from supplymix.tasks.analysis.supplier_loss import Loss
 from supplymix.tasks.analysis.weight_sensitivity import Awarded
 from supplymix.tasks.model.problem import Problem
-from supplymix.tasks.report.json_documents import records
 
 STEADY = 0.05  # of an item's demand
 
@@ -42,7 +42,7 @@ def stress_document(
         other = quantities(awarded)
         flipped = offers.assign(quantity_before=base, quantity_after=other)[(base > 0) != (other > 0)]
         moved = float(np.maximum(0, other - base).sum() / (base.sum() or 1))
-        return {"expert": expert, "spend": awarded.spend, "moved_share": moved, "flips": records(flipped)}
+        return {"expert": expert, "spend": awarded.spend, "moved_share": moved, "flips": to_records(flipped)}
 
     spends = pd.Series([it.spend for it in draws], dtype=float)
     proven = all(it.proven for it in [*draws, *experts.values()])
@@ -56,8 +56,8 @@ def stress_document(
         "seed": seed,
         "aspirations_bind": bool(result.criteria["aspiration_binds"].any()),
         "drawn_from": "stated weights" if result.weights["p"].isna().all() else "experts",
-        **records(pd.DataFrame({"spend_min": [spends.min()], "spend_max": [spends.max()]}))[0],
-        "awards": records(awards.drop(columns="at_stake")),
+        **to_records(pd.DataFrame({"spend_min": [spends.min()], "spend_max": [spends.max()]}))[0],
+        "awards": to_records(awards.drop(columns="at_stake")),
         "experts": [without(*it) for it in experts.items()],
         "suppliers": [
             asdict(it) | {"uncovered": [{"item": item, "quantity": short} for item, short in it.uncovered.items()]}

@@ -4,29 +4,13 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
-from supplymix.schemas.results import Result
 from supplymix.schemas.text import counted, listed
-from supplymix.tasks.analysis.diff import compare
-from supplymix.tasks.analysis.scenarios import Outcome
 from supplymix.tasks.analysis.weight_sensitivity import SPREAD
-from supplymix.tasks.report.json_documents import result_document
-from supplymix.tasks.report.view import Grid, View, left_out, money, percent, units
+from supplymix.tasks.report.view import Table, View, money, more_rows_note, percent, units
 
 Document = dict[str, Any]
 
 _ACROSS = 5
-
-
-def scenarios_document(base: Result, outcomes: list[Outcome]) -> Document:
-    def described(outcome: Outcome) -> Document:
-        keys = ("gap", "score", "spend", "criteria", "allocation", "rules", "warnings")
-        found = result_document(outcome.result) if outcome.result else dict.fromkeys(keys)
-        moved = compare(base, outcome.result).moved_share if outcome.result else None
-        about = {"name": outcome.name, "status": outcome.status, "reason": outcome.reason, "moved_share": moved}
-        return about | {key: found[key] for key in keys}
-
-    about = {"study": base.study, "version": base.version, "currency": base.currency}
-    return about | {"base": described(Outcome("base", base.status, base)), "scenarios": list(map(described, outcomes))}
 
 
 def _change(value: float | None, base: float | None) -> str:
@@ -44,7 +28,9 @@ def scenarios_view(document: Document) -> View:
             figures = [money(it["spend"]), _change(it["spend"], base["spend"]), f"{it['score']:.3f}"]
             rows.append([it["name"], *figures, percent(it["moved_share"]), "cut short" * (it["status"] != "optimal")])
     caption = "All on the base's weights and bounds, scaled with the demand. A change in volume counts as moved."
-    grids = [Grid("Scenarios", ["Scenario", "Spend", "Change", "Score", "Award moved", ""], rows, range(1, 5), caption)]
+    tables = [
+        Table("Scenarios", ["Scenario", "Spend", "Change", "Score", "Award moved", ""], rows, range(1, 5), caption)
+    ]
     for start in range(0, len(solved), _ACROSS):
         group = [base, *solved[start : start + _ACROSS]]
         cells = [
@@ -52,13 +38,13 @@ def scenarios_view(document: Document) -> View:
             for across in zip(*(it["criteria"] for it in group), strict=True)
             if across[0]["satisfaction"] is not None
         ]
-        grids.append(Grid("Grades", ["Grade", *(it["name"] for it in group)], cells, range(1, 1 + len(group))))
+        tables.append(Table("Grades", ["Grade", *(it["name"] for it in group)], cells, range(1, 1 + len(group))))
     reasons = [
         f"{it['name']}: {' '.join(it['reason'].splitlines()[:6])}" for it in document["scenarios"] if it["reason"]
     ]
     warnings = [f"{it['name']}: {warning}" for it in solved for warning in it["warnings"]]
     title = f"{document['study']}, version {document['version']}: {counted(len(document['scenarios']), 'scenario')}"
-    return View(title, [], grids, reasons, warnings)
+    return View(title, [], tables, reasons, warnings)
 
 
 def stress_view(document: Document, most: int | None) -> View:
@@ -92,7 +78,9 @@ def stress_view(document: Document, most: int | None) -> View:
         for it in moving[:most]
     ]
     headers = ["Item", "Supplier", "Award", "Least", "Most", "Wins in", ""]
-    grids = [Grid("Awards that move", headers, rows, range(2, 6), left_out(len(moving), len(rows), "offers", hint))]
+    tables = [
+        Table("Awards that move", headers, rows, range(2, 6), more_rows_note(len(moving), len(rows), "offers", hint))
+    ]
     rows = [
         [
             it["expert"],
@@ -102,7 +90,7 @@ def stress_view(document: Document, most: int | None) -> View:
         ]
         for it in document["experts"]
     ]
-    grids.append(Grid("Without one expert", ["Expert", "Spend", "Units moved", "What flips"], rows, range(1, 3)))
+    tables.append(Table("Without one expert", ["Expert", "Spend", "Units moved", "What flips"], rows, range(1, 3)))
     losses = sorted(document["suppliers"], key=lambda it: (not it["uncovered"], -(it["extra_spend"] or 0)))
     rows = [
         [
@@ -114,10 +102,10 @@ def stress_view(document: Document, most: int | None) -> View:
         ]
         for it in losses[:most]
     ]
-    more = left_out(len(losses), len(rows), "suppliers", hint)
+    more = more_rows_note(len(losses), len(rows), "suppliers", hint)
     caption = f"Extra spend and score are for what the others can still cover. {more}"
-    grids.append(
-        Grid(
+    tables.append(
+        Table(
             "Without one supplier", ["Supplier", "Extra spend", "Score", "Not covered", ""], rows, range(1, 3), caption
         )
     )
@@ -125,7 +113,7 @@ def stress_view(document: Document, most: int | None) -> View:
     return View(
         f"{document['study']}, version {document['version']}: how firm the award is",
         lead,
-        grids,
+        tables,
         [],
         warnings,
         titled=True,

@@ -4,15 +4,15 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from supplymix.schemas.results import Result
+from supplymix.schemas.tables import to_records
 from supplymix.schemas.text import amount, counted, figure, listed
 from supplymix.tasks.evaluate.rule_status import shown
-from supplymix.tasks.report.json_documents import records
-from supplymix.tasks.report.view import Grid, View, left_out, money, percent, units
+from supplymix.tasks.report.view import Table, View, money, more_rows_note, percent, units
 
 ONE_SCREEN = 12
 
 
-def summary(result: Result, most_lines: int | None = ONE_SCREEN) -> View:
+def award_view(result: Result, most_lines: int | None = ONE_SCREEN) -> View:
     """With more than `most_lines` order lines, the award is summed by supplier and only the largest are listed."""
     allocation = result.allocation
     title = f"{result.study}, version {result.version}"
@@ -21,8 +21,8 @@ def summary(result: Result, most_lines: int | None = ONE_SCREEN) -> View:
     if result.bound is not None:
         lead.append(f"On the smooth curve it reaches {result.objective:.5f}, and no plan passes {result.bound:.5f}.")
     lead += [*against_today(result), *_standing(result)]
-    grids = [*award_grids(result, most_lines), grades_grid(result), *rule_grids(result, most_lines)]
-    return View(title, lead, grids, list(aspiration_notes(result)), result.warnings)
+    tables = [*award_tables(result, most_lines), grades_table(result), *rule_tables(result, most_lines)]
+    return View(title, lead, tables, list(aspiration_notes(result)), result.warnings)
 
 
 def against_today(result: Result) -> Iterator[str]:
@@ -54,7 +54,7 @@ def _standing(result: Result) -> Iterator[str]:
         yield f"Approved by {last.by} on {last.at:%Y-%m-%d %H:%M} UTC{since}" + (f": {last.note}" if last.note else ".")
 
 
-def award_grids(result: Result, most_lines: int | None) -> Iterator[Grid]:
+def award_tables(result: Result, most_lines: int | None) -> Iterator[Table]:
     lines = result.allocation.assign(share=lambda it: it["quantity"] / it.groupby("item")["quantity"].transform("sum"))
     total, hint = len(lines), f"supplymix show {result.version} --all"
     if most_lines is not None and total > most_lines:
@@ -62,28 +62,28 @@ def award_grids(result: Result, most_lines: int | None) -> Iterator[Grid]:
         lines = lines.sort_values(["spend", "quantity"], ascending=False).head(most_lines // 2)
     rows = [
         [line["item"], line["supplier"], units(line["quantity"]), percent(line["share"]), money(line["spend"])]
-        for line in records(lines)
+        for line in to_records(lines)
     ]
-    caption = left_out(total, len(rows), "order lines", hint)
-    yield Grid("Award", ["Item", "Supplier", "Quantity", "Share", "Spend"], rows, range(2, 5), caption)
+    caption = more_rows_note(total, len(rows), "order lines", hint)
+    yield Table("Award", ["Item", "Supplier", "Quantity", "Share", "Spend"], rows, range(2, 5), caption)
 
 
-def _suppliers_grid(result: Result, most: int, hint: str) -> Grid:
+def _suppliers_grid(result: Result, most: int, hint: str) -> Table:
     groups = result.allocation.groupby("supplier")
     totals = groups[["quantity", "spend"]].sum(skipna=False).assign(items=groups.size())
     rows = [
         [row["supplier"], f"{row['items']:,}", units(row["quantity"]), money(row["spend"])]
-        for row in records(totals.sort_values(["spend", "quantity"], ascending=False).head(most).reset_index())
+        for row in to_records(totals.sort_values(["spend", "quantity"], ascending=False).head(most).reset_index())
     ]
-    caption = left_out(len(totals), len(rows), "suppliers", hint)
-    return Grid("Suppliers", ["Supplier", "Items", "Quantity", "Spend"], rows, range(1, 4), caption)
+    caption = more_rows_note(len(totals), len(rows), "suppliers", hint)
+    return Table("Suppliers", ["Supplier", "Items", "Quantity", "Spend"], rows, range(1, 4), caption)
 
 
-def grades_grid(result: Result, per_unit: bool = True) -> Grid:
+def grades_table(result: Result, per_unit: bool = True) -> Table:
     bought = result.allocation["quantity"].sum() if per_unit else 0
     rows, today = [], result.current.criteria if result.current else None
-    for position, row in enumerate(records(result.criteria)):
-        show = natural(row, bought)
+    for position, row in enumerate(to_records(result.criteria)):
+        show = criterion_formatter(row, bought)
         worst, best = (row["lower"], row["upper"]) if row["goal"] == "max" else (row["upper"], row["lower"])
         graded = ["", show(row["value"]), "", ""]
         if row["satisfaction"] is not None:
@@ -103,12 +103,12 @@ def grades_grid(result: Result, per_unit: bool = True) -> Grid:
     )
     caption = caption if bought else "Totals"
     headers = ["Criterion", "Weight", "Worst", *["Today"] * (today is not None), "Plan", "Best", "Grade", ""]
-    return Grid(
+    return Table(
         "Grades", headers, rows, range(1, len(headers) - 1), f"{caption}. A grade is 0 at the worst and 1 at the best."
     )
 
 
-def natural(criterion: dict[str, Any], bought: float) -> Callable[[float], str]:
+def criterion_formatter(criterion: dict[str, Any], bought: float) -> Callable[[float], str]:
     """1.29% rejected, not 514.5."""
     if criterion["kind"] == "spend" or not bought:
         return figure
@@ -144,9 +144,9 @@ def aspiration_notes(result: Result) -> Iterator[str]:
         )
 
 
-def rule_grids(result: Result, most: int | None) -> Iterator[Grid]:
+def rule_tables(result: Result, most: int | None) -> Iterator[Table]:
     costed, rows = result.rules["score_without"].notna().any(), []
-    for rule in records(result.rules):
+    for rule in to_records(result.rules):
         kind, own = rule["limit"], result.rule_groups[result.rule_groups["rule"] == rule["name"]]
         limits = " and ".join(f"{end} {shown(kind, rule[end])}" for end in ("min", "max") if rule[end] is not None)
         places = own["group"][own["bent"] | (not rule["bent"])].dropna().unique()
@@ -168,10 +168,10 @@ def rule_grids(result: Result, most: int | None) -> Iterator[Grid]:
     caption = "Of a rule's groups, the one nearest its limit or furthest past it." * bool(
         result.rule_groups["group"].count()
     )
-    yield Grid("Rules", headers, rows, range(2, len(headers) - 1), caption)
+    yield Table("Rules", headers, rows, range(2, len(headers) - 1), caption)
 
     kinds = result.rules.set_index("name")["limit"]
-    bent = records(result.rule_groups[result.rule_groups["bent"] & result.rule_groups["group"].notna()])
+    bent = to_records(result.rule_groups[result.rule_groups["bent"] & result.rule_groups["group"].notna()])
     cells = [
         [
             it["rule"],
@@ -181,5 +181,5 @@ def rule_grids(result: Result, most: int | None) -> Iterator[Grid]:
         ]
         for it in bent[:most]
     ]
-    caption = left_out(len(bent), len(cells), "bends", f"supplymix show {result.version} --all")
-    yield Grid("Bends", ["Rule that bends", "For", "Limit", "Plan"], cells, range(3, 4), caption)
+    caption = more_rows_note(len(bent), len(cells), "bends", f"supplymix show {result.version} --all")
+    yield Table("Bends", ["Rule that bends", "For", "Limit", "Plan"], cells, range(3, 4), caption)

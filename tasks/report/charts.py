@@ -12,10 +12,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
-from supplymix.tasks.report.award import natural
-from supplymix.tasks.report.contents import Pack
-from supplymix.tasks.report.json_documents import records
-from supplymix.tasks.report.view import harmless
+from supplymix.schemas.tables import to_records
+from supplymix.tasks.report.award import criterion_formatter
+from supplymix.tasks.report.contents import ReportData
+from supplymix.tasks.report.view import escape_controls
 
 MOST_BARS = 12
 _INK, _PLAN, _BEFORE, _FAINT = "#1d2733", "#1f5f8b", "#b9c2cc", "#e4e9ee"
@@ -33,12 +33,12 @@ _STYLE: Any = {
 }
 
 
-def _chart(draw: Callable[[Pack], Figure | None]) -> Callable[[Pack], str]:
+def _chart(draw: Callable[[ReportData], Figure | None]) -> Callable[[ReportData], str]:
     @wraps(draw)
-    def as_svg(pack: Pack) -> str:
+    def as_svg(report: ReportData) -> str:
         # The browser draws the text, so a letter that Matplotlib's font lacks does no harm.
         with mpl.rc_context(_STYLE | {"svg.hashsalt": draw.__name__}), warnings.catch_warnings(action="ignore"):
-            if (figure := draw(pack)) is None:
+            if (figure := draw(report)) is None:
                 return ""
             figure.savefig(
                 text := io.StringIO(), format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
@@ -51,7 +51,7 @@ def _chart(draw: Callable[[Pack], Figure | None]) -> Callable[[Pack], str]:
 
 def _rows(labels: list[str], height: float, right: float = 0.97, below: float = 0.35) -> tuple[Figure, Axes]:
     """A row for each label. Margins are fixed, since measuring text takes longer than all the drawing."""
-    labels = [it if len(it := harmless(label)) <= 34 else it[:33].rstrip() + "…" for label in labels]
+    labels = [it if len(it := escape_controls(label)) <= 34 else it[:33].rstrip() + "…" for label in labels]
     inches = height * len(labels) + below + 0.3
     figure = Figure(figsize=(9.6, inches))
     left = 0.03 + 0.0082 * max(map(len, labels))
@@ -67,8 +67,8 @@ def _legend(axes: Axes) -> None:
 
 
 @_chart
-def suppliers(pack: Pack) -> Figure | None:
-    result, table = pack.case.result, pack.suppliers
+def suppliers(report: ReportData) -> Figure | None:
+    result, table = report.case.result, report.suppliers
     column, has_before = ("quantity", False) if result.spend is None else ("spend", "before" in table)
     size = table[[column, *["before"] * has_before]].max(axis=1)
     if (shown := table[table.index.isin(size[size > 0].nlargest(MOST_BARS).index)]).empty:
@@ -90,11 +90,11 @@ def suppliers(pack: Pack) -> Figure | None:
 
 
 @_chart
-def criteria(pack: Pack) -> Figure | None:
-    result = pack.case.result
+def criteria(report: ReportData) -> Figure | None:
+    result = report.case.result
     rows = [
         (n, it)
-        for n, it in enumerate(records(result.criteria))
+        for n, it in enumerate(to_records(result.criteria))
         if it["lower"] is not None and it["lower"] < it["upper"]
     ]
     if not rows:
@@ -103,7 +103,7 @@ def criteria(pack: Pack) -> Figure | None:
     bought, places, before = result.allocation["quantity"].sum(), [], []
     for y, (position, row) in enumerate(rows):
         worst, best = (row["lower"], row["upper"]) if row["goal"] == "max" else (row["upper"], row["lower"])
-        show = natural(row, bought)
+        show = criterion_formatter(row, bought)
         places.append(np.clip((row["value"] - worst) / (best - worst), 0, 1))
         if result.current:
             before.append(np.clip((result.current.criteria["value"][position] - worst) / (best - worst), 0, 1))
@@ -125,8 +125,8 @@ def criteria(pack: Pack) -> Figure | None:
 
 
 @_chart
-def weights(pack: Pack) -> Figure | None:
-    study, table = pack.case.study, pack.case.result.weights.sort_values("weight", ascending=False, kind="stable")
+def weights(report: ReportData) -> Figure | None:
+    study, table = report.case.study, report.case.result.weights.sort_values("weight", ascending=False, kind="stable")
     has_experts = table["p"].notna().all()
     figure, axes = _rows([study.criteria[it].label or it for it in table.index], 0.36 if has_experts else 0.3, 0.92)
     for y, (name, row) in enumerate(table.iterrows()):
@@ -144,7 +144,7 @@ def weights(pack: Pack) -> Figure | None:
             axes.fill(
                 [row[it] for it in "pqrs"], heights, color=_PLAN, alpha=0.28, linewidth=0, label="Together" * (not y)
             )
-            for n, term in enumerate(pack.experts.loc[[name]].iloc[0].dropna().unique()):
+            for n, term in enumerate(report.experts.loc[[name]].iloc[0].dropna().unique()):
                 axes.plot(
                     study.scale[term].trapezoid, heights, color=_INK, linewidth=0.7, label="An expert" * (not y + n)
                 )
@@ -159,8 +159,8 @@ def weights(pack: Pack) -> Figure | None:
 
 
 @_chart
-def trend(pack: Pack) -> Figure | None:
-    if len(table := pack.trend.tail(60)) < 2:
+def trend(report: ReportData) -> Figure | None:
+    if len(table := report.trend.tail(60)) < 2:
         return None
     figure = Figure(figsize=(9.6, 2.3))
     figure.subplots_adjust(0.1, 0.2, 0.98, 0.86, 0.22)

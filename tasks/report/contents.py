@@ -13,6 +13,7 @@ import pandas as pd
 from supplymix.schemas.handoffs import SolveBudget
 from supplymix.schemas.numeric import round_all_significant
 from supplymix.schemas.results import Result
+from supplymix.schemas.tables import to_records
 from supplymix.schemas.text import counted, listed
 from supplymix.tasks import duck
 from supplymix.tasks.analysis.break_even import losers, winning_price
@@ -23,8 +24,7 @@ from supplymix.tasks.evaluate.valuation import total_spend
 from supplymix.tasks.model import membership
 from supplymix.tasks.model.costs import Prices
 from supplymix.tasks.prepare.weights import terms_by_expert
-from supplymix.tasks.report.award import against_today, natural
-from supplymix.tasks.report.json_documents import records
+from supplymix.tasks.report.award import against_today, criterion_formatter
 from supplymix.tasks.report.view import money
 from supplymix.tasks.store.access import open_store
 from supplymix.tasks.store.read import read_analyses, read_payoff_plans, read_version
@@ -35,7 +35,7 @@ _PAIR = ["supplier", "item"]
 
 
 @dataclass(frozen=True, eq=False)
-class Pack:
+class ReportData:
     """`approved` is the study's approved version, if that is another. `trend` has its versions up to this one."""
 
     case: StoredCase
@@ -101,7 +101,7 @@ class Pack:
         return (standing - turned).abs().groupby(level="supplier").mean().reindex(self.suppliers.index)
 
 
-def load_pack(store: Path, version: int | None) -> Pack:
+def load_report_data(store: Path, version: int | None) -> ReportData:
     case = load_case(store, version, SolveBudget())
     study, version = case.result.study, case.result.version or 0
     with open_store(store) as connection:
@@ -114,11 +114,11 @@ def load_pack(store: Path, version: int | None) -> Pack:
         plans, analyses = read_payoff_plans(connection, version), read_analyses(connection, version)
     plans = plans.astype(dict.fromkeys([*_PAIR, "best_for"], "str"))
     lost = losers(case).assign(verdict="not searched", wins_at=np.nan, loses_at=np.nan)
-    return Pack(case, approved, trend, plans, analyses, lost)
+    return ReportData(case, approved, trend, plans, analyses, lost)
 
 
-def with_winning_prices(pack: Pack, count: int, seconds: float) -> Pack:
-    lost, case = pack.losers.copy(), replace(pack.case, budget=SolveBudget.from_now(seconds))
+def with_winning_prices(report: ReportData, count: int, seconds: float) -> ReportData:
+    lost, case = report.losers.copy(), replace(report.case, budget=SolveBudget.from_now(seconds))
     if offers := lost.index[lost["unit_price"] > 0][:count].tolist():
         log.info("Finding the price at which each of %s would win", counted(len(offers), "offer"))
     found = map_in_threads(partial(winning_price, case), offers, 2)
@@ -128,26 +128,26 @@ def with_winning_prices(pack: Pack, count: int, seconds: float) -> Pack:
             lost.loc[offer, ["wins_at", "loses_at"]] = np.array([it.wins_at, it.loses_at], dtype=float)
     if None in found:
         log.warning("No price was settled for %s. --time-limit allows more time.", counted(found.count(None), "offer"))
-    return replace(pack, losers=lost)
+    return replace(report, losers=lost)
 
 
-def changes(pack: Pack) -> Iterator[str]:
-    result = pack.case.result
+def changes(report: ReportData) -> Iterator[str]:
+    result = report.case.result
     yield from against_today(result)
-    if before := pack.approved:
+    if before := report.approved:
         known = before.spend is not None and result.spend is not None
         spend = f"the spend changes by {(result.spend or 0) - (before.spend or 0):+,.2f} and " * known
         moved = compare(before, result).moved_share
         yield f"Against the approved plan, version {before.version}, {spend}{moved:.1%} of the award moves."
 
 
-def trade_off(pack: Pack) -> str:
+def trade_off(report: ReportData) -> str:
     """Against the cheapest of the plans that each serve one criterion alone."""
-    result = pack.case.result
-    rows = [it for it in records(result.criteria) if it["lower"] is not None and it["lower"] < it["upper"]]
+    result = report.case.result
+    rows = [it for it in to_records(result.criteria) if it["lower"] is not None and it["lower"] < it["upper"]]
     if len(rows) < 2:
         return "Only one criterion tells the plans apart, so nothing is traded off." if rows else ""
-    spends = {str(name): total_spend(pack.costed(plan)) for name, plan in pack.best_plans.groupby("best_for")}
+    spends = {str(name): total_spend(report.costed(plan)) for name, plan in report.best_plans.groupby("best_for")}
     if result.spend is None or None in spends.values():
         weakest, strongest = (pick(rows, key=lambda it: it["satisfaction"]) for pick in (min, max))
         return f"The award does best on {_label(strongest)}, and gives up most on {_label(weakest)}."
@@ -157,11 +157,11 @@ def trade_off(pack: Pack) -> str:
         other = float(result.payoff[cheapest][row["name"]])
         level = membership.level(other, row["lower"], row["upper"], 1 if row["goal"] == "max" else -1)
         if (gain := row["weight"] * (row["linear_satisfaction"] - membership.linear_membership(level))) > 1e-6:
-            show = natural(row, bought)
+            show = criterion_formatter(row, bought)
             gains.append((gain, f"{_label(row)} ({show(row['value'])} instead of {show(other)})"))
     extra, named = (
         result.spend - (spends[cheapest] or 0),
-        next(_label(it) for it in records(result.criteria) if it["name"] == cheapest),
+        next(_label(it) for it in to_records(result.criteria) if it["name"] == cheapest),
     )
     if extra < 0.005 or not gains:
         return "No plan that serves one criterion alone is cheaper than the award, so nothing is paid for the others."
@@ -176,14 +176,14 @@ def _label(row: dict[str, object]) -> str:
     return str(row["label"] or row["name"])
 
 
-def disagreements(pack: Pack) -> list[str]:
+def disagreements(report: ReportData) -> list[str]:
     """The criteria on which two experts' fuzzy numbers do not even overlap, the widest apart first."""
-    scale, found = pack.case.study.scale, []
-    for name, row in pack.experts.iterrows():
+    scale, found = report.case.study.scale, []
+    for name, row in report.experts.iterrows():
         words = sorted(row.dropna().items(), key=lambda it: scale[it[1]].trapezoid)
         if words and (apart := scale[words[-1][1]].trapezoid[0] - scale[words[0][1]].trapezoid[3]) >= 0:
             said = " but ".join(f"{scale[term].name or term} to {expert}" for expert, term in (words[0], words[-1]))
-            found.append((-apart, f"{pack.case.study.criteria[str(name)].label or name} is {said}."))
+            found.append((-apart, f"{report.case.study.criteria[str(name)].label or name} is {said}."))
     return [text for _, text in sorted(found)]
 
 

@@ -11,8 +11,8 @@ import duckdb
 from supplymix.schemas.errors import Fault, InputError
 from supplymix.schemas.results import LARGE_STUDY
 from supplymix.tasks import duck
-from supplymix.tasks.report.contents import Pack, load_pack
-from supplymix.tasks.report.view import harmless
+from supplymix.tasks.report.contents import ReportData, load_report_data
+from supplymix.tasks.report.view import escape_controls
 from supplymix.tasks.store.read import count_offers
 
 log = logging.getLogger(__name__)
@@ -32,13 +32,13 @@ def check_paths(files: dict[str, Path], store: Path) -> None:
         raise InputError(faults)
 
 
-def write_pack(pack: Pack, files: dict[str, Path]) -> None:
+def write_report_files(report: ReportData, files: dict[str, Path]) -> None:
     drafts = {kind: path.resolve().with_name(f".supplymix-{uuid4().hex}.part") for kind, path in files.items()}
     kind = ""
     try:
         for kind, draft in drafts.items():
             draft.touch()
-            _WRITERS[kind](pack, draft)
+            _WRITERS[kind](report, draft)
         for kind, draft in drafts.items():
             draft.replace(files[kind].resolve())
     except (OSError, duckdb.IOException) as error:
@@ -61,42 +61,47 @@ def keep_page(store: Path, version: int, anew: bool) -> Path | None:
                 log.info("So large a study's page is written on request: supplymix report %s --html FILE", version)
                 return None
             path.parent.mkdir(exist_ok=True)
-            write_pack(load_pack(store, version), {"html": path})
+            write_report_files(load_report_data(store, version), {"html": path})
     except (OSError, InputError) as error:
         log.warning("The report was not written: %s", error)
         return None
     return path
 
 
-def _html(pack: Pack, path: Path) -> None:
+def _html(report: ReportData, path: Path) -> None:
     from supplymix.tasks.report.page import render_page  # Matplotlib and openpyxl are slow to import
 
-    path.write_text(render_page(pack), encoding="utf-8")
+    path.write_text(render_page(report), encoding="utf-8")
 
 
-def _excel(pack: Pack, path: Path) -> None:
+def _excel(report: ReportData, path: Path) -> None:
     from supplymix.tasks.report.workbook import write_workbook
 
-    write_workbook(pack, path)
+    write_workbook(report, path)
 
 
-def _csv(pack: Pack, path: Path) -> None:
+def _csv(report: ReportData, path: Path) -> None:
     """A name that a spreadsheet would run as a formula gets an apostrophe before it."""
-    lines = pack.order_lines.copy()
+    lines = report.order_lines.copy()
     for column in ("supplier", "item", "currency"):
         lines[column] = lines[column].map(
-            lambda it: "'" * it.startswith(tuple("=+-@")) + harmless(it), na_action="ignore"
+            lambda it: "'" * it.startswith(tuple("=+-@")) + escape_controls(it), na_action="ignore"
         )
     lines.to_csv(path, index=False, encoding="utf-8-sig", float_format="%.15g")
 
 
-def _parquet(pack: Pack, path: Path) -> None:
+def _parquet(report: ReportData, path: Path) -> None:
     with duck.connect() as connection:
-        connection.register("lines", pack.order_lines)
+        connection.register("lines", report.order_lines)
         names = ", ".join(f"{it}::VARCHAR AS {it}" for it in ("supplier", "item", "currency"))
         connection.execute(
             f"COPY (SELECT * REPLACE ({names}) FROM lines) TO {duck.literal(str(path))} (FORMAT parquet)"
         )
 
 
-_WRITERS: dict[str, Callable[[Pack, Path], None]] = {"html": _html, "excel": _excel, "csv": _csv, "parquet": _parquet}
+_WRITERS: dict[str, Callable[[ReportData, Path], None]] = {
+    "html": _html,
+    "excel": _excel,
+    "csv": _csv,
+    "parquet": _parquet,
+}

@@ -1,14 +1,15 @@
 """The JSON that the commands print. Scripts rely on these keys: add, but never rename or remove."""
 
 from dataclasses import asdict
-from typing import Any
-
-import numpy as np
-import pandas as pd
+from typing import TYPE_CHECKING, Any
 
 from supplymix.schemas.handoffs import DeliveryTally, Preview
 from supplymix.schemas.results import Comparison, PlanScore, Result, VersionDiff
-from supplymix.schemas.tables import FUZZY_STEPS
+from supplymix.schemas.tables import FUZZY_STEPS, to_records
+from supplymix.tasks.analysis.diff import compare
+
+if TYPE_CHECKING:
+    from supplymix.tasks.analysis.scenarios import Outcome
 
 
 def result_document(result: Result) -> dict[str, Any]:
@@ -29,11 +30,11 @@ def result_document(result: Result) -> dict[str, Any]:
         "score": result.score,
         "spend": result.spend,
         "currency": result.currency,
-        "criteria": records(result.criteria),
-        "allocation": records(result.allocation),
+        "criteria": to_records(result.criteria),
+        "allocation": to_records(result.allocation),
         "without_aspirations": None if unbound["score"] is None else unbound,
         "rules": _rules(result),
-        "overbought": records(result.overbought),
+        "overbought": to_records(result.overbought),
         "current": _current(result),
         "warnings": result.warnings,
         "approved": result.approved,
@@ -48,8 +49,8 @@ def result_document(result: Result) -> dict[str, Any]:
 def _rules(result: Result) -> list[dict[str, Any]]:
     groups = dict(list(result.rule_groups.groupby("rule")))
     return [
-        rule | {"groups": records(groups.get(rule["name"], result.rule_groups[:0]).drop(columns="rule"))}
-        for rule in records(result.rules)
+        rule | {"groups": to_records(groups.get(rule["name"], result.rule_groups[:0]).drop(columns="rule"))}
+        for rule in to_records(result.rules)
     ]
 
 
@@ -62,8 +63,8 @@ def _current(result: Result) -> dict[str, Any] | None:
         "spend": current.spend,
         "saving": result.saving,
         "paid": current.paid,
-        "criteria": records(current.criteria),
-        "allocation": records(current.allocation),
+        "criteria": to_records(current.criteria),
+        "allocation": to_records(current.allocation),
     }
 
 
@@ -76,10 +77,10 @@ def preview_document(preview: Preview) -> dict[str, Any]:
             "weight": row["weight"],
             "fuzzy": None if row["p"] is None else {step: row[step] for step in (*FUZZY_STEPS, "crisp")},
         }
-        for (name, criterion), row in zip(preview.study.criteria.items(), records(preview.weights), strict=True)
+        for (name, criterion), row in zip(preview.study.criteria.items(), to_records(preview.weights), strict=True)
     ]
     offers = zip(
-        records(market.offers[["supplier", "item", "capacity", "current_quantity", "deliveries"]]),
+        to_records(market.offers[["supplier", "item", "capacity", "current_quantity", "deliveries"]]),
         market.measures.to_dict("records"),
         strict=True,
     )
@@ -87,7 +88,7 @@ def preview_document(preview: Preview) -> dict[str, Any]:
         "study": preview.study.name,
         "criteria": criteria,
         "offers": [offer | {"measures": measures} for offer, measures in offers],
-        "demand": records(market.demand),
+        "demand": to_records(market.demand),
         "history": preview.tally and _history(preview.tally),
         "unread_columns": preview.unread,
         "warnings": list(preview.warnings),
@@ -100,7 +101,7 @@ def _history(tally: DeliveryTally) -> dict[str, Any]:
     return {"from": start, "to": end, "lines": tally.lines, "used": tally.used, "left_out": left_out}
 
 
-def change_document(change: VersionDiff) -> dict[str, Any]:
+def diff_document(change: VersionDiff) -> dict[str, Any]:
     def side(result: Result) -> dict[str, Any]:
         fields = ("version", "study", "created", "score", "spend", "approved", "package_version", "solver_version")
         return {field: getattr(result, field) for field in fields}
@@ -109,8 +110,8 @@ def change_document(change: VersionDiff) -> dict[str, Any]:
         "before": side(change.before),
         "after": side(change.after),
         "moved_share": change.moved_share,
-        "allocation": records(change.lines),
-        "criteria": records(change.criteria),
+        "allocation": to_records(change.lines),
+        "criteria": to_records(change.criteria),
         "inputs": [asdict(edit) for edit in change.edits or ()],
         "warnings": list(change.warnings),
     }
@@ -122,7 +123,7 @@ def comparison_document(comparison: Comparison) -> dict[str, Any]:
     return {"study": comparison.study.name, "methods": methods, "notes": comparison.notes}
 
 
-def appraisal_document(appraisal: PlanScore) -> dict[str, Any]:
+def plan_score_document(appraisal: PlanScore) -> dict[str, Any]:
     keys = ("score", "spend", "criteria", "allocation")
     return _part(appraisal.result, ("study", *keys, "rules", "current", "warnings")) | {
         "feasible": not appraisal.violations,
@@ -137,15 +138,16 @@ def _part(result: Result, keys: tuple[str, ...]) -> dict[str, Any]:
     return {key: document[key] for key in keys}
 
 
-def records(table: pd.DataFrame) -> list[dict[str, Any]]:
-    """Rows as plain JSON values: null for what is empty, and a whole quantity as an integer."""
-    keys = [str(it) for it in table.columns]
-    columns = [_plain(str(key), cells.tolist()) for key, cells in table.items()]
-    return [dict(zip(keys, row, strict=True)) for row in zip(*columns, strict=True)]
+def scenarios_document(base: Result, outcomes: "list[Outcome]") -> dict[str, Any]:
+    def described(name: str, status: str, result: Result | None, reason: str | None) -> dict[str, Any]:
+        keys = ("gap", "score", "spend", "criteria", "allocation", "rules", "warnings")
+        found = result_document(result) if result else dict.fromkeys(keys)
+        moved = compare(base, result).moved_share if result else None
+        about = {"name": name, "status": status, "reason": reason, "moved_share": moved}
+        return about | {key: found[key] for key in keys}
 
-
-def _plain(key: str, values: list[Any]) -> list[Any]:
-    values = [None if it != it else it.item() if isinstance(it, np.generic) else it for it in values]
-    if key.startswith(("quantity", "demand", "capacity", "current_quantity", "deliveries")):
-        return [int(it) if it is not None and float(it).is_integer() else it for it in values]
-    return values
+    about = {"study": base.study, "version": base.version, "currency": base.currency}
+    return about | {
+        "base": described("base", base.status, base, None),
+        "scenarios": [described(outcome.name, outcome.status, outcome.result, outcome.reason) for outcome in outcomes],
+    }

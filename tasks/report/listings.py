@@ -5,9 +5,9 @@ from typing import Any
 import pandas as pd
 
 from supplymix.schemas.handoffs import Market, Preview
+from supplymix.schemas.tables import to_records
 from supplymix.schemas.text import counted, figure, listed
-from supplymix.tasks.report.json_documents import records
-from supplymix.tasks.report.view import Grid, View, left_out, money, units
+from supplymix.tasks.report.view import Table, View, money, more_rows_note, units
 
 _CRITERIA_ACROSS = 7
 
@@ -19,48 +19,52 @@ def preview_view(preview: Preview, most_offers: int | None) -> View:
         f"for {counted(len(market.demand), 'item')}, {counted(len(study.criteria), 'criterion', 'criteria')}."
     )
     criteria = [[name, it.goal, f"{it.kind} of {' to '.join(it.columns)}"] for name, it in study.criteria.items()]
-    grids = [
-        Grid("Criteria", ["Criterion", "Goal", "Measure"], criteria, range(0)),
-        weights_grid(preview.weights),
+    tables = [
+        Table("Criteria", ["Criterion", "Goal", "Measure"], criteria, range(0)),
+        weights_table(preview.weights),
         _demand_grid(market, most_offers),
     ]
     shown = market.measures.iloc[:most_offers]
-    caption = left_out(len(market.measures), len(shown), "offers", "add --all")
+    caption = more_rows_note(len(market.measures), len(shown), "offers", "add --all")
     for start in range(0, len(shown.columns), _CRITERIA_ACROSS):
         part = shown.iloc[:, start : start + _CRITERIA_ACROSS]
         rows = [
             [item, supplier, *(figure(float(f"{it:.3g}") if it < 1 else it) for it in values)]
             for (supplier, item), values in zip(part.index, part.to_numpy().tolist(), strict=True)
         ]
-        grids.append(Grid("Measures", ["Item", "Supplier", *part.columns], rows, range(2, 2 + part.shape[1]), caption))
+        tables.append(
+            Table("Measures", ["Item", "Supplier", *part.columns], rows, range(2, 2 + part.shape[1]), caption)
+        )
     notes = [f"Not read in {file}: {listed(columns, 20)}." for file, columns in preview.unread.items()]
-    return View(f"{study.name}: no faults", [size], grids, notes, list(preview.warnings))
+    return View(f"{study.name}: no faults", [size], tables, notes, list(preview.warnings))
 
 
-def _demand_grid(market: Market, most: int | None) -> Grid:
+def _demand_grid(market: Market, most: int | None) -> Table:
     capacities = market.offers.groupby("item")["capacity"]
     supply = pd.DataFrame({"offers": capacities.size(), "capacity": capacities.sum(skipna=False)})
     rows = []
-    for row in records(market.demand.iloc[:most].join(supply, on="item")):
+    for row in to_records(market.demand.iloc[:most].join(supply, on="item")):
         capacity = "" if not row["offers"] else "no limit" if row["capacity"] is None else units(row["capacity"])
         rows.append([row["item"], units(row["quantity"]), f"{row['offers'] or 0:,.0f}", capacity])
-    caption = left_out(len(market.demand), len(rows), "items", "add --all")
-    return Grid("Demand", ["Item", "Demand", "Offers", "Capacity"], rows, range(1, 4), caption)
+    caption = more_rows_note(len(market.demand), len(rows), "items", "add --all")
+    return Table("Demand", ["Item", "Demand", "Offers", "Capacity"], rows, range(1, 4), caption)
 
 
-def weights_grid(weights: pd.DataFrame) -> Grid:
+def weights_table(weights: pd.DataFrame) -> Table:
     def corners(row: dict[str, Any], prefix: str) -> str:
         return " ".join(f"{row[prefix + corner]:.2f}" for corner in "pqrs")
 
-    rows = records(weights.reset_index())
+    rows = to_records(weights.reset_index())
     if weights["p"].isna().all():
         cells = [[row["criterion"], figure(row["crisp"]), f"{row['weight']:.2%}"] for row in rows]
-        return Grid("Weights", ["Criterion", "Stated", "Weight"], cells, range(1, 3))
+        return Table("Weights", ["Criterion", "Stated", "Weight"], cells, range(1, 3))
     cells = [
         [row["criterion"], corners(row, ""), corners(row, "cut_"), f"{row['crisp']:.3f}", f"{row['weight']:.2%}"]
         for row in rows
     ]
-    return Grid("Weights", ["Criterion", "Experts together", "After the cut", "Centroid", "Weight"], cells, range(1, 5))
+    return Table(
+        "Weights", ["Criterion", "Experts together", "After the cut", "Centroid", "Weight"], cells, range(1, 5)
+    )
 
 
 def history_view(versions: list[dict[str, Any]], store: str) -> View:
@@ -78,7 +82,9 @@ def history_view(versions: list[dict[str, Any]], store: str) -> View:
         for it in versions
     ]
     headers = ["Version", "Study", "Created (UTC)", "Score", "Spend", ""]
-    return View(f"{counted(len(versions), 'version')} in {store}", grids=[Grid("Versions", headers, rows, range(3, 5))])
+    return View(
+        f"{counted(len(versions), 'version')} in {store}", tables=[Table("Versions", headers, rows, range(3, 5))]
+    )
 
 
 def _remarks(version: dict[str, Any]) -> str:
@@ -101,5 +107,5 @@ def runs_view(runs: list[dict[str, Any]], store: str) -> View:
         ]
         for it in runs
     ]
-    grid = Grid("Runs", ["Run", "Study", "Finished (UTC)", "Version", "Flow run"], rows, range(0))
-    return View(f"{counted(len(runs), 'run')} in {store}", grids=[grid])
+    grid = Table("Runs", ["Run", "Study", "Finished (UTC)", "Version", "Flow run"], rows, range(0))
+    return View(f"{counted(len(runs), 'run')} in {store}", tables=[grid])

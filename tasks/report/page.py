@@ -5,26 +5,25 @@ from importlib.resources import files
 import jinja2
 import pandas as pd
 
+from supplymix.schemas.tables import to_records
 from supplymix.schemas.text import counted, figure, listed
-from supplymix.tasks.report import charts
-from supplymix.tasks.report import contents as story
+from supplymix.tasks.report import charts, contents
 from supplymix.tasks.report.analyses import scenarios_view, stress_view
-from supplymix.tasks.report.award import aspiration_notes, grades_grid, rule_grids
-from supplymix.tasks.report.contents import Pack
-from supplymix.tasks.report.json_documents import records
-from supplymix.tasks.report.listings import weights_grid
-from supplymix.tasks.report.view import Grid, harmless, left_out, money, percent, units
+from supplymix.tasks.report.award import aspiration_notes, grades_table, rule_tables
+from supplymix.tasks.report.contents import ReportData
+from supplymix.tasks.report.listings import weights_table
+from supplymix.tasks.report.view import Table, escape_controls, money, more_rows_note, percent, units
 
 MOST_LINES, MOST_SUPPLIERS, MOST_LOSERS, MOST_WARNINGS = 25, 15, 12, 12
 _REST = "see the workbook"
 
 
-def render_page(pack: Pack) -> str:
-    result, analyses = pack.case.result, pack.analyses
+def render_page(report: ReportData) -> str:
+    result, analyses = report.case.result, report.analyses
     environment = jinja2.Environment(
         autoescape=True,
         undefined=jinja2.StrictUndefined,
-        finalize=lambda it: harmless(it) if type(it) is str else it,
+        finalize=lambda it: escape_controls(it) if type(it) is str else it,
         trim_blocks=True,
         lstrip_blocks=True,
     )
@@ -33,45 +32,45 @@ def render_page(pack: Pack) -> str:
         result=result,
         spend=money(result.spend, result.currency),
         awarded={it: result.allocation[it].nunique() for it in ("item", "supplier")},
-        saving=_saving(pack),
-        changes=list(story.changes(pack)),
-        trade_off=story.trade_off(pack),
+        saving=_saving(report),
+        changes=list(contents.changes(report)),
+        trade_off=contents.trade_off(report),
         most_warnings=MOST_WARNINGS,
-        charts={it.__name__: it(pack) for it in (charts.suppliers, charts.criteria, charts.weights, charts.trend)},
-        suppliers=_suppliers(pack),
-        lines=_lines(pack),
-        groups=story.group_averages(result.criteria).to_dict(),
-        experts=len(pack.experts.columns),
-        disagreements=story.disagreements(pack),
-        scorecards=_scorecards(pack),
-        losers=_losers(pack),
-        rules=list(rule_grids(result, MOST_LOSERS)),
+        charts={it.__name__: it(report) for it in (charts.suppliers, charts.criteria, charts.weights, charts.trend)},
+        suppliers=_suppliers(report),
+        lines=_lines(report),
+        groups=contents.group_averages(result.criteria).to_dict(),
+        experts=len(report.experts.columns),
+        disagreements=contents.disagreements(report),
+        scorecards=_scorecards(report),
+        losers=_losers(report),
+        rules=list(rule_tables(result, MOST_LOSERS)),
         aspirations=list(aspiration_notes(result)),
         floors=result.criteria["label"].fillna(result.criteria["name"])[result.criteria["floor_binds"]].tolist(),
         scenarios=scenarios_view(analyses["scenarios"]) if "scenarios" in analyses else None,
         stress=stress_view(analyses["stress"], MOST_LOSERS) if "stress" in analyses else None,
-        workings=[grades_grid(result), weights_grid(result.weights), _bounds(pack)],
-        files=listed(dict.fromkeys(pack.case.inputs.files.values())),
+        workings=[grades_table(result), weights_table(result.weights), _bounds(report)],
+        files=listed(dict.fromkeys(report.case.inputs.files.values())),
         targets=[
             f"{figure(it.target)} for {it.label or name}"
-            for name, it in pack.case.study.criteria.items()
-            if it.target is not None and pack.case.study.method.has_targets
+            for name, it in report.case.study.criteria.items()
+            if it.target is not None and report.case.study.method.has_targets
         ],
         counted=counted,
         listed=listed,
     )
 
 
-def _saving(pack: Pack) -> tuple[str, str] | None:
-    result = pack.case.result
-    before, name = (result.current, "today's split") if result.current else (pack.approved, "the approved plan")
+def _saving(report: ReportData) -> tuple[str, str] | None:
+    result = report.case.result
+    before, name = (result.current, "today's split") if result.current else (report.approved, "the approved plan")
     if not before or not before.spend or result.spend is None:
         return None
     return f"{result.spend / before.spend - 1:+.1%}".replace("-", "−"), name
 
 
-def _suppliers(pack: Pack) -> Grid:
-    result, table = pack.case.result, pack.suppliers
+def _suppliers(report: ReportData) -> Table:
+    result, table = report.case.result, report.suppliers
     has_before = "before" in table
     table = table[(table["quantity"] > 0) | (table.get("before", 0) > 0)]
     rows = [
@@ -83,15 +82,15 @@ def _suppliers(pack: Pack) -> Grid:
             percent(it["spend"] / result.spend) if result.spend else "",
             *([f"{it['spend'] - it['before']:+,.2f}" if it["spend"] is not None else "unknown"] if has_before else []),
         ]
-        for it in records(table.head(MOST_SUPPLIERS).rename_axis("supplier").reset_index())
+        for it in to_records(table.head(MOST_SUPPLIERS).rename_axis("supplier").reset_index())
     ]
     headers = ["Supplier", "Items won", "Quantity", "Spend", "Share"]
     headers += [f"Against {'today' if result.current else 'approved'}"] * has_before
-    return Grid("By supplier", headers, rows, range(1, 6), left_out(len(table), len(rows), "suppliers", _REST))
+    return Table("By supplier", headers, rows, range(1, 6), more_rows_note(len(table), len(rows), "suppliers", _REST))
 
 
-def _lines(pack: Pack) -> Grid:
-    lines = pack.order_lines
+def _lines(report: ReportData) -> Table:
+    lines = report.order_lines
     items = lines.groupby("item")
     lines = lines.assign(
         share=lines["quantity"] / items["quantity"].transform("sum"), worth=-items["spend"].transform("sum")
@@ -107,12 +106,14 @@ def _lines(pack: Pack) -> Grid:
             _price(it["unit_price"]),
             money(it["spend"]),
         ]
-        for it in records(shown)
+        for it in to_records(shown)
     ]
-    caption = left_out(len(lines), len(rows), "order lines, for items of less spend", _REST)
+    caption = more_rows_note(len(lines), len(rows), "order lines, for items of less spend", _REST)
     if lines[["transport_cost", "fixed_cost"]].any(axis=None):
         caption = f"Spend includes transport and fixed costs. {caption}"
-    return Grid("By item", ["Item", "Supplier", "Quantity", "Share", "Unit price", "Spend"], rows, range(2, 6), caption)
+    return Table(
+        "By item", ["Item", "Supplier", "Quantity", "Share", "Unit price", "Spend"], rows, range(2, 6), caption
+    )
 
 
 def _price(value: float | None) -> str:
@@ -121,20 +122,20 @@ def _price(value: float | None) -> str:
     )
 
 
-def _scorecards(pack: Pack) -> dict[str, object]:
-    cards = pack.scorecards.dropna(how="all")
+def _scorecards(report: ReportData) -> dict[str, object]:
+    cards = report.scorecards.dropna(how="all")
     return {
-        "headers": [it.label or name for name, it in pack.case.study.criteria.items()],
+        "headers": [it.label or name for name, it in report.case.study.criteria.items()],
         "rows": [
             (name, [None if pd.isna(it) else it for it in row]) for name, row in cards.head(MOST_SUPPLIERS).iterrows()
         ],
-        "caption": left_out(len(cards), MOST_SUPPLIERS, "suppliers", _REST),
+        "caption": more_rows_note(len(cards), MOST_SUPPLIERS, "suppliers", _REST),
     }
 
 
-def _losers(pack: Pack) -> Grid:
-    rows, searched = [], (pack.losers["verdict"] != "not searched").sum()
-    for it in records(pack.losers.head(max(MOST_LOSERS, min(searched, 50)))):
+def _losers(report: ReportData) -> Table:
+    rows, searched = [], (report.losers["verdict"] != "not searched").sum()
+    for it in to_records(report.losers.head(max(MOST_LOSERS, min(searched, 50)))):
         verdict = "at no price" if it["verdict"] == "no price" else it["verdict"]
         if it["wins_at"] is not None:
             shown = money(it["wins_at"]) if round(it["wins_at"], 2) == it["wins_at"] else f"{it['wins_at']:,.12g}"
@@ -142,17 +143,17 @@ def _losers(pack: Pack) -> Grid:
         why = listed(it["lost_on"], 3) or "none: a tie, a limit or a rule decided"
         rows.append([it["item"], it["supplier"], why, _price(it["unit_price"]), *[verdict] * bool(searched)])
     headers = ["Item", "Supplier", "Behind the award on", "Its price", *["Would win at"] * bool(searched)]
-    caption = left_out(len(pack.losers), len(rows), "offers won nothing", _REST)
-    return Grid("", headers, rows, range(3, 5), caption)
+    caption = more_rows_note(len(report.losers), len(rows), "offers won nothing", _REST)
+    return Table("", headers, rows, range(3, 5), caption)
 
 
-def _bounds(pack: Pack) -> Grid:
+def _bounds(report: ReportData) -> Table:
     rows = [
         [
             it["label"] or it["name"],
             it["goal"],
             *("" if it[key] is None else figure(it[key]) for key in ("lower", "value", "upper")),
         ]
-        for it in records(pack.case.result.criteria)
+        for it in to_records(report.case.result.criteria)
     ]
-    return Grid("Totals and bounds", ["Criterion", "Goal", "Lower", "Award", "Upper"], rows, range(2, 5))
+    return Table("Totals and bounds", ["Criterion", "Goal", "Lower", "Award", "Upper"], rows, range(2, 5))

@@ -11,7 +11,7 @@ _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u206
 
 
 @dataclass(frozen=True)
-class Grid:
+class Table:
     """A table. `numeric` holds the positions of the columns that are set to the right."""
 
     title: str
@@ -25,13 +25,13 @@ class Grid:
 class View:
     title: str
     lead: list[str] = field(default_factory=list)
-    grids: list[Grid] = field(default_factory=list)
+    tables: list[Table] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     titled: bool = False  # the grids look alike, so even the terminal gives their titles
 
 
-def harmless(text: str) -> str:
+def escape_controls(text: str) -> str:
     """One line, with any control character spelt out."""
     return _CONTROL.sub(lambda found: ascii(found[0])[1:-1], text)
 
@@ -53,7 +53,7 @@ def percent(share: float) -> str:
     return "<1%" if 0 < share < 0.005 else ">99%" if 0.995 <= share < 1 - 1e-12 else f"{share:.0%}"
 
 
-def left_out(total: int, shown: int, what: str, hint: str) -> str:
+def more_rows_note(total: int, shown: int, what: str, hint: str) -> str:
     return f"{total - shown:,} more {what}: {hint}" if total > shown else ""
 
 
@@ -63,12 +63,12 @@ def print_view(view: View) -> None:
         console.width = 10_000  # a file or a pipe has no edge to fold at
 
     def line(text: str, style: str = "") -> None:
-        console.print(Text(harmless(text), style))
+        console.print(Text(escape_controls(text), style))
 
     line(view.title, "bold")
     for text in view.lead:
         line(text)
-    for grid in view.grids:
+    for grid in view.tables:
         if grid.rows:
             console.print()
             if view.titled:
@@ -84,20 +84,20 @@ def print_view(view: View) -> None:
         line(f"Warning: {text}", "yellow")
 
 
-def _table(grid: Grid) -> RichTable:
+def _table(grid: Table) -> RichTable:
     """Where the screen is narrow, names fold; a number is never cut short."""
     table = RichTable(box=None, pad_edge=False, header_style="bold", collapse_padding=len(grid.headers) > 7)
     for position, header in enumerate(grid.headers):
         numeric = position in grid.numeric
         longest = max(len(row[position]) for row in grid.rows)
         table.add_column(
-            Text(harmless(header)),
+            Text(escape_controls(header)),
             justify="right" if numeric else "left",
             overflow="fold",
             no_wrap=numeric and len(header) <= max(longest, 8),
         )
     for row in grid.rows:
-        table.add_row(*(Text(harmless(cell)) for cell in row))
+        table.add_row(*(Text(escape_controls(cell)) for cell in row))
     return table
 
 
@@ -107,19 +107,19 @@ _MARKUP = re.compile(r"[\\`*\[\]|~#$]|(?<![^\W_])_|_(?![^\W_])|^[-+=]|(?<=^\d)[.
 
 
 def plain(text: str) -> str:
-    return _MARKUP.sub(r"\\\g<0>", harmless(text)).translate(_ENTITIES)
+    return _MARKUP.sub(r"\\\g<0>", escape_controls(text)).translate(_ENTITIES)
 
 
-def markdown(view: View) -> str:
+def to_markdown(view: View) -> str:
     blocks = [f"## {plain(view.title)}", *map(plain, view.lead)]
-    for grid in view.grids:
+    for grid in view.tables:
         if grid.rows:
-            blocks += [f"### {plain(grid.title)}" * (len(view.grids) > 1), _markdown_table(grid), plain(grid.caption)]
+            blocks += [f"### {plain(grid.title)}" * (len(view.tables) > 1), _markdown_table(grid), plain(grid.caption)]
     blocks += [*map(plain, view.notes), "\n".join(f"- {plain(warning)}" for warning in view.warnings)]
     return "\n\n".join(filter(None, blocks)) + "\n"
 
 
-def _markdown_table(grid: Grid) -> str:
+def _markdown_table(grid: Table) -> str:
     rule = ["---:" if position in grid.numeric else ":---" for position in range(len(grid.headers))]
     rows = [list(map(plain, grid.headers)), rule, *(list(map(plain, row)) for row in grid.rows)]
     return "\n".join(f"| {' | '.join(row)} |" for row in rows)

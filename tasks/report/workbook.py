@@ -11,42 +11,42 @@ from openpyxl.styles import Alignment, Font, PatternFill
 from openpyxl.utils import get_column_letter
 from openpyxl.worksheet.properties import PageSetupProperties
 
-from supplymix.tasks.report import contents as story
-from supplymix.tasks.report.contents import Pack
-from supplymix.tasks.report.view import harmless
+from supplymix.tasks.report import contents
+from supplymix.tasks.report.contents import ReportData
+from supplymix.tasks.report.view import escape_controls
 
 MOST_ROWS = 1_048_574
 _MONEY = ("spend", "fixed_cost", "before", "extra_spend", "spend_without")
 _SHARES = ("weight", "won", "moved_share")
 
 
-def write_workbook(pack: Pack, path: Path) -> None:
+def write_workbook(report: ReportData, path: Path) -> None:
     book = Workbook(write_only=True)
-    for title, table in _sheets(pack):
+    for title, table in _sheets(report):
         if len(table) or title == "Order lines":
             _add_sheet(book.create_sheet(title), table)
     book.save(path)
 
 
-def _sheets(pack: Pack) -> Iterator[tuple[str, pd.DataFrame]]:
+def _sheets(report: ReportData) -> Iterator[tuple[str, pd.DataFrame]]:
     """No sheet has the name of a study's table, so that the workbook can lie in the study's folder."""
-    result, criteria = pack.case.result, pack.case.result.criteria
+    result, criteria = report.case.result, report.case.result.criteria
     facts = {it: getattr(result, it) for it in ("study", "version", "method", "status", "spend", "currency", "score")}
-    notes = [("change", it) for it in story.changes(pack)] + [("trade-off", story.trade_off(pack))]
+    notes = [("change", it) for it in contents.changes(report)] + [("trade-off", contents.trade_off(report))]
     notes += [("warning", it) for it in result.warnings] + [("content hash", result.content_hash or "")]
     yield "Summary", pd.DataFrame([*facts.items(), *notes], columns=["what", "value"], dtype=object)
-    yield "Order lines", pack.order_lines
-    yield "By supplier", pack.suppliers.rename_axis("supplier").reset_index()
-    yield "Scorecards", _with_index(pack.scorecards.rename_axis("supplier"))
-    yield "Why not", pack.losers.assign(lost_on=pack.losers["lost_on"].map(", ".join))
+    yield "Order lines", report.order_lines
+    yield "By supplier", report.suppliers.rename_axis("supplier").reset_index()
+    yield "Scorecards", _with_index(report.scorecards.rename_axis("supplier"))
+    yield "Why not", report.losers.assign(lost_on=report.losers["lost_on"].map(", ".join))
     yield "Rules", result.rules
     yield "Rules by group", result.rule_groups
-    yield from _analyses(pack.analyses)
-    yield "Table 3 ratings", _with_index(pack.experts) if len(pack.experts.columns) else pd.DataFrame()
+    yield from _analyses(report.analyses)
+    yield "Table 3 ratings", _with_index(report.experts) if len(report.experts.columns) else pd.DataFrame()
     yield "Table 4 weights", _with_index(result.weights.dropna(axis="columns", how="all"))
-    yield "Table 5 offers", pack.case.inputs.tables["offers"].sort_values(["item", "supplier"])
+    yield "Table 5 offers", report.case.inputs.tables["offers"].sort_values(["item", "supplier"])
     yield "Table 6 measures", _with_index(result.measures)
-    best = pack.best_plans.pivot(index=["item", "supplier"], columns="best_for", values="quantity")
+    best = report.best_plans.pivot(index=["item", "supplier"], columns="best_for", values="quantity")
     yield "Table 7 best plans", _with_index(best.reindex(columns=result.payoff.columns).fillna(0))
     yield "Table 8 pay-off", _with_index(result.payoff)
     yield "Table 9 bounds", criteria[["name", "label", "goal", "lower", "upper"]]
@@ -54,7 +54,7 @@ def _sheets(pack: Pack) -> Iterator[tuple[str, pd.DataFrame]]:
         "Table 10 results",
         criteria[["name", "label", "group", "weight", "value", "average", "satisfaction", "linear_satisfaction"]],
     )
-    yield "Table 10 groups", story.group_averages(criteria).reset_index()
+    yield "Table 10 groups", contents.group_averages(criteria).reset_index()
     yield "Table 11 award", result.allocation
 
 
@@ -85,7 +85,7 @@ def _add_sheet(sheet: Any, table: pd.DataFrame) -> None:
     def cell(value: Any, number_format: str | None = None) -> Any:
         if value is None or value != value:
             return None
-        made = WriteOnlyCell(sheet, harmless(value)[:32_767] if isinstance(value, str) else value)
+        made = WriteOnlyCell(sheet, escape_controls(value)[:32_767] if isinstance(value, str) else value)
         if isinstance(value, str):
             made.data_type = "s"  # never a formula, whatever it starts with
         elif number_format:

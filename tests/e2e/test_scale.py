@@ -18,7 +18,7 @@ from supplymix.tasks.ingest.parsing import typed_table as typed
 from supplymix.tasks.ingest.readers import limits
 from supplymix.tasks.model import feasible_set
 from supplymix.tasks.report import files as output
-from supplymix.tasks.report.comparisons import change_view
+from supplymix.tasks.report.comparisons import diff_view
 from support.large import SHAPES, write_large
 from support.reference import Made, Reference
 from support.studies import CASE, COST, ROOT, cli, cli_json, column, edit, frame
@@ -137,7 +137,7 @@ def test_a_tracked_run_of_a_large_study_leaves_the_page_and_the_inputs_for_later
     monkeypatch.setattr(logging.getLogger("supplymix"), "propagate", True)
     caplog.set_level(logging.INFO, "supplymix")
     change = changes.change_since_baseline(store, result)
-    assert (change.moved_share > 0, change_view(change, 5).notes[0].endswith("supplymix diff 1 2")) == (True, True)
+    assert (change.moved_share > 0, diff_view(change, 5).notes[0].endswith("supplymix diff 1 2")) == (True, True)
     assert output.keep_page(store, 2, True) is None
     assert "supplymix report 2" in caplog.text
 
