@@ -32,7 +32,7 @@ from supplymix.tasks.solve.build import build_problem
 from supplymix.tasks.solve.payoff import best_plan, find_bounds
 from supplymix.tasks.store.access import check_destination
 from supplymix.tasks.store.write import reuse_version, save_version
-from supplymix.tasks.verify.stage import verify
+from supplymix.tasks.verify.check import verify
 
 log = logging.getLogger(__name__)
 

@@ -23,7 +23,7 @@ from supplymix.tasks.report.view import money
 from supplymix.tasks.solve.build import compile_problem
 from supplymix.tasks.store.access import open_store
 from supplymix.tasks.store.read import CURRENT, HEADLINE, read_inputs, read_payoff_plans, read_version
-from supplymix.tasks.verify.stage import violations
+from supplymix.tasks.verify.check import violations
 
 log = logging.getLogger(__name__)
 

@@ -27,7 +27,7 @@ from supplymix.tasks.solve.award import solve
 from supplymix.tasks.solve.build import build_problem
 from supplymix.tasks.solve.payoff import best_plan, find_bounds
 from supplymix.tasks.store.write import reuse_version, save_analysis, save_version
-from supplymix.tasks.verify.stage import verify
+from supplymix.tasks.verify.check import verify
 
 _NAMES: dict[Callable[..., Any], tuple[str, str]] = {
     ingest: ("ingest", "Read the study"),

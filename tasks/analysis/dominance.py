@@ -16,7 +16,7 @@ from supplymix.tasks.model.goals import goals_of, no_aims
 from supplymix.tasks.model.problem import Problem
 from supplymix.tasks.solve.goal_programming import try_to_optimise
 from supplymix.tasks.solve.highs import SolverError
-from supplymix.tasks.verify.stage import verify, violations
+from supplymix.tasks.verify.check import verify, violations
 
 # In φ. A smaller gain counts only with a real change of plan: otherwise it is the rounding in a written plan.
 NOTICEABLE = 1e-4

@@ -8,7 +8,7 @@ from supplymix.schemas.study import MethodName
 from supplymix.tasks.evaluate.grading import grade_solution
 from supplymix.tasks.model.problem import Problem
 from supplymix.tasks.solve.award import solve
-from supplymix.tasks.verify.stage import verify
+from supplymix.tasks.verify.check import verify
 
 
 @dataclass(frozen=True, eq=False)

@@ -22,7 +22,7 @@ from supplymix.tasks.model.problem import Problem
 from supplymix.tasks.prepare.measures import derive_measures
 from supplymix.tasks.solve.award import solve
 from supplymix.tasks.solve.build import build_problem
-from supplymix.tasks.verify.stage import verify
+from supplymix.tasks.verify.check import verify
 
 _PAIR = ["supplier", "item"]
 

@@ -13,9 +13,9 @@ from supplymix.schemas.inputs import TOTAL_CAPACITY
 from supplymix.schemas.numeric import Vector
 from supplymix.schemas.rules import Group
 from supplymix.tasks.model.builder import Orders
-from supplymix.tasks.model.compile import compile_model
 from supplymix.tasks.model.costs import Prices
 from supplymix.tasks.model.limits import Bend, RuleRows
+from supplymix.tasks.model.linear_model import compile_model
 from supplymix.tasks.model.matrices import capacities_program, has_only_capacities
 from supplymix.tasks.model.program import Program
 

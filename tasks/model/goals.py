@@ -12,7 +12,7 @@ from scipy import sparse
 
 from supplymix.schemas.numeric import Vector
 from supplymix.tasks.model import membership
-from supplymix.tasks.model.compile import compile_model
+from supplymix.tasks.model.linear_model import compile_model
 from supplymix.tasks.model.problem import Problem
 from supplymix.tasks.model.program import Program
 

@@ -15,8 +15,8 @@ from supplymix.tasks.model.membership import BEST_LEVEL, TOLERANCE
 from supplymix.tasks.model.problem import Problem
 from supplymix.tasks.solve.goal_programming import Answer, optimise
 from supplymix.tasks.solve.methods import METHODS
+from supplymix.tasks.solve.optimum import SMALL
 from supplymix.tasks.solve.rules_and_floors import rules_in_the_way
-from supplymix.tasks.solve.search import SMALL
 
 
 def solve(problem: Problem, payoff: Payoff, method: Method, budget: SolveBudget) -> Solution:

@@ -10,8 +10,8 @@ from supplymix.schemas.numeric import Vector
 from supplymix.tasks.model.goals import GoalProgram
 from supplymix.tasks.model.problem import Problem
 from supplymix.tasks.model.program import Program
+from supplymix.tasks.solve.optimum import Effort, Found, find_optimum
 from supplymix.tasks.solve.rounding import round_plan
-from supplymix.tasks.solve.search import Effort, Found, find_optimum
 
 _ENOUGH = 1e-6
 

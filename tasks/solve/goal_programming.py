@@ -11,8 +11,8 @@ from supplymix.tasks.model.membership import TOLERANCE
 from supplymix.tasks.model.problem import Problem
 from supplymix.tasks.solve.floors import explain_floors
 from supplymix.tasks.solve.highs import SolverError
+from supplymix.tasks.solve.optimum import Effort, Found, find_optimum
 from supplymix.tasks.solve.rounding import CLOSE_ENOUGH, Rounded, round_plan
-from supplymix.tasks.solve.search import Effort, Found, find_optimum
 
 # In the units of the method's objective.
 ENOUGH = 1e-4

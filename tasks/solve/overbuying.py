@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
-from supplymix.tasks.model.compile import compile_model
-from supplymix.tasks.solve.search import Effort, find_optimum
+from supplymix.tasks.model.linear_model import compile_model
+from supplymix.tasks.solve.optimum import Effort, find_optimum
 
 MOST_TOTALS = 200_000_000
 

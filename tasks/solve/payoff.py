@@ -13,9 +13,9 @@ from supplymix.schemas.handoffs import BestPlan, Payoff, SolveBudget
 from supplymix.schemas.numeric import Vector
 from supplymix.schemas.text import amount, figure, quoted
 from supplymix.tasks.model.problem import Problem
-from supplymix.tasks.solve.decomposition.lexicographic import minimise_by_items
+from supplymix.tasks.solve.decomposition.dantzig_wolfe import minimise_by_items
 from supplymix.tasks.solve.highs import SolverError
-from supplymix.tasks.solve.search import Effort, Found, find_optimum
+from supplymix.tasks.solve.optimum import Effort, Found, find_optimum
 
 # Of the criterion's R.
 _ENOUGH = 1e-4

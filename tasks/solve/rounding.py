@@ -13,7 +13,7 @@ from supplymix.tasks.model.goals import GoalProgram
 from supplymix.tasks.model.problem import Problem
 from supplymix.tasks.model.program import Program
 from supplymix.tasks.solve.highs import SolverError, minimise_integer
-from supplymix.tasks.solve.search import SMALL
+from supplymix.tasks.solve.optimum import SMALL
 
 NEARBY_UNITS, FARTHER_UNITS = 10, 100
 CLOSE_ENOUGH, ROUGHLY = 1e-3, 1e-5

@@ -12,8 +12,8 @@ from supplymix.tasks.model.problem import Problem
 from supplymix.tasks.solve.build import compile_problem
 from supplymix.tasks.solve.highs import SolverError
 from supplymix.tasks.solve.mends import broken_sides, remedies
+from supplymix.tasks.solve.optimum import Effort, find_optimum
 from supplymix.tasks.solve.rounding import round_plan
-from supplymix.tasks.solve.search import Effort, find_optimum
 
 
 def rules_in_the_way(problem: Problem, bounds: pd.DataFrame) -> Iterator[str]:

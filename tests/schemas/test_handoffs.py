@@ -14,7 +14,7 @@ from supplymix.tasks.ingest.locate import Source
 from supplymix.tasks.ingest.stage import ingest
 from supplymix.tasks.prepare.measures import derive_measures
 from supplymix.tasks.solve import build as problem
-from supplymix.tasks.verify.stage import PlanCheckError, verify
+from supplymix.tasks.verify.check import PlanCheckError, verify
 from support.studies import CASE, COST, write_study
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from supplymix.schemas.numeric import Mask, Vector
 from supplymix.tasks.model.goals import Goal
 from supplymix.tasks.model.problem import Problem
-from supplymix.tasks.solve.decomposition import lexicographic as stages
+from supplymix.tasks.solve.decomposition import dantzig_wolfe as stages
 from supplymix.tasks.solve.decomposition.greedy import Filler
 from supplymix.tasks.solve.exact import envelope as curve
 from supplymix.tasks.solve.exact.ellipsoid import Ellipsoid

@@ -7,10 +7,10 @@ that has a plan is used. `hyperbolic_exact` is no LP, and has `solve` in their p
 from types import ModuleType
 
 from supplymix.schemas.study import MethodName
+from supplymix.tasks.solve.exact import search as hyperbolic_exact
 from supplymix.tasks.solve.methods import (
     fuzzy_and,
     hyperbolic,
-    hyperbolic_exact,
     max_min,
     normalized_goal,
     weighted_goal,

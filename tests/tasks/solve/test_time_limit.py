@@ -8,7 +8,7 @@ import pytest
 from supplymix import evaluate
 from supplymix.schemas.errors import OutOfTimeError
 from supplymix.tasks.solve import branch_and_cut
-from supplymix.tasks.solve import search as integer
+from supplymix.tasks.solve import optimum as integer
 from support.studies import CASE, ROOT, award, cli_json, query
 
 

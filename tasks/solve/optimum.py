@@ -15,7 +15,7 @@ from supplymix.schemas.handoffs import SolveBudget
 from supplymix.schemas.numeric import Vector
 from supplymix.tasks.model.program import Program
 from supplymix.tasks.solve.branch_and_cut import BranchAndCut
-from supplymix.tasks.solve.decomposition.lexicographic import is_quicker, minimise_by_items
+from supplymix.tasks.solve.decomposition.dantzig_wolfe import is_quicker, minimise_by_items
 from supplymix.tasks.solve.highs import INFEASIBLE, LARGEST_COST, SolverError, minimise, minimise_tight
 
 log = logging.getLogger(__name__)
