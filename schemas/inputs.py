@@ -1,37 +1,67 @@
-"""The tables of a study, as Pandera schemas. Which columns count depends on the criteria."""
+"""The input tables: one description of each table and column, and the Pandera schemas made from them.
+
+Ingest takes from here which columns to parse and how, and docs/reference/tables.md is generated from here. A new
+column of numbers in offers or suppliers is one more `Column`: it is then parsed, validated, documented and carried into
+`Market.offers`. A study that already has a column of that name, so far stored as text, gets another content hash.
+"""
 
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
+from typing import Literal
 
 import pandera.pandas as pa
 
+from supplymix.schemas.keys import BASE_KEYS, ITEM, SUPPLIER
 from supplymix.schemas.study import SPEND, Measure
 
-KEYS = {
-    "offers": ("item", "supplier"),
-    "demand": ("item",),
-    "suppliers": ("supplier",),
-    "priorities": ("criterion",),
-    "price_breaks": ("item", "supplier", "min_quantity"),
-    "plan": ("item", "supplier"),  # not a study's table, but a plan to be scored
-}
-# The tables whose numbers must all be filled in, and those numbers.
-FIGURES = {"demand": ("quantity",), "plan": ("quantity",), "price_breaks": ("min_quantity", "unit_price")}
+# Money may carry a currency sign. Neither money nor units may be written in per cent; a plain number may.
+ColumnType = Literal["text", "date", "money", "units", "number"]
+NUMERIC_TYPES: tuple[ColumnType, ...] = ("money", "units", "number")
+
+# own:       read from this table only.
+# inherited: read from offers, or from suppliers where the offer's cell is absent or empty.
+# history:   summed from deliveries. In a study with none, it is read only if a criterion names it.
+Origin = Literal["own", "inherited", "history"]
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column of an input table. `meaning` and `default` (what an empty cell stands for) are written for the buyer."""
+
+    name: str
+    type: ColumnType
+    meaning: str
+    required: bool = False
+    default: str = ""
+    origin: Origin = "own"
+
+
+@dataclass(frozen=True)
+class InputTable:
+    """An input table. No two rows may have the same `key`. `other_columns` says what becomes of undescribed ones."""
+
+    name: str
+    meaning: str
+    key: tuple[str, ...]
+    columns: tuple[Column, ...]
+    other_columns: str
+
+    def names(self, *types: ColumnType, origin: Origin | None = None, required: bool | None = None) -> tuple[str, ...]:
+        """Return, in order, the names of the columns of these types (or of any) that match the other arguments."""
+        return tuple(
+            column.name
+            for column in self.columns
+            if (not types or column.type in types)
+            and origin in (None, column.origin)
+            and required in (None, column.required)
+        )
+
+
+# The columns that other modules refer to.
 PRICE, TRANSPORT, CAPACITY = "unit_price", "transport_cost", "capacity"
 MIN_ORDER, PACK, FIXED = "min_order", "pack_size", "fixed_cost"
 TOTAL_CAPACITY, SUPPLIER_FIXED = "total_capacity", "supplier_fixed_cost"
-MONEY = (PRICE, TRANSPORT, FIXED, SUPPLIER_FIXED)
 CURRENT, PAID = "current_quantity", "paid_price"
-OWN_NUMBERS = {"offers": {CAPACITY, MIN_ORDER, PACK, FIXED, CURRENT}, "suppliers": {TOTAL_CAPACITY, SUPPLIER_FIXED}}
-UNITS = (CAPACITY, MIN_ORDER, PACK, TOTAL_CAPACITY, "quantity", "min_quantity")
-
-# What deliveries add to the offers, beside prices and capacity.
-FROM_HISTORY = ("units_received", "units_late", "units_rejected", "deliveries", PAID)
-DELIVERY_REQUIRED = ("supplier", "item", "quantity", "delivery_date")
-DELIVERY_MONEY = (PRICE, "amount", "freight")
-DELIVERY_NUMBERS = ("quantity", "rejected", "price_unit", *DELIVERY_MONEY)
-DELIVERY_DATES = ("delivery_date", "due_date")
-DELIVERY_COLUMNS = ("supplier", "item", *DELIVERY_NUMBERS, *DELIVERY_DATES, "currency")
 
 # Every other column of priorities is an expert's.
 NOT_EXPERTS = {"label", "group", "description", "note", "notes", "comment", "comments", "remark", "remarks"}
@@ -42,10 +72,227 @@ LARGEST = 1e15
 # A count that cannot exceed another, checked where the criteria read both.
 PARTS_OF_A_WHOLE = [(prefix + part, prefix + "received") for prefix in ("units_", "") for part in ("rejected", "late")]
 
+_SUPPLIER = Column(SUPPLIER, "text", "The supplier's name or number.", required=True)
+_ITEM = Column(ITEM, "text", "The item's name or number.", required=True)
+_CURRENCY = Column(
+    "currency",
+    "text",
+    "The currency of the row's amounts. Nothing is converted, so it must be the same throughout the study.",
+)
+
+OFFERS_TABLE = InputTable(
+    "offers",
+    "What each supplier offers: one row for each supplier and item. Not every supplier need offer every item. Offers "
+    "for items that the demand does not list are left out, with a warning. Required, unless there are deliveries.",
+    tuple(BASE_KEYS.offer_order),
+    (
+        _SUPPLIER,
+        _ITEM,
+        Column(
+            PRICE,
+            "money",
+            "The price of one unit, below the first price break if there is one. It may be empty if no order can fall "
+            "below that break.",
+            default="the spend is unknown",
+            origin="inherited",
+        ),
+        Column(
+            TRANSPORT,
+            "money",
+            "The cost of transport for one unit, which is part of the spend. An empty cell gets a warning.",
+            default="0",
+            origin="inherited",
+        ),
+        Column(CAPACITY, "units", "The most that can be ordered from this offer.", default="no limit"),
+        Column(MIN_ORDER, "units", "The minimum order: an order is either 0 or at least this.", default="none"),
+        Column(
+            PACK,
+            "units",
+            "The units in a pack. An order is whole packs, even with `quantities: continuous`. 0 means no packs.",
+            default="no packs",
+        ),
+        Column(FIXED, "money", "A cost that is paid once if the offer gets any order.", default="0"),
+        Column(
+            CURRENT,
+            "number",
+            "How much is bought from this offer today. Only the proportions among an item's offers count: they make "
+            "today's split, which results show beside the award.",
+            default="0",
+        ),
+        _CURRENCY,
+        Column("deliveries", "number", "The number of delivery lines that count.", origin="history"),
+        Column("units_received", "units", "The units delivered, including rejected ones.", origin="history"),
+        Column("units_late", "units", "The units delivered late: at most `units_received`.", origin="history"),
+        Column("units_rejected", "units", "The units rejected: at most `units_received`.", origin="history"),
+        Column(
+            PAID,
+            "money",
+            "The average price paid for the item, also to suppliers that no longer offer it.",
+            origin="history",
+        ),
+    ),
+    "Criteria, rules and scenarios may name any other column.",
+)
+
+DEMAND_TABLE = InputTable(
+    "demand",
+    "What to buy: one row for each item. Required, unless there are deliveries.",
+    tuple(BASE_KEYS.demand),
+    (
+        _ITEM,
+        Column(
+            "quantity",
+            "units",
+            "How much to buy. Where packs or minimum orders cannot add up to it, the least quantity above it that they "
+            "allow is bought, with a warning.",
+            required=True,
+        ),
+    ),
+    "Rules and scenarios may name any other column, such as a category.",
+)
+
+SUPPLIERS_TABLE = InputTable(
+    "suppliers",
+    "What holds for all of a supplier's offers: one row for each supplier. Optional.",
+    (SUPPLIER,),
+    (
+        _SUPPLIER,
+        Column(
+            TOTAL_CAPACITY,
+            "units",
+            "The most that can be ordered from the supplier over all items. Results list it as a rule.",
+            default="no limit",
+        ),
+        Column(
+            SUPPLIER_FIXED,
+            "money",
+            "A cost that is paid once if the supplier gets any order. Its order lines share the cost by quantity.",
+            default="0",
+        ),
+        _CURRENCY,
+    ),
+    "Criteria, rules and scenarios may name any other column. It is used where offers has no such column, or the "
+    "offer's cell is empty.",
+)
+
+PRIORITIES_TABLE = InputTable(
+    "priorities",
+    "How much each criterion matters to each expert: one row for each criterion. Required, unless study.yaml gives the "
+    "weights or has no more than one criterion.",
+    ("criterion",),
+    (Column("criterion", "text", "The criterion's name in study.yaml.", required=True),),
+    "Every other column is an expert's, and holds terms of the scale, such as `H` or `very high`. An empty cell "
+    f"abstains. Columns with these names are not experts: {', '.join(sorted(NOT_EXPERTS))}.",
+)
+
+PRICE_BREAKS_TABLE = InputTable(
+    "price_breaks",
+    "Prices that depend on the quantity: one row for each tier of an offer. Criteria on `spend` or `unit_price` see "
+    "the tier's price. Optional.",
+    (*BASE_KEYS.offer_order, "min_quantity"),
+    (
+        _SUPPLIER,
+        _ITEM,
+        Column("min_quantity", "units", "The quantity from which this price applies.", required=True),
+        Column(
+            PRICE,
+            "money",
+            "The price of one unit in this tier. The setting `price_breaks` says whether it applies to the whole order "
+            "or only to the units above the break.",
+            required=True,
+        ),
+        _CURRENCY,
+    ),
+    "Other columns are not read.",
+)
+
+# The order of these columns is the order in which a line's faults are found.
+DELIVERIES_TABLE = InputTable(
+    "deliveries",
+    "What was delivered: one row for each delivery line, as an ERP system exports it. The lines are summed for each "
+    "offer, and can stand in for the offers and the demand. Optional.",
+    (),  # a study may name one, in `tables`
+    (
+        _SUPPLIER,
+        _ITEM,
+        Column("quantity", "units", "The units received, including rejected ones.", required=True),
+        Column("rejected", "units", "The units rejected. An empty cell gets a warning.", default="0"),
+        Column("price_unit", "units", "How many units `unit_price` is for.", default="1"),
+        Column(
+            PRICE,
+            "money",
+            "The price of one unit. Either this column or `amount` is required. If the file has both, the one named "
+            "under `columns` is used; failing that this one, with a warning if they disagree.",
+        ),
+        Column("amount", "money", "The price of the whole line, in place of `unit_price`."),
+        Column("freight", "money", "The cost of transport for the line. An empty cell gets a warning.", default="0"),
+        Column("delivery_date", "date", "The day on which the line was delivered.", required=True),
+        Column(
+            "due_date",
+            "date",
+            "The day on which the line was due. A line delivered after it is late.",
+            default="as late as the offer's other lines",
+        ),
+        _CURRENCY,
+    ),
+    "`include`, `exclude` and `key` may name any other column.",
+)
+
+PLAN_TABLE = InputTable(
+    "plan",
+    "A plan made elsewhere, for `supplymix score` to grade: one row for each order line. It is not part of a study. A "
+    "line that orders something the study has no offer for is an error.",
+    tuple(BASE_KEYS.offer_order),
+    (_SUPPLIER, _ITEM, Column("quantity", "units", "How much is ordered.", required=True)),
+    "Other columns are not read.",
+)
+
+# `diff` lists changed inputs in this order.
+INPUT_TABLES = (
+    OFFERS_TABLE,
+    DEMAND_TABLE,
+    SUPPLIERS_TABLE,
+    PRIORITIES_TABLE,
+    PRICE_BREAKS_TABLE,
+    DELIVERIES_TABLE,
+    PLAN_TABLE,
+)
+
+# The tables that are held row by row. Deliveries are summed as they are read.
+_KEYED = {table.name: table for table in INPUT_TABLES if table.key}
+
+
+def _stated(column_type: ColumnType) -> tuple[str, ...]:
+    """Return the names of the keyed tables' columns of this type, but for those that deliveries fill."""
+    columns = [column for table in _KEYED.values() for column in table.columns if column.origin != "history"]
+    return tuple(dict.fromkeys(column.name for column in columns if column.type == column_type))
+
+
+# Snapshots are sorted by these keys, so their order is part of the content hash.
+KEYS = {name: table.key for name, table in _KEYED.items()}
+# The numbers that must be filled in, for the tables that have any.
+FIGURES = {name: names for name, table in _KEYED.items() if (names := table.names(*NUMERIC_TYPES, required=True))}
+MONEY = _stated("money")
+UNITS = _stated("units")
+# The numbers that describe one offer or one supplier, and that neither table takes from the other.
+OWN_NUMBERS = {table.name: set(table.names(*NUMERIC_TYPES, origin="own")) for table in (OFFERS_TABLE, SUPPLIERS_TABLE)}
+INHERITED_NUMBERS = OFFERS_TABLE.names(*NUMERIC_TYPES, origin="inherited")
+# What deliveries add to the offers, beside prices, capacity and the current quantity.
+FROM_HISTORY = OFFERS_TABLE.names(origin="history")
+
+DELIVERY_COLUMNS = DELIVERIES_TABLE.names()
+DELIVERY_REQUIRED = DELIVERIES_TABLE.names(required=True)
+DELIVERY_NUMBERS = DELIVERIES_TABLE.names(*NUMERIC_TYPES)
+DELIVERY_MONEY = DELIVERIES_TABLE.names("money")
+DELIVERY_DATES = DELIVERIES_TABLE.names("date")
+
 
 @dataclass(frozen=True)
 class ColumnUse:
-    """The columns of offers and suppliers that are read as numbers and as terms."""
+    """Which columns one study reads as numbers and which as terms, since that depends on its criteria.
+
+    `numbers` and `ratings` may be in offers or in suppliers. `terms` are the words of the study's scale.
+    """
 
     numbers: frozenset[str]
     ratings: frozenset[str]
@@ -53,48 +300,57 @@ class ColumnUse:
 
     @classmethod
     def of(cls, criteria: Mapping[str, Measure], terms: Iterable[str], *, history: bool = False) -> "ColumnUse":
-        numbers = {name for c in criteria.values() if not c.rating for name in c.columns} - {SPEND}
-        ratings = {c.rating for c in criteria.values() if c.rating}
-        return cls(frozenset(numbers | {PRICE, TRANSPORT, *FROM_HISTORY * history}), frozenset(ratings), tuple(terms))
+        """Return the use that these criteria make of the columns, in a study with or without deliveries."""
+        numbers = {name for measure in criteria.values() if not measure.rating for name in measure.columns} - {SPEND}
+        numbers.update(INHERITED_NUMBERS, FROM_HISTORY if history else ())
+        ratings = {measure.rating for measure in criteria.values() if measure.rating}
+        return cls(frozenset(numbers), frozenset(ratings), tuple(terms))
 
     def numbers_in(self, table: str) -> frozenset[str]:
-        return self.numbers | OWN_NUMBERS[table] if table in OWN_NUMBERS else frozenset(FIGURES.get(table, ()))
+        """Return the columns that are read as numbers if this table has them."""
+        if table in OWN_NUMBERS:
+            return self.numbers | OWN_NUMBERS[table]
+        return frozenset(_KEYED[table].names(*NUMERIC_TYPES) if table in _KEYED else ())
 
     def terms_in(self, table: str, columns: Iterable[str]) -> frozenset[str]:
-        if table == "priorities":
-            return frozenset(columns) - {"criterion"} - NOT_EXPERTS
-        return frozenset() if table in FIGURES else self.ratings
+        """Return the columns that are read as terms if this table, which has `columns`, has them."""
+        if table == PRIORITIES_TABLE.name:
+            return frozenset(columns) - set(PRIORITIES_TABLE.key) - NOT_EXPERTS
+        return self.ratings if table in OWN_NUMBERS else frozenset()
 
     def unread_in(self, table: str, columns: Collection[str]) -> list[str]:
+        """Return those of a table's columns that are neither its key, nor numbers, nor terms."""
         read = {*KEYS[table], *self.numbers_in(table), *self.terms_in(table, columns)}
         return [column for column in columns if column not in read]
 
 
 def input_schema(table: str, columns: Iterable[str], use: ColumnUse) -> pa.DataFrameSchema:
-    """The schema of a parsed table. Checks are named so that a failure can be put in the buyer's words."""
-    columns = list(columns)
-    numbers = use.numbers_in(table) & set(columns)
-    sensible = [
+    """Return the schema of a parsed table. Checks are named so that a failure can be put in the buyer's words."""
+    present = set(columns)
+    numbers, ratings = use.numbers_in(table) & present, use.terms_in(table, present) & present
+    in_range = [
         pa.Check(lambda values: values >= 0, error="negative"),
         pa.Check(lambda values: values <= LARGEST, error="too_large"),
     ]
     known_term = pa.Check(lambda values: values.isin(use.terms), error="unknown_term")
-    declared = {name: pa.Column(float, sensible, nullable=table not in FIGURES) for name in sorted(numbers)}
-    declared |= {
-        name: pa.Column(str, known_term, nullable=True) for name in sorted(use.terms_in(table, columns) & set(columns))
+    declared = {
+        name: pa.Column(float, in_range, nullable=name not in FIGURES.get(table, ())) for name in sorted(numbers)
     }
+    declared |= {name: pa.Column(str, known_term, nullable=True) for name in sorted(ratings)}
     declared |= {name: pa.Column(str) for name in KEYS[table] if name not in numbers}
-    across = [_at_most(part, whole) for part, whole in PARTS_OF_A_WHOLE if part in numbers and whole in numbers]
-    keys = list(KEYS[table])
-    across.append(
-        pa.Check(
-            lambda rows: ~rows.duplicated(keys) | rows[keys].isna().any(axis=1), error="duplicate", ignore_na=False
-        )
+    row_checks = [_at_most(part, whole) for part, whole in PARTS_OF_A_WHOLE if part in numbers and whole in numbers]
+    return pa.DataFrameSchema(declared, checks=[*row_checks, _unique(list(KEYS[table]))], name=table)
+
+
+def _unique(keys: list[str]) -> pa.Check:
+    """Return a check that fails each later row with an earlier one's key. An empty key is a fault of its own."""
+    return pa.Check(
+        lambda rows: ~rows.duplicated(keys) | rows[keys].isna().any(axis=1), error="duplicate", ignore_na=False
     )
-    return pa.DataFrameSchema(declared, checks=across, name=table)
 
 
 def _at_most(part: str, whole: str) -> pa.Check:
+    """Return a check that `part` is at most `whole`. A negative `whole` is a fault of its own."""
     return pa.Check(
         lambda rows: ~((rows[part] > rows[whole]) & (rows[whole] >= 0)),
         error=f"exceeds:{part}:{whole}",

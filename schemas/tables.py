@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pandera.pandas as pa
 
+from supplymix.schemas.inputs import OWN_NUMBERS
 from supplymix.schemas.study import KINDS, SPEND
 
 _FINITE = pa.Check(np.isfinite, error="finite")
@@ -37,9 +38,8 @@ DELIVERED = pa.DataFrameSchema(
 # An empty capacity is no limit; an empty unit_spend is an offer with no price. unit_paid is unit_spend at the price
 # that the deliveries show.
 OFFER_FIGURES = (
-    *("capacity", "min_order", "pack_size", "total_capacity"),
-    *("unit_price", "unit_spend", "fixed_cost", "supplier_fixed_cost"),
-    *("current_quantity", "unit_paid", "deliveries"),
+    *(name for names in OWN_NUMBERS.values() for name in sorted(names)),
+    *("unit_price", "unit_spend", "unit_paid", "deliveries"),
 )
 OFFERS = pa.DataFrameSchema(
     _OFFER | dict.fromkeys(OFFER_FIGURES, _AMOUNT),
