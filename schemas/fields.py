@@ -33,7 +33,7 @@ Values = Annotated[tuple[Value, ...], Field(min_length=1), OneOrMore]
 class Settings(BaseModel):
     """A section of study.yaml, which refuses unknown keys and cannot be changed once it is read.
 
-    The first paragraph of a section's docstring, and the docstring under each field, are written for the buyer:
+    A section's docstring, and the docstring under each of its fields, are written for the buyer, since
     docs/reference/settings.md is generated from them. (The generator reads them from the source, because Pydantic's
     `use_attribute_docstrings` would slow the start of every command.) The order of the fields is that of the stored
     JSON, and so is part of the content hash.

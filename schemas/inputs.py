@@ -82,7 +82,7 @@ _CURRENCY = Column(
 
 OFFERS_TABLE = InputTable(
     "offers",
-    "What each supplier offers: one row for each supplier and item. Not every supplier need offer every item. Offers "
+    "What each supplier offers: one row for each supplier and item. A supplier need not offer every item. Offers "
     "for items that the demand does not list are left out, with a warning. Required, unless there are deliveries.",
     tuple(BASE_KEYS.offer_order),
     (
@@ -111,7 +111,12 @@ OFFERS_TABLE = InputTable(
             "The units in a pack. An order is whole packs, even with `quantities: continuous`. 0 means no packs.",
             default="no packs",
         ),
-        Column(FIXED, "money", "A cost that is paid once if the offer gets any order.", default="0"),
+        Column(
+            FIXED,
+            "money",
+            "A cost that is paid once if the offer gets any order. Of the criteria, only `value: spend` sees it.",
+            default="0",
+        ),
         Column(
             CURRENT,
             "number",
@@ -166,7 +171,8 @@ SUPPLIERS_TABLE = InputTable(
         Column(
             SUPPLIER_FIXED,
             "money",
-            "A cost that is paid once if the supplier gets any order. Its order lines share the cost by quantity.",
+            "A cost that is paid once if the supplier gets any order. Its order lines share the cost by quantity. "
+            "Of the criteria, only `value: spend` sees it.",
             default="0",
         ),
         _CURRENCY,

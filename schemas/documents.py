@@ -1,0 +1,494 @@
+"""One description of every JSON key that a command prints, from which docs/reference/json.md is generated.
+
+Scripts rely on these keys: add, but never rename or remove. A test holds the descriptions against real output.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Literal, TypeAlias
+
+from supplymix.schemas.study import KINDS, SPEND
+
+Scalar = Literal["text", "number", "integer", "boolean", "date", "time", "any"]
+JsonType: TypeAlias = "Scalar | OneOf | Nullable | ListOf | MapOf | Record"
+
+
+@dataclass(frozen=True)
+class OneOf:
+    """A text that is one of a few values."""
+
+    values: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Nullable:
+    """A value of this type, or null."""
+
+    type: JsonType
+
+
+@dataclass(frozen=True)
+class ListOf:
+    """A list of values of this type."""
+
+    type: JsonType
+
+
+@dataclass(frozen=True)
+class MapOf:
+    """An object whose keys come from the data, and whose values are of this type."""
+
+    type: JsonType
+
+
+@dataclass(frozen=True, eq=False)
+class Key:
+    """A key of a JSON object, with its meaning for the reader. An `optional` key is not always printed."""
+
+    name: str
+    type: JsonType
+    meaning: str
+    optional: bool = False
+
+
+class Record:
+    """A JSON object with fixed keys. One with a `title` is shared, and has a section of its own in the reference."""
+
+    def __init__(self, *keys: Key, title: str = "") -> None:
+        self.keys, self.title = {key.name: key for key in keys}, title
+
+    def pick(self, *names: str) -> list[Key]:
+        """Return these keys, for another record that has them too."""
+        return [self.keys[name] for name in names]
+
+
+@dataclass(frozen=True)
+class Document:
+    """What the `commands` print with --json. Each is written as it is typed, with any flag that changes the shape."""
+
+    commands: tuple[str, ...]
+    meaning: str
+    type: JsonType
+
+
+def _or_null(keys: list[Key]) -> list[Key]:
+    """Return the same keys, each of which may also be null."""
+    return [key if isinstance(key.type, Nullable) else replace(key, type=Nullable(key.type)) for key in keys]
+
+
+def _before_and_after(name: str, json_type: JsonType, what: str) -> list[Key]:
+    """Return the two keys that give one figure in each version of a diff."""
+    sides = {"before": "V1", "after": "V2"}
+    return [Key(f"{name}_{side}", json_type, f"{what} in {version}.") for side, version in sides.items()]
+
+
+_NUMBER_OR_NULL, _TEXT_OR_NULL = Nullable("number"), Nullable("text")
+_SUPPLIER, _ITEM = Key("supplier", "text", "The supplier."), Key("item", "text", "The item.")
+_SEARCH_STATUSES = ("optimal", "time_limit")
+
+# The parts that several commands print.
+
+ORDER_LINE = Record(
+    _SUPPLIER,
+    _ITEM,
+    Key("quantity", "number", "The units ordered, which are never 0."),
+    Key("spend", _NUMBER_OR_NULL, "What they cost, with transport and fixed costs. Null if the offer has no price."),
+    title="order line",
+)
+
+CRITERION = Record(
+    Key("name", "text", "The criterion's name in study.yaml."),
+    Key("label", _TEXT_OR_NULL, "Its `label` in study.yaml."),
+    Key("group", _TEXT_OR_NULL, "Its `group` in study.yaml."),
+    Key("goal", OneOf(("min", "max")), "Whether less or more is better."),
+    Key("kind", OneOf((SPEND, *KINDS)), "How it is measured."),
+    Key("weight", "number", "Its weight. The weights add up to 1."),
+    Key("value", "number", "Its total over the plan."),
+    Key("average", _NUMBER_OR_NULL, "Its value per unit bought. Null if nothing is bought."),
+    Key("lower", _NUMBER_OR_NULL, "The lower bound of the grade, as a total. Null at weight 0."),
+    Key("upper", _NUMBER_OR_NULL, "The upper bound of the grade, as a total. Null at weight 0."),
+    Key("satisfaction", _NUMBER_OR_NULL, "The grade, from 0 at the worst bound to 1 at the best. Null at weight 0."),
+    Key("linear_satisfaction", _NUMBER_OR_NULL, "The grade on a straight line, in place of the hyperbolic curve."),
+    Key("aspiration", _NUMBER_OR_NULL, "The grade to reach first, where one applies."),
+    Key("shortfall", _NUMBER_OR_NULL, "How far the grade is below the aspiration."),
+    Key(
+        "aspiration_binds",
+        "boolean",
+        "Whether the grade is at or below the aspiration, and aspirations change the plan.",
+    ),
+    Key("min_satisfaction", "number", "The floor on the grade."),
+    Key("floor_binds", "boolean", "Whether the grade rests on that floor."),
+    title="criterion",
+)
+
+_RULE_GROUP = Record(
+    Key("group", _TEXT_OR_NULL, "The group's values in the columns of `per`. Null if the rule has only one group."),
+    Key("end", OneOf(("min", "max")), "Which of the rule's limits this is about."),
+    Key("bound", "number", "That limit."),
+    Key("value", "number", "What the plan has in this group."),
+    Key("bent", "boolean", "Whether the plan is past the limit."),
+)
+
+RULE = Record(
+    Key("name", "text", "The rule's name. The suppliers' capacities are listed as the rule `total_capacity`."),
+    Key("limit", "text", "What the rule limits, as in study.yaml."),
+    Key("min", _NUMBER_OR_NULL, "Its `min`."),
+    Key("max", _NUMBER_OR_NULL, "Its `max`."),
+    Key("soft", "boolean", "Whether it may bend."),
+    Key("value", _NUMBER_OR_NULL, "What the plan has in the group that is nearest its limit, or furthest past it."),
+    Key(
+        "binds", "boolean", "Whether the plan rests on a limit, to within one unit or pack, or the rule costs anything."
+    ),
+    Key("bent", "boolean", "Whether the plan is past a limit."),
+    Key("spend_without", _NUMBER_OR_NULL, "The spend without this rule. Null without `--rule-costs`."),
+    Key("score_without", _NUMBER_OR_NULL, "The score without this rule. Null without `--rule-costs`."),
+    Key("groups", ListOf(_RULE_GROUP), "The groups in which the rule binds or bends."),
+    title="rule",
+)
+
+CURRENT_SPLIT = Record(
+    Key("items", "integer", "How many items have a current supplier. The others count the same as in the plan."),
+    Key("score", "number", "The split's score, on the plan's bounds and weights."),
+    Key("spend", _NUMBER_OR_NULL, "What the split costs at the study's prices."),
+    Key("saving", _NUMBER_OR_NULL, "How much less the plan costs, at the same prices."),
+    Key("paid", _NUMBER_OR_NULL, "What the demand costs at the prices that the deliveries show."),
+    Key("criteria", ListOf(Record(*CRITERION.pick("name", "value", "average", "satisfaction"))), "How the split does."),
+    Key("allocation", ListOf(ORDER_LINE), "The demand, shared out as each item's `current_quantity` is."),
+    title="current split",
+)
+
+_APPROVAL = Record(
+    Key("by", "text", "Who approved."),
+    Key("at", "time", "When."),
+    Key("note", _TEXT_OR_NULL, "The text given with `--note`."),
+)
+
+# Each command's document.
+
+RESULT = Record(
+    Key("study", "text", "The study's name."),
+    Key("version", "integer", "The version's number in the store."),
+    Key("created", "time", "When the version was stored."),
+    Key("reused", "boolean", "Whether nothing had changed, so that the run reported the last version."),
+    Key("method", "text", "The method's name."),
+    Key("quantities", OneOf(("whole", "continuous")), "The study's setting."),
+    Key(
+        "status",
+        OneOf(_SEARCH_STATUSES),
+        "`time_limit` if a search stopped early: among integers, for whole units, or that of `hyperbolic-exact`.",
+    ),
+    Key("gap", "number", "How much better another plan might be, in the units of `objective`."),
+    Key("bounds_gap", "number", "How much further out a bound might lie, as a part of its criterion's range."),
+    Key("objective", _NUMBER_OR_NULL, "The figure that the method optimises, for the plan as ordered."),
+    Key("bound", _NUMBER_OR_NULL, "For `hyperbolic-exact`: the objective that no plan can pass."),
+    Key("nodes", Nullable("integer"), "For `hyperbolic-exact`: how many nodes it searched."),
+    Key("score", "number", "The sum of weight × grade, from 0 to 1."),
+    Key("spend", _NUMBER_OR_NULL, "What the plan costs. Null if an awarded offer has no price."),
+    Key("currency", _TEXT_OR_NULL, "The study's currency."),
+    Key("criteria", ListOf(CRITERION), "How the plan does on each criterion."),
+    Key("allocation", ListOf(ORDER_LINE), "What to order from whom."),
+    Key(
+        "without_aspirations",
+        Nullable(Record(Key("score", "number", "Its score."), Key("spend", _NUMBER_OR_NULL, "Its spend."))),
+        "The plan that no aspirations would give. Null if they change nothing.",
+    ),
+    Key("rules", ListOf(RULE), "How the plan stands against each rule."),
+    Key(
+        "overbought",
+        ListOf(Record(_ITEM, Key("demand", "number", "Its demand."), Key("quantity", "number", "What is bought."))),
+        "The items of which packs or minimum orders force more than the demand.",
+    ),
+    Key("current", Nullable(CURRENT_SPLIT), "Today's split. Null if no `current_quantity` is known."),
+    Key("warnings", ListOf("text"), "What to check before you rely on the result."),
+    Key("approved", "boolean", "Whether this version is its study's approved plan."),
+    Key("approvals", ListOf(_APPROVAL), "Every approval of this version, oldest first."),
+    Key("content_hash", "text", "A fingerprint of the settings and tables that the version was made from."),
+    Key("package_version", "text", "The release of supplymix that made it."),
+    Key("solver_version", "text", "The release of the solver, HiGHS."),
+    Key("flow_run_id", _TEXT_OR_NULL, "The Prefect flow run. Null with `--no-track`."),
+)
+
+_INIT = Record(
+    Key("folder", "text", "The folder that was written to."),
+    Key("files", ListOf("text"), "The names of the files written."),
+    Key(
+        "table", OneOf(("offers", "deliveries")), "Only with `--from`: what the file was taken to hold.", optional=True
+    ),
+    Key("columns", MapOf("text"), "Only with `--from`: the header guessed for each of our columns.", optional=True),
+    Key("unknown", ListOf("text"), "Only with `--from`: the required columns that were not found.", optional=True),
+)
+
+_FUZZY_WEIGHT = Record(
+    Key("p", "number", "The least of the experts' first corners."),
+    Key("q", "number", "The mean of their second corners."),
+    Key("r", "number", "The mean of their third corners."),
+    Key("s", "number", "The greatest of their fourth corners."),
+    *(Key(f"cut_{corner}", "number", f"The corner {corner} after the cut at `alpha`.") for corner in "pqrs"),
+    Key("crisp", "number", "The centroid of the cut trapezoid: the weight before it is divided by the sum."),
+)
+_CHECKED_CRITERION = Record(
+    *CRITERION.pick("name", "goal", "weight"),
+    Key("fuzzy", Nullable(_FUZZY_WEIGHT), "The steps from the experts' terms to the weight. Null for a stated weight."),
+)
+_CHECKED_OFFER = Record(
+    _SUPPLIER,
+    _ITEM,
+    Key("capacity", _NUMBER_OR_NULL, "The offer's capacity. Null is no limit."),
+    Key("current_quantity", _NUMBER_OR_NULL, "How much is bought from it today."),
+    Key("deliveries", _NUMBER_OR_NULL, "How many of its delivery lines count."),
+    Key("measures", MapOf("number"), "Its measure on each criterion, by the criterion's name."),
+)
+_DELIVERY_TALLY = Record(
+    Key("from", Nullable("date"), "The first day of the window. Null if it has none."),
+    Key("to", Nullable("date"), "The last day of the window. Null if it has none."),
+    Key("lines", "integer", "How many lines were read."),
+    Key("used", "integer", "How many of them count."),
+    Key(
+        "left_out",
+        ListOf(Record(Key("reason", "text", "Why lines were left out."), Key("lines", "integer", "How many."))),
+        "The other lines, by reason.",
+    ),
+)
+_CHECK = Record(
+    *RESULT.pick("study"),
+    Key("criteria", ListOf(_CHECKED_CRITERION), "The criteria and their weights."),
+    Key("offers", ListOf(_CHECKED_OFFER), "The offers for the items in demand."),
+    Key("demand", ListOf(Record(_ITEM, Key("quantity", "number", "How much to buy."))), "The demand."),
+    Key("history", Nullable(_DELIVERY_TALLY), "What became of the delivery lines. Null if the study has none."),
+    Key("unread_columns", MapOf(ListOf("text")), "The columns that play no part in the award, by file."),
+    *RESULT.pick("warnings"),
+)
+
+_PLAN_KEYS = ("score", "spend", "criteria", "allocation")
+
+_COMPARED_METHOD = Record(
+    *RESULT.pick("method", "status", "gap", "objective", "bound", *_PLAN_KEYS, "warnings", "rules", "current")
+)
+_COMPARE = Record(
+    *RESULT.pick("study"),
+    Key("methods", ListOf(_COMPARED_METHOD), "Each method's plan, all on the same bounds and weights."),
+    Key("notes", ListOf("text"), "Says where two of the methods are the same for this study."),
+)
+
+_VIOLATION = Record(
+    Key(
+        "kind",
+        OneOf(
+            (
+                "demand",
+                "capacity",
+                "total_capacity",
+                "min_order",
+                "pack_size",
+                "whole_units",
+                "rule",
+                "min_satisfaction",
+            )
+        ),
+        "What is broken.",
+    ),
+    Key("message", "text", "The same in a sentence."),
+    *(Key(name, _TEXT_OR_NULL, f"The {name} concerned, if any.") for name in ("supplier", "item", "criterion", "rule")),
+    Key("limit", _NUMBER_OR_NULL, "The limit."),
+    Key("found", _NUMBER_OR_NULL, "What the plan has."),
+)
+_SCORE = Record(
+    *RESULT.pick("study", *_PLAN_KEYS, "rules", "current", "warnings"),
+    Key("feasible", "boolean", "Whether the plan keeps to every limit."),
+    Key("violations", ListOf(_VIOLATION), "Each limit that it breaks."),
+    Key(
+        "dominated",
+        Nullable("boolean"),
+        "Whether a valid plan is as good on every criterion and better on one. Null if the search could not tell.",
+    ),
+    Key("better_plan", Nullable(Record(*RESULT.pick(*_PLAN_KEYS))), "Such a plan, if one was found."),
+)
+
+SCENARIO_OUTCOME = Record(
+    Key("name", "text", "The scenario's name, or `base`."),
+    Key(
+        "status",
+        OneOf((*_SEARCH_STATUSES, "infeasible", "failed")),
+        "As for `run`, or why there is no plan. With no plan, the keys after `reason` are null.",
+    ),
+    Key("reason", _TEXT_OR_NULL, "Why there is no plan, in full."),
+    Key("moved_share", _NUMBER_OR_NULL, "The share of the spend that moves from the base's award, as for `diff`."),
+    *_or_null(RESULT.pick("gap", *_PLAN_KEYS, "rules", "warnings")),
+    title="scenario outcome",
+)
+_SCENARIOS = Record(
+    *RESULT.pick("study", "version", "currency"),
+    Key("base", SCENARIO_OUTCOME, "The award with nothing changed."),
+    Key("scenarios", ListOf(SCENARIO_OUTCOME), "Each scenario, graded on the base's bounds and weights."),
+)
+
+_STRESSED_AWARD = Record(
+    _SUPPLIER,
+    _ITEM,
+    Key("quantity", "number", "The units in the version's award."),
+    Key("quantity_min", "number", "The fewest units, there or in any draw."),
+    Key("quantity_max", "number", "The most units, there or in any draw."),
+    Key("won", "number", "The part of the draws in which the offer gets an order."),
+    Key(
+        "state",
+        OneOf(("holds", "shifts", "flips")),
+        "`flips` if it wins under some weights and not others; else `holds` if its range is within 5% of the item's "
+        "demand; else `shifts`.",
+    ),
+)
+_FLIP = Record(
+    _SUPPLIER,
+    _ITEM,
+    Key("quantity_before", "number", "The units with all experts."),
+    Key("quantity_after", "number", "The units without this one."),
+)
+_WITHOUT_EXPERT = Record(
+    Key("expert", "text", "The expert who is left out."),
+    Key("spend", _NUMBER_OR_NULL, "The spend then."),
+    Key("moved_share", "number", "The share of the units that move to another offer."),
+    Key("flips", ListOf(_FLIP), "The offers that come in or drop out."),
+)
+_WITHOUT_SUPPLIER = Record(
+    Key("supplier", "text", "The supplier that is lost."),
+    Key(
+        "extra_spend", _NUMBER_OR_NULL, "How much more the demand that can still be covered costs. It can be negative."
+    ),
+    Key(
+        "uncovered",
+        ListOf(Record(_ITEM, Key("quantity", "number", "The units that are missing."))),
+        "The demand that the other suppliers' capacities cannot cover.",
+    ),
+    Key("note", _TEXT_OR_NULL, "Says if rules or floors had to bend, or why there is no plan."),
+    Key("score", _NUMBER_OR_NULL, "The score for the demand that can still be covered. Null if there is no plan."),
+)
+_STRESS = Record(
+    *RESULT.pick("study", "version", "currency", "spend"),
+    Key("status", OneOf(_SEARCH_STATUSES), "`time_limit` if the search under any set of weights stopped early."),
+    Key("draws", "integer", "How many sets of weights were drawn."),
+    Key("seed", "integer", "The seed that they were drawn with."),
+    Key("aspirations_bind", "boolean", "Whether an aspiration binds in the award. Aspirations count before weights."),
+    Key("drawn_from", OneOf(("experts", "stated weights")), "What the weights were drawn from."),
+    Key("spend_min", _NUMBER_OR_NULL, "The least spend in any draw."),
+    Key("spend_max", _NUMBER_OR_NULL, "The greatest spend in any draw."),
+    Key(
+        "awards", ListOf(_STRESSED_AWARD), "Each offer that wins in the award or in a draw, most money at stake first."
+    ),
+    Key("experts", ListOf(_WITHOUT_EXPERT), "The award without each expert."),
+    Key("suppliers", ListOf(_WITHOUT_SUPPLIER), "The award without each awarded supplier."),
+)
+
+_LOSING_OFFER = Record(
+    _SUPPLIER,
+    _ITEM,
+    Key("unit_price", _NUMBER_OR_NULL, "The offer's price."),
+    Key("lost_on", ListOf("text"), "The criteria on which it is worse than its item's award, the weightiest first."),
+    Key(
+        "verdict",
+        OneOf(("wins", "no price", "not searched")),
+        "Whether it wins at a lower price, wins at none of the prices tried, or was not settled.",
+    ),
+    Key("wins_at", _NUMBER_OR_NULL, "A price at which it gets an order."),
+    Key("loses_at", _NUMBER_OR_NULL, "The nearest price tried at which it gets none."),
+)
+_REPORT = Record(
+    *RESULT.pick("study", "version"),
+    Key("files", MapOf("text"), "The path of each file written, under `html`, `excel`, `csv` or `parquet`."),
+    Key("why_not", ListOf(_LOSING_OFFER), "The offers that won nothing, each item's runner-up first."),
+)
+
+_SERVE = Record(
+    Key("deployment", "text", "The name of the Prefect deployment."),
+    Key("ui", "text", "The address of Prefect's UI."),
+    Key("api", "text", "The address of Prefect's API."),
+    Key("store", "text", "The store's full path."),
+    Key("timezone", "text", "The schedule's time zone."),
+)
+
+_LISTED_VERSION = Record(
+    *RESULT.pick("version", "study", "created", "method", "status", "score", "spend", "currency", "approved")
+)
+_LISTED_RUN = Record(
+    Key("run", "integer", "The run's number in the store."),
+    Key("finished", "time", "When it ended."),
+    *RESULT.pick("study", "version", "reused"),
+    Key("source", "text", "Where the study was read from."),
+    *RESULT.pick("flow_run_id"),
+)
+
+COMPARED_VERSION = Record(
+    *RESULT.pick("version", "study", "created", "score", "spend", "approved", "package_version", "solver_version"),
+    title="version summary",
+)
+_CHANGED_LINE = Record(
+    _SUPPLIER,
+    _ITEM,
+    *_before_and_after("quantity", "number", "The units"),
+    *_before_and_after("spend", _NUMBER_OR_NULL, "The spend"),
+)
+_CHANGED_CRITERION = Record(
+    *CRITERION.pick("name"),
+    *_before_and_after("weight", _NUMBER_OR_NULL, "Its weight"),
+    *_before_and_after("value", _NUMBER_OR_NULL, "Its total"),
+    *_before_and_after("lower", _NUMBER_OR_NULL, "Its lower bound"),
+    *_before_and_after("upper", _NUMBER_OR_NULL, "Its upper bound"),
+    *_before_and_after("satisfaction", _NUMBER_OR_NULL, "Its grade"),
+    Key("bounds_moved", "boolean", "Whether the bounds differ, so that the two grades do not compare."),
+)
+_CHANGED_INPUT = Record(
+    Key("table", "text", "The table's name, or `settings`."),
+    Key("change", OneOf(("added", "removed", "changed")), "What happened."),
+    Key("key", MapOf("text"), "The row's key columns and their values. Empty for a setting."),
+    Key("column", _TEXT_OR_NULL, "The column, or the setting's path with dots. Null if a whole row came or went."),
+    Key("before", Nullable("any"), "The cell, setting or row in V1."),
+    Key("after", Nullable("any"), "The cell, setting or row in V2."),
+)
+_DIFF = Record(
+    Key("before", COMPARED_VERSION, "Version V1."),
+    Key("after", COMPARED_VERSION, "Version V2."),
+    Key(
+        "moved_share",
+        "number",
+        "The share of the old spend that was taken from its offer, or of the new spend that is new to its offer, "
+        "whichever is larger. Without prices, units count.",
+    ),
+    Key(
+        "allocation", ListOf(_CHANGED_LINE), "The order lines whose quantity or spend differs, the largest move first."
+    ),
+    Key("criteria", ListOf(_CHANGED_CRITERION), "Every criterion. Its figures are null in a version that lacks it."),
+    Key("inputs", ListOf(_CHANGED_INPUT), "Each setting, row and cell that changed."),
+    Key("warnings", ListOf("text"), "Why the two versions may not compare."),
+)
+
+_REPLAY = Record(
+    *RESULT.pick("version"),
+    Key("matches", "boolean", "Whether solving it again gave the same plan and figures."),
+    Key("differences", ListOf("text"), "What came out differently."),
+)
+
+_FAULT = Record(
+    Key("file", "text", "The file, flag or variable that is wrong."),
+    Key("message", "text", "What was found, and what to do."),
+    Key("row", Nullable("integer"), "The row, as a spreadsheet counts it, or the line of study.yaml."),
+    Key("column", _TEXT_OR_NULL, "The column's header, or the setting."),
+)
+FAILURE = Record(
+    Key("error", "text", "The message that standard error shows."),
+    Key("exit_status", "integer", "The command's exit status."),
+    Key("faults", ListOf(_FAULT), "Everything that is wrong with the input. Empty unless the status is 2."),
+)
+
+DOCUMENTS = (
+    Document(("run", "demo", "show"), "A version: the award and the figures behind it.", RESULT),
+    Document(("init",), "What was written.", _INIT),
+    Document(("check",), "The study as it was understood.", _CHECK),
+    Document(("compare",), "The plans of several methods.", _COMPARE),
+    Document(("score",), "The grades of your plan, and the limits that it breaks.", _SCORE),
+    Document(("scenarios",), "The award under each scenario.", _SCENARIOS),
+    Document(("stress",), "How firm the award is.", _STRESS),
+    Document(("report",), "The files written, and why offers lost.", _REPORT),
+    Document(("serve",), "Where the server is. It is printed once the server is up.", _SERVE),
+    Document(("history",), "A list of the versions, oldest first.", ListOf(_LISTED_VERSION)),
+    Document(("history --runs",), "A list of the runs, oldest first.", ListOf(_LISTED_RUN)),
+    Document(("diff",), "What changed from version V1 to V2.", _DIFF),
+    Document(("approve",), "The approval.", Record(*RESULT.pick("study", "version"), *_APPROVAL.keys.values())),
+    Document(("replay",), "Whether the version can be made again.", _REPLAY),
+)
