@@ -10,7 +10,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import ParamSpec, TypeVar
 
-from supplymix.schemas.errors import TransientError
+from supplymix.schemas.errors import InputError, TransientError
 from supplymix.schemas.handoffs import THREADS, Payoff, Snapshot, SolveBudget
 from supplymix.schemas.results import Comparison, PlanScore, Result
 from supplymix.schemas.study import MethodName
@@ -23,6 +23,7 @@ from supplymix.tasks.context import RunContext, map_in_threads
 from supplymix.tasks.evaluate.grading import grade_solution
 from supplymix.tasks.ingest.locate import Source
 from supplymix.tasks.ingest.plan import read_plan
+from supplymix.tasks.ingest.snapshot import locate_faults
 from supplymix.tasks.ingest.stage import ingest
 from supplymix.tasks.model.problem import Problem
 from supplymix.tasks.prepare.measures import derive_measures
@@ -139,7 +140,10 @@ def prepare(runner: Runner, snapshot: Snapshot, budget: SolveBudget) -> tuple[Pr
     log.info("Finding each criterion's best plan (%s, %s)", *size)
     hurried = replace(problem, budget=budget.share(0.5).among(len(criteria)))
     plans = dict(zip(criteria, runner.fan_out(best_plan, hurried, criteria), strict=True))
-    return problem, runner.call(find_bounds, replace(problem, budget=budget.share(0.3)), plans)
+    try:
+        return problem, runner.call(find_bounds, replace(problem, budget=budget.share(0.3)), plans)
+    except InputError as error:
+        raise locate_faults(snapshot, error) from None
 
 
 def compare_methods(

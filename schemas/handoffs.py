@@ -48,6 +48,8 @@ class Snapshot:
     warnings: tuple[str, ...]
     tally: DeliveryTally | None = None
     scenarios: dict[str, Scenario] = field(default_factory=dict)  # not part of the version
+    # The file and line of each `criteria.NAME.KEY`, for the faults that show only once the bounds are known.
+    criteria_locations: dict[str, tuple[str, int | None]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,9 +1,10 @@
-"""The columns that rules group and filter by, as text beside each offer."""
+"""Look up, for each offer, the columns that rules and scenarios group and filter by."""
 
 from collections.abc import Iterable, Mapping, Sequence
 
 import pandas as pd
 
+from supplymix.schemas.keys import ITEM, SUPPLIER
 from supplymix.schemas.rules import SOURCING
 from supplymix.schemas.text import folded
 
@@ -11,33 +12,49 @@ Tables = Mapping[str, pd.DataFrame]
 
 
 def item_columns(tables: Tables) -> frozenset[str]:
-    """Those that narrow the demand in view."""
+    """Return the columns that describe an item. Grouping or filtering by one also narrows the demand that counts.
+
+    They are the demand's columns, and `sourcing` unless the offers or suppliers have a column of that name.
+    """
     elsewhere = {column for name in ("offers", "suppliers") if name in tables for column in tables[name].columns}
-    return frozenset({*tables["demand"].columns, *({SOURCING} - elsewhere)} - {"supplier"})
+    return frozenset({*tables["demand"].columns, *({SOURCING} - elsewhere)} - {SUPPLIER})
 
 
 def attributes(offers: pd.DataFrame, tables: Tables, columns: Iterable[str]) -> pd.DataFrame:
-    """`offers` are rows of the offers table. A column is the item's, or else the offer's and then its supplier's."""
-    found, of_item = {}, item_columns(tables)
+    """Return the columns as text, with a row for each of `offers`, which are rows of the offers table.
+
+    A column that describes the item comes from the demand. Any other is the offer's own cell or, where that is
+    empty, its supplier's. An empty cell is ''.
+    """
+    describing_items = item_columns(tables)
+    found = {}
     for column in columns:
-        cells = []
-        if column in offers and (column == "item" or column not in of_item):
-            cells.append(offers[column])
-        for table, key in (("demand", "item"),) if column in of_item else (("suppliers", "supplier"),):
-            if column != key and table in tables and column in tables[table]:
-                cells.append(offers[key].map(tables[table].drop_duplicates(key).set_index(key)[column]))
-        if not cells:
-            cells.append(offers["item"].duplicated(keep=False).map({True: "multiple", False: "single"}))
-        texts = [_as_text(it) for it in cells]
-        found[column] = texts[0].where(texts[0] != "", texts[-1])
+        candidates = [_as_text(cells) for cells in _candidates(offers, tables, column, column in describing_items)]
+        found[column] = candidates[0].where(candidates[0] != "", candidates[-1])
     return pd.DataFrame(found, index=offers.index)
 
 
-def _as_text(cells: pd.Series) -> "pd.Series[str]":
-    texts = {it: f"{it:.15g}" if isinstance(it, float) else it for it in cells.dropna().unique().tolist()}
-    return cells.astype(object).map(texts).fillna("").astype("str")
-
-
 def matching(cells: "pd.Series[str]", values: Sequence[str]) -> "pd.Series[bool]":
+    """Return which cells equal one of the values, without regard to case or spacing."""
     wanted = set(map(folded, values))
     return cells.isin([cell for cell in cells.unique() if folded(cell) in wanted])
+
+
+def _candidates(offers: pd.DataFrame, tables: Tables, column: str, describes_item: bool) -> list[pd.Series]:
+    """Return the column's cells for each offer from the one or two tables that have it, the offers' own first."""
+    candidates = []
+    if column in offers and (column == ITEM or not describes_item):
+        candidates.append(offers[column])
+    table, key = ("demand", ITEM) if describes_item else ("suppliers", SUPPLIER)
+    if column != key and table in tables and column in tables[table]:
+        candidates.append(offers[key].map(tables[table].drop_duplicates(key).set_index(key)[column]))
+    return candidates or [_sourcing(offers)]  # the one column that no table holds
+
+
+def _sourcing(offers: pd.DataFrame) -> "pd.Series[str]":
+    return offers[ITEM].duplicated(keep=False).map({True: "multiple", False: "single"})
+
+
+def _as_text(cells: pd.Series) -> "pd.Series[str]":
+    texts = {cell: f"{cell:.15g}" if isinstance(cell, float) else cell for cell in cells.dropna().unique().tolist()}
+    return cells.astype(object).map(texts).fillna("").astype("str")

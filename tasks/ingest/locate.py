@@ -18,7 +18,7 @@ from supplymix.schemas.study import MethodName
 from supplymix.schemas.text import column_key, listed, tidy
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.readers import limits, workbook
-from supplymix.tasks.ingest.readers.files import File, decode, held_still
+from supplymix.tasks.ingest.readers.files import TableFile, decode, stable_file
 from supplymix.tasks.ingest.readers.yaml_file import Document, parse_yaml
 from supplymix.tasks.retry import seconds_setting
 
@@ -75,7 +75,7 @@ def open_settings(source: Source, findings: Findings) -> Document | None:
     elif path.suffix.lower() not in _YAML:
         message = "is not a study. Name the folder with study.yaml, or start one with 'supplymix init DIR --from FILE'."
         raise InputError([Fault(str(path), message)])
-    with findings.collecting(), held_still(path, path.name, source.quiet_for, limits.SETTINGS_BYTES):
+    with findings.collecting(), stable_file(path, path.name, source.quiet_for, limits.SETTINGS_BYTES):
         return parse_yaml(
             decode(path.read_bytes(), path.name, findings, None, "Save it as UTF-8."), path.name, findings
         )
@@ -93,7 +93,7 @@ def study_name(source: Source) -> str:
 
 
 @dataclass(frozen=True, eq=False)
-class Places:
+class TableLocator:
     """Where each table is. `sources` has None for a table whose settings are at fault."""
 
     source: Source
@@ -106,13 +106,13 @@ class Places:
     def has(self, table: str) -> bool:
         return self._has_own(table) or self.where(table) != TableSource() or bool(self._books_with(table))
 
-    def files(self, table: str) -> list[File]:
+    def files(self, table: str) -> list[TableFile]:
         """At least one, in the order of their names. For a data frame, one that only names it."""
         where, folder = self.where(table), self.source.folder
         if table in self.source.frames:
-            return [File(Path(), table, table, where)]
+            return [TableFile(Path(), table, table, where)]
         if where.file:
-            return [File(path, label, table, where) for label, path in self._matching(where.file, table)]
+            return [TableFile(path, label, table, where) for label, path in self._matching(where.file, table)]
         texts, books = _files_named(folder, table, _TEXT), self._books_with(table)
         found = texts or _files_named(folder, table, _OTHER) or books
         if self.source.workbook in books:
@@ -121,7 +121,7 @@ class Places:
             raise InputError([self._not_one(table, found)])
         if passed := [it.name for it in _files_named(folder, table, _TEXT + _OTHER) if it != found[0]]:
             self.findings.warn(f"The {table} are read from {found[0].name}, not from {listed(passed)}.")
-        return [File(found[0], found[0].name, table, where)]
+        return [TableFile(found[0], found[0].name, table, where)]
 
     def near_file(self, table: str) -> str | None:
         """A file whose name looks like a slip for the table's."""
@@ -160,7 +160,7 @@ class Places:
             if named or (path.suffix.lower() in workbook.SUFFIXES and not _is_temporary(path)):
                 with (
                     self.findings.collecting() if named else suppress(SupplymixError),
-                    held_still(path, path.name, self.source.quiet_for, limits.TABLE_BYTES),
+                    stable_file(path, path.name, self.source.quiet_for, limits.TABLE_BYTES),
                 ):
                     sheets[path] = set(map(column_key, workbook.Workbook(path.read_bytes(), path.name).names))
         return sheets

@@ -12,14 +12,14 @@ from supplymix.schemas.tables import PLAN
 from supplymix.tasks.ingest.checks.consistency import respell
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.parsing.typed_table import Table, read_table
-from supplymix.tasks.ingest.readers.files import File
+from supplymix.tasks.ingest.readers.files import TableFile
 from supplymix.tasks.ingest.snapshot import open_snapshot
 
 
 def read_plan(path: Path, snapshot: Snapshot) -> tuple[pd.DataFrame, list[str]]:
     """The plan's lines that order something, and warnings."""
     findings, label = Findings(), str(path)
-    table = read_table(File(path, label, "plan", TableSource()), None, 0, ColumnUse.of({}, ()), None, findings)
+    table = read_table(TableFile(path, label, "plan", TableSource()), None, 0, ColumnUse.of({}, ()), None, findings)
     if table:
         _match_offers(table, snapshot, findings)
     findings.raise_faults()

@@ -1,4 +1,7 @@
-"""Validates a study's settings, and keeps what is sound so that the tables can still be checked."""
+"""Validate a study's settings, put their faults into the buyer's words, and supply the default criteria.
+
+The parts that are valid are kept even when others are not, so that the tables can be checked in the same run.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -30,7 +33,16 @@ from supplymix.tasks.ingest.readers.yaml_file import Document, Location
 
 Model = TypeVar("Model", bound=BaseModel)
 
-_SECTIONS: dict[object, type[BaseModel]] = {
+DEFAULT_CRITERIA = {
+    "cost": Criterion(goal="min", value=SPEND, weight=1, label="Cost"),
+    "late": Criterion(goal="min", ratio=("units_late", "units_received"), weight=1, missing="worst", label="Lateness"),
+    "rejects": Criterion(
+        goal="min", ratio=("units_rejected", "units_received"), weight=1, missing="worst", label="Rejects"
+    ),
+}
+
+# The model of the entries under each key, from which a misspelt key's neighbours are suggested.
+_SECTION_MODELS: dict[object, type[BaseModel]] = {
     "criteria": Criterion,
     "scale": Term,
     "tables": TableSource,
@@ -38,7 +50,13 @@ _SECTIONS: dict[object, type[BaseModel]] = {
     "history": History,
     "rules": Rule,
 }
-_EXPECTED = {
+_SCENARIO_SECTION_MODELS: dict[object, type[BaseModel]] = {"scale": Scaling, "criteria": Preference, "rules": Rule}
+
+# How many levels of a location are the user's keys. Below them, Pydantic names the members of a union.
+_KEY_DEPTH, _DEFAULT_KEY_DEPTH = {"tables": 4, "scenarios": 5}, 3
+
+# What to tell the user, by the type of Pydantic's error.
+_ADVICE_BY_ERROR = {
     "float_parsing": "Write a plain number, such as 0.5 or 12000",
     "float_type": "Write a plain number, such as 0.5 or 12000",
     "finite_number": "Write a finite number",
@@ -56,7 +74,8 @@ _EXPECTED = {
     "dict_type": "Write 'key: value' entries here",
     "model_type": "Write 'key: value' entries here",
 }
-_FORMS = {
+# The same for the settings whose form is better shown than described, whatever the error.
+_ADVICE_BY_KEY = {
     "ratio": "Name two columns, as in ratio: [units_rejected, units_received].",
     "missing": "Write worst, mean or a number of 0 or more.",
     "trapezoid": "Write four numbers of 0 or more, as in [0.3, 0.4, 0.4, 0.55].",
@@ -64,22 +83,23 @@ _FORMS = {
 
 
 @dataclass(frozen=True)
-class Declared:
-    """What the tables are checked against. `study` is None, and the rest partial, if the settings have faults."""
+class ParsedSettings:
+    """The settings that the tables are checked against. If they have faults, `study` is None and the rest partial."""
 
     document: Document
     study: Study | None
-    names: list[str]
-    measures: dict[str, Measure]
-    weighted: list[str]
-    terms: dict[str, str] | None
-    sources: dict[str, TableSource | None]
-    history: History | None
+    criterion_names: list[str]
+    measures: dict[str, Measure]  # of the criteria whose measure is valid
+    weighted_criteria: list[str]  # those that state a weight
+    term_spellings: dict[str, str] | None  # the term that each spelling stands for; None if the scale is at fault
+    sources: dict[str, TableSource | None]  # None for a table whose settings are at fault
+    history: History | None  # None if it is at fault
 
 
-def read_settings(document: Document | None, default_name: str, findings: Findings) -> Declared:
+def read_settings(document: Document | None, default_name: str, findings: Findings) -> ParsedSettings:
+    """Validate the document and report its faults. `document` is None if the file could not be parsed."""
     if document is None:
-        return Declared(Document(""), None, [], {}, [], None, {}, None)
+        return ParsedSettings(Document(""), None, [], {}, [], None, {}, None)
     given = document.data
     if not isinstance(given, Mapping):
         findings.fault(document.label, "holds no settings. 'supplymix init' writes a study to start from.")
@@ -89,151 +109,175 @@ def read_settings(document: Document | None, default_name: str, findings: Findin
     try:
         study = Study.model_validate({"name": default_name, **given})
     except ValidationError as error:
-        _report(error.errors(), document, findings)
+        _report_errors(error.errors(), document, findings)
 
-    criteria = {tidy(str(name)): _entries(entry) for name, entry in _entries(given.get("criteria")).items()}
-    _check_names(list(map(str, _entries(given.get("criteria")))), document, findings)
-    measures = {name: _sound(Measure, entry) for name, entry in criteria.items()}
-    weighted = [
-        name
-        for name, entry in criteria.items()
-        if any(closest(str(key), Criterion.model_fields) == "weight" for key in entry if entry[key] is not None)
-    ]
-    sources = {name: _sound(TableSource, _entries(entry)) for name, entry in _entries(given.get("tables")).items()}
-    sound = {name: measure for name, measure in measures.items() if measure}
+    written_criteria = _as_mapping(given.get("criteria"))
+    criteria = {tidy(str(name)): _as_mapping(entry) for name, entry in written_criteria.items()}
+    sources = {name: _valid_or_none(TableSource, entry) for name, entry in _as_mapping(given.get("tables")).items()}
+    _check_criterion_names(list(map(str, written_criteria)), document, findings)
     _check_sources(sources, document, findings)
-    history = _sound(History, _entries(given.get("history")))
-    return Declared(document, study, list(criteria), sound, weighted, _terms(given.get("scale")), sources, history)
+    return ParsedSettings(
+        document=document,
+        study=study,
+        criterion_names=list(criteria),
+        measures={name: measure for name, entry in criteria.items() if (measure := _valid_or_none(Measure, entry))},
+        weighted_criteria=[name for name, entry in criteria.items() if _states_weight(entry)],
+        term_spellings=_term_spellings(given.get("scale")),
+        sources=sources,
+        history=_valid_or_none(History, given.get("history")),
+    )
 
 
-def _entries(section: Any) -> Mapping[Any, Any]:
+def with_default_criteria(settings: ParsedSettings, tables: dict[str, Table], findings: Findings) -> ParsedSettings:
+    """Give a study that declares no criteria cost, and whichever of lateness and rejects its tables can tell."""
+    if settings.criterion_names or not settings.study:
+        return settings
+    frames = [tables[name].rows for name in ("offers", "suppliers") if name in tables]
+    filled = {column for rows in frames for column in rows.columns if rows[column].notna().any()}
+    if PRICE not in filled:
+        message = (
+            f"no criteria are declared, so the award would go by cost, but the offers have no {PRICE}. Add that "
+            "column, or declare a criterion, as in criteria: {lead: {goal: min, value: COLUMN}}."
+        )
+        settings.document.fault(findings, ("criteria",), message)
+        return settings
+    criteria = {
+        name: criterion for name, criterion in DEFAULT_CRITERIA.items() if set(criterion.columns) <= filled | {SPEND}
+    }
+    labels = listed(str(criterion.label).lower() for criterion in criteria.values())
+    chosen = f"{labels}, equally weighted" if len(criteria) > 1 else f"{labels} alone"
+    findings.warn(f"No criteria are declared, so the award goes by {chosen}.")
+    return replace(
+        settings,
+        study=settings.study.model_copy(update={"criteria": criteria}),
+        criterion_names=list(criteria),
+        measures=dict(criteria),
+        weighted_criteria=list(criteria),
+    )
+
+
+def criteria_locations(document: Document) -> dict[str, tuple[str, int | None]]:
+    """Return the file and line of each `criteria.NAME.KEY` in valid settings, for faults that later stages find."""
+    return {
+        f"criteria.{tidy(str(name))}.{key}": (document.label, document.line_of(("criteria", name, key)))
+        for name, entry in _as_mapping(document.data.get("criteria")).items()
+        for key in _as_mapping(entry)
+    }
+
+
+def _as_mapping(section: Any) -> Mapping[Any, Any]:
     return section if isinstance(section, Mapping) else {}
 
 
-def _sound(model: type[Model], entries: Mapping[str, Any]) -> Model | None:
+def _valid_or_none(model: type[Model], section: Any) -> Model | None:
+    """Validate one section by itself, ignoring keys that the model does not have."""
+    entries = _as_mapping(section)
     try:
-        return model.model_validate({key: entries[key] for key in _keys(model) if key in entries})
+        return model.model_validate({key: entries[key] for key in _keys_of(model) if key in entries})
     except ValidationError:
         return None
 
 
-def _terms(scale: Any) -> dict[str, str] | None:
+def _states_weight(criterion: Mapping[Any, Any]) -> bool:
+    """Tell whether a criterion has a weight. A misspelt one counts, so that it causes one fault and not two."""
+    keys = [str(key) for key, value in criterion.items() if value is not None]
+    return any(closest(key, Criterion.model_fields) == "weight" for key in keys)
+
+
+def _term_spellings(scale: Any) -> dict[str, str] | None:
     if scale is None:
         return spellings(DEFAULT_SCALE)
     try:
-        return spellings({tidy(str(term)): Term.model_validate(it) for term, it in _entries(scale).items()}) or None
+        terms = {tidy(str(name)): Term.model_validate(entry) for name, entry in _as_mapping(scale).items()}
+        return spellings(terms) or None
     except ValueError:
         return None
 
 
-def _check_names(names: list[str], document: Document, findings: Findings) -> None:
-    first: dict[str, str] = {}
+def _check_criterion_names(names: list[str], document: Document, findings: Findings) -> None:
+    first_spelling: dict[str, str] = {}
     for name in names:
-        if (other := first.setdefault(folded(name), name)) != name:
+        if (other := first_spelling.setdefault(folded(name), name)) != name:
             message = f"'{name}' and '{other}' differ only in case or spacing. Rename or remove one."
             document.fault(findings, ("criteria", name), message)
 
 
 def _check_sources(sources: dict[str, TableSource | None], document: Document, findings: Findings) -> None:
+    """Check the settings under `tables` whose meaning depends on which table they are for."""
     for table, source in sources.items():
-        for name in source.columns if source and table == "deliveries" else ():
-            if name not in DELIVERY_COLUMNS:
+        if source and table == "deliveries":
+            for name in [name for name in source.columns if name not in DELIVERY_COLUMNS]:
                 advice = did_you_mean(name, DELIVERY_COLUMNS) or f" They have {listed(DELIVERY_COLUMNS, 12)}."
                 document.fault(findings, ("tables", table, "columns", name), f"deliveries have no '{name}'.{advice}")
-        if source and source.key and table != "deliveries":
+        elif source and source.key:
             document.fault(findings, ("tables", table, "key"), "only deliveries have a key. Remove it.")
 
 
-def _report(errors: list[ErrorDetails], document: Document, findings: Findings) -> None:
+def _report_errors(errors: list[ErrorDetails], document: Document, findings: Findings) -> None:
+    """Turn Pydantic's errors into faults, at most one for each setting."""
     # A misspelt key also leaves the right one missing, which needs no second message.
-    meant = {
-        (*error["loc"][:-1], closest(str(error["loc"][-1]), _keys_beside(error["loc"])))
+    misspelt = {
+        (*error["loc"][:-1], closest(str(error["loc"][-1]), _sibling_keys(error["loc"])))
         for error in errors
         if error["type"] == "extra_forbidden"
     }
-    seen: set[Location] = set()
+    reported: set[Location] = set()
     for error in errors:
         location = tuple(part for part in error["loc"] if part != "[key]")
-        location = location[: {"tables": 4, "scenarios": 5}.get(str(location[0]), 3)]
-        if location not in seen and not (error["type"] == "missing" and location in meant):
-            seen.add(location)
-            document.fault(findings, location, _explain(error, location, document))
+        location = location[: _KEY_DEPTH.get(str(location[0]), _DEFAULT_KEY_DEPTH)]
+        if location not in reported and not (error["type"] == "missing" and location in misspelt):
+            reported.add(location)
+            document.fault(findings, location, _error_message(error, location, document))
 
 
-def _keys_beside(location: Location) -> list[str]:
-    if location[0] == "scenarios" and len(location) > 1:
-        inner: dict[object, type[BaseModel]] = {"scale": Scaling, "criteria": Preference, "rules": Rule}
-        return _keys(inner.get(location[2], Scenario) if len(location) > 3 else Scenario)
-    return _keys(_SECTIONS.get(location[0], Study) if len(location) > 1 else Study)
+def _sibling_keys(location: Location) -> list[str]:
+    """Return the keys that are allowed where the last key of `location` stands."""
+    if len(location) == 1:
+        return _keys_of(Study)
+    if location[0] != "scenarios":
+        return _keys_of(_SECTION_MODELS.get(location[0], Study))
+    return _keys_of(_SCENARIO_SECTION_MODELS.get(location[2], Scenario) if len(location) > 3 else Scenario)
 
 
-def _keys(model: type[BaseModel]) -> list[str]:
+def _keys_of(model: type[BaseModel]) -> list[str]:
     return [field.alias or name for name, field in model.model_fields.items()]
 
 
-def _explain(error: ErrorDetails, location: Location, document: Document) -> str:
+def _error_message(error: ErrorDetails, location: Location, document: Document) -> str:
+    """Say what was found at `location`, and what to write in its place."""
     kind, key, context = error["type"], str(location[-1]), error.get("ctx", {})
     if kind == "value_error":
         return str(context["error"])
     if kind == "extra_forbidden":
-        return _unknown_key(key, location)
-    if len(location) == 3 and key in _FORMS:
+        return _unknown_key_message(key, location)
+    if len(location) == 3 and key in _ADVICE_BY_KEY:
         section = document.data[location[0]][location[1]]
-        return f"found {_shown(section.get(key) if isinstance(section, Mapping) else section)}. {_FORMS[key]}"
+        found = section.get(key) if isinstance(section, Mapping) else section
+        return f"found {_describe(found)}. {_ADVICE_BY_KEY[key]}"
     if kind == "missing":
         example = {"goal": "'goal: min' or 'goal: max'", "limit": f"it: one of {listed(get_args(Limit), 9)}"}
         return f"is missing. Add {example.get(key, 'it')}."
     if location == ("rules",):
         return "must be a list. Start each rule with a dash, as in '- {limit: spend, max: 100000}'."
     if kind.startswith("date_"):
-        return f"found {_shown(error['input'])}. Write a date such as 2024-01-31."
+        return f"found {_describe(error['input'])}. Write a date such as 2024-01-31."
     if location == ("method", "name"):
         return unknown_method(str(error["input"]))
-    advice = _EXPECTED[kind].format(**context) if kind in _EXPECTED else error["msg"]
-    return f"found {_shown(error['input'])}. {advice}."
+    advice = _ADVICE_BY_ERROR[kind].format(**context) if kind in _ADVICE_BY_ERROR else error["msg"]
+    return f"found {_describe(error['input'])}. {advice}."
 
 
-def _unknown_key(key: str, location: Location) -> str:
-    known = list(get_args(TableName)) if location[:-1] == ("tables",) else _keys_beside(location)
+def _unknown_key_message(key: str, location: Location) -> str:
     if key.isdigit():
         return f"unknown key '{key}'. A comma ends a value here: write 0.5 and 12000, not 0,5 and 12,000."
     if ":" in key:
         return f"unknown key '{key}'. Put a space after the colon."
+    known = list(get_args(TableName)) if location[:-1] == ("tables",) else _sibling_keys(location)
     return f"unknown key '{key}'." + (did_you_mean(key, known) or f" The keys here are {listed(known, 20)}.")
 
 
-def _shown(value: Any) -> str:
+def _describe(value: Any) -> str:
+    """Return a setting's value as it follows the word 'found' in a message."""
     if value is None or (isinstance(value, Mapping | list) and not value):
         return "nothing"
     return f"a list of {quoted(value)}" if isinstance(value, list | tuple) else f"'{value}'"
-
-
-DEFAULT_CRITERIA = {
-    "cost": Criterion(goal="min", value=SPEND, weight=1, label="Cost"),
-    "late": Criterion(goal="min", ratio=("units_late", "units_received"), weight=1, missing="worst", label="Lateness"),
-    "rejects": Criterion(
-        goal="min", ratio=("units_rejected", "units_received"), weight=1, missing="worst", label="Rejects"
-    ),
-}
-
-
-def with_default_criteria(declared: Declared, tables: dict[str, Table], findings: Findings) -> Declared:
-    """Cost, and whichever of lateness and rejects the tables can tell."""
-    if declared.names or not declared.study:
-        return declared
-    holders = [tables[name].rows for name in ("offers", "suppliers") if name in tables]
-    filled = {column for rows in holders for column in rows.columns if rows[column].notna().any()}
-    if PRICE not in filled:
-        message = (
-            f"no criteria are declared, and without a {PRICE} there is no cost to fall back on. Add that column, or "
-            "criteria: {lead: {goal: min, value: COLUMN}}."
-        )
-        declared.document.fault(findings, ("criteria",), message)
-        return declared
-    criteria = {name: it for name, it in DEFAULT_CRITERIA.items() if set(it.columns) <= filled | {SPEND}}
-    chosen = listed(str(it.label).lower() for it in criteria.values()) + (
-        ", equally weighted" if len(criteria) > 1 else " alone"
-    )
-    findings.warn(f"No criteria are declared, so the award goes by {chosen}.")
-    study = declared.study.model_copy(update={"criteria": criteria})
-    return replace(declared, study=study, names=list(criteria), measures=dict(criteria), weighted=list(criteria))

@@ -4,6 +4,7 @@ import hashlib
 import json
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from uuid import uuid4
 
@@ -11,6 +12,7 @@ import numpy as np
 import pandas as pd
 from pydantic_core import to_json
 
+from supplymix.schemas.errors import InputError
 from supplymix.schemas.handoffs import DeliveryTally, Snapshot
 from supplymix.schemas.inputs import KEYS, ColumnUse
 from supplymix.schemas.study import Study
@@ -98,3 +100,15 @@ def unread_columns(snapshot: Snapshot) -> dict[str, list[str]]:
         unread = [(file, use.unread_in(table, columns_of(connection, table))) for table, file in snapshot.files.items()]
     ruled = {column for rule in snapshot.study.rules for column in rule.columns}
     return {file: rest for file, columns in unread if (rest := [it for it in columns if it not in ruled])}
+
+
+def locate_faults(snapshot: Snapshot, error: InputError) -> InputError:
+    """Return the error with the true file and line on each fault that names a `criteria.NAME.KEY`.
+
+    The stages after ingest know a setting only by that name.
+    """
+    faults = []
+    for fault in error.faults:
+        file, line = snapshot.criteria_locations.get(fault.column or "", (fault.file, fault.row))
+        faults.append(replace(fault, file=file, row=line))
+    return InputError(faults)

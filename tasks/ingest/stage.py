@@ -15,19 +15,25 @@ from supplymix.tasks.ingest.checks.scenarios import check_scenarios
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.history.offers import apply_history
 from supplymix.tasks.ingest.history.summing import Reader
-from supplymix.tasks.ingest.locate import Places, Source, open_settings
+from supplymix.tasks.ingest.locate import Source, TableLocator, open_settings
 from supplymix.tasks.ingest.parsing.typed_table import Table, read_table
 from supplymix.tasks.ingest.readers.limits import check_offers
-from supplymix.tasks.ingest.settings import DEFAULT_CRITERIA, Declared, read_settings, with_default_criteria
+from supplymix.tasks.ingest.settings import (
+    DEFAULT_CRITERIA,
+    ParsedSettings,
+    criteria_locations,
+    read_settings,
+    with_default_criteria,
+)
 from supplymix.tasks.ingest.snapshot import write_snapshot
 
 
 def ingest(source: Source, scratch: Path) -> Snapshot:
     findings = Findings()
     declared = read_settings(open_settings(source, findings), source.default_name, findings)
-    places = Places(source, declared.sources, findings)
-    has_history, terms = places.has("deliveries"), dict.fromkeys((declared.terms or {}).values())
-    use = ColumnUse.of(declared.measures if declared.names else DEFAULT_CRITERIA, terms, history=has_history)
+    places = TableLocator(source, declared.sources, findings)
+    has_history, terms = places.has("deliveries"), dict.fromkeys((declared.term_spellings or {}).values())
+    use = ColumnUse.of(declared.measures if declared.criterion_names else DEFAULT_CRITERIA, terms, history=has_history)
 
     wanted = _wanted_tables(places, declared, has_history, findings)
     tables: dict[str, Table] = {}
@@ -35,7 +41,13 @@ def ingest(source: Source, scratch: Path) -> Snapshot:
         with findings.collecting():
             (file,) = places.files(name)
             if table := read_table(
-                file, source.frames.get(name), source.quiet_for, use, declared.terms, findings, len(declared.names)
+                file,
+                source.frames.get(name),
+                source.quiet_for,
+                use,
+                declared.term_spellings,
+                findings,
+                len(declared.criterion_names),
             ):
                 tables[name] = table
     marks = [mark for table in tables.values() for mark in marks_in(table)]
@@ -53,9 +65,9 @@ def ingest(source: Source, scratch: Path) -> Snapshot:
             check_rules(declared.study, declared.document, tables, findings)
             check_scenarios(declared.study, declared.document, tables, findings)
     warn_of_slips(declared, tables, use, findings)
-    if declared.weighted:
+    if declared.weighted_criteria:
         check_given_weights(declared, findings)
-    elif "priorities" in tables and declared.names:
+    elif "priorities" in tables and declared.criterion_names:
         check_priorities(declared, tables["priorities"], findings)
     findings.raise_faults()
 
@@ -74,10 +86,10 @@ def ingest(source: Source, scratch: Path) -> Snapshot:
         warnings=findings.warnings,
         tally=tally,
     )
-    return replace(snapshot, scenarios=study.scenarios)
+    return replace(snapshot, scenarios=study.scenarios, criteria_locations=criteria_locations(declared.document))
 
 
-def _wanted_tables(places: Places, declared: Declared, has_history: bool, findings: Findings) -> list[str]:
+def _wanted_tables(places: TableLocator, declared: ParsedSettings, has_history: bool, findings: Findings) -> list[str]:
     """All but the deliveries, which can stand in for the offers and the demand."""
     wanted = []
     for table in ("offers", "demand", "suppliers", "price_breaks"):
@@ -85,13 +97,17 @@ def _wanted_tables(places: Places, declared: Declared, has_history: bool, findin
             wanted.append(table)
         elif near := places.near_file(table):
             findings.warn(f"There is no {table}.csv, and '{near}' is not read. If it is that, rename it.")
-    if declared.weighted or (declared.study and not declared.names):
+    if declared.weighted_criteria or (declared.study and not declared.criterion_names):
         if places.has("priorities"):
-            why = "The weights are those that the criteria state" if declared.names else "No criteria are declared"
-            findings.warn(f"{why}; the priorities table is not read.")
+            problem = (
+                "The weights are those that the criteria state"
+                if declared.criterion_names
+                else "No criteria are declared"
+            )
+            findings.warn(f"{problem}; the priorities table is not read.")
     elif places.has("priorities"):
         wanted.append("priorities")
-    elif len(declared.names) > 1:
+    elif len(declared.criterion_names) > 1:
         findings.fault(
             "priorities.csv" if places.source.folder else "priorities",
             "is missing, so the criteria have no weights. Add it, with a criterion column and a column of "
@@ -102,7 +118,12 @@ def _wanted_tables(places: Places, declared: Declared, has_history: bool, findin
 
 
 def _add_history(
-    places: Places, declared: Declared, wanted: list[str], tables: dict[str, Table], marks: list[Mark], scratch: Path
+    places: TableLocator,
+    declared: ParsedSettings,
+    wanted: list[str],
+    tables: dict[str, Table],
+    marks: list[Mark],
+    scratch: Path,
 ) -> DeliveryTally | None:
     """None after a fault. Adds to `tables` and `marks`."""
     source, findings = places.source, places.findings
@@ -121,7 +142,7 @@ def _add_history(
     return None
 
 
-def _check_window(source: Source, declared: Declared, has_history: bool, findings: Findings) -> None:
+def _check_window(source: Source, declared: ParsedSettings, has_history: bool, findings: Findings) -> None:
     history = declared.study and declared.study.history
     if history and not has_history:
         message = "there are no deliveries to apply it to. Add deliveries.csv, or tables: {deliveries: {file: FILE}}."

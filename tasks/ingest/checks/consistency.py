@@ -23,9 +23,9 @@ def check_relations(tables: dict[str, Table], findings: Findings) -> None:
         respell(offers, "item", distinct(demand.rows["item"]), demand.label, findings)
         unwanted = offers.rows["item"][~offers.rows["item"].isin(demand.rows["item"])].dropna()
         if len(unwanted):
-            why = "have no deliveries, and so no demand" if demand.derived else f"{demand.label} does not list"
+            problem = "have no deliveries, and so no demand" if demand.derived else f"{demand.label} does not list"
             findings.warn(
-                f"{offers.label}: left out {counted(len(unwanted), 'offer')} for items that {why}: "
+                f"{offers.label}: left out {counted(len(unwanted), 'offer')} for items that {problem}: "
                 f"{quoted(sorted(set(unwanted)))}."
             )
     if suppliers := tables.get("suppliers"):

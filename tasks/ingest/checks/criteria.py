@@ -11,12 +11,12 @@ from supplymix.tasks.ingest.checks.consistency import respell
 from supplymix.tasks.ingest.checks.plausibility import column_like
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.parsing.typed_table import Table
-from supplymix.tasks.ingest.settings import Declared
+from supplymix.tasks.ingest.settings import ParsedSettings
 
 _FROM_DELIVERIES = {"units_late": "due_date", "units_rejected": "rejected", "transport_cost": "freight"}
 
 
-def check_measures(declared: Declared, tables: dict[str, Table], use: ColumnUse, findings: Findings) -> None:
+def check_measures(declared: ParsedSettings, tables: dict[str, Table], use: ColumnUse, findings: Findings) -> None:
     """`tables` holds offers, and suppliers if the study has them."""
     holders = [tables[name] for name in ("offers", "suppliers") if name in tables]
     known = {column for table in holders for column in table.rows.columns}
@@ -70,8 +70,10 @@ def _report_gaps(name: str, columns: list[str], offers: pd.DataFrame, holders: l
             cells = [(own, row), (shared, row_of.get(supplier))]
             cells = [(table, at) for table, at in cells if at is not None and column in table.rows]
             if column in own.derived and not any(table.cell(at, column) for table, at in cells):
-                why = "no deliveries count" if own.rows["deliveries"][row] == 0 else f"its deliveries give no {column}"
-                own.fault(findings, row, "supplier", f"{why}, {effect}. State {column} in the offers, {remedy}")
+                problem = (
+                    "no deliveries count" if own.rows["deliveries"][row] == 0 else f"its deliveries give no {column}"
+                )
+                own.fault(findings, row, "supplier", f"{problem}, {effect}. State {column} in the offers, {remedy}")
                 continue
             if not cells:
                 hint = did_you_mean(supplier, filter(pd.notna, row_of))
@@ -84,28 +86,30 @@ def _report_gaps(name: str, columns: list[str], offers: pd.DataFrame, holders: l
             table.fault(findings, at, column, f"{problem}, {remedy}")
 
 
-def check_given_weights(declared: Declared, findings: Findings) -> None:
-    if unweighted := [name for name in declared.names if name not in declared.weighted]:
+def check_given_weights(declared: ParsedSettings, findings: Findings) -> None:
+    if unweighted := [name for name in declared.criterion_names if name not in declared.weighted_criteria]:
         for name in unweighted:
-            message = f"has no weight, but '{declared.weighted[0]}' has one. Give every criterion a weight, or none."
+            message = (
+                f"has no weight, but '{declared.weighted_criteria[0]}' has one. Give every criterion a weight, or none."
+            )
             declared.document.fault(findings, ("criteria", name), message)
     elif declared.study and not any(criterion.weight for criterion in declared.study.criteria.values()):
         declared.document.fault(findings, ("criteria",), "every weight is 0. Give at least one a weight above 0.")
 
 
-def check_priorities(declared: Declared, priorities: Table, findings: Findings) -> None:
-    respell(priorities, "criterion", declared.names, declared.document.label, findings)
+def check_priorities(declared: ParsedSettings, priorities: Table, findings: Findings) -> None:
+    respell(priorities, "criterion", declared.criterion_names, declared.document.label, findings)
     rows = priorities.rows.dropna(subset="criterion").drop(columns=list(NOT_EXPERTS), errors="ignore")
     if len(rows.columns) == 1:
         message = "found no expert. Add a column of terms for each, beside criterion."
         findings.fault(priorities.label, message, priorities.raw.columns.header_row)
         return
-    strangers = sorted(set(rows["criterion"]) - set(declared.names))
-    for name in declared.names:
+    strangers = sorted(set(rows["criterion"]) - set(declared.criterion_names))
+    for name in declared.criterion_names:
         if name not in set(rows["criterion"]):
             advice = f"Add one, or correct {quoted(strangers)}." if strangers else "Add one."
             findings.fault(priorities.label, f"has no row for the criterion '{name}'. {advice}", column="criterion")
-    silent = rows.drop(columns="criterion").isna().all(axis=1) & rows["criterion"].isin(declared.names)
+    silent = rows.drop(columns="criterion").isna().all(axis=1) & rows["criterion"].isin(declared.criterion_names)
     for row, name in rows["criterion"][silent].items():
         priorities.fault(findings, row, "criterion", f"no expert rates '{name}'. Give at least one term.")
     if strangers:

@@ -26,7 +26,7 @@ from supplymix.schemas.text import counted, figure, listed
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.parsing.raw_table import warn_of_units
 from supplymix.tasks.ingest.parsing.typed_table import Table
-from supplymix.tasks.ingest.settings import Declared
+from supplymix.tasks.ingest.settings import ParsedSettings
 
 _ALSO_CALLED = {
     PRICE: r"price|unit_cost",
@@ -42,7 +42,7 @@ _TERMS = {
 }
 
 
-def warn_of_slips(declared: Declared, tables: dict[str, Table], use: ColumnUse, findings: Findings) -> None:
+def warn_of_slips(declared: ParsedSettings, tables: dict[str, Table], use: ColumnUse, findings: Findings) -> None:
     holders: dict[str, Table] = {name: tables[name] for name in ("offers", "suppliers") if name in tables}
     ruled = {column for rule in (declared.study.rules if declared.study else ()) for column in rule.columns}
     for name, table in holders.items():

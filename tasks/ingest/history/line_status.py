@@ -171,8 +171,8 @@ def report_faulty_lines(connection: duck.Connection, files: Sequence[Lines], fin
         own = [line for line in found if line["file"] == number]
         for line, row in zip(own, lines.row_numbers([it["line"] for it in own]) if own else (), strict=True):
             for column, message in _faults(line, lines, others):
-                why = lines.unreadable.get((line["line"], column), message)
-                findings.fault(lines.label, why, row, lines.header(column))
+                problem = lines.unreadable.get((line["line"], column), message)
+                findings.fault(lines.label, problem, row, lines.header(column))
     if (more := found[0]["total"] - len(found)) > 0:
         findings.fault(files[-1].label, f"{more:,} more lines have faults. Mend the ones above, and check again.")
 

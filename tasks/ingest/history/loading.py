@@ -18,8 +18,8 @@ from supplymix.tasks.ingest.parsing.numbers import decimal_mark, read_number
 from supplymix.tasks.ingest.parsing.raw_table import Columns, headers_sought, warn_of_units
 from supplymix.tasks.ingest.readers import limits, parquet, workbook
 from supplymix.tasks.ingest.readers.delimited import HEAD, Dialect, find_dialect, records
-from supplymix.tasks.ingest.readers.files import File, encoding_of, plain_lines
-from supplymix.tasks.ingest.readers.sheet import Sheet, Unreadable, as_number, warn_of_titles
+from supplymix.tasks.ingest.readers.files import TableFile, encoding_of, plain_lines
+from supplymix.tasks.ingest.readers.sheet import Sheet, UnreadableCell, as_number, warn_of_titles
 
 _SAMPLE = 5_000
 
@@ -112,7 +112,9 @@ _CHUNK = 50_000
 
 
 class Loader:
-    def __init__(self, connection: duck.Connection, table: str, file: File, scratch: Path, findings: Findings) -> None:
+    def __init__(
+        self, connection: duck.Connection, table: str, file: TableFile, scratch: Path, findings: Findings
+    ) -> None:
         self._connection, self._table, self._file = connection, table, file
         self._scratch, self._findings = scratch, findings
         self.sought = headers_sought((*DELIVERY_REQUIRED, PRICE, "amount"), file.where)
@@ -140,8 +142,8 @@ class Loader:
             cells = {name: [row[position] for _, row in chunk] for name, position in lines.used.items()}
             for name, column in cells.items() if sheet.typed else ():
                 for line, cell in enumerate(column, start=len(numbers)):
-                    if isinstance(cell, Unreadable):
-                        lines.unreadable[line, name] = cell.why
+                    if isinstance(cell, UnreadableCell):
+                        lines.unreadable[line, name] = cell.problem
                 cells[name] = [str(as_number(it) if name in DELIVERY_NUMBERS else it) for it in column]
             numbers.extend(number for number, _ in chunk)
             self._connection.register("chunk", pd.DataFrame(cells, dtype=object))
@@ -230,7 +232,7 @@ class Loader:
         return lines
 
 
-def _row_numbers(file: File, dialect: Dialect, lines: Sequence[int]) -> list[int]:
+def _row_numbers(file: TableFile, dialect: Dialect, lines: Sequence[int]) -> list[int]:
     """DuckDB passes over empty lines, which a spreadsheet counts. Only a fault needs to know where they were."""
     text = plain_lines(file.path.read_bytes().decode(encoding_of(file.head(64), file.where.encoding) or "latin-1"))
     rows = records(text, dialect.delimiter, strict=False)

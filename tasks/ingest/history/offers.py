@@ -74,7 +74,7 @@ def _weight_left_out(delivered: pd.DataFrame, offered: "pd.Series[bool]", thin: 
     """A count of lines does not tell how much of the buying they were."""
     worth = delivered[PRICE] * delivered["units_received"]
     parts = {"of offers with too few deliveries": worth[thin].sum(), "that match no offer": worth[~offered].sum()}
-    if shares := [f"{part / worth.sum():.1%} in lines {why}" for why, part in parts.items() if part]:
+    if shares := [f"{part / worth.sum():.1%} in lines {problem}" for problem, part in parts.items() if part]:
         yield f"Today's split is not all that was bought. Of the window's spend, it lacks {listed(shares)}."
 
 

@@ -20,7 +20,7 @@ from supplymix.tasks.ingest.history.line_status import SIGNATURE, Fate, create_j
 from supplymix.tasks.ingest.history.loading import Lines, Loader
 from supplymix.tasks.ingest.history.typed_cells import create_typed_views
 from supplymix.tasks.ingest.readers import limits
-from supplymix.tasks.ingest.readers.files import File, held_still
+from supplymix.tasks.ingest.readers.files import TableFile, stable_file
 from supplymix.tasks.ingest.readers.sheet import read_frame
 
 _MARKS = ("currency", *(f"{column}_sign" for column in DELIVERY_MONEY))
@@ -150,7 +150,7 @@ class Reader:
     findings: Findings
 
     def read(
-        self, files: Sequence[File], frame: pd.DataFrame | None, known: dict[str, Collection[str]]
+        self, files: Sequence[TableFile], frame: pd.DataFrame | None, known: dict[str, Collection[str]]
     ) -> Deliveries | None:
         """None after a fault. With a `frame`, the one file only names it."""
         findings, faults = self.findings, len(self.findings.faults)
@@ -178,12 +178,14 @@ class Reader:
         filters = [it.reason for it in loaded[0].columns.filters]
         return Deliveries(label, self.history, window, span, sums, frozenset(loaded[0].used), filters, marks)
 
-    def _load(self, connection: duck.Connection, table: str, file: File, frame: pd.DataFrame | None) -> Lines | None:
+    def _load(
+        self, connection: duck.Connection, table: str, file: TableFile, frame: pd.DataFrame | None
+    ) -> Lines | None:
         loader = Loader(connection, table, file, self.scratch, self.findings)
         with self.findings.collecting():
             if frame is not None:
                 return loader.from_sheet(read_frame(frame, file.label, loader.sought))
-            with held_still(file.path, file.label, self.quiet_for, limits.DELIVERIES_BYTES):
+            with stable_file(file.path, file.label, self.quiet_for, limits.DELIVERIES_BYTES):
                 return loader.load()
         return None
 

@@ -15,7 +15,7 @@ from supplymix.schemas.inputs import MONEY, UNITS
 from supplymix.schemas.text import column_key
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.parsing.raw_table import RawTable
-from supplymix.tasks.ingest.readers.sheet import Figure, as_number, as_shown
+from supplymix.tasks.ingest.readers.sheet import NumericCell, as_number, as_shown
 
 CURRENCY_SIGN = (
     r"(?:US|CA?|AU?|R|NZ|HK|S)?\$|[€£¥₹₩₺₽]|EUR|USD|GBP|CHF|JPY|CNY|INR|CAD|AUD|SEK|NOK|DKK|PLN|CZK|zł|Kč|kr\.?|Rs\.?"
@@ -191,7 +191,7 @@ class Bare:
             return None
         if (b"e" in text or b"E" in text) and _LONG_EXPONENT.search(text):
             return None
-        if typed and any(it.sign if isinstance(it, Figure) else mark and mark in it for it in written):
+        if typed and any(it.sign if isinstance(it, NumericCell) else mark and mark in it for it in written):
             return None
         if mark == "," or b"\n\n" in text:
             written = [it.replace(",", ".") or "nan" for it in written]

@@ -16,8 +16,8 @@ from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.parsing.numbers import parse_numbers
 from supplymix.tasks.ingest.parsing.raw_table import RawTable, headers_sought, raw_table
 from supplymix.tasks.ingest.readers import limits
-from supplymix.tasks.ingest.readers.files import File, held_still
-from supplymix.tasks.ingest.readers.sheet import Unreadable, read_frame
+from supplymix.tasks.ingest.readers.files import TableFile, stable_file
+from supplymix.tasks.ingest.readers.sheet import UnreadableCell, read_frame
 
 REQUIRED = KEYS | {table: tuple(dict.fromkeys([*KEYS[table][1::-1], *FIGURES[table]])) for table in FIGURES}
 
@@ -47,7 +47,7 @@ class Table:
 
 
 def read_table(
-    file: File,
+    file: TableFile,
     frame: pd.DataFrame | None,
     quiet_for: float,
     use: ColumnUse,
@@ -66,7 +66,7 @@ def read_table(
         limits.check_offers(file.label, len(frame) * is_counted, criteria)
         raw = raw_table(read_frame(frame, file.label, sought), file.table, file.where, findings)
     else:
-        with held_still(file.path, file.label, quiet_for, limits.TABLE_BYTES):
+        with stable_file(file.path, file.label, quiet_for, limits.TABLE_BYTES):
             limits.check_offers(file.label, file.count_rows() if is_counted else 0, criteria)
             raw = raw_table(file.sheet(sought, findings), file.table, file.where, findings)
     return _typed(file.table, raw, use, terms, findings)
@@ -82,8 +82,8 @@ def _typed(name: str, raw: RawTable, use: ColumnUse, terms: dict[str, str] | Non
         return None
     for column in sorted(set(columns) - set(use.unread_in(name, columns))) if raw.typed else ():
         for row, cell in zip(raw.cells.index.tolist(), raw.cells[column].tolist(), strict=True):
-            if isinstance(cell, Unreadable):
-                findings.fault(raw.label, cell.why, row, raw.headers[column])
+            if isinstance(cell, UnreadableCell):
+                findings.fault(raw.label, cell.problem, row, raw.headers[column])
 
     parsed, signs = parse_numbers(raw, name, numbers, terms or (), findings)
     rows = pd.DataFrame(

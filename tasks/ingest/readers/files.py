@@ -26,7 +26,7 @@ _MARKS = [
 
 
 @contextmanager
-def held_still(path: Path, label: str, quiet_for: float, most_bytes: int) -> Iterator[None]:
+def stable_file(path: Path, label: str, quiet_for: float, most_bytes: int) -> Iterator[None]:
     """Read the file inside this. The first half of an export is often a valid table, so it must have been let be."""
     try:
         before = path.stat()
@@ -100,7 +100,7 @@ def _as_windows_text(data: bytes) -> str | None:
 
 
 @dataclass(frozen=True)
-class File:
+class TableFile:
     """One of a table's files, with the name that messages give it."""
 
     path: Path

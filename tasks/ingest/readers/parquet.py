@@ -10,7 +10,7 @@ import duckdb
 from supplymix.schemas.errors import Fault, InputError
 from supplymix.tasks import duck
 from supplymix.tasks.ingest.readers.limits import TABLE_ROWS, check_count
-from supplymix.tasks.ingest.readers.sheet import Figure, Row, Sheet
+from supplymix.tasks.ingest.readers.sheet import NumericCell, Row, Sheet
 
 MARK = b"PAR1"
 
@@ -59,6 +59,9 @@ def read_parquet(path: Path, label: str, most_rows: int) -> Sheet:
             connection.execute(f"SELECT {cells} FROM {file.source}")
             for number, row in enumerate(chain.from_iterable(iter(lambda: connection.fetchmany(2048), [])), start=1):
                 if any(row):
-                    yield number, [Figure(it) if n in file.figures and "." in it else it for n, it in enumerate(row)]
+                    yield (
+                        number,
+                        [NumericCell(it) if n in file.figures and "." in it else it for n, it in enumerate(row)],
+                    )
 
     return Sheet(label, file.header, None, rows(), typed=True)

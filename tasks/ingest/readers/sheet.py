@@ -35,29 +35,29 @@ class Sheet:
         return self.delimiter == ","
 
 
-class Figure(str):
+class NumericCell(str):
     """A cell that its file holds as a number, so that its point is a decimal point whatever the text around it has."""
 
     sign = ""
 
 
-class Unreadable(str):
+class UnreadableCell(str):
     """A cell with no value to read. That is a fault only in a column that is used."""
 
-    why = ""
+    problem = ""
 
 
-def unreadable(shown: str, why: str) -> Unreadable:
-    cell = Unreadable(shown)
-    cell.why = why
+def unreadable(shown: str, problem: str) -> UnreadableCell:
+    cell = UnreadableCell(shown)
+    cell.problem = problem
     return cell
 
 
-def error_value(shown: str) -> Unreadable:
+def error_value(shown: str) -> UnreadableCell:
     return unreadable(shown, f"found the error {shown}. Mend its formula, or type the value.")
 
 
-def uncalculated(formula: str) -> Unreadable:
+def uncalculated(formula: str) -> UnreadableCell:
     return unreadable(
         formula,
         f"found the formula {formula} with no stored value. Open the workbook in a spreadsheet program, "
@@ -82,21 +82,21 @@ def as_cell(value: object, sign: str = "", digits: int = 0) -> str:
         text = text.partition(".")[0]
     if "." not in text and not sign:
         return text.zfill(digits)
-    cell = Figure(text)
+    cell = NumericCell(text)
     cell.sign = sign
     return cell
 
 
 def as_number(cell: str) -> str:
     """The cell as it is to be read in a column of numbers. 1.234 becomes 1234e-3, which needs no decimal mark."""
-    if not isinstance(cell, Figure):
+    if not isinstance(cell, NumericCell):
         return cell
     negative, digits, exponent = Decimal(cell).as_tuple()
     return f"{cell.sign}{'-' * negative}{''.join(map(str, digits))}e{exponent}"
 
 
 def as_shown(cell: str) -> str:
-    return f"{cell.sign}{cell}" if isinstance(cell, Figure) else cell
+    return f"{cell.sign}{cell}" if isinstance(cell, NumericCell) else cell
 
 
 def header_rank(row: Row, required: Collection[str]) -> tuple[int, ...]:

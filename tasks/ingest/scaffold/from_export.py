@@ -15,7 +15,7 @@ from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.parsing.dates import read_date
 from supplymix.tasks.ingest.parsing.numbers import read_number
 from supplymix.tasks.ingest.readers import limits, workbook
-from supplymix.tasks.ingest.readers.files import File, held_still
+from supplymix.tasks.ingest.readers.files import TableFile, stable_file
 from supplymix.tasks.ingest.readers.sheet import as_number
 
 SAMPLE_ROWS = 20_000
@@ -48,8 +48,8 @@ class Draft:
 
 
 def draft_study(export: Path, folder: Path) -> Draft:
-    with held_still(export, str(export), 0, limits.DELIVERIES_BYTES):
-        file = File(export, str(export), "deliveries", TableSource())
+    with stable_file(export, str(export), 0, limits.DELIVERIES_BYTES):
+        file = TableFile(export, str(export), "deliveries", TableSource())
         sheets: list[str | None] = [None]
         if file.head() == workbook.ZIP and len(names := workbook.Workbook(export.read_bytes(), file.label).names) > 1:
             sheets = list(names)
@@ -91,7 +91,7 @@ def draft_study(export: Path, folder: Path) -> Draft:
     return Draft("\n".join(lines) + "\n" + _MORE[table], table, columns, unknown)
 
 
-def _sample(file: File) -> dict[str, list[str]]:
+def _sample(file: TableFile) -> dict[str, list[str]]:
     sheet = file.sheet(HEADER_WORDS, Findings())
     rows = [cells for _, cells in islice(sheet.rows, SAMPLE_ROWS)]
     return {

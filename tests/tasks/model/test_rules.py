@@ -210,7 +210,9 @@ def test_a_rule_needs_the_data_that_it_limits():
     with pytest.raises(InputError, match="none of its items has a current_quantity"):
         evaluate(study({"limit": "change", "max": 0.1}, offers=OFFERS.replace("current_quantity", "x")))
     warnings = evaluate(study({"limit": "quantity", "where": {"supplier": ["Cedar", "Acem"]}, "max": 0})).warnings
-    assert warnings == ["'rule 1': no offer has 'Acem' as its supplier. Did you mean 'Acme'?"]
+    assert warnings == [
+        "'rule 1': no offer has 'Acem' as its supplier, so that value has no effect. Did you mean 'Acme'?"
+    ]
 
 
 @pytest.mark.parametrize(
