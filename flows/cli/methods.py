@@ -38,7 +38,7 @@ def compare(
         comparison = compare_methods(Runner(), Source(study, as_of=as_of), names, time_limit)
     else:
         with tracking():
-            from supplymix.flows.orchestration.compare_flow import compare_study
+            from supplymix.flows.orchestration.analysis_flows import compare_study
 
             comparison = compare_study(str(study.absolute()), names, time_limit, as_of)
     emit(

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any
 from supplymix.schemas.errors import Fault, InfeasibleError, InputError, SupplymixError
 
 if TYPE_CHECKING:
-    from supplymix.flows.operations import evaluate
+    from supplymix.flows.python_call import evaluate
     from supplymix.schemas.results import Result
 
 __all__ = ["Fault", "InfeasibleError", "InputError", "Result", "SupplymixError", "evaluate"]
 
 # Imported on first use, so that `supplymix --help` does not wait for pandas and Pyomo.
-_HOMES = {"evaluate": "supplymix.flows.operations", "Result": "supplymix.schemas.results"}
+_HOMES = {"evaluate": "supplymix.flows.python_call", "Result": "supplymix.schemas.results"}
 
 if not TYPE_CHECKING:
 
