@@ -1,1 +1,1 @@
-"""What runs when: the pipeline, its Prefect flow, the Python call and the command line."""
+"""What runs when: the operations, the order of their stages, the Prefect flows and the command line."""

@@ -1,22 +1,25 @@
 """The evaluation as a Prefect flow. Deployments name it as `supplymix.flows.evaluate_flow:evaluate_study`."""
 
-import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from datetime import date
-from pathlib import Path
 from typing import Annotated
 
 from prefect import flow
 from pydantic import Field
 
+from supplymix.flows import defaults
 from supplymix.flows.orchestration.artifacts import publish_result
-from supplymix.flows.orchestration.runner import name_the_run, scheduled_day, task_runner, tracked
+from supplymix.flows.orchestration.runner import flow_source, rename_flow_run, task_runner, tracked
 from supplymix.flows.pipeline import run_study
 from supplymix.schemas.errors import SupplymixError
-from supplymix.schemas.results import Result
+from supplymix.schemas.results import Result, VersionDiff
 from supplymix.schemas.study import MethodName
 from supplymix.tasks.analysis.diff import change_since_baseline
-from supplymix.tasks.ingest.locate import Source
 from supplymix.tasks.report.files import keep_page
+
+_CHANGES: ContextVar[list[VersionDiff]] = ContextVar("supplymix_changes")
 
 
 @flow(name="supplymix", task_runner=task_runner(), persist_result=False, retries=0)
@@ -25,7 +28,7 @@ def evaluate_study(
     store: str | None = None,
     method: MethodName | None = None,
     force: bool = False,
-    alert_share: Annotated[float, Field(ge=0, le=1)] = 0.1,
+    alert_share: Annotated[float, Field(ge=0, le=1)] = defaults.ALERT_SHARE,
     time_limit: Annotated[float, Field(gt=0)] | None = None,
     as_of: date | None = None,
     rule_costs: bool = False,
@@ -42,14 +45,33 @@ def evaluate_study(
         as_of: The last day of a rolling window of deliveries. If empty: the day that the run was scheduled for.
         rule_costs: Also solve without each rule in turn, to tell what it costs.
     """
-    source = Source(Path(study).expanduser(), method=method, as_of=as_of, today=scheduled_day())
-    path = Path(store or os.environ.get("SUPPLYMIX_STORE") or "supplymix.duckdb").expanduser()
+    source = flow_source(study, as_of, method)
+    path = defaults.store_path(store)
     with tracked(source) as runner:
         result = run_study(runner, source, path, force, time_limit, rule_costs)
-    name_the_run(f"{result.study}, version {result.version}{' (unchanged)' * result.reused}")
+    name = f"{result.study}, version {result.version}"
+    rename_flow_run(f"{name} (unchanged)" if result.reused else name)
     try:
         page = runner.call(keep_page, path, result.version or 0, not result.reused)
-        runner.call(publish_result, result, runner.call(change_since_baseline, path, result), alert_share, page)
+        change = runner.call(change_since_baseline, path, result)
+        runner.call(publish_result, result, change, alert_share, page)
     except Exception as error:
         raise SupplymixError(f"Version {result.version} is stored, but could not be published. {error}") from error
+    if change and change.before.version != result.version:
+        _CHANGES.get([]).append(change)
     return result
+
+
+@contextmanager
+def collect_changes() -> Iterator[list[VersionDiff]]:
+    """Yield a list to which `evaluate_study` adds its change from the baseline, if that is another version.
+
+    The flow works this out for its artifacts but returns only the result, and a caller should not have to read the
+    baseline from the store a second time.
+    """
+    changes: list[VersionDiff] = []
+    token = _CHANGES.set(changes)
+    try:
+        yield changes
+    finally:
+        _CHANGES.reset(token)

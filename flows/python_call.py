@@ -1,4 +1,4 @@
-"""The evaluation as one Python call."""
+"""`supplymix.evaluate`: the `run` operation for a Python caller."""
 
 import os
 from collections.abc import Mapping
@@ -8,11 +8,10 @@ from typing import Any
 
 import pandas as pd
 
-from supplymix.flows.pipeline import Runner, run_study
+from supplymix.flows import operations
 from supplymix.schemas.errors import Fault, InputError
 from supplymix.schemas.results import Result
 from supplymix.schemas.study import method_named
-from supplymix.tasks.ingest.locate import Source
 
 
 def evaluate(
@@ -41,35 +40,37 @@ def evaluate(
     """
     if not isinstance(study, str | os.PathLike | Mapping):
         raise TypeError("study must be a path or a mapping of settings. Pass tables by name, as in offers=frame.")
-    given = {
-        "offers": offers,
-        "demand": demand,
-        "suppliers": suppliers,
-        "priorities": priorities,
-        "deliveries": deliveries,
-    }
-    given["price_breaks"] = price_breaks
-    frames = {name: frame for name, frame in given.items() if frame is not None}
+    frames = _given_frames(
+        offers=offers,
+        demand=demand,
+        suppliers=suppliers,
+        priorities=priorities,
+        deliveries=deliveries,
+        price_breaks=price_breaks,
+    )
+    outcome = operations.run(
+        study if isinstance(study, Mapping) else Path(study).expanduser(),
+        None if store is None else Path(store).expanduser(),
+        frames=frames,
+        method=method_named(method, "method"),  # checked here, so that a fault names the argument and not the flag
+        time_limit=time_limit,
+        as_of=_parse_day(as_of),
+        rule_costs=rule_costs,
+        wait_for_files=False,
+    )
+    return outcome.result
+
+
+def _given_frames(**tables: pd.DataFrame | None) -> dict[str, pd.DataFrame]:
+    """Return the tables that were passed, and refuse any that is not a data frame."""
+    frames = {name: frame for name, frame in tables.items() if frame is not None}
     for name, frame in frames.items():
         if not isinstance(frame, pd.DataFrame):
             raise TypeError(f"{name} must be a pandas DataFrame, not {type(frame).__name__}")
-    source = Source(
-        study if isinstance(study, Mapping) else Path(study).expanduser(),
-        frames,
-        method_named(method, "method"),
-        quiet_for=0,
-        as_of=_day(as_of),
-    )
-    return run_study(
-        Runner(),
-        source,
-        None if store is None else Path(store).expanduser(),
-        time_limit=time_limit,
-        rule_costs=rule_costs,
-    )
+    return frames
 
 
-def _day(given: date | str | None) -> date | None:
+def _parse_day(given: date | str | None) -> date | None:
     try:
         return None if given is None else date.fromisoformat(str(given)[:10])
     except ValueError:

@@ -1,4 +1,4 @@
-"""The `supplymix` command."""
+"""The `supplymix` command, which gathers the others."""
 
 import atexit
 import gc
@@ -6,35 +6,45 @@ import os
 
 import click
 
-from supplymix.flows.cli import decisions, methods, schedule, start, studies, versions
+from supplymix.flows.cli import studies, versions
+
+
+class _OrderedGroup(click.Group):
+    """A group whose help lists the commands in the order of the work, and not by name."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        """Return the names of the commands as they were given."""
+        return list(self.commands)
 
 
 @click.group(
+    cls=_OrderedGroup,
     commands=[
         studies.demo,
-        start.init,
+        studies.init,
         studies.check,
         studies.run,
-        methods.compare,
-        methods.score,
-        decisions.scenarios,
-        decisions.stress,
-        decisions.report,
-        schedule.serve,
+        studies.compare,
+        studies.score,
+        studies.scenarios,
+        studies.stress,
+        versions.report,
         versions.history,
         versions.show,
         versions.diff,
         versions.approve,
         versions.replay,
+        studies.serve,
     ],
     context_settings={"help_option_names": ["-h", "--help"]},
-    epilog="Exit status: 0 done; 2 bad input or usage; 3 no plan exists; 1 anything else.",
+    epilog="The exit status is 0 on success, 2 if the input or the command is wrong, 3 if no plan meets the demand and "
+    "the rules, and 1 for any other failure.",
 )
 @click.version_option(package_name="supplymix")
 def main() -> None:
-    """How much of each item to order from which supplier.
+    """Decide how much of each item to order from which supplier.
 
-    Start with 'supplymix demo', then 'supplymix init DIR' for a study of your own.
+    Try 'supplymix demo' first. Then start a study of your own with 'supplymix init DIR'.
     """
     # Importing this stack makes a great many lasting objects. Sweeping them, on the way and at exit, frees nothing.
     gc.set_threshold(100_000)

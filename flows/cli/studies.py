@@ -1,128 +1,289 @@
-"""The commands that check and run a study. Each imports what it needs only when it runs."""
+"""The commands that take a study. Each imports its views when it runs, so that `--help` does not wait for pandas."""
 
+import shlex
+import signal
 from collections.abc import Callable
-from contextlib import suppress
-from datetime import date
 from importlib.resources import files
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from supplymix.flows.cli.console import (
-    PATH,
-    alert_option,
-    as_of_option,
-    command,
-    emit,
-    no_track_option,
-    store_option,
-    time_limit_option,
-    unused,
-)
-from supplymix.schemas.errors import TransientError
-from supplymix.tasks.report.view import View
+from supplymix.flows import defaults, operations
+from supplymix.flows.cli import options
+from supplymix.flows.cli.console import command, emit
+from supplymix.schemas.text import listed
+from supplymix.tasks.report.view import Table, View
 
 if TYPE_CHECKING:
-    from supplymix.schemas.results import Result
+    from supplymix.flows.orchestration.serve import Serving
+    from supplymix.tasks.ingest.scaffold.new_study import NewStudy
+
+# How many rows a listing shows without --all.
+CHECK_ROWS = 20
+COMPARE_ROWS = 20
+STRESS_ROWS = 10
 
 
-def _shipped(name: str) -> Path:
-    return Path(str(files("supplymix.data"))) / name
+@command
+@click.argument("folder", metavar="DIR", type=options.PATH, help="The folder to write to. It is created if need be.")
+@click.option("--excel", is_flag=True, help="Write the tables as one Excel workbook instead of CSV files.")
+@click.option(
+    "--from",
+    "export",
+    type=options.PATH,
+    metavar="FILE",
+    help="Start from your own file of quotes or deliveries: draft a study.yaml that reads it.",
+)
+def init(as_json: bool, folder: Path, excel: bool, export: Path | None) -> None:
+    """Start a new study in a folder.
+
+    Writes a small study with made-up data and comments, which runs as it is. No file is ever overwritten.
+    """
+    if excel and export:
+        raise click.UsageError("Use either --excel or --from. With --from, your own file is read in place.")
+    new = operations.init(folder, excel=excel, export=export)
+    document: dict[str, Any] = {"folder": str(new.folder), "files": new.files}
+    if new.draft:
+        document |= {"table": new.draft.table, "columns": new.draft.columns, "unknown": new.draft.unknown}
+    emit(as_json, lambda: document, lambda: _new_study_view(new, export))
+
+
+def _new_study_view(new: "NewStudy", export: Path | None) -> View:
+    """Say what `init` wrote, and what is left for the user to do."""
+    title = f"Wrote {listed(new.files)} to {new.folder}"
+    steps = ["Next, run:", *(f"  supplymix {verb} {shlex.quote(str(new.folder))}" for verb in ("check", "run"))]
+    if not (new.draft and export):
+        lead = ["The data is made up. Replace it with your own; study.yaml explains what each table holds."]
+        return View(title, lead, [], steps)
+    lead = [
+        f"{export.name} seems to hold {new.draft.table}. The columns below are guesses: confirm each in study.yaml."
+    ]
+    if new.draft.unknown:
+        lead.append(f"No column was found for {listed(new.draft.unknown)}. Fill that in, in study.yaml.")
+    if new.draft.table == "offers":
+        lead.append("Add demand.csv, with the columns item and quantity.")
+    rows = [[column, header] for column, header in new.draft.columns.items()]
+    return View(title, lead, [Table("Columns", ["Column", "Header"], rows, range(0))], steps)
+
+
+@command
+@options.study
+@options.show_all(f"List every item and offer, not only the first {CHECK_ROWS}.")
+@options.as_of
+@options.ignored_store
+@options.ignored_no_track
+def check(as_json: bool, study: Path, show_all: bool, **settings: Any) -> None:
+    """Check a study for faults, without solving it.
+
+    Lists every fault in the files. If there is none, shows the criteria, their weights, the demand, and each offer's
+    figure for each criterion. Nothing is stored.
+    """
+    from supplymix.tasks.report.json_documents import preview_document
+    from supplymix.tasks.report.listings import preview_view
+
+    preview = operations.check(study, **settings)
+    emit(as_json, lambda: preview_document(preview), lambda: preview_view(preview, None if show_all else CHECK_ROWS))
 
 
 def _run_options(function: Callable[..., None]) -> Callable[..., None]:
-    method = click.option("--method", metavar="M", help="Use this method in place of the study's; 'compare' shows all.")
-    force = click.option("--force", is_flag=True, help="Store a new version even if nothing has changed.")
-    costs = click.option("--rule-costs", is_flag=True, help="Also solve without each rule, to tell what it costs.")
-    for option in (
-        alert_option,
-        costs,
-        no_track_option,
-        force,
-        store_option,
-        time_limit_option(None),
-        as_of_option,
-        method,
-    ):
+    """Add the options that `run` and `demo` share."""
+    shared = [
+        click.option(
+            "--method",
+            metavar="M",
+            help="Use this method instead of the one in the study. 'supplymix compare' shows all the methods.",
+        ),
+        options.as_of,
+        options.time_limit(),
+        options.store,
+        click.option("--force", is_flag=True, help="Store a new version even if nothing has changed."),
+        options.no_track,
+        click.option("--rule-costs", is_flag=True, help="Show what each rule costs, by solving again without it."),
+        options.alert_share,
+    ]
+    for option in reversed(shared):
         function = option(function)
     return function
 
 
 @command
+@options.study
 @_run_options
-def demo(**options: Any) -> None:
-    """Run the paper's case: four suppliers, four items, 13 criteria."""
-    _run(_shipped("case_study"), **options)
+def run(as_json: bool, study: Path, **settings: Any) -> None:
+    """Work out a study's award, and store it as a version.
+
+    The award says how much of each item to order from which supplier. If nothing has changed since the study's last
+    version, that version is shown again.
+    """
+    _show_run(as_json, operations.run(study, with_change=not as_json, **settings))
 
 
 @command
-@click.argument("study", type=PATH)
-@click.option("--all", "everything", is_flag=True, help="List every offer, not the first 20.")
-@as_of_option
-@unused("--store")
-@unused("--no-track", is_flag=True)
-def check(as_json: bool, study: Path, everything: bool, as_of: date | None) -> None:
-    """Validate STUDY and show its measures and weights. Solves and stores nothing."""
-    from supplymix.flows.preview import preview
-    from supplymix.tasks.ingest.locate import Source
-    from supplymix.tasks.report.json_documents import preview_document
-    from supplymix.tasks.report.listings import preview_view
-
-    seen = preview(Source(study, quiet_for=0, as_of=as_of))
-    emit(as_json, lambda: preview_document(seen), lambda: preview_view(seen, None if everything else 20))
-
-
-@command
-@click.argument("study", type=PATH)
 @_run_options
-def run(study: Path, **options: Any) -> None:
-    """Evaluate STUDY (a folder, its study.yaml or its workbook) and store the award as a version."""
-    _run(study, **options)
+def demo(as_json: bool, **settings: Any) -> None:
+    """Run an example: 4 suppliers, 4 items and 13 criteria.
+
+    This is the case study of the paper that the method comes from. It takes the same options as 'supplymix run'.
+    """
+    case_study = Path(str(files("supplymix.data"))) / "case_study"
+    _show_run(as_json, operations.run(case_study, with_change=not as_json, **settings))
 
 
-def _run(
-    study: Path,
-    store: Path,
-    force: bool,
-    no_track: bool,
-    alert_share: float,
-    as_json: bool,
-    method: str | None,
-    time_limit: float | None,
-    as_of: date | None,
-    rule_costs: bool,
-) -> None:
-    from supplymix.flows.pipeline import Runner, run_study
-    from supplymix.schemas.study import method_named
-    from supplymix.tasks.ingest.locate import Source
-    from supplymix.tasks.report.json_documents import result_document
-    from supplymix.tasks.store.access import check_destination
-
-    name = method_named(method, "--method")
-    if no_track:
-        result = run_study(Runner(), Source(study, method=name, as_of=as_of), store, force, time_limit, rule_costs)
-    else:
-        from supplymix.flows.orchestration.tracking import tracking
-
-        check_destination(store)
-        with tracking():
-            from supplymix.flows.evaluate_flow import evaluate_study
-
-            paths = str(study.absolute()), str(store.absolute())
-            result = evaluate_study(*paths, name, force, alert_share, time_limit, as_of, rule_costs)
-    emit(as_json, lambda: result_document(result), lambda: _summary(result, store))
-
-
-def _summary(result: "Result", store: Path) -> View:
-    from supplymix.tasks.analysis.diff import compare
+def _show_run(as_json: bool, outcome: operations.RunOutcome) -> None:
     from supplymix.tasks.report.award import award_view
     from supplymix.tasks.report.comparisons import since_baseline
-    from supplymix.tasks.store.read import baseline_of, load_version
+    from supplymix.tasks.report.json_documents import result_document
 
-    view = award_view(result)
-    with suppress(TransientError):  # the version is stored, and a lock taken since must not hide it
-        if (version := baseline_of(store, result)) not in (None, result.version):
-            baseline = load_version(store, version)
-            view.lead.extend(since_baseline(baseline, result, compare(baseline, result).moved_share))
-    return view
+    def view() -> View:
+        award = award_view(outcome.result)
+        if change := outcome.change:
+            award.lead.extend(since_baseline(change.before, outcome.result, change.moved_share))
+        return award
+
+    emit(as_json, lambda: result_document(outcome.result), view)
+
+
+@command
+@options.study
+@click.option(
+    "--method",
+    "methods",
+    metavar="M",
+    multiple=True,
+    help="A method to compare. Repeat the option for each one. Default: all methods.",
+)
+@options.time_limit(defaults.COMPARE_SECONDS)
+@options.show_all("List every order line, however many there are.")
+@options.as_of
+@options.no_track
+@options.ignored_store
+def compare(as_json: bool, study: Path, show_all: bool, **settings: Any) -> None:
+    """Compare the awards that the different methods give.
+
+    Solves the study with each method and shows the results side by side. Nothing is stored.
+    """
+    from supplymix.tasks.report.comparisons import comparison_view
+    from supplymix.tasks.report.json_documents import comparison_document
+
+    comparison = operations.compare(study, **settings)
+    most_rows = None if show_all else COMPARE_ROWS
+    emit(as_json, lambda: comparison_document(comparison), lambda: comparison_view(comparison, most_rows))
+
+
+@command
+@options.study
+@click.argument("plan", type=options.PATH, help="A file with the columns supplier, item and quantity.")
+@options.show_all("List every limit that the plan breaks, and every order line that a better plan changes.")
+@options.time_limit()
+@options.as_of
+@options.ignored_store
+@options.ignored_no_track
+def score(as_json: bool, study: Path, plan: Path, show_all: bool, **settings: Any) -> None:
+    """Grade a plan of your own by a study's criteria.
+
+    Also lists the limits that the plan breaks, and looks for a plan that is better on one criterion and worse on none.
+    Nothing is stored.
+    """
+    from supplymix.tasks.report.award import ONE_SCREEN
+    from supplymix.tasks.report.comparisons import plan_score_view
+    from supplymix.tasks.report.json_documents import plan_score_document
+
+    scored = operations.score(study, plan, **settings)
+    most_rows = None if show_all else ONE_SCREEN
+    emit(as_json, lambda: plan_score_document(scored), lambda: plan_score_view(scored, plan.name, most_rows))
+
+
+@command
+@options.study
+@options.store
+@options.time_limit()
+@options.as_of
+@options.no_track
+def scenarios(as_json: bool, study: Path, **settings: Any) -> None:
+    """Solve a study's what-if scenarios.
+
+    Shows each scenario of study.yaml beside the study as it stands. The results are stored with the study's version,
+    and appear in its report.
+    """
+    from supplymix.tasks.report.analyses import scenarios_view
+
+    document = operations.scenarios(study, **settings)
+    emit(as_json, lambda: document, lambda: scenarios_view(document))
+
+
+@command
+@options.study
+@click.option(
+    "--draws",
+    type=click.IntRange(1, 100_000),
+    default=defaults.STRESS_DRAWS,
+    show_default=True,
+    metavar="N",
+    help="How many random sets of weights to try.",
+)
+@click.option(
+    "--seed",
+    type=click.IntRange(0),
+    default=defaults.STRESS_SEED,
+    show_default=True,
+    metavar="N",
+    help="The seed for the random weights. The same seed gives the same weights.",
+)
+@options.show_all("List every order line that changes, and every supplier.")
+@options.store
+@options.time_limit()
+@options.as_of
+@options.no_track
+def stress(as_json: bool, study: Path, show_all: bool, **settings: Any) -> None:
+    """Test the award against other weights and lost suppliers.
+
+    Solves the study again with many slightly different weights, and once without each supplier that won something. The
+    results are stored with the study's version, and appear in its report.
+    """
+    from supplymix.tasks.report.analyses import stress_view
+
+    document = operations.stress(study, **settings)
+    emit(as_json, lambda: document, lambda: stress_view(document, None if show_all else STRESS_ROWS))
+
+
+@command
+@options.study
+@click.option(
+    "--cron",
+    metavar="CRON",
+    help='When to run, such as "0 6 * * 1" for Mondays at 06:00. Without it, runs start only from Prefect\'s UI.',
+)
+@click.option(
+    "--timezone", metavar="ZONE", help="The time zone of the schedule, such as Europe/Berlin. Default: this machine's."
+)
+@click.option(
+    "--port",
+    type=click.IntRange(0, 65535),
+    default=defaults.SERVE_PORT,
+    show_default=True,
+    metavar="P",
+    help="The port for Prefect's UI. 0 picks any free port.",
+)
+@options.store
+@options.alert_share
+@options.time_limit()
+def serve(as_json: bool, study: Path, cron: str | None, **settings: Any) -> None:
+    """Run a study on a schedule, and watch it in Prefect's UI.
+
+    Each run reads the study's files afresh. The command keeps going until you press Ctrl-C.
+    """
+
+    def announce(serving: "Serving") -> None:
+        when = f"on the schedule '{cron}' ({serving['timezone']})" if cron else "when you start it in the UI"
+        lead = [
+            f"Prefect's UI: {serving['ui']}",
+            f"The study runs {when}. Its versions are stored in {serving['store']}.",
+            "Press Ctrl-C to stop.",
+        ]
+        emit(as_json, lambda: serving, lambda: View(f"Serving {serving['deployment']}", lead))
+
+    # A shell starts background jobs with SIGINT ignored, and a service manager sends SIGTERM.
+    for stop_signal in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stop_signal, signal.default_int_handler)
+    operations.serve(study, cron=cron, on_ready=announce, **settings)

@@ -1,99 +1,144 @@
-"""The commands that work with stored versions. Each imports what it needs only when it runs."""
+"""The commands that work with stored versions. Each imports its views when it runs, so that `--help` is quick."""
 
-import getpass
 import sys
+from dataclasses import asdict
 from pathlib import Path
 
 import click
 
-from supplymix.flows.cli.console import command, emit, store_option, unused
-from supplymix.schemas.errors import Fault, InputError
+from supplymix.flows import defaults, operations
+from supplymix.flows.cli import options
+from supplymix.flows.cli.console import command, emit
+from supplymix.schemas.text import listed
 from supplymix.tasks.report.view import View
+
+_VERSION_HELP = "The version's number, as 'supplymix history' lists it."
+_version = click.argument("version", metavar="V", type=int, help=_VERSION_HELP)
+_version_or_latest = click.argument(
+    "version", metavar="[V]", type=int, required=False, help=f"{_VERSION_HELP} Default: the latest."
+)
 
 
 @command
-@click.option("--runs", is_flag=True, help="List every run, also those that reused a version.")
-@store_option
+@click.option("--runs", is_flag=True, help="List every run instead, including those that found nothing changed.")
+@options.store
 def history(as_json: bool, runs: bool, store: Path) -> None:
     """List the stored versions, oldest first."""
     from supplymix.tasks.report.listings import history_view, runs_view
-    from supplymix.tasks.store.read import list_runs, list_versions
 
-    rows, view = (list_runs(store), runs_view) if runs else (list_versions(store), history_view)
+    rows = operations.history(store, runs=runs)
+    view = runs_view if runs else history_view
     emit(as_json, lambda: rows, lambda: view(rows, str(store)))
 
 
 @command
-@click.argument("version", metavar="[V]", type=int, required=False)
-@click.option("--all", "everything", is_flag=True, help="List every order line, however many there are.")
-@store_option
-def show(as_json: bool, version: int | None, everything: bool, store: Path) -> None:
-    """Show version V, or the latest."""
+@_version_or_latest
+@options.show_all("List every order line, however many there are.")
+@options.store
+def show(as_json: bool, version: int | None, show_all: bool, store: Path) -> None:
+    """Show the award of a stored version."""
     from supplymix.tasks.report.award import ONE_SCREEN, award_view
     from supplymix.tasks.report.json_documents import result_document
-    from supplymix.tasks.store.read import load_version
 
-    result = load_version(store, version)
-    emit(as_json, lambda: result_document(result), lambda: award_view(result, None if everything else ONE_SCREEN))
+    result = operations.show(store, version)
+    emit(as_json, lambda: result_document(result), lambda: award_view(result, None if show_all else ONE_SCREEN))
 
 
 @command
-@click.argument("before", metavar="V1", type=int)
-@click.argument("after", metavar="V2", type=int)
-@click.option("--all", "everything", is_flag=True, help="List every change, however many there are.")
-@store_option
-def diff(as_json: bool, before: int, after: int, everything: bool, store: Path) -> None:
-    """Show what moved from version V1 to V2, and which inputs changed."""
-    from supplymix.tasks.analysis.diff import change_between
+@click.argument("before", metavar="V1", type=int, help="The number of the version to compare from.")
+@click.argument("after", metavar="V2", type=int, help="The number of the version to compare to.")
+@options.show_all("List every change, however many there are.")
+@options.store
+def diff(as_json: bool, before: int, after: int, show_all: bool, store: Path) -> None:
+    """Show what changed between two versions.
+
+    Lists the order lines and grades that moved, and the inputs and settings that changed.
+    """
     from supplymix.tasks.report.award import ONE_SCREEN
     from supplymix.tasks.report.comparisons import diff_view
     from supplymix.tasks.report.json_documents import diff_document
 
-    change = change_between(store, before, after)
-    emit(as_json, lambda: diff_document(change), lambda: diff_view(change, None if everything else ONE_SCREEN))
+    change = operations.diff(store, before, after)
+    emit(as_json, lambda: diff_document(change), lambda: diff_view(change, None if show_all else ONE_SCREEN))
 
 
 @command
-@click.argument("version", metavar="V", type=int)
-@click.option("--by", metavar="NAME", help="Who approves. Default: your login name.")
-@click.option("--note", metavar="TEXT", help="Why, for whoever reads the record later.")
-@store_option
-def approve(as_json: bool, version: int, by: str | None, note: str | None, store: Path) -> None:
-    """Make version V its study's approved plan. Later runs never replace it."""
-    from supplymix.tasks.store.read import list_versions
-    from supplymix.tasks.store.write import approve_version
+@_version_or_latest
+@click.option(
+    "--html",
+    type=options.PATH,
+    metavar="FILE",
+    help="Write the report as a web page. If you name no file at all, the page is written to the current folder, "
+    "under a name such as brakes-v3.html.",
+)
+@click.option(
+    "--excel", type=options.PATH, metavar="FILE", help="Write an Excel workbook with the order lines and the workings."
+)
+@click.option("--csv", type=options.PATH, metavar="FILE", help="Write the order lines as a CSV file.")
+@click.option("--parquet", type=options.PATH, metavar="FILE", help="Write the order lines as a Parquet file.")
+@click.option(
+    "--why-not",
+    type=click.IntRange(0),
+    default=defaults.WHY_NOT_OFFERS,
+    show_default=True,
+    metavar="N",
+    help="For the N losing offers that came closest, find the price at which each would win.",
+)
+@options.time_limit(defaults.WHY_NOT_SECONDS, "Spend at most this many seconds on finding the prices for --why-not.")
+@options.store
+@options.ignored_no_track
+def report(
+    as_json: bool, version: int | None, why_not: int, time_limit: float, store: Path, **paths: Path | None
+) -> None:
+    """Write a version's report, workbook or order lines."""
+    from supplymix.schemas.tables import to_records
 
-    if not (by := (_login_name() if by is None else by).strip()):
-        raise InputError([Fault("--by", "no name was found. Say who approves.")])
-    earlier = [it for it in list_versions(store) if it["approved"] and it["version"] != version]
-    result = approve_version(store, version, by, note)
-    record = {"study": result.study, "version": version, "by": by, "at": result.approvals[-1].at, "note": note}
-    replaced = [f"It takes the place of version {it['version']}." for it in earlier if it["study"] == result.study]
-    title = f"Version {version} is the approved plan of {result.study}, by {by}."
-    emit(as_json, lambda: record, lambda: View(title, replaced))
-
-
-def _login_name() -> str:
-    try:
-        return getpass.getuser()
-    except (KeyError, OSError):
-        return ""
-
-
-@command
-@click.argument("version", metavar="V", type=int)
-@store_option
-@unused("--no-track", is_flag=True)
-def replay(as_json: bool, version: int, store: Path) -> None:
-    """Solve version V again from the store alone. Exits 0 only if the plan matches."""
-    from supplymix.flows.replay import replay_version
-
-    differences = replay_version(store, version)
-    title = (
-        f"Version {version} does not replay."
-        if differences
-        else f"Version {version} replays: same plan, spend and grades."
+    files = {kind: path for kind, path in paths.items() if path}
+    written = operations.report(store, version, files=files, why_not=why_not, time_limit=time_limit)
+    emit(
+        as_json,
+        lambda: {
+            "study": written.study,
+            "version": written.version,
+            "files": {kind: str(path) for kind, path in written.files.items()},
+            "why_not": to_records(written.why_not),
+        },
+        lambda: View(f"{written.study}, version {written.version}", [f"Wrote {listed(written.files.values())}."]),
     )
+
+
+@command
+@_version
+@click.option("--by", metavar="NAME", help="The name of the person who approves. Default: your login name.")
+@click.option("--note", metavar="TEXT", help="A note to keep with the approval, such as the reason for it.")
+@options.store
+def approve(as_json: bool, version: int, by: str | None, note: str | None, store: Path) -> None:
+    """Make a version the approved plan of its study.
+
+    Later runs are compared with it. It stays the approved plan until you approve another version.
+    """
+    approved = operations.approve(store, version, by=by, note=note)
+    document = {"study": approved.study, "version": version, **asdict(approved.approval)}
+    title = f"Version {version} is now the approved plan of {approved.study}. Approved by {approved.approval.by}."
+    lead = [f"It takes the place of version {approved.replaces}."] if approved.replaces else []
+    emit(as_json, lambda: document, lambda: View(title, lead))
+
+
+@command
+@_version
+@options.store
+@options.ignored_no_track
+def replay(as_json: bool, version: int, store: Path) -> None:
+    """Check that a stored version can be reproduced.
+
+    Solves the version again from the inputs kept in the store, without the study's files. The exit status is 0 if the
+    result is the same, and 1 if it differs.
+    """
+    differences = operations.replay(store, version)
+    if differences:
+        title = f"Version {version} could not be reproduced."
+    else:
+        title = f"Version {version} was reproduced: the plan, the spend and the grades are the same."
     document = {"version": version, "matches": not differences, "differences": differences}
     emit(as_json, lambda: document, lambda: View(title, differences))
     if differences:

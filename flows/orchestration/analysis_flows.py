@@ -1,4 +1,4 @@
-"""Scenarios and stress as Prefect flows."""
+"""The Prefect flows beside the evaluation itself: the comparison of methods, the scenarios and the stress test."""
 
 from datetime import date
 from pathlib import Path
@@ -7,13 +7,13 @@ from typing import Annotated, Any
 from prefect import flow
 from pydantic import Field
 
+from supplymix.flows import defaults
 from supplymix.flows.analyses import run_scenarios, run_stress
 from supplymix.flows.orchestration.artifacts import MOST_ROWS, publish_analysis, publish_comparison
-from supplymix.flows.orchestration.runner import scheduled_day, task_runner, tracked
+from supplymix.flows.orchestration.runner import flow_source, task_runner, tracked
 from supplymix.flows.pipeline import compare_methods
 from supplymix.schemas.results import Comparison
 from supplymix.schemas.study import METHOD_NAMES, MethodName
-from supplymix.tasks.ingest.locate import Source
 from supplymix.tasks.report.analyses import scenarios_view, stress_view
 from supplymix.tasks.report.files import keep_page
 
@@ -24,8 +24,15 @@ Seconds = Annotated[float, Field(gt=0)]
 def study_scenarios(
     study: str, store: str, time_limit: Seconds | None = None, as_of: date | None = None
 ) -> dict[str, Any]:
-    """Solve the scenarios of study.yaml, and store them with the study's version."""
-    source = Source(Path(study).expanduser(), as_of=as_of, today=scheduled_day())
+    """Solve the scenarios of study.yaml, and store them with the study's version.
+
+    Args:
+        study: The study's folder or its study.yaml, as a path on the machine that runs the flow.
+        store: The DuckDB file of versions.
+        time_limit: Seconds after which the best plan found so far is returned.
+        as_of: The last day of a rolling window of deliveries. If empty: the day that the run was scheduled for.
+    """
+    source = flow_source(study, as_of)
     with tracked(source, ", scenarios") as runner:
         document = run_scenarios(runner, source, Path(store), time_limit)
     page = runner.call(keep_page, Path(store), document["version"], True)
@@ -37,13 +44,22 @@ def study_scenarios(
 def stress_study(
     study: str,
     store: str,
-    draws: int = 200,
-    seed: int = 0,
+    draws: int = defaults.STRESS_DRAWS,
+    seed: int = defaults.STRESS_SEED,
     time_limit: Seconds | None = None,
     as_of: date | None = None,
 ) -> dict[str, Any]:
-    """Solve under other weights and without each supplier, and store that with the study's version."""
-    source = Source(Path(study).expanduser(), as_of=as_of, today=scheduled_day())
+    """Solve under other weights and without each supplier, and store that with the study's version.
+
+    Args:
+        study: The study's folder or its study.yaml, as a path on the machine that runs the flow.
+        store: The DuckDB file of versions.
+        draws: How many random sets of weights to try.
+        seed: The seed for the random weights. The same seed gives the same weights.
+        time_limit: Seconds after which the best plan found so far is returned.
+        as_of: The last day of a rolling window of deliveries. If empty: the day that the run was scheduled for.
+    """
+    source = flow_source(study, as_of)
     with tracked(source, ", stress") as runner:
         document = run_stress(runner, source, Path(store), draws, seed, time_limit)
     page = runner.call(keep_page, Path(store), document["version"], True)
@@ -55,7 +71,7 @@ def stress_study(
 def compare_study(
     study: str,
     methods: list[MethodName] | None = None,
-    time_limit: Annotated[float, Field(gt=0)] = 60,
+    time_limit: Seconds = defaults.COMPARE_SECONDS,
     as_of: date | None = None,
 ) -> Comparison:
     """Solve a study with each method, on the same weights and bounds. Stores nothing.
@@ -66,7 +82,7 @@ def compare_study(
         time_limit: Seconds after which the best plan found so far is returned.
         as_of: The last day of a rolling window of deliveries. If empty: the day that the run was scheduled for.
     """
-    source = Source(Path(study).expanduser(), as_of=as_of, today=scheduled_day())
+    source = flow_source(study, as_of)
     with tracked(source, ", methods compared") as runner:
         comparison = compare_methods(runner, source, methods or METHOD_NAMES, time_limit)
     runner.call(publish_comparison, comparison)

@@ -21,18 +21,19 @@ MOST_ROWS = 200
 
 
 def publish_result(result: Result, change: VersionDiff | None, alert_share: float, page: Path | None) -> None:
+    """Publish a run's artifacts, and emit the event if a new version has moved more than `alert_share` of the spend."""
     _link(result.study, page)
-    whole = award_view(result, MOST_ROWS)
-    named = f"{whole.title}:"
+    award = award_view(result, MOST_ROWS)
+    prefix = f"{award.title}:"
     views = {
-        "award": View(f"{named} the award", whole.lead, list(award_tables(result, MOST_ROWS))),
-        "grades": View(f"{named} the grades", [], [grades_table(result)], list(aspiration_notes(result))),
-        "weights": View(f"{named} the weights", [], [weights_table(result.weights)]),
-        "warnings": View(f"{named} {counted(len(result.warnings), 'warning')}", warnings=result.warnings),
-        "changes": _changes(result, change, named),
+        "award": View(f"{prefix} the award", award.lead, list(award_tables(result, MOST_ROWS))),
+        "grades": View(f"{prefix} the grades", [], [grades_table(result)], list(aspiration_notes(result))),
+        "weights": View(f"{prefix} the weights", [], [weights_table(result.weights)]),
+        "warnings": View(f"{prefix} {counted(len(result.warnings), 'warning')}", warnings=result.warnings),
+        "changes": _changes_view(result, change, prefix),
     }
     if len(result.rules):
-        views["rules"] = View(f"{named} the rules", [], list(rule_tables(result, MOST_ROWS)))
+        views["rules"] = View(f"{prefix} the rules", [], list(rule_tables(result, MOST_ROWS)))
     for topic, view in views.items():
         _publish(result.study, topic, view)
     # A reused version raised its event when it was new.
@@ -41,6 +42,7 @@ def publish_result(result: Result, change: VersionDiff | None, alert_share: floa
 
 
 def publish_comparison(comparison: Comparison) -> None:
+    """Publish the methods side by side, and their plans as a second artifact."""
     view = comparison_view(comparison, MOST_ROWS, across=len(comparison.results))
     *tables, plans = view.tables
     _publish(comparison.study.name, "comparison", replace(view, tables=tables))
@@ -48,42 +50,48 @@ def publish_comparison(comparison: Comparison) -> None:
 
 
 def publish_analysis(study: str, topic: str, view: View, page: Path | None) -> None:
+    """Publish the view of the scenarios or the stress test, with a link to the report."""
     _publish(study, topic, view)
     _link(study, page)
 
 
 def _link(study: str, page: Path | None) -> None:
-    """Browsers do not follow a link from a site to a file, so its text is the address, to paste."""
+    """Publish a link to the report. Browsers follow no link from a site to a file, so it shows the address."""
     if page:
         create_link_artifact(page.as_uri(), page.as_uri(), key=f"{slug(study)}-report", description="Report")
 
 
 def publish_failure(study: str, error: SupplymixError) -> None:
+    """Publish why a run failed: a table of the faults in its input, or else the error's message."""
     if isinstance(error, InputError):
         faults = error.faults
-        rows = [[it.file, str(it.row or ""), it.column or "", it.message] for it in faults[:MOST_ROWS]]
+        rows = [[fault.file, str(fault.row or ""), fault.column or "", fault.message] for fault in faults[:MOST_ROWS]]
         caption = more_rows_note(len(faults), len(rows), "faults", "supplymix check STUDY --json")
-        grid = Table("Faults", ["File", "Row", "Column", "What is wrong"], rows, range(1, 2), caption)
-        view = View(f"{study}: {counted(len(faults), 'fault')} in the input", ["Nothing was stored."], [grid])
+        table = Table("Faults", ["File", "Row", "Column", "What is wrong"], rows, range(1, 2), caption)
+        view = View(f"{study}: {counted(len(faults), 'fault')} in the input", ["Nothing was stored."], [table])
     else:
         view = View(f"{study}: the run failed", str(error).split("\n")[:MOST_ROWS])
     _publish(study, "failure", view)
 
 
 def slug(name: str) -> str:
-    """Prefect's keys take only a-z, 0-9 and dashes. Names that lose more than spacing get a mark, to stay apart."""
+    """Return a study's name as the start of an artifact's key, which may hold only a-z, 0-9 and dashes.
+
+    A name that loses more than its spacing gets a hash after it, so that two studies do not share a key.
+    """
     words = "-".join(re.findall(r"[a-z0-9]+", name.lower()))[:60]
     if re.fullmatch(r"[\w -]{1,60}", name, re.ASCII) and words:
         return words
     return f"{words or 'study'}-{hashlib.sha256(name.encode()).hexdigest()[:6]}"
 
 
-def _changes(result: Result, change: VersionDiff | None, named: str) -> View:
+def _changes_view(result: Result, change: VersionDiff | None, prefix: str) -> View:
+    """Return the view of what changed since the baseline. `prefix` starts its title."""
     if change is None:
-        return View(f"{named} the study's first version", ["There is nothing to compare it with yet."])
+        return View(f"{prefix} the study's first version", ["There is nothing to compare it with yet."])
     if change.before.version == result.version:
         since = "the approved version" if result.approved else "the last version"
-        return View(f"{named} no change", [f"The inputs and settings are those of {since}."])
+        return View(f"{prefix} no change", [f"The inputs and settings are the same as in {since}."])
     return diff_view(change, MOST_ROWS)
 
 

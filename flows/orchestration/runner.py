@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date
+from pathlib import Path
 from typing import Any, cast
 from zoneinfo import ZoneInfo
 
@@ -20,6 +21,7 @@ from supplymix.flows.orchestration.tasks import TASKS, Sealed
 from supplymix.flows.pipeline import Key, Out, P, Runner, Shared
 from supplymix.schemas.errors import Fault, InputError, SupplymixError
 from supplymix.schemas.handoffs import THREADS
+from supplymix.schemas.study import MethodName
 from supplymix.tasks.context import current_context, gather
 from supplymix.tasks.ingest.locate import Source, study_name
 
@@ -28,26 +30,34 @@ TASKS_STARTED: Counter[str | None] = Counter()
 
 
 class PrefectRunner(Runner):
+    """Calls the stages as tasks of the current flow run, under the context that is active round the flow."""
+
     def __init__(self) -> None:
         super().__init__(current_context())
         self.flow_run_id = flow_run.id
 
     def call(self, stage: Callable[P, Out], *args: P.args, **kwargs: P.kwargs) -> Out:
+        """Run one stage as a task, which Prefect tries again if it meets a locked store or a file being written."""
+        self.context.raise_if_cancelled()
         TASKS_STARTED[self.flow_run_id] += 1
         # Walking a large input costs seconds. A dict gathers a fan-out, and walking it draws the UI's arrows.
+        inputs = [argument if isinstance(argument, dict) else opaque(argument) for argument in args]
         with self.context.active():
-            return cast(Out, TASKS[stage](*(it if isinstance(it, dict) else opaque(it) for it in args), **kwargs))
+            return cast(Out, TASKS[stage](*inputs, **kwargs))
 
     def fan_out(self, stage: Callable[[Shared, Key], Out], shared: Shared, keys: Sequence[Key]) -> list[Out]:
+        """Run the stage as one task for each key, side by side, and return the results in the order of the keys."""
+        self.context.raise_if_cancelled()
         TASKS_STARTED[self.flow_run_id] += len(keys)
         with self.context.active():  # Prefect copies it into each task's thread
             futures: Any = TASKS[stage].map(unmapped(Sealed(shared)), list(keys))
-            gather((it.wait() for it in futures), len(keys))
+            gather((future.wait() for future in futures), len(keys))
+            self.context.raise_if_cancelled()  # Prefect would report a cancelled task as a crash
             return list(futures.result())
 
 
 def task_runner() -> Any:
-    """Where the fan-outs run: in threads here, or on the Dask cluster that SUPPLYMIX_DASK_ADDRESS names."""
+    """Return the runner for the fan-outs: threads, or the Dask cluster that SUPPLYMIX_DASK_ADDRESS names."""
     if not (address := os.environ.get("SUPPLYMIX_DASK_ADDRESS")):
         return ThreadPoolTaskRunner(max_workers=THREADS)
     try:
@@ -59,7 +69,7 @@ def task_runner() -> Any:
 
 
 def _require_scheduler() -> None:
-    """Before any work: Dask itself would connect only at the first fan-out."""
+    """Fail now if the Dask scheduler does not answer. Dask itself would connect only at the first fan-out."""
     if address := os.environ.get("SUPPLYMIX_DASK_ADDRESS"):
         from distributed import Client
 
@@ -72,28 +82,40 @@ def _require_scheduler() -> None:
             ) from None
 
 
-def scheduled_day() -> date:
-    """On the schedule's own calendar: Monday 06:00 in Tokyo is still Sunday in UTC. A late start does not move it."""
+def flow_source(study: str, as_of: date | None, method: MethodName | None = None) -> Source:
+    """Return the study that a flow's parameters name, with the day that the run was scheduled for as today."""
+    return Source(Path(study).expanduser(), method=method, as_of=as_of, today=_scheduled_day())
+
+
+def _scheduled_day() -> date:
+    """Return the day that this flow run was scheduled for. A late start does not move it.
+
+    It is the day in the schedule's own time zone: Monday 06:00 in Tokyo is still Sunday in UTC.
+    """
     zone = None
     if deployment.id:
         with get_client(sync_client=True) as client:
             creator = client.read_flow_run(flow_run.id).created_by
             schedules = client.read_deployment(deployment.id).schedules
-        own = [it for it in schedules if creator and it.id == creator.id] or schedules
+        own = [schedule for schedule in schedules if creator and schedule.id == creator.id] or schedules
         zone = ZoneInfo(getattr(own[0].schedule, "timezone", None) or "UTC") if own else None
     return date.fromisoformat(f"{flow_run.scheduled_start_time.astimezone(zone):%Y-%m-%d}")
 
 
-def name_the_run(name: str) -> None:
+def rename_flow_run(name: str) -> None:
+    """Set the name under which the current flow run appears in the UI."""
     with get_client(sync_client=True) as client:
         client.set_flow_run_name(flow_run.id, name)
 
 
 @contextmanager
 def tracked(source: Source, suffix: str = "") -> Iterator[PrefectRunner]:
-    """Inside a flow: names the run for its study, sends our progress to its log, and publishes why it failed."""
+    """Yield the runner for the current flow run.
+
+    The run is named after its study, with `suffix`. Progress goes to its log, and a failure to an artifact.
+    """
     name = study_name(source)
-    name_the_run(name + suffix)
+    rename_flow_run(name + suffix)
     logger, handler = logging.getLogger("supplymix"), APILogHandler()
     logger.setLevel(logging.INFO)
     logger.addHandler(handler)

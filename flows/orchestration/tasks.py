@@ -63,25 +63,29 @@ class Sealed:
         self.content = content
 
     @staticmethod
-    def opened(given: object) -> object:
+    def unwrap(given: object) -> object:
+        """Return the content of a sealed input, or any other input as it is."""
         return given.content if isinstance(given, Sealed) else given
 
 
 def _is_transient(task: Any, task_run: Any, state: State[Any]) -> bool:
+    """Tell Prefect whether to try a failed task again."""
     if transient := isinstance(state.data, TransientError):
         logging.getLogger(__name__).warning("%s Trying again.", state.data)
     return transient
 
 
-def _as_task(stage: Callable[..., Any], name: str, shown: str) -> Task[..., Any]:
+def _as_task(stage: Callable[..., Any], name: str, run_name: str) -> Task[..., Any]:
+    """Wrap a stage as a task. `run_name` is what the UI shows, and may name the stage's parameters in braces."""
+
     @wraps(stage)
     def unsealed(*args: Any, **kwargs: Any) -> Any:
-        return stage(*map(Sealed.opened, args), **{key: Sealed.opened(it) for key, it in kwargs.items()})
+        return stage(*map(Sealed.unwrap, args), **{key: Sealed.unwrap(value) for key, value in kwargs.items()})
 
     return Task(
         unsealed,
         name=name,
-        task_run_name=shown,
+        task_run_name=run_name,
         # A path is the same after its file has changed, and hashing large tables costs seconds.
         cache_policy=NO_CACHE,
         persist_result=False,

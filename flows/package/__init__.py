@@ -12,11 +12,12 @@ if TYPE_CHECKING:
 __all__ = ["Fault", "InfeasibleError", "InputError", "Result", "SupplymixError", "evaluate"]
 
 # Imported on first use, so that `supplymix --help` does not wait for pandas and Pyomo.
-_HOMES = {"evaluate": "supplymix.flows.python_call", "Result": "supplymix.schemas.results"}
+_LAZY_MODULES = {"evaluate": "supplymix.flows.python_call", "Result": "supplymix.schemas.results"}
 
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
-        if name not in _HOMES:
+        """Import a public name when it is first used."""
+        if name not in _LAZY_MODULES:
             raise AttributeError(f"module 'supplymix' has no attribute '{name}'")
-        return getattr(import_module(_HOMES[name]), name)
+        return getattr(import_module(_LAZY_MODULES[name]), name)

@@ -1,0 +1,85 @@
+"""The arguments and options that several commands share."""
+
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from supplymix.flows import defaults
+
+Decorator = Callable[[Callable[..., None]], Callable[..., None]]
+
+# The readers say what is wrong with a path, and do so in JSON too.
+PATH = click.Path(path_type=Path, readable=False)
+
+
+class _FiniteRange(click.FloatRange):
+    """A range that also refuses `inf` and `nan`."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        """Return the value as a number, or fail with a usage error."""
+        if not math.isfinite(number := super().convert(value, param, ctx)):
+            self.fail(f"{value} is not a finite number.", param, ctx)
+        return number
+
+
+study = click.argument("study", type=PATH, help="The study's folder, its study.yaml or its workbook.")
+store = click.option(
+    "--store",
+    type=PATH,
+    metavar="FILE",
+    callback=lambda _context, _option, path: defaults.store_path(path),
+    help="The DuckDB file that keeps the versions. Default: $SUPPLYMIX_STORE, or else supplymix.duckdb in the current "
+    "folder.",
+)
+alert_share = click.option(
+    "--alert-share",
+    type=_FiniteRange(0, 1),
+    default=defaults.ALERT_SHARE,
+    show_default=True,
+    metavar="S",
+    help="Raise the Prefect event supplymix.award.moved when more than this share of the spend has moved since the "
+    "approved version, or else the last one. 0.1 means 10%.",
+)
+as_of = click.option(
+    "--as-of",
+    type=click.DateTime(["%Y-%m-%d"]),
+    metavar="DATE",
+    callback=lambda _context, _option, moment: moment and moment.date(),
+    help="If the study uses the last so many months of deliveries, count them back from this day, such as 2024-12-31. "
+    "Default: today.",
+)
+no_track = click.option(
+    "--no-track",
+    "track",
+    is_flag=True,
+    callback=lambda _context, _option, is_given: not is_given,
+    help="Do not record the run in Prefect. It starts sooner, and the result is the same.",
+)
+
+
+def time_limit(
+    default: float | None = None,
+    help_text: str = "Stop searching after this many seconds, and use the best plan found so far.",
+) -> Decorator:
+    """Return the `--time-limit` option."""
+    return click.option(
+        "--time-limit",
+        type=_FiniteRange(0, min_open=True),
+        default=default,
+        show_default=True,
+        metavar="S",
+        help=help_text,
+    )
+
+
+def show_all(help_text: str) -> Decorator:
+    """Return the `--all` flag, which lists what a summary leaves out to fit the screen."""
+    return click.option("--all", "show_all", is_flag=True, help=help_text)
+
+
+_IGNORED = "Has no effect here. It is accepted so that a script can give every command the same flags."
+ignored_store = click.option("--store", metavar="FILE", hidden=True, expose_value=False, help=_IGNORED)
+ignored_no_track = click.option("--no-track", is_flag=True, hidden=True, expose_value=False, help=_IGNORED)

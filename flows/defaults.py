@@ -1,0 +1,17 @@
+"""The defaults that the commands, the operations and the Prefect flows share."""
+
+import os
+from pathlib import Path
+
+ALERT_SHARE = 0.1
+COMPARE_SECONDS = 60
+STRESS_DRAWS = 200
+STRESS_SEED = 0
+WHY_NOT_OFFERS = 12
+WHY_NOT_SECONDS = 60
+SERVE_PORT = 4200
+
+
+def store_path(given: str | Path | None) -> Path:
+    """Return the store to use: the one given, else the one in SUPPLYMIX_STORE, else supplymix.duckdb."""
+    return Path(given or os.environ.get("SUPPLYMIX_STORE") or "supplymix.duckdb").expanduser()
