@@ -200,7 +200,8 @@ RULES_NOTES = """\
   narrow it; the columns of offers and suppliers do not. So put a category in the demand table.
 - `sourcing` is a column that every item has: `single` if it has one offer, else `multiple`.
 - A supplier's fixed cost counts toward `spend` only in a group that has all of that supplier's offers.
-- An `average` is weighted by quantity, and holds where nothing is bought."""
+- An `average` is weighted by quantity, and holds where nothing is bought.
+- `change` looks only at the items that have a current supplier."""
 
 LIMITS = {
     "quantity": "The units ordered.",

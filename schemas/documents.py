@@ -108,7 +108,7 @@ CRITERION = Record(
     Key("upper", _NUMBER_OR_NULL, "The upper bound of the grade, as a total. Null at weight 0."),
     Key("satisfaction", _NUMBER_OR_NULL, "The grade, from 0 at the worst bound to 1 at the best. Null at weight 0."),
     Key("linear_satisfaction", _NUMBER_OR_NULL, "The grade on a straight line, in place of the hyperbolic curve."),
-    Key("aspiration", _NUMBER_OR_NULL, "The grade to reach first, where one applies."),
+    Key("aspiration", _NUMBER_OR_NULL, "The grade to reach first. Null unless the method is `hyperbolic`."),
     Key("shortfall", _NUMBER_OR_NULL, "How far the grade is below the aspiration."),
     Key(
         "aspiration_binds",
@@ -150,7 +150,7 @@ CURRENT_SPLIT = Record(
     Key("score", "number", "The split's score, on the plan's bounds and weights."),
     Key("spend", _NUMBER_OR_NULL, "What the split costs at the study's prices."),
     Key("saving", _NUMBER_OR_NULL, "How much less the plan costs, at the same prices."),
-    Key("paid", _NUMBER_OR_NULL, "What the demand costs at the prices that the deliveries show."),
+    Key("paid", _NUMBER_OR_NULL, "What the demand costs at the prices that the deliveries show. Null without them."),
     Key("criteria", ListOf(Record(*CRITERION.pick("name", "value", "average", "satisfaction"))), "How the split does."),
     Key("allocation", ListOf(ORDER_LINE), "The demand, shared out as each item's `current_quantity` is."),
     title="current split",
@@ -168,7 +168,7 @@ RESULT = Record(
     Key("study", "text", "The study's name."),
     Key("version", "integer", "The version's number in the store."),
     Key("created", "time", "When the version was stored."),
-    Key("reused", "boolean", "Whether nothing had changed, so that the run reported the last version."),
+    Key("reused", "boolean", "Whether nothing had changed, so that this run reported the last version."),
     Key("method", "text", "The method's name."),
     Key("quantities", OneOf(("whole", "continuous")), "The study's setting."),
     Key(
@@ -176,9 +176,14 @@ RESULT = Record(
         OneOf(_SEARCH_STATUSES),
         "`time_limit` if a search stopped early: among integers, for whole units, or that of `hyperbolic-exact`.",
     ),
-    Key("gap", "number", "How much better another plan might be, in the units of `objective`."),
+    Key(
+        "gap",
+        "number",
+        "How much better another plan might be, in the units of `objective`. For `hyperbolic`, it is the larger of the "
+        "gaps in its shortfall and in its sum.",
+    ),
     Key("bounds_gap", "number", "How much further out a bound might lie, as a part of its criterion's range."),
-    Key("objective", _NUMBER_OR_NULL, "The figure that the method optimises, for the plan as ordered."),
+    Key("objective", _NUMBER_OR_NULL, "The figure that the method optimises. Null in versions of early releases."),
     Key("bound", _NUMBER_OR_NULL, "For `hyperbolic-exact`: the objective that no plan can pass."),
     Key("nodes", Nullable("integer"), "For `hyperbolic-exact`: how many nodes it searched."),
     Key("score", "number", "The sum of weight × grade, from 0 to 1."),
@@ -204,7 +209,7 @@ RESULT = Record(
     Key("content_hash", "text", "A fingerprint of the settings and tables that the version was made from."),
     Key("package_version", "text", "The release of supplymix that made it."),
     Key("solver_version", "text", "The release of the solver, HiGHS."),
-    Key("flow_run_id", _TEXT_OR_NULL, "The Prefect flow run. Null with `--no-track`."),
+    Key("flow_run_id", _TEXT_OR_NULL, "The Prefect flow run. Null if the run was not tracked."),
 )
 
 _INIT = Record(
@@ -380,11 +385,17 @@ _LOSING_OFFER = Record(
     _SUPPLIER,
     _ITEM,
     Key("unit_price", _NUMBER_OR_NULL, "The offer's price."),
-    Key("lost_on", ListOf("text"), "The criteria on which it is worse than its item's award, the weightiest first."),
+    Key(
+        "lost_on",
+        ListOf("text"),
+        "The criteria, by label, on which it is worse than its item's award, the largest loss first. It starts by "
+        "saying so if a minimum order, pack or capacity shuts the offer out.",
+    ),
     Key(
         "verdict",
         OneOf(("wins", "no price", "not searched")),
-        "Whether it wins at a lower price, wins at none of the prices tried, or was not settled.",
+        "Whether it wins at a lower price, or at none of the prices tried. Prices are searched only for a page or a "
+        "workbook, for the `--why-not` nearest offers, and within the time limit.",
     ),
     Key("wins_at", _NUMBER_OR_NULL, "A price at which it gets an order."),
     Key("loses_at", _NUMBER_OR_NULL, "The nearest price tried at which it gets none."),
