@@ -1,4 +1,4 @@
-# Deployments for a team's own Prefect server and workers; docs/operating/schedules.md has the steps.
+# Deployments for a team's own Prefect server and workers; docs/operating/workers.md has the steps.
 # Relative paths start from the folder in which `prefect deploy` is run.
 name: supplymix
 

@@ -1,4 +1,4 @@
-# study.yaml with two rules; docs/how-to/rules.md has the result.
+# study.yaml with two rules; docs/how-to/scms.md has the result.
 name: scms with rules
 currency: USD
 tables:

@@ -34,9 +34,10 @@ def test_the_scms_page_shows_what_is_printed():
     assert cli_json("check", "draft")["history"]["lines"] == 10_324
 
 
-def test_the_rules_page_shows_what_is_printed():
+def test_the_scms_page_shows_what_the_rules_cost():
     printed = cli("run", real_study("scms") / "with_rules.yaml", "--no-track", "--rule-costs").stdout
-    assert [line for line in doc_code("docs/how-to/rules.md", "text")[0].splitlines() if line not in printed] == ["..."]
+    shown = doc_code("docs/how-to/scms.md", "text")[2].splitlines()
+    assert [line for line in shown if line not in printed] == ["..."]
     lines = pd.DataFrame(cli_json("show")["allocation"]).groupby("item")["quantity"]
     several = pd.DataFrame(cli_json("check", "scms")["offers"]).groupby("item").size() > 1
     assert (lines.max() / lines.sum())[several].max() <= 0.7
