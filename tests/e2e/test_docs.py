@@ -91,8 +91,9 @@ def case_study_rows():
     for row in result.criteria.itertuples():
         theirs = bounds.loc[row.name].to_dict() | outcome.loc[row.name].to_dict()
         yield (
-            f"| {row.name} | {row.weight:.4f} ({weights['weight'][row.name]:.4f}) | {row.lower:.1f} ({theirs['lower']:g}) "
-            f"| {row.upper:.1f} ({theirs['upper']:g}) | {row.value:.1f} ({theirs['hyperbolic_value']:.1f}) "
+            f"| {row.name} | {row.weight:.4f} ({weights['weight'][row.name]:.4f}) "
+            f"| {row.lower:.1f} ({theirs['lower']:g}) | {row.upper:.1f} ({theirs['upper']:g}) "
+            f"| {row.value:.1f} ({theirs['hyperbolic_value']:.1f}) "
             f"| {row.satisfaction:.2f} ({theirs['hyperbolic_grade']:.2f}) |"
         )
     continuous, whole = award(result), award(evaluate(CASE))
