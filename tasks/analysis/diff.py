@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from supplymix.schemas.results import CRITERION_FIGURES, LARGE_STUDY, SIDES, InputChange, Result, VersionDiff
+from supplymix.schemas.results import CRITERION_FIGURES, SIDES, InputChange, Result, VersionDiff
 from supplymix.schemas.text import quoted
 from supplymix.tasks.analysis.input_diff import edits_between
 from supplymix.tasks.store.access import open_store
-from supplymix.tasks.store.read import baseline_of, load_version, read_inputs, read_version
+from supplymix.tasks.store.read import baseline_of, is_large_study, load_version, read_inputs, read_version
 
 _SUFFIXES = ("_before", "_after")
 
@@ -29,7 +29,7 @@ def change_since_baseline(store: Path, result: Result) -> VersionDiff | None:
         return None
     if baseline == result.version:
         return compare(result, result)
-    if len(result.measures) > LARGE_STUDY:
+    if is_large_study(store, result.version):
         return compare(load_version(store, baseline), result, None)
     return change_between(store, baseline, result.version)
 

@@ -1,130 +1,173 @@
-"""Scenarios and stress: the JSON of the first, and the views of both, which are made from their stored JSON."""
+"""Views of `scenarios` and `stress`. They are built from the analysis's JSON, since that is what the store keeps."""
 
 from collections import Counter
 from collections.abc import Iterator
-from typing import Any
 
 from supplymix.schemas.text import counted, listed
 from supplymix.tasks.analysis.weight_sensitivity import SPREAD
-from supplymix.tasks.report.view import Table, View, money, more_rows_note, percent, units
+from supplymix.tasks.report.award import label_of
+from supplymix.tasks.report.json_documents import Document
+from supplymix.tasks.report.view import (
+    OFFER_HEADERS,
+    Table,
+    View,
+    money,
+    money_change,
+    more_rows_note,
+    offer_cells,
+    percent,
+    units,
+)
 
-Document = dict[str, Any]
+_SCENARIOS_ACROSS = 5
+_REASON_LINES = 6
+_STRESS_HINT = "stress --all, or the workbook"
 
-_ACROSS = 5
-
-
-def _change(value: float | None, base: float | None) -> str:
-    return "unknown" if value is None or base is None else f"{value - base:+,.2f}"
+# Scenarios
 
 
 def scenarios_view(document: Document) -> View:
-    base, rows = document["base"], []
-    solved = [it for it in document["scenarios"] if it["score"] is not None]
-    rows.append(["base", money(base["spend"]), "", f"{base['score']:.3f}", "", ""])
-    for it in document["scenarios"]:
-        if it["score"] is None:
-            rows.append([it["name"], "", "", "", "", "no plan" if it["status"] == "infeasible" else "failed"])
-        else:
-            figures = [money(it["spend"]), _change(it["spend"], base["spend"]), f"{it['score']:.3f}"]
-            rows.append([it["name"], *figures, percent(it["moved_share"]), "cut short" * (it["status"] != "optimal")])
-    caption = "All on the base's weights and bounds, scaled with the demand. A change in volume counts as moved."
+    """Build the view of each scenario's spend, score and grades beside the base's, and of why any has no plan."""
+    base, scenarios = document["base"], document["scenarios"]
+    solved = [scenario for scenario in scenarios if scenario["score"] is not None]
+    rows = [["base", money(base["spend"]), "", f"{base['score']:.3f}", "", ""]]
+    rows += [_scenario_row(scenario, base) for scenario in scenarios]
+    caption = (
+        "Each scenario is scored on the base's weights and bounds, and the bounds grow or shrink with the demand. "
+        "Buying more or less also counts as moving the award."
+    )
     tables = [
         Table("Scenarios", ["Scenario", "Spend", "Change", "Score", "Award moved", ""], rows, range(1, 5), caption)
     ]
-    for start in range(0, len(solved), _ACROSS):
-        group = [base, *solved[start : start + _ACROSS]]
-        cells = [
-            [across[0]["label"] or across[0]["name"], *(f"{it['satisfaction']:.2f}" for it in across)]
-            for across in zip(*(it["criteria"] for it in group), strict=True)
-            if across[0]["satisfaction"] is not None
-        ]
-        tables.append(Table("Grades", ["Grade", *(it["name"] for it in group)], cells, range(1, 1 + len(group))))
+    for start in range(0, len(solved), _SCENARIOS_ACROSS):
+        tables.append(_scenario_grades_table([base, *solved[start : start + _SCENARIOS_ACROSS]]))
     reasons = [
-        f"{it['name']}: {' '.join(it['reason'].splitlines()[:6])}" for it in document["scenarios"] if it["reason"]
+        f"{scenario['name']}: {' '.join(scenario['reason'].splitlines()[:_REASON_LINES])}"
+        for scenario in scenarios
+        if scenario["reason"]
     ]
-    warnings = [f"{it['name']}: {warning}" for it in solved for warning in it["warnings"]]
-    title = f"{document['study']}, version {document['version']}: {counted(len(document['scenarios']), 'scenario')}"
+    warnings = [f"{scenario['name']}: {warning}" for scenario in solved for warning in scenario["warnings"]]
+    title = f"{document['study']}, version {document['version']}: {counted(len(scenarios), 'scenario')}"
     return View(title, [], tables, reasons, warnings)
 
 
+def _scenario_row(scenario: Document, base: Document) -> list[str]:
+    if scenario["score"] is None:
+        return [scenario["name"], "", "", "", "", "no plan" if scenario["status"] == "infeasible" else "failed"]
+    return [
+        scenario["name"],
+        money(scenario["spend"]),
+        money_change(base["spend"], scenario["spend"]),
+        f"{scenario['score']:.3f}",
+        percent(scenario["moved_share"]),
+        "" if scenario["status"] == "optimal" else "cut short",
+    ]
+
+
+def _scenario_grades_table(scenarios: list[Document]) -> Table:
+    rows = [
+        [label_of(by_scenario[0]), *(f"{criterion['satisfaction']:.2f}" for criterion in by_scenario)]
+        for by_scenario in zip(*(scenario["criteria"] for scenario in scenarios), strict=True)
+        if by_scenario[0]["satisfaction"] is not None
+    ]
+    headers = ["Grade", *(scenario["name"] for scenario in scenarios)]
+    return Table("Grades", headers, rows, range(1, len(headers)))
+
+
+# Stress
+
+
 def stress_view(document: Document, most: int | None) -> View:
-    awards, hint = document["awards"], "stress --all, or the workbook"
-    states = Counter(it["state"] for it in awards if it["quantity"])
-    newcomers = sum(not it["quantity"] for it in awards)
-    source = (
-        "from the experts' ratings"
-        if document["drawn_from"] == "experts"
-        else f"within {SPREAD:.0%} of the stated ones"
+    """Build the view of how the award changes under other weights, and without one expert or one supplier."""
+    tables = [_sensitivity_table(document, most), _experts_table(document), _supplier_loss_table(document, most)]
+    warnings = []
+    if document["status"] != "optimal":
+        warnings.append("The time limit cut some searches short, so the ranges may be wider than they should be.")
+    title = f"{document['study']}, version {document['version']}: how firm the award is"
+    return View(title, list(_sensitivity_notes(document)), tables, [], warnings, titled=True)
+
+
+def _sensitivity_notes(document: Document) -> Iterator[str]:
+    """Yield sentences that sum up the awards under the drawn weights."""
+    offers = document["awards"]
+    states = Counter(offer["state"] for offer in offers if offer["quantity"])
+    newcomers = sum(not offer["quantity"] for offer in offers)
+    if document["drawn_from"] == "experts":
+        source = "from the range of the experts' ratings"
+    else:
+        source = f"within {SPREAD:.0%} of the stated weights"
+    yield f"The study was solved again with {counted(document['draws'], 'set')} of weights, drawn at random {source}."
+    entering = f"{counted(newcomers, 'other offer')} won at least once." if newcomers else "No other offer ever won."
+    yield (
+        f"Of {counted(states.total(), 'order line')}, {states['holds']:,} stayed about the same, "
+        f"{states['shifts']:,} shifted in quantity and {states['flips']:,} dropped out at least once. {entering}"
     )
-    lead = [
-        f"Under {counted(document['draws'], 'set')} of weights drawn {source}, {states['holds']:,} of "
-        f"{counted(states.total(), 'order line')} hold, {states['shifts']:,} shift and {states['flips']:,} can drop "
-        f"out. {counted(newcomers, 'other offer')} can come in."
-    ]
     if document["spend_min"] is not None:
-        least, greatest = money(document["spend_min"]), money(document["spend_max"], document["currency"])
-        lead.append(f"The spend runs from {least} to {greatest}.")
+        least, most = money(document["spend_min"]), money(document["spend_max"], document["currency"])
+        yield f"The spend ranged from {least} to {most}."
     if document["aspirations_bind"]:
-        lead.append("Aspirations bind, and they count before the weights do.")
-    moving = [it for it in awards if it["state"] != "holds"]
+        yield "The weights have less say here, because the plan first tries to meet the criteria's aspirations."
+
+
+def _sensitivity_table(document: Document, most: int | None) -> Table:
+    """Tabulate the offers whose quantity depends on the weights."""
+    moving = [offer for offer in document["awards"] if offer["state"] != "holds"]
     rows = [
         [
-            it["item"],
-            it["supplier"],
-            *(units(it[f"quantity{end}"]) for end in ("", "_min", "_max")),
-            percent(it["won"]),
-            it["state"],
+            *offer_cells(offer),
+            *(units(offer[key]) for key in ("quantity", "quantity_min", "quantity_max")),
+            percent(offer["won"]),
+            "in or out" if offer["state"] == "flips" else "shifts",
         ]
-        for it in moving[:most]
+        for offer in moving[:most]
     ]
-    headers = ["Item", "Supplier", "Award", "Least", "Most", "Wins in", ""]
-    tables = [
-        Table("Awards that move", headers, rows, range(2, 6), more_rows_note(len(moving), len(rows), "offers", hint))
-    ]
-    rows = [
-        [
-            it["expert"],
-            _change(it["spend"], document["spend"]),
-            percent(it["moved_share"]),
-            listed(_flips(it["flips"]), 3),
-        ]
-        for it in document["experts"]
-    ]
-    tables.append(Table("Without one expert", ["Expert", "Spend", "Units moved", "What flips"], rows, range(1, 3)))
-    losses = sorted(document["suppliers"], key=lambda it: (not it["uncovered"], -(it["extra_spend"] or 0)))
-    rows = [
-        [
-            it["supplier"],
-            _change(it["extra_spend"], 0),
-            "" if it["score"] is None else f"{it['score']:.3f}",
-            _uncovered(it["uncovered"]),
-            it["note"] or "",
-        ]
-        for it in losses[:most]
-    ]
-    more = more_rows_note(len(losses), len(rows), "suppliers", hint)
-    caption = f"Extra spend and score are for what the others can still cover. {more}"
-    tables.append(
-        Table(
-            "Without one supplier", ["Supplier", "Extra spend", "Score", "Not covered", ""], rows, range(1, 3), caption
-        )
-    )
-    warnings = ["The time limit cut some searches short, which widens the ranges."] * (document["status"] != "optimal")
-    return View(
-        f"{document['study']}, version {document['version']}: how firm the award is",
-        lead,
-        tables,
-        [],
-        warnings,
-        titled=True,
+    headers = [*OFFER_HEADERS, "Awarded", "Least", "Most", "Draws won", ""]
+    caption = more_rows_note(len(moving), len(rows), "offers", _STRESS_HINT)
+    return Table(
+        "Orders that depend on the weights", headers, rows, range(len(OFFER_HEADERS), len(headers) - 1), caption
     )
 
 
-def _flips(lines: list[Document]) -> Iterator[str]:
-    return (f"{it['supplier']} {'loses' if it['quantity_before'] else 'gains'} {it['item']}" for it in lines)
+def _experts_table(document: Document) -> Table:
+    rows = [
+        [
+            outcome["expert"],
+            money_change(document["spend"], outcome["spend"]),
+            percent(outcome["moved_share"]),
+            listed(map(_gains_or_loses, outcome["flips"]), 3),
+        ]
+        for outcome in document["experts"]
+    ]
+    headers = ["Expert", "Spend change", "Units moved", "Who gains or loses an item"]
+    return Table("Without one expert's ratings", headers, rows, range(1, 3))
 
 
-def _uncovered(items: list[Document]) -> str:
-    if len(items) == 1:
-        return f"{units(items[0]['quantity'])} of {items[0]['item']}"
-    return f"{units(sum(it['quantity'] for it in items))} units of {len(items):,} items" if items else ""
+def _gains_or_loses(line: Document) -> str:
+    return f"{line['supplier']} {'loses' if line['quantity_before'] else 'gains'} {line['item']}"
+
+
+def _supplier_loss_table(document: Document, most: int | None) -> Table:
+    """Tabulate the loss of each supplier: first those that leave demand uncovered, then the most costly."""
+    losses = sorted(document["suppliers"], key=lambda loss: (not loss["uncovered"], -(loss["extra_spend"] or 0)))
+    rows = [
+        [
+            loss["supplier"],
+            money_change(0, loss["extra_spend"]),
+            "" if loss["score"] is None else f"{loss['score']:.3f}",
+            _uncovered_demand(loss["uncovered"]),
+            loss["note"] or "",
+        ]
+        for loss in losses[:most]
+    ]
+    more = more_rows_note(len(losses), len(rows), "suppliers", _STRESS_HINT)
+    caption = f"The extra spend and the score are for the demand that the other suppliers can cover. {more}".rstrip()
+    headers = ["Supplier", "Extra spend", "Score", "Not covered", ""]
+    return Table("Without one supplier", headers, rows, range(1, 3), caption)
+
+
+def _uncovered_demand(shortages: list[Document]) -> str:
+    if not shortages:
+        return ""
+    if len(shortages) == 1:
+        return f"{units(shortages[0]['quantity'])} of {shortages[0]['item']}"
+    return f"{units(sum(shortage['quantity'] for shortage in shortages))} units of {len(shortages):,} items"

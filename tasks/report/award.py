@@ -1,185 +1,294 @@
-"""A result as a buyer reads it: who gets what, the spend, the grades, and what fell short."""
+"""An award as a buyer reads it: who gets what, the spend, the grades, and how it stands against the rules.
 
-from collections.abc import Callable, Iterator
+The figures that the terminal, the page and the workbook have in common are computed here, once.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
+import pandas as pd
+
+from supplymix.schemas.keys import BASE_KEYS
+from supplymix.schemas.numeric import round_significant
 from supplymix.schemas.results import Result
 from supplymix.schemas.tables import to_records
 from supplymix.schemas.text import amount, counted, figure, listed
 from supplymix.tasks.evaluate.rule_status import shown
-from supplymix.tasks.report.view import Table, View, money, more_rows_note, percent, units
+from supplymix.tasks.report.view import (
+    OFFER_HEADERS,
+    Table,
+    View,
+    money,
+    money_change,
+    more_rows_note,
+    offer_cells,
+    percent,
+    units,
+)
 
+Row = dict[str, Any]
+
+# The number of rows of a table that a summary shows.
 ONE_SCREEN = 12
 
 
 def award_view(result: Result, most_lines: int | None = ONE_SCREEN) -> View:
-    """With more than `most_lines` order lines, the award is summed by supplier and only the largest are listed."""
-    allocation = result.allocation
-    title = f"{result.study}, version {result.version}"
-    awarded = " from ".join(counted(allocation[noun].nunique(), noun) for noun in ("item", "supplier"))
+    """Build the summary that `run` and `show` print. `most_lines` limits each table's rows; None shows them all."""
+    awarded = " from ".join(counted(result.allocation[noun].nunique(), noun) for noun in ("item", "supplier"))
     lead = [f"Spend {money(result.spend, result.currency)} on {awarded}. Score {result.score:.3f} ({result.method})."]
     if result.bound is not None:
-        lead.append(f"On the smooth curve it reaches {result.objective:.5f}, and no plan passes {result.bound:.5f}.")
-    lead += [*against_today(result), *_standing(result)]
+        lead.append(
+            f"This plan reaches {result.objective:.5f}, and no plan can exceed {result.bound:.5f}. These two figures "
+            "use grades that never quite reach 0 or 1, so they can differ a little from the score."
+        )
+    lead += [*against_today(result), *_version_notes(result)]
     tables = [*award_tables(result, most_lines), grades_table(result), *rule_tables(result, most_lines)]
+    title = f"{result.study}, version {result.version}"
     return View(title, lead, tables, list(aspiration_notes(result)), result.warnings)
 
 
 def against_today(result: Result) -> Iterator[str]:
+    """Yield sentences that compare the plan with how the demand is split today, if the study knows that."""
     if not (today := result.current):
         return
-    spend = f"costs {money(today.spend)} and " if today.spend is not None else ""
-    saving = "" if result.saving is None or not today.spend else f" The plan {_saving(result.saving, today.spend)}."
+    spend = "" if today.spend is None else f"costs {money(today.spend)} and "
+    saving = f" The plan {_saves(result.saving, today.spend)}." if result.saving is not None and today.spend else ""
     yield f"Today's split {spend}scores {today.score:.3f}.{saving}"
     if today.paid and result.spend is not None and money(today.paid) != money(today.spend):
-        saving = _saving(today.paid - result.spend, today.paid)
-        yield f"At the prices that were really paid it costs {money(today.paid)}; against that, the plan {saving}."
-    if new := result.allocation["item"].nunique() - today.items:
-        yield f"For {counted(new, 'item')} with no current supplier, today's figures are the plan's."
+        yield (
+            f"At the prices really paid, today's split costs {money(today.paid)}. "
+            f"Compared with that, the plan {_saves(today.paid - result.spend, today.paid)}."
+        )
+    if new_items := result.allocation["item"].nunique() - today.items:
+        yield f"For {counted(new_items, 'item')} with no supplier today, today's split is taken to match the plan."
 
 
-def _saving(saving: float, of: float) -> str:
+def _saves(saving: float, baseline: float) -> str:
+    """Finish the sentence "The plan ...", for a saving that may be negative."""
     if abs(saving) < 0.005:
         return "costs the same"
-    share = f"({abs(saving) / of:.1%})"
+    share = f"({abs(saving) / baseline:.1%})"
     return f"saves {money(saving)} {share}" if saving > 0 else f"costs {money(-saving)} more {share}"
 
 
-def _standing(result: Result) -> Iterator[str]:
+def _version_notes(result: Result) -> Iterator[str]:
+    """Yield sentences that say whether the version was reused, and who approved it."""
     if result.reused:
-        yield "Nothing has changed, so this is the stored version. --force makes a new one."
+        yield "Nothing has changed since this version was stored, so it is shown again. Add --force to make a new one."
     if result.approvals:
         last = result.approvals[-1]
         since = "" if result.approved else ", and since replaced by another approval"
         yield f"Approved by {last.by} on {last.at:%Y-%m-%d %H:%M} UTC{since}" + (f": {last.note}" if last.note else ".")
 
 
+def _show_all_hint(result: Result) -> str:
+    return f"supplymix show {result.version} --all"
+
+
+# Who gets what
+
+
+def with_shares(lines: pd.DataFrame) -> pd.DataFrame:
+    """Add to order lines the column `share`: each line's part of all that is bought of its item."""
+    return lines.assign(share=lines["quantity"] / lines.groupby(BASE_KEYS.demand)["quantity"].transform("sum"))
+
+
+def supplier_totals(allocation: pd.DataFrame) -> pd.DataFrame:
+    """Sum order lines by supplier into `items`, `quantity` and `spend`. One unknown spend makes its sum unknown."""
+    by_supplier = allocation.groupby("supplier")
+    return by_supplier.size().to_frame("items").join(by_supplier[["quantity", "spend"]].sum(skipna=False))
+
+
+def largest_first(table: pd.DataFrame) -> pd.DataFrame:
+    """Sort by spend, the largest first, and by quantity where the spend is equal or unknown."""
+    return table.sort_values(["spend", "quantity"], ascending=False)
+
+
 def award_tables(result: Result, most_lines: int | None) -> Iterator[Table]:
-    lines = result.allocation.assign(share=lambda it: it["quantity"] / it.groupby("item")["quantity"].transform("sum"))
-    total, hint = len(lines), f"supplymix show {result.version} --all"
-    if most_lines is not None and total > most_lines:
-        yield _suppliers_grid(result, most_lines // 2, hint)
-        lines = lines.sort_values(["spend", "quantity"], ascending=False).head(most_lines // 2)
+    """Yield the order lines or, if there are more than `most_lines`, the largest suppliers and the largest lines."""
+    lines = with_shares(result.allocation)
+    if most_lines is not None and len(lines) > most_lines:
+        yield _suppliers_table(result, most_lines // 2)
+        lines = largest_first(lines).head(most_lines // 2)
+    headers = [*OFFER_HEADERS, "Quantity", "Share", "Spend"]
     rows = [
-        [line["item"], line["supplier"], units(line["quantity"]), percent(line["share"]), money(line["spend"])]
+        [*offer_cells(line), units(line["quantity"]), percent(line["share"]), money(line["spend"])]
         for line in to_records(lines)
     ]
-    caption = more_rows_note(total, len(rows), "order lines", hint)
-    yield Table("Award", ["Item", "Supplier", "Quantity", "Share", "Spend"], rows, range(2, 5), caption)
+    caption = more_rows_note(len(result.allocation), len(rows), "order lines", _show_all_hint(result))
+    yield Table("Award", headers, rows, range(len(OFFER_HEADERS), len(headers)), caption)
 
 
-def _suppliers_grid(result: Result, most: int, hint: str) -> Table:
-    groups = result.allocation.groupby("supplier")
-    totals = groups[["quantity", "spend"]].sum(skipna=False).assign(items=groups.size())
+def _suppliers_table(result: Result, most: int) -> Table:
+    totals = largest_first(supplier_totals(result.allocation))
     rows = [
         [row["supplier"], f"{row['items']:,}", units(row["quantity"]), money(row["spend"])]
-        for row in to_records(totals.sort_values(["spend", "quantity"], ascending=False).head(most).reset_index())
+        for row in to_records(totals.head(most).reset_index())
     ]
-    caption = more_rows_note(len(totals), len(rows), "suppliers", hint)
+    caption = more_rows_note(len(totals), len(rows), "suppliers", _show_all_hint(result))
     return Table("Suppliers", ["Supplier", "Items", "Quantity", "Spend"], rows, range(1, 4), caption)
 
 
-def grades_table(result: Result, per_unit: bool = True) -> Table:
-    bought = result.allocation["quantity"].sum() if per_unit else 0
-    rows, today = [], result.current.criteria if result.current else None
-    for position, row in enumerate(to_records(result.criteria)):
-        show = criterion_formatter(row, bought)
-        worst, best = (row["lower"], row["upper"]) if row["goal"] == "max" else (row["upper"], row["lower"])
-        graded = ["", show(row["value"]), "", ""]
-        if row["satisfaction"] is not None:
-            graded = [show(worst), show(row["value"]), show(best), f"{row['satisfaction']:.2f}"]
-        if today is not None:
-            graded.insert(
-                1,
-                show(
-                    today["average"][position] * bought
-                    if bought and row["kind"] != "spend"
-                    else today["value"][position]
-                ),
-            )
-        rows.append([row["label"] or row["name"], percent(row["weight"]), *graded, _state(row)])
-    caption = "Averages per unit bought" + (
-        ", but spend in total" if (result.criteria["kind"] == "spend").any() else ""
-    )
-    caption = caption if bought else "Totals"
-    headers = ["Criterion", "Weight", "Worst", *["Today"] * (today is not None), "Plan", "Best", "Grade", ""]
-    return Table(
-        "Grades", headers, rows, range(1, len(headers) - 1), f"{caption}. A grade is 0 at the worst and 1 at the best."
-    )
+# The criteria
 
 
-def criterion_formatter(criterion: dict[str, Any], bought: float) -> Callable[[float], str]:
-    """1.29% rejected, not 514.5."""
-    if criterion["kind"] == "spend" or not bought:
+def label_of(criterion: Mapping[str, Any]) -> str:
+    """Return what people call a criterion: its label, or its name if it has none."""
+    return str(criterion["label"] or criterion["name"])
+
+
+def worst_and_best(criterion: Row) -> tuple[float, float]:
+    """Return a graded criterion's two bounds, the worse one first."""
+    lower, upper = criterion["lower"], criterion["upper"]
+    return (lower, upper) if criterion["goal"] == "max" else (upper, lower)
+
+
+def has_range(criterion: Row) -> bool:
+    """Tell whether a criterion is graded between two different bounds, and so can tell plans apart."""
+    return criterion["lower"] is not None and bool(criterion["lower"] < criterion["upper"])
+
+
+def criterion_formatter(criterion: Row, units_bought: float) -> Callable[[float], str]:
+    """Return a function that formats a criterion's total as a buyer thinks of it: 1.29% rejected, not 514.5.
+
+    Spend stays a total, as does every criterion if `units_bought` is 0.
+    """
+    if criterion["kind"] == "spend" or not units_bought:
         return figure
-    if criterion["kind"] == "ratio" and max(criterion["value"], criterion["upper"] or 0) <= bought:
-        return lambda total: (
-            f"{total / bought:.2%}" if total / bought >= 1e-4 or not total else f"{100 * total / bought:.2g}%"
-        )
+    if criterion["kind"] == "ratio" and max(criterion["value"], criterion["upper"] or 0) <= units_bought:
+        return lambda total: _rate(total / units_bought)
     if criterion["kind"] == "rating":
-        return lambda total: f"{total / bought:.2f}"
-    return lambda total: figure(float(f"{total / bought:.4g}"))
+        return lambda total: f"{total / units_bought:.2f}"
+    return lambda total: figure(round_significant(total / units_bought, 4))
 
 
-def _state(criterion: dict[str, Any]) -> str:
+def _rate(fraction: float) -> str:
+    """Format a fraction in per cent, with more than two decimals if it would otherwise show as 0.00%."""
+    return f"{fraction:.2%}" if fraction >= 1e-4 or not fraction else f"{100 * fraction:.2g}%"
+
+
+def grades_table(result: Result, per_unit: bool = True) -> Table:
+    """Build the table of each criterion's weight, bounds, value and grade, with today's value where it is known."""
+    units_bought = result.allocation["quantity"].sum() if per_unit else 0
+    rows = []
+    for position, criterion in enumerate(to_records(result.criteria)):
+        show = criterion_formatter(criterion, units_bought)
+        worst = best = grade = ""
+        if criterion["satisfaction"] is not None:
+            worst, best = map(show, worst_and_best(criterion))
+            grade = f"{criterion['satisfaction']:.2f}"
+        values = [show(criterion["value"])]
+        if result.current:
+            today = result.current.criteria.iloc[position]
+            # The formatter divides by the plan's units, which may be more than today's split buys.
+            is_average = units_bought and criterion["kind"] != "spend"
+            values.insert(0, show(today["average"] * units_bought if is_average else today["value"]))
+        weight = percent(criterion["weight"])
+        rows.append([label_of(criterion), weight, worst, *values, best, grade, _grade_remark(criterion)])
+
+    if not units_bought:
+        figures = "Figures are totals."
+    elif (result.criteria["kind"] == "spend").any():
+        figures = "Spend is a total, and the other figures are averages per unit bought."
+    else:
+        figures = "Figures are averages per unit bought."
+    value_headers = ["Today", "Plan"] if result.current else ["Plan"]
+    headers = ["Criterion", "Weight", "Worst", *value_headers, "Best", "Grade", ""]
+    return Table(
+        "Grades", headers, rows, range(1, len(headers) - 1), f"{figures} Grades run from 0 (worst) to 1 (best)."
+    )
+
+
+def _grade_remark(criterion: Row) -> str:
+    """Say how a criterion's grade stands against its minimum grade and its aspiration."""
     if criterion["satisfaction"] is None:
         return "not graded"
     if criterion["satisfaction"] < criterion["min_satisfaction"] - 1e-6:
-        return "below floor"
+        return "below minimum"
     if criterion["shortfall"]:
         return f"short of {amount(criterion['aspiration'])}"
-    return "at floor" if criterion["floor_binds"] else "at aspiration" if criterion["aspiration_binds"] else ""
+    if criterion["floor_binds"]:
+        return "at minimum"
+    return "at aspiration" if criterion["aspiration_binds"] else ""
 
 
 def aspiration_notes(result: Result) -> Iterator[str]:
-    if result.score_without_aspirations is not None:
-        binding = result.criteria[result.criteria["aspiration_binds"]]
-        names = listed(binding["label"].fillna(binding["name"]))
-        change = ""
-        if result.spend is not None and result.spend_without_aspirations is not None:
-            change = f" ({result.spend_without_aspirations - result.spend:+,.2f})"
-        yield (
-            f"Aspirations bind on {names}. Without any, the spend would be "
-            f"{money(result.spend_without_aspirations)}{change} and the score {result.score_without_aspirations:.3f}."
-        )
+    """Yield sentences on which aspirations changed the award, and what it would be without any."""
+    if result.score_without_aspirations is None:
+        return
+    binding = [criterion for criterion in to_records(result.criteria) if criterion["aspiration_binds"]]
+    if binding:
+        grades = {criterion["aspiration"] for criterion in binding}
+        whose = "its" if len(binding) == 1 else "their"
+        aim = f"a grade of {amount(*grades)} ({whose} aspiration)" if len(grades) == 1 else "their aspirations"
+        names = listed(map(label_of, binding))
+        yield f"The plan first tries to lift {names} to {aim}, and only then follows the weights."
+    spend = ""
+    if result.spend is not None and result.spend_without_aspirations is not None:
+        change = money_change(result.spend, result.spend_without_aspirations)
+        spend = f"spend {money(result.spend_without_aspirations)} ({change}) and "
+    yield f"Without aspirations, the plan would {spend}score {result.score_without_aspirations:.3f}."
+
+
+# The rules
 
 
 def rule_tables(result: Result, most: int | None) -> Iterator[Table]:
-    costed, rows = result.rules["score_without"].notna().any(), []
-    for rule in to_records(result.rules):
-        kind, own = rule["limit"], result.rule_groups[result.rule_groups["rule"] == rule["name"]]
-        limits = " and ".join(f"{end} {shown(kind, rule[end])}" for end in ("min", "max") if rule[end] is not None)
-        places = own["group"][own["bent"] | (not rule["bent"])].dropna().unique()
-        state = "bends" if rule["bent"] else "binds" if rule["binds"] else ""
-        state += (
-            ""
-            if not len(places)
-            else f" for {listed(places, 3)}"
-            if len("".join(places[:3])) < 40
-            else f" in {counted(len(places), 'group')}"
-        )
-        row = [rule["name"], limits or "as stated", "" if rule["value"] is None else shown(kind, rule["value"])]
-        if costed:
-            known = rule["spend_without"] is not None and result.spend is not None
-            row.append(f"{result.spend - rule['spend_without']:+,.2f}" if known else "unknown")
-            row.append("unknown" if rule["score_without"] is None else f"{result.score - rule['score_without']:+.3f}")
-        rows.append([*row, state])
-    headers = ["Rule", "Limit", "Plan", *["Adds to spend", "to score"] * bool(costed), ""]
-    caption = "Of a rule's groups, the one nearest its limit or furthest past it." * bool(
-        result.rule_groups["group"].count()
-    )
-    yield Table("Rules", headers, rows, range(2, len(headers) - 1), caption)
+    """Yield the table of the rules, then that of up to `most` groups that go past a soft rule's limit."""
+    yield _rules_table(result)
+    yield _violations_table(result, most)
 
-    kinds = result.rules.set_index("name")["limit"]
-    bent = to_records(result.rule_groups[result.rule_groups["bent"] & result.rule_groups["group"].notna()])
-    cells = [
-        [
-            it["rule"],
-            it["group"],
-            f"{it['end']} {shown(kinds[it['rule']], it['bound'])}",
-            shown(kinds[it["rule"]], it["value"]),
-        ]
-        for it in bent[:most]
-    ]
-    caption = more_rows_note(len(bent), len(cells), "bends", f"supplymix show {result.version} --all")
-    yield Table("Bends", ["Rule that bends", "For", "Limit", "Plan"], cells, range(3, 4), caption)
+
+def rule_limits(rule: Mapping[str, Any]) -> str:
+    """Format a rule's limits, as in "min 20% and max 70%"."""
+    return " and ".join(f"{end} {_rule_value(rule, rule[end])}" for end in ("min", "max") if rule.get(end) is not None)
+
+
+def _rule_value(rule: Mapping[str, Any], value: float) -> str:
+    """Format a value in the terms of the rule's kind of limit."""
+    return shown(rule["limit"], value)
+
+
+def _rules_table(result: Result) -> Table:
+    has_costs = result.rules["score_without"].notna().any()
+    rows = []
+    for rule in to_records(result.rules):
+        value = "" if rule["value"] is None else _rule_value(rule, rule["value"])
+        row = [rule["name"], rule_limits(rule) or "as stated", value]
+        if has_costs:
+            row.append(money_change(rule["spend_without"], result.spend))
+            row.append("unknown" if rule["score_without"] is None else f"{result.score - rule['score_without']:+.3f}")
+        rows.append([*row, _rule_remark(rule, result.rule_groups)])
+    cost_headers = ["Adds to spend", "Adds to score"] if has_costs else []
+    headers = ["Rule", "Limit", "Plan", *cost_headers, ""]
+    caption = ""
+    if result.rule_groups["group"].notna().any():
+        caption = "Where a rule applies to several groups, Plan shows the one nearest the limit or furthest past it."
+    return Table("Rules", headers, rows, range(2, len(headers) - 1), caption)
+
+
+def _rule_remark(rule: Row, rule_groups: pd.DataFrame) -> str:
+    """Say whether the plan is at or past a rule's limit, and for which groups if their names are short."""
+    groups = rule_groups[rule_groups["rule"] == rule["name"]]
+    if rule["bent"]:
+        state, groups = "past the limit", groups[groups["bent"]]
+    else:
+        state = "at the limit" if rule["binds"] else ""
+    names = groups["group"].dropna().unique().tolist()
+    if not names:
+        return state
+    if len("".join(names[:3])) < 40:
+        return f"{state} for {listed(names, 3)}"
+    return f"{state} in {counted(len(names), 'group')}"
+
+
+def _violations_table(result: Result, most: int | None) -> Table:
+    rules = {rule["name"]: rule for rule in to_records(result.rules)}
+    violations = result.rule_groups[result.rule_groups["bent"] & result.rule_groups["group"].notna()]
+    rows = []
+    for violation in to_records(violations.iloc[:most]):
+        rule = rules[violation["rule"]]
+        limit = f"{violation['end']} {_rule_value(rule, violation['bound'])}"
+        rows.append([rule["name"], violation["group"], limit, _rule_value(rule, violation["value"])])
+    caption = more_rows_note(len(violations), len(rows), "groups past a limit", _show_all_hint(result))
+    return Table("Soft rules not met", ["Soft rule", "Not met for", "Limit", "Plan"], rows, range(3, 4), caption)

@@ -1,24 +1,24 @@
-"""The page's charts, as SVG from Matplotlib. Users' words are set as plain text, never as mathematics."""
+"""The page's charts, drawn by Matplotlib as SVG. Users' words are set as plain text, never as mathematics."""
 
 import io
 import warnings
-from collections.abc import Callable
-from functools import wraps
 from typing import Any
 
 import matplotlib as mpl
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from supplymix.schemas.tables import to_records
-from supplymix.tasks.report.award import criterion_formatter
+from supplymix.tasks.report.award import Row, criterion_formatter, has_range, label_of, worst_and_best
 from supplymix.tasks.report.contents import ReportData
 from supplymix.tasks.report.view import escape_controls
 
-MOST_BARS = 12
-_INK, _PLAN, _BEFORE, _FAINT = "#1d2733", "#1f5f8b", "#b9c2cc", "#e4e9ee"
+_MOST_BARS, _MOST_VERSIONS, _LONGEST_LABEL = 12, 60, 34
+_WIDTH = 9.6  # inches
+_INK, _GREY, _PLAN, _BEFORE, _FAINT = "#1d2733", "#5b6875", "#1f5f8b", "#b9c2cc", "#e4e9ee"
 _STYLE: Any = {
     "svg.fonttype": "none",
     "text.parse_math": False,
@@ -33,139 +33,154 @@ _STYLE: Any = {
 }
 
 
-def _chart(draw: Callable[[ReportData], Figure | None]) -> Callable[[ReportData], str]:
-    @wraps(draw)
-    def as_svg(report: ReportData) -> str:
-        # The browser draws the text, so a letter that Matplotlib's font lacks does no harm.
-        with mpl.rc_context(_STYLE | {"svg.hashsalt": draw.__name__}), warnings.catch_warnings(action="ignore"):
-            if (figure := draw(report)) is None:
-                return ""
-            figure.savefig(
-                text := io.StringIO(), format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
-            )
-        svg = text.getvalue()
-        return svg[svg.index("<svg") :].replace("'DejaVu Sans'", "system-ui")
-
-    return as_svg
+def draw_charts(report: ReportData) -> dict[str, str]:
+    """Return each chart's SVG by its name. That of a chart with nothing to show is empty."""
+    drawers = {"suppliers": _suppliers, "criteria": _criteria, "weights": _weights, "trend": _trend}
+    charts = {}
+    for name, draw in drawers.items():
+        # The salt keeps the charts' element ids apart, and the same from run to run. The browser draws the text,
+        # so a letter that Matplotlib's font lacks, which it warns of, does no harm.
+        with mpl.rc_context(_STYLE | {"svg.hashsalt": name}), warnings.catch_warnings(action="ignore"):
+            figure = draw(report)
+            charts[name] = "" if figure is None else _to_svg(figure)
+    return charts
 
 
-def _rows(labels: list[str], height: float, right: float = 0.97, below: float = 0.35) -> tuple[Figure, Axes]:
-    """A row for each label. Margins are fixed, since measuring text takes longer than all the drawing."""
-    labels = [it if len(it := escape_controls(label)) <= 34 else it[:33].rstrip() + "…" for label in labels]
-    inches = height * len(labels) + below + 0.3
-    figure = Figure(figsize=(9.6, inches))
+def _to_svg(figure: Figure) -> str:
+    """Return the figure as an <svg> element in the page's own font."""
+    buffer = io.StringIO()
+    figure.savefig(buffer, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
+    svg = buffer.getvalue()
+    return svg[svg.index("<svg") :].replace("'DejaVu Sans'", "system-ui")
+
+
+def _labelled_rows(
+    labels: list[str], row_height: float, right: float = 0.97, below: float = 0.35
+) -> tuple[Figure, Axes]:
+    """Make a figure with a row for each label. `right` is a part of the width, and the other sizes are in inches.
+
+    Margins are estimated, since measuring text takes longer than all the drawing.
+    """
+    labels = [_shortened(escape_controls(label)) for label in labels]
+    height = row_height * len(labels) + below + 0.3
+    figure = Figure(figsize=(_WIDTH, height))
     left = 0.03 + 0.0082 * max(map(len, labels))
-    axes = figure.add_axes((left, below / inches, right - left, 1 - (below + 0.3) / inches))
+    axes = figure.add_axes((left, below / height, right - left, 1 - (below + 0.3) / height))
     axes.set_yticks(range(len(labels)), labels)
     axes.set_ylim(len(labels) - 0.5, -0.5)
     axes.spines["left"].set_visible(False)
     return figure, axes
 
 
-def _legend(axes: Axes) -> None:
+def _shortened(label: str) -> str:
+    return label if len(label) <= _LONGEST_LABEL else label[: _LONGEST_LABEL - 1].rstrip() + "…"
+
+
+def _add_legend(axes: Axes) -> None:
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, borderpad=0, borderaxespad=0.3)
 
 
-@_chart
-def suppliers(report: ReportData) -> Figure | None:
+def _suppliers(report: ReportData) -> Figure | None:
+    """Draw the largest suppliers' spend, beside today's or the approved plan's. Without prices, draw their units."""
     result, table = report.case.result, report.suppliers
-    column, has_before = ("quantity", False) if result.spend is None else ("spend", "before" in table)
-    size = table[[column, *["before"] * has_before]].max(axis=1)
-    if (shown := table[table.index.isin(size[size > 0].nlargest(MOST_BARS).index)]).empty:
+    column = "quantity" if result.spend is None else "spend"
+    has_before = column == "spend" and "before" in table
+    size = table[[column, "before"] if has_before else [column]].max(axis=1)
+    shown = table[table.index.isin(size[size > 0].nlargest(_MOST_BARS).index)]
+    if shown.empty:
         return None
-    figure, axes = _rows(shown.index.tolist(), 0.36 if has_before else 0.3)
+    row_height, offset, thickness = (0.36, -0.17, 0.4) if has_before else (0.3, 0.0, 0.62)
+    figure, axes = _labelled_rows(shown.index.tolist(), row_height)
     rows = np.arange(len(shown))
-    bars = axes.barh(
-        rows - 0.17 * has_before, shown[column], 0.4 if has_before else 0.62, color=_PLAN, label="This award"
-    )
-    axes.bar_label(bars, [f"{it:,.0f}" for it in shown[column]], padding=4, fontsize=8.5)
+    bars = axes.barh(rows + offset, shown[column], thickness, color=_PLAN, label="This award")
+    axes.bar_label(bars, [f"{value:,.0f}" for value in shown[column]], padding=4, fontsize=8.5)
     if has_before:
-        axes.barh(
-            rows + 0.2, shown["before"], 0.28, color=_BEFORE, label="Today" if result.current else "Approved plan"
-        )
-        _legend(axes)
+        name = "Today" if result.current else "Approved plan"
+        axes.barh(rows + 0.2, shown["before"], 0.28, color=_BEFORE, label=name)
+        _add_legend(axes)
     axes.set_xlim(0, size.max() * 1.16)
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     return figure
 
 
-@_chart
-def criteria(report: ReportData) -> Figure | None:
+def _criteria(report: ReportData) -> Figure | None:
+    """Draw each criterion as a line from its worst to its best, with dots for the award and for today's split."""
     result = report.case.result
-    rows = [
-        (n, it)
-        for n, it in enumerate(to_records(result.criteria))
-        if it["lower"] is not None and it["lower"] < it["upper"]
-    ]
-    if not rows:
+    criteria = list(filter(has_range, to_records(result.criteria)))
+    if not criteria:
         return None
-    figure, axes = _rows([it["label"] or it["name"] for _, it in rows], 0.42, below=0.1)
-    bought, places, before = result.allocation["quantity"].sum(), [], []
-    for y, (position, row) in enumerate(rows):
-        worst, best = (row["lower"], row["upper"]) if row["goal"] == "max" else (row["upper"], row["lower"])
-        show = criterion_formatter(row, bought)
-        places.append(np.clip((row["value"] - worst) / (best - worst), 0, 1))
-        if result.current:
-            before.append(np.clip((result.current.criteria["value"][position] - worst) / (best - worst), 0, 1))
-        axes.text(-0.02, y, show(worst), ha="right", va="center", color="#5b6875", fontsize=8.5)
-        axes.text(1.02, y, show(best), va="center", color="#5b6875", fontsize=8.5)
-        axes.text(places[-1], y - 0.2, show(row["value"]), ha="center", color=_PLAN, weight="bold", fontsize=9)
-        axes.text(1.27, y, f"{row['satisfaction']:.2f}", ha="right", va="center", weight="bold")
-    axes.hlines(range(len(rows)), 0, 1, color=_FAINT, linewidth=6)
-    if before:
-        axes.scatter(before, range(len(rows)), 45, "white", edgecolors="#5b6875", zorder=3, label="Today")
-    axes.scatter(places, range(len(rows)), 60, _PLAN, zorder=4, label="This award")
+    figure, axes = _labelled_rows(list(map(label_of, criteria)), 0.42, below=0.1)
+    units_bought, rows = result.allocation["quantity"].sum(), range(len(criteria))
+    places = [_place(criterion, criterion["value"]) for criterion in criteria]
+    for y, criterion in enumerate(criteria):
+        show = criterion_formatter(criterion, units_bought)
+        worst, best = worst_and_best(criterion)
+        axes.text(-0.02, y, show(worst), ha="right", va="center", color=_GREY, fontsize=8.5)
+        axes.text(1.02, y, show(best), va="center", color=_GREY, fontsize=8.5)
+        axes.text(places[y], y - 0.2, show(criterion["value"]), ha="center", color=_PLAN, weight="bold", fontsize=9)
+        axes.text(1.27, y, f"{criterion['satisfaction']:.2f}", ha="right", va="center", weight="bold")
+    axes.hlines(rows, 0, 1, color=_FAINT, linewidth=6)
+    if result.current:
+        today = result.current.criteria.set_index("name")["value"]
+        before = [_place(criterion, today[criterion["name"]]) for criterion in criteria]
+        axes.scatter(before, rows, 45, "white", edgecolors=_GREY, zorder=3, label="Today")
+    axes.scatter(places, rows, 60, _PLAN, zorder=4, label="This award")
     for x, text, side in ((-0.02, "Worst", "right"), (1.02, "Best", "left"), (1.27, "Grade", "right")):
-        axes.text(x, -0.75, text, ha=side, color="#5b6875")
-    if before:
+        axes.text(x, -0.75, text, ha=side, color=_GREY)
+    if result.current:
         axes.legend(loc="lower center", bbox_to_anchor=(0.47, 1), ncols=2, borderpad=0, borderaxespad=0.4)
     axes.set(xlim=(-0.17, 1.28), xticks=[])
     axes.spines["bottom"].set_visible(False)
     return figure
 
 
-@_chart
-def weights(report: ReportData) -> Figure | None:
-    study, table = report.case.study, report.case.result.weights.sort_values("weight", ascending=False, kind="stable")
-    has_experts = table["p"].notna().all()
-    figure, axes = _rows([study.criteria[it].label or it for it in table.index], 0.36 if has_experts else 0.3, 0.92)
-    for y, (name, row) in enumerate(table.iterrows()):
-        axes.text(
-            1.075,
-            y,
-            f"{row['weight']:.1%}",
-            ha="right",
-            va="center",
-            weight="bold",
-            transform=axes.get_yaxis_transform(),
-        )
-        if has_experts:
-            heights = [y + 0.4, y - 0.4, y - 0.4, y + 0.4]
-            axes.fill(
-                [row[it] for it in "pqrs"], heights, color=_PLAN, alpha=0.28, linewidth=0, label="Together" * (not y)
-            )
-            for n, term in enumerate(report.experts.loc[[name]].iloc[0].dropna().unique()):
-                axes.plot(
-                    study.scale[term].trapezoid, heights, color=_INK, linewidth=0.7, label="An expert" * (not y + n)
-                )
+def _place(criterion: Row, value: float) -> float:
+    """Return where a value lies on a criterion's line, from 0 at the worst to 1 at the best."""
+    worst, best = worst_and_best(criterion)
+    return float(np.clip((value - worst) / (best - worst), 0, 1))
+
+
+def _weights(report: ReportData) -> Figure:
+    """Draw the weights, the largest first: as the experts' fuzzy numbers, or as bars if the study states them."""
+    weights = report.case.result.weights.sort_values("weight", ascending=False, kind="stable")
+    has_experts = weights["p"].notna().all()
+    figure, axes = _labelled_rows([report.labels[name] for name in weights.index], 0.36 if has_experts else 0.3, 0.92)
+    beside_axes = axes.get_yaxis_transform()
+    for y, weight in enumerate(weights["weight"]):
+        axes.text(1.075, y, f"{weight:.1%}", ha="right", va="center", weight="bold", transform=beside_axes)
     if has_experts:
-        axes.scatter(table["crisp"], range(len(table)), 26, _PLAN, zorder=4, label="Value used")
-        axes.set_xlim(0, max(it.trapezoid[3] for it in study.scale.values()) * 1.005)
-        _legend(axes)
+        _draw_fuzzy_weights(axes, report, weights)
     else:
-        axes.barh(range(len(table)), table["weight"], 0.62, color=_PLAN)
+        axes.barh(range(len(weights)), weights["weight"], 0.62, color=_PLAN)
         axes.set_xticks([])
     return figure
 
 
-@_chart
-def trend(report: ReportData) -> Figure | None:
-    if len(table := report.trend.tail(60)) < 2:
+def _draw_fuzzy_weights(axes: Axes, report: ReportData, weights: pd.DataFrame) -> None:
+    """Draw each expert's trapezoid as an outline, their aggregate as a filled shape, and its centroid as a dot."""
+    scale = report.case.study.scale
+    for y, (name, row) in enumerate(weights.iterrows()):
+        heights = [y + 0.4, y - 0.4, y - 0.4, y + 0.4]
+        # Only the first shape of each kind has a label, so that the legend names it once.
+        label = "All experts" if y == 0 else ""
+        axes.fill([row[corner] for corner in "pqrs"], heights, color=_PLAN, alpha=0.28, linewidth=0, label=label)
+        for position, term in enumerate(report.experts.loc[[name]].iloc[0].dropna().unique()):
+            label = "One expert" if y == position == 0 else ""
+            axes.plot(scale[term].trapezoid, heights, color=_INK, linewidth=0.7, label=label)
+    axes.scatter(weights["crisp"], range(len(weights)), 26, _PLAN, zorder=4, label="Value used")
+    axes.set_xlim(0, max(term.trapezoid[3] for term in scale.values()) * 1.005)
+    _add_legend(axes)
+
+
+def _trend(report: ReportData) -> Figure | None:
+    """Draw the spend and the score of the study's latest versions, if it has more than one."""
+    versions = report.trend.tail(_MOST_VERSIONS)
+    if len(versions) < 2:
         return None
-    figure = Figure(figsize=(9.6, 2.3))
+    figure = Figure(figsize=(_WIDTH, 2.3))
     figure.subplots_adjust(0.1, 0.2, 0.98, 0.86, 0.22)
     for axes, column in zip(figure.subplots(1, 2), ("spend", "score"), strict=True):
-        axes.plot(table["version"], table[column], "o-", color=_PLAN, markersize=4)
+        axes.plot(versions["version"], versions[column], "o-", color=_PLAN, markersize=4)
         axes.set_title(column.capitalize(), loc="left", fontsize=10)
         axes.set_xlabel("Version")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))

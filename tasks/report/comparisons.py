@@ -1,4 +1,4 @@
-"""The view of what changed between two versions."""
+"""Views that set plans side by side: two versions, several methods, or a buyer's own plan and a better one."""
 
 import json
 from collections.abc import Callable, Iterator
@@ -7,185 +7,270 @@ from typing import Any
 
 import pandas as pd
 
-from supplymix.schemas.results import Comparison, InputChange, PlanScore, Result, VersionDiff
+from supplymix.schemas.keys import BASE_KEYS
+from supplymix.schemas.results import SIDES, Comparison, InputChange, PlanScore, Result, VersionDiff
 from supplymix.schemas.tables import to_records
 from supplymix.schemas.text import amount, counted, figure, listed
 from supplymix.tasks.analysis.diff import compare
-from supplymix.tasks.report.award import against_today, grades_table
-from supplymix.tasks.report.view import Table, View, money, more_rows_note, units
+from supplymix.tasks.report.award import Row, against_today, grades_table, rule_limits
+from supplymix.tasks.report.view import (
+    OFFER_HEADERS,
+    Table,
+    View,
+    money,
+    money_change,
+    more_rows_note,
+    offer_cells,
+    units,
+)
+
+# Two versions
 
 
-def diff_view(change: VersionDiff, most: int | None) -> View:
-    before, after = change.before, change.after
-    spend = f"Spend {money(before.spend)} to {money(after.spend, after.currency)}"
+def diff_view(diff: VersionDiff, most: int | None) -> View:
+    """Build the view of what changed between two versions, with up to `most` order lines and changed inputs."""
+    before, after = diff.before, diff.after
+    spend = f"Spend went from {money(before.spend)} to {money(after.spend, after.currency)}"
     if before.spend and after.spend is not None:
-        spend += f" ({after.spend - before.spend:+,.2f}, {after.spend / before.spend - 1:+.1%})"
-    of = "units" if before.spend is None or after.spend is None else "spend"
-    moved = f"{change.moved_share:.1%} of the {of} moved." if change.moved_share else "No quantity moved."
-    lead = [f"{spend}.", f"Score {before.score:.3f} to {after.score:.3f}. {moved}"]
-    hint = f"supplymix diff {before.version} {after.version} --all"
-    tables = [lines_changed(change, most, hint), grades_changed(change), _edits(change, most, hint)]
-    notes = [] if change.edits else ["No input or setting changed."]
-    if change.edits is None:
-        notes = [f"The inputs of so large a study are compared only on request: {hint.removesuffix(' --all')}"]
-    return View(f"{after.study}: {_named(before)} to {_named(after)}", lead, tables, notes, list(change.warnings))
+        spend += f" ({money_change(before.spend, after.spend)}, {after.spend / before.spend - 1:+.1%})"
+    basis = "units" if before.spend is None or after.spend is None else "spend"
+    moved = f"{diff.moved_share:.1%} of the {basis} moved." if diff.moved_share else "No quantity changed."
+    lead = [f"{spend}.", f"The score went from {before.score:.3f} to {after.score:.3f}. {moved}"]
+
+    command = f"supplymix diff {before.version} {after.version}"
+    hint = f"{command} --all"
+    tables = [_changed_lines_table(diff, most, hint), _changed_grades_table(diff), _inputs_table(diff, most, hint)]
+    notes = []
+    if diff.edits is None:
+        notes.append(f"The inputs were not compared, because the study is large. To compare them: {command}")
+    elif not diff.edits:
+        notes.append("No input or setting changed.")
+    title = f"{after.study}: {_version_name(before)} to {_version_name(after)}"
+    return View(title, lead, tables, notes, list(diff.warnings))
 
 
 def since_baseline(baseline: Result, result: Result, moved_share: float) -> list[str]:
-    """A run's result against the study's approved version, or its last."""
-    lines = [
-        f"Since {_named(baseline)}, {moved_share:.1%} of the award has moved: "
+    """Return the sentences that compare a run's result with the study's approved version, or with its last one."""
+    sentences = [
+        f"Since {_version_name(baseline)}, {moved_share:.1%} of the award has moved: "
         f"supplymix diff {baseline.version} {result.version}"
     ]
     if len(result.allocation) and not set(baseline.allocation["item"]) & set(result.allocation["item"]):
-        lines.append(
+        sentences.append(
             "That version bought other items. If this is another study, give it a name of its own in study.yaml."
         )
-    return lines
+    return sentences
 
 
-def _named(result: Result) -> str:
-    return f"version {result.version}{' (approved)' * result.approved}"
+def _version_name(result: Result) -> str:
+    return f"version {result.version} (approved)" if result.approved else f"version {result.version}"
 
 
-def lines_changed(change: VersionDiff, most: int | None, hint: str) -> Table:
+def _changed_lines_table(diff: VersionDiff, most: int | None, hint: str) -> Table:
+    headers = [*OFFER_HEADERS, "Before", "After", "Spend change"]
+    rows = [
+        [
+            *offer_cells(line),
+            units(line["quantity_before"]),
+            units(line["quantity_after"]),
+            money_change(line["spend_before"], line["spend_after"]),
+        ]
+        for line in to_records(diff.lines.iloc[:most])
+    ]
+    caption = more_rows_note(len(diff.lines), len(rows), "order lines", hint)
+    return Table("Award", headers, rows, range(len(OFFER_HEADERS), len(headers)), caption)
+
+
+def _changed_grades_table(diff: VersionDiff) -> Table:
+    """Tabulate the criteria whose bounds moved, or whose total or grade changed by enough to show."""
+
+    def both_sides(criterion: Row, column: str, show: Callable[[float], str]) -> list[str]:
+        values = [criterion[f"{column}_{side}"] for side in SIDES]
+        return ["" if value is None else show(value) for value in values]
+
     rows = []
-    for line in to_records(change.lines.iloc[:most]):
-        known = line["spend_before"] is not None and line["spend_after"] is not None
-        spend = f"{line['spend_after'] - line['spend_before']:+,.2f}" if known else "unknown"
-        rows.append(
-            [line["item"], line["supplier"], units(line["quantity_before"]), units(line["quantity_after"]), spend]
-        )
-    caption = more_rows_note(len(change.lines), len(rows), "order lines", hint)
-    return Table("Award", ["Item", "Supplier", "Before", "After", "Spend"], rows, range(2, 5), caption)
+    for criterion in to_records(diff.criteria):
+        totals, grades = both_sides(criterion, "value", figure), both_sides(criterion, "satisfaction", "{:.2f}".format)
+        if totals[0] != totals[1] or grades[0] != grades[1] or criterion["bounds_moved"]:
+            rows.append([criterion["name"], *totals, *grades, "bounds moved" if criterion["bounds_moved"] else ""])
+    headers = ["Criterion", "Total before", "Total after", "Grade before", "Grade after", ""]
+    return Table("Grades", headers, rows, range(1, 5))
 
 
-def grades_changed(change: VersionDiff) -> Table:
-    def both(row: dict[str, Any], name: str, show: Callable[[float], str]) -> list[str]:
-        return ["" if (it := row[f"{name}_{side}"]) is None else show(it) for side in ("before", "after")]
-
-    rows = []
-    for row in to_records(change.criteria):
-        values, grades = both(row, "value", figure), both(row, "satisfaction", "{:.2f}".format)
-        if values[0] != values[1] or grades[0] != grades[1] or row["bounds_moved"]:
-            rows.append([row["name"], *values, *grades, "bounds moved" * row["bounds_moved"]])
-    return Table("Grades", ["Criterion", "Total before", "after", "Grade before", "after", ""], rows, range(1, 5))
-
-
-def _edits(change: VersionDiff, most: int | None, hint: str) -> Table:
-    edits = change.edits or ()
-    rows = [[edit.table, ", ".join(edit.key.values()), *_what(edit)] for edit in edits[:most]]
+def _inputs_table(diff: VersionDiff, most: int | None, hint: str) -> Table:
+    edits = diff.edits or ()
+    rows = [[edit.table, ", ".join(edit.key.values()), *_edit_cells(edit)] for edit in edits[:most]]
     caption = more_rows_note(len(edits), len(rows), "changes to the inputs", hint)
-    return Table("Inputs", ["Input", "Row", "Change", "Before", "After"], rows, range(0), caption)
+    return Table("Inputs", ["Input", "Row", "Change", "Before", "After"], rows, caption=caption)
 
 
-def _what(edit: InputChange) -> list[str]:
+def _edit_cells(edit: InputChange) -> list[str]:
+    """Return what changed, what it was and what it is now."""
     if edit.column is None:
         return [f"row {edit.change}", "", ""]
-    if isinstance(edit.before or edit.after, dict):
-        return [f"{edit.column} {edit.change}", "", ""]
-    return [edit.column, _cell(edit.before), _cell(edit.after)]
+    if not isinstance(edit.before or edit.after, dict):
+        return [edit.column, _input_value(edit.before), _input_value(edit.after)]
+    section, _, name = edit.column.partition(".")
+    if section == "rules":
+        sides = (edit.before, edit.after)
+        return [f"rule '{name}' {edit.change}", *(_describe_rule(rule) if rule else "" for rule in sides)]
+    return [f"{edit.column} {edit.change}", "", ""]
 
 
-def _cell(value: Any) -> str:
+def _input_value(value: Any) -> str:
     if value is None:
         return "(empty)"
-    return amount(value) if isinstance(value, float) else value if isinstance(value, str) else json.dumps(value)
+    if isinstance(value, float):
+        return amount(value)
+    return value if isinstance(value, str) else json.dumps(value)
+
+
+def _describe_rule(rule: Row) -> str:
+    """Put a rule's settings into words, as in "share per supplier where country is DE or SE: max 70% (soft)"."""
+    text = str(rule["limit"])
+    if rule.get("of"):
+        text += f" of {rule['of']}"
+    if rule.get("per"):
+        text += f" per {listed(rule['per'])}"
+    if rule.get("where"):
+        text += " where " + " and ".join(f"{name} is {' or '.join(values)}" for name, values in rule["where"].items())
+    text += f": {rule_limits(rule)}"
+    return f"{text} (soft)" if rule.get("soft") else text
+
+
+# Several methods
 
 
 def comparison_view(comparison: Comparison, most_lines: int | None, across: int = 4) -> View:
+    """Build the view of the methods side by side (the paper's Tables 10 and 11), `across` methods to a table.
+
+    The tables of the plans come last.
+    """
     results = comparison.results
-    groups = [results[start : start + across] for start in range(0, len(results), across)]
-    plans = _plans(results)
+    batches = [results[start : start + across] for start in range(0, len(results), across)]
+    quantities = _quantities_by_method(results)
     tables = [
-        _overview(results, plans),
-        *(_by_criterion("Values", group, lambda it: figure(it["value"])) for group in groups),
-        *(_by_criterion("Grades: hyperbolic, linear", group, _both_grades) for group in groups),
-        *(_plan_grid(plans, group, most_lines) for group in groups),
+        _methods_table(results, quantities),
+        *(_criteria_table("Totals", batch, lambda criterion: figure(criterion["value"])) for batch in batches),
+        *(
+            _criteria_table("Grades (on the hyperbolic curve, on a straight line)", batch, _both_grades)
+            for batch in batches
+        ),
+        *(_plans_table(quantities, batch, most_lines) for batch in batches),
     ]
-    whose: dict[str, list[str]] = {}
-    for result in results:
-        for warning in result.warnings:
-            whose.setdefault(warning, []).append(result.method)
-    warnings = [it if len(names) == len(results) else f"{listed(names, 8)}: {it}" for it, names in whose.items()]
     title = f"{comparison.study.name}: {counted(len(results), 'method')} on the same weights and bounds"
-    return View(title, [], tables, comparison.notes, warnings, titled=True)
+    return View(title, [], tables, comparison.notes, _merged_warnings(results), titled=True)
 
 
-def _plans(results: list[Result]) -> pd.DataFrame:
-    columns = {it.method: it.allocation.set_index(["item", "supplier"])["quantity"] for it in results}
+def _quantities_by_method(results: list[Result]) -> pd.DataFrame:
+    """Return a row for each offer that wins under any method, with each method's quantity in a column."""
+    columns = {result.method: result.allocation.set_index(BASE_KEYS.offer_order)["quantity"] for result in results}
     return pd.concat(columns, axis=1).fillna(0).sort_index()
 
 
-def _overview(results: list[Result], plans: pd.DataFrame) -> Table:
+def _merged_warnings(results: list[Result]) -> list[str]:
+    """Give each warning once, after the names of the methods that gave it unless they all did."""
+    methods_of: dict[str, list[str]] = {}
+    for result in results:
+        for warning in result.warnings:
+            methods_of.setdefault(warning, []).append(result.method)
+    return [
+        warning if len(methods) == len(results) else f"{listed(methods, 8)}: {warning}"
+        for warning, methods in methods_of.items()
+    ]
+
+
+def _methods_table(results: list[Result], quantities: pd.DataFrame) -> Table:
+    def figures(score: float, criteria: pd.DataFrame, spend: float | None) -> list[str]:
+        return [f"{score:.4f}", f"{criteria['satisfaction'].min():.2f}", money(spend, results[0].currency)]
+
     rows = []
     for result in results:
-        first = next(it for it in plans if (plans[it] - plans[result.method]).abs().le(1e-6).all())
-        least = f"{result.criteria['satisfaction'].min():.2f}"
-        same = "" if first == result.method else str(first)
-        name = result.method + " (cut short)" * (result.status != "optimal")
-        rows.append([name, f"{result.score:.4f}", least, money(result.spend, result.currency), same])
+        own = quantities[result.method]
+        first_alike = next(str(method) for method, other in quantities.items() if (other - own).abs().le(1e-6).all())
+        name = result.method if result.status == "optimal" else f"{result.method} (cut short)"
+        same_as = "" if first_alike == result.method else first_alike
+        rows.append([name, *figures(result.score, result.criteria, result.spend), same_as])
     if today := results[0].current:
-        least = f"{today.criteria['satisfaction'].min():.2f}"
-        rows.append(["today's split", f"{today.score:.4f}", least, money(today.spend, results[0].currency), ""])
-    return Table("Methods", ["Method", "Score", "Least grade", "Spend", "Same plan as"], rows, range(1, 4))
+        rows.append(["today's split", *figures(today.score, today.criteria, today.spend), ""])
+    return Table("Methods", ["Method", "Score", "Lowest grade", "Spend", "Same plan as"], rows, range(1, 4))
 
 
-def _by_criterion(title: str, group: list[Result], cell: Callable[[dict[str, Any]], str]) -> Table:
-    across = zip(*(to_records(result.criteria) for result in group), strict=True)
-    rows = [[row[0]["name"], *map(cell, row)] for row in across]
-    return Table(title, ["Criterion", *(result.method for result in group)], rows, range(1, 1 + len(group)))
+def _criteria_table(title: str, results: list[Result], cell: Callable[[Row], str]) -> Table:
+    """Tabulate `cell` of each criterion under each method."""
+    by_criterion = zip(*(to_records(result.criteria) for result in results), strict=True)
+    rows = [[by_method[0]["name"], *map(cell, by_method)] for by_method in by_criterion]
+    return Table(title, ["Criterion", *(result.method for result in results)], rows, range(1, 1 + len(results)))
 
 
-def _both_grades(row: dict[str, Any]) -> str:
-    return "" if row["satisfaction"] is None else f"{row['satisfaction']:.2f}, {row['linear_satisfaction']:.2f}"
+def _both_grades(criterion: Row) -> str:
+    if criterion["satisfaction"] is None:
+        return ""
+    return f"{criterion['satisfaction']:.2f}, {criterion['linear_satisfaction']:.2f}"
 
 
-def _plan_grid(plans: pd.DataFrame, group: list[Result], most: int | None) -> Table:
-    methods = [result.method for result in group]
-    if most is not None and len(plans) > most:
-        shown = plans.loc[(plans.max(axis=1) - plans.min(axis=1)).nlargest(most).index].sort_index()
-    else:
-        shown = plans
+def _plans_table(quantities: pd.DataFrame, results: list[Result], most: int | None) -> Table:
+    """Tabulate these methods' quantities, for the `most` offers on which all the methods differ the most."""
+    methods, shown = [result.method for result in results], quantities
+    if most is not None and len(quantities) > most:
+        spread = quantities.max(axis=1) - quantities.min(axis=1)
+        shown = quantities.loc[spread.nlargest(most).index].sort_index()
+    headers = [*OFFER_HEADERS, *methods]
     rows = [
-        [*offer, *(units(it) if it else "-" for it in quantities)]
-        for offer, quantities in zip(shown.index, shown[methods].to_numpy().tolist(), strict=True)
+        [*offer, *(units(quantity) if quantity else "-" for quantity in by_method)]
+        for offer, by_method in zip(shown.index, shown[methods].to_numpy().tolist(), strict=True)
     ]
-    caption = more_rows_note(len(plans), len(rows), "order lines, on which the methods differ less", "compare --all")
-    return Table("Plans", ["Item", "Supplier", *methods], rows, range(2, 2 + len(group)), caption)
+    what = "order lines, on which the methods differ less"
+    caption = more_rows_note(len(quantities), len(rows), what, "compare --all")
+    return Table("Plans", headers, rows, range(len(OFFER_HEADERS), len(headers)), caption)
 
 
-def plan_score_view(appraisal: PlanScore, plan: str, most: int | None) -> View:
-    result, broken = appraisal.result, appraisal.violations
-    lead = [f"Spend {money(result.spend, result.currency)}. Score {result.score:.3f}.", *against_today(result)]
-    if broken:
-        lead.append(f"It breaks {counted(len(broken), 'limit')}, so its figures may flatter it:")
-        lead += [f"  {violation.message}" for violation in broken[:most]]
-        lead += filter(None, [more_rows_note(len(broken), len(broken[:most]), "limits", "add --all")])
-    else:
-        lead.append(f"It meets the demand, the capacities{', the rules' * bool(len(result.rules))} and the floors.")
+# A plan that was made elsewhere
+
+
+def plan_score_view(scored: PlanScore, plan_name: str, most: int | None) -> View:
+    """Build the view that `score` prints: the plan's grades, the limits that it breaks, and any better plan."""
+    result = scored.result
+    lead = [
+        f"Spend {money(result.spend, result.currency)}. Score {result.score:.3f}.",
+        *against_today(result),
+        *_feasibility_notes(scored, most),
+        _dominance_note(scored),
+    ]
     # The bounds are for the demand, so a plan that buys another amount has no fair average.
-    tables = [grades_table(result, per_unit=all(it.kind != "demand" for it in broken))]
-    if appraisal.better:
-        change = compare(result, appraisal.better)
+    meets_demand = all(violation.kind != "demand" for violation in scored.violations)
+    tables = [grades_table(result, per_unit=meets_demand)]
+    if scored.better:
+        diff = compare(result, scored.better)
         tables += [
-            replace(grades_changed(change), title="The criteria in the better plan"),
-            replace(lines_changed(change, most, "add --all"), title="What the better plan changes"),
+            replace(_changed_grades_table(diff), title="The criteria in the better plan"),
+            replace(_changed_lines_table(diff, most, "add --all"), title="What the better plan changes"),
         ]
-    return View(
-        f"{plan}, graded by {result.study}", [*lead, *_verdict(appraisal)], tables, [], result.warnings, titled=True
-    )
+    return View(f"{plan_name}, graded by {result.study}", lead, tables, [], result.warnings, titled=True)
 
 
-def _verdict(appraisal: PlanScore) -> Iterator[str]:
-    if better := appraisal.better:
-        yield (
-            "Another plan is at least as good on every graded criterion and better on some: "
-            f"spend {money(better.spend, better.currency)}, score {better.score:.3f}."
+def _feasibility_notes(scored: PlanScore, most: int | None) -> Iterator[str]:
+    """Yield the limits that the plan breaks, or say that it breaks none."""
+    violations = scored.violations
+    if not violations:
+        rules = ", the rules" if len(scored.result.rules) else ""
+        yield f"The plan meets the demand, the capacities{rules} and the minimum grades."
+        return
+    yield f"The plan breaks {counted(len(violations), 'limit')}, so its figures may look better than they should:"
+    yield from (f"  {violation.message}" for violation in violations[:most])
+    if more := more_rows_note(len(violations), len(violations[:most]), "limits", "add --all"):
+        yield more
+
+
+def _dominance_note(scored: PlanScore) -> str:
+    """Say whether another plan is at least as good on every criterion and better on one."""
+    if better := scored.better:
+        return (
+            "Another plan is at least as good on every graded criterion and better on some. "
+            f"It spends {money(better.spend, better.currency)} and scores {better.score:.3f}."
         )
-    elif appraisal.dominated is None:
-        yield "The search ended without finding a whole plan that beats it on every criterion, or ruling one out."
-    elif appraisal.violations:
-        yield "No valid plan beats these figures on every graded criterion, but this plan is not valid itself."
-    else:
-        yield "No valid plan does better on one graded criterion without doing worse on another."
+    if scored.dominated is None:
+        return "The search found no plan in whole units that beats this one, but could not rule one out."
+    if scored.violations:
+        return "No plan that keeps to the limits beats these figures on every graded criterion."
+    return "No valid plan does better on one graded criterion without doing worse on another."

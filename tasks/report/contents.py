@@ -1,4 +1,4 @@
-"""All that the page and the workbook show of a stored version."""
+"""The contents of a stored version's report: the tables and the sentences that the page and the workbook share."""
 
 import logging
 from collections.abc import Iterator
@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 
 from supplymix.schemas.handoffs import SolveBudget
+from supplymix.schemas.keys import BASE_KEYS
 from supplymix.schemas.numeric import round_all_significant
 from supplymix.schemas.results import Result
 from supplymix.schemas.tables import to_records
 from supplymix.schemas.text import counted, listed
-from supplymix.tasks import duck
 from supplymix.tasks.analysis.break_even import losers, winning_price
 from supplymix.tasks.analysis.diff import compare
 from supplymix.tasks.analysis.resolve import StoredCase, load_case
@@ -24,29 +24,41 @@ from supplymix.tasks.evaluate.valuation import total_spend
 from supplymix.tasks.model import membership
 from supplymix.tasks.model.costs import Prices
 from supplymix.tasks.prepare.weights import terms_by_expert
-from supplymix.tasks.report.award import against_today, criterion_formatter
-from supplymix.tasks.report.view import money
+from supplymix.tasks.report.award import (
+    Row,
+    against_today,
+    criterion_formatter,
+    has_range,
+    label_of,
+    largest_first,
+    supplier_totals,
+)
+from supplymix.tasks.report.view import money, money_change
 from supplymix.tasks.store.access import open_store
-from supplymix.tasks.store.read import read_analyses, read_payoff_plans, read_version
+from supplymix.tasks.store.read import read_analyses, read_approved_version, read_payoff_plans, read_trend
 
 log = logging.getLogger(__name__)
-
-_PAIR = ["supplier", "item"]
 
 
 @dataclass(frozen=True, eq=False)
 class ReportData:
-    """`approved` is the study's approved version, if that is another. `trend` has its versions up to this one."""
+    """All that the report shows of one stored version."""
 
     case: StoredCase
-    approved: Result | None
-    trend: pd.DataFrame
-    best_plans: pd.DataFrame
-    analyses: dict[str, dict[str, Any]]
-    losers: pd.DataFrame
+    approved: Result | None  # the study's approved version, unless that is this one
+    trend: pd.DataFrame  # the spend and score of the study's versions, up to this one
+    best_plans: pd.DataFrame  # the order lines of the best plan for each criterion alone, named in `best_for`
+    analyses: dict[str, dict[str, Any]]  # the JSON of the version's latest `scenarios` and `stress`, if they were run
+    losers: pd.DataFrame  # the offers that won nothing, why, and the price at which each would win if that was sought
+
+    @cached_property
+    def labels(self) -> dict[str, str]:
+        """What people call each criterion, by its name."""
+        return {criterion["name"]: label_of(criterion) for criterion in to_records(self.case.result.criteria)}
 
     @cached_property
     def experts(self) -> pd.DataFrame:
+        """The term that each expert (a column) gave each criterion (a row)."""
         return terms_by_expert(self.case.inputs.tables.get("priorities"), list(self.case.study.criteria))
 
     @cached_property
@@ -59,7 +71,7 @@ class ReportData:
         quantities = np.bincount(market.positions(plan), plan["quantity"], len(market.offers)).astype(float)
         won = np.flatnonzero(quantities)
         offers = market.offers.take(won)
-        lines = offers[_PAIR].assign(
+        lines = offers[BASE_KEYS.offer].assign(
             quantity=quantities[won],
             unit_price=round_all_significant(
                 offers["unit_price"] + prices.breaks_change(quantities)[won] / quantities[won], 12
@@ -73,120 +85,118 @@ class ReportData:
 
     @cached_property
     def order_lines(self) -> pd.DataFrame:
-        result = self.case.result
-        lines = self.costed(result.allocation).drop(columns="spend").merge(result.allocation[[*_PAIR, "spend"]])
-        return lines.assign(currency=result.currency).astype({"currency": "str"}).sort_values(_PAIR, ignore_index=True)
+        """The award's order lines with the parts of their cost, as the workbook, CSV and Parquet files list them."""
+        result, key = self.case.result, self.case.study.key_columns.offer
+        lines = self.costed(result.allocation).drop(columns="spend").merge(result.allocation[[*key, "spend"]])
+        return lines.assign(currency=result.currency).astype({"currency": "str"}).sort_values(key, ignore_index=True)
 
     @cached_property
     def suppliers(self) -> pd.DataFrame:
-        """By supplier, the largest first: what it offered and won, and its spend today or in the approved plan."""
+        """What each supplier offered and won, the largest first.
+
+        The column `before` is its spend in today's split or else in the approved plan, if there is either.
+        """
         result = self.case.result
-        won = result.allocation.groupby("supplier")
-        table = pd.DataFrame({"offers": self.case.market.offers.groupby("supplier").size(), "items": won.size()})
-        table = table.join(won[["quantity", "spend"]].sum(skipna=False).reindex(table.index, fill_value=0.0))
+        offers = self.case.market.offers.groupby("supplier").size().to_frame("offers")
+        table = offers.join(supplier_totals(result.allocation).reindex(offers.index, fill_value=0))
         if before := result.current or self.approved:
             table = table.join(before.allocation.groupby("supplier")["spend"].sum().rename("before"), how="outer")
-            table = table.fillna({"before": 0, "offers": 0, "quantity": 0})
+            table = table.fillna({"before": 0, "offers": 0, "items": 0, "quantity": 0})
             table["spend"] = table["spend"].mask(table["quantity"] == 0, 0.0)
-        return table.fillna({"items": 0}).sort_values(["spend", "quantity"], ascending=False)
+        return largest_first(table)
 
     @cached_property
     def scorecards(self) -> pd.DataFrame:
-        """By supplier and criterion, how its offers stand between their items' worst (0) and best (1), on average."""
+        """By supplier and criterion, where its offers lie on average between their items' worst (0) and best (1)."""
         measures = self.case.market.measures
-        by_item = measures.groupby(level="item")
+        by_item = measures.groupby(level=self.case.study.key_columns.demand)
         low, high = by_item.transform("min"), by_item.transform("max")
-        standing = (measures - low) / (high - low).where(high - low > 1e-12 * high)
-        turned = np.array([it.goal == "min" for it in self.case.study.criteria.values()])
-        return (standing - turned).abs().groupby(level="supplier").mean().reindex(self.suppliers.index)
+        position = (measures - low) / (high - low).where(high - low > 1e-12 * high)
+        lower_is_better = np.array([criterion.goal == "min" for criterion in self.case.study.criteria.values()])
+        return (position - lower_is_better).abs().groupby(level="supplier").mean().reindex(self.suppliers.index)
+
+    @cached_property
+    def group_grades(self) -> "pd.Series[float]":
+        """The plain mean of the grades in each group of criteria, as in the paper."""
+        graded = self.case.result.criteria.dropna(subset=["group", "satisfaction"])
+        return graded.groupby("group", sort=False)["satisfaction"].mean()
 
 
 def load_report_data(store: Path, version: int | None) -> ReportData:
+    """Read what the report needs of a version, or of the latest. Nothing is solved."""
     case = load_case(store, version, SolveBudget())
     study, version = case.result.study, case.result.version or 0
     with open_store(store) as connection:
-        others = duck.column(
-            connection, "SELECT version FROM approved_versions WHERE study = ? AND version <> ?", study, version
-        )
-        approved = read_version(connection, store, others[0], measures=False) if others else None
-        query = "SELECT version, created, spend, score FROM versions WHERE study = ? AND version <= ? ORDER BY version"
-        trend = connection.execute(query, [study, version]).df()
+        approved = read_approved_version(connection, store, study, other_than=version)
+        trend = read_trend(connection, study, up_to=version)
         plans, analyses = read_payoff_plans(connection, version), read_analyses(connection, version)
-    plans = plans.astype(dict.fromkeys([*_PAIR, "best_for"], "str"))
+    plans = plans.astype(dict.fromkeys([*case.study.key_columns.offer, "best_for"], "str"))
     lost = losers(case).assign(verdict="not searched", wins_at=np.nan, loses_at=np.nan)
     return ReportData(case, approved, trend, plans, analyses, lost)
 
 
 def with_winning_prices(report: ReportData, count: int, seconds: float) -> ReportData:
+    """Return the report with the break-even prices of its first `count` losing offers, found within `seconds`."""
     lost, case = report.losers.copy(), replace(report.case, budget=SolveBudget.from_now(seconds))
     if offers := lost.index[lost["unit_price"] > 0][:count].tolist():
         log.info("Finding the price at which each of %s would win", counted(len(offers), "offer"))
     found = map_in_threads(partial(winning_price, case), offers, 2)
-    for offer, it in zip(offers, found, strict=True):
-        if it:
-            lost.loc[offer, "verdict"] = "no price" if it.wins_at is None else "wins"
-            lost.loc[offer, ["wins_at", "loses_at"]] = np.array([it.wins_at, it.loses_at], dtype=float)
+    for offer, prices in zip(offers, found, strict=True):
+        if prices:
+            lost.loc[offer, "verdict"] = "no price" if prices.wins_at is None else "wins"
+            lost.loc[offer, ["wins_at", "loses_at"]] = np.array([prices.wins_at, prices.loses_at], dtype=float)
     if None in found:
-        log.warning("No price was settled for %s. --time-limit allows more time.", counted(found.count(None), "offer"))
+        unfinished = counted(found.count(None), "offer")
+        log.warning("The search for a winning price did not finish for %s. Try a longer --time-limit.", unfinished)
     return replace(report, losers=lost)
 
 
-def changes(report: ReportData) -> Iterator[str]:
+# The decision in sentences, for a reader who has never heard of the method
+
+
+def describe_changes(report: ReportData) -> Iterator[str]:
+    """Yield sentences that compare the award with today's split and with the approved plan."""
     result = report.case.result
     yield from against_today(result)
-    if before := report.approved:
-        known = before.spend is not None and result.spend is not None
-        spend = f"the spend changes by {(result.spend or 0) - (before.spend or 0):+,.2f} and " * known
-        moved = compare(before, result).moved_share
-        yield f"Against the approved plan, version {before.version}, {spend}{moved:.1%} of the award moves."
+    if approved := report.approved:
+        spend = ""
+        if approved.spend is not None and result.spend is not None:
+            spend = f"the spend changes by {money_change(approved.spend, result.spend)} and "
+        moved = compare(approved, result).moved_share
+        yield f"Compared with the approved plan (version {approved.version}), {spend}{moved:.1%} of the award moves."
 
 
-def trade_off(report: ReportData) -> str:
-    """Against the cheapest of the plans that each serve one criterion alone."""
+def describe_trade_off(report: ReportData) -> str:
+    """Say what the award costs, and what it gains, beside the cheapest of the best plans for one criterion alone."""
     result = report.case.result
-    rows = [it for it in to_records(result.criteria) if it["lower"] is not None and it["lower"] < it["upper"]]
-    if len(rows) < 2:
-        return "Only one criterion tells the plans apart, so nothing is traded off." if rows else ""
+    criteria = list(filter(has_range, to_records(result.criteria)))
+    if len(criteria) < 2:
+        return "Only one criterion tells the plans apart, so nothing is traded off." if criteria else ""
     spends = {str(name): total_spend(report.costed(plan)) for name, plan in report.best_plans.groupby("best_for")}
     if result.spend is None or None in spends.values():
-        weakest, strongest = (pick(rows, key=lambda it: it["satisfaction"]) for pick in (min, max))
-        return f"The award does best on {_label(strongest)}, and gives up most on {_label(weakest)}."
+        weakest, strongest = (pick(criteria, key=lambda criterion: criterion["satisfaction"]) for pick in (min, max))
+        return f"The award does best on {label_of(strongest)}, and gives up most on {label_of(weakest)}."
+
     cheapest = min(spends, key=lambda name: spends[name] or 0)
-    bought, gains = result.allocation["quantity"].sum(), []
-    for row in rows:
-        other = float(result.payoff[cheapest][row["name"]])
-        level = membership.level(other, row["lower"], row["upper"], 1 if row["goal"] == "max" else -1)
-        if (gain := row["weight"] * (row["linear_satisfaction"] - membership.linear_membership(level))) > 1e-6:
-            show = criterion_formatter(row, bought)
-            gains.append((gain, f"{_label(row)} ({show(row['value'])} instead of {show(other)})"))
-    extra, named = (
-        result.spend - (spends[cheapest] or 0),
-        next(_label(it) for it in to_records(result.criteria) if it["name"] == cheapest),
-    )
+    extra = result.spend - (spends[cheapest] or 0)
+    gains = _gains_over(result, cheapest, criteria)
     if extra < 0.005 or not gains:
-        return "No plan that serves one criterion alone is cheaper than the award, so nothing is paid for the others."
-    best = [text for _, text in sorted(gains, reverse=True)]
+        return "Balancing the criteria costs nothing extra: no plan chosen for one criterion alone is cheaper."
     return (
         f"The award costs {money(extra, result.currency)} ({extra / (spends[cheapest] or extra):.1%}) more than the "
-        f"cheapest plan that serves one criterion alone ({named}). That buys a better result on {listed(best, 3)}."
+        f"best plan for {report.labels[cheapest]} alone, which is the cheapest plan chosen for a single criterion. "
+        f"In return it does better on {listed(gains, 3)}."
     )
 
 
-def _label(row: dict[str, object]) -> str:
-    return str(row["label"] or row["name"])
-
-
-def disagreements(report: ReportData) -> list[str]:
-    """The criteria on which two experts' fuzzy numbers do not even overlap, the widest apart first."""
-    scale, found = report.case.study.scale, []
-    for name, row in report.experts.iterrows():
-        words = sorted(row.dropna().items(), key=lambda it: scale[it[1]].trapezoid)
-        if words and (apart := scale[words[-1][1]].trapezoid[0] - scale[words[0][1]].trapezoid[3]) >= 0:
-            said = " but ".join(f"{scale[term].name or term} to {expert}" for expert, term in (words[0], words[-1]))
-            found.append((-apart, f"{report.case.study.criteria[str(name)].label or name} is {said}."))
-    return [text for _, text in sorted(found)]
-
-
-def group_averages(criteria: pd.DataFrame) -> "pd.Series[float]":
-    """As in the paper: the plain mean of the grades in each group."""
-    return criteria.dropna(subset=["group", "satisfaction"]).groupby("group", sort=False)["satisfaction"].mean()
+def _gains_over(result: Result, best_for: str, criteria: list[Row]) -> list[str]:
+    """List the criteria on which the award beats the best plan for `best_for`, the largest weighted gain first."""
+    units_bought, gains = result.allocation["quantity"].sum(), []
+    for criterion in criteria:
+        other = float(result.payoff[best_for][criterion["name"]])
+        level = membership.level(other, criterion["lower"], criterion["upper"], 1 if criterion["goal"] == "max" else -1)
+        gain = criterion["weight"] * (criterion["linear_satisfaction"] - membership.linear_membership(level))
+        if gain > 1e-6:
+            show = criterion_formatter(criterion, units_bought)
+            gains.append((gain, f"{label_of(criterion)} ({show(criterion['value'])} instead of {show(other)})"))
+    return [text for _, text in sorted(gains, reverse=True)]

@@ -1,4 +1,4 @@
-"""Writes the pack's files: all of them whole, or none."""
+"""Writes the report's files: all of them whole, or none."""
 
 import logging
 from collections.abc import Callable
@@ -9,17 +9,19 @@ from uuid import uuid4
 import duckdb
 
 from supplymix.schemas.errors import Fault, InputError
-from supplymix.schemas.results import LARGE_STUDY
+from supplymix.schemas.keys import BASE_KEYS
 from supplymix.tasks import duck
 from supplymix.tasks.report.contents import ReportData, load_report_data
 from supplymix.tasks.report.view import escape_controls
-from supplymix.tasks.store.read import count_offers
+from supplymix.tasks.store.read import is_large_study
 
 log = logging.getLogger(__name__)
 
+_TEXT_COLUMNS = (*BASE_KEYS.offer, "currency")
+
 
 def check_paths(files: dict[str, Path], store: Path) -> None:
-    """Before the slow part."""
+    """Raise InputError for any file that plainly cannot be written, before the slow search for prices begins."""
     faults, taken = [], {store.resolve(): "the store"}
     for kind, path in files.items():
         if (other := taken.setdefault(path.resolve(), f"--{kind}")) != f"--{kind}":
@@ -33,6 +35,10 @@ def check_paths(files: dict[str, Path], store: Path) -> None:
 
 
 def write_report_files(report: ReportData, files: dict[str, Path]) -> None:
+    """Write the report to `files`, whose keys are html, excel, csv or parquet.
+
+    Each is written to a draft beside it, and renamed once all are done, so that a failure leaves no half of a file.
+    """
     drafts = {kind: path.resolve().with_name(f".supplymix-{uuid4().hex}.part") for kind, path in files.items()}
     kind = ""
     try:
@@ -42,9 +48,9 @@ def write_report_files(report: ReportData, files: dict[str, Path]) -> None:
         for kind, draft in drafts.items():
             draft.replace(files[kind].resolve())
     except (OSError, duckdb.IOException) as error:
-        why = getattr(error, "strerror", None) or error
+        reason = getattr(error, "strerror", None) or error
         raise InputError(
-            [Fault(str(files[kind]), f"cannot be written: {why}. Close it, or name another file.")]
+            [Fault(str(files[kind]), f"cannot be written: {reason}. Close it, or name another file.")]
         ) from None
     finally:
         for draft in drafts.values():
@@ -53,12 +59,18 @@ def write_report_files(report: ReportData, files: dict[str, Path]) -> None:
 
 
 def keep_page(store: Path, version: int, anew: bool) -> Path | None:
-    """A version's page, in a folder beside the store. A run that cannot write it has still done its work."""
+    """Write a version's page to a folder beside the store, and return its path. It is rewritten only if `anew`.
+
+    Return None for a large study, or if the page cannot be written: the run has still done its work.
+    """
     path = store.absolute().with_name(f"{store.stem}-reports") / f"version-{version}.html"
     try:
         if anew or not path.exists():
-            if count_offers(store, version) > LARGE_STUDY:
-                log.info("So large a study's page is written on request: supplymix report %s --html FILE", version)
+            if is_large_study(store, version):
+                log.info(
+                    "The study is large, so its page was not written. To write it: supplymix report %s --html FILE",
+                    version,
+                )
                 return None
             path.parent.mkdir(exist_ok=True)
             write_report_files(load_report_data(store, version), {"html": path})
@@ -68,40 +80,45 @@ def keep_page(store: Path, version: int, anew: bool) -> Path | None:
     return path
 
 
-def _html(report: ReportData, path: Path) -> None:
+def _write_html(report: ReportData, path: Path) -> None:
     from supplymix.tasks.report.page import render_page  # Matplotlib and openpyxl are slow to import
 
     path.write_text(render_page(report), encoding="utf-8")
 
 
-def _excel(report: ReportData, path: Path) -> None:
+def _write_excel(report: ReportData, path: Path) -> None:
     from supplymix.tasks.report.workbook import write_workbook
 
     write_workbook(report, path)
 
 
-def _csv(report: ReportData, path: Path) -> None:
-    """A name that a spreadsheet would run as a formula gets an apostrophe before it."""
+def _write_csv(report: ReportData, path: Path) -> None:
+    """Write the order lines with a byte order mark, by which Excel knows that they are UTF-8."""
     lines = report.order_lines.copy()
-    for column in ("supplier", "item", "currency"):
-        lines[column] = lines[column].map(
-            lambda it: "'" * it.startswith(tuple("=+-@")) + escape_controls(it), na_action="ignore"
-        )
+    for column in _TEXT_COLUMNS:
+        lines[column] = lines[column].map(_escape_formula, na_action="ignore")
     lines.to_csv(path, index=False, encoding="utf-8-sig", float_format="%.15g")
 
 
-def _parquet(report: ReportData, path: Path) -> None:
+def _escape_formula(text: str) -> str:
+    """Put an apostrophe before a name that a spreadsheet would run as a formula."""
+    escaped = escape_controls(text)
+    return f"'{escaped}" if text.startswith(tuple("=+-@")) else escaped
+
+
+def _write_parquet(report: ReportData, path: Path) -> None:
+    """Write the order lines, with names typed as text even where a column is empty."""
     with duck.connect() as connection:
         connection.register("lines", report.order_lines)
-        names = ", ".join(f"{it}::VARCHAR AS {it}" for it in ("supplier", "item", "currency"))
+        as_text = ", ".join(f"{column}::VARCHAR AS {column}" for column in map(duck.identifier, _TEXT_COLUMNS))
         connection.execute(
-            f"COPY (SELECT * REPLACE ({names}) FROM lines) TO {duck.literal(str(path))} (FORMAT parquet)"
+            f"COPY (SELECT * REPLACE ({as_text}) FROM lines) TO {duck.literal(str(path))} (FORMAT parquet)"
         )
 
 
 _WRITERS: dict[str, Callable[[ReportData, Path], None]] = {
-    "html": _html,
-    "excel": _excel,
-    "csv": _csv,
-    "parquet": _parquet,
+    "html": _write_html,
+    "excel": _write_excel,
+    "csv": _write_csv,
+    "parquet": _write_parquet,
 }

@@ -4,6 +4,7 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from supplymix.schemas.handoffs import DeliveryTally, Preview
+from supplymix.schemas.keys import BASE_KEYS
 from supplymix.schemas.results import Comparison, PlanScore, Result, VersionDiff
 from supplymix.schemas.tables import FUZZY_STEPS, to_records
 from supplymix.tasks.analysis.diff import compare
@@ -11,9 +12,12 @@ from supplymix.tasks.analysis.diff import compare
 if TYPE_CHECKING:
     from supplymix.tasks.analysis.scenarios import Outcome
 
+Document = dict[str, Any]
 
-def result_document(result: Result) -> dict[str, Any]:
-    unbound = {"score": result.score_without_aspirations, "spend": result.spend_without_aspirations}
+
+def result_document(result: Result) -> Document:
+    """Return the JSON of `run`, `demo` and `show`."""
+    without_aspirations = {"score": result.score_without_aspirations, "spend": result.spend_without_aspirations}
     return {
         "study": result.study,
         "version": result.version,
@@ -32,7 +36,7 @@ def result_document(result: Result) -> dict[str, Any]:
         "currency": result.currency,
         "criteria": to_records(result.criteria),
         "allocation": to_records(result.allocation),
-        "without_aspirations": None if unbound["score"] is None else unbound,
+        "without_aspirations": None if result.score_without_aspirations is None else without_aspirations,
         "rules": _rules(result),
         "overbought": to_records(result.overbought),
         "current": _current(result),
@@ -46,7 +50,8 @@ def result_document(result: Result) -> dict[str, Any]:
     }
 
 
-def _rules(result: Result) -> list[dict[str, Any]]:
+def _rules(result: Result) -> list[Document]:
+    """Return each rule with those of its groups that are at or past a limit."""
     groups = dict(list(result.rule_groups.groupby("rule")))
     return [
         rule | {"groups": to_records(groups.get(rule["name"], result.rule_groups[:0]).drop(columns="rule"))}
@@ -54,7 +59,8 @@ def _rules(result: Result) -> list[dict[str, Any]]:
     ]
 
 
-def _current(result: Result) -> dict[str, Any] | None:
+def _current(result: Result) -> Document | None:
+    """Return today's split, or None if the study does not know it."""
     if not (current := result.current):
         return None
     return {
@@ -68,7 +74,8 @@ def _current(result: Result) -> dict[str, Any] | None:
     }
 
 
-def preview_document(preview: Preview) -> dict[str, Any]:
+def preview_document(preview: Preview) -> Document:
+    """Return the JSON of `check`."""
     market = preview.market
     criteria = [
         {
@@ -80,7 +87,7 @@ def preview_document(preview: Preview) -> dict[str, Any]:
         for (name, criterion), row in zip(preview.study.criteria.items(), to_records(preview.weights), strict=True)
     ]
     offers = zip(
-        to_records(market.offers[["supplier", "item", "capacity", "current_quantity", "deliveries"]]),
+        to_records(market.offers[[*BASE_KEYS.offer, "capacity", "current_quantity", "deliveries"]]),
         market.measures.to_dict("records"),
         strict=True,
     )
@@ -95,59 +102,68 @@ def preview_document(preview: Preview) -> dict[str, Any]:
     }
 
 
-def _history(tally: DeliveryTally) -> dict[str, Any]:
+def _history(tally: DeliveryTally) -> Document:
+    """Return the window of delivery history, and how many of its lines were used or left out."""
     start, end = (day and day.isoformat() for day in (tally.start, tally.end))
     left_out = [{"reason": reason, "lines": lines} for reason, lines in tally.left_out.items()]
     return {"from": start, "to": end, "lines": tally.lines, "used": tally.used, "left_out": left_out}
 
 
-def diff_document(change: VersionDiff) -> dict[str, Any]:
-    def side(result: Result) -> dict[str, Any]:
+def diff_document(diff: VersionDiff) -> Document:
+    """Return the JSON of `diff`."""
+
+    def side(result: Result) -> Document:
         fields = ("version", "study", "created", "score", "spend", "approved", "package_version", "solver_version")
         return {field: getattr(result, field) for field in fields}
 
     return {
-        "before": side(change.before),
-        "after": side(change.after),
-        "moved_share": change.moved_share,
-        "allocation": to_records(change.lines),
-        "criteria": to_records(change.criteria),
-        "inputs": [asdict(edit) for edit in change.edits or ()],
-        "warnings": list(change.warnings),
+        "before": side(diff.before),
+        "after": side(diff.after),
+        "moved_share": diff.moved_share,
+        "allocation": to_records(diff.lines),
+        "criteria": to_records(diff.criteria),
+        "inputs": [asdict(edit) for edit in diff.edits or ()],
+        "warnings": list(diff.warnings),
     }
 
 
-def comparison_document(comparison: Comparison) -> dict[str, Any]:
+def comparison_document(comparison: Comparison) -> Document:
+    """Return the JSON of `compare`."""
     keys = ("method", "status", "gap", "objective", "bound", "score", "spend", "criteria", "allocation", "warnings")
-    methods = [_part(result, (*keys, "rules", "current")) for result in comparison.results]
+    methods = [_result_keys(result, (*keys, "rules", "current")) for result in comparison.results]
     return {"study": comparison.study.name, "methods": methods, "notes": comparison.notes}
 
 
-def plan_score_document(appraisal: PlanScore) -> dict[str, Any]:
+def plan_score_document(scored: PlanScore) -> Document:
+    """Return the JSON of `score`."""
     keys = ("score", "spend", "criteria", "allocation")
-    return _part(appraisal.result, ("study", *keys, "rules", "current", "warnings")) | {
-        "feasible": not appraisal.violations,
-        "violations": [asdict(violation) for violation in appraisal.violations],
-        "dominated": appraisal.dominated,
-        "better_plan": appraisal.better and _part(appraisal.better, keys),
+    return _result_keys(scored.result, ("study", *keys, "rules", "current", "warnings")) | {
+        "feasible": not scored.violations,
+        "violations": [asdict(violation) for violation in scored.violations],
+        "dominated": scored.dominated,
+        "better_plan": scored.better and _result_keys(scored.better, keys),
     }
 
 
-def _part(result: Result, keys: tuple[str, ...]) -> dict[str, Any]:
+def _result_keys(result: Result, keys: tuple[str, ...]) -> Document:
+    """Return only these keys of a result's JSON."""
     document = result_document(result)
     return {key: document[key] for key in keys}
 
 
-def scenarios_document(base: Result, outcomes: "list[Outcome]") -> dict[str, Any]:
-    def described(name: str, status: str, result: Result | None, reason: str | None) -> dict[str, Any]:
-        keys = ("gap", "score", "spend", "criteria", "allocation", "rules", "warnings")
-        found = result_document(result) if result else dict.fromkeys(keys)
-        moved = compare(base, result).moved_share if result else None
-        about = {"name": name, "status": status, "reason": reason, "moved_share": moved}
-        return about | {key: found[key] for key in keys}
+def scenarios_document(base: Result, outcomes: "list[Outcome]") -> Document:
+    """Return the JSON of `scenarios`. A scenario with no plan has the same keys as the others, set to null."""
+    keys = ("gap", "score", "spend", "criteria", "allocation", "rules", "warnings")
 
-    about = {"study": base.study, "version": base.version, "currency": base.currency}
-    return about | {
-        "base": described("base", base.status, base, None),
-        "scenarios": [described(outcome.name, outcome.status, outcome.result, outcome.reason) for outcome in outcomes],
+    def scenario(name: str, status: str, result: Result | None, reason: str | None) -> Document:
+        moved_share = compare(base, result).moved_share if result else None
+        figures = _result_keys(result, keys) if result else dict.fromkeys(keys)
+        return {"name": name, "status": status, "reason": reason, "moved_share": moved_share} | figures
+
+    return {
+        "study": base.study,
+        "version": base.version,
+        "currency": base.currency,
+        "base": scenario("base", base.status, base, None),
+        "scenarios": [scenario(outcome.name, outcome.status, outcome.result, outcome.reason) for outcome in outcomes],
     }

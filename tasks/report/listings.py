@@ -1,111 +1,133 @@
-"""Views of a checked study and of the store's history."""
+"""Views that list what is there without judging it: a study as `check` read it, and the store's history."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
 
 from supplymix.schemas.handoffs import Market, Preview
+from supplymix.schemas.keys import BASE_KEYS
+from supplymix.schemas.numeric import round_significant
 from supplymix.schemas.tables import to_records
 from supplymix.schemas.text import counted, figure, listed
-from supplymix.tasks.report.view import Table, View, money, more_rows_note, units
+from supplymix.tasks.report.view import OFFER_HEADERS, Table, View, money, more_rows_note, offer_cells, units
 
 _CRITERIA_ACROSS = 7
 
+# A checked study
+
 
 def preview_view(preview: Preview, most_offers: int | None) -> View:
+    """Build the view that `check` prints: the criteria, weights, demand and measures as they were understood."""
     market, study = preview.market, preview.study
     size = (
         f"{counted(len(market.offers), 'offer')} from {counted(market.offers['supplier'].nunique(), 'supplier')} "
         f"for {counted(len(market.demand), 'item')}, {counted(len(study.criteria), 'criterion', 'criteria')}."
     )
-    criteria = [[name, it.goal, f"{it.kind} of {' to '.join(it.columns)}"] for name, it in study.criteria.items()]
-    tables = [
-        Table("Criteria", ["Criterion", "Goal", "Measure"], criteria, range(0)),
-        weights_table(preview.weights),
-        _demand_grid(market, most_offers),
+    criteria = [
+        [name, criterion.goal, f"{criterion.kind} of {' to '.join(criterion.columns)}"]
+        for name, criterion in study.criteria.items()
     ]
-    shown = market.measures.iloc[:most_offers]
-    caption = more_rows_note(len(market.measures), len(shown), "offers", "add --all")
-    for start in range(0, len(shown.columns), _CRITERIA_ACROSS):
-        part = shown.iloc[:, start : start + _CRITERIA_ACROSS]
-        rows = [
-            [item, supplier, *(figure(float(f"{it:.3g}") if it < 1 else it) for it in values)]
-            for (supplier, item), values in zip(part.index, part.to_numpy().tolist(), strict=True)
-        ]
-        tables.append(
-            Table("Measures", ["Item", "Supplier", *part.columns], rows, range(2, 2 + part.shape[1]), caption)
-        )
+    tables = [
+        Table("Criteria", ["Criterion", "Goal", "Measure"], criteria),
+        weights_table(preview.weights),
+        _demand_table(market, most_offers),
+        *_measures_tables(market, most_offers),
+    ]
     notes = [f"Not read in {file}: {listed(columns, 20)}." for file, columns in preview.unread.items()]
     return View(f"{study.name}: no faults", [size], tables, notes, list(preview.warnings))
 
 
-def _demand_grid(market: Market, most: int | None) -> Table:
-    capacities = market.offers.groupby("item")["capacity"]
+def weights_table(weights: pd.DataFrame) -> Table:
+    """Build the table of the weights and where they come from: stated numbers, or the experts' fuzzy ratings."""
+
+    def corners(row: dict[str, Any], prefix: str) -> str:
+        return " ".join(f"{row[prefix + corner]:.2f}" for corner in "pqrs")
+
+    records = to_records(weights.reset_index())
+    if weights["p"].isna().all():
+        rows = [[row["criterion"], figure(row["crisp"]), f"{row['weight']:.2%}"] for row in records]
+        return Table("Weights", ["Criterion", "Stated", "Weight"], rows, range(1, 3))
+    rows = [
+        [row["criterion"], corners(row, ""), corners(row, "cut_"), f"{row['crisp']:.3f}", f"{row['weight']:.2%}"]
+        for row in records
+    ]
+    headers = ["Criterion", "Experts' range", "Extremes trimmed", "Centre", "Weight"]
+    caption = "A range gives the lowest rating, the two ends of the most likely ones, and the highest."
+    return Table("Weights", headers, rows, range(1, 5), caption)
+
+
+def _demand_table(market: Market, most: int | None) -> Table:
+    """Tabulate each item's demand beside the number of its offers and their total capacity."""
+    capacities = market.offers.groupby(BASE_KEYS.demand)["capacity"]
     supply = pd.DataFrame({"offers": capacities.size(), "capacity": capacities.sum(skipna=False)})
     rows = []
-    for row in to_records(market.demand.iloc[:most].join(supply, on="item")):
-        capacity = "" if not row["offers"] else "no limit" if row["capacity"] is None else units(row["capacity"])
+    for row in to_records(market.demand.iloc[:most].join(supply, on=BASE_KEYS.demand)):
+        capacity = ""
+        if row["offers"]:
+            capacity = "no limit" if row["capacity"] is None else units(row["capacity"])
         rows.append([row["item"], units(row["quantity"]), f"{row['offers'] or 0:,.0f}", capacity])
     caption = more_rows_note(len(market.demand), len(rows), "items", "add --all")
     return Table("Demand", ["Item", "Demand", "Offers", "Capacity"], rows, range(1, 4), caption)
 
 
-def weights_table(weights: pd.DataFrame) -> Table:
-    def corners(row: dict[str, Any], prefix: str) -> str:
-        return " ".join(f"{row[prefix + corner]:.2f}" for corner in "pqrs")
+def _measures_tables(market: Market, most: int | None) -> Iterator[Table]:
+    """Yield each offer's measures, in as many tables as it takes to fit the criteria on a screen."""
+    shown = market.measures.iloc[:most]
+    offers = to_records(shown.index.to_frame(index=False))
+    caption = more_rows_note(len(market.measures), len(shown), "offers", "add --all")
+    for start in range(0, len(shown.columns), _CRITERIA_ACROSS):
+        part = shown.iloc[:, start : start + _CRITERIA_ACROSS]
+        headers = [*OFFER_HEADERS, *part.columns]
+        rows = [
+            [*offer_cells(offer), *(figure(round_significant(value, 3) if value < 1 else value) for value in values)]
+            for offer, values in zip(offers, part.to_numpy().tolist(), strict=True)
+        ]
+        yield Table("Measures", headers, rows, range(len(OFFER_HEADERS), len(headers)), caption)
 
-    rows = to_records(weights.reset_index())
-    if weights["p"].isna().all():
-        cells = [[row["criterion"], figure(row["crisp"]), f"{row['weight']:.2%}"] for row in rows]
-        return Table("Weights", ["Criterion", "Stated", "Weight"], cells, range(1, 3))
-    cells = [
-        [row["criterion"], corners(row, ""), corners(row, "cut_"), f"{row['crisp']:.3f}", f"{row['weight']:.2%}"]
-        for row in rows
-    ]
-    return Table(
-        "Weights", ["Criterion", "Experts together", "After the cut", "Centroid", "Weight"], cells, range(1, 5)
-    )
+
+# The store's history
 
 
 def history_view(versions: list[dict[str, Any]], store: str) -> View:
+    """Build the view of a store's versions, from the rows that `list_versions` returns."""
     if not versions:
         return View(f"No versions in {store} yet.", ["Make one with 'supplymix run STUDY' or 'supplymix demo'."])
     rows = [
         [
-            str(it["version"]),
-            it["study"],
-            f"{it['created']:%Y-%m-%d %H:%M}",
-            f"{it['score']:.3f}",
-            money(it["spend"], it["currency"]),
-            _remarks(it),
+            str(version["version"]),
+            version["study"],
+            f"{version['created']:%Y-%m-%d %H:%M}",
+            f"{version['score']:.3f}",
+            money(version["spend"], version["currency"]),
+            ", ".join(_version_remarks(version)),
         ]
-        for it in versions
+        for version in versions
     ]
-    headers = ["Version", "Study", "Created (UTC)", "Score", "Spend", ""]
-    return View(
-        f"{counted(len(versions), 'version')} in {store}", tables=[Table("Versions", headers, rows, range(3, 5))]
-    )
+    table = Table("Versions", ["Version", "Study", "Created (UTC)", "Score", "Spend", ""], rows, range(3, 5))
+    return View(f"{counted(len(versions), 'version')} in {store}", tables=[table])
 
 
-def _remarks(version: dict[str, Any]) -> str:
-    applies = {
-        "approved": version["approved"],
-        version["method"]: version["method"] != "hyperbolic",
-        "cut short": version["status"] != "optimal",
-    }
-    return ", ".join(remark for remark in applies if applies[remark])
+def _version_remarks(version: dict[str, Any]) -> Iterator[str]:
+    if version["approved"]:
+        yield "approved"
+    if version["method"] != "hyperbolic":
+        yield version["method"]
+    if version["status"] != "optimal":
+        yield "cut short"
 
 
 def runs_view(runs: list[dict[str, Any]], store: str) -> View:
+    """Build the view of a store's runs, from the rows that `list_runs` returns."""
     rows = [
         [
-            str(it["run"]),
-            it["study"],
-            f"{it['finished']:%Y-%m-%d %H:%M}",
-            f"{it['version']} ({'reused' if it['reused'] else 'new'})",
-            it["flow_run_id"] or "not tracked",
+            str(run["run"]),
+            run["study"],
+            f"{run['finished']:%Y-%m-%d %H:%M}",
+            f"{run['version']} ({'reused' if run['reused'] else 'new'})",
+            run["flow_run_id"] or "not tracked",
         ]
-        for it in runs
+        for run in runs
     ]
-    grid = Table("Runs", ["Run", "Study", "Finished (UTC)", "Version", "Flow run"], rows, range(0))
-    return View(f"{counted(len(runs), 'run')} in {store}", tables=[grid])
+    table = Table("Runs", ["Run", "Study", "Finished (UTC)", "Version", "Flow run"], rows)
+    return View(f"{counted(len(runs), 'run')} in {store}", tables=[table])

@@ -1,67 +1,90 @@
-"""The report as one HTML page, with nothing to fetch. What matters less is left to the workbook."""
+"""The report as one HTML page, with nothing to fetch. Long tables are cut short, and the workbook has the rest.
+
+This module fills in page.html, which holds the layout and the explanations. It imports Matplotlib, which is slow, so
+`files` imports it only to write a page.
+"""
 
 from importlib.resources import files
 
 import jinja2
 import pandas as pd
 
+from supplymix.schemas.results import Result
 from supplymix.schemas.tables import to_records
 from supplymix.schemas.text import counted, figure, listed
-from supplymix.tasks.report import charts, contents
 from supplymix.tasks.report.analyses import scenarios_view, stress_view
-from supplymix.tasks.report.award import aspiration_notes, grades_table, rule_tables
-from supplymix.tasks.report.contents import ReportData
+from supplymix.tasks.report.award import Row, aspiration_notes, grades_table, label_of, rule_tables, with_shares
+from supplymix.tasks.report.charts import draw_charts
+from supplymix.tasks.report.contents import ReportData, describe_changes, describe_trade_off
 from supplymix.tasks.report.listings import weights_table
-from supplymix.tasks.report.view import Table, escape_controls, money, more_rows_note, percent, units
+from supplymix.tasks.report.view import (
+    OFFER_HEADERS,
+    Table,
+    escape_controls,
+    money,
+    money_change,
+    more_rows_note,
+    offer_cells,
+    percent,
+    units,
+)
 
-MOST_LINES, MOST_SUPPLIERS, MOST_LOSERS, MOST_WARNINGS = 25, 15, 12, 12
-_REST = "see the workbook"
+# How many rows the page's tables and lists show.
+_MOST_LINES, _MOST_SUPPLIERS, _MOST_PRICED_LOSERS, _MOST_ROWS = 25, 15, 50, 12
+_SEE_WORKBOOK = "see the workbook"
 
 
 def render_page(report: ReportData) -> str:
-    result, analyses = report.case.result, report.analyses
-    environment = jinja2.Environment(
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        finalize=lambda it: escape_controls(it) if type(it) is str else it,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    template = environment.from_string((files("supplymix.tasks.report") / "page.html").read_text(encoding="utf-8"))
-    return template.render(
+    """Return the page's HTML."""
+    result, study, analyses = report.case.result, report.case.study, report.analyses
+    return _template().render(
         result=result,
         spend=money(result.spend, result.currency),
-        awarded={it: result.allocation[it].nunique() for it in ("item", "supplier")},
-        saving=_saving(report),
-        changes=list(contents.changes(report)),
-        trade_off=contents.trade_off(report),
-        most_warnings=MOST_WARNINGS,
-        charts={it.__name__: it(report) for it in (charts.suppliers, charts.criteria, charts.weights, charts.trend)},
-        suppliers=_suppliers(report),
-        lines=_lines(report),
-        groups=contents.group_averages(result.criteria).to_dict(),
+        awarded={noun: result.allocation[noun].nunique() for noun in ("item", "supplier")},
+        saving=_spend_change(report),
+        changes=list(describe_changes(report)),
+        trade_off=describe_trade_off(report),
+        most_warnings=_MOST_ROWS,
+        charts=draw_charts(report),
+        suppliers=_suppliers_table(report),
+        lines=_order_lines_table(report),
+        kinds=set(result.criteria["kind"]),
+        groups=report.group_grades.to_dict(),
         experts=len(report.experts.columns),
-        disagreements=contents.disagreements(report),
+        disagreements=_disagreements(report),
         scorecards=_scorecards(report),
-        losers=_losers(report),
-        rules=list(rule_tables(result, MOST_LOSERS)),
+        losers=_losers_table(report),
+        rules=list(rule_tables(result, _MOST_ROWS)),
         aspirations=list(aspiration_notes(result)),
-        floors=result.criteria["label"].fillna(result.criteria["name"])[result.criteria["floor_binds"]].tolist(),
+        floors=[label_of(criterion) for criterion in to_records(result.criteria) if criterion["floor_binds"]],
         scenarios=scenarios_view(analyses["scenarios"]) if "scenarios" in analyses else None,
-        stress=stress_view(analyses["stress"], MOST_LOSERS) if "stress" in analyses else None,
-        workings=[grades_table(result), weights_table(result.weights), _bounds(report)],
+        stress=stress_view(analyses["stress"], _MOST_ROWS) if "stress" in analyses else None,
+        workings=[grades_table(result), weights_table(result.weights), _bounds_table(result)],
         files=listed(dict.fromkeys(report.case.inputs.files.values())),
         targets=[
-            f"{figure(it.target)} for {it.label or name}"
-            for name, it in report.case.study.criteria.items()
-            if it.target is not None and report.case.study.method.has_targets
+            f"{figure(criterion.target)} for {report.labels[name]}"
+            for name, criterion in study.criteria.items()
+            if criterion.target is not None and study.method.has_targets
         ],
         counted=counted,
         listed=listed,
     )
 
 
-def _saving(report: ReportData) -> tuple[str, str] | None:
+def _template() -> jinja2.Template:
+    """Load page.html so that every string put into it is escaped, but for the charts, which it marks as safe."""
+    environment = jinja2.Environment(
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        finalize=lambda value: escape_controls(value) if type(value) is str else value,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    return environment.from_string((files("supplymix.tasks.report") / "page.html").read_text(encoding="utf-8"))
+
+
+def _spend_change(report: ReportData) -> tuple[str, str] | None:
+    """Return the change in spend in per cent and what it is measured from, or None if there is nothing."""
     result = report.case.result
     before, name = (result.current, "today's split") if result.current else (report.approved, "the approved plan")
     if not before or not before.spend or result.spend is None:
@@ -69,91 +92,114 @@ def _saving(report: ReportData) -> tuple[str, str] | None:
     return f"{result.spend / before.spend - 1:+.1%}".replace("-", "−"), name
 
 
-def _suppliers(report: ReportData) -> Table:
-    result, table = report.case.result, report.suppliers
-    has_before = "before" in table
-    table = table[(table["quantity"] > 0) | (table.get("before", 0) > 0)]
-    rows = [
-        [
-            it["supplier"],
-            f"{it['items']:,.0f} of {it['offers']:,.0f}",
-            units(it["quantity"]),
-            money(it["spend"]),
-            percent(it["spend"] / result.spend) if result.spend else "",
-            *([f"{it['spend'] - it['before']:+,.2f}" if it["spend"] is not None else "unknown"] if has_before else []),
-        ]
-        for it in to_records(table.head(MOST_SUPPLIERS).rename_axis("supplier").reset_index())
-    ]
+def _suppliers_table(report: ReportData) -> Table:
+    """Tabulate the suppliers that win something now, or that had some of the spend before."""
+    result, suppliers = report.case.result, report.suppliers
+    has_before = "before" in suppliers
+    suppliers = suppliers[(suppliers["quantity"] > 0) | (suppliers.get("before", 0) > 0)]
     headers = ["Supplier", "Items won", "Quantity", "Spend", "Share"]
-    headers += [f"Against {'today' if result.current else 'approved'}"] * has_before
-    return Table("By supplier", headers, rows, range(1, 6), more_rows_note(len(table), len(rows), "suppliers", _REST))
+    if has_before:
+        headers.append("Change from today" if result.current else "Change from approved")
+    rows = []
+    for supplier in to_records(suppliers.head(_MOST_SUPPLIERS).rename_axis("supplier").reset_index()):
+        won = f"{supplier['items']:,.0f} of {supplier['offers']:,.0f}"
+        share = percent(supplier["spend"] / result.spend) if result.spend else ""
+        row = [supplier["supplier"], won, units(supplier["quantity"]), money(supplier["spend"]), share]
+        if has_before:
+            row.append(money_change(supplier["before"], supplier["spend"]))
+        rows.append(row)
+    caption = more_rows_note(len(suppliers), len(rows), "suppliers", _SEE_WORKBOOK)
+    return Table("By supplier", headers, rows, range(1, len(headers)), caption)
 
 
-def _lines(report: ReportData) -> Table:
-    lines = report.order_lines
-    items = lines.groupby("item")
-    lines = lines.assign(
-        share=lines["quantity"] / items["quantity"].transform("sum"), worth=-items["spend"].transform("sum")
-    )
-    lines = lines.sort_values(["worth", "item", "share"], ascending=[True, True, False])
-    shown = lines[lines["item"].isin(lines["item"].head(MOST_LINES))].head(2 * MOST_LINES)
+def _order_lines_table(report: ReportData) -> Table:
+    """Tabulate the order lines of the items with the highest spend, trying not to cut an item in two."""
+    lines, key = with_shares(report.order_lines), report.case.study.key_columns.demand
+    lines = lines.assign(item_spend=lines.groupby(key)["spend"].transform("sum"))
+    lines = lines.sort_values(["item_spend", *key, "share"], ascending=[False, *(True for _ in key), False])
+    shown = lines.merge(lines[key].head(_MOST_LINES).drop_duplicates()).head(2 * _MOST_LINES)
+    headers = [*OFFER_HEADERS, "Quantity", "Share", "Unit price", "Spend"]
     rows = [
         [
-            it["item"],
-            it["supplier"],
-            units(it["quantity"]),
-            percent(it["share"]),
-            _price(it["unit_price"]),
-            money(it["spend"]),
+            *offer_cells(line),
+            units(line["quantity"]),
+            percent(line["share"]),
+            _price(line["unit_price"]),
+            money(line["spend"]),
         ]
-        for it in to_records(shown)
+        for line in to_records(shown)
     ]
-    caption = more_rows_note(len(lines), len(rows), "order lines, for items of less spend", _REST)
+    caption = more_rows_note(len(lines), len(rows), "order lines, for items of lower spend", _SEE_WORKBOOK)
     if lines[["transport_cost", "fixed_cost"]].any(axis=None):
         caption = f"Spend includes transport and fixed costs. {caption}"
-    return Table(
-        "By item", ["Item", "Supplier", "Quantity", "Share", "Unit price", "Spend"], rows, range(2, 6), caption
-    )
+    return Table("By item", headers, rows, range(len(OFFER_HEADERS), len(headers)), caption)
 
 
-def _price(value: float | None) -> str:
-    return (
-        money(value) if value is None or round(value, 2) == value else f"{value:,.5g}" if value < 1000 else money(value)
-    )
+def _price(price: float | None) -> str:
+    """Format a unit price, with more than two decimals if it is small and has them."""
+    if price is None or round(price, 2) == price or price >= 1000:
+        return money(price)
+    return f"{price:,.5g}"
+
+
+def _disagreements(report: ReportData) -> list[str]:
+    """Describe the criteria on which two experts' fuzzy numbers do not even overlap, the furthest apart first."""
+    scale, found = report.case.study.scale, []
+    for name, terms in report.experts.iterrows():
+        ratings = sorted(terms.dropna().items(), key=lambda rating: scale[rating[1]].trapezoid)
+        if not ratings:
+            continue
+        (low_expert, low), (high_expert, high) = ratings[0], ratings[-1]
+        if (distance := scale[high].trapezoid[0] - scale[low].trapezoid[3]) >= 0:
+            sentence = (
+                f"{report.labels[str(name)]} is rated “{scale[low].name or low}” by {low_expert}, "
+                f"but “{scale[high].name or high}” by {high_expert}."
+            )
+            found.append((-distance, sentence))
+    return [sentence for _, sentence in sorted(found)]
 
 
 def _scorecards(report: ReportData) -> dict[str, object]:
+    """Return the scorecards with their cells as numbers, since the template shades each by its value."""
     cards = report.scorecards.dropna(how="all")
-    return {
-        "headers": [it.label or name for name, it in report.case.study.criteria.items()],
-        "rows": [
-            (name, [None if pd.isna(it) else it for it in row]) for name, row in cards.head(MOST_SUPPLIERS).iterrows()
-        ],
-        "caption": more_rows_note(len(cards), MOST_SUPPLIERS, "suppliers", _REST),
-    }
+    rows = [
+        (supplier, [None if pd.isna(cell) else cell for cell in row])
+        for supplier, row in cards.head(_MOST_SUPPLIERS).iterrows()
+    ]
+    caption = more_rows_note(len(cards), len(rows), "suppliers", _SEE_WORKBOOK)
+    return {"headers": list(report.labels.values()), "rows": rows, "caption": caption}
 
 
-def _losers(report: ReportData) -> Table:
-    rows, searched = [], (report.losers["verdict"] != "not searched").sum()
-    for it in to_records(report.losers.head(max(MOST_LOSERS, min(searched, 50)))):
-        verdict = "at no price" if it["verdict"] == "no price" else it["verdict"]
-        if it["wins_at"] is not None:
-            shown = money(it["wins_at"]) if round(it["wins_at"], 2) == it["wins_at"] else f"{it['wins_at']:,.12g}"
-            verdict = f"{shown} (−{1 - it['wins_at'] / it['unit_price']:.1%})"
-        why = listed(it["lost_on"], 3) or "none: a tie, a limit or a rule decided"
-        rows.append([it["item"], it["supplier"], why, _price(it["unit_price"]), *[verdict] * bool(searched)])
-    headers = ["Item", "Supplier", "Behind the award on", "Its price", *["Would win at"] * bool(searched)]
-    caption = more_rows_note(len(report.losers), len(rows), "offers won nothing", _REST)
-    return Table("", headers, rows, range(3, 5), caption)
+def _losers_table(report: ReportData) -> Table:
+    """Tabulate the offers that won nothing, with a column of break-even prices if any were found."""
+    searched = (report.losers["verdict"] != "not searched").sum()
+    headers = [*OFFER_HEADERS, "Worse than the award on", "Its price"]
+    if searched:
+        headers.append("Would win at")
+    rows = []
+    for offer in to_records(report.losers.head(max(_MOST_ROWS, min(searched, _MOST_PRICED_LOSERS)))):
+        reasons = listed(offer["lost_on"], 3) or "nothing: a tie, a limit or a rule decided"
+        row = [*offer_cells(offer), reasons, _price(offer["unit_price"])]
+        rows.append([*row, _winning_price(offer)] if searched else row)
+    caption = more_rows_note(len(report.losers), len(rows), "offers won nothing", _SEE_WORKBOOK)
+    return Table("", headers, rows, range(len(OFFER_HEADERS) + 1, len(headers)), caption)
 
 
-def _bounds(report: ReportData) -> Table:
+def _winning_price(offer: Row) -> str:
+    """Format the price at which an offer would win, with every decimal that was tried, and the cut that this takes."""
+    if (price := offer["wins_at"]) is None:
+        return "at no price" if offer["verdict"] == "no price" else str(offer["verdict"])
+    exact = money(price) if round(price, 2) == price else f"{price:,.12g}"
+    return f"{exact} (−{1 - price / offer['unit_price']:.1%})"
+
+
+def _bounds_table(result: Result) -> Table:
     rows = [
         [
-            it["label"] or it["name"],
-            it["goal"],
-            *("" if it[key] is None else figure(it[key]) for key in ("lower", "value", "upper")),
+            label_of(criterion),
+            criterion["goal"],
+            *("" if criterion[key] is None else figure(criterion[key]) for key in ("lower", "value", "upper")),
         ]
-        for it in to_records(report.case.result.criteria)
+        for criterion in to_records(result.criteria)
     ]
     return Table("Totals and bounds", ["Criterion", "Goal", "Lower", "Award", "Upper"], rows, range(2, 5))

@@ -1,125 +1,173 @@
-"""What a report says, apart from where it is shown. Every string is plain text, never markup."""
+"""Views, which are tables and sentences in plain text, and how they are shown in the terminal and as Markdown.
+
+No string in a view is markup. Each renderer escapes it, so that a supplier's name is never read as a link, as HTML
+or as a control code. `supplymix --help` imports this module, so it must not import pandas.
+"""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
+import rich.table
 from rich.console import Console
-from rich.table import Table as RichTable
 from rich.text import Text
 
-_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
+from supplymix.schemas.keys import BASE_KEYS
+
+# The headers over the cells that `offer_cells` returns.
+OFFER_HEADERS = [column.capitalize() for column in BASE_KEYS.offer_order]
+
+_CONTROL_CHARACTER = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
+_HTML_ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;"})
+# An underscore inside a word is no emphasis, so column names stay easy to search for.
+_MARKDOWN_SYNTAX = re.compile(r"[\\`*\[\]|~#$]|(?<![^\W_])_|_(?![^\W_])|^[-+=]|(?<=^\d)[.)](?= )")
 
 
 @dataclass(frozen=True)
 class Table:
-    """A table. `numeric` holds the positions of the columns that are set to the right."""
+    """A table of formatted cells. `numeric` holds the positions of the columns that are aligned to the right.
+
+    A table with no rows is not shown.
+    """
 
     title: str
     headers: list[str]
     rows: list[list[str]]
-    numeric: range
+    numeric: range = range(0)
     caption: str = ""
 
 
 @dataclass(frozen=True)
 class View:
+    """What a command shows, in this order: a title, leading sentences, tables, closing notes and warnings.
+
+    The terminal leaves out the tables' titles unless `titled` is set, as it is where the tables look alike.
+    """
+
     title: str
     lead: list[str] = field(default_factory=list)
     tables: list[Table] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    titled: bool = False  # the grids look alike, so even the terminal gives their titles
+    titled: bool = False
 
 
-def escape_controls(text: str) -> str:
-    """One line, with any control character spelt out."""
-    return _CONTROL.sub(lambda found: ascii(found[0])[1:-1], text)
+# Cells and captions
 
 
 def money(value: float | None, currency: str | None = None) -> str:
+    """Format a sum of money with two decimals, or as "unknown" if it is None or NaN."""
     if value is None or value != value:
         return "unknown"
-    return f"{value:,.2f}" + (f" {currency}" if currency else "")
+    return f"{value:,.2f} {currency}" if currency else f"{value:,.2f}"
+
+
+def money_change(before: float | None, after: float | None) -> str:
+    """Format `after − before` with its sign, or as "unknown" if either is None."""
+    return "unknown" if before is None or after is None else f"{after - before:+,.2f}"
 
 
 def units(quantity: float) -> str:
+    """Format a quantity, with decimals only if it is not whole."""
     if quantity == round(quantity):
         return f"{quantity:,.0f}"
     return f"{quantity:,.2f}" if abs(quantity) >= 1 else f"{quantity:.3g}"
 
 
 def percent(share: float) -> str:
-    """Whole per cent, but never 0% or 100% for something that is not."""
-    return "<1%" if 0 < share < 0.005 else ">99%" if 0.995 <= share < 1 - 1e-12 else f"{share:.0%}"
+    """Format a share in whole per cent, but never as 0% or 100% unless it is exactly that."""
+    if 0 < share < 0.005:
+        return "<1%"
+    if 0.995 <= share < 1 - 1e-12:
+        return ">99%"
+    return f"{share:.0%}"
+
+
+def offer_cells(row: Mapping[str, Any]) -> list[str]:
+    """Return the cells that identify an offer or an order line, to go under `OFFER_HEADERS`."""
+    return [row[column] for column in BASE_KEYS.offer_order]
 
 
 def more_rows_note(total: int, shown: int, what: str, hint: str) -> str:
+    """Say how many rows a table leaves out and where to find them, or return "" if it shows them all."""
     return f"{total - shown:,} more {what}: {hint}" if total > shown else ""
 
 
+def escape_controls(text: str) -> str:
+    """Return the text on one line, with each control character written as its escape sequence."""
+    return _CONTROL_CHARACTER.sub(lambda found: ascii(found[0])[1:-1], text)
+
+
+# The terminal
+
+
 def print_view(view: View) -> None:
+    """Print a view to standard output."""
     console = Console(highlight=False)
     if not console.is_terminal:
         console.width = 10_000  # a file or a pipe has no edge to fold at
 
-    def line(text: str, style: str = "") -> None:
+    def print_line(text: str, style: str = "") -> None:
         console.print(Text(escape_controls(text), style))
 
-    line(view.title, "bold")
+    print_line(view.title, "bold")
     for text in view.lead:
-        line(text)
-    for grid in view.tables:
-        if grid.rows:
+        print_line(text)
+    for table in view.tables:
+        if table.rows:
             console.print()
             if view.titled:
-                line(grid.title, "bold underline")
-            console.print(_table(grid))
-            if grid.caption:
-                line(grid.caption, "dim")
+                print_line(table.title, "bold underline")
+            console.print(_terminal_table(table))
+            if table.caption:
+                print_line(table.caption, "dim")
     if view.notes or view.warnings:
         console.print()
     for text in view.notes:
-        line(text)
+        print_line(text)
     for text in view.warnings:
-        line(f"Warning: {text}", "yellow")
+        print_line(f"Warning: {text}", "yellow")
 
 
-def _table(grid: Table) -> RichTable:
-    """Where the screen is narrow, names fold; a number is never cut short."""
-    table = RichTable(box=None, pad_edge=False, header_style="bold", collapse_padding=len(grid.headers) > 7)
-    for position, header in enumerate(grid.headers):
-        numeric = position in grid.numeric
-        longest = max(len(row[position]) for row in grid.rows)
-        table.add_column(
+def _terminal_table(table: Table) -> rich.table.Table:
+    """Lay a table out for Rich. On a narrow screen names are folded, and a number is never cut short."""
+    layout = rich.table.Table(box=None, pad_edge=False, header_style="bold", collapse_padding=len(table.headers) > 7)
+    for position, header in enumerate(table.headers):
+        is_numeric = position in table.numeric
+        longest = max(len(row[position]) for row in table.rows)
+        layout.add_column(
             Text(escape_controls(header)),
-            justify="right" if numeric else "left",
+            justify="right" if is_numeric else "left",
             overflow="fold",
-            no_wrap=numeric and len(header) <= max(longest, 8),
+            no_wrap=is_numeric and len(header) <= max(longest, 8),
         )
-    for row in grid.rows:
-        table.add_row(*(Text(escape_controls(cell)) for cell in row))
-    return table
+    for row in table.rows:
+        layout.add_row(*(Text(escape_controls(cell)) for cell in row))
+    return layout
 
 
-_ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;"})
-# An underscore inside a word is no emphasis, so column names stay easy to search for.
-_MARKUP = re.compile(r"[\\`*\[\]|~#$]|(?<![^\W_])_|_(?![^\W_])|^[-+=]|(?<=^\d)[.)](?= )")
-
-
-def plain(text: str) -> str:
-    return _MARKUP.sub(r"\\\g<0>", escape_controls(text)).translate(_ENTITIES)
+# Markdown
 
 
 def to_markdown(view: View) -> str:
-    blocks = [f"## {plain(view.title)}", *map(plain, view.lead)]
-    for grid in view.tables:
-        if grid.rows:
-            blocks += [f"### {plain(grid.title)}" * (len(view.tables) > 1), _markdown_table(grid), plain(grid.caption)]
-    blocks += [*map(plain, view.notes), "\n".join(f"- {plain(warning)}" for warning in view.warnings)]
+    """Render a view as Markdown, as Prefect's artifacts take it."""
+    blocks = [f"## {_escape_markdown(view.title)}", *map(_escape_markdown, view.lead)]
+    for table in view.tables:
+        if table.rows:
+            if len(view.tables) > 1:
+                blocks.append(f"### {_escape_markdown(table.title)}")
+            blocks += [_markdown_table(table), _escape_markdown(table.caption)]
+    blocks += map(_escape_markdown, view.notes)
+    blocks.append("\n".join(f"- {_escape_markdown(warning)}" for warning in view.warnings))
     return "\n\n".join(filter(None, blocks)) + "\n"
 
 
-def _markdown_table(grid: Table) -> str:
-    rule = ["---:" if position in grid.numeric else ":---" for position in range(len(grid.headers))]
-    rows = [list(map(plain, grid.headers)), rule, *(list(map(plain, row)) for row in grid.rows)]
-    return "\n".join(f"| {' | '.join(row)} |" for row in rows)
+def _markdown_table(table: Table) -> str:
+    alignments = ["---:" if position in table.numeric else ":---" for position in range(len(table.headers))]
+    headers, *rows = (list(map(_escape_markdown, row)) for row in [table.headers, *table.rows])
+    return "\n".join(f"| {' | '.join(row)} |" for row in [headers, alignments, *rows])
+
+
+def _escape_markdown(text: str) -> str:
+    return _MARKDOWN_SYNTAX.sub(r"\\\g<0>", escape_controls(text)).translate(_HTML_ENTITIES)

@@ -1,8 +1,9 @@
-"""Reads versions back from the store."""
+"""Reads from the store: versions, their inputs and analyses, and the lists of versions and runs."""
 
 import json
 from dataclasses import dataclass
 from datetime import UTC
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,8 @@ import pandas as pd
 from supplymix.schemas import tables
 from supplymix.schemas.errors import Fault, InputError
 from supplymix.schemas.inputs import KEYS
-from supplymix.schemas.results import Approval, CurrentSplit, Result
+from supplymix.schemas.keys import BASE_KEYS
+from supplymix.schemas.results import LARGE_STUDY, Approval, CurrentSplit, Result
 from supplymix.tasks import duck
 from supplymix.tasks.store.access import open_store
 
@@ -34,81 +36,62 @@ HEADLINE = (
     "timed_out",
     "bounds_gap",
 )
+# The fields of a Result that storing it fills in, which are columns of `versions` too.
+PROVENANCE = ("content_hash", "package_version", "solver_version", "flow_run_id")
+# The fields of a CurrentSplit that are columns of `current_split`.
 CURRENT = ("items", "score", "spend", "paid")
 
 _APPROVED = "version IN (SELECT version FROM approved_versions) AS approved"
-PROVENANCE = ("content_hash", "package_version", "solver_version", "flow_run_id")
+_OFFER_ORDER = ", ".join(BASE_KEYS.offer_order)
+
+
+@dataclass(frozen=True, eq=False)
+class StoredInputs:
+    """A version's inputs: its settings as JSON, its tables by name, and the file that each table came from."""
+
+    settings: str
+    tables: dict[str, pd.DataFrame]
+    files: dict[str, str]
+
+
+# One version
 
 
 def load_version(store: Path, version: int | None = None) -> Result:
-    """The numbered version, or the latest, to be shown."""
+    """Open the store and read a version, or the latest, without its measures. That is enough to show it."""
     with open_store(store) as connection:
         return read_version(connection, store, version, measures=False)
 
 
 def read_version(connection: duck.Connection, store: Path, version: int | None, *, measures: bool = True) -> Result:
-    """The measures are most of a version. Without them, that table has no rows."""
+    """Read a version, or the latest.
+
+    The measures are most of a version's size. With `measures=False` they are not read, and that table has no rows.
+    """
     row = version_row(connection, store, version)
-
-    def rows_of(table: str, order: str) -> pd.DataFrame:
-        return connection.execute(f"FROM {table} WHERE version = ? ORDER BY {order}", [row["version"]]).df()
-
+    version = int(row["version"])
+    rows_of = partial(_read_rows, connection, version)
     criteria = tables.typed(rows_of("criteria", "ordinal"), tables.CRITERIA)
-    allocation = tables.typed(rows_of("allocation", "item, supplier"), tables.ALLOCATION)
-    approvals = connection.execute(
-        "SELECT approved_by, approved_at, note FROM approvals WHERE version = ? ORDER BY approval", [row["version"]]
-    ).fetchall()
-    weights, payoff = rows_of("weights", "criterion"), rows_of("payoff", "criterion")
-    payoff = payoff.pivot(index="criterion", columns="best_for", values="value")
-
-    names = criteria["name"].tolist()
-    graded = criteria["name"][criteria["weight"] > 0].tolist()
-    current = None
-    for split in duck.records(connection, "FROM current_split WHERE version = ?", row["version"]):
-        values = rows_of("current_criteria", "name").set_index("name").loc[names].reset_index()
-        current = CurrentSplit(
-            **{field: split[field] for field in CURRENT},
-            criteria=tables.typed(values, tables.CURRENT_CRITERIA),
-            allocation=tables.typed(rows_of("current_allocation", "item, supplier"), tables.ALLOCATION),
-        )
+    names, graded = criteria["name"].tolist(), criteria["name"][criteria["weight"] > 0].tolist()
+    payoff = rows_of("payoff", "criterion").pivot(index="criterion", columns="best_for", values="value")
     return Result(
-        current=current,
+        **{field: row[field] for field in (*HEADLINE, *PROVENANCE, "version", "created", "approved")},
+        allocation=tables.typed(rows_of("allocation", _OFFER_ORDER), tables.ALLOCATION),
+        criteria=criteria,
+        weights=tables.typed(rows_of("weights", "criterion").set_index("criterion").loc[names], tables.WEIGHTS),
+        measures=_read_measures(connection, version, names) if measures else _no_measures(names),
+        payoff=payoff.reindex(index=graded, columns=graded).rename_axis(columns=None).astype(float),
         rules=tables.typed(rows_of("rules", "ordinal"), tables.RULES),
         rule_groups=tables.typed(rows_of("rule_groups", "ordinal"), tables.RULE_GROUPS),
-        overbought=tables.typed(rows_of("overbought", "item"), tables.OVERBOUGHT),
-        **{field: row[field] for field in (*HEADLINE, *PROVENANCE, "version", "created", "approved")},
-        approvals=tuple(Approval(by, at.replace(tzinfo=UTC), note) for by, at, note in approvals),
-        allocation=allocation,
-        criteria=criteria,
-        weights=tables.typed(weights.set_index("criterion").loc[names], tables.WEIGHTS),
-        measures=_measures(connection, row["version"] if measures else None, names),
-        payoff=payoff.reindex(index=graded, columns=graded).rename_axis(columns=None).astype(float),
+        overbought=tables.typed(rows_of("overbought", ", ".join(BASE_KEYS.demand)), tables.OVERBOUGHT),
+        current=_read_current_split(connection, version, names),
+        approvals=_read_approvals(connection, version),
     )
 
 
-def count_offers(store: Path, version: int) -> int:
-    with open_store(store) as connection:
-        counts = [
-            duck.value(connection, f"SELECT count(*) FROM {it} WHERE version = ?", version)
-            for it in ("measures", "criteria")
-        ]
-    return int(counts[0] // counts[1])
-
-
-def read_payoff_plans(connection: duck.Connection, version: int) -> pd.DataFrame:
-    query = "SELECT * EXCLUDE version FROM payoff_plans WHERE version = ? ORDER BY best_for, item, supplier"
-    return connection.execute(query, [version]).df()
-
-
-def _measures(connection: duck.Connection, version: int | None, names: list[str]) -> pd.DataFrame:
-    each = ", ".join(f"max(measure) FILTER (criterion = {duck.literal(it)}) AS m{n}" for n, it in enumerate(names))
-    query = f"SELECT supplier, item, {each} FROM measures WHERE version = ? GROUP BY ALL ORDER BY item, supplier"
-    rows = connection.execute(query, [version]).df().astype({"supplier": "str", "item": "str"})
-    return rows.set_index(["supplier", "item"]).set_axis(names, axis=1).astype(float)
-
-
 def version_row(connection: duck.Connection, store: Path, version: int | None) -> dict[str, Any]:
-    ((latest,),) = connection.execute("SELECT max(version) FROM versions").fetchall()
+    """Return a version's row of `versions`, or the latest's, with `approved`. Raise InputError if there is none."""
+    latest = duck.value(connection, "SELECT max(version) FROM versions")
     if latest is None:
         raise InputError([Fault(str(store), "holds no version yet. Run a study first.")])
     if version is not None and not 1 <= version <= latest:
@@ -118,46 +101,56 @@ def version_row(connection: duck.Connection, store: Path, version: int | None) -
     return duck.records(connection, f"SELECT *, {_APPROVED} FROM versions WHERE version = ?", version or latest)[0]
 
 
-def list_versions(store: Path) -> list[dict[str, Any]]:
-    fields = f"version, study, created, method, status, score, spend, currency, {_APPROVED}"
-    return _listing(store, f"SELECT {fields} FROM versions ORDER BY version")
+def _read_rows(connection: duck.Connection, version: int, table: str, order: str) -> pd.DataFrame:
+    return connection.execute(f"FROM {table} WHERE version = ? ORDER BY {order}", [version]).df()
 
 
-def list_runs(store: Path) -> list[dict[str, Any]]:
-    fields = "run, finished, study, version, reused, runs.source, runs.flow_run_id"
-    return _listing(store, f"SELECT {fields} FROM runs JOIN versions USING (version) ORDER BY run")
+def _read_measures(connection: duck.Connection, version: int, criteria: list[str]) -> pd.DataFrame:
+    """Read the measures, which are stored one to a row, into a column for each criterion."""
+    columns = ", ".join(
+        f"max(measure) FILTER (criterion = {duck.literal(name)}) AS m{position}"
+        for position, name in enumerate(criteria)
+    )
+    query = f"SELECT {_OFFER_ORDER}, {columns} FROM measures WHERE version = ? GROUP BY ALL ORDER BY {_OFFER_ORDER}"
+    rows = connection.execute(query, [version]).df().astype(dict.fromkeys(BASE_KEYS.offer, "str"))
+    return rows.set_index(BASE_KEYS.offer).set_axis(criteria, axis=1).astype(float)
 
 
-def _listing(store: Path, query: str) -> list[dict[str, Any]]:
-    if not store.exists():
-        return []
-    with open_store(store) as connection:
-        return duck.records(connection, query)
+def _no_measures(criteria: list[str]) -> pd.DataFrame:
+    offers = pd.MultiIndex.from_frame(pd.DataFrame(columns=BASE_KEYS.offer, dtype="str"))
+    return pd.DataFrame(index=offers, columns=criteria, dtype=float)
 
 
-def baseline_of(store: Path, result: Result) -> int | None:
-    """What a result is measured against: the study's approved version, else the one that was its last before."""
-    with open_store(store) as connection:
-        query = """
-            SELECT coalesce(
-                (SELECT version FROM approved_versions WHERE study = $study),
-                (SELECT max(version) FROM versions WHERE study = $study AND version <= $last)
-            )
-        """
-        given = {"study": result.study, "last": (result.version or 0) - (not result.reused)}
-        ((version,),) = connection.execute(query, given).fetchall()
-    return None if version is None else int(version)
+def _read_current_split(connection: duck.Connection, version: int, criteria: list[str]) -> CurrentSplit | None:
+    splits = duck.records(connection, "FROM current_split WHERE version = ?", version)
+    if not splits:
+        return None
+    rows_of = partial(_read_rows, connection, version)
+    values = rows_of("current_criteria", "name").set_index("name").loc[criteria].reset_index()
+    return CurrentSplit(
+        **{field: splits[0][field] for field in CURRENT},
+        criteria=tables.typed(values, tables.CURRENT_CRITERIA),
+        allocation=tables.typed(rows_of("current_allocation", _OFFER_ORDER), tables.ALLOCATION),
+    )
 
 
-@dataclass(frozen=True, eq=False)
-class StoredInputs:
-    settings: str
-    tables: dict[str, pd.DataFrame]
-    files: dict[str, str]
+def _read_approvals(connection: duck.Connection, version: int) -> tuple[Approval, ...]:
+    query = "SELECT approved_by, approved_at, note FROM approvals WHERE version = ? ORDER BY approval"
+    rows = connection.execute(query, [version]).fetchall()
+    return tuple(Approval(by, at.replace(tzinfo=UTC), note) for by, at, note in rows)
+
+
+def read_payoff_plans(connection: duck.Connection, version: int) -> pd.DataFrame:
+    """Read the order lines of the best plan for each criterion alone. The column `best_for` names the criterion."""
+    query = f"SELECT * EXCLUDE version FROM payoff_plans WHERE version = ? ORDER BY best_for, {_OFFER_ORDER}"
+    return connection.execute(query, [version]).df()
 
 
 def read_inputs(connection: duck.Connection, store: Path, version: int, unlike: int | None = None) -> StoredInputs:
-    """Without the rows that the version `unlike` has too."""
+    """Read a version's settings and tables, leaving out the rows that the version `unlike` has too.
+
+    A row is stored as one JSON record, since studies differ in their columns.
+    """
     settings = version_row(connection, store, version)["settings"]
     tables, files = {}, {}
     for table in duck.records(connection, "FROM input_tables WHERE version = ? ORDER BY name", version):
@@ -177,6 +170,69 @@ def read_inputs(connection: duck.Connection, store: Path, version: int, unlike: 
 
 
 def read_analyses(connection: duck.Connection, version: int) -> dict[str, dict[str, Any]]:
-    """The newest of each kind."""
+    """Read the JSON of a version's newest analysis of each kind."""
     rows = connection.execute("SELECT kind, document FROM analyses WHERE version = ? ORDER BY analysis", [version])
     return {kind: json.loads(document) for kind, document in dict(rows.fetchall()).items()}
+
+
+def is_large_study(store: Path, version: int) -> bool:
+    """Tell whether a version has so many offers that its page and its changed inputs are made only on request."""
+    with open_store(store) as connection:
+        measures, criteria = (
+            duck.value(connection, f"SELECT count(*) FROM {table} WHERE version = ?", version)
+            for table in ("measures", "criteria")
+        )
+    return bool(measures // criteria > LARGE_STUDY)
+
+
+# A study's versions
+
+
+def baseline_of(store: Path, result: Result) -> int | None:
+    """Return the version that a result is compared with: the study's approved one, or else its last before this run.
+
+    A reused version was the last before this run, and so may be its own baseline. A study's first has none.
+    """
+    version = result.version or 0
+    query = """
+        SELECT coalesce(
+            (SELECT version FROM approved_versions WHERE study = $study),
+            (SELECT max(version) FROM versions WHERE study = $study AND version <= $last)
+        )
+    """
+    parameters = {"study": result.study, "last": version if result.reused else version - 1}
+    with open_store(store) as connection:
+        ((baseline,),) = connection.execute(query, parameters).fetchall()
+    return None if baseline is None else int(baseline)
+
+
+def read_approved_version(connection: duck.Connection, store: Path, study: str, other_than: int) -> Result | None:
+    """Read a study's approved version without its measures, or return None if it has none but `other_than`."""
+    query = "SELECT version FROM approved_versions WHERE study = ? AND version <> ?"
+    versions = duck.column(connection, query, study, other_than)
+    return read_version(connection, store, versions[0], measures=False) if versions else None
+
+
+def read_trend(connection: duck.Connection, study: str, up_to: int) -> pd.DataFrame:
+    """Read the date, spend and score of each of a study's versions up to this one."""
+    query = "SELECT version, created, spend, score FROM versions WHERE study = ? AND version <= ? ORDER BY version"
+    return connection.execute(query, [study, up_to]).df()
+
+
+def list_versions(store: Path) -> list[dict[str, Any]]:
+    """Return the main figures of every version, the oldest first. A missing store has none."""
+    fields = f"version, study, created, method, status, score, spend, currency, {_APPROVED}"
+    return _list_rows(store, f"SELECT {fields} FROM versions ORDER BY version")
+
+
+def list_runs(store: Path) -> list[dict[str, Any]]:
+    """Return every run with the version that it made or reused, the oldest first. A missing store has none."""
+    fields = "run, finished, study, version, reused, runs.source, runs.flow_run_id"
+    return _list_rows(store, f"SELECT {fields} FROM runs JOIN versions USING (version) ORDER BY run")
+
+
+def _list_rows(store: Path, query: str) -> list[dict[str, Any]]:
+    if not store.exists():
+        return []
+    with open_store(store) as connection:
+        return duck.records(connection, query)

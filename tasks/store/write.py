@@ -1,4 +1,4 @@
-"""Adds to the store: versions, each in one transaction, runs and approvals. No row is ever changed or deleted."""
+"""Adds to the store: versions, runs, approvals and analyses. No row is ever changed or deleted."""
 
 import json
 from dataclasses import replace
@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from supplymix.schemas.handoffs import Payoff, Snapshot
+from supplymix.schemas.keys import BASE_KEYS
 from supplymix.schemas.results import Result
 from supplymix.tasks import duck
 from supplymix.tasks.ingest.snapshot import columns_of
@@ -19,13 +20,16 @@ from supplymix.tasks.store.read import CURRENT, HEADLINE, PROVENANCE, read_versi
 
 
 def reuse_version(store: Path, snapshot: Snapshot, flow_run_id: str | None, rule_costs: bool) -> Result | None:
-    """The study's last version, with this run logged, if the same release made it from the same content."""
+    """Return the study's last version and log this run, if the same release made it from the same content.
+
+    Return None if the study has to be solved. With `rule_costs`, a version counts only if it has the rules' costs.
+    """
     if not store.exists():
         return None
     with open_store(store, write=True) as connection:
-        if (version := _unchanged(connection, snapshot, rule_costs)) is None:
+        if (version := _reusable_version(connection, snapshot, rule_costs)) is None:
             return None
-        result = _reused(connection, store, snapshot, version)
+        result = _read_reused(connection, store, snapshot, version)
         _log_run(connection, snapshot, result, flow_run_id)
     return result
 
@@ -33,19 +37,24 @@ def reuse_version(store: Path, snapshot: Snapshot, flow_run_id: str | None, rule
 def save_version(
     store: Path, snapshot: Snapshot, payoff: Payoff, result: Result, flow_run_id: str | None, force: bool
 ) -> Result:
-    workings = _workings(payoff, result)
+    """Store a result as a new version, in one transaction, and return it with its number and provenance.
+
+    Unless `force` is set, an equal version that another run has stored meanwhile is returned instead.
+    """
+    tables = _result_tables(payoff, result)
     with open_store(store, write=True) as connection:
         duck.attach(connection, snapshot.path, "snapshot")
         connection.begin()
         # Another run may have stored the same content while this one was solving.
         rule_costs = bool(result.rules["score_without"].notna().any())
-        if not force and (version := _unchanged(connection, snapshot, rule_costs)) is not None:
-            result = _reused(connection, store, snapshot, version)
+        if not force and (version := _reusable_version(connection, snapshot, rule_costs)) is not None:
+            result = _read_reused(connection, store, snapshot, version)
         else:
             result = _insert_version(connection, snapshot, result, flow_run_id)
-            for name, table in workings.items():
+            for name, table in tables.items():
                 connection.register("incoming", table)
-                connection.execute(f"SET preserve_insertion_order = {name != 'measures'}")  # so as to use every core
+                # The measures are by far the largest table. In any order, DuckDB can write them on every core.
+                connection.execute(f"SET preserve_insertion_order = {name != 'measures'}")
                 connection.execute(f"INSERT INTO {name} BY NAME SELECT ? AS version, * FROM incoming", [result.version])
         _log_run(connection, snapshot, result, flow_run_id)
         connection.commit()
@@ -53,7 +62,7 @@ def save_version(
 
 
 def approve_version(store: Path, version: int, by: str, note: str | None) -> Result:
-    """Approvals are only ever added. A study's newest one names its approved plan."""
+    """Record an approval and return the version. A study's newest approval names its approved plan."""
     with open_store(store) as connection:
         version_row(connection, store, version)
     with open_store(store, write=True) as connection:
@@ -62,8 +71,19 @@ def approve_version(store: Path, version: int, by: str, note: str | None) -> Res
         return read_version(connection, store, version, measures=False)
 
 
-def _unchanged(connection: duck.Connection, snapshot: Snapshot, rule_costs: bool) -> int | None:
-    """Only the last version counts: a study that goes back to older data gets a new one, so the latest is current."""
+def save_analysis(store: Path, kind: str, document: dict[str, Any]) -> None:
+    """Keep the JSON that `scenarios` or `stress` printed with its version, for the report to show."""
+    with open_store(store, write=True) as connection:
+        number = next_number(connection, "analyses", "analysis")
+        row = {"analysis": number, "version": document["version"], "kind": kind, "created": datetime.now(UTC)}
+        duck.insert(connection, "analyses", row | {"document": json.dumps(document, allow_nan=False)})
+
+
+def _reusable_version(connection: duck.Connection, snapshot: Snapshot, rule_costs: bool) -> int | None:
+    """Return the number of the study's last version, if solving this snapshot again would add nothing to it.
+
+    Only the last counts: a study that goes back to older data gets a new version, so that its latest is current.
+    """
     query = "FROM versions WHERE study = ? ORDER BY version DESC LIMIT 1"
     for last in duck.records(connection, query, snapshot.study.name):
         if last["timed_out"] or (last["status"] == "time_limit" and last["nodes"] is not None):
@@ -76,13 +96,16 @@ def _unchanged(connection: duck.Connection, snapshot: Snapshot, rule_costs: bool
     return None
 
 
-def _reused(connection: duck.Connection, store: Path, snapshot: Snapshot, version: int) -> Result:
+def _read_reused(connection: duck.Connection, store: Path, snapshot: Snapshot, version: int) -> Result:
+    """Read a version for reuse. Its warnings about the input files are replaced by this run's, which may differ."""
     stored = read_version(connection, store, version)
-    lasting = stored.warnings[version_row(connection, store, version)["input_warnings"] or 0 :]
-    return replace(stored, reused=True, warnings=list(dict.fromkeys([*snapshot.warnings, *lasting])))
+    input_warnings = version_row(connection, store, version)["input_warnings"] or 0
+    solve_warnings = stored.warnings[input_warnings:]
+    return replace(stored, reused=True, warnings=list(dict.fromkeys([*snapshot.warnings, *solve_warnings])))
 
 
 def _insert_version(connection: duck.Connection, snapshot: Snapshot, result: Result, flow_run_id: str | None) -> Result:
+    """Insert a new version's own row, today's split and the inputs, and return the result with its provenance."""
     version = next_number(connection, "versions", "version")
     result = replace(
         result,
@@ -97,9 +120,8 @@ def _insert_version(connection: duck.Connection, snapshot: Snapshot, result: Res
     row |= {"source": snapshot.source, "settings": snapshot.settings, "input_warnings": len(snapshot.warnings)}
     duck.insert(connection, "versions", row)
     if result.current:
-        duck.insert(
-            connection, "current_split", {"version": version} | {it: getattr(result.current, it) for it in CURRENT}
-        )
+        current = {field: getattr(result.current, field) for field in CURRENT}
+        duck.insert(connection, "current_split", {"version": version} | current)
     copy_inputs(connection, snapshot, version)
     return result
 
@@ -115,13 +137,16 @@ def _now() -> datetime:
     return datetime.now(UTC).replace(microsecond=0)
 
 
-def _workings(payoff: Payoff, result: Result) -> dict[str, pd.DataFrame]:
-    current = result.current
-    return ({"current_criteria": current.criteria, "current_allocation": current.allocation} if current else {}) | {
-        "measures": _long(result.measures, ["supplier", "item", "criterion", "measure"]),
+def _result_tables(payoff: Payoff, result: Result) -> dict[str, pd.DataFrame]:
+    """Return a result's tables as they are stored, by the name of the store's table."""
+    tables = {}
+    if current := result.current:
+        tables = {"current_criteria": current.criteria, "current_allocation": current.allocation}
+    return tables | {
+        "measures": _to_long(result.measures, [*BASE_KEYS.offer, "criterion", "measure"]),
         "weights": result.weights.reset_index(),
         "payoff_plans": payoff.plans_in_one,
-        "payoff": _long(result.payoff, ["criterion", "best_for", "value"]),
+        "payoff": _to_long(result.payoff, ["criterion", "best_for", "value"]),
         "criteria": result.criteria.assign(ordinal=range(len(result.criteria))),
         "allocation": result.allocation,
         "rules": result.rules.assign(ordinal=range(len(result.rules))),
@@ -130,27 +155,26 @@ def _workings(payoff: Payoff, result: Result) -> dict[str, pd.DataFrame]:
     }
 
 
-def _long(wide: pd.DataFrame, names: list[str]) -> pd.DataFrame:
-    """With the names as categories, which DuckDB takes in far more quickly than text."""
+def _to_long(wide: pd.DataFrame, names: list[str]) -> pd.DataFrame:
+    """Turn a table into a row for each cell: its index, its column and its value, under `names`.
+
+    The labels are categories, which DuckDB takes in far more quickly than text.
+    """
     index = wide.index if isinstance(wide.index, pd.MultiIndex) else pd.MultiIndex.from_arrays([wide.index])
     rows, width = wide.shape
     codes: list[np.ndarray] = [
-        *(np.repeat(it, width) for it in index.codes),
+        *(np.repeat(level_codes, width) for level_codes in index.codes),
         np.tile(np.arange(width, dtype=np.int32), rows),
     ]
-    keys = [pd.Categorical.from_codes(it, of) for it, of in zip(codes, [*index.levels, wide.columns], strict=True)]
+    keys = list(map(pd.Categorical.from_codes, codes, [*index.levels, wide.columns]))
     return pd.DataFrame(dict(zip(names, [*keys, wide.to_numpy().ravel()], strict=True)), copy=False)
 
 
-def save_analysis(store: Path, kind: str, document: dict[str, Any]) -> None:
-    with open_store(store, write=True) as connection:
-        number = next_number(connection, "analyses", "analysis")
-        row = {"analysis": number, "version": document["version"], "kind": kind, "created": datetime.now(UTC)}
-        duck.insert(connection, "analyses", row | {"document": json.dumps(document, allow_nan=False)})
-
-
 def copy_inputs(connection: duck.Connection, snapshot: Snapshot, version: int) -> None:
-    """`connection` has the snapshot attached."""
+    """Copy the input tables from the snapshot, which `connection` has attached, into the store.
+
+    A row is stored as one JSON record, since studies differ in their columns.
+    """
     for name, file in snapshot.files.items():
         columns = columns_of(connection, name)
         row = {"version": version, "name": name, "file": file, "columns": json.dumps(columns)}

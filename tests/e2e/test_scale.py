@@ -132,8 +132,7 @@ def test_a_tracked_run_of_a_large_study_leaves_the_page_and_the_inputs_for_later
     edit(case / "demand.csv", "10000", "9000")
     result = evaluate(case, store=store)
     assert len(changes.change_since_baseline(store, result).edits) == 1
-    for module in (changes, output):
-        monkeypatch.setattr(module, "LARGE_STUDY", 15)
+    monkeypatch.setattr("supplymix.tasks.store.read.LARGE_STUDY", 15)
     monkeypatch.setattr(logging.getLogger("supplymix"), "propagate", True)
     caplog.set_level(logging.INFO, "supplymix")
     change = changes.change_since_baseline(store, result)

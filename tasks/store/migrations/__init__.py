@@ -4,7 +4,7 @@ from importlib.resources import files
 
 from supplymix.tasks import duck
 
-_STEPS = sorted((it for it in files(__name__).iterdir() if it.name.endswith(".sql")), key=lambda it: it.name)
+_STEPS = sorted((file for file in files(__name__).iterdir() if file.name.endswith(".sql")), key=lambda file: file.name)
 FORMAT = len(_STEPS)
 
 

@@ -1,4 +1,4 @@
-"""The decision pack: its page in a real browser, its workbook, and the prices at which offers would win."""
+"""The report: its page in a real browser, its workbook, and the prices at which offers would win."""
 
 import csv
 import gzip
@@ -12,7 +12,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 from supplymix import evaluate
-from supplymix.tasks.report import files as output
+from supplymix.tasks.report import files
 from support.studies import CASE, COST, ROOT, STARTER, award, cli, cli_json, copy_study, edit, published, write_study
 
 NAMES = ["=1+1", "<b>R&D</b>", "a|b", "[/red]", "$x_1$ 株式会社"]
@@ -29,9 +29,9 @@ def browser():
 def opened(browser, path):
     """The page, after it has loaded with no message on the console and no request but for itself."""
     page, heard, address = browser.new_page(viewport={"width": 1280, "height": 800}), [], Path(path).resolve().as_uri()
-    page.on("console", lambda it: heard.append(it.text))
+    page.on("console", lambda message: heard.append(message.text))
     page.on("pageerror", heard.append)
-    page.on("request", lambda it: heard.append(it.url))
+    page.on("request", lambda request: heard.append(request.url))
     page.goto(address)
     assert heard == [address]
     assert page.evaluate("document.documentElement.scrollWidth") <= 1280
@@ -58,11 +58,18 @@ def test_the_page_shows_the_stored_version(browser, case):
         f"{stored['score']:.3f}",
     )
     assert page.inner_text("#saving") == f"{stored['spend'] / before['spend'] - 1:+.1%}"
-    lines = [(it["item"], it["supplier"], f"{it['quantity']:,}", f"{it['spend']:,.2f}") for it in stored["allocation"]]
+    lines = [
+        (line["item"], line["supplier"], f"{line['quantity']:,}", f"{line['spend']:,.2f}")
+        for line in stored["allocation"]
+    ]
     assert sorted((*row[:3], row[-1]) for row in rows(page, "#lines")) == lines
-    assert [row[5] for row in rows(page, "#grades")] == [f"{it['satisfaction']:.2f}" for it in stored["criteria"]]
+    assert [row[5] for row in rows(page, "#grades")] == [
+        f"{criterion['satisfaction']:.2f}" for criterion in stored["criteria"]
+    ]
     grades = published("table10_results", 0)["hyperbolic_grade"]
-    groups = grades.groupby({it["name"]: it["group"] for it in stored["criteria"]}, sort=False).mean()
+    groups = grades.groupby(
+        {criterion["name"]: criterion["group"] for criterion in stored["criteria"]}, sort=False
+    ).mean()
     assert list(map(float, page.locator("#groups b").all_inner_texts())) == pytest.approx(groups, abs=0.015)
     for chart, text in {"suppliers": "Supplier 1", "criteria": "1.29%", "weights": "9.2%", "trend": "Spend"}.items():
         drawn = page.locator(f"#chart-{chart} svg")
@@ -70,7 +77,7 @@ def test_the_page_shows_the_stored_version(browser, case):
         assert drawn.locator("path").count() > 3
         assert text in drawn.locator("text").all_text_contents()
     assert rows(page, "#scenarios")[1][-1] == "no plan"
-    assert "Under 2 sets of weights" in page.inner_text("#stress")
+    assert "with 2 sets of weights" in page.inner_text("#stress")
 
 
 def test_names_stay_text_everywhere(browser):
@@ -89,11 +96,11 @@ def test_names_stay_text_everywhere(browser):
     assert set(NAMES) <= set(page.locator("#chart-suppliers text").all_text_contents())
     assert page.locator("b", has_text="R&D").count() == 0
     book = openpyxl.load_workbook("r.xlsx")
-    assert {it.value for it in book["Order lines"]["A"][1:]} == set(NAMES)
+    assert {cell.value for cell in book["Order lines"]["A"][1:]} == set(NAMES)
     assert not [cell for sheet in book for row in sheet.iter_rows() for cell in row if cell.data_type == "f"]
     written = csv.DictReader(Path("r.csv").read_text(encoding="utf-8-sig").splitlines())
-    assert {it["supplier"] for it in written} == {"'=1+1", *NAMES[1:]}
-    assert {it for (it,) in duckdb.sql("SELECT supplier FROM 'r.parquet'").fetchall()} == set(NAMES)
+    assert {line["supplier"] for line in written} == {"'=1+1", *NAMES[1:]}
+    assert {supplier for (supplier,) in duckdb.sql("SELECT supplier FROM 'r.parquet'").fetchall()} == set(NAMES)
 
 
 def test_the_workbook_has_order_lines_that_add_up_and_the_papers_tables():
@@ -126,14 +133,21 @@ def test_each_winning_price_holds_when_the_study_is_run_again(source, count):
     study = copy_study(source, "study")
     evaluate(study, store="supplymix.duckdb")
     offers = pd.read_csv(study / "offers.csv").astype({"unit_price": float})
-    searched = [it for it in cli_json("report", "--why-not", count, "--time-limit", 600)["why_not"] if it["loses_at"]]
+    searched = [
+        offer for offer in cli_json("report", "--why-not", count, "--time-limit", 600)["why_not"] if offer["loses_at"]
+    ]
     assert len(searched) >= 2
-    for it in searched:
-        own = (offers["supplier"] == it["supplier"]) & (offers["item"] == it["item"])
-        for price, wins in [(it["loses_at"], False), *[(it["wins_at"], True)] * (it["verdict"] == "wins")]:
+    for offer in searched:
+        own = (offers["supplier"] == offer["supplier"]) & (offers["item"] == offer["item"])
+        trials = [(offer["loses_at"], False)]
+        if offer["verdict"] == "wins":
+            trials.append((offer["wins_at"], True))
+        for price, wins in trials:
             result = evaluate(study, offers=offers.assign(unit_price=offers["unit_price"].mask(own, price)))
-            assert ((it["supplier"], it["item"]) in award(result)) == wins
-        assert it["verdict"] == "no price" or it["loses_at"] - it["wins_at"] <= max(0.0101, 1e-3 * it["unit_price"])
+            assert ((offer["supplier"], offer["item"]) in award(result)) == wins
+        assert offer["verdict"] == "no price" or offer["loses_at"] - offer["wins_at"] <= max(
+            0.0101, 1e-3 * offer["unit_price"]
+        )
 
 
 def test_a_version_of_the_oldest_format_and_one_that_buys_nothing():
@@ -159,11 +173,11 @@ def test_a_failure_leaves_no_file_and_spoils_none(monkeypatch):
     }.items():
         assert words in cli_json("report", *flags, status=2)["error"]
 
-    def disk_full(_pack, path):
+    def disk_full(_report, path):
         path.write_text("half")
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setitem(output._WRITERS, "parquet", disk_full)
+    monkeypatch.setitem(files._WRITERS, "parquet", disk_full)
     assert (
         "r.parquet: cannot be written: No space"
         in cli_json("report", "--csv", "r.csv", "--parquet", "r.parquet", status=2)["error"]

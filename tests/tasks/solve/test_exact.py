@@ -100,7 +100,7 @@ def test_at_its_time_limit_it_returns_a_valid_plan_that_replays_and_is_not_reuse
     assert "Searching: 100 nodes, gap" in patient.stderr
     assert "version 1 was cut short" in cli("diff", 1, 2).stdout
     assert cli("history").stdout.count("cut short") == 1
-    assert "no plan passes" in patient.stdout
+    assert "no plan can exceed" in patient.stdout
     assert hurried["objective"] <= cli_json("show", 2)["objective"] <= hurried["bound"]
     assert cli_json("run", CASE, "--no-track", "--method", EXACT)["reused"]
 

@@ -26,7 +26,7 @@ def at_once(count, *flags):
     runs = [subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) for _ in range(count)]
     printed = [json.loads(run.communicate()[0]) for run in runs]
     assert [run.returncode for run in runs] == [0] * count, printed
-    return sorted((it["version"], it["reused"]) for it in printed)
+    return sorted((run["version"], run["reused"]) for run in printed)
 
 
 def test_eight_runs_at_once_on_a_store_that_does_not_exist_yet():

@@ -1,3 +1,5 @@
+"""The store: what a version holds, files that are not a store, and older formats."""
+
 import gzip
 import json
 import sqlite3
@@ -10,7 +12,7 @@ import pytest
 from supplymix import evaluate
 from supplymix.tasks.store.access import open_store
 from supplymix.tasks.store.migrations import FORMAT
-from supplymix.tasks.store.read import read_version
+from supplymix.tasks.store.read import is_large_study, load_version, read_version
 from support.studies import CASE, COST, ROOT, STARTER, cli_json, contents, query, write_study
 
 STORE = Path("supplymix.duckdb")
@@ -37,6 +39,21 @@ def test_a_version_reads_back_as_it_was_computed(study):
             pd.testing.assert_frame_equal(one, other, check_exact=True)
         else:
             assert one == other
+
+
+def test_a_version_can_be_read_without_touching_its_measures():
+    fresh = evaluate(CASE, store=STORE)
+    query("DROP TABLE measures")
+    stored = load_version(STORE)
+    assert (len(stored.measures), list(stored.measures)) == (0, list(fresh.measures))
+    pd.testing.assert_frame_equal(stored.allocation, fresh.allocation)
+
+
+@pytest.mark.parametrize(("limit", "is_large"), [(15, True), (16, False)])
+def test_a_study_is_large_above_a_number_of_offers(monkeypatch, limit, is_large):
+    evaluate(CASE, store=STORE)  # 16 offers
+    monkeypatch.setattr("supplymix.tasks.store.read.LARGE_STUDY", limit)
+    assert is_large_study(STORE, 1) == is_large
 
 
 def test_a_version_holds_its_inputs_and_workings():
