@@ -48,7 +48,7 @@ as_of = click.option(
     type=click.DateTime(["%Y-%m-%d"]),
     metavar="DATE",
     callback=lambda _context, _option, moment: moment and moment.date(),
-    help="If the study uses the last so many months of deliveries, count them back from this day, such as 2024-12-31. "
+    help="The last day of deliveries to use, such as 2024-12-31, for a study that looks back a number of months. "
     "Default: today.",
 )
 no_track = click.option(

@@ -60,7 +60,7 @@ def _new_study_view(new: "NewStudy", export: Path | None) -> View:
         f"{export.name} seems to hold {new.draft.table}. The columns below are guesses: confirm each in study.yaml."
     ]
     if new.draft.unknown:
-        lead.append(f"No column was found for {listed(new.draft.unknown)}. Fill that in, in study.yaml.")
+        lead.append(f"No column was found for {listed(new.draft.unknown)}. Enter its header in study.yaml.")
     if new.draft.table == "offers":
         lead.append("Add demand.csv, with the columns item and quantity.")
     rows = [[column, header] for column, header in new.draft.columns.items()]

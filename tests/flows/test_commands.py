@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from supplymix.flows.cli.main import main
 from support.studies import CASE, COST, STARTER, cli, cli_json, write_study
 
 
@@ -72,6 +73,21 @@ def test_init_overwrites_nothing():
     assert [path.read_text() for path in Path("mine").iterdir()] == ["precious"]
 
 
+def test_init_writes_no_workbook_beside_a_table_of_the_same_name():
+    Path("mine").mkdir()
+    Path("mine/offers.csv").write_text("precious")
+    assert "already has offers.csv" in cli_json("init", "mine", "--excel", status=2)["error"]
+    assert [path.name for path in Path("mine").iterdir()] == ["offers.csv"]
+
+
+def test_help_describes_every_command_in_full_and_every_argument_and_option():
+    listing = cli("--help").stdout
+    assert len(main.commands) >= 15
+    for name, command in main.commands.items():
+        assert command.help.splitlines()[0] in listing, f"the summary of {name} is cut short"
+        assert [parameter.name for parameter in command.params if not parameter.help] == [], name
+
+
 def test_with_no_store_history_is_empty_and_show_is_an_error():
     assert cli_json("history") == []
     assert "no store" in cli_json("show", status=2)["error"]
@@ -111,9 +127,17 @@ def test_a_large_award_is_summed_by_supplier_and_all_of_it_is_a_flag_away():
 
 @pytest.mark.parametrize(
     ("words", "unwanted"),
-    [(["--help"], "prefect pyomo pandas"), (["history"], "prefect pyomo"), (["demo", "--no-track"], "prefect")],
+    [
+        (["--help"], "prefect pyomo pandas numpy"),
+        (["history"], "prefect pyomo"),
+        (["show"], "prefect pyomo"),
+        (["check", str(STARTER)], "prefect pyomo"),
+        (["demo", "--no-track"], "prefect"),
+    ],
 )
 def test_a_command_imports_only_what_it_needs(words, unwanted):
+    if words == ["show"]:
+        cli("run", STARTER, "--no-track")
     script = (
         "import sys; from supplymix.flows.cli.main import main; "
         f"main({words}, standalone_mode=False); print(sorted(sys.modules.keys() & {set(unwanted.split())}))"

@@ -1,3 +1,5 @@
+"""`supplymix.evaluate`, as an analyst calls it."""
+
 from pathlib import Path
 
 import pandas as pd
@@ -42,3 +44,10 @@ def test_faults_name_the_frame_its_row_and_its_column():
 def test_a_store_is_written_only_when_named():
     assert supplymix.evaluate(CASE).version is None
     assert supplymix.evaluate(CASE, store="kept.duckdb").version == 1
+
+
+@pytest.mark.parametrize("argument", ["method", "as_of"])
+def test_a_fault_in_an_argument_names_the_argument_and_not_a_flag(argument):
+    with pytest.raises(supplymix.InputError) as raised:
+        supplymix.evaluate(STARTER, **{argument: "soon"})
+    assert [fault.file for fault in raised.value.faults] == [argument]

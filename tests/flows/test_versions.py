@@ -30,7 +30,7 @@ def test_unchanged_inputs_give_a_logged_run_and_no_version(study):
     edit(study / "study.yaml", "criteria:", "# a comment\nalpha: 0.5\ncriteria:")
     assert cli_json("run", study, "--no-track") == cli_json("show") | {"reused": True}
     assert run(study, "--force") == (2, False)
-    logged = [(it["version"], it["reused"]) for it in cli_json("history", "--runs")]
+    logged = [(row["version"], row["reused"]) for row in cli_json("history", "--runs")]
     assert logged == [(1, False), (1, True), (2, False)]
 
 
@@ -83,7 +83,7 @@ def test_diff(study):
     ]
     assert (change["before"]["spend"], change["after"]["spend"]) == (1100, 1130)
     assert change["moved_share"] == pytest.approx((120 + 30) / 1130)
-    assert [tuple(it.values()) for it in change["inputs"]] == [
+    assert [tuple(change_of_input.values()) for change_of_input in change["inputs"]] == [
         ("settings", "added", {}, "criteria.cost.label", None, "Money"),
         ("offers", "changed", {"item": "Disc", "supplier": "A"}, "capacity", 60, 50),
         ("offers", "removed", {"item": "Pad", "supplier": "B"}, None, {"unit_price": 2}, None),
@@ -116,10 +116,10 @@ def test_an_approval_stands_until_the_next_approval(study):
     record = cli_json("approve", 1, "--by", "Purchasing", "--note", "Q1; it's final")
     edit(study / "offers.csv", "10,60", "13,60")
     run(study)
-    assert [it["approved"] for it in cli_json("history")] == [True, False]
+    assert [row["approved"] for row in cli_json("history")] == [True, False]
     assert cli_json("show", 1)["approvals"] == [{"by": "Purchasing", "at": record["at"], "note": "Q1; it's final"}]
     assert cli_json("approve", 2)["by"]
-    assert [it["approved"] for it in cli_json("history")] == [False, True]
+    assert [row["approved"] for row in cli_json("history")] == [False, True]
     assert "since replaced" in cli("show", 1).stdout
     cli_json("approve", 1)
     assert query("SELECT version FROM approved_versions") == [(1,)]
