@@ -72,6 +72,9 @@ def init(folder: Path, *, excel: bool = False, export: Path | None = None) -> Ne
     """Write a study to the folder: a draft that reads `export`, or else the starter, as a workbook if `excel`."""
     from supplymix.tasks.ingest.scaffold.new_study import write_draft, write_starter
 
+    if excel and export:
+        message = "cannot be used with --from, which reads your own file where it is. Leave out one of the two."
+        raise InputError([Fault("--excel", message)])
     return write_draft(folder, export) if export else write_starter(folder, as_workbook=excel)
 
 

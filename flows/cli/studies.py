@@ -40,8 +40,6 @@ def init(as_json: bool, folder: Path, excel: bool, export: Path | None) -> None:
 
     Writes a small study with made-up data and comments, which runs as it is. No file is ever overwritten.
     """
-    if excel and export:
-        raise click.UsageError("Use either --excel or --from. With --from, your own file is read in place.")
     new = operations.init(folder, excel=excel, export=export)
     document: dict[str, Any] = {"folder": str(new.folder), "files": new.files}
     if new.draft:

@@ -80,6 +80,12 @@ def test_init_writes_no_workbook_beside_a_table_of_the_same_name():
     assert [path.name for path in Path("mine").iterdir()] == ["offers.csv"]
 
 
+def test_init_refuses_a_workbook_together_with_an_export():
+    refused = cli_json("init", "mine", "--excel", "--from", STARTER / "offers.csv", status=2)
+    assert [fault["file"] for fault in refused["faults"]] == ["--excel"]
+    assert list(Path().iterdir()) == []
+
+
 def test_help_describes_every_command_in_full_and_every_argument_and_option():
     listing = cli("--help").stdout
     assert len(main.commands) >= 15
