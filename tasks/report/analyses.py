@@ -117,12 +117,13 @@ def _sensitivity_table(document: Document, most: int | None) -> Table:
             *offer_cells(offer),
             *(units(offer[key]) for key in ("quantity", "quantity_min", "quantity_max")),
             percent(offer["won"]),
-            "in or out" if offer["state"] == "flips" else "shifts",
+            offer["state"],
         ]
         for offer in moving[:most]
     ]
     headers = [*OFFER_HEADERS, "Awarded", "Least", "Most", "Draws won", ""]
-    caption = more_rows_note(len(moving), len(rows), "offers", _STRESS_HINT)
+    more = more_rows_note(len(moving), len(rows), "offers", _STRESS_HINT)
+    caption = f"An order flips if it wins under some weights and not under others. {more}".rstrip()
     return Table(
         "Orders that depend on the weights", headers, rows, range(len(OFFER_HEADERS), len(headers) - 1), caption
     )

@@ -200,15 +200,15 @@ def grades_table(result: Result, per_unit: bool = True) -> Table:
 
 
 def _grade_remark(criterion: Row) -> str:
-    """Say how a criterion's grade stands against its minimum grade and its aspiration."""
+    """Say how a criterion's grade stands against its floor and its aspiration."""
     if criterion["satisfaction"] is None:
         return "not graded"
     if criterion["satisfaction"] < criterion["min_satisfaction"] - 1e-6:
-        return "below minimum"
+        return "below floor"
     if criterion["shortfall"]:
         return f"short of {amount(criterion['aspiration'])}"
     if criterion["floor_binds"]:
-        return "at minimum"
+        return "at floor"
     return "at aspiration" if criterion["aspiration_binds"] else ""
 
 

@@ -101,7 +101,7 @@ def test_a_plan_that_wastes_money_is_shown_a_better_one():
 )
 def test_what_a_plan_breaks(lines, kinds):
     assert [it["kind"] for it in score(lines, floor=0.5)["violations"]] == kinds
-    assert ("below minimum" in cli("score", "study", "plan.csv").stdout) == ("min_satisfaction" in kinds)
+    assert ("below floor" in cli("score", "study", "plan.csv").stdout) == ("min_satisfaction" in kinds)
 
 
 @pytest.mark.parametrize("quantities", ["whole", "continuous"])
