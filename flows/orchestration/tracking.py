@@ -1,4 +1,4 @@
-"""Runs the flow from the command line: quietly, on the user's Prefect server or on a temporary one.
+"""Track a flow that the command line runs: quietly, on the user's Prefect server or on a temporary one.
 
 Prefect reads its environment when it is first imported, so nothing here imports it at the top.
 """
@@ -10,12 +10,16 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-from supplymix.flows.orchestration.server import own_server, serving
+from supplymix.flows.orchestration.server import own_server, served_api
 from supplymix.schemas.errors import SupplymixError
 
 log = logging.getLogger(__name__)
 
-_DEFAULTS = {
+# How long a server that is about to stop is given to record the run's tasks.
+_RECORDING_SECONDS = 30
+_RECORDING_SECONDS_IF_INTERRUPTED = 3  # after Ctrl-C, some tasks will never report an end
+
+_DEFAULT_SETTINGS = {
     "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
     "DO_NOT_TRACK": "1",
     "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
@@ -27,7 +31,8 @@ _DEFAULTS = {
 
 
 def prefect_settings() -> Any:
-    for name, value in _DEFAULTS.items():
+    """Return Prefect's settings, with telemetry and console logs off unless the environment says otherwise."""
+    for name, value in _DEFAULT_SETTINGS.items():
         os.environ.setdefault(name, value)
     from prefect.settings import get_current_settings
 
@@ -36,14 +41,17 @@ def prefect_settings() -> Any:
 
 @contextmanager
 def tracking() -> Iterator[None]:
-    """Import and call a flow inside this."""
+    """Connect to a Prefect server for the length of the block. Import and call the flow inside it.
+
+    A temporary server is kept up afterwards until it has recorded the run's tasks.
+    """
     with prefect_server(port=None) as (_, is_ours):
-        seconds = 3  # after Ctrl-C, some tasks will never report an end
+        seconds = _RECORDING_SECONDS_IF_INTERRUPTED
         try:
             yield
-            seconds = 30
+            seconds = _RECORDING_SECONDS
         except SupplymixError:
-            seconds = 30
+            seconds = _RECORDING_SECONDS
             raise
         finally:
             if is_ours:
@@ -52,28 +60,29 @@ def tracking() -> Iterator[None]:
 
 @contextmanager
 def prefect_server(port: int | None) -> Iterator[tuple[str, bool]]:
-    """Points Prefect at a server. Yields its API's address, and whether it stops when we do.
+    """Point Prefect at a server, and yield its API's address and whether it stops when the block ends.
 
-    That is the user's own, else the one of a `serve` that is up, else a new one: on `port`, or a temporary one.
+    The server is the user's own, else the one of a `serve` that is up, else a new one: on `port`, or a
+    temporary one if that is None.
     """
     settings = prefect_settings()
     with ExitStack() as stack:
-        api = settings.api.url or serving(settings.home)
+        api = settings.api.url or served_api(settings.home)
         if is_ours := not api:
-            log.info(
-                "Starting Prefect's server"
-                if port is not None
-                else "Starting a temporary Prefect server (--no-track runs without it)"
-            )
+            if port is None:
+                log.info("Starting a temporary Prefect server (--no-track runs without it)")
+            else:
+                log.info("Starting Prefect's server")
             api = stack.enter_context(own_server(settings.home, port))
         if not settings.api.url:
-            stack.enter_context(_talking_to(api))
+            stack.enter_context(_using_local_api(api))
         _require_server(api)
         yield api, is_ours
 
 
 @contextmanager
-def _talking_to(api: str) -> Iterator[None]:
+def _using_local_api(api: str) -> Iterator[None]:
+    """Send Prefect's requests to this address on 127.0.0.1, past any proxy."""
     from prefect.settings import PREFECT_API_URL, temporary_settings
 
     # A proxy set for the office network cannot reach this machine's own ports.
@@ -84,6 +93,7 @@ def _talking_to(api: str) -> Iterator[None]:
 
 
 def _require_server(api: str) -> None:
+    """Raise an error that says what to do, if the server does not answer."""
     from prefect.client.orchestration import get_client
 
     with get_client(sync_client=True) as client:
@@ -95,7 +105,10 @@ def _require_server(api: str) -> None:
 
 
 def _wait_until_recorded(seconds: float) -> None:
-    """Task runs reach the server's database in the background, and stopping it now would lose them."""
+    """Wait until the server has recorded the end of every task that this process started, or `seconds` have passed.
+
+    Task runs reach the server's database in the background, and stopping it now would lose them.
+    """
     from prefect.client.orchestration import get_client
     from prefect.events.worker import EventsWorker
     from prefect.logging.handlers import APILogWorker
