@@ -2,20 +2,29 @@
 
 import json
 import queue
+import re
 import shutil
 import socket
+import sqlite3
 import threading
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import closing
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import duckdb
 import httpx
+import psutil
 import pytest
 
 from support.history import history_study
 from support.prefect_site import Site, eventually
 from support.studies import CASE, ROOT, STARTER, cli_json, copy_study, doc_code, edit
 
+pytestmark = pytest.mark.server
+
 TOPICS = ["award", "changes", "grades", "report", "warnings", "weights"]
+# Printed only once a stage has taken some seconds, as it may on a busy machine.
+SLOW_STAGE_PROGRESS = re.compile(r"\d+ of \d+ done|Still solving, after \d+ s")
 
 
 @pytest.fixture(scope="module")
@@ -24,20 +33,20 @@ def site(tmp_path_factory):
     site = Site(tmp_path_factory.mktemp("site"))
     site.first_demo = site.python("-m", "supplymix", "demo", "--json", PREFECT_SERVER_EPHEMERAL_ENABLED="false")
     with site.serving(STARTER, "--port", 0) as process:
-        site.api, site.ui = process.announced["api"], process.announced["ui"]
+        site.api, site.ui, site.serve_pid = process.announced["api"], process.announced["ui"], process.pid
         yield site
-    assert (process.returncode, process.last_words) == (0, ("", "Starting Prefect's server\nStopped.\n"))
+    assert (process.returncode, process.printed) == (0, ("", "Starting Prefect's server\nStopped.\n"))
     with pytest.raises(httpx.ConnectError):
         httpx.get(site.ui, trust_env=False)
 
 
 def test_a_run_with_no_server_up_is_quiet_and_appears_later_with_all_its_tasks(site):
     out, err = site.first_demo
-    assert len(err.splitlines()) == 6, err
+    assert len([line for line in err.splitlines() if not SLOW_STAGE_PROGRESS.fullmatch(line)]) == 6, err
     run = site.flow_run("case-study, version 1")
     tasks = site.tasks(run, 26)
     assert {task["state_type"] for task in tasks.values()} == {"COMPLETED"}
-    assert {f"Best plan for {it['name']}" for it in json.loads(out)["criteria"]} < tasks.keys()
+    assert {f"Best plan for {criterion['name']}" for criterion in json.loads(out)["criteria"]} < tasks.keys()
     assert "| Item 2 | Supplier 2 | 10,000 | 100% | 1,890,000.00 |" in site.artifacts(run)["case-study-award"]
 
     untracked = cli_json("demo", "--no-track")
@@ -47,8 +56,28 @@ def test_a_run_with_no_server_up_is_quiet_and_appears_later_with_all_its_tasks(s
 def test_the_ui_is_served_on_this_machine_only(site):
     assert site.ui.startswith("http://127.0.0.1:")
     assert "<html" in httpx.get(site.ui, follow_redirects=True, headers={"accept": "text/html"}, trust_env=False).text
-    with pytest.raises(OSError):  # noqa: PT011 - refused on Linux, unreachable elsewhere
-        socket.create_connection(("127.0.0.2", httpx.URL(site.ui).port), timeout=2)
+    serve = psutil.Process(site.serve_pid)
+    sockets = [found for process in [serve, *serve.children(recursive=True)] for found in process.net_connections()]
+    listening = {tuple(found.laddr) for found in sockets if found.status == psutil.CONN_LISTEN}
+    assert ("127.0.0.1", httpx.URL(site.ui).port) in listening
+    assert {host for host, _ in listening} == {"127.0.0.1"}, "Prefect's runner has a port of its own too"
+
+
+def test_a_request_that_reads_and_then_writes_waits_for_another_writer(site):
+    """Prefect's own server answers 503 at once here, and so does now and then beside a worker that polls."""
+    flow = site.post("/flows/", name="contended")
+    deployment = site.post("/deployments/", name="contended", flow_id=flow["id"], enforce_parameter_schema=False)
+    with (
+        ThreadPoolExecutor(1) as pool,
+        closing(sqlite3.connect(site.home / "prefect.db", timeout=60, isolation_level=None)) as other_writer,
+    ):
+        other_writer.execute("BEGIN IMMEDIATE")
+        request = pool.submit(site.post, f"/deployments/{deployment['id']}/create_flow_run")
+        assert site.post("/flows/count", flows={"name": {"any_": ["contended"]}}) == 1, "a read does not wait"
+        answered_early = wait([request], timeout=2).done
+        other_writer.execute("ROLLBACK")
+        assert request.result()["deployment_id"] == deployment["id"]
+    assert not answered_early
 
 
 def test_compare_finds_the_pay_off_once_and_fans_out_the_methods(site):
@@ -56,7 +85,7 @@ def test_compare_finds_the_pay_off_once_and_fans_out_the_methods(site):
     run = site.flow_run("starter, methods compared")
     tasks = site.tasks(run, 18)
     assert len(tasks) == 18
-    assert {f"Solve {it['method']}" for it in compared} < tasks.keys()
+    assert {f"Solve {row['method']}" for row in compared} < tasks.keys()
     artifacts = site.artifacts(run)
     assert f"| max-min | {compared[2]['score']:.4f} |" in artifacts["starter-comparison"]
     assert "| Caliper | Cedar Precision | 2,500 |" in artifacts["starter-comparison-plans"]
@@ -83,6 +112,7 @@ print(sorted(met))
 
 @pytest.fixture
 def webhook():
+    """The address of a receiver on this machine, and a queue of the messages that it gets."""
     received = queue.Queue()
 
     class Receiver(BaseHTTPRequestHandler):
@@ -105,7 +135,7 @@ def test_a_schedule_fires_sees_new_data_and_notifies(site, webhook):
     with site.serving("brakes", "--cron", "* * * * * */10", *store, PREFECT_API_URL=site.api) as process:
         first = site.flow_run("brakes, version 1")
         assert first["auto_scheduled"]
-        assert {"Read the study", "Best plan for late", "Store the version"} < site.tasks(first, 16).keys()
+        assert {"Read the study", "Best plan for late", "Store the version"} < site.tasks(first, 17).keys()
         assert sorted(site.artifacts(first)) == [f"brakes-{topic}" for topic in TOPICS]
         cli_json("approve", 1, *store)
 
@@ -117,10 +147,10 @@ def test_a_schedule_fires_sees_new_data_and_notifies(site, webhook):
         site.flow_run("brakes, version 2 (unchanged)")
 
     assert process.returncode == 0
-    assert "brakes, version 1: Completed" in process.last_words[1]
-    assert "Traceback" not in "".join(process.last_words)
+    assert "brakes, version 1: Completed" in process.printed[1]
+    assert "Traceback" not in "".join(process.printed)
     assert webhook[1].empty(), "only a new version notifies"
-    assert [it["approved"] for it in cli_json("history", *store)] == [True, False]
+    assert [version["approved"] for version in cli_json("history", *store)] == [True, False]
     assert site.post("/deployments/filter", deployments={"name": {"any_": ["brakes"]}})[0]["paused"]
 
 
@@ -133,7 +163,7 @@ def test_a_move_below_the_set_share_emits_no_event(site):
         site.supplymix("run", study, "--store", "steady.duckdb", "--alert-share", share)
     wanted = {"event": {"name": ["supplymix.award.moved"]}, "resource": {"id": ["supplymix.study.steady"]}}
     events = eventually(lambda: site.post("/events/filter", filter=wanted)["events"])
-    assert [(it["payload"]["baseline"], it["payload"]["version"]) for it in events] == [(2, 3)]
+    assert [(event["payload"]["baseline"], event["payload"]["version"]) for event in events] == [(2, 3)]
 
 
 def test_bad_data_fails_once_and_its_artifact_says_why(site):
@@ -166,7 +196,7 @@ def test_a_locked_store_is_tried_again(site):
         assert any("Trying again" in line for line in process.stderr)
     process.communicate(timeout=120)
     assert process.returncode == 0
-    assert site.tasks(site.flow_run("locked, version 2"), 15)["Store the version"]["run_count"] > 1
+    assert site.tasks(site.flow_run("locked, version 2"), 16)["Store the version"]["run_count"] > 1
 
 
 def test_prefect_yaml_and_a_worker(site):
@@ -182,8 +212,10 @@ def test_prefect_yaml_and_a_worker(site):
     edit(study / "study.yaml", "name: case-study", "name: team")
     prefect("work-pool", "create", "supplymix", "--type", "process")
     prefect("deploy", "--all")
-    deployed = {it["name"]: it for it in site.post("/deployments/filter", work_pools={"name": {"any_": ["supplymix"]}})}
-    assert {name: len(it["schedules"]) for name, it in deployed.items()} == {"scheduled": 1, "ad-hoc": 0}
+    in_pool = site.post("/deployments/filter", work_pools={"name": {"any_": ["supplymix"]}})
+    deployed = {deployment["name"]: deployment for deployment in in_pool}
+    schedules = {name: len(deployment["schedules"]) for name, deployment in deployed.items()}
+    assert schedules == {"scheduled": 1, "ad-hoc": 0}
     form = deployed["ad-hoc"]["parameter_openapi_schema"]["properties"]
     assert all(field["description"] for field in form.values())
     assert "hyperbolic" in form["method"]["anyOf"][0]["enum"]
@@ -205,7 +237,7 @@ def test_prefect_yaml_and_a_worker(site):
         site.post(f"/deployments/{deployed['scheduled']['id']}/create_flow_run", parameters=custom, state=due)
         assert "from 2024-06-01 to 2024-06-30" in site.artifacts(site.flow_run("study, version 3"))["study-warnings"]
     stored = cli_json("history", "--store", site.folder / "team.duckdb")
-    assert [it["method"] for it in stored] == ["hyperbolic", "hyperbolic", "max-min"]
+    assert [version["method"] for version in stored] == ["hyperbolic", "hyperbolic", "max-min"]
 
 
 def test_a_server_that_does_not_answer(site):
@@ -220,7 +252,5 @@ def test_a_server_that_does_not_answer(site):
 )
 def test_serve_refuses_what_cannot_work(tmp_path, flags, words):
     with socket.create_server(("127.0.0.1", 0)) as taken:
-        assert (
-            words
-            in Site(tmp_path).supplymix("serve", STARTER, "--port", taken.getsockname()[1], *flags, status=2)["error"]
-        )
+        refusal = Site(tmp_path).supplymix("serve", STARTER, "--port", taken.getsockname()[1], *flags, status=2)
+    assert words in refusal["error"]
