@@ -2,16 +2,31 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip -qq --disable-pip-version-check
 PINS := .constraints.txt
+# Bytecode is cached, or each process that a test starts would compile the package again.
+PYTEST := OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest -q
 
-.PHONY: demo install test bench lint install-check pins
+.PHONY: demo install quick test compat reference bench lint install-check pins
 
 demo: install
 	@$(BIN)/supplymix demo
 
 install: .venv/installed
 
+# The tests that need no server or browser. They share little, so a worker that is done takes tests from another.
+quick: .venv/installed-dev
+	$(PYTEST) -m "not server and not browser" -n logical --maxprocesses 4 --dist worksteal
+
+# Every test. A file's tests stay together to share its server, and a third worker fills the time that they wait.
 test: .venv/installed-dev
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n 3 --dist loadfile --no-loadscope-reorder
+	$(PYTEST) -n 3 --dist loadfile --no-loadscope-reorder
+
+# Compares the results with those of the last release.
+compat: .venv/installed-dev
+	$(BIN)/python tests/compatibility/compare_with_release.py
+
+# Writes docs/reference from the schemas and the commands.
+reference: .venv/installed
+	$(BIN)/python docs/generate_reference.py
 
 bench: .venv/installed-dev
 	$(BIN)/python tests/benchmarks/scale.py
@@ -28,8 +43,9 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 	PYTHONPATH=.venv/links $(BIN)/lint-imports --no-cache
 
-install-check: .venv/installed
-	bash .ci/install-check
+# Installs the package as a user does, into an empty environment, and runs it there.
+install-check:
+	PYTHON=$(PYTHON) bash .ci/install-check
 
 # Moves every pin to the newest release, for all platforms and Python versions.
 pins: .venv/pyvenv.cfg

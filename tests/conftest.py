@@ -1,3 +1,5 @@
+"""What every test shares: a folder and a Prefect home of its own, the order, and the markers."""
+
 import os
 import shutil
 import tempfile
@@ -14,12 +16,21 @@ os.environ |= {"PREFECT_HOME": HOME, "DO_NOT_TRACK": "1", "PREFECT_SERVER_ANALYT
 os.environ["SUPPLYMIX_QUIET_FOR"] = "0"
 
 
+@pytest.hookimpl(tryfirst=True)  # before -m selects by marker
 def pytest_collection_modifyitems(items):
-    """The slowest file first, so that the other worker does the rest meanwhile."""
-    items.sort(key=lambda item: item.path.name != "test_prefect.py")
+    """Mark the tests that use the `browser` fixture, and put the files of server tests first.
+
+    Those are the slowest and mostly wait, so the other workers do the rest meanwhile.
+    """
+    for test in items:
+        if "browser" in test.fixturenames:
+            test.add_marker(pytest.mark.browser)
+    server_files = {test.path for test in items if test.get_closest_marker("server")}
+    items.sort(key=lambda test: test.path not in server_files)
 
 
 def pytest_unconfigure():
+    """Remove the tests' Prefect home."""
     shutil.rmtree(HOME, ignore_errors=True)
 
 
