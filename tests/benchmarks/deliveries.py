@@ -48,6 +48,7 @@ COLUMNS = ["deliveries", "units_received", "units_rejected", "units_late", "unit
 
 
 def one_side(side):
+    """Sum the lines as the `baseline` or as `ours`, and print the seconds, the peak gigabytes and the totals."""
     from supplymix.tasks.ingest.locate import Source
     from supplymix.tasks.ingest.snapshot import open_snapshot
     from supplymix.tasks.ingest.stage import ingest
@@ -60,15 +61,17 @@ def one_side(side):
             offers = connection.execute("FROM snapshot.offers").df()
     seconds = time.perf_counter() - started
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    print(json.dumps([seconds, peak / 1e9, [len(offers), *(math.fsum(offers[it]) for it in COLUMNS)]]))
+    print(json.dumps([seconds, peak / 1e9, [len(offers), *(math.fsum(offers[name]) for name in COLUMNS)]]))
 
 
 def timed(side, folder):
+    """Run `one_side` in a new process, and return what it printed."""
     done = subprocess.run([sys.executable, __file__, side], cwd=folder, check=True, stdout=subprocess.PIPE)
     return json.loads(done.stdout)
 
 
 def main():
+    """Time both sides in alternating pairs, check that they agree, and print the medians."""
     with tempfile.TemporaryDirectory() as folder:
         duckdb.execute(GENERATE.format(lines=LINES).replace("deliveries.csv", f"{folder}/deliveries.csv"))
         size = Path(folder, "deliveries.csv").stat().st_size
@@ -85,4 +88,7 @@ def main():
 
 
 if __name__ == "__main__":
-    one_side(sys.argv[1]) if len(sys.argv) > 1 else main()
+    if sys.argv[1:]:
+        one_side(sys.argv[1])
+    else:
+        main()

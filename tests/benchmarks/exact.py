@@ -21,15 +21,17 @@ ROUNDS = 3
 
 
 def curve(phi):
+    """Return the hyperbolic membership at the level φ."""
     return (1 + np.tanh(phi)) / 2
 
 
 def rise(phi):
+    """Return the membership's derivative at the level φ."""
     return (1 - np.tanh(phi) ** 2) / 2
 
 
 def lines_above(low, high):
-    """(slope, height at 0) of the concave envelope on low..high."""
+    """Return the (slope, height at 0) of lines that form the membership's concave envelope on low..high."""
     touch = low
     if low < 0:
         beyond = lambda at: curve(at) + rise(at) * (low - at) - curve(low)  # noqa: E731
@@ -41,7 +43,10 @@ def lines_above(low, high):
 
 
 def plain_branch_and_bound(slope, offset, weight, member, limits):
-    """Best bound first, splitting the criterion whose envelope overstates most. Each node is a new LP."""
+    """Return the best score and the number of nodes, each of which is a new LP.
+
+    It takes the best bound first, and splits the criterion whose envelope overstates most.
+    """
     k, n = slope.shape
     feasible = {"A_eq": np.hstack([member, np.zeros((len(member), k))]), "b_eq": np.ones(len(member))}
     bounds = [(0, most) for most in limits] + [(None, None)] * k
@@ -75,6 +80,7 @@ def plain_branch_and_bound(slope, offset, weight, member, limits):
 
 
 def matrices(result, offers):
+    """Return the arguments of `plain_branch_and_bound` for the paper's case, in shares of demand."""
     criteria = result.criteria
     scale = (6 * criteria["goal"].map({"max": 1, "min": -1}) / (criteria["upper"] - criteria["lower"])).to_numpy()
     items = result.measures.index.get_level_values("item")
@@ -89,6 +95,7 @@ def matrices(result, offers):
 
 
 def main():
+    """Time both searches in alternating rounds, check that they agree, and print the medians."""
     arguments = case_arguments(as_published, method="hyperbolic-exact")
     given = matrices(evaluate(**arguments), arguments["offers"])
     rounds = []

@@ -14,7 +14,7 @@ sys.path.insert(0, str(Path(__file__).parents[1]))  # for `support`
 
 @dataclass
 class Timed:
-    """`printed` is the JSON on the last line, or lines, of its output."""
+    """A process's wall time and peak memory. `printed` is the JSON on the last line, or lines, of its output."""
 
     seconds: float
     gigabytes: float
@@ -22,6 +22,7 @@ class Timed:
 
 
 def timed(*command):
+    """Run Python with these arguments, check that it succeeds, and return its measurements."""
     with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
         started, environment = time.perf_counter(), os.environ | {"SUPPLYMIX_QUIET_FOR": "0"}
         process = subprocess.Popen([sys.executable, *map(str, command)], stdout=output, stderr=errors, env=environment)
@@ -35,10 +36,11 @@ def timed(*command):
 
 
 def supplymix(*words, store=None):
-    """Into a new store, unless one is named."""
+    """Time a command with --json. It uses a new store, unless one is named."""
     with tempfile.TemporaryDirectory() as folder:
         return timed("-m", "supplymix", *words, "--json", "--store", store or Path(folder) / "store.duckdb")
 
 
 def median(runs):
-    return sorted(runs, key=lambda it: it.seconds)[len(runs) // 2]
+    """Return the run that took the median time."""
+    return sorted(runs, key=lambda run: run.seconds)[len(runs) // 2]

@@ -22,6 +22,7 @@ SECONDS, TARGET_GAP = 120, 0.01
 
 
 def write_study(folder, seed, plain=False, aspiration=0.5):
+    """Write the study into the folder; if `plain`, without its minimum orders, price tiers and rules."""
     rng = np.random.default_rng(seed)
     demand = pd.DataFrame({"item": [f"I{n:03}" for n in range(ITEMS)]})
     demand["quantity"] = np.ceil(rng.lognormal(7, 1, ITEMS))
@@ -30,7 +31,7 @@ def write_study(folder, seed, plain=False, aspiration=0.5):
     needed, count = offers.pop("quantity"), len(offers)
 
     def around(usual, spread):
-        """Half of the spread is the supplier's, and half the offer's own."""
+        """Draw a value for each offer. Half of the spread is the supplier's, and half the offer's own."""
         return usual * np.exp(spread * (rng.normal(size=SUPPLIERS)[who] + rng.normal(size=count)) / 2**0.5)
 
     offers["supplier"] = [f"S{n:02}" for n in who]
@@ -40,7 +41,7 @@ def write_study(folder, seed, plain=False, aspiration=0.5):
     for n in range(1, CRITERIA):
         offers[f"m{n}"] = around(1, 0.3).round(4)
         criteria[f"c{n}"] = {"goal": ["min", "max"][n % 2], "value": f"m{n}", "weight": round(rng.uniform(0.5, 2), 2)}
-    settings = {"criteria": {name: it | {"aspiration": aspiration} for name, it in criteria.items()}}
+    settings = {"criteria": {name: criterion | {"aspiration": aspiration} for name, criterion in criteria.items()}}
     if not plain:
         offers["min_order"] = np.ceil(needed * rng.uniform(0.02, 0.2, count))
         tiers = [
@@ -61,6 +62,7 @@ def write_study(folder, seed, plain=False, aspiration=0.5):
 
 
 def run(seed, plain, aspiration):
+    """Return the seconds that a whole process takes on the study, and its result."""
     with tempfile.TemporaryDirectory() as folder:
         write_study(Path(folder), seed, plain, aspiration)
         command = [sys.executable, "-m", "supplymix", "run", ".", "--no-track", "--json", "--time-limit", str(SECONDS)]
@@ -70,6 +72,7 @@ def run(seed, plain, aspiration):
 
 
 def main():
+    """Print each case's time and gap beside its LP's time."""
     print(f"Whole processes with --time-limit {SECONDS}, {os.cpu_count()} cores (target: a gap of {TARGET_GAP:.0%})")
     for seed, aspiration in CASES:
         (baseline, _), (seconds, result) = (run(seed, plain, aspiration) for plain in (True, False))

@@ -17,27 +17,29 @@ PLAIN, CAPACITIES, INTEGER, INDEPENDENT = SHAPES
 SIZES = {PLAIN: (1_000, 10_000, 100_000), CAPACITIES: (1_000, 10_000, 100_000), INDEPENDENT: (10_000, 100_000)}
 SIZES[INTEGER] = (1_000,)
 TARGETS = {(PLAIN, 100_000): (5, 15), (INDEPENDENT, 100_000): (5, 15), (CAPACITIES, 100_000): (1.5, 4)}
-SCRIPTS = [Path(__file__).parent / "baselines" / f"with_{it}.py" for it in ("scipy", "pyomo")]
+SCRIPTS = [Path(__file__).parent / "baselines" / f"with_{library}.py" for library in ("scipy", "pyomo")]
 # In the objective, which runs from −3 to 3. Integer searches end within a gap, and their bounds differ by it.
 AGREE, AGREE_IN_INTEGERS = 1e-6, 1e-3
 
 
 def ours(study, *flags):
+    """Time an untracked run of the study."""
     return supplymix("run", study, "--no-track", *flags)
 
 
 def against_the_scripts(study, shape, count):
+    """Time supplymix and both scripts, check that they agree, and return our median run and Pyomo's."""
     runs, scripts = [ours(study)], []
     for script in SCRIPTS:
         scripts.append(timed(script, study))
         runs.append(ours(study))
     run = median(runs)
-    apart = max(abs(it.printed["objective"] - run.printed["objective"]) for it in scripts)
+    apart = max(abs(script.printed["objective"] - run.printed["objective"]) for script in scripts)
     assert run.printed["status"] == "optimal"
     assert apart <= (AGREE_IN_INTEGERS if shape == INTEGER else AGREE), f"the objectives are {apart} apart"
     theirs = ", ".join(
-        f"{name} {it.seconds:.1f} s ({it.seconds / run.seconds:.1f} times)"
-        for name, it in zip(("scipy", "Pyomo"), scripts, strict=True)
+        f"{name} {script.seconds:.1f} s ({script.seconds / run.seconds:.1f} times)"
+        for name, script in zip(("scipy", "Pyomo"), scripts, strict=True)
     )
     target = "; targets {} and {}".format(*TARGETS[shape, count]) if (shape, count) in TARGETS else ""
     print(f"{shape}, {count:,}: {run.seconds:.1f} s, {run.gigabytes:.2f} GB; {theirs}; {apart:.0e} apart{target}")
@@ -45,6 +47,7 @@ def against_the_scripts(study, shape, count):
 
 
 def exact(study, shape, pyomo):
+    """Print the gap that `hyperbolic-exact` reaches in the time that the Pyomo script took."""
     run = ours(study, "--method", "hyperbolic-exact", "--time-limit", max(1, pyomo.seconds - 2))
     gap = run.printed["gap"] / run.printed["objective"]
     print(f"hyperbolic-exact, {shape}: gap {gap:.3%} in {run.seconds:.1f} s (target: 0.5% in {pyomo.seconds:.1f} s)")
@@ -54,6 +57,7 @@ def exact(study, shape, pyomo):
 
 
 def stress(study, quantities):
+    """Print the time of `stress` with 200 draws beside that of one run."""
     one, many = median([ours(study) for _ in range(3)]), supplymix("stress", study, "--no-track", "--draws", 200)
     assert many.printed["status"] == "optimal"
     print(
@@ -63,7 +67,7 @@ def stress(study, quantities):
 
 
 def a_million(folder, shape):
-    """In whole units, which are the default."""
+    """Print how time and memory grow from 100,000 to 1,000,000 offers, in whole units, which are the default."""
     tenth = median([ours(write_large(folder / "tenth", 100_000, shape)) for _ in range(3)])
     whole = ours(write_large(folder / "million", 1_000_000, shape))
     assert whole.printed["status"] == "optimal"
@@ -75,6 +79,7 @@ def a_million(folder, shape):
 
 
 def main(most=1_000_000):
+    """Run each measurement that has at most this many offers."""
     sys.stdout.reconfigure(line_buffering=True)
     print(f"Whole processes, {os.cpu_count()} cores")
     with tempfile.TemporaryDirectory() as scratch:

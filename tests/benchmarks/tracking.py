@@ -19,17 +19,21 @@ TARGET_SECONDS = 4
 
 
 def measure(study, store, count):
+    """Print the median time of an untracked run, and what tracking adds to it."""
+
     def seconds(*flags):
         time.sleep(2)  # the server finishes recording, and does not slow the next run
         return supplymix("run", study, "--force", *flags, store=store).seconds
 
     seconds()
     pairs = [(seconds("--no-track"), seconds()) for _ in range(PAIRS[count])]
-    plain, added = statistics.median(it for it, _ in pairs), statistics.median(after - it for it, after in pairs)
+    plain = statistics.median(untracked for untracked, _ in pairs)
+    added = statistics.median(tracked - untracked for untracked, tracked in pairs)
     print(f"{count:,} offers: {plain:.1f} s untracked, {added:.1f} s more tracked ({1 + added / plain:.2f} times)")
 
 
 def main():
+    """Start a server in a Prefect home of its own, and measure each size against it."""
     print(f"Whole processes, medians of alternating pairs, {os.cpu_count()} cores (target: at most {TARGET_SECONDS} s)")
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)

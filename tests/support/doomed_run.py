@@ -18,6 +18,7 @@ from supplymix.tasks.store import write
 
 
 def doom(mishap):
+    """Arrange the mishap: `disk_full`, or the name of a step after which the process is killed."""
     if mishap == "disk_full":
         save = pipeline.save_version
 

@@ -12,7 +12,11 @@ LIMITS = ["quantity", "share", "spend", "suppliers", "total", "average", "change
 
 
 class Tiny:
-    """`features` are terms and kinds of limit. A rule's limit is near its value in some plan, so that it matters."""
+    """A study of two items and three suppliers, with all its whole plans. A plan maps (supplier, item) to a quantity.
+
+    `features` are terms and kinds of limit, and `soft` is the chance that a rule is soft. A rule's limit is near its
+    value in some plan, so that it matters.
+    """
 
     def __init__(self, seed, features, soft=0.0):
         self.rng = rng = random.Random(f"{seed} {features}")
@@ -56,12 +60,14 @@ class Tiny:
         self.bought, each = {}, []
         for item, needed in self.demand.items():
             splits = list(self._splits(item))
-            self.bought[item] = min((sum(it.values()) for it in splits if sum(it.values()) >= needed), default=None)
-            each.append([it for it in splits if sum(it.values()) == self.bought[item]])
+            totals = [sum(split.values()) for split in splits]
+            self.bought[item] = min((total for total in totals if total >= needed), default=None)
+            each.append([split for split in splits if sum(split.values()) == self.bought[item]])
         self.plans = [one | other for one, other in itertools.product(*each)]
-        self.rules = [self._rule(it, soft) for it in features if it in LIMITS and self.plans]
+        self.rules = [self._rule(feature, soft) for feature in features if feature in LIMITS and self.plans]
 
     def _splits(self, item):
+        """Yield each way to order the item that the offers' own terms allow, whatever its total."""
         options = {
             pair: [
                 quantity
@@ -71,9 +77,10 @@ class Tiny:
             for pair, offer in self.offers.items()
             if pair[1] == item
         }
-        return (dict(zip(options, it, strict=True)) for it in itertools.product(*options.values()))
+        return (dict(zip(options, quantities, strict=True)) for quantities in itertools.product(*options.values()))
 
     def _rule(self, limit, soft):
+        """Return a random rule with this kind of limit."""
         rng = self.rng
         rule = {"limit": limit, "soft": rng.random() < soft}
         rule["per"] = rng.choice([[], [], ["item"], ["supplier"], ["item", "supplier"], ["category", "country"]])
@@ -85,12 +92,13 @@ class Tiny:
         end = rng.choice(["min", "max", "max"])
         if limit == "suppliers" and end == "min":
             rule["at_least"] = rng.choice([0.05, 0.3])
-        values = [it for it in self.values(rule, rng.choice(self.plans), end) if it is not None] or [1]
+        values = [value for value in self.values(rule, rng.choice(self.plans), end) if value is not None] or [1]
         mark = (min if end == "min" else max)(values) * rng.choice([1, 1, 0.8, 1.2])
         mark = max(1, round(mark)) if limit == "suppliers" else max(0.1, round(mark, 2))
         return rule | {end: min(mark, 1) if limit in ("share", "change") else mark}
 
     def cell(self, pair, column):
+        """Return the offer's value in a column that a rule may group or filter by."""
         cells = {
             "supplier": pair[0],
             "item": pair[1],
@@ -100,6 +108,7 @@ class Tiny:
         return cells[column]
 
     def spend(self, plan, pairs=None):
+        """Return what the plan spends on these offers, or on all, pricing it unit by unit."""
         pairs, total = list(self.offers) if pairs is None else pairs, 0
         for pair in pairs:
             offer, quantity = self.offers[pair], plan[pair]
@@ -117,32 +126,39 @@ class Tiny:
         return total
 
     def co2(self, plan, pairs=None):
+        """Return the plan's CO2 from these offers, or from all."""
         return sum(self.offers[pair]["co2"] * plan[pair] for pair in (self.offers if pairs is None else pairs))
 
     def values(self, rule, plan, end):
+        """Yield the value that the rule limits at this `end` for each of its groups; None for an average of nothing."""
+
         def passes(pair, columns):
-            return all(self.cell(pair, it) in rule["where"][it] for it in rule["where"] if it in columns)
+            return all(self.cell(pair, name) in rule["where"][name] for name in rule["where"] if name in columns)
 
         def now(item):
             return sum(offer["current_quantity"] for pair, offer in self.offers.items() if pair[1] == item)
 
         of_item, limit = ("item", "category"), rule["limit"]
-        in_view = [it for it in self.offers if passes(it, of_item) and (limit != "change" or now(it[1]))]
-        chosen = [it for it in in_view if passes(it, rule["where"])]
+        in_view = [pair for pair in self.offers if passes(pair, of_item) and (limit != "change" or now(pair[1]))]
+        chosen = [pair for pair in in_view if passes(pair, rule["where"])]
         for key in {
-            tuple(self.cell(it, c) for c in rule["per"])
-            for it in (in_view if set(rule["per"]) <= set(of_item) else chosen)
+            tuple(self.cell(pair, c) for c in rule["per"])
+            for pair in (in_view if set(rule["per"]) <= set(of_item) else chosen)
         }:
             wanted = dict(zip(rule["per"], key, strict=True))
-            pairs = [it for it in chosen if all(self.cell(it, c) == wanted[c] for c in wanted)]
-            items = {it[1] for it in in_view if all(self.cell(it, c) == wanted[c] for c in wanted if c in of_item)}
-            demand, quantity = sum(self.bought[it] for it in items), sum(plan[it] for it in pairs)
+            pairs = [pair for pair in chosen if all(self.cell(pair, c) == wanted[c] for c in wanted)]
+            items = {
+                pair[1] for pair in in_view if all(self.cell(pair, c) == wanted[c] for c in wanted if c in of_item)
+            }
+            demand, quantity = sum(self.bought[item] for item in items), sum(plan[pair] for pair in pairs)
             if limit == "suppliers":
-                given = [sum(plan[it] for it in pairs if it[0] == name) for name in SUPPLIERS]
-                yield sum(it > 0 and (end == "max" or it >= rule["at_least"] * demand - 1e-9) for it in given)
+                given = [sum(plan[pair] for pair in pairs if pair[0] == name) for name in SUPPLIERS]
+                yield sum(units > 0 and (end == "max" or units >= rule["at_least"] * demand - 1e-9) for units in given)
             elif limit == "change":
-                today = {it: self.offers[it]["current_quantity"] / now(it[1]) * self.bought[it[1]] for it in pairs}
-                yield sum(max(0, plan[it] - today[it]) for it in pairs) / demand
+                today = {
+                    pair: self.offers[pair]["current_quantity"] / now(pair[1]) * self.bought[pair[1]] for pair in pairs
+                }
+                yield sum(max(0, plan[pair] - today[pair]) for pair in pairs) / demand
             elif limit in ("quantity", "share"):
                 yield quantity / (demand if limit == "share" else 1)
             else:
@@ -150,31 +166,39 @@ class Tiny:
                 yield total if limit != "average" else total / quantity if quantity else None
 
     def violation(self, rule, plan):
+        """Return by how much the plan's groups pass the rule's limit in sum, relative to that limit."""
         end = "min" if "min" in rule else "max"
-        values, sign = [it for it in self.values(rule, plan, end) if it is not None], 1 if end == "max" else -1
-        excesses = [sign * (it - rule[end]) / (rule[end] or 1) for it in values]
-        return sum(it for it in excesses if it > 1e-9)
+        values, sign = [value for value in self.values(rule, plan, end) if value is not None], 1 if end == "max" else -1
+        excesses = [sign * (value - rule[end]) / (rule[end] or 1) for value in values]
+        return sum(excess for excess in excesses if excess > 1e-9)
 
     def fits(self, plan):
-        given = {name: sum(plan[it] for it in plan if it[0] == name) for name in SUPPLIERS}
-        return all(given[name] <= (it["total_capacity"] or math.inf) for name, it in self.suppliers.items())
+        """Return whether the plan keeps within each supplier's total capacity."""
+        given = {name: sum(plan[pair] for pair in plan if pair[0] == name) for name in SUPPLIERS}
+        return all(given[name] <= (supplier["total_capacity"] or math.inf) for name, supplier in self.suppliers.items())
 
     def allowed(self):
-        """The plans that hold the hard rules and bend the soft ones least."""
-        hard, soft = ([it for it in self.rules if it["soft"] == kind] for kind in (False, True))
-        plans = [it for it in self.plans if self.fits(it) and not any(self.violation(rule, it) for rule in hard)]
-        bends = [sum(self.violation(rule, it) for rule in soft) for it in plans]
-        return [plan for plan, bend in zip(plans, bends, strict=True) if bend <= min(bends) + 1e-9]
+        """Return the plans that hold the hard rules and violate the soft ones least."""
+        hard, soft = ([rule for rule in self.rules if rule["soft"] == kind] for kind in (False, True))
+        plans = [
+            plan for plan in self.plans if self.fits(plan) and not any(self.violation(rule, plan) for rule in hard)
+        ]
+        violations = [sum(self.violation(rule, plan) for rule in soft) for plan in plans]
+        least = min(violations, default=0)
+        return [plan for plan, violation in zip(plans, violations, strict=True) if violation <= least + 1e-9]
 
     def arguments(self, criteria, **settings):
+        """Return the study as arguments of `evaluate`, with these criteria and further settings."""
         study = {"criteria": criteria, "rules": self.rules, **settings}
         tiers = [(*pair, *tier) for pair, tiers in self.tiers.items() for tier in tiers]
         return {
             "study": study | {"price_breaks": "incremental" if self.incremental else "all-units"},
-            "offers": pd.DataFrame([{"supplier": it[0], "item": it[1]} | offer for it, offer in self.offers.items()]),
-            "suppliers": pd.DataFrame([{"supplier": name} | it for name, it in self.suppliers.items()]),
+            "offers": pd.DataFrame(
+                [{"supplier": pair[0], "item": pair[1]} | offer for pair, offer in self.offers.items()]
+            ),
+            "suppliers": pd.DataFrame([{"supplier": name} | supplier for name, supplier in self.suppliers.items()]),
             "demand": pd.DataFrame(
-                [(it, self.demand[it], self.category[it]) for it in self.demand],
+                [(item, self.demand[item], self.category[item]) for item in self.demand],
                 columns=["item", "quantity", "category"],
             ),
             "price_breaks": pd.DataFrame(tiers, columns=["supplier", "item", "min_quantity", "unit_price"]),

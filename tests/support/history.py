@@ -24,7 +24,10 @@ SUMS = {
 
 
 def history_study(lines=LINES, settings=None, deliveries=None, **tables):
-    """`deliveries` has that table's settings; `tables` are further CSV files."""
+    """Write a study of these delivery lines, and return its folder.
+
+    `deliveries` has that table's settings; `tables` are further CSV files.
+    """
     folder = Path("study")
     folder.mkdir(exist_ok=True)
     settings = (settings or {}) | ({"tables": {"deliveries": deliveries}} if deliveries else {})
@@ -35,9 +38,9 @@ def history_study(lines=LINES, settings=None, deliveries=None, **tables):
 
 
 def summed(study, columns=COLUMNS, **source):
-    """The offers as ingest leaves them, and its warnings but for the one about the default criteria."""
+    """Return the offers as ingest leaves them, and its warnings but for the one about the default criteria."""
     snapshot = ingest(Source(study, **source), Path())
     with open_snapshot(snapshot) as connection:
         rows = connection.execute(f"SELECT supplier, item, {', '.join(columns)} FROM snapshot.offers").fetchall()
-    warnings = [it for it in snapshot.warnings if not it.startswith("No criteria")]
+    warnings = [warning for warning in snapshot.warnings if not warning.startswith("No criteria")]
     return {row[:2]: list(row[2:]) for row in rows}, warnings

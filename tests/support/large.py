@@ -20,6 +20,7 @@ OF_SUPPLIERS = ("waste_reduction", "just_in_time", "technology", "green_packagin
 
 
 def large_tables(count, shape=SHAPES[0], seed=0):
+    """Return the offers, demand and suppliers of a study with `count` offers, in one of the `SHAPES`."""
     rng = np.random.default_rng(seed)
     items, names = count // EACH, max(20, count // 500)
     demand = pd.DataFrame({"item": [f"I{n:06}" for n in range(items)], "quantity": _whole(rng.lognormal(7, 1, items))})
@@ -63,15 +64,18 @@ def large_tables(count, shape=SHAPES[0], seed=0):
 
 
 def large_settings(shape=SHAPES[0], **others):
+    """Return the settings for `large_tables` of this shape, with `others` added."""
     criteria = yaml.safe_load((CASE / "study.yaml").read_text())["criteria"]
     del criteria["GRP"]["lower"]
     if shape == "independent measures":
-        criteria = {name: {"goal": it["goal"], "value": name.lower()} for name, it in criteria.items()}
-    rules = [{"name": "two sources", "limit": "suppliers", "per": "item", "min": 2}] * (shape == "integer rules")
+        criteria = {name: {"goal": criterion["goal"], "value": name.lower()} for name, criterion in criteria.items()}
+    two_sources = {"name": "two sources", "limit": "suppliers", "per": "item", "min": 2}
+    rules = [two_sources] if shape == "integer rules" else []
     return {"name": "large", "criteria": criteria, "rules": rules} | others
 
 
 def write_large(folder, count, shape=SHAPES[0], seed=0, **settings):
+    """Write a study with `count` offers into the folder, and return its path."""
     folder = Path(folder)
     folder.mkdir(parents=True, exist_ok=True)
     for name, table in large_tables(count, shape, seed).items():

@@ -13,7 +13,7 @@ needs_real_data = pytest.mark.skipif(not FOLDER, reason="SUPPLYMIX_REAL_DATA is 
 
 
 def real_study(name):
-    """The shipped study files, with the data beside them."""
+    """Copy a shipped study's files and its data into one folder, and return that."""
     shutil.copytree(FOLDER / name, name, copy_function=shutil.copyfile)
     Path(name).chmod(0o755)
     return Path(shutil.copytree(ROOT / "data" / name, name, dirs_exist_ok=True))

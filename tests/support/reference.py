@@ -17,11 +17,15 @@ class Made:
     demand: pd.DataFrame
 
     def arguments(self, **settings):
+        """Return the study as arguments of `evaluate`, with these further settings."""
         return {"study": {"criteria": self.criteria, **settings}, "offers": self.offers, "demand": self.demand}
 
 
 def random_study(seed, items=(1, 6), suppliers=(2, 6), criteria=(2, 6), demand=(20, 5000), coarse=False):
-    """With `coarse`, measures take four values, so that ties are everywhere."""
+    """Return a made-up study. Each size is drawn from its range, whose upper end is left out.
+
+    With `coarse`, measures take four values, so that ties are everywhere.
+    """
     rng = np.random.default_rng(seed)
     count = rng.integers(*criteria)
     names = [f"S{n}" for n in range(rng.integers(*suppliers))]
@@ -48,14 +52,18 @@ def random_study(seed, items=(1, 6), suppliers=(2, 6), criteria=(2, 6), demand=(
 
 
 class Reference:
+    """A `Made` study as matrices, with its pay-off table and bounds. A plan `x` has a quantity for each offer."""
+
     def __init__(self, made):
         offers, declared = made.offers, list(made.criteria.values())
         self.keys = list(zip(offers["supplier"], offers["item"], strict=True))
-        self.measures = np.array([offers[it["value"]] for it in declared], dtype=float)
-        self.sign = np.array([1 if it["goal"] == "max" else -1 for it in declared])
-        self.weight = np.array([it["weight"] for it in declared]) / sum(it["weight"] for it in declared)
-        self.aspiration = np.array([self._level(it.get("aspiration", 0.5)) for it in declared])
-        self.floor = np.array([self._level(it.get("min_satisfaction", 0)) for it in declared])
+        self.measures = np.array([offers[criterion["value"]] for criterion in declared], dtype=float)
+        self.sign = np.array([1 if criterion["goal"] == "max" else -1 for criterion in declared])
+        self.weight = np.array([criterion["weight"] for criterion in declared]) / sum(
+            criterion["weight"] for criterion in declared
+        )
+        self.aspiration = np.array([self._level(criterion.get("aspiration", 0.5)) for criterion in declared])
+        self.floor = np.array([self._level(criterion.get("min_satisfaction", 0)) for criterion in declared])
         self.demand = made.demand["quantity"].to_numpy(dtype=float)
         self.member = np.array([offers["item"] == item for item in made.demand["item"]])
         self.capacity = offers["capacity"].fillna(np.inf).to_numpy()
@@ -72,9 +80,11 @@ class Reference:
 
     @staticmethod
     def _level(grade):
+        """Return the level φ at which the hyperbolic membership has this grade."""
         return -np.inf if grade == 0 else 3 if grade == 1 else np.arctanh(2 * grade - 1)
 
     def _fill(self, first, second):
+        """Return the plan that fills each demand from the best offers by `first`, and among equals by `second`."""
         x = np.zeros(len(first))
         for left, own in zip(self.demand, self.member, strict=True):
             for n in sorted(np.flatnonzero(own), key=lambda n: (-first[n], -second[n])):
@@ -83,26 +93,31 @@ class Reference:
         return x
 
     def quantities(self, result):
+        """Return the award of one of the product's results as a plan."""
         ordered = result.allocation.set_index(["supplier", "item"])["quantity"]
         return np.array([ordered.get(key, 0.0) for key in self.keys])
 
     def affine(self):
-        """φ = slope·x + offset, for the criteria that a plan can change."""
+        """Return the slope and offset of φ = slope·x + offset, for the criteria that a plan can change."""
         live = self.live
         scale = 6 * self.sign[live] / (self.upper - self.lower)[live]
         return scale[:, None] * self.measures[live], -scale * (self.upper + self.lower)[live] / 2
 
     def levels(self, x):
+        """Return the plan's φ for each criterion that a plan can change."""
         slope, offset = self.affine()
         return slope @ x + offset
 
     def objectives(self, x):
-        """The weighted shortfall, and Σ w·min(φ, 3)."""
+        """Return the plan's weighted shortfall, and its Σ w·min(φ, 3)."""
         phi, weight = self.levels(x), self.weight[self.live]
         return weight @ np.maximum(0, self.aspiration[self.live] - phi), weight @ np.minimum(phi, 3)
 
     def optimum(self):
-        """Both objectives at the continuous optimum; None if the floors cannot hold. x is a share of demand."""
+        """Return both objectives at the continuous optimum, or None if the floors cannot hold.
+
+        The LP's variables are shares of demand.
+        """
         size = self.demand @ self.member
         slope, offset = self.affine()
         slope, weight = slope * size, self.weight[self.live]
@@ -127,7 +142,7 @@ class Reference:
         return first.fun, -second.fun
 
     def whole_plans(self):
-        """Every whole plan that holds the floors."""
+        """Yield every whole plan that holds the floors."""
         choices = []
         for demand, own in zip(self.demand, self.member, strict=True):
             ranges = [range(int(min(demand, most)) + 1) for most in self.capacity[own]]

@@ -7,7 +7,10 @@ TIGHT = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e
 
 
 class Grades:
-    """Variables: each offer's share of its item, then whatever a method adds."""
+    """A `Reference`'s linear grades, and each method's optimum over them.
+
+    The variables are each offer's share of its item, then whatever extra ones a method adds.
+    """
 
     def __init__(self, reference):
         self.reference, self.size = reference, reference.demand @ reference.member
@@ -18,10 +21,14 @@ class Grades:
         self.count, self.offers = self.slope.shape
 
     def of(self, x):
+        """Return the plan's linear grade for each criterion that a plan can change."""
         return self.slope @ (x / self.size) + self.offset
 
     def best(self, gain, blocks, bounds, on_shares=None):
-        """The greatest gain·extra, where each (matrix, constant, sign) says sign·grade ≥ matrix·extra + constant."""
+        """Return the greatest gain·extra, or None if there is no plan, and keep the plan in `self.plan`.
+
+        Each block (matrix, constant, sign) says sign·grade ≥ matrix·extra + constant.
+        """
         extra = len(gain)
         blocks = [*blocks, (np.zeros((self.count, extra)), self.floor, 1)]
         rows = np.vstack([np.hstack([-sign * self.slope, matrix]) for matrix, _, sign in blocks])
@@ -41,6 +48,7 @@ class Grades:
         return -solved.fun if solved.success else None
 
     def optimum(self, name, gamma=0.9, two_sided=False, targets=None):
+        """Return the optimal objective of the method with this name."""
         k, w = self.count, self.weight
         eye, one = np.eye(k), np.ones((k, 1))
         if name == "max-min":
@@ -65,14 +73,15 @@ class Grades:
         return low
 
     def room_to_improve(self, x):
-        """The most that the grades can gain in sum, with none losing."""
+        """Return the most that the plan's grades can gain in sum, with none losing."""
         return self.best(np.ones(self.count), [(np.eye(self.count), self.of(x) - 1e-11, 1)], [(0, None)] * self.count)
 
     def smooth_score(self, x):
+        """Return the plan's weighted hyperbolic grade, which `hyperbolic-exact` maximises."""
         return 1 - self.weight @ (1 - np.tanh(np.minimum(6 * self.of(x) - 3, 3))) / 2
 
     def local_search(self, starts, seed):
-        """The best that SLSQP reaches from random corners."""
+        """Return the best smooth score that SLSQP reaches from random corners."""
         rng, member = np.random.default_rng(seed), self.reference.member.astype(float)
         limits = np.minimum(1, self.reference.capacity / self.size)
         best = -np.inf

@@ -21,7 +21,10 @@ SLACK = 1e-13  # by which a stage's optimum is eased when the next stage holds i
 
 
 class Study:
-    """`gains` has a row for each criterion and a column for each offer, signed so that more is better."""
+    """The study whose folder is the script's argument, as arrays.
+
+    `gains` has a row for each criterion and a column for each offer, signed so that more is better.
+    """
 
     def __init__(self):
         self.folder = folder = Path(sys.argv[1])
@@ -31,7 +34,9 @@ class Study:
         self.item = pd.Index(self.demand["item"]).get_indexer(offers["item"])
         self.supplier = pd.Index(self.suppliers["supplier"]).get_indexer(offers["supplier"])
         self.most = np.minimum(offers["capacity"].to_numpy(), self.demand["quantity"].to_numpy()[self.item])
-        self.gains = np.array([_measure(offers, it) * (1 if it["goal"] == "max" else -1) for it in criteria.values()])
+        self.gains = np.array(
+            [_measure(offers, criterion) * (1 if criterion["goal"] == "max" else -1) for criterion in criteria.values()]
+        )
 
         experts = pd.read_csv(folder / "priorities.csv", index_col="criterion")
         crisp = np.array([_crisp(experts.loc[name]) for name in criteria])
@@ -43,13 +48,17 @@ class Study:
         self.total = float(self.demand["quantity"].sum())
 
     def levels(self, best_plans):
-        """φ × total demand = slopes·x + offsets. The factor keeps the slopes large enough for the solver to see."""
+        """Return the slopes and offsets of φ × total demand = slopes·x + offsets, from each criterion's best plan.
+
+        The factor keeps the slopes large enough for the solver to see.
+        """
         payoff = self.gains @ np.array(best_plans).T
         lower, upper = payoff.min(axis=1), payoff.max(axis=1)
         scale = 6 * self.total / (upper - lower)
         return scale[:, None] * self.gains, -scale * (upper + lower) / 2
 
     def finish(self, plan, slopes, offsets):
+        """Write the plan to a file, and print its shortfall and objective as JSON."""
         self.offers[["supplier", "item"]].assign(quantity=plan)[plan > 1e-9].to_csv(self.folder / "plan.out")
         levels = (slopes @ plan + offsets) / self.total
         shortfall, objective = self.weights @ np.maximum(0, -levels), self.weights @ np.minimum(levels, 3)
@@ -57,6 +66,7 @@ class Study:
 
 
 def _measure(offers, criterion):
+    """Return each offer's measure for a criterion."""
     if "value" in criterion:
         return offers[criterion["value"]]
     if "ratio" in criterion:
@@ -67,7 +77,8 @@ def _measure(offers, criterion):
 
 
 def _crisp(terms):
-    corners = np.array([TRAPEZOIDS[it] for it in terms])
+    """Return the centroid of the trapezoid that pools the experts' terms."""
+    corners = np.array([TRAPEZOIDS[term] for term in terms])
     q, r = corners[:, 1].mean(), corners[:, 2].mean()
     p, s = (corners[:, 0].min() + q) / 2, (corners[:, 3].max() + r) / 2
     return (r * r + s * s + r * s - p * p - q * q - p * q) / (3 * (r + s - p - q))

@@ -6,7 +6,7 @@ from by_hand import SLACK, Study
 
 study = Study()
 offers, criteria = range(len(study.offers)), range(len(study.weights))
-of_item, of_supplier = (study.offers.groupby(it).indices for it in (study.item, study.supplier))
+of_item, of_supplier = (study.offers.groupby(key).indices for key in (study.item, study.supplier))
 demand, most = study.demand["quantity"].tolist(), study.most.tolist()
 
 model, solver = pyo.ConcreteModel(), pyo.SolverFactory("highs")
@@ -23,18 +23,20 @@ if "min_order" in study.offers:
 
 
 def dot(figures):
-    return pyo.quicksum(it * model.x[n] for n, it in enumerate(figures.tolist()))
+    """Return the expression Σ figure × quantity over the offers."""
+    return pyo.quicksum(figure * model.x[n] for n, figure in enumerate(figures.tolist()))
 
 
 def maximise(aim):
+    """Return a plan that maximises the expression."""
     model.aim = pyo.Objective(expr=aim, sense=pyo.maximize)
     solver.solve(model)
     model.del_component("aim")
-    return np.array([it.value for it in model.x.values()])
+    return np.array([variable.value for variable in model.x.values()])
 
 
 def held_by_a_row(first, then):
-    """The best by `then` among the best by `first`."""
+    """Return the best plan by `then` among the best by `first`, whose optimum a row holds."""
     maximise(first)
     best = pyo.value(first)
     model.held = pyo.Constraint(expr=first >= best - SLACK * abs(best))
@@ -44,7 +46,10 @@ def held_by_a_row(first, then):
 
 
 def held_by_prices(first, then):
-    """For the pay-off LPs. A row over all offers is slow, and its slack lets near ties through."""
+    """Return the same as `held_by_a_row` for an LP, holding the optimum by its duals and reduced costs.
+
+    A row over all offers is slow, and its slack lets near ties through.
+    """
     model.rc, model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT), pyo.Suffix(direction=pyo.Suffix.IMPORT)
     plan = maximise(first).tolist()
     fixed = [n for n in offers if abs(model.rc[model.x[n]]) > 1e-9]
@@ -62,7 +67,7 @@ def held_by_prices(first, then):
 
 
 best, tie_rule = held_by_a_row if "min_order" in study.offers else held_by_prices, dot(1e3 * study.tie_rule)
-slopes, offsets = study.levels([best(dot(1e3 * it / np.abs(it).max()), tie_rule) for it in study.gains])
+slopes, offsets = study.levels([best(dot(1e3 * gain / np.abs(gain).max()), tie_rule) for gain in study.gains])
 
 model.level = pyo.Var(criteria)
 model.shortfall = pyo.Var(criteria, domain=pyo.NonNegativeReals)

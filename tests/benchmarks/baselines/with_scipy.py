@@ -12,6 +12,7 @@ width = count * (1 + is_integer)
 
 
 def sums(groups, first=0):
+    """Return the rows that sum each group's columns, the offers' columns beginning at `first`."""
     return sparse.csr_array((np.ones(count), (groups, first + np.arange(count))), shape=(groups.max() + 1, width))
 
 
@@ -20,7 +21,9 @@ if "total_capacity" in study.suppliers:
     rows.append(sums(study.supplier))
     limits.append(study.suppliers["total_capacity"])
 if is_integer:  # a switch for each offer, and two sources for each item
-    eye, least, most = (sparse.diags_array(it * 1.0) for it in (np.ones(count), study.offers["min_order"], study.most))
+    eye, least, most = (
+        sparse.diags_array(diagonal * 1.0) for diagonal in (np.ones(count), study.offers["min_order"], study.most)
+    )
     rows += [sparse.hstack([eye, -most]), sparse.hstack([-eye, least]), -sums(study.item, count)]
     limits += [np.zeros(2 * count), np.full(len(study.demand), -2)]
 rows, limits = sparse.vstack(rows, format="csr"), np.concatenate(limits)
@@ -28,7 +31,7 @@ bounds = np.column_stack([np.zeros(width), np.append(study.most, np.ones(width -
 
 
 def maximise(first, then, rows, limits, demand, bounds):
-    """The best by `then` among the best by `first`."""
+    """Return the best plan by `then` among the best by `first`."""
     first, then, needed = 1e3 * first / np.abs(first).max(), 1e3 * then / np.abs(then).max(), study.demand["quantity"]
     integer = (np.arange(len(first)) >= count) & (np.arange(len(first)) < width)
     best = linprog(-first, rows, limits, demand, needed, bounds, integrality=integer)
@@ -43,14 +46,19 @@ def maximise(first, then, rows, limits, demand, bounds):
 
 
 def padded(costs):
+    """Return the offers' costs with a zero for each switch."""
     return np.pad(costs, (0, width - count))
 
 
-plans = [maximise(padded(it), padded(study.tie_rule), rows, limits, demand, bounds)[:count] for it in study.gains]
+plans = [maximise(padded(gain), padded(study.tie_rule), rows, limits, demand, bounds)[:count] for gain in study.gains]
 slopes, offsets = study.levels(plans)
 
 # Further columns: each criterion's shortfall from its aspiration, then its level, capped at 3.
-eye, levels, none = sparse.eye_array(criteria), sparse.csr_array([padded(it) for it in slopes]), np.zeros(criteria)
+eye, levels, none = (
+    sparse.eye_array(criteria),
+    sparse.csr_array([padded(slope) for slope in slopes]),
+    np.zeros(criteria),
+)
 plan = maximise(
     np.concatenate([np.zeros(width), -study.weights, none]),
     np.concatenate([np.zeros(width), none, study.weights]),
