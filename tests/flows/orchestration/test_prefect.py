@@ -111,7 +111,7 @@ print(sorted(met))
 
 
 @pytest.fixture
-def webhook():
+def webhook(site):
     """The address of a receiver on this machine, and a queue of the messages that it gets."""
     received = queue.Queue()
 
@@ -124,6 +124,9 @@ def webhook():
     with HTTPServer(("127.0.0.1", 0), Receiver) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
         yield f"http://127.0.0.1:{server.server_port}", received
+        # Or later tests' runs would notify a port that is no longer ours.
+        for automation in site.post("/automations/filter"):
+            httpx.delete(f"{site.api}/automations/{automation['id']}", timeout=30, trust_env=False).raise_for_status()
         server.shutdown()
 
 
