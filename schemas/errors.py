@@ -15,6 +15,7 @@ class Fault:
     column: str | None = None
 
     def __str__(self) -> str:
+        """Return the message after its place, as in 'offers.csv, row 3, column unit_price: ...'."""
         in_yaml = self.file.lower().endswith((".yaml", ".yml"))
         place = [self.file]
         if self.row is not None:
@@ -50,6 +51,8 @@ class InfeasibleError(SupplymixError):
 
 
 class OutOfTimeError(SupplymixError):
+    """The time limit passed before any plan was found."""
+
     def __str__(self) -> str:
         return "No plan was found within the time limit. That does not mean that there is none: allow more time."
 
@@ -59,13 +62,13 @@ class TransientError(SupplymixError):
 
 
 def closest(found: str, known: Iterable[str], cutoff: float = 0.7) -> str | None:
-    """The known name that `found` is most likely a slip for."""
+    """Return the known name that `found` is most likely a misspelling of, or None if none is close."""
     by_folded = {name.casefold(): name for name in known}
     matches = get_close_matches(found.casefold(), by_folded, n=1, cutoff=cutoff)
     return by_folded[matches[0]] if matches else None
 
 
 def did_you_mean(found: str, known: Iterable[str]) -> str:
-    """A sentence to append to a message, or nothing."""
+    """Return a sentence that suggests the closest known name, with a space in front; '' if none is close."""
     match = closest(found, known)
     return f" Did you mean '{match}'?" if match else ""

@@ -1,4 +1,4 @@
-"""How long to wait for what passes by itself: a locked store, a file being written."""
+"""How long to wait for a problem that passes by itself, such as a locked store or a file that is being written."""
 
 import os
 import re
@@ -10,6 +10,7 @@ RETRY_DELAYS = (2.0, 5.0, 10.0)
 
 
 def seconds_setting(variable: str, default: float) -> float:
+    """Return the number of seconds in an environment variable, or `default` if it is not set."""
     if not (given := os.environ.get(variable)):
         return default
     if not re.fullmatch(r"\d+(\.\d+)?", given):

@@ -1,4 +1,4 @@
-"""Finds a study's settings and tables: on disk, in its workbook, or among the caller's data frames."""
+"""Find a study's settings and tables: on disk, in its workbook, or among the caller's data frames."""
 
 import glob
 import re
@@ -22,9 +22,11 @@ from supplymix.tasks.ingest.readers.files import TableFile, decode, stable_file
 from supplymix.tasks.ingest.readers.yaml_file import Document, parse_yaml
 from supplymix.tasks.retry import seconds_setting
 
-_YAML = (".yaml", ".yml")
-_TEXT = (".csv", ".tsv")
-_OTHER = (*workbook.SUFFIXES, ".xls", ".parquet")
+_YAML_SUFFIXES = (".yaml", ".yml")
+_TEXT_SUFFIXES = (".csv", ".tsv")
+_WORKBOOK_SUFFIXES = (*workbook.SUFFIXES, ".xls")  # an .xls is found, so that it can be refused with advice
+_BINARY_SUFFIXES = (*_WORKBOOK_SUFFIXES, ".parquet")
+_TABLE_SUFFIXES = _TEXT_SUFFIXES + _BINARY_SUFFIXES
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,47 +45,40 @@ class Source:
 
     @property
     def folder(self) -> Path | None:
+        """The folder that holds the study's files; None if the settings were given from Python."""
         if not isinstance(self.study, Path):
             return None
         return self.study if self.study.is_dir() else self.study.parent
 
     @property
     def workbook(self) -> Path | None:
-        is_one = isinstance(self.study, Path) and self.study.suffix.lower() in (*workbook.SUFFIXES, ".xls")
-        return self.study if is_one and isinstance(self.study, Path) and self.study.is_file() else None
+        """The workbook that was named as the study, if one was."""
+        if isinstance(self.study, Path) and self.study.suffix.lower() in _WORKBOOK_SUFFIXES and self.study.is_file():
+            return self.study
+        return None
 
     @property
     def default_name(self) -> str:
+        """The name of a study that states none: that of its folder."""
         return (self.folder and self.folder.resolve().name) or "study"
 
 
 def open_settings(source: Source, findings: Findings) -> Document | None:
-    path = source.study
-    if not isinstance(path, Path):
-        return Document("settings", dict(path))
-    if not path.exists():
-        raise InputError(
-            [Fault(str(path), "does not exist. Name a study's folder, or make one with 'supplymix init'.")]
-        )
-    if path.is_dir() or source.workbook:
-        folder = source.folder or path
-        found = _files_named(folder, "study", _YAML)
-        if len(found) != 1:
-            problem = f"found {listed(it.name for it in found)}. Keep one" if found else "is missing"
-            raise InputError([Fault(str(folder / "study.yaml"), f"{problem}. 'supplymix init' shows what it holds.")])
-        path = found[0]
-    elif path.suffix.lower() not in _YAML:
-        message = "is not a study. Name the folder with study.yaml, or start one with 'supplymix init DIR --from FILE'."
-        raise InputError([Fault(str(path), message)])
+    """Return the study's settings as they were written, or None after a fault in their file.
+
+    It raises an InputError if there is no such file, since nothing else can then be checked.
+    """
+    if not isinstance(source.study, Path):
+        return Document("settings", dict(source.study))
+    path = _settings_file(source, source.study)
     with findings.collecting(), stable_file(path, path.name, source.quiet_for, limits.SETTINGS_BYTES):
-        return parse_yaml(
-            decode(path.read_bytes(), path.name, findings, None, "Save it as UTF-8."), path.name, findings
-        )
+        text = decode(path.read_bytes(), path.name, findings, None, "Save it as UTF-8.")
+        return parse_yaml(text, path.name, findings)
     return None
 
 
 def study_name(source: Source) -> str:
-    """What to call the study before it is known to be sound."""
+    """Return what to call the study before it has been validated: the name that it states, or else the default."""
     try:
         document = open_settings(replace(source, quiet_for=0), Findings())
     except SupplymixError:
@@ -92,120 +87,155 @@ def study_name(source: Source) -> str:
     return (isinstance(stated, str) and tidy(stated)) or source.default_name
 
 
+def _settings_file(source: Source, path: Path) -> Path:
+    """Return the YAML file of a study that was named by that file, by its folder or by its workbook."""
+    if not path.exists():
+        message = "does not exist. Name a study's folder, or make one with 'supplymix init'."
+        raise InputError([Fault(str(path), message)])
+    if path.is_dir() or source.workbook:
+        folder = source.folder or path
+        found = _files_named(folder, "study", _YAML_SUFFIXES)
+        if len(found) != 1:
+            problem = f"found {listed(file.name for file in found)}. Keep one" if found else "is missing"
+            raise InputError([Fault(str(folder / "study.yaml"), f"{problem}. 'supplymix init' shows what it holds.")])
+        return found[0]
+    if path.suffix.lower() not in _YAML_SUFFIXES:
+        message = "is not a study. Name the folder with study.yaml, or start one with 'supplymix init DIR --from FILE'."
+        raise InputError([Fault(str(path), message)])
+    return path
+
+
 @dataclass(frozen=True, eq=False)
 class TableLocator:
-    """Where each table is. `sources` has None for a table whose settings are at fault."""
+    """Finds each of a study's tables. `sources` are the settings under `tables`, with None for any at fault."""
 
     source: Source
     sources: Mapping[str, TableSource | None]
     findings: Findings
 
-    def where(self, table: str) -> TableSource:
-        return self.sources.get(table) or TableSource()
-
     def has(self, table: str) -> bool:
-        return self._has_own(table) or self.where(table) != TableSource() or bool(self._books_with(table))
+        """Tell whether the study has the table: a frame, a file or a sheet of its name, or any setting for it."""
+        has_settings = table in self.sources and self.sources[table] != TableSource()
+        return bool(
+            has_settings
+            or table in self.source.frames
+            or _files_named(self.source.folder, table, _TABLE_SUFFIXES)
+            or self._workbooks_with(table)
+        )
 
     def files(self, table: str) -> list[TableFile]:
-        """At least one, in the order of their names. For a data frame, one that only names it."""
-        where, folder = self.where(table), self.source.folder
-        if table in self.source.frames:
-            return [TableFile(Path(), table, table, where)]
-        if where.file:
-            return [TableFile(path, label, table, where) for label, path in self._matching(where.file, table)]
-        texts, books = _files_named(folder, table, _TEXT), self._books_with(table)
-        found = texts or _files_named(folder, table, _OTHER) or books
-        if self.source.workbook in books:
-            found = books
-        if len(found) != 1:
-            raise InputError([self._not_one(table, found)])
-        if passed := [it.name for it in _files_named(folder, table, _TEXT + _OTHER) if it != found[0]]:
-            self.findings.warn(f"The {table} are read from {found[0].name}, not from {listed(passed)}.")
-        return [TableFile(found[0], found[0].name, table, where)]
+        """Return the table's files, at least one, in the order of their names.
 
-    def near_file(self, table: str) -> str | None:
-        """A file whose name looks like a slip for the table's."""
+        A data frame comes first, and gets a file that only names it. Then come the file that the settings state, a
+        sheet of the workbook that was named, a CSV file, a file in another format, and a sheet of any workbook.
+        """
+        options, folder = self._options(table), self.source.folder
+        if table in self.source.frames:
+            return [TableFile(Path(), table, table, options)]
+        if options.file:
+            return [TableFile(path, label, table, options) for label, path in self._expand(options.file, table)]
+        found = self._workbooks_with(table)
+        if self.source.workbook not in found:
+            found = (
+                _files_named(folder, table, _TEXT_SUFFIXES) or _files_named(folder, table, _BINARY_SUFFIXES) or found
+            )
+        if len(found) != 1:
+            raise InputError([_several_files_fault(table, found) if found else self._missing_table_fault(table)])
+        (chosen,) = found
+        if passed_over := [path.name for path in _files_named(folder, table, _TABLE_SUFFIXES) if path != chosen]:
+            self.findings.warn(f"The {table} are read from {chosen.name}, not from {listed(passed_over)}.")
+        return [TableFile(chosen, chosen.name, table, options)]
+
+    def similar_file(self, table: str) -> str | None:
+        """Return the name of a file in the folder that looks like a misspelling of the table's."""
         folder = self.source.folder
         return closest(f"{table}.csv", [path.name for path in folder.iterdir()] if folder else [], 0.8)
 
     def warn_of_unread_sheets(self) -> None:
+        """Warn of sheets that are named for a table which the study does not have."""
         for path, sheets in self._sheets.items():
-            unread = [it for it in get_args(TableName) if it in sheets and not self.has(it)]
-            if unread:
+            if unread := [table for table in get_args(TableName) if table in sheets and not self.has(table)]:
                 self.findings.warn(
                     f"The sheet {listed(unread)} of {path.name} is not read. If it is part of the study, say so in "
                     f"study.yaml: tables: {{{unread[0]}: {{file: {path.name}}}}}."
                 )
 
-    def _has_own(self, table: str) -> bool:
-        stated = table in self.sources and (self.sources[table] is None or self.where(table).file)
-        return bool(stated or table in self.source.frames or _files_named(self.source.folder, table, _TEXT + _OTHER))
+    def _options(self, table: str) -> TableSource:
+        return self.sources.get(table) or TableSource()
 
-    def _books_with(self, table: str) -> list[Path]:
-        """A workbook that merely lies beside files of offers and demand is not the study's."""
-        texts = all(
-            it in self.source.frames or _files_named(self.source.folder, it, _TEXT) for it in ("offers", "demand")
+    def _workbooks_with(self, table: str) -> list[Path]:
+        """Return the study's workbooks that have the table's sheet.
+
+        A workbook that merely lies beside files of offers and demand is not the study's.
+        """
+        needs_no_workbook = all(
+            name in self.source.frames or _files_named(self.source.folder, name, _TEXT_SUFFIXES)
+            for name in ("offers", "demand")
         )
-        stated = self.where(table).sheet
-        if texts and not self.source.workbook and not stated:
+        stated = self._options(table).sheet
+        if needs_no_workbook and not self.source.workbook and not stated:
             return []
         return [path for path, sheets in self._sheets.items() if column_key(stated or table) in sheets]
 
     @cached_property
     def _sheets(self) -> dict[Path, set[str]]:
-        folder, named = self.source.folder, self.source.workbook
-        paths = [named] if named else sorted(folder.iterdir()) if folder else []
+        """The keys of the sheets in the workbook that was named, or else in each that opens in the study's folder."""
         sheets = {}
-        for path in paths:
-            if named or (path.suffix.lower() in workbook.SUFFIXES and not _is_temporary(path)):
-                with (
-                    self.findings.collecting() if named else suppress(SupplymixError),
-                    stable_file(path, path.name, self.source.quiet_for, limits.TABLE_BYTES),
-                ):
-                    sheets[path] = set(map(column_key, workbook.Workbook(path.read_bytes(), path.name).names))
+        if named := self.source.workbook:
+            with self.findings.collecting():
+                sheets[named] = self._sheet_keys(named)
+        elif folder := self.source.folder:
+            for path in sorted(folder.iterdir()):
+                if path.suffix.lower() in workbook.SUFFIXES and not _is_temporary(path):
+                    with suppress(SupplymixError):
+                        sheets[path] = self._sheet_keys(path)
         return sheets
 
-    def _matching(self, pattern: str, table: str) -> list[tuple[str, Path]]:
+    def _sheet_keys(self, path: Path) -> set[str]:
+        with stable_file(path, path.name, self.source.quiet_for, limits.TABLE_BYTES):
+            return set(map(column_key, workbook.Workbook(path.read_bytes(), path.name).names))
+
+    def _expand(self, pattern: str, table: str) -> list[tuple[str, Path]]:
+        """Return the label and path of the file that the settings name, or of each that matches their pattern."""
         folder, path = self.source.folder or Path(), Path(pattern).expanduser()
         if (folder / path).exists() or glob.escape(pattern) == pattern:
             return [(pattern, folder / path)]
         names = glob.glob(str(path), root_dir=folder, recursive=True)  # noqa: PTH207 (it may be absolute)
         names.sort(key=lambda name: re.sub(r"\d+", lambda digits: digits[0].zfill(20), name))  # 9 before 10
-        found = [(name, folder / name) for name in names if (folder / name).is_file() and not _is_temporary(Path(name))]
-        if not found:
-            raise InputError(
-                [Fault(pattern, "matches no file. Paths start from the folder of study.yaml, and are written with /.")]
-            )
-        if len(found) > 1 and table != "deliveries":
-            message = (
-                f"matches {listed(name for name, _ in found)}, but only deliveries can be several files. Name one."
-            )
+        names = [name for name in names if (folder / name).is_file() and not _is_temporary(Path(name))]
+        if not names:
+            message = "matches no file. Paths start from the folder of study.yaml, and are written with /."
             raise InputError([Fault(pattern, message)])
-        return found
+        if len(names) > 1 and table != "deliveries":
+            message = f"matches {listed(names)}, but only deliveries can be several files. Name one."
+            raise InputError([Fault(pattern, message)])
+        return [(name, folder / name) for name in names]
 
-    def _not_one(self, table: str, found: list[Path]) -> Fault:
-        if found:
-            return Fault(
-                f"{table}.csv",
-                f"found {listed(path.name for path in found)}. Keep one of them, or name it in study.yaml: "
-                f"tables: {{{table}: {{file: {found[0].name}}}}}.",
-            )
+    def _missing_table_fault(self, table: str) -> Fault:
         if self.source.folder is None:
             return Fault(table, f"this table is missing. Pass it as {table}=.")
         if book := self.source.workbook:
-            return Fault(
-                book.name, f"has no sheet '{table}'. Add it, or name it: tables: {{{table}: {{sheet: NAME}}}}."
-            )
-        near = self.near_file(table)
+            message = f"has no sheet '{table}'. Add it, or name it: tables: {{{table}: {{sheet: NAME}}}}."
+            return Fault(book.name, message)
+        near = self.similar_file(table)
         advice = f"Rename '{near}' if that is it." if near else "Add it; 'supplymix init' shows what it holds."
         return Fault(f"{table}.csv", f"this file is missing. {advice}")
 
 
+def _several_files_fault(table: str, found: list[Path]) -> Fault:
+    message = (
+        f"found {listed(path.name for path in found)}. Keep one of them, or name it in study.yaml: "
+        f"tables: {{{table}: {{file: {found[0].name}}}}}."
+    )
+    return Fault(f"{table}.csv", message)
+
+
 def _is_temporary(path: Path) -> bool:
-    """What Excel and LibreOffice leave beside an open workbook."""
+    """Tell whether the file is one that Excel or LibreOffice leaves beside an open workbook."""
     return path.name.startswith(("~$", "."))
 
 
 def _files_named(folder: Path | None, stem: str, suffixes: tuple[str, ...]) -> list[Path]:
+    """Return the folder's files with this stem, in any case or spacing, and one of these suffixes."""
     paths = folder.iterdir() if folder else ()
     return sorted(path for path in paths if column_key(path.stem) == stem and path.suffix.lower() in suffixes)

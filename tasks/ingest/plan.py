@@ -1,4 +1,4 @@
-"""Reads a plan made elsewhere: supplier, item and quantity."""
+"""Read a plan that was made elsewhere, so that it can be graded: a supplier, an item and a quantity in each row."""
 
 from pathlib import Path
 
@@ -7,9 +7,11 @@ import pandas as pd
 from supplymix.schemas.errors import did_you_mean
 from supplymix.schemas.handoffs import Snapshot
 from supplymix.schemas.inputs import ColumnUse
+from supplymix.schemas.keys import ITEM, SUPPLIER
 from supplymix.schemas.sources import TableSource
 from supplymix.schemas.tables import PLAN
-from supplymix.tasks.ingest.checks.consistency import respell
+from supplymix.tasks import duck
+from supplymix.tasks.ingest.checks.consistency import distinct_names, has_offer, match_spelling
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.parsing.typed_table import Table, read_table
 from supplymix.tasks.ingest.readers.files import TableFile
@@ -17,33 +19,35 @@ from supplymix.tasks.ingest.snapshot import open_snapshot
 
 
 def read_plan(path: Path, snapshot: Snapshot) -> tuple[pd.DataFrame, list[str]]:
-    """The plan's lines that order something, and warnings."""
-    findings, label = Findings(), str(path)
-    table = read_table(TableFile(path, label, "plan", TableSource()), None, 0, ColumnUse.of({}, ()), None, findings)
+    """Return the plan's lines that order something, and warnings. Raise an InputError with any faults."""
+    findings, keys = Findings(), snapshot.study.key_columns
+    table = read_table(TableFile(path, str(path), "plan", TableSource()), findings, use=ColumnUse.of({}, ()))
     if table:
         _match_offers(table, snapshot, findings)
     findings.raise_faults()
     assert table
-    lines = table.rows.loc[table.rows["quantity"] > 0, ["supplier", "item", "quantity"]]
-    return PLAN.validate(lines.sort_values(["item", "supplier"], ignore_index=True)), findings.warnings
+    lines = table.rows.loc[table.rows["quantity"] > 0, [*keys.offer, "quantity"]]
+    return PLAN.validate(lines.sort_values(keys.offer_order, ignore_index=True)), findings.warnings
 
 
-def _match_offers(table: Table, snapshot: Snapshot, findings: Findings) -> None:
-    """A line with no offer behind it has no measures, so the plan could not be graded."""
+def _match_offers(plan: Table, snapshot: Snapshot, findings: Findings) -> None:
+    """Report each line with no offer behind it. Such a line has no measures, so the plan could not be graded."""
+    keys, offers_file = snapshot.study.key_columns, snapshot.files["offers"]
     with open_snapshot(snapshot) as connection:
-        query = "SELECT supplier, item FROM snapshot.offers SEMI JOIN snapshot.demand USING (item)"
-        offers = set(connection.execute(query).fetchall())
-    known = {"supplier": {supplier for supplier, _ in offers}, "item": {item for _, item in offers}}
+        offers = connection.execute(f"""
+            SELECT {duck.identifiers(keys.offer)}
+            FROM snapshot.offers SEMI JOIN snapshot.demand USING ({duck.identifiers(keys.demand)})
+        """).df()
+    known = {column: distinct_names(offers[column]) for column in keys.offer}
     for column, names in known.items():
-        respell(table, column, names, snapshot.files["offers"], findings)
-    lines = table.rows[table.rows["quantity"] > 0].dropna(subset=list(known))
-    for row, supplier, item in zip(lines.index, lines["supplier"], lines["item"], strict=True):
-        if item not in known["item"]:
-            message = (
-                f"the study buys no '{item}'.{did_you_mean(item, known['item'])} Add it there, or remove this row."
-            )
-            table.fault(findings, row, "item", message)
-        elif (supplier, item) not in offers:
-            hint = "" if supplier in known["supplier"] else did_you_mean(supplier, known["supplier"])
-            message = f"'{supplier}' has no offer for '{item}' to grade.{hint} Add it to {snapshot.files['offers']}."
-            table.fault(findings, row, "supplier", message)
+        match_spelling(plan, column, names, offers_file, findings)
+    lines = plan.rows[plan.rows["quantity"] > 0].dropna(subset=keys.offer)
+    unmatched = lines[~has_offer(lines, offers)]
+    for row, supplier, item in zip(unmatched.index, unmatched[SUPPLIER], unmatched[ITEM], strict=True):
+        if item not in known[ITEM]:
+            message = f"the study buys no '{item}'.{did_you_mean(item, known[ITEM])} Add it there, or remove this row."
+            plan.fault(findings, row, ITEM, message)
+        else:
+            hint = "" if supplier in known[SUPPLIER] else did_you_mean(supplier, known[SUPPLIER])
+            message = f"'{supplier}' has no offer for '{item}' to grade.{hint} Add it to {offers_file}."
+            plan.fault(findings, row, SUPPLIER, message)

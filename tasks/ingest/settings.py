@@ -95,6 +95,10 @@ class ParsedSettings:
     sources: dict[str, TableSource | None]  # None for a table whose settings are at fault
     history: History | None  # None if it is at fault
 
+    def has_faulty_source(self, table: str) -> bool:
+        """Tell whether the table's own settings are at fault, so that it cannot be read."""
+        return table in self.sources and self.sources[table] is None
+
 
 def read_settings(document: Document | None, default_name: str, findings: Findings) -> ParsedSettings:
     """Validate the document and report its faults. `document` is None if the file could not be parsed."""

@@ -1,4 +1,4 @@
-"""Writes and opens the snapshot: the study's tables in a DuckDB file, in an order of their own."""
+"""Write and open the snapshot: a study's validated tables in a DuckDB file, with the hash of its content."""
 
 import hashlib
 import json
@@ -18,7 +18,7 @@ from supplymix.schemas.inputs import KEYS, ColumnUse
 from supplymix.schemas.study import Study
 from supplymix.tasks import duck
 
-_BATCH = 50_000
+_BATCH_ROWS = 50_000
 
 
 def write_snapshot(
@@ -31,8 +31,9 @@ def write_snapshot(
     warnings: Iterable[str],
     tally: DeliveryTally | None = None,
 ) -> Snapshot:
-    """Rows and columns are sorted, so that their order in the user's files changes nothing downstream.
+    """Write the tables to a new file in `scratch`, and hash them together with `settings`, the study as JSON.
 
+    Rows and columns are sorted, so that their order in the user's files changes nothing downstream.
     Stored versions are checked against the hash, so how it is made must never change.
     """
     path = scratch / f"snapshot-{uuid4().hex}.duckdb"
@@ -45,47 +46,55 @@ def write_snapshot(
             rows = table[keys + sorted(set(table.columns) - set(keys))].sort_values(keys)
             for text in _as_json(name, rows):
                 digest.update(text.encode())
-            columns = ", ".join(
-                f"CAST({duck.identifier(column)} AS {'DOUBLE' if rows[column].dtype == float else 'VARCHAR'}) "
-                f"AS {duck.identifier(column)}"
-                for column in rows.columns
-            )
-            connection.register("incoming", rows)
-            connection.execute(f"CREATE TABLE snapshot.{name} AS SELECT {columns} FROM incoming")
+            _create_table(connection, name, rows)
         connection.commit()
     return Snapshot(
         path, Study.model_validate_json(settings), settings, source, files, digest.hexdigest(), tuple(warnings), tally
     )
 
 
+def _create_table(connection: duck.Connection, name: str, rows: pd.DataFrame) -> None:
+    """Store the rows with every column as DOUBLE or VARCHAR, also one that is empty and so shows no type."""
+    columns = ", ".join(
+        f"CAST({duck.identifier(column)} AS {'DOUBLE' if rows[column].dtype == float else 'VARCHAR'}) "
+        f"AS {duck.identifier(column)}"
+        for column in rows.columns
+    )
+    connection.register("incoming", rows)
+    connection.execute(f"CREATE TABLE snapshot.{name} AS SELECT {columns} FROM incoming")
+
+
 def _as_json(name: str, rows: pd.DataFrame) -> Iterator[str]:
-    """In parts, json.dumps([name, rows.to_dict("split", index=False)])."""
+    """Yield `json.dumps([name, rows.to_dict("split", index=False)])` in parts, and far sooner than that would."""
     yield json.dumps([name, {"columns": list(rows.columns), "data": []}]).removesuffix("]}]")
-    for start in range(0, len(rows), _BATCH):
-        columns = [_cells_as_json(np.asarray(cells)[start : start + _BATCH]) for _, cells in rows.items()]
-        yield f"{', ' * bool(start)}[{'], ['.join(map(', '.join, zip(*columns, strict=True)))}]"
+    for start in range(0, len(rows), _BATCH_ROWS):
+        columns = [_cells_as_json(np.asarray(cells)[start : start + _BATCH_ROWS]) for _, cells in rows.items()]
+        batch = "], [".join(map(", ".join, zip(*columns, strict=True)))
+        yield f", [{batch}]" if start else f"[{batch}]"
     yield "]}]"
 
 
 def _cells_as_json(cells: np.ndarray) -> list[str]:
+    """Return `json.dumps` of each cell of a column."""
     if cells.dtype != float:
         return json.dumps(cells.tolist(), separators=("\n", ":"))[1:-1].split("\n")
     # Both write the shortest digits that read back, and Pydantic far sooner. They differ in when to use an exponent.
     texts = to_json(cells.tolist(), inf_nan_mode="constants").decode()[1:-1].split(",")
-    for n in np.flatnonzero((cells != 0) & ((np.abs(cells) < 1e-3) | (np.abs(cells) >= 1e15))).tolist():
-        texts[n] = json.dumps(float(cells[n]))
+    for position in np.flatnonzero((cells != 0) & ((np.abs(cells) < 1e-3) | (np.abs(cells) >= 1e15))).tolist():
+        texts[position] = json.dumps(float(cells[position]))
     return texts
 
 
 @contextmanager
 def open_snapshot(snapshot: Snapshot) -> Iterator[duck.Connection]:
+    """Open a connection in which the tables can be read as `snapshot.offers` and so on."""
     with duck.connect() as connection:
         duck.attach(connection, snapshot.path, "snapshot")
         yield connection
 
 
 def columns_of(connection: duck.Connection, table: str) -> dict[str, str]:
-    """A snapshot table's columns and their SQL types; none if the study has no such table."""
+    """Return a snapshot table's columns and their SQL types; none if the study has no such table."""
     query = (
         "SELECT column_name, data_type FROM duckdb_columns() "
         "WHERE database_name = 'snapshot' AND table_name = ? ORDER BY column_index"
@@ -94,12 +103,16 @@ def columns_of(connection: duck.Connection, table: str) -> dict[str, str]:
 
 
 def unread_columns(snapshot: Snapshot) -> dict[str, list[str]]:
-    """By file, the columns that play no part in the award."""
+    """Return, by file, the columns that play no part in the award."""
     use = ColumnUse.of(snapshot.study.criteria, (), history=snapshot.study.history is not None)
+    rule_columns = {column for rule in snapshot.study.rules for column in rule.columns}
+    unread_by_file = {}
     with open_snapshot(snapshot) as connection:
-        unread = [(file, use.unread_in(table, columns_of(connection, table))) for table, file in snapshot.files.items()]
-    ruled = {column for rule in snapshot.study.rules for column in rule.columns}
-    return {file: rest for file, columns in unread if (rest := [it for it in columns if it not in ruled])}
+        for table, file in snapshot.files.items():
+            unmeasured = use.unread_in(table, columns_of(connection, table))
+            if unread := [column for column in unmeasured if column not in rule_columns]:
+                unread_by_file[file] = unread
+    return unread_by_file
 
 
 def locate_faults(snapshot: Snapshot, error: InputError) -> InputError:

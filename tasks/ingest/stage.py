@@ -1,20 +1,20 @@
-"""The ingest stage: reads a study, reports every fault in it at once, and freezes it as a snapshot."""
+"""The ingest stage: read a study, report every fault in it at once, and freeze it as a snapshot."""
 
-from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 
 from supplymix.schemas.handoffs import DeliveryTally, Snapshot
 from supplymix.schemas.inputs import ColumnUse
+from supplymix.schemas.keys import ITEM, SUPPLIER
 from supplymix.schemas.sources import History
-from supplymix.tasks.ingest.checks.consistency import Mark, check_currency, check_order_terms, check_relations, marks_in
-from supplymix.tasks.ingest.checks.criteria import check_given_weights, check_measures, check_priorities
-from supplymix.tasks.ingest.checks.plausibility import warn_of_outliers, warn_of_slips
+from supplymix.tasks.ingest.checks.consistency import check_currency, check_names, check_order_terms, currency_mentions
+from supplymix.tasks.ingest.checks.criteria import check_measures, check_priorities, check_stated_weights
+from supplymix.tasks.ingest.checks.plausibility import warn_of_likely_mistakes, warn_of_outliers
 from supplymix.tasks.ingest.checks.rules import check_rules
 from supplymix.tasks.ingest.checks.scenarios import check_scenarios
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.history.offers import apply_history
-from supplymix.tasks.ingest.history.summing import Reader
+from supplymix.tasks.ingest.history.summing import Deliveries, DeliveryReader
 from supplymix.tasks.ingest.locate import Source, TableLocator, open_settings
 from supplymix.tasks.ingest.parsing.typed_table import Table, read_table
 from supplymix.tasks.ingest.readers.limits import check_offers
@@ -29,123 +29,173 @@ from supplymix.tasks.ingest.snapshot import write_snapshot
 
 
 def ingest(source: Source, scratch: Path) -> Snapshot:
+    """Read and check the study, and write its snapshot into the folder `scratch`.
+
+    It raises one InputError with all the faults. A check is skipped if what it needs could not be read, since it
+    would only repeat that fault in other words.
+    """
     findings = Findings()
-    declared = read_settings(open_settings(source, findings), source.default_name, findings)
-    places = TableLocator(source, declared.sources, findings)
-    has_history, terms = places.has("deliveries"), dict.fromkeys((declared.term_spellings or {}).values())
-    use = ColumnUse.of(declared.measures if declared.criterion_names else DEFAULT_CRITERIA, terms, history=has_history)
+    settings = read_settings(open_settings(source, findings), source.default_name, findings)
+    locator = TableLocator(source, settings.sources, findings)
+    has_history = locator.has("deliveries")
+    use = _column_use(settings, has_history)
 
-    wanted = _wanted_tables(places, declared, has_history, findings)
-    tables: dict[str, Table] = {}
-    for name in [it for it in wanted if declared.sources.get(it, True)]:
-        with findings.collecting():
-            (file,) = places.files(name)
-            if table := read_table(
-                file,
-                source.frames.get(name),
-                source.quiet_for,
-                use,
-                declared.term_spellings,
-                findings,
-                len(declared.criterion_names),
-            ):
-                tables[name] = table
-    marks = [mark for table in tables.values() for mark in marks_in(table)]
-    tally = _add_history(places, declared, wanted, tables, marks, scratch) if has_history else None
-    _check_window(source, declared, has_history, findings)
+    wanted = _wanted_tables(locator, settings, has_history, findings)
+    tables = _read_tables(locator, settings, wanted, use, findings)
+    unread = set(wanted) - set(tables)
+    currencies = [mention for table in tables.values() for mention in currency_mentions(table)]
+    tally = None
+    if has_history:
+        deliveries = _read_deliveries(locator, settings, tables, scratch, findings)
+        if deliveries and "offers" not in unread:
+            currencies += deliveries.currency_mentions
+            tally = apply_history(deliveries, tables, "demand" not in wanted, findings)
+    _check_history_settings(source, settings, has_history, findings)
 
-    check_relations(tables, findings)
-    check_currency(declared.study.currency if declared.study else None, marks, findings)
-    if "offers" in tables and ("suppliers" in tables or "suppliers" not in wanted) and (tally or not has_history):
-        if declared.study:
-            check_order_terms(declared.study, declared.document, tables, findings)
-        declared = with_default_criteria(declared, tables, findings)
-        check_measures(declared, tables, use, findings)
-        if declared.study and "demand" in tables:
-            check_rules(declared.study, declared.document, tables, findings)
-            check_scenarios(declared.study, declared.document, tables, findings)
-    warn_of_slips(declared, tables, use, findings)
-    if declared.weighted_criteria:
-        check_given_weights(declared, findings)
-    elif "priorities" in tables and declared.criterion_names:
-        check_priorities(declared, tables["priorities"], findings)
+    check_names(tables, findings)
+    check_currency(settings.study.currency if settings.study else None, currencies, findings)
+    if "offers" in tables and "suppliers" not in unread and (tally or not has_history):
+        settings = _check_offers_against_settings(settings, tables, use, findings)
+    warn_of_likely_mistakes(settings.study, tables, use, findings)
+    _check_weights(settings, tables, findings)
     findings.raise_faults()
 
-    study = declared.study
-    assert study is not None
-    check_offers(tables["offers"].label, len(tables["offers"].rows), len(study.criteria))
-    warn_of_outliers(study, tables["offers"], findings)
-    history = (study.history or History()) if has_history else None
-    study = study.model_copy(update={"method": study.method.switched_to(source.method), "history": history})
+    assert settings.study is not None
+    check_offers(tables["offers"].label, len(tables["offers"].rows), len(settings.study.criteria))
+    warn_of_outliers(settings.study, tables["offers"], findings)
+    return _freeze(source, settings, tables, tally, findings.warnings, scratch)
+
+
+def _column_use(settings: ParsedSettings, has_history: bool) -> ColumnUse:
+    """Return which columns to read as numbers and as terms. With no criteria, those of any default may be needed."""
+    measures = settings.measures if settings.criterion_names else DEFAULT_CRITERIA
+    terms = dict.fromkeys((settings.term_spellings or {}).values())
+    return ColumnUse.of(measures, terms, history=has_history)
+
+
+def _wanted_tables(locator: TableLocator, settings: ParsedSettings, has_history: bool, findings: Findings) -> list[str]:
+    """Return the tables to read, other than the deliveries. Those can stand in for the offers and the demand."""
+    wanted = []
+    for table in ("offers", "demand", "suppliers", "price_breaks"):
+        if locator.has(table) or (table in ("offers", "demand") and not has_history):
+            wanted.append(table)
+        elif near := locator.similar_file(table):
+            findings.warn(f"There is no {table}.csv, and '{near}' is not read. If it holds that table, rename it.")
+    if _wants_priorities(locator, settings, findings):
+        wanted.append("priorities")
+    locator.warn_of_unread_sheets()
+    return wanted
+
+
+def _wants_priorities(locator: TableLocator, settings: ParsedSettings, findings: Findings) -> bool:
+    """Tell whether the weights come from the priorities table, and report one that is not needed or is missing."""
+    has_priorities, criteria = locator.has("priorities"), settings.criterion_names
+    if settings.weighted_criteria or (settings.study and not criteria):
+        if has_priorities:
+            reason = "The weights are those that the criteria state" if criteria else "No criteria are declared"
+            findings.warn(f"{reason}; the priorities table is not read.")
+        return False
+    if not has_priorities and len(criteria) > 1:
+        findings.fault(
+            "priorities.csv" if locator.source.folder else "priorities",
+            "is missing, so the criteria have no weights. Add it, with a criterion column and a column of "
+            "terms for each expert, or give every criterion a weight.",
+        )
+    return has_priorities
+
+
+def _read_tables(
+    locator: TableLocator, settings: ParsedSettings, wanted: list[str], use: ColumnUse, findings: Findings
+) -> dict[str, Table]:
+    """Return those of the wanted tables that could be read."""
+    source, tables = locator.source, {}
+    for name in wanted:
+        if settings.has_faulty_source(name):
+            continue
+        with findings.collecting():
+            (file,) = locator.files(name)
+            table = read_table(
+                file,
+                findings,
+                use=use,
+                frame=source.frames.get(name),
+                quiet_for=source.quiet_for,
+                terms=settings.term_spellings,
+                criteria_count=len(settings.criterion_names),
+            )
+            if table:
+                tables[name] = table
+    return tables
+
+
+def _read_deliveries(
+    locator: TableLocator, settings: ParsedSettings, tables: dict[str, Table], scratch: Path, findings: Findings
+) -> Deliveries | None:
+    """Return the summed deliveries, with names spelt as in `tables`; None after a fault."""
+    if settings.history is None or settings.has_faulty_source("deliveries"):
+        return None
+    known_names = {}
+    for column, other_table in ((SUPPLIER, "suppliers"), (ITEM, "demand")):
+        if table := tables.get("offers") or tables.get(other_table):
+            known_names[column] = table.rows[column].dropna().unique().tolist()
+    source = locator.source
+    reader = DeliveryReader(settings.history, source.as_of or source.today, source.quiet_for, scratch, findings)
+    with findings.collecting():
+        return reader.read(locator.files("deliveries"), source.frames.get("deliveries"), known_names)
+    return None
+
+
+def _check_history_settings(source: Source, settings: ParsedSettings, has_history: bool, findings: Findings) -> None:
+    """Report history settings with no deliveries, and an as-of date with no rolling window."""
+    history = settings.study and settings.study.history
+    if history and not has_history:
+        message = "there are no deliveries to apply it to. Add deliveries.csv, or tables: {deliveries: {file: FILE}}."
+        settings.document.fault(findings, ("history",), message)
+    if source.as_of and not (history and history.months):
+        findings.warn(f"The as-of date {source.as_of} changes nothing: it moves only a window such as 'months: 12'.")
+
+
+def _check_offers_against_settings(
+    settings: ParsedSettings, tables: dict[str, Table], use: ColumnUse, findings: Findings
+) -> ParsedSettings:
+    """Check the order terms, criteria, rules and scenarios, and return the settings with any default criteria."""
+    if settings.study:
+        check_order_terms(settings.study, settings.document, tables, findings)
+    settings = with_default_criteria(settings, tables, findings)  # after the price breaks, which may supply prices
+    check_measures(settings, tables, use, findings)
+    if settings.study and "demand" in tables:
+        check_rules(settings.study, settings.document, tables, findings)
+        check_scenarios(settings.study, settings.document, tables, findings)
+    return settings
+
+
+def _check_weights(settings: ParsedSettings, tables: dict[str, Table], findings: Findings) -> None:
+    if settings.weighted_criteria:
+        check_stated_weights(settings, findings)
+    elif "priorities" in tables and settings.criterion_names:
+        check_priorities(settings, tables["priorities"], findings)
+
+
+def _freeze(
+    source: Source,
+    settings: ParsedSettings,
+    tables: dict[str, Table],
+    tally: DeliveryTally | None,
+    warnings: list[str],
+    scratch: Path,
+) -> Snapshot:
+    """Write the snapshot of a valid study. Where its tables came from, and its scenarios, are no part of the hash."""
+    assert settings.study is not None
+    history = (settings.study.history or History()) if tally else None
+    method = settings.study.method.switched_to(source.method)
+    study = settings.study.model_copy(update={"method": method, "history": history})
     snapshot = write_snapshot(
         scratch,
         study.model_dump_json(exclude={"tables", "scenarios"}),
         {name: table.rows for name, table in tables.items()},
         source=str(source.study.resolve()) if isinstance(source.study, Path) else "data frames",
         files={name: table.label for name, table in tables.items()},
-        warnings=findings.warnings,
+        warnings=warnings,
         tally=tally,
     )
-    return replace(snapshot, scenarios=study.scenarios, criteria_locations=criteria_locations(declared.document))
-
-
-def _wanted_tables(places: TableLocator, declared: ParsedSettings, has_history: bool, findings: Findings) -> list[str]:
-    """All but the deliveries, which can stand in for the offers and the demand."""
-    wanted = []
-    for table in ("offers", "demand", "suppliers", "price_breaks"):
-        if places.has(table) or (table in ("offers", "demand") and not has_history):
-            wanted.append(table)
-        elif near := places.near_file(table):
-            findings.warn(f"There is no {table}.csv, and '{near}' is not read. If it is that, rename it.")
-    if declared.weighted_criteria or (declared.study and not declared.criterion_names):
-        if places.has("priorities"):
-            problem = (
-                "The weights are those that the criteria state"
-                if declared.criterion_names
-                else "No criteria are declared"
-            )
-            findings.warn(f"{problem}; the priorities table is not read.")
-    elif places.has("priorities"):
-        wanted.append("priorities")
-    elif len(declared.criterion_names) > 1:
-        findings.fault(
-            "priorities.csv" if places.source.folder else "priorities",
-            "is missing, so the criteria have no weights. Add it, with a criterion column and a column of "
-            "terms for each expert, or give every criterion a weight.",
-        )
-    places.warn_of_unread_sheets()
-    return wanted
-
-
-def _add_history(
-    places: TableLocator,
-    declared: ParsedSettings,
-    wanted: list[str],
-    tables: dict[str, Table],
-    marks: list[Mark],
-    scratch: Path,
-) -> DeliveryTally | None:
-    """None after a fault. Adds to `tables` and `marks`."""
-    source, findings = places.source, places.findings
-    if declared.history is None or not declared.sources.get("deliveries", True):
-        return None
-    known: dict[str, Collection[str]] = {}
-    for column, others in (("supplier", "suppliers"), ("item", "demand")):
-        if holder := tables.get("offers") or tables.get(others):
-            known[column] = holder.rows[column].dropna().unique().tolist()
-    with findings.collecting():
-        reader = Reader(declared.history, source.as_of or source.today, source.quiet_for, scratch, findings)
-        deliveries = reader.read(places.files("deliveries"), source.frames.get("deliveries"), known)
-        if deliveries and ("offers" in tables or "offers" not in wanted):
-            marks += deliveries.marks
-            return apply_history(deliveries, tables, "demand" not in wanted, findings)
-    return None
-
-
-def _check_window(source: Source, declared: ParsedSettings, has_history: bool, findings: Findings) -> None:
-    history = declared.study and declared.study.history
-    if history and not has_history:
-        message = "there are no deliveries to apply it to. Add deliveries.csv, or tables: {deliveries: {file: FILE}}."
-        declared.document.fault(findings, ("history",), message)
-    if source.as_of and not (history and history.months):
-        findings.warn(f"The as-of date {source.as_of} changes nothing: it moves only a window such as 'months: 12'.")
+    return replace(snapshot, scenarios=study.scenarios, criteria_locations=criteria_locations(settings.document))

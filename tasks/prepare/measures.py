@@ -1,4 +1,4 @@
-"""The measures stage: one number for each offer and criterion (Table 6), in SQL over the snapshot."""
+"""The measures stage: derive one number for each offer and criterion (the paper's Table 6), in SQL."""
 
 from collections.abc import Iterator
 
@@ -8,189 +8,233 @@ import pandas as pd
 from supplymix.schemas.errors import Fault, InputError
 from supplymix.schemas.handoffs import Market, Snapshot
 from supplymix.schemas.inputs import OWN_NUMBERS, PAID, PRICE, TRANSPORT
+from supplymix.schemas.keys import ITEM, SUPPLIER
 from supplymix.schemas.study import SPEND, Criterion, Study
 from supplymix.schemas.tables import BREAKS, OFFERS, typed
 from supplymix.schemas.text import counted, listed, quoted
 from supplymix.tasks import duck
 from supplymix.tasks.ingest.attributes import attributes, item_columns
+from supplymix.tasks.ingest.checks.consistency import describe_offers
 from supplymix.tasks.ingest.snapshot import columns_of, open_snapshot
 from supplymix.tasks.prepare.weights import term_score
 
+_NULL = "NULL::DOUBLE"
+# No cell is this large, so a measure above it comes from a divisor of almost 0.
+_MAX_MEASURE = 1e18
+
 
 def derive_measures(snapshot: Snapshot) -> Market:
-    study = snapshot.study
+    """Return the offers for the items in demand, with their measures and all else that the model needs of them."""
+    study, keys = snapshot.study, snapshot.study.key_columns
+    demand_key = duck.identifiers(keys.demand)
     with open_snapshot(snapshot) as connection:
-        sql = _Query(study, columns_of(connection, "offers"), columns_of(connection, "suppliers"))
-        rows = connection.execute(sql.text()).df().astype({"supplier": "str", "item": "str"})
-        demand = connection.execute("SELECT item, quantity FROM snapshot.demand ORDER BY item").df()
-        breaks = (
-            connection.execute("FROM snapshot.price_breaks").df()
-            if "price_breaks" in snapshot.files
-            else pd.DataFrame()
-        )
-        cells, of_item = (
-            _for_rules(connection, snapshot) if study.rules else (pd.DataFrame(index=rows.index), frozenset())
-        )
+        query = _MeasuresQuery(study, columns_of(connection, "offers"), columns_of(connection, "suppliers"))
+        rows = connection.execute(query.sql()).df().astype(dict.fromkeys(keys.offer, "str"))
+        demand = connection.execute(f"SELECT {demand_key}, quantity FROM snapshot.demand ORDER BY {demand_key}").df()
+        has_breaks = "price_breaks" in snapshot.files
+        breaks = connection.execute("FROM snapshot.price_breaks").df() if has_breaks else pd.DataFrame()
+        if study.rules:
+            rule_attributes, describing_items = _rule_attributes(connection, snapshot)
+        else:
+            rule_attributes, describing_items = pd.DataFrame(index=rows.index), frozenset()
 
     measures = pd.DataFrame(
-        {name: rows[f"measure_{n}"].to_numpy(dtype=float) for n, name in enumerate(study.criteria)},
-        index=pd.MultiIndex.from_frame(rows[["supplier", "item"]]),
+        {name: rows[f"measure_{number}"].to_numpy(dtype=float) for number, name in enumerate(study.criteria)},
+        index=pd.MultiIndex.from_frame(rows[keys.offer]),
     )
-    if faults := list(_unmeasured(measures, snapshot)):
+    if faults := list(_measure_faults(measures, snapshot.files["offers"])):
         raise InputError(faults)
-    warnings = (*_stand_ins(rows, study), *_doubtful_money(rows, sql))
     return Market(
-        rows[list(OFFERS.columns)],
-        demand.astype({"item": "str"}),
-        measures,
-        typed(breaks, BREAKS),
-        cells,
-        of_item,
-        warnings,
+        offers=rows[list(OFFERS.columns)],
+        demand=demand.astype(dict.fromkeys(keys.demand, "str")),
+        measures=measures,
+        breaks=typed(breaks, BREAKS),
+        attributes=rule_attributes,
+        item_columns=describing_items,
+        warnings=(*_imputation_warnings(rows, study), *_price_warnings(rows, query)),
     )
 
 
-def _for_rules(connection: duck.Connection, snapshot: Snapshot) -> tuple[pd.DataFrame, frozenset[str]]:
+def _rule_attributes(connection: duck.Connection, snapshot: Snapshot) -> tuple[pd.DataFrame, frozenset[str]]:
+    """Return the columns that the rules name, for each offer in the market's order, and those that describe items."""
+    keys = snapshot.study.key_columns
     tables: dict[str, pd.DataFrame] = {
-        it: connection.execute(f"FROM snapshot.{it}").df() for it in ("suppliers", "demand") if it in snapshot.files
+        name: connection.execute(f"FROM snapshot.{name}").df()
+        for name in ("suppliers", "demand")
+        if name in snapshot.files
     }
-    query = "FROM snapshot.offers SEMI JOIN snapshot.demand USING (item) ORDER BY item, supplier"
-    tables["offers"] = connection.execute(query).df()
+    tables["offers"] = connection.execute(f"""
+        FROM snapshot.offers SEMI JOIN snapshot.demand USING ({duck.identifiers(keys.demand)})
+        ORDER BY {duck.identifiers(keys.offer_order)}
+    """).df()
     columns = dict.fromkeys(column for rule in snapshot.study.rules for column in rule.columns)
     return attributes(tables["offers"], tables, columns), item_columns(tables)
 
 
-class _Query:
-    """Criteria go by position, and users' words reach the SQL only quoted."""
+class _MeasuresQuery:
+    """Builds the query that takes the nth criterion through three steps.
 
-    def __init__(self, study: Study, offers: dict[str, str], suppliers: dict[str, str]) -> None:
-        self.study = study
-        self.holders = {"offers": offers, "suppliers": suppliers}
+    `given_N` is the offer's value, ratio or rating; `known_N` is that or, for a share, its part of the item's total;
+    and `measure_N` has the missing values filled in. Criteria go by position, and users' words reach the SQL only
+    quoted.
+    """
+
+    def __init__(self, study: Study, offer_columns: dict[str, str], supplier_columns: dict[str, str]) -> None:
+        self._study = study
+        self._types = {"offers": offer_columns, "suppliers": supplier_columns}
 
     def has(self, column: str) -> bool:
-        return any(column in columns for columns in self.holders.values())
+        """Tell whether the offers or the suppliers have the column."""
+        return any(column in columns for columns in self._types.values())
 
-    def text(self) -> str:
-        criteria = list(enumerate(self.study.criteria.values()))
-        own = [f"{self._own(it, table)} AS {it}" for table, columns in OWN_NUMBERS.items() for it in sorted(columns)]
-        past = self._own if self.study.history else lambda _: "NULL::DOUBLE"
-        suppliers = "LEFT JOIN snapshot.suppliers USING (supplier)" if self.holders["suppliers"] else ""
+    def sql(self) -> str:
+        """Return the query. It gives a row for each offer for an item in demand, in order of item and supplier."""
+        keys = self._study.key_columns
+        given, known, measures = [], [], []
+        for number, criterion in enumerate(self._study.criteria.values()):
+            given.append(f"{self._given(criterion)} AS given_{number}")
+            known.append(f"{_known(criterion, f'given_{number}')} AS known_{number}")
+            measures.append(f"{_imputed(criterion, f'known_{number}')} AS measure_{number}")
+        suppliers = f"LEFT JOIN snapshot.suppliers USING ({SUPPLIER})" if self._types["suppliers"] else ""
+        offer_key, demand_key = duck.identifiers(keys.offer, "offers"), duck.identifiers(keys.demand)
+        # Ordered, so that sums are added up the same way in every run.
+        window = f"""same_item AS (
+            PARTITION BY {demand_key} ORDER BY {SUPPLIER} ROWS BETWEEN UNBOUNDED PRECEDING AND UNBOUNDED FOLLOWING
+        )"""
         return f"""
-            WITH given AS (
-                SELECT offers.supplier, offers.item, {", ".join(own)},
-                    {past("deliveries")} AS deliveries,
-                    {past(PAID)} + coalesce({self._column(TRANSPORT)}, 0) AS unit_paid,
-                    {self._column(SPEND)} AS unit_spend,
-                    {self._column(PRICE)} AS unit_price, {self._column(TRANSPORT)} AS transport,
-                    {", ".join(f"{self._given(it)} AS given_{n}" for n, it in criteria)}
-                FROM snapshot.offers {suppliers}
-                WHERE offers.item IN (SELECT item FROM snapshot.demand)
-                WINDOW {_ITEM}
+            WITH offers AS (
+                FROM snapshot.offers SEMI JOIN snapshot.demand USING ({demand_key})
+            ), given AS (
+                SELECT {offer_key}, {", ".join(self._terms_and_prices())}, {", ".join(given)}
+                FROM offers {suppliers} WINDOW {window}
             ), known AS (
-                SELECT *, {", ".join(f"{_known(it, f'given_{n}')} AS known_{n}" for n, it in criteria)}
-                FROM given WINDOW {_ITEM}
+                SELECT *, {", ".join(known)} FROM given WINDOW {window}
             )
-            SELECT *, {", ".join(f"{_filled(it, f'known_{n}')} AS measure_{n}" for n, it in criteria)}
-            FROM known WINDOW {_ITEM}
-            ORDER BY item, supplier
+            SELECT *, {", ".join(measures)} FROM known WINDOW {window}
+            ORDER BY {duck.identifiers(keys.offer_order)}
         """
 
-    def _own(self, name: str, table: str = "offers") -> str:
-        """A version stored before a column had a meaning may hold it as text, which then played no part."""
-        return f"{table}.{name}" if self.holders[table].get(name) == "DOUBLE" else "NULL::DOUBLE"
+    def _terms_and_prices(self) -> list[str]:
+        """Return the select list of an offer's order terms, prices and past deliveries."""
+        history = self._study.history
+        columns = {
+            name: self._own_number(name, table) for table, names in OWN_NUMBERS.items() for name in sorted(names)
+        }
+        columns |= {
+            "deliveries": self._own_number("deliveries") if history else _NULL,
+            "unit_paid": f"{self._own_number(PAID) if history else _NULL} + coalesce({self._cell(TRANSPORT)}, 0)",
+            "unit_spend": self._cell(SPEND),
+            "unit_price": self._cell(PRICE),
+            "transport": self._cell(TRANSPORT),
+        }
+        return [f"{value} AS {name}" for name, value in columns.items()]
 
-    def _column(self, name: str) -> str:
-        """The offer's own cell, or else its supplier's."""
+    def _own_number(self, name: str, table: str = "offers") -> str:
+        """Return SQL for a column of one table, or NULL unless it holds numbers.
+
+        A version that was stored before the column had a meaning may hold it as text, which then played no part.
+        """
+        return f"{table}.{name}" if self._types[table].get(name) == "DOUBLE" else _NULL
+
+    def _cell(self, name: str) -> str:
+        """Return SQL for the offer's own cell, or else its supplier's."""
         if name == SPEND:
-            return f"({self._column(PRICE)} + coalesce({self._column(TRANSPORT)}, 0))"
-        cells = [f"{table}.{duck.identifier(name)}" for table, columns in self.holders.items() if name in columns]
-        return f"coalesce({', '.join(cells)})" if cells else "NULL::DOUBLE"
+            return f"({self._cell(PRICE)} + coalesce({self._cell(TRANSPORT)}, 0))"
+        cells = [f"{table}.{duck.identifier(name)}" for table, columns in self._types.items() if name in columns]
+        return f"coalesce({', '.join(cells)})" if cells else _NULL
 
     def _given(self, criterion: Criterion) -> str:
-        first, *second = map(self._column, criterion.columns)
+        """Return SQL for the criterion's ratio, the score of its rating, or its column as it is."""
+        cells = [self._cell(column) for column in criterion.columns]
         if criterion.ratio:
-            return self._shrunk(first, second[0]) if self._shrinks(criterion) else f"{first} / nullif({second[0]}, 0)"
+            history = self._study.history
+            if history and history.shrinkage and criterion.columns[1] == "units_received":
+                return self._shrunk_rate(cells[0], cells[1], history.shrinkage)
+            return f"{cells[0]} / nullif({cells[1]}, 0)"
         if criterion.rating:
-            scale = self.study.scale.items()
+            scale = self._study.scale.items()
             scores = " ".join(f"WHEN {duck.literal(word)} THEN {_double(term_score(term))}" for word, term in scale)
-            return f"CASE {first} {scores} END"
-        return first
+            return f"CASE {cells[0]} {scores} END"
+        return cells[0]
 
-    def _shrinks(self, criterion: Criterion) -> bool:
-        return bool(self.study.history and self.study.history.shrinkage and criterion.columns[1] == "units_received")
+    def _shrunk_rate(self, part: str, whole: str, shrinkage: float) -> str:
+        """Return SQL for rate + (pooled − rate) × shrinkage ÷ (deliveries + shrinkage).
 
-    def _shrunk(self, part: str, whole: str) -> str:
-        """As if the offer had `shrinkage` more deliveries at its item's pooled rate."""
-        assert self.study.history
-        rate, count = f"({part} / nullif({whole}, 0))", self._own("deliveries")
-        pooled = " / ".join(f"sum(CASE WHEN {rate} IS NOT NULL THEN {it} END) OVER item" for it in (part, whole))
-        prior = _double(self.study.history.shrinkage)
-        return (
-            f"CASE WHEN {count} > 0 THEN {rate} + ({pooled} - {rate}) * {prior} / ({count} + {prior}) ELSE {rate} END"
+        That is as if the offer had `shrinkage` more deliveries at its item's pooled rate.
+        """
+        rate, count, prior = f"({part} / nullif({whole}, 0))", self._own_number("deliveries"), _double(shrinkage)
+        pooled = " / ".join(
+            f"sum(CASE WHEN {rate} IS NOT NULL THEN {units} END) OVER same_item" for units in (part, whole)
         )
-
-
-# Ordered, so that sums are added up the same way in every run.
-_ITEM = "item AS (PARTITION BY item ORDER BY supplier ROWS BETWEEN UNBOUNDED PRECEDING AND UNBOUNDED FOLLOWING)"
+        shrunk = f"{rate} + ({pooled} - {rate}) * {prior} / ({count} + {prior})"
+        return f"CASE WHEN {count} > 0 THEN {shrunk} ELSE {rate} END"
 
 
 def _known(criterion: Criterion, given: str) -> str:
+    """Return SQL for the given value or, for a share, its part of the total over the item's offers."""
     if not criterion.share:
         return given
+    total = f"sum({given}) OVER same_item"
     # Offers that all say 0 are alike, and alike offers have equal shares.
-    alike = f"WHEN {given} = 0 THEN 1 / count({given}) OVER item" if criterion.missing is None else ""
-    return f"CASE WHEN sum({given}) OVER item > 0 THEN {given} / sum({given}) OVER item {alike} END"
+    all_zero = f"WHEN {given} = 0 THEN 1 / count({given}) OVER same_item" if criterion.missing is None else ""
+    return f"CASE WHEN {total} > 0 THEN {given} / {total} {all_zero} END"
 
 
-def _filled(criterion: Criterion, known: str) -> str:
-    """A stand-in comes from the item's other offers, or from all offers if none of the item's is known."""
+def _imputed(criterion: Criterion, known: str) -> str:
+    """Return SQL for the known value, or else what the criterion's `missing` says.
+
+    The worst or the mean is that of the item's other offers, or of all offers if none of the item's is known.
+    """
     if criterion.missing is None:
         return known
     if not isinstance(criterion.missing, str):
         return f"coalesce({known}, {_double(criterion.missing)})"
-    pick = "avg" if criterion.missing == "mean" else "max" if criterion.goal == "min" else "min"
-    return f"coalesce({known}, {pick}({known}) OVER item, (SELECT {pick}({known} ORDER BY {known}) FROM known))"
+    worst = "max" if criterion.goal == "min" else "min"
+    pick = "avg" if criterion.missing == "mean" else worst
+    return f"coalesce({known}, {pick}({known}) OVER same_item, (SELECT {pick}({known} ORDER BY {known}) FROM known))"
 
 
 def _double(number: float) -> str:
+    """Return SQL for exactly this float. A bare literal would be read as a DECIMAL first."""
     return f"'{number!r}'::DOUBLE"
 
 
-def _unmeasured(measures: pd.DataFrame, snapshot: Snapshot) -> Iterator[Fault]:
-    """Ingest has reported the single cells. What is left concerns a whole column."""
+def _measure_faults(measures: pd.DataFrame, file: str) -> Iterator[Fault]:
+    """Yield the faults that show only in the derived measures. Ingest has reported those of single cells."""
     for name, values in measures.items():
         if values.isna().any():
             problem = f"no offer has a value for '{name}' to stand in for the missing ones. Give 'missing' a number."
-            yield Fault(snapshot.files["offers"], problem)
-        for supplier, item in values.index[np.isinf(values) | (values > 1e18)]:
+            yield Fault(file, problem)
+        for supplier, item, *_ in values.index[np.isinf(values) | (values > _MAX_MEASURE)]:
             problem = f"'{name}' divides by almost 0 in the offer of '{supplier}' for '{item}'. Correct the divisor."
-            yield Fault(snapshot.files["offers"], problem)
+            yield Fault(file, problem)
 
 
-def _stand_ins(rows: pd.DataFrame, study: Study) -> Iterator[str]:
-    for n, (name, criterion) in enumerate(study.criteria.items()):
-        if (gaps := rows[f"known_{n}"].isna()).any():
-            yield f"'{name}' is not known for {_offers(rows[gaps])}; 'missing: {criterion.missing}' stands in."
-        elif (
-            criterion.share
-            and not rows[f"given_{n}"].all()
-            and (totals := rows.groupby("item")[f"given_{n}"].sum()).eq(0).any()
-        ):
-            items = quoted(totals.index[totals == 0])
-            yield f"{criterion.share} is 0 in every offer for {items}, so '{name}' gives those offers equal shares."
+def _imputation_warnings(rows: pd.DataFrame, study: Study) -> Iterator[str]:
+    """Yield a warning for each criterion whose measure was filled in, or split equally, for some offers."""
+    for number, (name, criterion) in enumerate(study.criteria.items()):
+        given, unknown = rows[f"given_{number}"], rows[f"known_{number}"].isna()
+        if unknown.any():
+            yield f"'{name}' is not known for {_count_offers(rows[unknown])}; 'missing: {criterion.missing}' stands in."
+        elif criterion.share and not given.all():
+            totals = given.groupby(rows[ITEM]).sum()
+            if items := quoted(totals.index[totals == 0]):
+                yield f"{criterion.share} is 0 in every offer for {items}, so '{name}' gives those offers equal shares."
 
 
-def _doubtful_money(rows: pd.DataFrame, sql: _Query) -> Iterator[str]:
-    if not sql.has(PRICE):
+def _price_warnings(rows: pd.DataFrame, query: _MeasuresQuery) -> Iterator[str]:
+    """Yield warnings about prices and transport costs that are missing, and prices of 0."""
+    if not query.has(PRICE):
         yield f"The offers have no {PRICE}, so the spend is not known."
         return
     if (unpriced := rows[PRICE].isna()).any():
-        yield f"{PRICE} is empty in {_offers(rows[unpriced])}; an award there leaves the spend unknown."
+        yield f"{PRICE} is empty in {_count_offers(rows[unpriced])}; an award there leaves the spend unknown."
     if (free := rows[PRICE] == 0).any():
-        yield f"{PRICE} is 0 in {_offers(rows[free])}."
-    if sql.has(TRANSPORT) and (carried := rows["transport"].isna()).any():
-        yield f"{TRANSPORT} is empty in {_offers(rows[carried])}; spend counts no transport there."
+        yield f"{PRICE} is 0 in {_count_offers(rows[free])}."
+    if query.has(TRANSPORT) and (no_transport := rows["transport"].isna()).any():
+        yield f"{TRANSPORT} is empty in {_count_offers(rows[no_transport])}; spend counts no transport there."
 
 
-def _offers(rows: pd.DataFrame) -> str:
-    return f"{counted(len(rows), 'offer')} ({listed(rows['supplier'] + ' for ' + rows['item'], 3)})"
+def _count_offers(rows: pd.DataFrame) -> str:
+    """Return, say, '2 offers (Aspen for Disc and Beech for Pad)'."""
+    return f"{counted(len(rows), 'offer')} ({listed(describe_offers(rows), 3)})"

@@ -1,4 +1,8 @@
-"""The weights stage: experts' words to a weight for each criterion, with every step kept (Table 4)."""
+"""The weights stage: turn experts' terms into a weight for each criterion, keeping every step (the paper's Table 4).
+
+Each term is a trapezoidal fuzzy number (p, q, r, s), whose membership rises from p to q, is 1 up to r, and falls to s.
+A criterion's terms are aggregated, narrowed by an α-cut, defuzzified by their centroid, and scaled to sum to 1.
+"""
 
 from collections.abc import Sequence
 from statistics import fmean
@@ -12,14 +16,18 @@ from supplymix.schemas.study import Term
 from supplymix.schemas.tables import FUZZY_STEPS, WEIGHTS, guarded
 from supplymix.tasks.ingest.snapshot import open_snapshot
 
+Trapezoid = tuple[float, float, float, float]
+
 
 def compute_weights(snapshot: Snapshot) -> pd.DataFrame:
+    """Return each criterion's `weight` and its `crisp` value before scaling, with the fuzzy steps if experts rated."""
     study = snapshot.study
     if "priorities" in snapshot.files:
-        steps = _from_experts(snapshot)
+        steps = _fuzzy_steps(snapshot)
     else:
         # Ingest lets only a lone criterion through with neither a weight nor a rating.
-        steps = [{"crisp": 1.0 if it.weight is None else it.weight} for it in study.criteria.values()]
+        stated = [criterion.weight for criterion in study.criteria.values()]
+        steps = [{"crisp": 1.0 if weight is None else weight} for weight in stated]
     weights = pd.DataFrame(
         steps, index=pd.Index(list(study.criteria), name="criterion"), columns=[*FUZZY_STEPS, "crisp"], dtype=float
     )
@@ -30,40 +38,30 @@ def compute_weights(snapshot: Snapshot) -> pd.DataFrame:
 
 
 def terms_by_expert(priorities: pd.DataFrame | None, criteria: list[str]) -> pd.DataFrame:
-    """A row for each criterion and a column for each expert who rated any; none without priorities."""
+    """Return the terms with a row for each criterion, and a column for each expert who rated any."""
     if priorities is None:
         return pd.DataFrame(index=pd.Index(criteria, name="criterion"))
     terms = priorities.set_index("criterion").loc[criteria].drop(columns=list(NOT_EXPERTS), errors="ignore")
     return terms.dropna(axis="columns", how="all")
 
 
-def _from_experts(snapshot: Snapshot) -> list[dict[str, float]]:
-    study = snapshot.study
-    with open_snapshot(snapshot) as connection:
-        terms = terms_by_expert(connection.execute("FROM snapshot.priorities").df(), list(study.criteria))
-    steps = []
-    for _, words in terms.iterrows():
-        together = aggregate([study.scale[term].trapezoid for term in words.dropna()])
-        narrowed = alpha_cut(together, study.alpha)
-        steps.append(dict(zip(FUZZY_STEPS, together + narrowed, strict=True), crisp=centroid(narrowed)))
-    return steps
-
-
-Trapezoid = tuple[float, float, float, float]
-
-
-def aggregate(opinions: Sequence[Trapezoid]) -> Trapezoid:
-    p, q, r, s = zip(*opinions, strict=True)
+def aggregate(ratings: Sequence[Trapezoid]) -> Trapezoid:
+    """Combine several experts' ratings into (min p, mean q, mean r, max s)."""
+    p, q, r, s = zip(*ratings, strict=True)
     return min(p), fmean(q), fmean(r), max(s)
 
 
 def alpha_cut(trapezoid: Trapezoid, alpha: float) -> Trapezoid:
+    """Narrow the trapezoid's base to where its membership is at least `alpha`."""
     p, q, r, s = trapezoid
     return p + alpha * (q - p), q, r, s - alpha * (s - r)
 
 
 def centroid(trapezoid: Trapezoid) -> float:
-    """The mean of the two flanks' and the top's centroids, by area: exact also for a very narrow shape."""
+    """Return the trapezoid's centre of area.
+
+    It is the mean of the centroids of the two flanks and the top, by area, which is exact also for a very narrow shape.
+    """
     p, q, r, s = trapezoid
     parts = [((q - p) / 2, (p + 2 * q) / 3), (r - q, (q + r) / 2), ((s - r) / 2, (2 * r + s) / 3)]
     parts = [(area, middle) for area, middle in parts if area > 0]
@@ -71,5 +69,18 @@ def centroid(trapezoid: Trapezoid) -> float:
 
 
 def term_score(term: Term) -> float:
-    """What the term counts for as a supplier's rating."""
+    """Return what the term counts for as a supplier's rating: its stated score, or else its centroid."""
     return centroid(term.trapezoid) if term.score is None else term.score
+
+
+def _fuzzy_steps(snapshot: Snapshot) -> list[dict[str, float]]:
+    """Return, for each criterion, the aggregated trapezoid, its α-cut and the centroid of that."""
+    study = snapshot.study
+    with open_snapshot(snapshot) as connection:
+        terms = terms_by_expert(connection.execute("FROM snapshot.priorities").df(), list(study.criteria))
+    steps = []
+    for _, ratings in terms.iterrows():
+        aggregated = aggregate([study.scale[term].trapezoid for term in ratings.dropna()])
+        narrowed = alpha_cut(aggregated, study.alpha)
+        steps.append(dict(zip(FUZZY_STEPS, aggregated + narrowed, strict=True), crisp=centroid(narrowed)))
+    return steps

@@ -1,1 +1,1 @@
-"""Checks across a study's tables and settings."""
+"""Check a study's tables against one another and against its settings."""

@@ -1,4 +1,4 @@
-"""Checks that the tables of a study agree with one another."""
+"""Check that a study's tables agree with one another: in their names, their order terms and their currency."""
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
@@ -9,121 +9,186 @@ import pandas as pd
 
 from supplymix.schemas.errors import did_you_mean
 from supplymix.schemas.inputs import KEYS, MIN_ORDER, MONEY, PACK, PRICE
+from supplymix.schemas.keys import BASE_KEYS, ITEM, SUPPLIER
 from supplymix.schemas.study import SPEND, Study
 from supplymix.schemas.text import counted, folded, listed, quoted
 from supplymix.tasks.ingest.findings import Findings
-from supplymix.tasks.ingest.parsing.typed_table import Table
+from supplymix.tasks.ingest.parsing.typed_table import Table, is_total_word, totals_row_message
 from supplymix.tasks.ingest.readers.yaml_file import Document
 
+# Names
 
-def check_relations(tables: dict[str, Table], findings: Findings) -> None:
+
+def check_names(tables: dict[str, Table], findings: Findings) -> None:
+    """Match the offers' items to the demand and their suppliers to the suppliers table, and report the rest."""
     if not (offers := tables.get("offers")):
         return
     if demand := tables.get("demand"):
-        respell(offers, "item", distinct(demand.rows["item"]), demand.label, findings)
-        unwanted = offers.rows["item"][~offers.rows["item"].isin(demand.rows["item"])].dropna()
-        if len(unwanted):
-            problem = "have no deliveries, and so no demand" if demand.derived else f"{demand.label} does not list"
-            findings.warn(
-                f"{offers.label}: left out {counted(len(unwanted), 'offer')} for items that {problem}: "
-                f"{quoted(sorted(set(unwanted)))}."
-            )
+        _match_demand(offers, demand, findings)
+        _report_unoffered_totals(offers, demand, findings)
     if suppliers := tables.get("suppliers"):
-        offering = distinct(offers.rows["supplier"])
-        respell(suppliers, "supplier", offering, offers.label, findings)
-        respell(offers, "supplier", distinct(suppliers.rows["supplier"]), suppliers.label, findings)
-        if idle := sorted(distinct(suppliers.rows["supplier"]) - offering):
+        offering = distinct_names(offers.rows[SUPPLIER])
+        match_spelling(suppliers, SUPPLIER, offering, offers.label, findings)
+        match_spelling(offers, SUPPLIER, distinct_names(suppliers.rows[SUPPLIER]), suppliers.label, findings)
+        if idle := sorted(distinct_names(suppliers.rows[SUPPLIER]) - offering):
             findings.warn(f"{suppliers.label} lists {quoted(idle)}, with no offer in {offers.label}.")
 
 
-def distinct(names: "pd.Series[str]") -> set[str]:
-    return {it for it in set(np.asarray(names).tolist()) if isinstance(it, str)}
+def distinct_names(names: "pd.Series[str]") -> set[str]:
+    """Return the distinct names in a column, without its empty cells."""
+    return {name for name in set(np.asarray(names).tolist()) if isinstance(name, str)}
 
 
-def respell(table: Table, column: str, names: Collection[str], source: str, findings: Findings) -> None:
-    """Give a name the spelling it has in `names`, where just one differs from it only in case or spacing."""
+def match_spelling(table: Table, column: str, names: Collection[str], source: str, findings: Findings) -> None:
+    """Give each name in the column its spelling in `names`, where just one differs from it only in case or spacing.
+
+    This changes `table.rows`. `source` is the file that `names` come from.
+    """
     written = table.rows[column]
-    unknown = sorted(distinct(written) - set(names))
-    candidates: dict[str, list[str]] = {}
-    for name in names if unknown else ():
-        candidates.setdefault(folded(name), []).append(name)
-    changes = {name: found[0] for name in unknown if len(found := candidates.get(folded(name), [])) == 1}
+    if not (unknown := sorted(distinct_names(written) - set(names))):
+        return
+    spellings: dict[str, list[str]] = {}
+    for name in names:
+        spellings.setdefault(folded(name), []).append(name)
+    changes = {name: found[0] for name in unknown if len(found := spellings.get(folded(name), [])) == 1}
     if not changes:
         return
     table.rows[column] = written.replace(changes)
-    findings.warn(f"{table.label}: read {listed(f'{a!r} as {b!r}' for a, b in changes.items())}, as in {source}.")
+    read_as = listed(f"{old!r} as {new!r}" for old, new in changes.items())
+    findings.warn(f"{table.label}: read {read_as}, as in {source}.")
     keys = table.rows[list(KEYS[table.name])]
     for row in keys.index[keys.duplicated(keep=False) & written.isin(changes)]:
         message = f"duplicate: another row has '{written[row]}' as '{changes[written[row]]}'. Keep one row."
         table.fault(findings, row, column, message)
 
 
-_PAIR = ["supplier", "item"]
+def describe_offers(rows: pd.DataFrame) -> "pd.Series[str]":
+    """Return each row's offer as messages name it, such as 'Aspen for Disc'."""
+    return rows[SUPPLIER] + " for " + rows[ITEM]
+
+
+def has_offer(rows: pd.DataFrame, offers: pd.DataFrame) -> np.ndarray:
+    """Return which of the rows have the key of one of the offers."""
+    keys = BASE_KEYS.offer
+    return np.asarray(pd.MultiIndex.from_frame(rows[keys]).isin(pd.MultiIndex.from_frame(offers[keys])))
+
+
+def _match_demand(offers: Table, demand: Table, findings: Findings) -> None:
+    match_spelling(offers, ITEM, distinct_names(demand.rows[ITEM]), demand.label, findings)
+    unwanted = offers.rows[ITEM][~offers.rows[ITEM].isin(demand.rows[ITEM])].dropna()
+    if len(unwanted):
+        reason = "have no deliveries, and so no demand" if demand.derived else f"{demand.label} does not list"
+        findings.warn(
+            f"{offers.label}: left out {counted(len(unwanted), 'offer')} for items that {reason}: "
+            f"{quoted(sorted(set(unwanted)))}."
+        )
+
+
+def _report_unoffered_totals(offers: Table, demand: Table, findings: Findings) -> None:
+    """Report an item called 'Total' that nobody offers, which would otherwise make the study infeasible.
+
+    A totals row that adds up is refused as its table is read. This finds one that is out of date, or below one row.
+    """
+    items = demand.rows[ITEM]
+    unoffered = items[~items.isin(offers.rows[ITEM]) & (demand.rows["quantity"] > 0)].dropna()
+    for row, item in unoffered.items():
+        if is_total_word(item):
+            demand.fault(findings, row, ITEM, totals_row_message(item, "demand", demand.raw.headers[ITEM]))
+
+
+# Packs and price breaks
 
 
 def check_order_terms(study: Study, document: Document, tables: dict[str, Table], findings: Findings) -> None:
+    """Check the pack sizes and price breaks, and give an offer with no price that of its first tier."""
     offers = tables["offers"]
     if PACK in offers.rows and study.quantities == "whole":
         for row in offers.rows.index[offers.rows[PACK] % 1 > 0]:
-            message = f"found {offers.cell(row, PACK)}, but orders are whole units. Set 'quantities: continuous'."
+            message = (
+                f"found {offers.cell(row, PACK)}, but orders are whole units. Write a whole number, or set "
+                "'quantities: continuous'."
+            )
             offers.fault(findings, row, PACK, message)
     if not (breaks := tables.get("price_breaks")) or breaks.rows.empty:
         return
     for name, criterion in study.criteria.items():
         if criterion.ratio and criterion.ratio[1] in (PRICE, SPEND):
-            message = "divides by a price, which the price breaks make vary. Put the price first, and turn the goal."
+            message = (
+                "divides by a price, which the price breaks make vary. Swap the two columns, and change the goal "
+                "from min to max or from max to min."
+            )
             document.fault(findings, ("criteria", name, "ratio"), message)
-    if _match_offers(breaks, offers, findings):
-        _list_prices(breaks, tables, study, findings)
+    if not _match_breaks(breaks, offers, findings):
+        return
+    keys = study.key_columns.offer
+    tiers = breaks.rows.dropna(subset=[*keys, "min_quantity", PRICE]).sort_values("min_quantity")
+    first_tiers = tiers.drop_duplicates(keys).set_index(keys)
+    tiered_offers = _list_prices(tables, keys).join(first_tiers, on=keys, suffixes=("", "_first"), how="inner")
+    _fill_prices_from_first_tier(offers, tiered_offers, study, findings)
+    _warn_of_rising_prices(breaks.label, tiers, tiered_offers, keys, findings)
 
 
-def _match_offers(breaks: Table, offers: Table, findings: Findings) -> bool:
-    """A discount that went to nobody because of a slip in a name would move the award unseen."""
-    known = {column: distinct(offers.rows[column]) for column in _PAIR}
-    for column in _PAIR:
-        respell(breaks, column, known[column], offers.label, findings)
-    rows = breaks.rows.dropna(subset=_PAIR)
-    strays = rows[~pd.MultiIndex.from_frame(rows[_PAIR]).isin(pd.MultiIndex.from_frame(offers.rows[_PAIR]))]
+def _match_breaks(breaks: Table, offers: Table, findings: Findings) -> bool:
+    """Report the price breaks that belong to no offer, and return whether they are free of such faults.
+
+    A discount that went to nobody because of a misspelt name would move the award unseen.
+    """
+    known = {column: distinct_names(offers.rows[column]) for column in BASE_KEYS.offer}
+    for column, names in known.items():
+        match_spelling(breaks, column, names, offers.label, findings)
+    rows = breaks.rows.dropna(subset=BASE_KEYS.offer)
+    unmatched = rows[~has_offer(rows, offers.rows)]
     if offers.derived or offers.raw.columns.filters:  # then offers come and go, while the price list stays
-        if len(strays):
-            pairs = listed((strays["supplier"] + " for " + strays["item"]).unique(), 3)
-            findings.warn(f"{breaks.label}: left out {counted(len(strays), 'row')} that match no offer: {pairs}.")
+        if len(unmatched):
+            examples = listed(describe_offers(unmatched).unique(), 3)
+            findings.warn(f"{breaks.label}: left out {counted(len(unmatched), 'row')} that match no offer: {examples}.")
         return True
-    for row, supplier, item in zip(strays.index, strays["supplier"], strays["item"], strict=True):
-        column, name = ("item", item) if supplier in known["supplier"] else ("supplier", supplier)
+    for row, supplier, item in zip(unmatched.index, unmatched[SUPPLIER], unmatched[ITEM], strict=True):
+        column, name = (ITEM, item) if supplier in known[SUPPLIER] else (SUPPLIER, supplier)
         hint = "" if name in known[column] else did_you_mean(name, known[column])
         message = f"'{supplier}' has no offer for '{item}' in {offers.label}.{hint} Add it, or remove this row."
         breaks.fault(findings, row, column, message)
-    return strays.empty
+    return unmatched.empty
 
 
-def _list_prices(breaks: Table, tables: dict[str, Table], study: Study, findings: Findings) -> None:
-    """An offer with no price takes that of its first tier, if no order can fall below that tier."""
-    offers, suppliers = tables["offers"], tables.get("suppliers")
-    rows = offers.rows.reindex(columns=[*_PAIR, PRICE, MIN_ORDER]).astype({PRICE: float, MIN_ORDER: float})
-    if suppliers and PRICE in suppliers.rows:
-        shared = suppliers.rows.drop_duplicates("supplier").set_index("supplier")[PRICE]
-        rows[PRICE] = rows[PRICE].fillna(rows["supplier"].map(shared))
-    tiers = breaks.rows.dropna(subset=[*_PAIR, "min_quantity", PRICE]).sort_values("min_quantity")
-    first = rows.join(tiers.drop_duplicates(_PAIR).set_index(_PAIR), on=_PAIR, suffixes=("", "_first"), how="inner")
-    unpriced = first[first[PRICE].isna()]
-    least = unpriced[MIN_ORDER].fillna(0) * (study.price_breaks == "all-units")
-    covered = unpriced["min_quantity"] <= least.clip(lower=1)
-    if len(unpriced):
-        offers.rows[PRICE] = offers.rows.get(PRICE, pd.Series(index=rows.index, dtype=float))
-        offers.rows.loc[unpriced.index, PRICE] = unpriced[f"{PRICE}_first"]
-    for row, start in unpriced["min_quantity"][~covered].items():
+def _list_prices(tables: dict[str, Table], keys: list[str]) -> pd.DataFrame:
+    """Return each offer's keys, minimum order and price before any break: its own, or else its supplier's."""
+    rows = tables["offers"].rows.reindex(columns=[*keys, PRICE, MIN_ORDER]).astype({PRICE: float, MIN_ORDER: float})
+    if (suppliers := tables.get("suppliers")) and PRICE in suppliers.rows:
+        supplier_prices = suppliers.rows.drop_duplicates(SUPPLIER).set_index(SUPPLIER)[PRICE]
+        rows[PRICE] = rows[PRICE].fillna(rows[SUPPLIER].map(supplier_prices))
+    return rows
+
+
+def _fill_prices_from_first_tier(offers: Table, tiered_offers: pd.DataFrame, study: Study, findings: Findings) -> None:
+    """Give an offer with no price that of its first tier. That is a fault if a unit can be bought below the tier."""
+    unpriced = tiered_offers[tiered_offers[PRICE].isna()]
+    if unpriced.empty:
+        return
+    offers.rows[PRICE] = offers.rows.get(PRICE, pd.Series(index=offers.rows.index, dtype=float))
+    offers.rows.loc[unpriced.index, PRICE] = unpriced[f"{PRICE}_first"]
+    # Under incremental breaks even a large order pays the price from below the first tier on its first units.
+    first_priced_unit = unpriced[MIN_ORDER].fillna(0).clip(lower=1) if study.price_breaks == "all-units" else 1
+    for row, start in unpriced["min_quantity"][unpriced["min_quantity"] > first_priced_unit].items():
         message = f"no price is known below the first break, at {start:g}. Give the offer one, or a tier from 0."
         offers.fault(findings, row, PRICE, message)
 
-    tiers = tiers.join(first.set_index(_PAIR)[PRICE].rename("listed").groupby(_PAIR).first(), on=_PAIR)
-    rising = tiers[tiers[PRICE] > tiers.groupby(_PAIR)[PRICE].shift().fillna(tiers["listed"])]
-    if len(rising):
-        findings.warn(f"{breaks.label}: the price rises with the quantity in row {listed(sorted(rising.index))}.")
 
+def _warn_of_rising_prices(
+    label: str, tiers: pd.DataFrame, tiered_offers: pd.DataFrame, keys: list[str], findings: Findings
+) -> None:
+    """Warn of each tier that is dearer than the one before it, or than the list price."""
+    list_prices = tiered_offers.set_index(keys)[PRICE].rename("listed").groupby(keys).first()
+    tiers = tiers.join(list_prices, on=keys)
+    rising = tiers[tiers[PRICE] > tiers.groupby(keys)[PRICE].shift().fillna(tiers["listed"])]
+    if len(rising):
+        findings.warn(f"{label}: the price rises with the quantity in row {listed(sorted(rising.index))}.")
+
+
+# Currency
 
 _DOLLARS = {"US$": "USD", "C$": "CAD", "CA$": "CAD", "A$": "AUD", "AU$": "AUD", "NZ$": "NZD", "HK$": "HKD", "S$": "SGD"}
-_CODES = {sign: {code} for sign, code in _DOLLARS.items()} | {
+_CODES_BY_SIGN = {sign: {code} for sign, code in _DOLLARS.items()} | {
     "$": {*_DOLLARS.values(), "MXN", "ARS", "CLP", "COP", "TWD", "BRL"},
     "R$": {"BRL"},
     "€": {"EUR"},
@@ -141,7 +206,7 @@ _CODES = {sign: {code} for sign, code in _DOLLARS.items()} | {
 
 
 @dataclass(frozen=True)
-class Mark:
+class CurrencyMention:
     """Where a currency first shows in a column: as a sign on its amounts, or as a cell of `currency`."""
 
     currency: str
@@ -152,28 +217,38 @@ class Mark:
     column: str
 
 
-def marks_in(table: Table) -> Iterator[Mark]:
+def currency_mentions(table: Table) -> Iterator[CurrencyMention]:
+    """Yield the first mention of each currency in each of the table's columns."""
     found = [(column, *table.currency_signs[column]) for column in MONEY if column in table.currency_signs]
     if table.name in ("offers", "suppliers", "price_breaks") and "currency" in table.rows:
-        found += [("currency", row, it) for row, it in table.rows["currency"].dropna().drop_duplicates().items()]
-    for column, row, mark in found:
-        yield Mark(mark, table.name, table.label, row, table.raw.headers[column], column)
+        found += [("currency", row, cell) for row, cell in table.rows["currency"].dropna().drop_duplicates().items()]
+    for column, row, currency in found:
+        yield CurrencyMention(currency, table.name, table.label, row, table.raw.headers[column], column)
 
 
-def check_currency(declared: str | None, marks: list[Mark], findings: Findings) -> None:
-    """The marks and the study's own label must agree. A label such as 'euros' is let be."""
-    first = ("study.yaml", declared) if declared and (len(declared) <= 3) else None
-    for it in marks:
-        first = first or (f"{it.file}, row {it.row}, column {it.header}", it.currency)
-        if not _codes(it.currency) & _codes(first[1]):
-            setting = f", or keep to one with tables: {{{it.table}: {{include: {{{it.header}: [{first[1]}]}}}}}}"
-            message = (
-                f"found {it.currency}, but {first[0]} has {first[1]}. Nothing is converted: put all in one currency"
-                f"{setting * (it.column == 'currency')}."
-            )
-            findings.fault(it.file, message, it.row, it.header)
+def check_currency(declared: str | None, mentions: list[CurrencyMention], findings: Findings) -> None:
+    """Report each currency that differs from the study's own, or else from the first that is mentioned.
+
+    Prices are added up and compared as plain numbers, so all must be in one. A label such as 'euros' is not compared.
+    """
+    if not mentions:
+        return
+    if declared and len(declared) <= 3:
+        place, expected = "study.yaml", declared
+    else:
+        first = mentions[0]
+        place, expected = f"{first.file}, row {first.row}, column {first.header}", first.currency
+    for mention in mentions:
+        if not _possible_codes(mention.currency) & _possible_codes(expected):
+            remedy = "put all in one currency"
+            if mention.column == "currency":
+                include = f"{{include: {{{mention.header}: [{expected}]}}}}"
+                remedy += f", or keep to one with tables: {{{mention.table}: {include}}}"
+            message = f"found {mention.currency}, but {place} has {expected}. Nothing is converted: {remedy}."
+            findings.fault(mention.file, message, mention.row, mention.header)
 
 
-def _codes(mark: str) -> set[str]:
-    mark = mark.upper().rstrip(".")
-    return _CODES.get(mark, {mark})
+def _possible_codes(currency: str) -> set[str]:
+    """Return the ISO codes that a sign or a code may stand for."""
+    currency = currency.upper().rstrip(".")
+    return _CODES_BY_SIGN.get(currency, {currency})

@@ -1,8 +1,13 @@
-"""Things that read without a fault, but would change the award unseen if they are not what was meant."""
+"""Warn of what reads without a fault, but would change the award unseen if it is not what was meant.
+
+That is a column that looks important and is not read, a goal that looks reversed, a figure far from those of the
+item's other offers, and one supplier under two spellings.
+"""
 
 import re
 import unicodedata
 from collections.abc import Iterator
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -21,168 +26,189 @@ from supplymix.schemas.inputs import (
     UNITS,
     ColumnUse,
 )
+from supplymix.schemas.keys import ITEM, SUPPLIER
+from supplymix.schemas.numeric import Indices, Mask, Vector, round_significant
 from supplymix.schemas.study import SPEND, Study
 from supplymix.schemas.text import counted, figure, listed
 from supplymix.tasks.ingest.findings import Findings
-from supplymix.tasks.ingest.parsing.raw_table import warn_of_units
+from supplymix.tasks.ingest.parsing.raw_table import warn_of_unit_columns
 from supplymix.tasks.ingest.parsing.typed_table import Table
-from supplymix.tasks.ingest.settings import ParsedSettings
 
-_ALSO_CALLED = {
+# Patterns for the other headers that people give the main columns, and the order terms.
+_COLUMN_SYNONYMS = {
     PRICE: r"price|unit_cost",
     TRANSPORT: r"transport|freight|shipping|carriage|delivery_cost",
     CAPACITY: r"capacity|max(imum)?_?(order|qty|quantity)",
 }
-_TERMS = {
+_ORDER_TERM_SYNONYMS = {
     TOTAL_CAPACITY: r"total_?capacity",
     SUPPLIER_FIXED: r"supplier_?fixed|onboarding_?cost",
     MIN_ORDER: r"(^|_)moq($|_)|min(imum)?_?(order|qty|quantity)",
     PACK: r"(pack|lot|batch)_?size",
     FIXED: r"(setup|tooling|fixed)_?cost",
 }
-
-
-def warn_of_slips(declared: ParsedSettings, tables: dict[str, Table], use: ColumnUse, findings: Findings) -> None:
-    holders: dict[str, Table] = {name: tables[name] for name in ("offers", "suppliers") if name in tables}
-    ruled = {column for rule in (declared.study.rules if declared.study else ()) for column in rule.columns}
-    for name, table in holders.items():
-        unread = sorted(set(use.unread_in(name, list(table.raw.headers))) - ruled)
-        for column in unread:
-            if meant := next((it for it, pattern in _TERMS.items() if re.search(pattern, column)), None):
-                home = "offers" if meant in OWN_NUMBERS["offers"] else "suppliers"
-                findings.warn(
-                    f"{table.label}: the award does not heed '{table.raw.headers[column]}'. "
-                    f"If it should, make it the column {meant} of the {home}."
-                )
-        if name == "offers":
-            _near_headers(table, unread, findings)
-            warn_of_units(table.raw.columns, set(table.raw.headers) - set(unread), findings)
-        elif CAPACITY in unread:
-            findings.warn(
-                f"{table.label}: its capacity column limits nothing. Call it total_capacity, or move it to the offers."
-            )
-    for name, table in tables.items():
-        for column in [it for it in UNITS if it in use.numbers_in(name) and it in table.raw.headers]:
-            if not (table.raw.decimal or table.raw.typed):
-                _points_in_quantities(name, table, column, findings)
-    for name, criterion in (declared.study.criteria if declared.study else {}).items():
-        if criterion.goal == "max" and {criterion.value, criterion.share} & {SPEND, PRICE, TRANSPORT}:
-            findings.warn(f"'{name}' has the goal max, so it favours the dearest offers. Did you mean min?")
-
-
-def column_like(column: str, others: list[str]) -> str | None:
-    """The column among `others` that is probably `column` under another name."""
-    pattern = _ALSO_CALLED.get(column)
-    return closest(column, others, 0.8) or next((it for it in others if pattern and re.search(pattern, it)), None)
-
-
-def _near_headers(offers: Table, unread: list[str], findings: Findings) -> None:
-    for column in _ALSO_CALLED:
-        if column not in offers.rows and (near := column_like(column, unread)):
-            header = offers.raw.headers[near]
-            findings.warn(
-                f"{offers.label} has no {column} column, and '{header}' is not read. If it is that, rename it."
-            )
-
-
-def _points_in_quantities(name: str, table: Table, column: str, findings: Findings) -> None:
-    """5.000 among decimal points is 5, but whoever typed it may have meant five thousand."""
-    if "." not in "".join(table.raw.cells[column].tolist()):
-        return
-    cells = table.raw.cells[column][table.rows.index].astype("str")
-    pointed = cells[cells.str.contains(".", regex=False)]
-    if len(pointed) and pointed.str.fullmatch(r"[1-9]\d{0,2}\.\d{3}").all():
-        row = pointed.index[0]
-        if (value := table.rows[column][row]) < 1000:
-            findings.warn(
-                f"{table.label}, row {row}: {column} '{pointed[row]}' was read as {value:g}. If that point marks "
-                f'thousands, remove it; if not, tables: {{{name}: {{decimal: "."}}}} in study.yaml says so.'
-            )
-
-
-FAR = 5
-MOST_NAMED = 5
 _LEGAL_FORMS = re.compile(
     r"\b(ltd|limited|inc|incorporated|llc|llp|plc|corp|corporation|co|company|gmbh|ag|kg|sa|sas|sarl|srl|spa|bv|nv|ab|"
     r"oy|pvt|pty|and|the)\b"
 )
 
+# An outlier is this many times the median of its peers, which are the item's other offers.
+_OUTLIER_FACTOR = 5
+# With fewer rates than this, their overall median says too little.
+_MIN_RATES_FOR_MEDIAN = 6
+_MAX_NAMED = 5
+
+
+def warn_of_likely_mistakes(study: Study | None, tables: dict[str, Table], use: ColumnUse, findings: Findings) -> None:
+    """Warn of unread columns, points in quantities and reversed goals. `study` is None if it has faults."""
+    rules, criteria = (study.rules, study.criteria) if study else ((), {})
+    rule_columns = {column for rule in rules for column in rule.columns}
+    for name in ("offers", "suppliers"):
+        if table := tables.get(name):
+            unread = sorted(set(use.unread_in(name, list(table.raw.headers))) - rule_columns)
+            _warn_of_unread_columns(table, unread, findings)
+    for name, table in tables.items():
+        mark_is_certain = table.raw.decimal or table.raw.typed
+        for column in UNITS:
+            if not mark_is_certain and column in use.numbers_in(name) and column in table.raw.headers:
+                _warn_of_thousands_points(table, column, findings)
+    for name, criterion in criteria.items():
+        if criterion.goal == "max" and {criterion.value, criterion.share} & {SPEND, PRICE, TRANSPORT}:
+            findings.warn(f"'{name}' has the goal max, so it favours the dearest offers. Did you mean min?")
+
+
+def similar_column(column: str, others: list[str]) -> str | None:
+    """Return the one of `others` that is probably `column` under another name."""
+    pattern = _COLUMN_SYNONYMS.get(column)
+    synonyms = (other for other in others if pattern and re.search(pattern, other))
+    return closest(column, others, 0.8) or next(synonyms, None)
+
+
+def _warn_of_unread_columns(table: Table, unread: list[str], findings: Findings) -> None:
+    """Warn of each unread column of the offers or suppliers whose header suggests that it should count."""
+    headers = table.raw.headers
+    for column in unread:
+        if meant := next((term for term, pattern in _ORDER_TERM_SYNONYMS.items() if re.search(pattern, column)), None):
+            home = "offers" if meant in OWN_NUMBERS["offers"] else "suppliers"
+            findings.warn(
+                f"{table.label}: the award does not heed '{headers[column]}'. "
+                f"If it should, make it the column {meant} of the {home}."
+            )
+    if table.name == "offers":
+        for column in _COLUMN_SYNONYMS:
+            if column not in table.rows and (near := similar_column(column, unread)):
+                findings.warn(
+                    f"{table.label} has no {column} column, and '{headers[near]}' is not read. "
+                    f"If it holds the {column}, rename it."
+                )
+        warn_of_unit_columns(table.raw.columns, set(headers) - set(unread), findings)
+    elif CAPACITY in unread:
+        findings.warn(
+            f"{table.label}: its capacity column limits nothing. Call it total_capacity, or move it to the offers."
+        )
+
+
+def _warn_of_thousands_points(table: Table, column: str, findings: Findings) -> None:
+    """Warn if every point in a column of quantities could mark thousands. 5.000 is read as 5, but may mean 5,000."""
+    if "." not in "".join(table.raw.cells[column].tolist()):
+        return
+    cells = table.raw.cells[column][table.rows.index].astype("str")
+    with_point = cells[cells.str.contains(".", regex=False)]
+    if len(with_point) and with_point.str.fullmatch(r"[1-9]\d{0,2}\.\d{3}").all():
+        row = with_point.index[0]
+        if (value := table.rows[column][row]) < 1000:
+            findings.warn(
+                f"{table.label}, row {row}: {column} '{with_point[row]}' was read as {value:g}. If that point marks "
+                f'thousands, remove it. If not, say so in study.yaml: tables: {{{table.name}: {{decimal: "."}}}}.'
+            )
+
 
 def warn_of_outliers(study: Study, offers: Table, findings: Findings) -> None:
-    rows, items = offers.rows, pd.factorize(offers.rows["item"], sort=True)[0]
+    """Warn of prices and measures that are far from their peers', and of suppliers' names that are nearly alike."""
+    rows, item_codes = offers.rows, pd.factorize(offers.rows[ITEM], sort=True)[0]
     if PRICE in rows:
-        _warn(offers, items, PRICE, rows[PRICE], findings, is_price=True)
-    for columns in dict.fromkeys(it.columns for it in study.criteria.values() if it.ratio or it.value):
-        # A rate that was summed from deliveries is no slip, however bad.
+        _warn_of_outliers_in(offers, item_codes, PRICE, None, findings)
+    numeric_criteria = [criterion for criterion in study.criteria.values() if criterion.ratio or criterion.value]
+    for columns in dict.fromkeys(criterion.columns for criterion in numeric_criteria):
+        # Only columns of the file: a rate that was summed from deliveries is no typing mistake, however bad.
         if set(columns) <= set(offers.raw.headers) - {PRICE}:
-            values = rows[columns[0]] / (rows[columns[1]].replace(0, np.nan) if len(columns) > 1 else 1)
-            _warn(offers, items, columns[0], values, findings, per=columns[1:])
-    if pairs := sorted(set(_near_names(rows["supplier"].unique().tolist()))):
-        both = listed((f"'{one}' and '{other}'" for one, other in pairs), MOST_NAMED)
-        findings.warn(f"{offers.label}: {both} count as separate suppliers. If they are one, spell them alike.")
+            _warn_of_outliers_in(offers, item_codes, columns[0], columns[1] if len(columns) > 1 else None, findings)
+    if pairs := sorted(set(_similar_names(rows[SUPPLIER].unique().tolist()))):
+        names = listed((f"'{one}' and '{other}'" for one, other in pairs), _MAX_NAMED)
+        findings.warn(f"{offers.label}: {names} count as separate suppliers. If they are one, spell them alike.")
 
 
-def _warn(
-    offers: Table,
-    items: np.ndarray,
-    column: str,
-    values: "pd.Series[float]",
-    findings: Findings,
-    *,
-    is_price: bool = False,
-    per: tuple[str, ...] = (),
+def _warn_of_outliers_in(
+    offers: Table, item_codes: Indices, column: str, divisor: str | None, findings: Findings
 ) -> None:
-    """Far is FAR times the median of the item's other offers. Beside prices, it must also be twice any of theirs.
+    """Name the furthest outliers in a column, or in its ratio to `divisor`, and count the rest."""
+    values = (offers.rows[column] / (offers.rows[divisor].replace(0, np.nan) if divisor else 1)).to_numpy()
+    positions = np.flatnonzero(values > 0)
+    positions = positions[np.lexsort((values[positions], item_codes[positions]))]
+    values = values[positions]
+    kind: Literal["price", "rate", "other"] = "price" if column == PRICE else "rate" if divisor else "other"
+    is_outlier, usual = _find_outliers(values, item_codes[positions], kind)
 
-    Rates compare across items, so one must be that far from the median of all too, which can stand in for peers.
-    """
-    rows = np.flatnonzero(values > 0)
-    rows = rows[np.lexsort((values.to_numpy()[rows], items[rows]))]
-    ordered, counts = values.to_numpy()[rows], np.bincount(items[rows])
-    start, peers = (np.cumsum(counts) - counts)[items[rows]], counts[items[rows]] - 1
-    rank = np.arange(len(rows)) - start
-
-    def peer(nth: np.ndarray) -> np.ndarray:
-        return np.asarray(ordered[np.clip(start + nth + (nth >= rank), 0, len(rows) - 1)])
-
-    # Of two middle peers the nearer, so that one slip does not make the others look like slips too.
-    usual = np.where(peers > 0, np.clip(ordered, peer((peers - 1) // 2), peer(peers // 2)), ordered)
-    far = ordered >= FAR * usual
-    if is_price:
-        far = far | ((ordered * FAR <= usual) & (peers > 1))
-    elif per and len(rows) > FAR:
-        overall = np.median(ordered)
-        far = (ordered >= FAR * overall) & ((peers == 0) | (far & (ordered >= 2 * peer(peers - 1))))
-        usual = np.where(peers > 0, usual, overall)
-    else:
-        far &= (peers > 1) & (ordered >= 2 * peer(peers - 1))
-    found = offers.rows[["supplier", "item"]].take(rows[far]).assign(value=ordered[far], usual=usual[far])
-    found = found.assign(by=np.abs(np.log(ordered / usual))[far]).sort_values("by", ascending=False)
-    for row, it in zip(found.index[:MOST_NAMED], found.to_dict("records"), strict=False):
+    outliers = offers.rows[[SUPPLIER, ITEM]].take(positions[is_outlier])
+    outliers = outliers.assign(value=values[is_outlier], usual=usual[is_outlier])
+    outliers = outliers.assign(distance=np.abs(np.log(values / usual))[is_outlier])
+    furthest = outliers.sort_values("distance", ascending=False).head(_MAX_NAMED)
+    for row, outlier in zip(furthest.index, furthest.to_dict("records"), strict=True):
         cell = offers.cell(row, column)
         place = f"{offers.label}, row {row}: " if cell else ""
-        usual_figure = float(f"{it['usual']:.3g}")
-        rate = f" of {offers.cell(row, per[0])} {per[0]} ({it['value']:.3g})" if per else ""
+        rate = f" of {offers.cell(row, divisor)} {divisor} ({outlier['value']:.3g})" if divisor else ""
         findings.warn(
-            f"{place}{column} {cell or figure(it['value'])}{rate} of '{it['supplier']}' for '{it['item']}' is far from "
-            f"the {figure(usual_figure)} of its peers. Check it."
+            f"{place}{column} {cell or figure(outlier['value'])}{rate} of '{outlier[SUPPLIER]}' for '{outlier[ITEM]}' "
+            f"is far from the {figure(round_significant(outlier['usual'], 3))} of its peers. Check it."
         )
-    if len(found) > MOST_NAMED:
-        findings.warn(f"{column} is far from its peers in {counted(len(found) - MOST_NAMED, 'more offer')}.")
+    if len(outliers) > _MAX_NAMED:
+        findings.warn(f"{column} is far from its peers in {counted(len(outliers) - _MAX_NAMED, 'more offer')}.")
 
 
-def _near_names(names: list[str]) -> Iterator[tuple[str, str]]:
-    """Names alike but for case, accents, punctuation, a legal form, or one letter in a long word."""
-    first: dict[str, str] = {}
+def _find_outliers(values: Vector, items: Indices, kind: Literal["price", "rate", "other"]) -> tuple[Mask, Vector]:
+    """Return which values are outliers, and the usual value beside each. They come sorted by item, then by size.
+
+    A price may be too high or too low. Anything else can only be too high, and must also be twice its highest peer.
+    Rates compare across items, so a rate must be far from the median of all too, which can stand in for peers.
+    """
+    offer_counts = np.bincount(items)
+    item_start, peer_count = (np.cumsum(offer_counts) - offer_counts)[items], offer_counts[items] - 1
+    rank = np.arange(len(values)) - item_start
+
+    def nth_peer(nth: Indices) -> Vector:
+        return np.asarray(values[np.clip(item_start + nth + (nth >= rank), 0, len(values) - 1)])
+
+    # Of two middle peers the nearer counts, so that one outlier does not make the others look like outliers too.
+    median_peer = np.clip(values, nth_peer((peer_count - 1) // 2), nth_peer(peer_count // 2))
+    usual = np.where(peer_count > 0, median_peer, values)
+    too_high = values >= _OUTLIER_FACTOR * usual
+    if kind == "price":
+        return too_high | ((values * _OUTLIER_FACTOR <= usual) & (peer_count > 1)), usual
+    too_high &= values >= 2 * nth_peer(peer_count - 1)
+    if kind == "rate" and len(values) >= _MIN_RATES_FOR_MEDIAN:
+        overall = np.median(values)
+        is_outlier = (values >= _OUTLIER_FACTOR * overall) & ((peer_count == 0) | too_high)
+        return is_outlier, np.where(peer_count > 0, usual, overall)
+    return too_high & (peer_count > 1), usual
+
+
+def _similar_names(names: list[str]) -> Iterator[tuple[str, str]]:
+    """Yield pairs of names that are alike but for case, accents, punctuation, a legal form, or one letter."""
+    first_with_form: dict[str, str] = {}
     for name in sorted(names):
-        plain = "".join(it for it in unicodedata.normalize("NFKD", name.casefold()) if not unicodedata.combining(it))
-        words = re.findall(r"\w+", _LEGAL_FORMS.sub(" ", plain.replace(".", ""))) or [plain]
-        forms = {"".join(words)}
-        for n, word in enumerate(words):
-            if 5 <= len(word) <= 30 and word.isalpha():
-                # The first letter and the last stay: VendorA and VendorB are two.
-                forms |= {
-                    "".join([*words[:n], word[:k] + word[k + 1 :], *words[n + 1 :]]) for k in range(1, len(word) - 1)
-                }
-        if others := sorted({other for form in forms if (other := first.setdefault(form, name)) != name}):
-            yield others[0], name
+        if others := {first_with_form.setdefault(form, name) for form in _name_forms(name)} - {name}:
+            yield min(others), name
+
+
+def _name_forms(name: str) -> set[str]:
+    """Return the name reduced to its letters and digits, and the same less each inner letter of a long word."""
+    decomposed = unicodedata.normalize("NFKD", name.casefold())
+    plain = "".join(character for character in decomposed if not unicodedata.combining(character))
+    words = re.findall(r"\w+", _LEGAL_FORMS.sub(" ", plain.replace(".", ""))) or [plain]
+    forms = {"".join(words)}
+    for position, word in enumerate(words):
+        if 5 <= len(word) <= 30 and word.isalpha():
+            before, after = "".join(words[:position]), "".join(words[position + 1 :])
+            # The first letter and the last stay: VendorA and VendorB are two.
+            forms |= {before + word[:letter] + word[letter + 1 :] + after for letter in range(1, len(word) - 1)}
+    return forms

@@ -12,8 +12,7 @@ from supplymix.schemas.study import Study
 from supplymix.schemas.text import counted, listed, quoted
 from supplymix.tasks.ingest.attributes import Tables, attributes, item_columns, matching
 from supplymix.tasks.ingest.findings import Findings
-from supplymix.tasks.ingest.parsing.typed_table import Table
-from supplymix.tasks.ingest.readers.sheet import UnreadableCell
+from supplymix.tasks.ingest.parsing.typed_table import Table, report_unreadable_cells
 from supplymix.tasks.ingest.readers.yaml_file import Document, Location
 
 # The key within a rule that is at fault, and a message that is to follow the rule's name.
@@ -28,7 +27,8 @@ def check_rules(study: Study, document: Document, tables: dict[str, Table], find
             document.fault(findings, ("rules", number, *key), f"'{rule.name}' {message}")
     for column in dict.fromkeys(column for rule in study.rules for column in rule.columns):
         for name in frames:
-            _report_unreadable_cells(tables[name], column, findings)
+            if (raw := tables[name].raw).typed and column in raw.headers:
+                report_unreadable_cells(raw, column, findings)
 
 
 def attribute_frames(tables: dict[str, Table]) -> Tables:
@@ -40,13 +40,6 @@ def rule_faults(rule: Rule, study: Study, frames: Tables, findings: Findings) ->
     """Return one rule's faults. What is merely doubtful goes to `findings` as a warning."""
     offers = frames["offers"][frames["offers"][ITEM].isin(frames["demand"][ITEM])]
     return list(_unknown_names(rule, study, frames)) or list(_scope_faults(rule, offers, frames, findings))
-
-
-def _report_unreadable_cells(table: Table, column: str, findings: Findings) -> None:
-    if table.raw.typed and column in table.raw.headers:
-        for row, cell in table.raw.cells[column].items():
-            if isinstance(cell, UnreadableCell):
-                table.fault(findings, row, column, cell.problem)
 
 
 def _unknown_names(rule: Rule, study: Study, frames: Tables) -> Iterator[RuleFault]:

@@ -1,1 +1,10 @@
-"""Delivery lines, summed in DuckDB into columns of the offers."""
+"""Sum delivery lines, in DuckDB, into columns of the offers.
+
+The lines pass through these modules in order, and never through Python one by one:
+
+- `loading` puts each file into a table, `file_N`, and types the cells that are plain.
+- `typed_cells` types the rest, in the view `file_N_typed`.
+- `line_status` unites the files in the view `classified`, which says of each line whether it counts.
+- `summing` runs the steps above, and sums the lines by offer.
+- `offers` merges the sums into the offers and the demand.
+"""

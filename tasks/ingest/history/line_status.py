@@ -1,4 +1,4 @@
-"""What becomes of each delivery line: it is used, left out for a reason, or at fault."""
+"""Decide the status of each delivery line (used, left out for a reason, or at fault), and report those at fault."""
 
 from collections.abc import Iterator, Sequence
 from datetime import date
@@ -6,237 +6,292 @@ from enum import IntEnum
 from typing import Any
 
 from supplymix.schemas.inputs import DELIVERY_COLUMNS, DELIVERY_DATES, DELIVERY_NUMBERS, LARGEST
+from supplymix.schemas.keys import BASE_KEYS, ITEM, SUPPLIER
 from supplymix.schemas.sources import History
 from supplymix.schemas.text import amount, tidy
 from supplymix.tasks import duck
 from supplymix.tasks.ingest.findings import Findings
-from supplymix.tasks.ingest.history.loading import Lines
-from supplymix.tasks.ingest.parsing.typed_table import is_total, totals_message
+from supplymix.tasks.ingest.history.loading import TYPED_COLUMNS, LoadedFile
+from supplymix.tasks.ingest.parsing.typed_table import is_total_label, totals_row_message
+
+# The first and the last day whose deliveries count. None leaves that end open.
+Window = tuple[date | None, date | None]
+# A row of the view `classified`, by column.
+Line = dict[str, Any]
 
 
-class Fate(IntEnum):
-    """A line that the study's nth filter leaves out has the fate FILTERED + n."""
+class LineStatus(IntEnum):
+    """What becomes of a delivery line. In SQL text a member stands as its number.
+
+    The order matters: of the lines in one file that share a key, the one with the lowest status is kept.
+    """
 
     USED = 0
-    FAULT = 1
-    CLASH = 2
+    FAULTY = 1
+    KEY_CLASH = 2  # it has the key of a different delivery
     BLANK = 3
-    REPEATED = 4
-    REPLACED = 5
+    REPEATED = 4  # another line has the same key and the same figures
+    REPLACED = 5  # a later file has the same key with other figures
     UNDATED = 6
-    OUTSIDE = 7
+    OUTSIDE_WINDOW = 7
     RETURNED = 8
-    NOTHING = 9
+    ZERO_QUANTITY = 9
     UNPRICED = 10
-    THIN = 11
+    TOO_FEW_DELIVERIES = 11  # this and the next are known only once the lines are summed by offer
     NOT_OFFERED = 12
-    FILTERED = 13
+    FILTERED = 13  # a line that the table's nth filter leaves out has the status FILTERED + n
 
 
+OFFER_KEY_SQL = ", ".join(BASE_KEYS.offer)
+_FOLDED_OFFER_KEY_SQL = ", ".join(f"lower(trim({column}))" for column in BASE_KEYS.offer)
 # Two lines with the same signature are the same delivery, as far as the study can tell.
-SIGNATURE = f"hash(lower(trim(supplier)), lower(trim(item)), {', '.join((*DELIVERY_NUMBERS, *DELIVERY_DATES))})"
+SIGNATURE_SQL = f"hash({_FOLDED_OFFER_KEY_SQL}, {', '.join(TYPED_COLUMNS)})"
+
+# Joins the cells of a line's key, where the table's `key` names several columns.
+_KEY_SEPARATOR = chr(31)
+_KEY_SEPARATOR_SQL = "chr(31)"
+_MAX_REPORTED_LINES = 1_000
 
 
-def create_judged_view(
-    connection: duck.Connection,
-    files: Sequence[Lines],
-    history: History,
-    window: tuple[date | None, date | None],
-    findings: Findings,
+def create_classified_view(
+    connection: duck.Connection, files: Sequence[LoadedFile], history: History, window: Window, findings: Findings
 ) -> None:
-    """`judged` has every file's typed lines, with `file`, `fate`, and `worth`: what the line cost."""
-    parts = [_judged(connection, n, lines, history, window) for n, lines in enumerate(files)]
-    for n, it in enumerate(files[0].columns.filters):
-        cells = {cell for lines in files for cell in _distinct(connection, lines, f"filter_{n}")}
-        it.warn_of_strangers(cells, files[0].label if len(files) == 1 else "The deliveries", findings)
-    connection.execute(f"CREATE VIEW each_alone AS {' UNION ALL BY NAME '.join(parts)}")
-    if not (files[0].columns.key and _has_shared_keys(connection, files)):
-        connection.execute("CREATE VIEW judged AS FROM each_alone")
-        return
-    _find_repeats(connection)
-    connection.execute("""
-        CREATE VIEW judged AS SELECT each_alone.* REPLACE (coalesce(repeats.fate, each_alone.fate) AS fate)
-        FROM each_alone LEFT JOIN repeats USING (file, line)
-    """)
+    """Create the view `classified`: every file's typed lines, with `file`, `key`, `status` and `line_value`.
+
+    `file` is a position in `files`, and `line_value` is what the line cost.
+    """
+    queries = [_classify_file(connection, number, file, history, window) for number, file in enumerate(files)]
+    label = files[0].label if len(files) == 1 else "The deliveries"
+    for number, row_filter in enumerate(files[0].columns.filters):
+        cells = {cell for file in files for cell in _filter_cells(connection, file, number)}
+        row_filter.warn_of_unmatched_values(cells, label, findings)
+    connection.execute(f"CREATE VIEW with_repeats AS {' UNION ALL BY NAME '.join(queries)}")
+    if files[0].columns.key_positions and _find_shared_keys(connection, files):
+        _find_repeats(connection)
+        connection.execute("""
+            CREATE VIEW classified AS
+            SELECT with_repeats.* REPLACE (coalesce(repeats.status, with_repeats.status) AS status)
+            FROM with_repeats LEFT JOIN repeats USING (file, line)
+        """)
+    else:
+        connection.execute("CREATE VIEW classified AS FROM with_repeats")
 
 
-def _distinct(connection: duck.Connection, lines: Lines, column: str) -> list[str]:
-    return duck.column(connection, f"SELECT DISTINCT {column} FROM {lines.table}")
+def _filter_cells(connection: duck.Connection, file: LoadedFile, number: int) -> list[str]:
+    """Return the distinct cells in the column of the table's nth filter."""
+    return duck.column(connection, f"SELECT DISTINCT filter_{number} FROM {file.table}")
 
 
-def _key(lines: Lines) -> str:
-    keys = [f"key_{n}" for n in range(len(lines.columns.key))]
-    # A spreadsheet makes 1 of 0001. The test spares most lines the slow part.
-    bare = r"regexp_replace(trim({0}), '^0+(\d+)$', '\1')"
-    parts = [
-        f"CASE WHEN contains({it}, ' ') OR starts_with({it}, '0') THEN {bare.format(it)} ELSE {it} END" for it in keys
-    ]
-    return " || chr(31) || ".join(parts) or "NULL::VARCHAR"
+def _key_sql(file: LoadedFile) -> str:
+    """Return SQL for a line's key, without leading zeros since a spreadsheet makes 1 of 0001; NULL if it has none."""
+    parts = []
+    for number in range(len(file.columns.key_positions)):
+        cell = f"key_{number}"
+        trimmed = rf"regexp_replace(trim({cell}), '^0+(\d+)$', '\1')"
+        # The test spares most lines the slow pattern.
+        parts.append(f"CASE WHEN contains({cell}, ' ') OR starts_with({cell}, '0') THEN {trimmed} ELSE {cell} END")
+    return f" || {_KEY_SEPARATOR_SQL} || ".join(parts) or "NULL::VARCHAR"
 
 
-def _judged(
-    connection: duck.Connection, number: int, lines: Lines, history: History, window: tuple[date | None, date | None]
-) -> str:
-    empty = [
-        f"{it} IS NULL AND {it}_problem IS NULL" if it in (*DELIVERY_NUMBERS, *DELIVERY_DATES) else f"{it} = ''"
-        for it in DELIVERY_COLUMNS
-        if it in lines.used
-    ]
-    tests = [(" AND ".join(empty), int(Fate.BLANK))]
-    for n, it in enumerate(lines.columns.filters):
-        table = f"{lines.table}_dropped_{n}"
-        dropped = it.dropped(_distinct(connection, lines, f"filter_{n}"))
-        connection.execute(f"CREATE TABLE {table} AS SELECT unnest(?::VARCHAR[]) AS cell", [dropped])
-        tests.append((f"filter_{n} IN (FROM {table})", Fate.FILTERED + n))
-
-    first, last = (f"DATE '{day or otherwise}'" for day, otherwise in zip(window, (date.min, date.max), strict=True))
-    problems = [f"{it}_problem IS NOT NULL" for it in (*DELIVERY_NUMBERS, "due_date") if it in lines.used]
-    numbers = ", ".join(it for it in DELIVERY_NUMBERS if it in lines.used)
-    negative = f"least({numbers}) < 0"
-    senseless = f"quantity IS NULL OR rejected > quantity OR greatest({numbers}, worth) > {LARGEST}"
-    tests += [
-        ("delivery_date_problem IS NOT NULL", Fate.FAULT),
-        ("delivery_date IS NULL", Fate.UNDATED),
-        (f"delivery_date NOT BETWEEN {first} AND {last}", Fate.OUTSIDE),
-        (" OR ".join(problems), Fate.FAULT),
-        (negative, Fate.RETURNED if history.returns == "leave-out" else Fate.FAULT),
-        (f"{senseless} OR key = repeat(chr(31), {len(lines.columns.key) - 1})", Fate.FAULT),
-        ("quantity = 0", Fate.NOTHING),
-        ("coalesce(worth, 0) = 0", Fate.UNPRICED),
-    ]
-    cases = " ".join(f"WHEN {test} THEN {int(fate)}" for test, fate in tests)
+def _classify_file(connection: duck.Connection, number: int, file: LoadedFile, history: History, window: Window) -> str:
+    """Return the query that gives each of a file's lines the status of the first test that it meets."""
+    tests = [(_is_blank_sql(file), LineStatus.BLANK), *_filter_tests(connection, file)]
+    tests += _value_tests(file, history, window)
+    cases = " ".join(f"WHEN {test} THEN {status}" for test, status in tests)
     return f"""
-        SELECT *, CASE {cases} ELSE {int(Fate.USED)} END AS fate
+        SELECT *, CASE {cases} ELSE {LineStatus.USED} END AS status
         FROM (
-            SELECT *, {number} AS file, {_key(lines)} AS key,
-                coalesce(nullif(unit_price, 0) * quantity / coalesce(nullif(price_unit, 0), 1), amount) AS worth
-                {"" if "currency" in lines.used else ", '' AS currency"}
-            FROM {lines.table}_typed
+            SELECT *, {number} AS file, {_key_sql(file)} AS key,
+                coalesce(nullif(unit_price, 0) * quantity / coalesce(nullif(price_unit, 0), 1), amount) AS line_value
+                {"" if "currency" in file.used else ", '' AS currency"}
+            FROM {file.table}_typed
         )
     """
 
 
-def _has_shared_keys(connection: duck.Connection, files: Sequence[Lines]) -> bool:
-    keys = " UNION ALL ".join(f"SELECT hash({_key(lines)}) AS hashed FROM {lines.table}" for lines in files)
+def _is_blank_sql(file: LoadedFile) -> str:
+    return " AND ".join(
+        f"{name} IS NULL AND {name}_problem IS NULL" if name in TYPED_COLUMNS else f"{name} = ''"
+        for name in DELIVERY_COLUMNS
+        if name in file.used
+    )
+
+
+def _filter_tests(connection: duck.Connection, file: LoadedFile) -> list[tuple[str, int]]:
+    """Return a test and a status for each filter, after creating a table of the cells that it drops."""
+    tests = []
+    for number, row_filter in enumerate(file.columns.filters):
+        table = f"{file.table}_dropped_{number}"
+        dropped = row_filter.dropped(_filter_cells(connection, file, number))
+        connection.execute(f"CREATE TABLE {table} AS SELECT unnest(?::VARCHAR[]) AS cell", [dropped])
+        tests.append((f"filter_{number} IN (FROM {table})", LineStatus.FILTERED + number))
+    return tests
+
+
+def _value_tests(file: LoadedFile, history: History, window: Window) -> list[tuple[str, int]]:
+    """Return the tests of a line's dates and numbers. The date comes first: a fault outside the window is no fault."""
+    first_day, last_day = window[0] or date.min, window[1] or date.max
+    has_problem = " OR ".join(
+        f"{name}_problem IS NOT NULL" for name in (*DELIVERY_NUMBERS, "due_date") if name in file.used
+    )
+    numbers = ", ".join(name for name in DELIVERY_NUMBERS if name in file.used)
+    is_impossible = f"quantity IS NULL OR rejected > quantity OR greatest({numbers}, line_value) > {LARGEST}"
+    has_empty_key = f"key = repeat({_KEY_SEPARATOR_SQL}, {len(file.columns.key_positions) - 1})"
+    return [
+        ("delivery_date_problem IS NOT NULL", LineStatus.FAULTY),
+        ("delivery_date IS NULL", LineStatus.UNDATED),
+        (f"delivery_date NOT BETWEEN DATE '{first_day}' AND DATE '{last_day}'", LineStatus.OUTSIDE_WINDOW),
+        (has_problem, LineStatus.FAULTY),
+        (f"least({numbers}) < 0", LineStatus.RETURNED if history.returns == "leave-out" else LineStatus.FAULTY),
+        (f"{is_impossible} OR {has_empty_key}", LineStatus.FAULTY),
+        ("quantity = 0", LineStatus.ZERO_QUANTITY),
+        ("coalesce(line_value, 0) = 0", LineStatus.UNPRICED),
+    ]
+
+
+def _find_shared_keys(connection: duck.Connection, files: Sequence[LoadedFile]) -> bool:
+    """Create `shared_keys`, with the hash of each key that several lines have, and return whether there is any."""
+    keys = " UNION ALL ".join(f"SELECT hash({_key_sql(file)}) AS hashed FROM {file.table}" for file in files)
     connection.execute(f"CREATE TABLE shared_keys AS SELECT hashed FROM ({keys}) GROUP BY hashed HAVING count(*) > 1")
     return bool(duck.value(connection, "SELECT count(*) FROM shared_keys"))
 
 
 def _find_repeats(connection: duck.Connection) -> None:
-    """Of the lines that share a key, the first in the last file stands, even if a filter then leaves it out.
+    """Create `repeats`, with the new status of each line that gives way to another with the same key.
 
+    Of the lines that share a key, the first in the last file is kept, even if a filter then leaves it out.
     An earlier file's line may differ from it, as a corrected one does, but not in its supplier or item.
     """
     connection.execute(f"""
         CREATE TABLE repeats AS
         WITH sharing AS (
-            SELECT file, line, key, fate, {SIGNATURE} AS signature,
-                hash(lower(trim(supplier)), lower(trim(item))) AS offer
-            FROM each_alone
-            WHERE hash(key) IN (FROM shared_keys) AND replace(key, chr(31), '') <> ''
+            SELECT file, line, key, status, {SIGNATURE_SQL} AS signature, hash({_FOLDED_OFFER_KEY_SQL}) AS offer
+            FROM with_repeats
+            WHERE hash(key) IN (FROM shared_keys) AND replace(key, {_KEY_SEPARATOR_SQL}, '') <> ''
         ), ranked AS (
-            SELECT *, first_value({{'file': file, 'line': line, 'fate': fate, 'signature': signature, 'offer': offer}})
-                OVER (PARTITION BY key ORDER BY file DESC, fate, line) AS standing
+            SELECT *, first_value({{'file': file, 'line': line, 'signature': signature, 'offer': offer}})
+                OVER (PARTITION BY key ORDER BY file DESC, status, line) AS kept
             FROM sharing
         )
-        SELECT file, line, standing.file AS other_file, standing.line AS other_line, CASE
-            WHEN signature = standing.signature THEN {int(Fate.REPEATED)}
-            WHEN file = standing.file OR offer <> standing.offer THEN {int(Fate.CLASH)}
-            ELSE {int(Fate.REPLACED)} END AS fate
+        SELECT file, line, kept.file AS other_file, kept.line AS other_line, CASE
+            WHEN signature = kept.signature THEN {LineStatus.REPEATED}
+            WHEN file = kept.file OR offer <> kept.offer THEN {LineStatus.KEY_CLASH}
+            ELSE {LineStatus.REPLACED} END AS status
         FROM ranked
-        WHERE (file, line) <> (standing.file, standing.line)
-            AND (ranked.fate = {int(Fate.USED)} OR ranked.fate = {int(Fate.FAULT)} AND file <> standing.file)
+        WHERE (file, line) <> (kept.file, kept.line)
+            AND (ranked.status = {LineStatus.USED} OR ranked.status = {LineStatus.FAULTY} AND file <> kept.file)
     """)
 
 
-MOST_LINES = 1_000
+def report_faulty_lines(connection: duck.Connection, files: Sequence[LoadedFile], findings: Findings) -> None:
+    """Report each cell that is at fault, up to a limit.
+
+    It starts from the table `groups`, which sums the lines by offer and status, so that the lines themselves are
+    gone through again only if some are at fault.
+    """
+    for file in files:
+        _report_unreadable_text(file, findings)
+    if not (faulty_groups := _faulty_groups(connection)):
+        return
+    types = dict.fromkeys(BASE_KEYS.offer, "VARCHAR") | {"status": "INTEGER"}
+    duck.create(connection, "faulty_groups", faulty_groups, types)
+    query = f"""
+        SELECT *, count(*) OVER () AS total FROM classified SEMI JOIN faulty_groups USING ({OFFER_KEY_SQL}, status)
+        ORDER BY file, line LIMIT {_MAX_REPORTED_LINES}
+    """
+    faulty = duck.records(connection, query)
+    has_clash = any(line["status"] == LineStatus.KEY_CLASH for line in faulty)
+    clash_places = _clash_places(connection, files) if has_clash else {}
+    for number, file in enumerate(files):
+        lines = [line for line in faulty if line["file"] == number]
+        for line, row in zip(lines, file.row_numbers([line["line"] for line in lines]), strict=True):
+            for column, message in _line_faults(line, file, clash_places):
+                problem = file.unreadable_cells.get((line["line"], column), message)
+                findings.fault(file.label, problem, row, file.header(column))
+    if (more := faulty[0]["total"] - len(faulty)) > 0:
+        findings.fault(files[-1].label, f"{more:,} more lines have faults. Correct the ones above, and check again.")
 
 
-def report_faulty_lines(connection: duck.Connection, files: Sequence[Lines], findings: Findings) -> None:
-    """From the table `groups`, which has the lines summed by supplier, item and fate."""
-    suspects = [
-        (supplier, item, fate)
-        for supplier, item, fate in connection.execute(_SUSPECTS).fetchall()
-        if fate in (Fate.FAULT, Fate.CLASH) or list(_name_faults({"supplier": supplier, "item": item, "fate": fate}))
+def _faulty_groups(connection: duck.Connection) -> list[tuple[object, ...]]:
+    """Return the offer's key and the status of each group whose lines are at fault, in their cells or their names."""
+    # Python need look at the names only of undated lines, and where one has no letter or digit.
+    is_named = " AND ".join(rf"regexp_matches({column}, '[\pL\pN]')" for column in BASE_KEYS.offer)
+    query = f"""
+        SELECT DISTINCT {OFFER_KEY_SQL}, status FROM groups
+        WHERE status IN ({LineStatus.FAULTY}, {LineStatus.KEY_CLASH}, {LineStatus.UNDATED})
+            OR status IN ({LineStatus.USED}, {LineStatus.UNPRICED}) AND NOT ({is_named})
+    """
+    return [
+        tuple(group.values())
+        for group in duck.records(connection, query)
+        if group["status"] in (LineStatus.FAULTY, LineStatus.KEY_CLASH) or _column_with_bad_name(group)
     ]
-    for lines in files:
-        _report_unreadable(lines, findings)
-    if not suspects:
-        return
-    duck.create(connection, "suspects", suspects, {"supplier": "VARCHAR", "item": "VARCHAR", "fate": "INTEGER"})
-    query = "SELECT *, count(*) OVER () AS total FROM judged SEMI JOIN suspects USING (supplier, item, fate)"
-    found = duck.records(connection, f"{query} ORDER BY file, line LIMIT {MOST_LINES}")
-    others = _clashing(connection, files, found)
-    for number, lines in enumerate(files):
-        own = [line for line in found if line["file"] == number]
-        for line, row in zip(own, lines.row_numbers([it["line"] for it in own]) if own else (), strict=True):
-            for column, message in _faults(line, lines, others):
-                problem = lines.unreadable.get((line["line"], column), message)
-                findings.fault(lines.label, problem, row, lines.header(column))
-    if (more := found[0]["total"] - len(found)) > 0:
-        findings.fault(files[-1].label, f"{more:,} more lines have faults. Mend the ones above, and check again.")
 
 
-# Every group that could be at fault. Python need look only at names that are short of letters, or like 'Total'.
-_SUSPECTS = rf"""
-    SELECT DISTINCT supplier, item, fate FROM groups
-    WHERE fate IN ({int(Fate.FAULT)}, {int(Fate.CLASH)}, {int(Fate.UNDATED)})
-        OR fate IN ({int(Fate.USED)}, {int(Fate.UNPRICED)})
-            AND NOT (regexp_matches(supplier, '[\pL\pN]') AND regexp_matches(item, '[\pL\pN]'))
-"""
+def _report_unreadable_text(file: LoadedFile, findings: Findings) -> None:
+    """Report unreadable names, keys and filter cells, which decide whether a line counts.
+
+    An unreadable number or date matters only in a line that does count.
+    """
+    cells = [(line, column) for line, column in file.unreadable_cells if column not in TYPED_COLUMNS]
+    cells = cells[:_MAX_REPORTED_LINES]
+    for (line, column), row in zip(cells, file.row_numbers([line for line, _ in cells]), strict=True):
+        findings.fault(file.label, file.unreadable_cells[line, column], row, file.header(column))
 
 
-def _report_unreadable(lines: Lines, findings: Findings) -> None:
-    """A number or a date matters only in a line that counts, but these decide whether it does."""
-    cells = [cell for cell in lines.unreadable if cell[1] not in (*DELIVERY_NUMBERS, *DELIVERY_DATES)][:MOST_LINES]
-    for (line, column), row in zip(cells, lines.row_numbers([it for it, _ in cells]) if cells else (), strict=True):
-        findings.fault(lines.label, lines.unreadable[line, column], row, lines.header(column))
+def _column_with_bad_name(line: Line) -> str | None:
+    """Return the column whose name is empty, or shows that the line is a totals row; None if there is none."""
+    names = {column: tidy(line[column]) for column in BASE_KEYS.offer}
+    empty = [column for column, name in names.items() if not name]
+    if not empty and line["status"] != LineStatus.UNDATED:
+        return None
+    totals = [column for column, name in names.items() if is_total_label(name)]
+    # An undated line from a supplier called Total is an open order, if it has an item.
+    if totals and (empty or ITEM in totals):
+        return totals[0]
+    return empty[0] if empty else None
 
 
-def _name_faults(line: dict[str, Any]) -> Iterator[str]:
-    names = {column: tidy(line[column]) for column in ("supplier", "item")}
-    if line["fate"] == Fate.UNDATED or not all(names.values()):
-        totals = [column for column, name in names.items() if is_total(name)]
-        # An undated line from a supplier called Total is an open order, if it has an item.
-        if totals and (not all(names.values()) or "item" in totals):
-            yield totals[0]
-        elif empty := [column for column, name in names.items() if not name]:
-            yield empty[0]
-
-
-def _faults(line: dict[str, Any], lines: Lines, others: dict[tuple[int, int], str]) -> Iterator[tuple[str, str]]:
-    for column in _name_faults(line):
-        cell = tidy(line[column])
+def _line_faults(line: Line, file: LoadedFile, clash_places: dict[tuple[int, int], str]) -> Iterator[tuple[str, str]]:
+    """Yield a column and a message for each fault: one if the whole line is wrong, else one for each cell."""
+    if column := _column_with_bad_name(line):
+        cell, header = tidy(line[column]), file.header(column)
         if cell or line["delivery_date"] is None:
-            yield column, totals_message(cell, "deliveries", lines.header(column))
+            yield column, totals_row_message(cell, "deliveries", header)
         else:
-            setting = f'tables: {{deliveries: {{exclude: {{{lines.header(column)}: [""]}}}}}}'
+            setting = _exclude_setting(header, '""')
             yield column, f"the cell is empty. Fill it in, or leave such lines out with {setting}."
-        return
-    if all(tidy(line[it]) == lines.header(it) for it in ("supplier", "item")):
-        setting = f"tables: {{deliveries: {{exclude: {{{lines.header('supplier')}: [{lines.header('supplier')}]}}}}}}"
-        yield "supplier", f"this row repeats the header. Remove it, or leave it out with {setting}."
-        return
-    if line["fate"] == Fate.CLASH:
-        yield (
-            "key_0",
-            (
-                f"{others[line['file'], line['line']]} has the same key, '{line['key'].replace(chr(31), ', ')}', "
-                "but is another delivery. A key must tell lines apart: list the columns that do so together, "
-                "as in key: [PO, Line]."
-            ),
+    elif all(tidy(line[column]) == file.header(column) for column in BASE_KEYS.offer):
+        setting = _exclude_setting(file.header(SUPPLIER), file.header(SUPPLIER))
+        yield SUPPLIER, f"this row repeats the header. Remove it, or leave it out with {setting}."
+    elif line["status"] == LineStatus.KEY_CLASH:
+        message = (
+            f"{clash_places[line['file'], line['line']]} has the same key, "
+            f"'{line['key'].replace(_KEY_SEPARATOR, ', ')}', but is another delivery. A key must tell lines apart: "
+            "list the columns that do so together, as in key: [PO, Line]."
         )
-        return
+        yield "key_0", message
+    else:
+        yield from _cell_faults(line)
+
+
+def _exclude_setting(header: str, value: str) -> str:
+    return f"tables: {{deliveries: {{exclude: {{{header}: [{value}]}}}}}}"
+
+
+def _cell_faults(line: Line) -> Iterator[tuple[str, str]]:
     for column in (*DELIVERY_DATES, *DELIVERY_NUMBERS):
-        if (problem := line[f"{column}_problem"]) or (
-            column in DELIVERY_NUMBERS and line["delivery_date"] and (problem := _senseless(line, column))
-        ):
+        problem = line[f"{column}_problem"]
+        if not problem and column in DELIVERY_NUMBERS and line["delivery_date"]:
+            problem = _impossible_number(line, column)
+        if problem:
             yield column, problem
-    if line["key"] is not None and not line["key"].replace(chr(31), ""):
-        yield "key_0", "the key is empty, so a repeat of this line could not be told. Fill it in."
+    if line["key"] is not None and not line["key"].replace(_KEY_SEPARATOR, ""):
+        yield "key_0", "the key is empty, so a repeat of this line could not be recognised. Fill it in."
 
 
-def _senseless(line: dict[str, Any], column: str) -> str | None:
+def _impossible_number(line: Line, column: str) -> str | None:
+    """Return what is wrong with a number that could be read. This puts the tests of `_value_tests` into words."""
     value, quantity = line[column], line["quantity"]
     if value is None:
         return "the cell is empty. Fill it in, or remove the row." if column == "quantity" else None
@@ -245,24 +300,24 @@ def _senseless(line: dict[str, Any], column: str) -> str | None:
             f"found {amount(value)}, which is negative. If it is a return or a credit, net it off, or leave such "
             "lines out with history: {returns: leave-out}."
         )
-    if value > LARGEST or (column == "quantity" and (line["worth"] or 0) > LARGEST):
+    if value > LARGEST or (column == "quantity" and (line["line_value"] or 0) > LARGEST):
         return f"found {value:g}, which takes the line beyond {LARGEST:g}. Correct it."
     if column == "rejected" and quantity is not None and 0 <= quantity < value:
-        return f"found {amount(value)}, more than the line's quantity of {amount(quantity)}, which must include them."
+        return (
+            f"found {amount(value)}, more than the line's quantity of {amount(quantity)}. "
+            "The quantity must include the rejected units."
+        )
     return None
 
 
-def _clashing(
-    connection: duck.Connection, files: Sequence[Lines], found: list[dict[str, Any]]
-) -> dict[tuple[int, int], str]:
-    """For each line whose key clashes, where the other line is."""
-    if not any(line["fate"] == Fate.CLASH for line in found):
-        return {}
-    query = f"SELECT file, line, other_file, other_line FROM repeats WHERE fate = {int(Fate.CLASH)} ORDER BY file, line"
-    pairs = connection.execute(f"{query} LIMIT {MOST_LINES}").fetchall()
+def _clash_places(connection: duck.Connection, files: Sequence[LoadedFile]) -> dict[tuple[int, int], str]:
+    """Return, by the file and line of each line whose key clashes, where the other line with that key is."""
+    query = f"FROM repeats WHERE status = {LineStatus.KEY_CLASH} ORDER BY file, line LIMIT {_MAX_REPORTED_LINES}"
+    all_clashes = duck.records(connection, query)
     places = {}
-    for number, lines in enumerate(files):
-        own = [pair for pair in pairs if pair[2] == number]
-        for (file, line, _, _), row in zip(own, lines.row_numbers([it[3] for it in own]) if own else (), strict=True):
-            places[file, line] = f"row {row}" + f" of {lines.label}" * (file != number)
+    for number, file in enumerate(files):
+        clashes = [clash for clash in all_clashes if clash["other_file"] == number]
+        for clash, row in zip(clashes, file.row_numbers([clash["other_line"] for clash in clashes]), strict=True):
+            place = f"row {row}" if clash["file"] == number else f"row {row} of {file.label}"
+            places[clash["file"], clash["line"]] = place
     return places

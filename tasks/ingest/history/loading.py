@@ -1,4 +1,8 @@
-"""One file's delivery lines as a table in DuckDB, with plain numbers and dates typed on the way in."""
+"""Load one file of delivery lines into a DuckDB table, and type its plain numbers and dates on the way in.
+
+A cell is plain if SQL is sure to read it as `read_number` or `read_date` would. The other, irregular cells keep their
+text for `typed_cells`.
+"""
 
 from array import array
 from collections.abc import Callable, Sequence
@@ -15,226 +19,273 @@ from supplymix.tasks import duck
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.parsing.dates import FIRST_DAY, LAST_DAY
 from supplymix.tasks.ingest.parsing.numbers import decimal_mark, read_number
-from supplymix.tasks.ingest.parsing.raw_table import Columns, headers_sought, warn_of_units
+from supplymix.tasks.ingest.parsing.raw_table import ColumnMap, expected_headers, warn_of_unit_columns
 from supplymix.tasks.ingest.readers import limits, parquet, workbook
-from supplymix.tasks.ingest.readers.delimited import HEAD, Dialect, find_dialect, records
-from supplymix.tasks.ingest.readers.files import TableFile, encoding_of, plain_lines
-from supplymix.tasks.ingest.readers.sheet import Sheet, UnreadableCell, as_number, warn_of_titles
+from supplymix.tasks.ingest.readers.delimited import HEAD_SIZE, Dialect, find_dialect, numbered_rows
+from supplymix.tasks.ingest.readers.files import TableFile, detect_encoding, normalise_lines
+from supplymix.tasks.ingest.readers.sheet import (
+    Sheet,
+    UnreadableCell,
+    as_number_text,
+    sheet_from_frame,
+    warn_of_title_rows,
+)
 
-_SAMPLE = 5_000
-
-
-@dataclass(eq=False)
-class Lines:
-    """The SQL table `table` has a column for each of `used`, and a line is known by its rowid. Empty text is ''.
-
-    A number or date that is not plain has its text in `<column>_odd`, which only the columns of `odd` have.
-    """
-
-    table: str
-    columns: Columns
-    used: dict[str, int]
-    row_numbers: Callable[[Sequence[int]], list[int]] = lambda lines: [line + 1 for line in lines]
-    decimal: str | None = None
-    date_format: str | None = None
-    odd: frozenset[str] = frozenset()
-    delimiter: str | None = None
-    pointed: frozenset[str] = frozenset()  # columns that the file holds as numbers
-    unreadable: dict[tuple[int, str], str] = field(default_factory=dict)
-
-    @property
-    def label(self) -> str:
-        return self.columns.label
-
-    def header(self, column: str) -> str:
-        return self.columns.titles[self.used[column]]
-
-
-def store_lines(connection: duck.Connection, lines: Lines, text: str) -> None:
-    """`text` is a query for the used columns as text. Its first lines may settle the file's decimal mark."""
-    connection.execute(f"CREATE OR REPLACE TABLE sample AS FROM ({text}) LIMIT {_SAMPLE}")
-    if not lines.decimal:
-        written = [name for name in lines.used if name in DELIVERY_NUMBERS and name not in lines.pointed]
-        cells = [cell for name in written for cell in duck.column(connection, f"SELECT DISTINCT {name} FROM sample")]
-        lines.decimal = decimal_mark(read_number(tidy(cell)) for cell in cells)
-    values = {name: _value(lines, name) for name in lines.used if name in (*DELIVERY_NUMBERS, *DELIVERY_DATES)}
-
-    def not_plain(table: str, values: dict[str, str]) -> frozenset[str]:
-        found = connection.execute(
-            f"SELECT {', '.join(f'bool_and(isfinite({it}))' for it in values.values())} FROM {table}"
-        )
-        return frozenset(name for name, plain in zip(values, found.fetchall()[0], strict=True) if plain is False)
-
-    def store() -> None:
-        cells = [f"{values.get(name, name)} AS {name}" for name in lines.used]
-        cells += [f"CASE WHEN NOT isfinite({values[it]}) THEN text.{it} END AS {it}_odd" for it in sorted(lines.odd)]
-        connection.execute(f"CREATE OR REPLACE TABLE {lines.table} AS SELECT {', '.join(cells)} FROM ({text}) AS text")
-
-    # Keeping text costs as much as reading it, so it is kept only for the columns that turn out to need it.
-    lines.odd = not_plain("sample AS text", values)
-    store()
-    if (odd := not_plain(lines.table, {name: name for name in values})) != lines.odd:
-        lines.odd = odd
-        store()
-
-
-def _value(lines: Lines, name: str) -> str:
-    """NULL if the cell is empty, and infinite unless SQL is sure to read it as `read_number` or `read_date` would."""
-    cell = f"text.{name}"
-    if name in DELIVERY_NUMBERS:
-        plain, kind = _plain_number(cell, "." if name in lines.pointed else lines.decimal), "DOUBLE"
-    else:
-        is_iso = (
-            f"strlen({cell}) = 10 AND {cell} BETWEEN '{FIRST_DAY}' AND '{LAST_DAY}' AND NOT {bool(lines.date_format)}"
-        )
-        plain, kind = f"CASE WHEN {is_iso} AND {cell} LIKE '____-__-__' THEN TRY_CAST({cell} AS DATE) END", "DATE"
-    return f"coalesce({plain}, CASE WHEN {cell} <> '' THEN 'infinity'::{kind} END)"
-
-
-def _plain_number(cell: str, mark: str | None) -> str:
-    """DuckDB would also take 1_0 for a number."""
-    group = {".": ",", ",": ".", None: ".,"}[mark]
-    bare = " AND ".join(f"NOT contains({cell}, '{it}')" for it in f"_{group}")
-
-    def cast(text: str) -> str:
-        return f"TRY_CAST(replace({text}, ',', '.') AS DOUBLE)" if mark == "," else f"TRY_CAST({text} AS DOUBLE)"
-
-    if mark is None:
-        return f"CASE WHEN {bare} THEN {cast(cell)} END"
-    thousands = rf"regexp_full_match({cell}, '[1-9]\d{{0,2}}([{group}]\d{{3}})+([{mark}]\d*)?')"
-    grouped = cast(f"replace({cell}, '{group}', '')")
-    return f"CASE WHEN {bare} THEN {cast(cell)} WHEN {thousands} THEN {grouped} END"
-
+# The columns that are given a type. The others stay text.
+TYPED_COLUMNS = (*DELIVERY_NUMBERS, *DELIVERY_DATES)
 
 # From this size DuckDB parses a CSV file itself, unless it finds it irregular. Python is slower, but says more.
 LARGE_BYTES = 4 * limits.MB
-_CHUNK = 50_000
+_CHUNK_ROWS = 50_000
+_SAMPLE_ROWS = 5_000
+
+
+@dataclass(eq=False)
+class LoadedFile:
+    """A file of deliveries as the SQL table `table`, in which a line is known by its rowid.
+
+    The table has a column for each of `used`, among them `filter_N` and `key_N` for the columns that those settings
+    name. Empty text is ''. An irregular number or date is infinite, and has its text in `<column>_text`.
+    """
+
+    table: str
+    columns: ColumnMap
+    used: dict[str, int]  # each column's position in the file
+    # Gives the rows, as a spreadsheet counts them, of the lines with these rowids.
+    row_numbers: Callable[[Sequence[int]], list[int]] = lambda lines: [line + 1 for line in lines]
+    decimal: str | None = None
+    date_format: str | None = None
+    delimiter: str | None = None
+    irregular_columns: frozenset[str] = frozenset()  # only these have a `<column>_text`
+    numeric_columns: frozenset[str] = frozenset()  # held as numbers by the file, and so with a decimal point
+    unreadable_cells: dict[tuple[int, str], str] = field(default_factory=dict)  # the problem, by line and column
+
+    @property
+    def label(self) -> str:
+        """What messages call the file."""
+        return self.columns.label
+
+    def header(self, column: str) -> str:
+        """Return the file's own header for a used column."""
+        return self.columns.titles[self.used[column]]
 
 
 class Loader:
+    """Loads the used columns of one file into `table`, by the quickest way that suits its format and size."""
+
     def __init__(
         self, connection: duck.Connection, table: str, file: TableFile, scratch: Path, findings: Findings
     ) -> None:
         self._connection, self._table, self._file = connection, table, file
         self._scratch, self._findings = scratch, findings
-        self.sought = headers_sought((*DELIVERY_REQUIRED, PRICE, "amount"), file.where)
+        self._headers = expected_headers((*DELIVERY_REQUIRED, PRICE, "amount"), file.options)
 
-    def load(self) -> Lines | None:
-        """None if the file lacks a required column."""
+    def load_file(self) -> LoadedFile | None:
+        """Load the file, or return None if it lacks a required column."""
         file = self._file
-        head = file.head(HEAD)
-        if head.startswith(parquet.MARK):
-            return self._from_parquet()
-        is_text = not head.startswith((workbook.ZIP, workbook.OLD_EXCEL))
-        if is_text and file.path.stat().st_size >= LARGE_BYTES and (lines := self._from_large_text(head)):
-            return lines
-        return self.from_sheet(file.sheet(self.sought, self._findings))
+        head = file.head(HEAD_SIZE)
+        if head.startswith(parquet.SIGNATURE):
+            return self._load_parquet()
+        is_text = not head.startswith((workbook.ZIP_SIGNATURE, workbook.OLD_EXCEL_SIGNATURE))
+        if is_text and file.path.stat().st_size >= LARGE_BYTES and (loaded := self._load_large_csv(head)):
+            return loaded
+        return self._load_sheet(file.read_sheet(self._headers, self._findings))
 
-    def from_sheet(self, sheet: Sheet) -> Lines | None:
-        if not (lines := self._lines(sheet.label, sheet.header, sheet.header_row)):
-            return None
-        numbers = array("q")
-        lines.row_numbers = lambda which: [numbers[line] for line in which]
-        lines.decimal, lines.delimiter = sheet.decimal or lines.decimal, sheet.delimiter
-        self._connection.execute(f"CREATE OR REPLACE TABLE texts ({', '.join(f'{it} VARCHAR' for it in lines.used)})")
-        rows = iter(sheet.rows)
-        while chunk := list(islice(rows, _CHUNK)):
-            cells = {name: [row[position] for _, row in chunk] for name, position in lines.used.items()}
-            for name, column in cells.items() if sheet.typed else ():
-                for line, cell in enumerate(column, start=len(numbers)):
-                    if isinstance(cell, UnreadableCell):
-                        lines.unreadable[line, name] = cell.problem
-                cells[name] = [str(as_number(it) if name in DELIVERY_NUMBERS else it) for it in column]
-            numbers.extend(number for number, _ in chunk)
-            self._connection.register("chunk", pd.DataFrame(cells, dtype=object))
-            self._connection.execute("INSERT INTO texts FROM chunk")
-        store_lines(self._connection, lines, "FROM texts")
-        self._connection.execute("DROP TABLE texts")
-        return lines
+    def load_frame(self, frame: pd.DataFrame) -> LoadedFile | None:
+        """Load a data frame in place of the file, or return None if it lacks a required column."""
+        return self._load_sheet(sheet_from_frame(frame, self._file.label, self._headers))
 
-    def _lines(self, label: str, header: list[str], header_row: int | None) -> Lines | None:
-        where = self._file.where
-        columns = Columns(label, header, header_row, "deliveries", where)
+    def _map_columns(self, label: str, header: list[str], header_row: int | None) -> LoadedFile | None:
+        """Choose the columns to load, or return None if a required one is absent."""
+        options = self._file.options
+        columns = ColumnMap(label, header, header_row, "deliveries", options)
         names = [name for name in DELIVERY_COLUMNS if name in columns.positions]
         # Of a price and an amount, one that is mapped outranks one that merely has the name.
         for mapped, other in ((PRICE, "amount"), ("amount", PRICE)):
-            if mapped in where.columns and other not in where.columns and other in names:
+            if mapped in options.columns and other not in options.columns and other in names:
                 names.remove(other)
-        warn_of_units(columns, names, self._findings)
+        warn_of_unit_columns(columns, names, self._findings)
         price = "amount" if "amount" in names else PRICE
         if not columns.require((*DELIVERY_REQUIRED, price), names, self._findings):
             return None
         used = {name: columns.positions[name] for name in names}
-        used |= {f"filter_{n}": it.position for n, it in enumerate(columns.filters)}
-        used |= {f"key_{n}": position for n, position in enumerate(columns.key)}
-        return Lines(self._table, columns, used, decimal=where.decimal, date_format=where.date_format)
+        used |= {f"filter_{number}": row_filter.position for number, row_filter in enumerate(columns.filters)}
+        used |= {f"key_{number}": position for number, position in enumerate(columns.key_positions)}
+        return LoadedFile(self._table, columns, used, decimal=options.decimal, date_format=options.date_format)
 
-    def _from_parquet(self) -> Lines | None:
-        file = parquet.Parquet(self._connection, self._file.path, self._file.label, limits.DELIVERY_LINES)
-        if lines := self._lines(file.label, file.header, None):
-            lines.pointed = frozenset(name for name, position in lines.used.items() if position in file.figures)
-            cells = ", ".join(
-                f"coalesce({file.cells[n] if name in DELIVERY_NUMBERS else file.as_name(n)}, '') AS {name}"
-                for name, n in lines.used.items()
-            )
-            with file.unharmed():
-                store_lines(self._connection, lines, f"SELECT {cells} FROM {file.source}")
-        return lines
+    def _load_sheet(self, sheet: Sheet) -> LoadedFile | None:
+        """Load rows that Python reads, a chunk at a time."""
+        if not (loaded := self._map_columns(sheet.label, sheet.header, sheet.header_row)):
+            return None
+        row_numbers = array("q")
+        loaded.row_numbers = lambda lines: [row_numbers[line] for line in lines]
+        loaded.decimal, loaded.delimiter = sheet.decimal or loaded.decimal, sheet.delimiter
+        definitions = ", ".join(f"{name} VARCHAR" for name in loaded.used)
+        self._connection.execute(f"CREATE OR REPLACE TABLE texts ({definitions})")
+        rows = iter(sheet.rows)
+        while chunk := list(islice(rows, _CHUNK_ROWS)):
+            cells = {name: [row[position] for _, row in chunk] for name, position in loaded.used.items()}
+            if sheet.typed:
+                cells = {name: _as_plain_text(loaded, name, column, len(row_numbers)) for name, column in cells.items()}
+            row_numbers.extend(number for number, _ in chunk)
+            self._connection.register("chunk", pd.DataFrame(cells, dtype=object))
+            self._connection.execute("INSERT INTO texts FROM chunk")
+        _create_table(self._connection, loaded, "FROM texts")
+        self._connection.execute("DROP TABLE texts")
+        return loaded
 
-    def _from_large_text(self, head: bytes) -> Lines | None:
-        """As it is if that works; else as UTF-8 with one kind of line end."""
+    def _load_parquet(self) -> LoadedFile | None:
+        file = parquet.ParquetFile(self._connection, self._file.path, self._file.label, limits.DELIVERY_LINES)
+        if not (loaded := self._map_columns(file.label, file.header, None)):
+            return None
+        loaded.numeric_columns = frozenset(
+            name for name, position in loaded.used.items() if position in file.decimal_columns
+        )
+        cells = []
+        for name, position in loaded.used.items():
+            text = file.text_sql(position) if name in DELIVERY_NUMBERS else file.name_sql(position)
+            cells.append(f"coalesce({text}, '') AS {name}")
+        with file.refusing_damage():
+            _create_table(self._connection, loaded, f"SELECT {', '.join(cells)} FROM {file.source}")
+        return loaded
+
+    def _load_large_csv(self, head: bytes) -> LoadedFile | None:
+        """Let DuckDB parse the file as it is, or else a copy in UTF-8 with one kind of line end; None if neither."""
         file = self._file
-        if file.path.stat().st_size / len(head) * head.count(b"\n") > limits.DELIVERY_LINES / 2:
-            with file.path.open("rb") as stream:
-                breaks = sum(block.count(b"\n") for block in iter(lambda: stream.read(1 << 22), b""))
-            limits.check_count(file.label, breaks - 1, limits.DELIVERY_LINES)
+        estimated_lines = file.path.stat().st_size / len(head) * head.count(b"\n")
+        if estimated_lines > limits.DELIVERY_LINES / 2:
+            limits.check_count(file.label, file.count_line_ends() - 1, limits.DELIVERY_LINES)
         start = head.decode("utf-8", errors="replace")
-        is_utf8 = encoding_of(head, file.where.encoding) in (None, "utf-8") and "\ufffd" not in start[:-3]
-        if is_utf8 and (lines := self._parsed_by_duckdb(file.path, plain_lines(start))):
-            return lines
-        text, copy = file.text(self._findings), self._scratch / f"{self._table}.csv"
+        # The head may end in the middle of a character.
+        is_utf8 = detect_encoding(head, file.options.encoding) in (None, "utf-8") and "\ufffd" not in start[:-3]
+        if is_utf8 and (loaded := self._parse_with_duckdb(file.path, normalise_lines(start))):
+            return loaded
+        text, copy = file.read_text(self._findings), self._scratch / f"{self._table}.csv"
         limits.check_count(file.label, text.count("\n") - 1, limits.DELIVERY_LINES)
         copy.write_text(text, encoding="utf-8", newline="")
-        start, text = text[:HEAD], ""
+        start = text[:HEAD_SIZE]
+        del text  # DuckDB needs the memory
         try:
-            return self._parsed_by_duckdb(copy, start)
+            return self._parse_with_duckdb(copy, start)
         finally:
             copy.unlink()
 
-    def _parsed_by_duckdb(self, path: Path, start: str) -> Lines | None:
-        dialect = find_dialect(start, self.sought)
+    def _parse_with_duckdb(self, path: Path, start: str) -> LoadedFile | None:
+        """Load a UTF-8 file whose text begins with `start`. Return None unless DuckDB reads it as Python would."""
+        dialect = find_dialect(start, self._headers)
         if not dialect or f'{dialect.delimiter}  "' in start:
             return None
-        if not (lines := self._lines(self._file.label, dialect.header, dialect.header_row)):
+        if not (loaded := self._map_columns(self._file.label, dialect.header, dialect.header_row)):
             self._findings.raise_faults()
-        assert lines
-
-        def reader(skip: int) -> str:
-            # With the usual nullstr, DuckDB lets a row have extra empty cells, and a shifted row would pass.
-            return f"""read_csv({duck.exact_file(path)}, auto_detect = false, strict_mode = true, header = false,
-                skip = {skip}, delim = {duck.literal(dialect.delimiter)}, quote = '"', escape = '"', nullstr = '\x01',
-                compression = 'none', hive_partitioning = false,
-                columns = {{{", ".join(f"c{n}: 'VARCHAR'" for n in range(len(dialect.header)))}}})"""
-
-        cells = ", ".join(f"coalesce(c{position}, '\x01') AS {name}" for name, position in lines.used.items())
+        assert loaded
+        cells = ", ".join(f"coalesce(c{position}, '\x01') AS {name}" for name, position in loaded.used.items())
         try:
-            header = self._connection.execute(f"FROM {reader(dialect.header_row - 1)} LIMIT 1").fetchone() or ()
-            if [str(it).strip() for it in header] != [it.strip() for it in dialect.header]:
+            from_header = _read_csv_sql(path, dialect, skip=dialect.header_row - 1)
+            header = self._connection.execute(f"FROM {from_header} LIMIT 1").fetchone() or ()
+            if [str(title).strip() for title in header] != [title.strip() for title in dialect.header]:
                 return None
-            store_lines(self._connection, lines, f"SELECT {cells} FROM {reader(dialect.header_row)}")
+            below_header = _read_csv_sql(path, dialect, skip=dialect.header_row)
+            _create_table(self._connection, loaded, f"SELECT {cells} FROM {below_header}")
         except (duckdb.InterruptException, duckdb.OutOfMemoryException):
             raise
         except duckdb.Error:
             return None
-        warn_of_titles(lines.label, dialect.titles, dialect.header_row, self._findings)
-        lines.delimiter = dialect.delimiter
-        lines.row_numbers = lambda which: _row_numbers(self._file, dialect, which)
-        return lines
+        warn_of_title_rows(loaded.label, dialect.title_rows, dialect.header_row, self._findings)
+        loaded.delimiter = dialect.delimiter
+        loaded.row_numbers = lambda lines: _csv_row_numbers(self._file, dialect, lines)
+        return loaded
 
 
-def _row_numbers(file: TableFile, dialect: Dialect, lines: Sequence[int]) -> list[int]:
-    """DuckDB passes over empty lines, which a spreadsheet counts. Only a fault needs to know where they were."""
-    text = plain_lines(file.path.read_bytes().decode(encoding_of(file.head(64), file.where.encoding) or "latin-1"))
-    rows = records(text, dialect.delimiter, strict=False)
-    numbers = array("q", islice((n for n, row in rows if row and n > dialect.header_row), max(lines, default=-1) + 1))
-    return [numbers[line] for line in lines]
+def _as_plain_text(loaded: LoadedFile, name: str, cells: list[str], first_line: int) -> list[str]:
+    """Return a workbook's cells as text that DuckDB takes, and note the unreadable ones in `loaded`."""
+    for line, cell in enumerate(cells, start=first_line):
+        if isinstance(cell, UnreadableCell):
+            loaded.unreadable_cells[line, name] = cell.problem
+    return [str(as_number_text(cell) if name in DELIVERY_NUMBERS else cell) for cell in cells]
+
+
+def _read_csv_sql(path: Path, dialect: Dialect, skip: int) -> str:
+    """Return SQL that reads the file strictly, as text in the columns c0, c1 and so on, and guesses nothing."""
+    columns = ", ".join(f"c{position}: 'VARCHAR'" for position in range(len(dialect.header)))
+    # With the usual nullstr, DuckDB lets a row have extra empty cells, and a shifted row would pass.
+    return f"""read_csv({duck.exact_file(path)}, auto_detect = false, strict_mode = true, header = false,
+        skip = {skip}, delim = {duck.literal(dialect.delimiter)}, quote = '"', escape = '"', nullstr = '\x01',
+        compression = 'none', hive_partitioning = false, columns = {{{columns}}})"""
+
+
+def _csv_row_numbers(file: TableFile, dialect: Dialect, lines: Sequence[int]) -> list[int]:
+    """Find the rows of lines that DuckDB parsed, by reading the file again. Only a message needs them.
+
+    DuckDB passes over empty lines, which a spreadsheet counts.
+    """
+    if not lines:
+        return []
+    encoding = detect_encoding(file.head(64), file.options.encoding) or "latin-1"
+    rows = numbered_rows(normalise_lines(file.path.read_bytes().decode(encoding)), dialect.delimiter, strict=False)
+    data_rows = (number for number, row in rows if row and number > dialect.header_row)
+    row_numbers = array("q", islice(data_rows, max(lines) + 1))
+    return [row_numbers[line] for line in lines]
+
+
+def _create_table(connection: duck.Connection, loaded: LoadedFile, text_query: str) -> None:
+    """Create the file's table from a query for its used columns as text.
+
+    This sets `loaded.irregular_columns`, and `loaded.decimal` if the first lines show the decimal mark.
+    """
+    connection.execute(f"CREATE OR REPLACE TABLE sample AS FROM ({text_query}) LIMIT {_SAMPLE_ROWS}")
+    if not loaded.decimal:
+        written = [name for name in loaded.used if name in DELIVERY_NUMBERS and name not in loaded.numeric_columns]
+        cells = [cell for name in written for cell in duck.column(connection, f"SELECT DISTINCT {name} FROM sample")]
+        loaded.decimal = decimal_mark(read_number(tidy(cell)) for cell in cells)
+    values = {name: _plain_value_sql(loaded, name) for name in loaded.used if name in TYPED_COLUMNS}
+
+    def create_keeping_text_of(irregular_columns: frozenset[str]) -> None:
+        loaded.irregular_columns = irregular_columns
+        select = [f"{values.get(name, name)} AS {name}" for name in loaded.used]
+        for name in sorted(irregular_columns):
+            select.append(f"CASE WHEN NOT isfinite({values[name]}) THEN text.{name} END AS {name}_text")
+        connection.execute(
+            f"CREATE OR REPLACE TABLE {loaded.table} AS SELECT {', '.join(select)} FROM ({text_query}) AS text"
+        )
+
+    # Keeping text costs as much as reading it, so it is kept only for the columns that turn out to need it.
+    create_keeping_text_of(_irregular_columns(connection, "sample AS text", values))
+    in_all_lines = _irregular_columns(connection, loaded.table, {name: name for name in values})
+    if in_all_lines != loaded.irregular_columns:
+        create_keeping_text_of(in_all_lines)
+
+
+def _irregular_columns(connection: duck.Connection, table: str, values: dict[str, str]) -> frozenset[str]:
+    """Return the columns whose value, given as SQL, is infinite in some line of the table."""
+    tests = ", ".join(f"bool_and(isfinite({value}))" for value in values.values())
+    all_plain = connection.execute(f"SELECT {tests} FROM {table}").fetchall()[0]
+    return frozenset(name for name, is_plain in zip(values, all_plain, strict=True) if is_plain is False)
+
+
+def _plain_value_sql(loaded: LoadedFile, name: str) -> str:
+    """Return SQL for a cell's number or date: NULL if the cell is empty, and infinite if it is irregular."""
+    cell = f"text.{name}"
+    if name in DELIVERY_NUMBERS:
+        plain, kind = _plain_number_sql(cell, "." if name in loaded.numeric_columns else loaded.decimal), "DOUBLE"
+    elif loaded.date_format:
+        plain, kind = "NULL::DATE", "DATE"
+    else:
+        is_iso = f"strlen({cell}) = 10 AND {cell} BETWEEN '{FIRST_DAY}' AND '{LAST_DAY}' AND {cell} LIKE '____-__-__'"
+        plain, kind = f"CASE WHEN {is_iso} THEN TRY_CAST({cell} AS DATE) END", "DATE"
+    return f"coalesce({plain}, CASE WHEN {cell} <> '' THEN 'infinity'::{kind} END)"
+
+
+def _plain_number_sql(cell: str, mark: str | None) -> str:
+    """Return SQL for a number with this decimal mark, grouped by thousands or not. With no mark, it may have none."""
+    group = {".": ",", ",": ".", None: ".,"}[mark]
+    # DuckDB would also take 1_0 for a number.
+    is_ungrouped = " AND ".join(f"NOT contains({cell}, '{separator}')" for separator in f"_{group}")
+
+    def cast(text: str) -> str:
+        return f"TRY_CAST(replace({text}, ',', '.') AS DOUBLE)" if mark == "," else f"TRY_CAST({text} AS DOUBLE)"
+
+    if mark is None:
+        return f"CASE WHEN {is_ungrouped} THEN {cast(cell)} END"
+    is_grouped = rf"regexp_full_match({cell}, '[1-9]\d{{0,2}}([{group}]\d{{3}})+([{mark}]\d*)?')"
+    without_groups = f"replace({cell}, '{group}', '')"
+    return f"CASE WHEN {is_ungrouped} THEN {cast(cell)} WHEN {is_grouped} THEN {cast(without_groups)} END"

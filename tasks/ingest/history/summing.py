@@ -1,7 +1,7 @@
-"""Sums the delivery lines that count into one row for each supplier and item, and accounts for the rest."""
+"""Read a study's files of deliveries, sum the lines that count by offer, and account for the rest."""
 
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -9,140 +9,56 @@ from pathlib import Path
 import pandas as pd
 
 from supplymix.schemas.inputs import DELIVERY_COLUMNS, DELIVERY_MONEY
+from supplymix.schemas.keys import BASE_KEYS
 from supplymix.schemas.numeric import round_all_significant
 from supplymix.schemas.sources import History
 from supplymix.schemas.tables import DELIVERED
 from supplymix.schemas.text import counted, folded, listed, quoted, tidy
 from supplymix.tasks import duck
-from supplymix.tasks.ingest.checks.consistency import Mark
+from supplymix.tasks.ingest.checks.consistency import CurrencyMention
 from supplymix.tasks.ingest.findings import Findings
-from supplymix.tasks.ingest.history.line_status import SIGNATURE, Fate, create_judged_view, report_faulty_lines
-from supplymix.tasks.ingest.history.loading import Lines, Loader
+from supplymix.tasks.ingest.history.line_status import (
+    OFFER_KEY_SQL,
+    SIGNATURE_SQL,
+    LineStatus,
+    Window,
+    create_classified_view,
+    report_faulty_lines,
+)
+from supplymix.tasks.ingest.history.loading import LoadedFile, Loader
 from supplymix.tasks.ingest.history.typed_cells import create_typed_views
 from supplymix.tasks.ingest.readers import limits
 from supplymix.tasks.ingest.readers.files import TableFile, stable_file
-from supplymix.tasks.ingest.readers.sheet import read_frame
 
-_MARKS = ("currency", *(f"{column}_sign" for column in DELIVERY_MONEY))
-_USED = f"fate = {int(Fate.USED)}"
-
-
-@dataclass(frozen=True, eq=False)
-class Sums:
-    """`gaps` counts, by column, the used lines in which it is empty."""
-
-    delivered: pd.DataFrame
-    fates: Counter[int]
-    gaps: dict[str, int]
-
-
-def create_groups(connection: duck.Connection, history: History) -> None:
-    """The one pass over all lines. Sums are exact, so that the order of lines and threads changes no digit."""
-
-    def exact(value: str, when: str = "true") -> str:
-        return f"sum(CASE WHEN {_USED} AND {when} THEN CAST({value} * 1e10 AS HUGEINT) END)"
-
-    connection.execute(f"""
-        CREATE TABLE groups AS
-        SELECT supplier, item, fate, file, {", ".join(_MARKS)}, min(line) AS first_line, count(*) AS lines,
-            {exact("quantity")} AS quantity, {exact("worth")} AS worth,
-            {exact("rejected")} AS rejected, {exact("freight")} AS freight,
-            {exact("quantity", "due_date IS NULL")} AS undue,
-            {exact("quantity", f"delivery_date > due_date + {history.grace_days}")} AS late,
-            count(due_date) AS has_due_date, count(rejected) AS has_rejected, count(freight) AS has_freight,
-            count(CASE WHEN abs(worth - amount) > 0.02 * worth + 0.01 THEN 1 END) AS at_odds
-        FROM judged GROUP BY ALL
-    """)
-
-
-def sum_by_offer(
-    connection: duck.Connection, known: dict[str, Collection[str]], label: str, findings: Findings
-) -> Sums:
-    """`known` has the suppliers and items of the offers, whose spelling the deliveries take."""
-    for column in ("supplier", "item"):
-        query = f"SELECT {column}, sum(lines)::BIGINT FROM groups WHERE {_USED} GROUP BY ALL"
-        spelt = _spellings(dict(connection.execute(query).fetchall()), known.get(column, ()))
-        duck.create(connection, f"{column}s", list(spelt.items()), {"written": "VARCHAR", "name": "VARCHAR"})
-        if changes := sorted({(tidy(cell), name) for cell, name in spelt.items() if tidy(cell) != name}):
-            findings.warn(f"{label}: read {listed(f'{cell!r} as {name!r}' for cell, name in changes)}.")
-    columns = ("due_date", "rejected", "freight")
-    counts = ", ".join([*(f"sum(lines - has_{it})::BIGINT" for it in columns), "sum(at_odds)::BIGINT"])
-    gaps = connection.execute(f"SELECT {counts} FROM groups WHERE {_USED}").fetchall()[0]
-    fates = connection.execute("SELECT fate, sum(lines)::BIGINT FROM groups GROUP BY ALL").fetchall()
-
-    def total(column: str) -> str:
-        return f"coalesce(sum({column}), 0)::DOUBLE / 1e10"
-
-    def if_any(column: str, value: str) -> str:
-        return f"CASE WHEN sum(sum(has_{column})) OVER () > 0 THEN {value} END"
-
-    # A line with no due date is not counted as on time: it is taken to be as late as its offer's other lines.
-    delivered = connection.execute(f"""
-        SELECT suppliers.name AS supplier, items.name AS item, sum(lines)::DOUBLE AS deliveries,
-            {total("quantity")} AS units_received,
-            {total("late")} * (units_received / nullif(units_received - {total("undue")}, 0)) AS units_late,
-            {if_any("rejected", total("rejected"))} AS units_rejected,
-            {total("worth")} / units_received AS unit_price,
-            {if_any("freight", f"{total('freight')} / units_received")} AS transport_cost
-        FROM groups JOIN suppliers ON suppliers.written = supplier JOIN items ON items.written = item
-        WHERE {_USED} GROUP BY 1, 2 ORDER BY 2, 1
-    """).df()
-    figures = delivered.columns[2:]
-    delivered[figures] = round_all_significant(delivered[figures], 15)
-    return Sums(
-        DELIVERED.validate(delivered.astype({"supplier": "str", "item": "str"})),
-        Counter(dict(fates)),
-        dict(zip((*columns, "at_odds"), (it or 0 for it in gaps), strict=True)),
-    )
-
-
-def _spellings(lines: dict[str, int], known: Collection[str]) -> dict[str, str]:
-    """Names that differ only in case, spacing or Unicode form are one: as the offers have it, else the commonest."""
-    exact, usual = set(known), Counter[str]()
-    for cell, count in lines.items():
-        usual[tidy(cell)] += count
-    chosen = {folded(name): name for name in sorted(usual, key=lambda name: (usual[name], not name.isupper(), name))}
-    alike = Counter(map(folded, exact))
-    chosen |= {folded(name): name for name in exact if alike[folded(name)] == 1}
-    return {cell: tidy(cell) if tidy(cell) in exact else chosen[folded(cell)] for cell in lines}
-
-
-def currency_marks(connection: duck.Connection, files: Sequence[Lines]) -> Iterator[Mark]:
-    """Where each currency first shows in the lines that are used."""
-    for column, cell in zip(("currency", *DELIVERY_MONEY), _MARKS, strict=True):
-        query = f"SELECT file, min(first_line), trim({cell}) AS mark FROM groups WHERE {_USED} AND mark <> ''"
-        for file, line, mark in connection.execute(f"{query} GROUP BY ALL ORDER BY ALL").fetchall():
-            lines = files[file]
-            yield Mark(mark, "deliveries", lines.label, lines.row_numbers([line])[0], lines.header(column), column)
-
-
-def lookalikes(connection: duck.Connection) -> int:
-    """How many used lines are, cell for cell, also in a later file."""
-    return int(
-        duck.value(
-            connection,
-            f"""
-            WITH counts AS (SELECT {SIGNATURE} AS signature, file, count(*) AS n FROM judged WHERE {_USED} GROUP BY ALL)
-            SELECT coalesce(sum(extra), 0) FROM (SELECT sum(n) - max(n) AS extra FROM counts GROUP BY signature)
-            """,
-        )
-    )
+# The columns that a file may lack, and that a line may leave empty.
+_OPTIONAL_COLUMNS = ("due_date", "rejected", "freight")
+# For each column that can show a currency, the column of `classified` that holds it.
+_CURRENCY_COLUMNS = {"currency": "currency"} | {column: f"{column}_sign" for column in DELIVERY_MONEY}
+_IS_USED = f"status = {LineStatus.USED}"
+# Figures are summed as whole numbers of this many parts to the unit.
+_FIXED_POINT = "1e10"
 
 
 @dataclass(frozen=True, eq=False)
 class Deliveries:
+    """The delivery history, summed by offer, with an account of every line."""
+
     label: str
     history: History
-    window: tuple[date | None, date | None]
-    span: tuple[date | None, date | None]  # of all the lines, if none was used
-    sums: Sums
-    columns: frozenset[str]
-    filters: list[str]
-    marks: list[Mark]
+    window: Window
+    by_offer: pd.DataFrame
+    status_counts: Counter[int]  # of all lines
+    empty_counts: dict[str, int]  # of the used lines, by each optional column that the files have
+    amount_mismatches: int  # the used lines whose amount is not their price times their quantity
+    date_range: Window  # of all lines; found only if none was used
+    filter_reasons: list[str]
+    currency_mentions: list[CurrencyMention]
 
 
 @dataclass(frozen=True, eq=False)
-class Reader:
+class DeliveryReader:
+    """Reads delivery lines under a study's history settings. A rolling window ends on `as_of`."""
+
     history: History
     as_of: date
     quiet_for: float
@@ -150,59 +66,196 @@ class Reader:
     findings: Findings
 
     def read(
-        self, files: Sequence[TableFile], frame: pd.DataFrame | None, known: dict[str, Collection[str]]
+        self, files: Sequence[TableFile], frame: pd.DataFrame | None, known_names: Mapping[str, Collection[str]]
     ) -> Deliveries | None:
-        """None after a fault. With a `frame`, the one file only names it."""
-        findings, faults = self.findings, len(self.findings.faults)
+        """Return the summed deliveries, or None after a fault.
+
+        A `frame` stands in for the one file. `known_names` has, by column, the study's suppliers and items, whose
+        spelling the deliveries take.
+        """
+        findings, earlier_faults = self.findings, len(self.findings.faults)
         with duck.connect() as connection:
-            loaded = [it for n, file in enumerate(files) if (it := self._load(connection, f"file_{n}", file, frame))]
-            if len(loaded) < len(files) or not self._alike(loaded):
+            attempts = [self._load(connection, f"file_{number}", file, frame) for number, file in enumerate(files)]
+            loaded = [file for file in attempts if file]
+            if len(loaded) < len(files) or not _check_same_columns(loaded, findings):
                 return None
-            label = loaded[0].label if len(files) == 1 else files[0].where.file or "deliveries"
-            total = sum(duck.value(connection, f"SELECT count(*) FROM {lines.table}") for lines in loaded)
-            limits.check_count(label, total, limits.DELIVERY_LINES)
+            label = loaded[0].label if len(files) == 1 else files[0].options.file or "deliveries"
+            line_count = sum(duck.value(connection, f"SELECT count(*) FROM {file.table}") for file in loaded)
+            limits.check_count(label, line_count, limits.DELIVERY_LINES)
 
             window = self.history.window(self.as_of)
             create_typed_views(connection, loaded, findings)
-            create_judged_view(connection, loaded, self.history, window, findings)
-            create_groups(connection, self.history)
+            create_classified_view(connection, loaded, self.history, window, findings)
+            _create_groups(connection, self.history.grace_days)
             report_faulty_lines(connection, loaded, findings)
-            if len(findings.faults) > faults:
+            if len(findings.faults) > earlier_faults:
                 return None
-            if len(loaded) > 1 and not loaded[0].columns.key:
-                self._warn_of_overlap(label, len(loaded), lookalikes(connection))
-            sums = sum_by_offer(connection, known, label, findings)
-            dated = "SELECT min(delivery_date), max(delivery_date) FROM judged"
-            span = connection.execute(dated).fetchall()[0] if sums.delivered.empty else (None, None)
-            marks = list(currency_marks(connection, loaded))
-        filters = [it.reason for it in loaded[0].columns.filters]
-        return Deliveries(label, self.history, window, span, sums, frozenset(loaded[0].used), filters, marks)
+            if len(loaded) > 1 and not loaded[0].columns.key_positions:
+                _warn_of_overlap(connection, label, len(loaded), findings)
+            _create_spelling_tables(connection, known_names, label, findings)
+            by_offer = _sum_by_offer(connection)
+            statuses = connection.execute("SELECT status, sum(lines)::BIGINT FROM groups GROUP BY ALL").fetchall()
+            return Deliveries(
+                label=label,
+                history=self.history,
+                window=window,
+                by_offer=by_offer,
+                status_counts=Counter(dict(statuses)),
+                empty_counts={
+                    column: _count_used(connection, f"lines - has_{column}")
+                    for column in _OPTIONAL_COLUMNS
+                    if column in loaded[0].used
+                },
+                amount_mismatches=_count_used(connection, "amount_mismatches"),
+                date_range=_date_range(connection) if by_offer.empty else (None, None),
+                filter_reasons=[row_filter.reason for row_filter in loaded[0].columns.filters],
+                currency_mentions=list(_currency_mentions(connection, loaded)),
+            )
 
     def _load(
         self, connection: duck.Connection, table: str, file: TableFile, frame: pd.DataFrame | None
-    ) -> Lines | None:
+    ) -> LoadedFile | None:
         loader = Loader(connection, table, file, self.scratch, self.findings)
         with self.findings.collecting():
             if frame is not None:
-                return loader.from_sheet(read_frame(frame, file.label, loader.sought))
+                return loader.load_frame(frame)
             with stable_file(file.path, file.label, self.quiet_for, limits.DELIVERIES_BYTES):
-                return loader.load()
+                return loader.load_file()
         return None
 
-    def _alike(self, files: Sequence[Lines]) -> bool:
-        """A file that lacks the column of rejects would pass for one with no rejects."""
-        optional = [it for it in DELIVERY_COLUMNS if it in ("due_date", "rejected", "freight")]
-        alike = True
-        for lines in files:
-            if lacking := [it for it in optional if it not in lines.used and any(it in other.used for other in files)]:
-                message = f"lacks {quoted(lacking)}, which the other files of deliveries have. Export it again."
-                self.findings.fault(lines.label, message, lines.columns.header_row)
-                alike = False
-        return alike
 
-    def _warn_of_overlap(self, label: str, files: int, lookalikes: int) -> None:
-        seen = f", and {counted(lookalikes, 'line')} in one match a line in another" if lookalikes else ""
-        self.findings.warn(
-            f"{label}: {counted(files, 'file')} with no key{seen}. If the exports overlap, deliveries are "
-            "counted twice. Name the column that tells lines apart: tables: {deliveries: {key: HEADER}}."
+def _check_same_columns(files: Sequence[LoadedFile], findings: Findings) -> bool:
+    """Report each file that lacks an optional column that another has, and return whether none does.
+
+    A file that lacks the column of rejects would pass for one with no rejects.
+    """
+    optional = [column for column in DELIVERY_COLUMNS if column in _OPTIONAL_COLUMNS]
+    expected = [column for column in optional if any(column in file.used for file in files)]
+    are_same = True
+    for file in files:
+        if lacking := [column for column in expected if column not in file.used]:
+            message = f"lacks {quoted(lacking)}, which the other files of deliveries have. Export it again."
+            findings.fault(file.label, message, file.columns.header_row)
+            are_same = False
+    return are_same
+
+
+def _create_groups(connection: duck.Connection, grace_days: int) -> None:
+    """Create `groups`, which sums the lines by offer as written, status, file and currency.
+
+    This is the one pass over all lines. Sums are exact, so that the order of lines and threads changes no digit.
+    """
+
+    def exact_sum(value: str, condition: str = "true") -> str:
+        return f"sum(CASE WHEN {_IS_USED} AND {condition} THEN CAST({value} * {_FIXED_POINT} AS HUGEINT) END)"
+
+    connection.execute(f"""
+        CREATE TABLE groups AS
+        SELECT {OFFER_KEY_SQL}, status, file, {", ".join(_CURRENCY_COLUMNS.values())},
+            min(line) AS first_line,
+            count(*) AS lines,
+            {exact_sum("quantity")} AS quantity,
+            {exact_sum("line_value")} AS line_value,
+            {exact_sum("rejected")} AS rejected,
+            {exact_sum("freight")} AS freight,
+            {exact_sum("quantity", "due_date IS NULL")} AS without_due_date,
+            {exact_sum("quantity", f"delivery_date > due_date + {grace_days}")} AS late,
+            {", ".join(f"count({column}) AS has_{column}" for column in _OPTIONAL_COLUMNS)},
+            count(CASE WHEN abs(line_value - amount) > 0.02 * line_value + 0.01 THEN 1 END) AS amount_mismatches
+        FROM classified GROUP BY ALL
+    """)
+
+
+def _warn_of_overlap(connection: duck.Connection, label: str, file_count: int, findings: Findings) -> None:
+    """Warn that files with no key may overlap, and say how many used lines are, cell for cell, in another too."""
+    query = f"""
+        WITH counts AS (
+            SELECT {SIGNATURE_SQL} AS signature, file, count(*) AS lines FROM classified WHERE {_IS_USED} GROUP BY ALL
         )
+        SELECT coalesce(sum(extra), 0) FROM (SELECT sum(lines) - max(lines) AS extra FROM counts GROUP BY signature)
+    """
+    copies = int(duck.value(connection, query))
+    evidence = f", and {counted(copies, 'line')} in one match a line in another" if copies else ""
+    findings.warn(
+        f"{label}: {counted(file_count, 'file')} with no key{evidence}. If the exports overlap, deliveries are "
+        "counted twice. Name the column that tells lines apart: tables: {deliveries: {key: HEADER}}."
+    )
+
+
+def _create_spelling_tables(
+    connection: duck.Connection, known_names: Mapping[str, Collection[str]], label: str, findings: Findings
+) -> None:
+    """Create `<column>_spellings` for each key column, which maps each name as it is written to its one spelling."""
+    for column in BASE_KEYS.offer:
+        query = f"SELECT {column}, sum(lines)::BIGINT FROM groups WHERE {_IS_USED} GROUP BY ALL"
+        spellings = _choose_spellings(dict(connection.execute(query).fetchall()), known_names.get(column, ()))
+        types = {"written": "VARCHAR", "name": "VARCHAR"}
+        duck.create(connection, f"{column}_spellings", list(spellings.items()), types)
+        if changes := sorted({(tidy(cell), name) for cell, name in spellings.items() if tidy(cell) != name}):
+            findings.warn(f"{label}: read {listed(f'{cell!r} as {name!r}' for cell, name in changes)}.")
+
+
+def _choose_spellings(line_counts: dict[str, int], known_names: Collection[str]) -> dict[str, str]:
+    """Map names that differ only in case, spacing or Unicode form to one spelling: the study's, else the commonest."""
+    known, counts = set(known_names), Counter[str]()
+    for cell, count in line_counts.items():
+        counts[tidy(cell)] += count
+    best_last = sorted(counts, key=lambda name: (counts[name], not name.isupper(), name))
+    chosen = {folded(name): name for name in best_last}
+    known_spellings = Counter(map(folded, known))
+    chosen |= {folded(name): name for name in known if known_spellings[folded(name)] == 1}
+    return {cell: tidy(cell) if tidy(cell) in known else chosen[folded(cell)] for cell in line_counts}
+
+
+def _sum_by_offer(connection: duck.Connection) -> pd.DataFrame:
+    """Return one row for each offer, with its counts, its average price and its average transport cost."""
+
+    def total(column: str) -> str:
+        return f"coalesce(sum({column}), 0)::DOUBLE / {_FIXED_POINT}"
+
+    def if_any_line_has(column: str, value: str) -> str:
+        return f"CASE WHEN sum(sum(has_{column})) OVER () > 0 THEN {value} END"
+
+    keys = BASE_KEYS.offer
+    names = {column: f"{column}_spellings.name" for column in keys}
+    joins = " ".join(f"JOIN {column}_spellings ON {column}_spellings.written = groups.{column}" for column in keys)
+    # A line with no due date is not counted as on time: it is taken to be as late as its offer's other lines.
+    sums = connection.execute(f"""
+        SELECT {", ".join(f"{name} AS {column}" for column, name in names.items())},
+            sum(lines)::DOUBLE AS deliveries,
+            {total("quantity")} AS units_received,
+            {total("late")} * (units_received / nullif(units_received - {total("without_due_date")}, 0)) AS units_late,
+            {if_any_line_has("rejected", total("rejected"))} AS units_rejected,
+            {total("line_value")} / units_received AS unit_price,
+            {if_any_line_has("freight", f"{total('freight')} / units_received")} AS transport_cost
+        FROM groups {joins}
+        WHERE {_IS_USED}
+        GROUP BY {", ".join(names.values())}
+        ORDER BY {", ".join(names[column] for column in BASE_KEYS.offer_order)}
+    """).df()
+    figures = sums.columns[len(keys) :]
+    sums[figures] = round_all_significant(sums[figures], 15)
+    return DELIVERED.validate(sums.astype(dict.fromkeys(keys, "str")))
+
+
+def _count_used(connection: duck.Connection, count: str) -> int:
+    """Return the sum of a count, given as SQL, over the groups of used lines."""
+    return int(duck.value(connection, f"SELECT coalesce(sum({count}), 0) FROM groups WHERE {_IS_USED}"))
+
+
+def _date_range(connection: duck.Connection) -> Window:
+    first, last = connection.execute("SELECT min(delivery_date), max(delivery_date) FROM classified").fetchall()[0]
+    return first, last
+
+
+def _currency_mentions(connection: duck.Connection, files: Sequence[LoadedFile]) -> Iterator[CurrencyMention]:
+    """Yield where each currency first shows in the lines that are used."""
+    for column, cell in _CURRENCY_COLUMNS.items():
+        query = f"""
+            SELECT file, min(first_line), trim({cell}) AS shown FROM groups WHERE {_IS_USED} AND shown <> ''
+            GROUP BY ALL ORDER BY ALL
+        """
+        for number, line, currency in connection.execute(query).fetchall():
+            file = files[number]
+            (row,) = file.row_numbers([line])
+            yield CurrencyMention(currency, "deliveries", file.label, row, file.header(column), column)

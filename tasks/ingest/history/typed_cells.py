@@ -1,4 +1,4 @@
-"""Types the dates and numbers of delivery lines that are not plain. Python reads each distinct cell once."""
+"""Type the irregular numbers and dates of delivery lines. Python reads each distinct cell once, and SQL joins it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -7,140 +7,183 @@ from supplymix.schemas.inputs import DELIVERY_DATES, DELIVERY_MONEY, DELIVERY_NU
 from supplymix.schemas.text import tidy
 from supplymix.tasks import duck
 from supplymix.tasks.ingest.findings import Findings
-from supplymix.tasks.ingest.history.loading import Lines
-from supplymix.tasks.ingest.parsing import dates
-from supplymix.tasks.ingest.parsing.dates import NOTHING
-from supplymix.tasks.ingest.parsing.numbers import Reading, decimal_mark, number_problem, read_number
+from supplymix.tasks.ingest.history.loading import TYPED_COLUMNS, LoadedFile
+from supplymix.tasks.ingest.parsing.dates import (
+    DAY_FIRST,
+    MONTH_FIRST,
+    NULL_MARKERS,
+    TIME_OF_DAY,
+    DateOrders,
+    DateReading,
+    read_date,
+)
+from supplymix.tasks.ingest.parsing.numbers import NumberReading, decimal_mark, number_problem, read_number
+
+
+@dataclass(frozen=True, eq=False)
+class _IrregularCells:
+    """One file's distinct irregular cells, and the conventions that the file shows by itself."""
+
+    file: LoadedFile
+    numbers: dict[str, dict[str, NumberReading]]  # by column, then by cell
+    dates: dict[str, DateReading]
+    mark: str | None
+    orders: DateOrders
+
+    @property
+    def ambiguous_dates(self) -> list[str]:
+        """The cells whose meaning depends on the order of day and month."""
+        return [cell for cell, reading in self.dates.items() if reading.get(DAY_FIRST) != reading.get(MONTH_FIRST)]
+
+    @property
+    def has_ambiguous_numbers(self) -> bool:
+        """Whether some cell's value depends on the decimal mark."""
+        return any(reading.is_ambiguous for column in self.numbers.values() for reading in column.values())
+
+    def is_like(self, other: "_IrregularCells") -> bool:
+        """Tell whether two files may be exports of one system: neither their delimiters nor their marks differ."""
+        marks_agree = self.mark is None or other.mark is None or self.mark == other.mark
+        return self.file.delimiter == other.file.delimiter and marks_agree
 
 
 @dataclass
-class _Select:
-    cells: list[str] = field(default_factory=list)
+class _ViewParts:
+    """The select list and the joins of a view that is being put together."""
+
+    select: list[str] = field(default_factory=list)
     joins: list[str] = field(default_factory=list)
 
 
-def create_typed_views(connection: duck.Connection, files: Sequence[Lines], findings: Findings) -> None:
-    """`<table>_typed` has, for each number and date, its value and `<column>_problem`; and the rest as text."""
-    odd = [_odd_cells(connection, lines) for lines in files]
-    shown = [
-        lines.decimal or decimal_mark(it for cells in own.values() for it in cells.values())
-        for lines, own in zip(files, odd, strict=True)
-    ]
-    readings = [_date_readings(connection, lines) for lines in files]
-    calendars = [dates.Calendar.of(it.values()) for it in readings]
-    for lines, own, mark, read, calendar in zip(files, odd, shown, readings, calendars, strict=True):
+def create_typed_views(connection: duck.Connection, files: Sequence[LoadedFile], findings: Findings) -> None:
+    """Create the view `<table>_typed` for each file.
+
+    It has `line`, the columns of text, each number and date with its `<column>_problem`, and each number's
+    currency in `<column>_sign`.
+    """
+    every_file = [_read_irregular_cells(connection, file) for file in files]
+    for cells in every_file:
         # Exports of one system agree, so files of the same kind settle what one of them leaves open.
-        kin = [n for n, it in enumerate(files) if it.delimiter == lines.delimiter and mark in (None, shown[n] or mark)]
-        agreed = {shown[n] for n in kin} - {None}
-        if (
-            not mark
-            and len(agreed) == 1
-            and any(len(set(it.values.values())) > 1 for c in own.values() for it in c.values())
-        ):
-            mark = agreed.pop()
-            findings.warn(f"{lines.label} does not show its decimal mark, and was read with the other files' '{mark}'.")
-        if (settled := calendar.settled_by(calendars[n] for n in kin)) != calendar and _open_dates(read):
-            findings.warn(f"{lines.label}: its dates were read with the {settled.orders[0]}, as in the other files.")
-        calendar = _day_first_if_dotted(settled, read, lines.label, findings)
-        _warn_of_swapped_dates(connection, lines, read, findings)
-        select = _Select([f"text.{it}" for it in lines.used if it not in (*DELIVERY_NUMBERS, *DELIVERY_DATES)])
+        similar = [other for other in every_file if cells.is_like(other)]
+        mark = _settle_decimal_mark(cells, similar, findings)
+        orders = _settle_date_orders(cells, similar, findings)
+        _warn_of_swapped_dates(connection, cells, findings)
+
+        file = cells.file
+        view = _ViewParts([f"text.{name}" for name in file.used if name not in TYPED_COLUMNS])
         for name in DELIVERY_NUMBERS:
-            _number(connection, lines, name, own.get(name, {}), "." if name in lines.pointed else mark, select)
-        days = [(cell, *calendar.date(cell, it, lines.date_format)) for cell, it in read.items()]
-        duck.create(
-            connection, f"{lines.table}_dates", days, {"cell": "VARCHAR", "value": "DATE", "problem": "VARCHAR"}
-        )
-        for name in DELIVERY_DATES:
-            _date(lines, name, select)
+            _add_number_column(connection, cells, name, "." if name in file.numeric_columns else mark, view)
+        _add_date_columns(connection, cells, orders, view)
         connection.execute(
-            f"CREATE VIEW {lines.table}_typed AS SELECT text.rowid AS line, {', '.join(select.cells)} "
-            f"FROM {lines.table} AS text {' '.join(select.joins)}"
+            f"CREATE VIEW {file.table}_typed AS SELECT text.rowid AS line, {', '.join(view.select)} "
+            f"FROM {file.table} AS text {' '.join(view.joins)}"
         )
 
 
-def _odd_cells(connection: duck.Connection, lines: Lines) -> dict[str, dict[str, Reading]]:
-    query = "SELECT DISTINCT {0}_odd FROM {1} WHERE {0}_odd IS NOT NULL"
-    return {
-        name: {cell: read_number(tidy(cell)) for cell in duck.column(connection, query.format(name, lines.table))}
-        for name in DELIVERY_NUMBERS
-        if name in lines.odd
-    }
+def _read_irregular_cells(connection: duck.Connection, file: LoadedFile) -> _IrregularCells:
+    numbers: dict[str, dict[str, NumberReading]] = {}
+    date_cells: set[str] = set()
+    for name in TYPED_COLUMNS:
+        if name not in file.irregular_columns:
+            continue
+        text = f"{name}_text" if name in DELIVERY_NUMBERS else _without_time_sql(f"{name}_text")
+        distinct = duck.column(connection, f"SELECT DISTINCT {text} FROM {file.table} WHERE {name}_text IS NOT NULL")
+        if name in DELIVERY_NUMBERS:
+            numbers[name] = {cell: read_number(tidy(cell)) for cell in distinct}
+        else:
+            date_cells.update(distinct)
+    dates = {cell: read_date(cell, file.date_format) for cell in sorted(date_cells)}
+    mark = file.decimal or decimal_mark(reading for column in numbers.values() for reading in column.values())
+    return _IrregularCells(file, numbers, dates, mark, DateOrders.infer(dates.values()))
 
 
-def _number(
-    connection: duck.Connection, lines: Lines, name: str, odd: dict[str, Reading], mark: str | None, select: _Select
+def _without_time_sql(cell: str) -> str:
+    """Return SQL for a cell less its time of day. The test for a colon spares most cells the slow pattern."""
+    return f"CASE WHEN contains({cell}, ':') THEN regexp_replace({cell}, '{TIME_OF_DAY}', '') ELSE {cell} END"
+
+
+def _settle_decimal_mark(cells: _IrregularCells, similar: list[_IrregularCells], findings: Findings) -> str | None:
+    """Return the file's own decimal mark or, if it needs one and shows none, the one that similar files agree on."""
+    shown = {other.mark for other in similar} - {None}
+    if cells.mark or len(shown) != 1 or not cells.has_ambiguous_numbers:
+        return cells.mark
+    mark = shown.pop()
+    findings.warn(f"{cells.file.label} does not show its decimal mark, and was read with the other files' '{mark}'.")
+    return mark
+
+
+def _settle_date_orders(cells: _IrregularCells, similar: list[_IrregularCells], findings: Findings) -> DateOrders:
+    """Return the file's orders of day and month, narrowed by those of similar files, or else by its use of dots."""
+    label, ambiguous = cells.file.label, cells.ambiguous_dates
+    settled = cells.orders.settled_by(other.orders for other in similar)
+    if not ambiguous:
+        return settled
+    if settled != cells.orders:
+        findings.warn(f"{label}: its dates were read with the {settled.orders[0]}, as in the other files.")
+    # Those who write 01.02.2024 mean February.
+    if settled.orders == (DAY_FIRST, MONTH_FIRST) and all(cell.count(".") == 2 for cell in ambiguous):
+        findings.warn(
+            f"{label}: dates such as '{ambiguous[0]}' were read with the day first. If that is wrong, set date_format."
+        )
+        return DateOrders((DAY_FIRST,))
+    return settled
+
+
+def _warn_of_swapped_dates(connection: duck.Connection, cells: _IrregularCells, findings: Findings) -> None:
+    """Warn of the trace of a spreadsheet of the other convention: it converts 01/02 wrongly, and leaves 13/02 text."""
+    file, ambiguous = cells.file, cells.ambiguous_dates
+    for name in DELIVERY_DATES:
+        if ambiguous and name in file.irregular_columns:
+            highest_day = duck.value(connection, f"SELECT max(day({name})) FROM {file.table} WHERE isfinite({name})")
+            if highest_day and highest_day <= 12:
+                findings.warn(
+                    f"{file.label}: {file.header(name)} mixes text such as '{ambiguous[0]}' with dates whose day is "
+                    "never above 12. A spreadsheet may have swapped their day and month: use the export itself."
+                )
+
+
+def _add_number_column(
+    connection: duck.Connection, cells: _IrregularCells, name: str, mark: str | None, view: _ViewParts
 ) -> None:
-    parts = [f"text.{name}" if name in lines.used else "NULL::DOUBLE", "NULL::VARCHAR", "NULL::VARCHAR"]
-    if odd:
-        rows = [(cell, *_read_odd(tidy(cell), reading, name, mark, lines)) for cell, reading in odd.items()]
-        table = f"{lines.table}_{name}"
-        duck.create(
-            connection, table, rows, {"cell": "VARCHAR", "value": "DOUBLE", "problem": "VARCHAR", "sign": "VARCHAR"}
-        )
-        select.joins.append(f"LEFT JOIN {table} ON {table}.cell = text.{name}_odd")
-        parts = [
-            f"CASE WHEN isfinite(text.{name}) THEN text.{name} ELSE {table}.value END",
-            f"{table}.problem",
-            f"{table}.sign",
-        ]
-    select.cells += [f"{it} AS {name}{suffix}" for it, suffix in zip(parts, ("", "_problem", "_sign"), strict=True)]
+    """Add a column of numbers to the view, with a table in which its irregular cells are looked up."""
+    file = cells.file
+    value, problem, sign = f"text.{name}" if name in file.used else "NULL::DOUBLE", "NULL::VARCHAR", "NULL::VARCHAR"
+    if readings := cells.numbers.get(name):
+        lookup = f"{file.table}_{name}"
+        rows = [(cell, *_resolve_number(tidy(cell), reading, name, mark, file)) for cell, reading in readings.items()]
+        types = {"cell": "VARCHAR", "value": "DOUBLE", "problem": "VARCHAR", "sign": "VARCHAR"}
+        duck.create(connection, lookup, rows, types)
+        view.joins.append(f"LEFT JOIN {lookup} ON {lookup}.cell = text.{name}_text")
+        value = f"CASE WHEN isfinite({value}) THEN {value} ELSE {lookup}.value END"
+        problem, sign = f"{lookup}.problem", f"{lookup}.sign"
+    view.select += [f"{value} AS {name}", f"{problem} AS {name}_problem", f"{sign} AS {name}_sign"]
 
 
-def _read_odd(
-    cell: str, reading: Reading, name: str, mark: str | None, lines: Lines
+def _resolve_number(
+    cell: str, reading: NumberReading, name: str, mark: str | None, file: LoadedFile
 ) -> tuple[float | None, str | None, str | None]:
-    if cell.upper() in NOTHING:
+    """Return an irregular cell's value, its problem and its currency sign, each None if it has none."""
+    if cell.upper() in NULL_MARKERS:
         return None, None, None
-    if problem := number_problem(cell, reading, mark, lines.delimiter == "," and name in DELIVERY_MONEY, "deliveries"):
+    is_money = name in DELIVERY_MONEY
+    if problem := number_problem(cell, reading, mark, file.delimiter == "," and is_money, "deliveries"):
         return None, problem, None
-    if reading.unit == "%" or (reading.unit and name not in DELIVERY_MONEY):
-        what = "an amount of money" if name in DELIVERY_MONEY else "a number of units"
-        return None, f"found '{cell}' where {what} is needed. Write that, or map another column.", None
+    if reading.unit == "%" or (reading.unit and not is_money):
+        needed = "an amount of money" if is_money else "a number of units"
+        return None, f"found '{cell}' where {needed} is needed. Write that, or map another column.", None
     return reading.values[mark or "."], None, reading.unit or None
 
 
-def _day(cell: str) -> str:
-    return f"CASE WHEN contains({cell}, ':') THEN regexp_replace({cell}, '{dates.TIME_OF_DAY}', '') ELSE {cell} END"
-
-
-def _date_readings(connection: duck.Connection, lines: Lines) -> dict[str, dates.Readings]:
-    queries = [f"SELECT DISTINCT {_day(f'{it}_odd')} FROM {lines.table}" for it in DELIVERY_DATES if it in lines.odd]
-    cells = {cell for query in queries for cell in duck.column(connection, query) if cell is not None}
-    return {cell: dates.read_date(cell, lines.date_format) for cell in sorted(cells)}
-
-
-def _open_dates(readings: dict[str, dates.Readings]) -> list[str]:
-    """Those whose meaning depends on the order of day and month."""
-    return [cell for cell, it in readings.items() if it.get(dates.DAY_FIRST) != it.get(dates.MONTH_FIRST)]
-
-
-def _warn_of_swapped_dates(
-    connection: duck.Connection, lines: Lines, readings: dict[str, dates.Readings], findings: Findings
+def _add_date_columns(
+    connection: duck.Connection, cells: _IrregularCells, orders: DateOrders, view: _ViewParts
 ) -> None:
-    """A spreadsheet of the other convention converts 01/02 wrongly, and leaves 13/02 as text."""
-    for name in [it for it in DELIVERY_DATES if it in lines.odd] if _open_dates(readings) else ():
-        last = duck.value(connection, f"SELECT max(day({name})) FROM {lines.table} WHERE isfinite({name})")
-        if last and last <= 12:
-            findings.warn(
-                f"{lines.label}: {lines.header(name)} mixes text such as '{_open_dates(readings)[0]}' with dates whose "
-                "day is never above 12. A spreadsheet may have swapped their day and month: use the export itself."
-            )
-
-
-def _day_first_if_dotted(
-    calendar: dates.Calendar, readings: dict[str, dates.Readings], label: str, findings: Findings
-) -> dates.Calendar:
-    """Those who write 01.02.2024 mean February."""
-    open_ = _open_dates(readings)
-    if calendar.orders != dates.ORDERS[:2] or not open_ or not all(cell.count(".") == 2 for cell in open_):
-        return calendar
-    findings.warn(f"{label}: dates such as '{open_[0]}' were read with the day first. date_format can say otherwise.")
-    return dates.Calendar((dates.DAY_FIRST,))
-
-
-def _date(lines: Lines, name: str, select: _Select) -> None:
-    value, problem = f"text.{name}" if name in lines.used else "NULL::DATE", "NULL::VARCHAR"
-    if name in lines.odd:
-        select.joins.append(f"LEFT JOIN {lines.table}_dates AS {name}s ON {name}s.cell = {_day(f'text.{name}_odd')}")
-        value, problem = f"CASE WHEN isfinite({value}) THEN {value} ELSE {name}s.value END", f"{name}s.problem"
-    select.cells += [f"{value} AS {name}", f"{problem} AS {name}_problem"]
+    """Add the columns of dates to the view, with one table in which their irregular cells are looked up."""
+    file = cells.file
+    rows = [(cell, *orders.resolve(cell, reading, file.date_format)) for cell, reading in cells.dates.items()]
+    duck.create(connection, f"{file.table}_dates", rows, {"cell": "VARCHAR", "value": "DATE", "problem": "VARCHAR"})
+    for name in DELIVERY_DATES:
+        value, problem = f"text.{name}" if name in file.used else "NULL::DATE", "NULL::VARCHAR"
+        if name in file.irregular_columns:
+            lookup, cell = f"{name}_lookup", _without_time_sql(f"text.{name}_text")
+            view.joins.append(f"LEFT JOIN {file.table}_dates AS {lookup} ON {lookup}.cell = {cell}")
+            value, problem = f"CASE WHEN isfinite({value}) THEN {value} ELSE {lookup}.value END", f"{lookup}.problem"
+        view.select += [f"{value} AS {name}", f"{problem} AS {name}_problem"]

@@ -1,1 +1,1 @@
-"""From cells of text to typed tables."""
+"""Turn cells of text into typed tables: name the columns, then read numbers, dates and terms."""

@@ -1,4 +1,4 @@
-"""Which column of a file is which, under the study's mapping, and which of its rows count."""
+"""Give a sheet's columns the study's names and apply its row filters, leaving every cell as text."""
 
 import logging
 import re
@@ -16,99 +16,110 @@ from supplymix.schemas.text import column_key, counted, folded, listed, quoted, 
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.readers.sheet import Sheet
 
+log = logging.getLogger(__name__)
+
+_BATCH_ROWS = 2_000
+_SAMPLE_CELLS = 200
+_LOG_EVERY_ROWS = 250_000
+
 
 @dataclass(frozen=True)
-class Filter:
-    """One column of `include` or `exclude`."""
+class RowFilter:
+    """One column of a table's `include` or `exclude` setting."""
 
-    setting: str
+    setting: str  # "include" or "exclude"
     header: str
     position: int
     values: tuple[str, ...]
 
-    def dropped(self, cells: Iterable[str]) -> list[str]:
-        """Those of the cells whose rows are left out."""
-        values = set(map(_as_matched, self.values))
-        return [cell for cell in cells if (_as_matched(cell) in values) == (self.setting == "exclude")]
-
     @property
     def reason(self) -> str:
+        """Why rows were left out, as it follows their count in a message."""
         return f"by {self.setting} on {self.header}"
 
-    def warn_of_strangers(self, cells: Collection[str], label: str, findings: Findings) -> None:
-        known = set(map(_as_matched, cells))
+    def dropped(self, cells: Iterable[str]) -> list[str]:
+        """Return those of the cells whose rows are left out."""
+        values = set(map(_filter_key, self.values))
+        return [cell for cell in cells if (_filter_key(cell) in values) == (self.setting == "exclude")]
+
+    def warn_of_unmatched_values(self, cells: Collection[str], label: str, findings: Findings) -> None:
+        """Warn of each of the filter's values that none of the column's cells has."""
+        known = set(map(_filter_key, cells))
         for value in self.values:
-            if value and _as_matched(value) not in known:
+            if value and _filter_key(value) not in known:
                 findings.warn(
                     f"{label}: {self.setting} names '{value}', which no row has in {self.header}."
                     f"{did_you_mean(value, cells)}"
                 )
 
 
-def _as_matched(cell: str) -> str:
-    """A status of 4 is often exported as 4.0."""
+def _filter_key(cell: str) -> str:
+    """Return the form in which filters compare cells. A status of 4 is often exported as 4.0."""
     return re.sub(r"^(\d+)\.0{1,2}$", r"\1", folded(cell))
 
 
-class Columns:
-    """`positions` and `headers` are by the study's name for a column: the mapped one, or else its `column_key`."""
+class ColumnMap:
+    """Which column of a file is which. It raises an InputError if the settings name a column that is not there.
 
-    def __init__(self, label: str, header: list[str], header_row: int | None, table: str, where: TableSource) -> None:
+    `titles` are the file's headers by position. `positions` and `headers` go by the study's name for a column,
+    which is the one that `columns` maps it to, or else the `column_key` of its header. `key_positions` are those of
+    the columns that tell delivery lines apart.
+    """
+
+    def __init__(self, label: str, header: list[str], header_row: int | None, table: str, options: TableSource) -> None:
         self.label, self.header_row, self.table = label, header_row, table
         self.titles = [tidy(title) for title in header]
-        self._own: dict[str, int] = {}
-        counts: Counter[str] = Counter()
-        for position, title in enumerate(self.titles):
-            if key := column_key(title):
-                counts[key] += 1
-                self._own[key if counts[key] == 1 else f"{key} ({counts[key]})"] = position
-        self._repeated = {self._own[key] for key, count in counts.items() if count > 1}
-
+        self._unmapped, self._repeated = _index_titles(self.titles)
         self._faults: list[Fault] = []
-        mapped = {name: self._find(title, f"columns.{name}", {}) for name, title in where.columns.items()}
+
+        mapped = {name: self._find(title, f"columns.{name}", {}) for name, title in options.columns.items()}
         self.positions = {
             # A column whose name now stands for another steps aside.
-            f"{key} (unmapped)" if key in mapped else key: position
-            for key, position in self._own.items()
+            f"{name} (unmapped)" if name in mapped else name: position
+            for name, position in self._unmapped.items()
             if position not in mapped.values()
         } | mapped
         self.filters = [
-            Filter(setting, title, self._find(title, setting, mapped), values)
-            for setting, entries in (("include", where.include), ("exclude", where.exclude))
+            RowFilter(setting, title, self._find(title, setting, mapped), values)
+            for setting, entries in (("include", options.include), ("exclude", options.exclude))
             for title, values in entries.items()
         ]
-        self.key = [self._find(title, "key", mapped) for title in where.key]
+        self.key_positions = [self._find(title, "key", mapped) for title in options.key]
         if self._faults:
             raise InputError(self._faults)
         self.headers = {name: self.titles[position] for name, position in self.positions.items()}
 
-    def require(self, required: Iterable[str], used: Iterable[str], findings: Findings) -> bool:
-        """Report used columns that come twice, and required ones that are absent. Returns whether all are there."""
-        for name in sorted(it for it in {*required, *used} if self.positions.get(it) in self._repeated):
-            message = "two columns have this header. Rename or remove one."
-            findings.fault(self.label, message, self.header_row, self.headers[name])
+    def require(self, required: Collection[str], used: Iterable[str], findings: Findings) -> bool:
+        """Report used columns that come twice, and required ones that are absent. Return whether all are there."""
+        for name in sorted({*required, *used}):
+            if self.positions.get(name) in self._repeated:
+                message = "two columns have this header. Rename or remove one."
+                findings.fault(self.label, message, self.header_row, self.headers[name])
         absent = [name for name in required if name not in self.positions]
         for name in absent:
-            if taken := [it for it, position in self.positions.items() if position == self._own.get(name)]:
-                message = f"this column is mapped as {taken[0]}. Map {name} too: {self._mapping(name, 'HEADER')}."
-                findings.fault(self.label, message, self.header_row, self.headers[taken[0]])
-                continue
-            near = closest(name, self.headers.values())
-            findings.fault(
-                self.label,
-                f"this column is missing; found {quoted(self.headers.values(), 12) or 'none'}. "
-                + (f"Rename '{near}' if that is it" if near else "Add it, or rename the one that holds it")
-                + ("." if self.table == "plan" else f", or map it: {self._mapping(name, near or 'HEADER')}."),
-                self.header_row,
-                name,
-            )
+            self._report_absent(name, findings)
         return not absent
 
-    def _mapping(self, name: str, title: str) -> str:
+    def _report_absent(self, name: str, findings: Findings) -> None:
+        mapped_as = [other for other, position in self.positions.items() if position == self._unmapped.get(name)]
+        if mapped_as:
+            message = f"this column is mapped as {mapped_as[0]}. Map {name} too: {self._example(name, 'HEADER')}."
+            findings.fault(self.label, message, self.header_row, self.headers[mapped_as[0]])
+            return
+        near = closest(name, self.headers.values())
+        advice = f"Rename '{near}' if that is it" if near else "Add it, or rename the one that holds it"
+        if self.table != "plan":
+            advice += f", or map it: {self._example(name, near or 'HEADER')}"
+        message = f"this column is missing; found {quoted(self.headers.values(), 12) or 'none'}. {advice}."
+        findings.fault(self.label, message, self.header_row, name)
+
+    def _example(self, name: str, title: str) -> str:
+        """Return the setting that maps the column `title` to `name`."""
         return f"tables: {{{self.table}: {{columns: {{{name}: {title}}}}}}}"
 
     def _find(self, title: str, setting: str, mapped: dict[str, int]) -> int:
-        position = self._own.get(column_key(title), mapped.get(column_key(title)))
+        """Return the position of the column that a setting names, or record a fault and return -1."""
+        position = self._unmapped.get(column_key(title), mapped.get(column_key(title)))
         if position is None:
             titles = list(filter(None, self.titles))
             problem = f"has no such column.{did_you_mean(title, titles) or f' It has {quoted(titles, 12)}.'}"
@@ -121,99 +132,125 @@ class Columns:
         return -1
 
 
-def headers_sought(required: Iterable[str], where: TableSource) -> list[str]:
-    """What the header row of a file is known by."""
-    return [column_key(where.columns.get(name, name)) for name in dict.fromkeys([*required, *where.columns])]
+def _index_titles(titles: list[str]) -> tuple[dict[str, int], set[int]]:
+    """Return each title's position by its `column_key`, and the first positions of the titles that repeat.
+
+    A second `price` is called `price (2)`.
+    """
+    positions: dict[str, int] = {}
+    counts: Counter[str] = Counter()
+    for position, title in enumerate(titles):
+        if key := column_key(title):
+            counts[key] += 1
+            positions[key if counts[key] == 1 else f"{key} ({counts[key]})"] = position
+    return positions, {positions[key] for key, count in counts.items() if count > 1}
 
 
-def warn_of_units(columns: Columns, used: Collection[str], findings: Findings) -> None:
-    """Nothing is converted, so a price for 100, or a line in boxes among lines in pieces, would pass unseen."""
+def expected_headers(required: Iterable[str], options: TableSource) -> list[str]:
+    """Return the keys of the headers by which a file's header row is recognised: the required and the mapped."""
+    return [column_key(options.columns.get(name, name)) for name in dict.fromkeys([*required, *options.columns])]
+
+
+def warn_of_unit_columns(columns: ColumnMap, used: Collection[str], findings: Findings) -> None:
+    """Warn of unread columns that state a unit.
+
+    Nothing is converted, so a price for 100, or a line in boxes among lines in pieces, would pass unseen.
+    """
+    is_deliveries = columns.table == "deliveries"
     for name, header in columns.headers.items():
         if name not in used and re.fullmatch(r"price_?(unit|per)|per|preiseinheit|peinh", name):
-            remedy = "Map it as price_unit" if columns.table == "deliveries" else "Divide the prices by it"
-            findings.warn(f"{columns.label}: '{header}' is not read, so prices count as for one unit. {remedy}.")
-        elif columns.table == "deliveries" and re.fullmatch(
-            r"uom|(order_|base_)?unit(_of_measure)?|(mengen)?einheit|meins", name
-        ):
+            remedy = "Map it as price_unit" if is_deliveries else "Divide the prices by it"
+            findings.warn(f"{columns.label}: '{header}' is not read, so each price is taken as for one unit. {remedy}.")
+        elif is_deliveries and re.fullmatch(r"uom|(order_|base_)?unit(_of_measure)?|(mengen)?einheit|meins", name):
             findings.warn(f"{columns.label}: '{header}' is not read. Quantities add up only if each item has one unit.")
-
-
-log = logging.getLogger(__name__)
-
-_BATCH, _SAMPLE, _REPORT_EVERY = 2_000, 200, 250_000
 
 
 @dataclass(frozen=True, eq=False)
 class RawTable:
-    """`cells` is indexed by row number; an empty cell is ''. The rest is as in `Sheet`."""
+    """A table as text under the study's names for its columns, whatever it was read from.
 
-    columns: Columns
+    `cells` is indexed by row number, and an empty cell is ''. The other fields are as in `Sheet`.
+    """
+
+    columns: ColumnMap
     cells: pd.DataFrame
     decimal: str | None = None
-    point_is_safe: bool = False
+    assume_decimal_point: bool = False
     typed: bool = False
 
     @property
     def label(self) -> str:
+        """What messages call the table's file."""
         return self.columns.label
 
     @property
     def headers(self) -> dict[str, str]:
+        """The file's own header for each column, by the study's name for it."""
         return self.columns.headers
 
 
-def raw_table(sheet: Sheet, table: str, where: TableSource, findings: Findings) -> RawTable:
+def raw_table(sheet: Sheet, table: str, options: TableSource, findings: Findings) -> RawTable:
     """Name the columns, trim the cells, and drop the rows that are empty or filtered out."""
-    columns = Columns(sheet.label, sheet.header, sheet.header_row, table, where)
-    body = _tidy_cells(sheet)
+    columns = ColumnMap(sheet.label, sheet.header, sheet.header_row, table, options)
+    body = _read_cells(sheet)
     for position, title in enumerate(columns.titles):
         if not title and (filled := int((body[position] != "").sum())):
             findings.warn(
                 f"{sheet.label}: column {position + 1} has no header; its {counted(filled, 'value')} went unread."
             )
+    body = _apply_filters(_drop_empty_rows(body, columns), columns, findings)
+    in_file_order = sorted(columns.positions.items(), key=lambda column: column[1])
+    cells = pd.DataFrame({name: body[position] for name, position in in_file_order}, index=body.index, dtype=object)
+    return RawTable(columns, cells, sheet.decimal or options.decimal, sheet.assume_decimal_point, sheet.typed)
+
+
+def _read_cells(sheet: Sheet) -> pd.DataFrame:
+    """Return the tidied cells by row number and position. Rows come in batches, so that a million fit in memory."""
+    rows = iter(sheet.rows)
+    row_numbers: list[int] = []
+    columns: list[list[str]] = [[] for _ in sheet.header]
+    while batch := list(islice(rows, _BATCH_ROWS)):
+        batch_numbers, batch_rows = zip(*batch, strict=True)
+        row_numbers += batch_numbers
+        if not len(row_numbers) % _LOG_EVERY_ROWS:
+            log.info("%s: %s rows read", sheet.label, f"{len(row_numbers):,}")
+        for column, cells in zip(columns, zip(*batch_rows, strict=True), strict=True):
+            column += _tidy_cells(cells, sheet.typed)
+    arrays = {position: np.fromiter(column, object, len(column)) for position, column in enumerate(columns)}
+    return pd.DataFrame(arrays, index=pd.Index(row_numbers, dtype=int), dtype=object, copy=False)
+
+
+def _tidy_cells(cells: Sequence[str], typed: bool) -> Iterable[str]:
+    """Apply `tidy` to part of a column. Where values repeat much, equal cells become one object, to save memory."""
+    if typed and set(map(type, cells)) != {str}:  # a NumericCell equals the same text, but does not mean the same
+        return [tidy(cell) if type(cell) is str else cell for cell in cells]
+    tidied = list(map(str.strip if "".join(cells).isascii() else tidy, cells))
+    if len(set(tidied[:_SAMPLE_CELLS])) > _SAMPLE_CELLS / 2:
+        return tidied
+    interned = dict(zip(tidied, tidied, strict=True))
+    return map(interned.__getitem__, tidied)
+
+
+def _drop_empty_rows(body: pd.DataFrame, columns: ColumnMap) -> pd.DataFrame:
+    """Drop the rows with nothing under any header. Each column is compared only in the rows that are empty so far."""
     empty = np.arange(len(body))
     for position in columns.positions.values():
         empty = empty[body[position].to_numpy()[empty] == ""]
-    body = _filtered(body.drop(index=body.index[empty]) if len(empty) else body, columns, findings)
-    in_order = sorted(columns.positions.items(), key=lambda column: column[1])
-    cells = pd.DataFrame({name: body[position] for name, position in in_order}, index=body.index, dtype=object)
-    return RawTable(columns, cells, sheet.decimal or where.decimal, sheet.point_is_safe, sheet.typed)
+    return body.drop(index=body.index[empty]) if len(empty) else body
 
 
-def _tidy_cells(sheet: Sheet) -> pd.DataFrame:
-    """A batch of rows at a time, so that a million fit in memory."""
-    rows, numbers, columns = iter(sheet.rows), list[int](), [list[str]() for _ in sheet.header]
-    while batch := list(islice(rows, _BATCH)):
-        numbered, cells = zip(*batch, strict=True)
-        numbers += numbered
-        if not len(numbers) % _REPORT_EVERY:
-            log.info("%s: %s rows read", sheet.label, f"{len(numbers):,}")
-        for column, more in zip(columns, zip(*cells, strict=True), strict=True):
-            column += _tidied(more, sheet.typed)
-    arrays = {n: np.fromiter(column, object, len(column)) for n, column in enumerate(columns)}
-    return pd.DataFrame(arrays, index=pd.Index(numbers, dtype=int), dtype=object, copy=False)
-
-
-def _tidied(cells: Sequence[str], typed: bool) -> Iterable[str]:
-    if typed and set(map(type, cells)) != {str}:  # a Figure equals the same text, but does not mean the same
-        return [tidy(it) if type(it) is str else it for it in cells]
-    tidied = list(map(str.strip if "".join(cells).isascii() else tidy, cells))
-    if len(set(tidied[:_SAMPLE])) > _SAMPLE / 2:
-        return tidied
-    same = dict(zip(tidied, tidied, strict=True))
-    return map(same.__getitem__, tidied)  # equal cells become one object
-
-
-def _filtered(body: pd.DataFrame, columns: Columns, findings: Findings) -> pd.DataFrame:
+def _apply_filters(body: pd.DataFrame, columns: ColumnMap, findings: Findings) -> pd.DataFrame:
+    """Return the rows that `include` and `exclude` keep, and say how many each leaves out."""
     kept, counts = body, []
-    for it in columns.filters:
-        cells = body[it.position].unique().tolist()
-        it.warn_of_strangers(cells, columns.label, findings)
-        if (dropped := kept[it.position].isin(it.dropped(cells))).any():
-            counts.append(f"{counted(int(dropped.sum()), 'row')} {it.reason}")
+    for row_filter in columns.filters:
+        cells = body[row_filter.position].unique().tolist()
+        row_filter.warn_of_unmatched_values(cells, columns.label, findings)
+        if (dropped := kept[row_filter.position].isin(row_filter.dropped(cells))).any():
+            counts.append(f"{counted(int(dropped.sum()), 'row')} {row_filter.reason}")
             kept = kept[~dropped]
     if counts and kept.empty:
-        raise InputError([Fault(columns.label, f"no row is left: {listed(counts)}. Widen the filter.")])
+        message = f"no row is left after leaving out {listed(counts)}. Widen the filter."
+        raise InputError([Fault(columns.label, message)])
     if counts:
         findings.warn(f"{columns.label}: left out {listed(counts)}.")
     return kept

@@ -1,1 +1,1 @@
-"""Files of every kind, as rows of text cells."""
+"""Read CSV, workbooks, Parquet and data frames into rows of text cells, and YAML into plain data."""

@@ -1,4 +1,4 @@
-"""A file's bytes as text, once nothing is writing to it."""
+"""Open a file once nothing is writing to it, tell its format from its content, and decode its text."""
 
 import codecs
 import re
@@ -13,10 +13,10 @@ from supplymix.schemas.sources import TableSource
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.readers import limits, parquet, workbook
 from supplymix.tasks.ingest.readers.delimited import read_delimited
-from supplymix.tasks.ingest.readers.limits import check_bytes
 from supplymix.tasks.ingest.readers.sheet import Sheet
 
-_MARKS = [
+# UTF-32's come first, since the little-endian one starts with UTF-16's.
+_BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8"),
@@ -25,16 +25,74 @@ _MARKS = [
 ]
 
 
+@dataclass(frozen=True)
+class TableFile:
+    """One of a table's files. `label` is what messages call it, and `options` are the table's settings."""
+
+    path: Path
+    label: str
+    table: str
+    options: TableSource
+
+    def head(self, size: int = 4) -> bytes:
+        """Return the first bytes. Four tell the format, whatever the file's name says."""
+        with self.path.open("rb") as file:
+            return file.read(size)
+
+    def estimate_rows(self) -> int:
+        """Count the rows roughly, without holding the file in memory.
+
+        A workbook counts as 0, since its sheets end near a million rows.
+        """
+        head = self.head()
+        if head == parquet.SIGNATURE:
+            return parquet.count_rows(self.path, self.label)
+        if head in (workbook.ZIP_SIGNATURE, workbook.OLD_EXCEL_SIGNATURE):
+            return 0
+        return max(0, self.count_line_ends() - 1)
+
+    def count_line_ends(self) -> int:
+        """Count the line feeds, a block at a time."""
+        with self.path.open("rb") as file:
+            return sum(block.count(b"\n") for block in iter(lambda: file.read(limits.MB), b""))
+
+    def read_text(self, findings: Findings) -> str:
+        """Return the decoded text of a CSV file."""
+        remedy = "Save it as 'CSV UTF-8'"
+        if self.table != "plan":
+            remedy += f", or name its encoding in study.yaml: tables: {{{self.table}: {{encoding: cp1250}}}}"
+        return decode(self.path.read_bytes(), self.label, findings, self.options.encoding, f"{remedy}.")
+
+    def read_sheet(self, required: Collection[str], findings: Findings) -> Sheet:
+        """Read the table with the reader for its format. The header is known by the `required` columns."""
+        max_rows = limits.DELIVERY_LINES if self.table == "deliveries" else limits.TABLE_ROWS
+        head = self.head()
+        if head == workbook.ZIP_SIGNATURE:
+            book = workbook.Workbook(self.path.read_bytes(), self.label)
+            return book.read_sheet(self.table, self.options.sheet, required, findings)
+        if head == parquet.SIGNATURE:
+            return parquet.read_parquet(self.path, self.label, max_rows)
+        if head == workbook.OLD_EXCEL_SIGNATURE:
+            message = "found a workbook in the old .xls format, or with a password. Save it as .xlsx without one."
+            raise InputError([Fault(self.label, message)])
+        text = self.read_text(findings)
+        limits.check_count(self.label, text.count("\n") - 1, max_rows)
+        return read_delimited(text, self.label, required, findings)
+
+
 @contextmanager
-def stable_file(path: Path, label: str, quiet_for: float, most_bytes: int) -> Iterator[None]:
-    """Read the file inside this. The first half of an export is often a valid table, so it must have been let be."""
+def stable_file(path: Path, label: str, quiet_for: float, max_bytes: int) -> Iterator[None]:
+    """Guard the reading of a file: wait until it is `quiet_for` seconds old, and fail if it changes meanwhile.
+
+    The first half of an export is often a valid table, so nothing else would show that it is still being written.
+    A file that is missing, too large or not readable becomes an InputError.
+    """
     try:
         before = path.stat()
         if not path.is_file():
-            raise InputError(
-                [Fault(label, "is not a file. Name one, or several with a pattern such as exports/*.csv.")]
-            )
-        check_bytes(label, before.st_size, most_bytes)
+            message = "is not a file. Name one, or several with a pattern such as exports/*.csv."
+            raise InputError([Fault(label, message)])
+        limits.check_bytes(label, before.st_size, max_bytes)
         if (age := time.time() - before.st_mtime) < quiet_for:
             time.sleep(min(quiet_for, quiet_for - age))
         try:
@@ -49,94 +107,54 @@ def stable_file(path: Path, label: str, quiet_for: float, most_bytes: int) -> It
 
 
 def decode(data: bytes, label: str, findings: Findings, encoding: str | None, remedy: str) -> str:
-    """The text with `\\n` line ends. `remedy` settles an unknown encoding."""
-    stated = encoding_of(data, encoding)
+    """Return the bytes as text with `\\n` line ends. `remedy` tells the user how to settle an unknown encoding.
+
+    With no encoding marked or stated, the text is UTF-8 or else, with a warning, Windows-1252.
+    """
+    known_encoding = detect_encoding(data, encoding)
     try:
-        text = data.decode(stated or "utf-8")
+        text = data.decode(known_encoding or "utf-8")
     except UnicodeError as error:
-        guess = None if stated else _as_windows_text(data)
+        guess = None if known_encoding else _decode_windows_1252(data)
         if guess is None:
             row = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
-            message = f"found bytes that are not {stated or 'UTF-8'} text. {remedy}"
+            message = f"found bytes that are not {known_encoding or 'UTF-8'} text. {remedy}"
             raise InputError([Fault(label, message, row)]) from None
-        text = guess
-        findings.warn(f"{label} is not UTF-8 and was read as Windows-1252. If '{_sample(text)}' looks wrong: {remedy}")
+        text, word = guess, _first_non_ascii_word(guess)
+        findings.warn(f"{label} is not UTF-8 and was read as Windows-1252. If '{word}' looks wrong: {remedy}")
     if "\x00" in text:
         raise InputError([Fault(label, f"found binary data, not text. {remedy}")])
-    return plain_lines(text)
+    return normalise_lines(text)
 
 
-def plain_lines(text: str) -> str:
+def normalise_lines(text: str) -> str:
+    """Return the text with `\\n` line ends, and without a byte-order mark or DOS's end-of-file character."""
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def encoding_of(data: bytes, stated: str | None) -> str | None:
-    """What the start of the file shows, or else what the study states."""
-    return next((name for mark, name in _MARKS if data.startswith(mark)), stated or _unmarked_utf16(data))
+def detect_encoding(data: bytes, stated: str | None) -> str | None:
+    """Return the encoding that a byte-order mark shows, else the stated one, else UTF-16 if it looks like that."""
+    return next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), stated or _unmarked_utf16(data))
 
 
-def _sample(text: str) -> str:
-    """The first word that is not ASCII."""
-    at = next(re.finditer(r"[^\x00-\x7f]", text)).start()
-    return str(re.findall(r"\w*[^\x00-\x7f]\w*", text[max(0, at - 40) : at + 40])[0])
+def _first_non_ascii_word(text: str) -> str:
+    position = next(re.finditer(r"[^\x00-\x7f]", text)).start()
+    return str(re.findall(r"\w*[^\x00-\x7f]\w*", text[max(0, position - 40) : position + 40])[0])
 
 
 def _unmarked_utf16(data: bytes) -> str | None:
-    """Headers and keys are mostly ASCII, which UTF-16 writes with every other byte zero."""
+    """Recognise UTF-16 by its zero bytes: headers and keys are mostly ASCII, which has one in each pair."""
     head = data[:64]
-    even, odd = head[0::2].count(0), head[1::2].count(0)
-    if max(even, odd) <= len(head) // 4:
+    even_zeros, odd_zeros = head[0::2].count(0), head[1::2].count(0)
+    if max(even_zeros, odd_zeros) <= len(head) // 4:
         return None
-    return "utf-16-le" if odd > even else "utf-16-be"
+    return "utf-16-le" if odd_zeros > even_zeros else "utf-16-be"
 
 
-def _as_windows_text(data: bytes) -> str | None:
+def _decode_windows_1252(data: bytes) -> str | None:
     if not data.decode("utf-8", errors="ignore").isascii():
         return None  # part of it is UTF-8, which no single code page would read rightly
     try:
         return data.decode("cp1252")
     except UnicodeDecodeError:
         return None
-
-
-@dataclass(frozen=True)
-class TableFile:
-    """One of a table's files, with the name that messages give it."""
-
-    path: Path
-    label: str
-    table: str
-    where: TableSource
-
-    def head(self, size: int = 4) -> bytes:
-        with self.path.open("rb") as file:
-            return file.read(size)
-
-    def count_rows(self) -> int:
-        """Roughly, without holding the file in memory; 0 for a workbook, whose sheets end near a million rows."""
-        if self.head() == parquet.MARK:
-            return parquet.count_rows(self.path, self.label)
-        with self.path.open("rb") as file:
-            parts = () if self.head() in (workbook.ZIP, workbook.OLD_EXCEL) else iter(lambda: file.read(limits.MB), b"")
-            return max(0, sum(it.count(b"\n") for it in parts) - 1)
-
-    def text(self, findings: Findings) -> str:
-        remedy = "Save it as 'CSV UTF-8'"
-        if self.table != "plan":
-            remedy += f", or name its encoding in study.yaml: tables: {{{self.table}: {{encoding: cp1250}}}}"
-        return decode(self.path.read_bytes(), self.label, findings, self.where.encoding, f"{remedy}.")
-
-    def sheet(self, required: Collection[str], findings: Findings) -> Sheet:
-        most_rows = limits.DELIVERY_LINES if self.table == "deliveries" else limits.TABLE_ROWS
-        head = self.head()
-        if head == workbook.ZIP:
-            book = workbook.Workbook(self.path.read_bytes(), self.label)
-            return book.sheet(self.table, self.where.sheet, required, findings)
-        if head == parquet.MARK:
-            return parquet.read_parquet(self.path, self.label, most_rows)
-        if head == workbook.OLD_EXCEL:
-            message = "found a workbook in the old .xls format, or with a password. Save it as .xlsx, with none."
-            raise InputError([Fault(self.label, message)])
-        text = self.text(findings)
-        limits.check_count(self.label, text.count("\n") - 1, most_rows)
-        return read_delimited(text, self.label, required, findings)

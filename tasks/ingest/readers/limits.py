@@ -1,4 +1,4 @@
-"""How large an input may be. docs/reference/files.md states these."""
+"""The limits on the size of an input, and the checks that refuse one above them. The docs state these figures."""
 
 from typing import NoReturn
 
@@ -15,17 +15,20 @@ SHEET_CELLS = 50_000_000
 MEASURES = 40_000_000  # offers × criteria
 
 
-def check_bytes(label: str, size: int, most: int, state: str = "is") -> None:
-    if size > most:
-        _refuse(label, f"{state} {size / MB:,.1f} MB, above the limit of {most / MB:,g} MB")
+def check_bytes(label: str, size: int, limit: int, verb: str = "is") -> None:
+    """Refuse a file of more than `limit` bytes. `verb` joins the file's name to its size in the message."""
+    if size > limit:
+        _refuse(label, f"{verb} {size / MB:,.1f} MB, above the limit of {limit / MB:,g} MB")
 
 
-def check_count(label: str, count: int, most: int, what: str = "rows") -> None:
-    if count > most:
-        _refuse(label, f"has more than the limit of {most:,} {what}")
+def check_count(label: str, count: int, limit: int, what: str = "rows") -> None:
+    """Refuse a file with more than `limit` rows, or of whatever else is counted."""
+    if count > limit:
+        _refuse(label, f"has more than the limit of {limit:,} {what}")
 
 
 def check_offers(label: str, offers: int, criteria: int) -> None:
+    """Refuse a study whose table of measures, offers × criteria, would be too large."""
     if offers * criteria > MEASURES:
         message = (
             f"has about {offers:,} offers, and with {criteria} criteria the limit is {MEASURES // criteria:,}. "

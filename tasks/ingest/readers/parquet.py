@@ -1,4 +1,4 @@
-"""The cells of a Parquet file, through DuckDB. Rows count from 1."""
+"""Read the cells of a Parquet file, through DuckDB."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,30 +12,39 @@ from supplymix.tasks import duck
 from supplymix.tasks.ingest.readers.limits import TABLE_ROWS, check_count
 from supplymix.tasks.ingest.readers.sheet import NumericCell, Row, Sheet
 
-MARK = b"PAR1"
+SIGNATURE = b"PAR1"
+_FETCH_SIZE = 2048
 
 
-class Parquet:
-    """`cells` has SQL for each column as text, over `source`; `figures` has the positions of those with decimals."""
+class ParquetFile:
+    """A Parquet file's header and size, and the SQL that reads its columns as text from `source`."""
 
-    def __init__(self, connection: duck.Connection, path: Path, label: str, most_rows: int) -> None:
-        self.label, self.source = label, f"read_parquet({duck.exact_file(path)}, hive_partitioning = false)"
-        with self.unharmed():
+    def __init__(self, connection: duck.Connection, path: Path, label: str, max_rows: int) -> None:
+        self.label = label
+        self.source = f"read_parquet({duck.exact_file(path)}, hive_partitioning = false)"
+        with self.refusing_damage():
             columns = connection.execute(f"SELECT column_name, column_type FROM (DESCRIBE FROM {self.source})")
-            kinds = dict(columns.fetchall())
-            self.count = int(duck.value(connection, f"SELECT count(*) FROM {self.source}"))
-        check_count(label, self.count, most_rows)
-        self.header = list(kinds)
-        self.figures = {n for n, kind in enumerate(kinds.values()) if kind.startswith(("DOUBLE", "FLOAT", "DECIMAL"))}
-        self.cells = [f"CAST({duck.identifier(name)} AS VARCHAR)" for name in kinds]
+            types = dict(columns.fetchall())
+            self.row_count = int(duck.value(connection, f"SELECT count(*) FROM {self.source}"))
+        check_count(label, self.row_count, max_rows)
+        self.header: list[str] = list(types)
+        # The positions of the columns that hold numbers with decimals.
+        self.decimal_columns = {
+            position for position, kind in enumerate(types.values()) if kind.startswith(("DOUBLE", "FLOAT", "DECIMAL"))
+        }
 
-    def as_name(self, position: int) -> str:
-        """An id column with one gap is often stored as floats: 7.0 is the name 7."""
-        cell = self.cells[position]
-        return rf"regexp_replace({cell}, '\.0*$', '')" if position in self.figures else cell
+    def text_sql(self, position: int) -> str:
+        """Return SQL for a column as text."""
+        return f"CAST({duck.identifier(self.header[position])} AS VARCHAR)"
+
+    def name_sql(self, position: int) -> str:
+        """Return SQL for a column as text in which 7.0 is 7, since ids with one gap are often stored as floats."""
+        text = self.text_sql(position)
+        return rf"regexp_replace({text}, '\.0*$', '')" if position in self.decimal_columns else text
 
     @contextmanager
-    def unharmed(self) -> Iterator[None]:
+    def refusing_damage(self) -> Iterator[None]:
+        """Turn DuckDB's failure to read the file into an InputError."""
         try:
             yield
         except duckdb.InterruptException:
@@ -45,23 +54,27 @@ class Parquet:
 
 
 def count_rows(path: Path, label: str) -> int:
+    """Return the number of rows in the file."""
     with duck.connect() as connection:
-        return Parquet(connection, path, label, TABLE_ROWS).count
+        return ParquetFile(connection, path, label, TABLE_ROWS).row_count
 
 
-def read_parquet(path: Path, label: str, most_rows: int) -> Sheet:
-    connection = duck.connect()  # the rows close it
-    file = Parquet(connection, path, label, most_rows)
-    cells = ", ".join(f"coalesce({file.as_name(n)}, '')" for n in range(len(file.header)))
+def read_parquet(path: Path, label: str, max_rows: int) -> Sheet:
+    """Return the file's table. Its rows count from 1, since no row holds the header."""
+    connection = duck.connect()  # closed when the rows have been read
+    file = ParquetFile(connection, path, label, max_rows)
+    select = ", ".join(f"coalesce({file.name_sql(position)}, '')" for position in range(len(file.header)))
 
     def rows() -> Iterator[Row]:
-        with connection, file.unharmed():
-            connection.execute(f"SELECT {cells} FROM {file.source}")
-            for number, row in enumerate(chain.from_iterable(iter(lambda: connection.fetchmany(2048), [])), start=1):
+        with connection, file.refusing_damage():
+            connection.execute(f"SELECT {select} FROM {file.source}")
+            batches = iter(lambda: connection.fetchmany(_FETCH_SIZE), [])
+            for number, row in enumerate(chain.from_iterable(batches), start=1):
                 if any(row):
-                    yield (
-                        number,
-                        [NumericCell(it) if n in file.figures and "." in it else it for n, it in enumerate(row)],
-                    )
+                    cells = [
+                        NumericCell(cell) if position in file.decimal_columns and "." in cell else cell
+                        for position, cell in enumerate(row)
+                    ]
+                    yield number, cells
 
     return Sheet(label, file.header, None, rows(), typed=True)

@@ -1,4 +1,8 @@
-"""A header and numbered rows of text cells: what every kind of file is read into."""
+"""The `Sheet` that every kind of input is read into: a header and numbered rows of text cells.
+
+Cells stay text until a column is known to hold numbers or dates, so that `007` and `NA` survive as names. What a
+workbook or a Parquet file knows beyond the text is kept in two subclasses of `str`.
+"""
 
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
@@ -12,61 +16,72 @@ from supplymix.schemas.errors import Fault, InputError
 from supplymix.schemas.text import column_key, counted, listed
 from supplymix.tasks.ingest.findings import Findings
 
+# A row's number, as a spreadsheet counts, and its cells.
 Row = tuple[int, list[str]]
 
-HEADER_WITHIN = 30
+# The header is looked for among this many rows at the top.
+HEADER_SEARCH_ROWS = 30
+
+CURRENCY_SIGN = (
+    r"(?:US|CA?|AU?|R|NZ|HK|S)?\$|[€£¥₹₩₺₽]|EUR|USD|GBP|CHF|JPY|CNY|INR|CAD|AUD|SEK|NOK|DKK|PLN|CZK|zł|Kč|kr\.?|Rs\.?"
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Sheet:
-    """`rows` can be gone through once. Each is as wide as the header, and none is empty."""
+    """A table as text. `rows` can be iterated only once; each is as wide as the header, and none is empty."""
 
     label: str
     header: list[str]
     header_row: int | None
     rows: Iterable[Row]
-    decimal: str | None = None
+    decimal: str | None = None  # the decimal mark, if the kind of input settles it
     delimiter: str | None = None
-    typed: bool = False  # a cell may be a Figure or Unreadable
+    typed: bool = False  # whether a cell may be a NumericCell or an UnreadableCell
 
     @property
-    def point_is_safe(self) -> bool:
-        """Where commas separate the cells, 1.234 has a decimal point."""
+    def assume_decimal_point(self) -> bool:
+        """Whether 1.234 may be taken to have a decimal point, as it may where commas separate the cells."""
         return self.delimiter == ","
 
 
 class NumericCell(str):
-    """A cell that its file holds as a number, so that its point is a decimal point whatever the text around it has."""
+    """A cell that its file holds as a number, so that its point is a decimal point whatever other cells use."""
 
-    sign = ""
+    sign = ""  # the currency sign that its format shows
 
 
 class UnreadableCell(str):
-    """A cell with no value to read. That is a fault only in a column that is used."""
+    """A cell with no value to read, such as #DIV/0!. That is a fault only in a column that the study uses."""
 
     problem = ""
 
 
-def unreadable(shown: str, problem: str) -> UnreadableCell:
-    cell = UnreadableCell(shown)
-    cell.problem = problem
-    return cell
+def error_cell(shown: str) -> UnreadableCell:
+    """Return the cell for a spreadsheet's error value."""
+    return _unreadable_cell(shown, f"found the error {shown}. Correct its formula, or type the value.")
 
 
-def error_value(shown: str) -> UnreadableCell:
-    return unreadable(shown, f"found the error {shown}. Mend its formula, or type the value.")
-
-
-def uncalculated(formula: str) -> UnreadableCell:
-    return unreadable(
+def uncalculated_cell(formula: str) -> UnreadableCell:
+    """Return the cell for a formula whose result the file does not hold."""
+    return _unreadable_cell(
         formula,
         f"found the formula {formula} with no stored value. Open the workbook in a spreadsheet program, "
         "recalculate and save it; or type the value.",
     )
 
 
-def as_cell(value: object, sign: str = "", digits: int = 0) -> str:
-    """A typed value as text. A whole number has no point, as 7.0 is the name 7, and at least `digits` digits."""
+def _unreadable_cell(shown: str, problem: str) -> UnreadableCell:
+    cell = UnreadableCell(shown)
+    cell.problem = problem
+    return cell
+
+
+def as_cell(value: object, sign: str = "", min_digits: int = 0) -> str:
+    """Return a workbook's value as a cell. A whole number has no point, since 7.0 may be the name 7.
+
+    `sign` and `min_digits` are the currency sign and the padding with zeros that the cell's format shows.
+    """
     if isinstance(value, str):
         return value
     if value is None:
@@ -81,72 +96,82 @@ def as_cell(value: object, sign: str = "", digits: int = 0) -> str:
     if "." in text and not text.rstrip("0").rpartition(".")[2]:
         text = text.partition(".")[0]
     if "." not in text and not sign:
-        return text.zfill(digits)
+        return text.zfill(min_digits)
     cell = NumericCell(text)
     cell.sign = sign
     return cell
 
 
-def as_number(cell: str) -> str:
-    """The cell as it is to be read in a column of numbers. 1.234 becomes 1234e-3, which needs no decimal mark."""
+def as_number_text(cell: str) -> str:
+    """Return the text to parse in a column of numbers. A numeric 1.234 becomes 1234e-3, which has no decimal mark."""
     if not isinstance(cell, NumericCell):
         return cell
     negative, digits, exponent = Decimal(cell).as_tuple()
-    return f"{cell.sign}{'-' * negative}{''.join(map(str, digits))}e{exponent}"
+    return f"{cell.sign}{'-' if negative else ''}{''.join(map(str, digits))}e{exponent}"
 
 
 def as_shown(cell: str) -> str:
+    """Return the cell as a message quotes it, with its currency sign."""
     return f"{cell.sign}{cell}" if isinstance(cell, NumericCell) else cell
 
 
 def header_rank(row: Row, required: Collection[str]) -> tuple[int, ...]:
-    """The header is the row that shows most of the required columns; failing that, the first row with text."""
+    """Return a sort key that is greatest for the header.
+
+    That is the row that shows most of the required columns; failing that, the first with two titles, or with one.
+    """
     number, keys = row[0], {column_key(cell) for cell in row[1]} - {""}
-    return len(keys & set(required)) if len(keys) > 1 else 0, len(keys) > 1, bool(keys), -number, len(keys)
+    has_several = len(keys) > 1
+    return len(keys & set(required)) if has_several else 0, has_several, bool(keys), -number, len(keys)
 
 
-def refuse_empty(label: str, required: Collection[str]) -> InputError:
+def empty_file_error(label: str, required: Collection[str]) -> InputError:
+    """Return the error for a file or sheet with nothing in it."""
     return InputError([Fault(label, f"is empty. It needs a header row with {listed(required)}, then the data.")])
 
 
-def warn_of_titles(label: str, count: int, header_row: int, findings: Findings) -> None:
+def warn_of_title_rows(label: str, count: int, header_row: int, findings: Findings) -> None:
+    """Warn that `count` rows with text in them stand above the header, if any do."""
     if count:
         findings.warn(f"{label}: {counted(count, 'row')} above the header in row {header_row} went unread.")
 
 
-def worksheet(label: str, rows: Iterable[Row], required: Collection[str], findings: Findings) -> Sheet:
-    """A workbook's sheet, from rows of any length."""
+def sheet_from_rows(label: str, rows: Iterable[Row], required: Collection[str], findings: Findings) -> Sheet:
+    """Find the header among a worksheet's rows, which may be of any length, and return the table below it."""
     filled = (row for row in rows if any(map(str.strip, row[1])))
-    if not (head := list(islice(filled, HEADER_WITHIN))):
-        raise refuse_empty(label, required)
-    position = max(range(len(head)), key=lambda n: header_rank(head[n], required))
-    header_row, width = head[position][0], max(len(cells) for _, cells in head)
-    warn_of_titles(label, position, header_row, findings)
+    if not (top := list(islice(filled, HEADER_SEARCH_ROWS))):
+        raise empty_file_error(label, required)
+    position = max(range(len(top)), key=lambda candidate: header_rank(top[candidate], required))
+    header_row, header = top[position]
+    width = max(len(cells) for _, cells in top)
+    warn_of_title_rows(label, position, header_row, findings)
 
     def body() -> Iterator[Row]:
         beyond = 0
-        for number, cells in chain(head[position + 1 :], filled):
+        for number, cells in chain(top[position + 1 :], filled):
             beyond += sum(map(bool, cells[width:]))
             yield number, cells[:width] + [""] * (width - len(cells))
         if beyond:
             findings.warn(f"{label}: {counted(beyond, 'value')} to the right of the last header went unread.")
 
-    header = head[position][1]
     return Sheet(label, header + [""] * (width - len(header)), header_row, body(), typed=True)
 
 
-def read_frame(frame: pd.DataFrame, label: str, required: Collection[str]) -> Sheet:
-    """Rows count from 1, by position. A required column may be in the index."""
+def sheet_from_frame(frame: pd.DataFrame, label: str, required: Collection[str]) -> Sheet:
+    """Turn a caller's data frame into text cells, so that it meets the same checks as a file.
+
+    Rows count from 1, by position. A required column may be in the index.
+    """
     in_index = [name for name in frame.index.names if column_key(str(name)) in required]
     if in_index and not set(in_index) & set(frame.columns):
         frame = frame.reset_index(level=in_index)
-    cells = (list(map(_cell, row)) for row in frame.astype(object).itertuples(index=False, name=None))
+    cells = (list(map(_frame_cell, row)) for row in frame.astype(object).itertuples(index=False, name=None))
     rows = (row for row in enumerate(cells, start=1) if any(row[1]))
     return Sheet(label, [str(name) for name in frame.columns], None, rows, decimal=".")
 
 
-def _cell(value: object) -> str:
-    if value is None or value is pd.NA or value != value:
+def _frame_cell(value: object) -> str:
+    if value is None or value is pd.NA or value != value:  # NaN and NaT differ from themselves
         return ""
     # An id column with one gap holds floats: 7.0 is the name 7.
     return str(value).removesuffix(".0") if isinstance(value, float) else str(value)

@@ -1,4 +1,4 @@
-"""YAML as plain data, with every value left as text (`NO` and `007` are names) and every key's line."""
+"""Read YAML as plain data, keeping every key's line. Values stay text, since `NO` and `007` may be names."""
 
 import re
 from dataclasses import dataclass, field
@@ -8,34 +8,39 @@ import yaml
 
 from supplymix.tasks.ingest.findings import Findings
 
+# The keys and list positions that lead to a value, such as ("rules", 0, "max").
 Location = tuple[str | int, ...]
 
-MOST_VALUES = 200_000
-MOST_DEPTH = 30
+MAX_VALUES = 200_000
+MAX_DEPTH = 30
 
 
 @dataclass
 class Document:
+    """A study's settings as they were written. `lines` is empty if they came from Python and not from a file."""
+
     label: str
     data: Any = None
     lines: dict[Location, int] = field(default_factory=dict)
 
     def line_of(self, location: Location) -> int | None:
-        """The line of the key at `location`, or of the nearest key that holds it."""
+        """Return the line of the key at `location`, or of the nearest key that holds it."""
         while location and location not in self.lines:
             location = location[:-1]
         return self.lines.get(location)
 
     def fault(self, findings: Findings, location: Location, message: str) -> None:
+        """Record a fault in the setting at `location`."""
         key = ".".join(str(part) for part in location if isinstance(part, str))
         findings.fault(self.label, message, self.line_of(location), key or None)
 
 
 def parse_yaml(text: str, label: str, findings: Findings) -> Document | None:
+    """Parse the text, or report why it cannot be parsed and return None."""
     document = Document(label)
     try:
         root = yaml.compose(_with_plain_spaces(text), Loader=yaml.SafeLoader)
-        document.data = {} if root is None else _plain(root, (), document, findings)
+        document.data = {} if root is None else _node_value(root, (), document, findings)
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark
         findings.fault(
@@ -47,7 +52,7 @@ def parse_yaml(text: str, label: str, findings: Findings) -> Document | None:
     except yaml.YAMLError as error:
         findings.fault(label, f"is not valid YAML: {str(error).splitlines()[0]}. Remove that character.")
     except RecursionError:
-        limits = f"{MOST_DEPTH} levels or {MOST_VALUES:,} values"
+        limits = f"{MAX_DEPTH} levels or {MAX_VALUES:,} values"
         findings.fault(label, f"has more than {limits}, with its aliases written out. Simplify it.")
     else:
         return document
@@ -55,19 +60,24 @@ def parse_yaml(text: str, label: str, findings: Findings) -> Document | None:
 
 
 def _with_plain_spaces(text: str) -> str:
-    """PyYAML trips over a no-break space, and over a tab after a colon or at the end of a line."""
+    """Replace what PyYAML trips over: a no-break space, and a tab after a colon or at the end of a line."""
     return re.sub(r"(?m)(?<=:)\t+|[ \t]+$|\t+(?=#)", " ", text.replace("\u00a0", " "))
 
 
-def _plain(node: yaml.Node, location: Location, document: Document, findings: Findings) -> Any:
+def _node_value(node: yaml.Node, location: Location, document: Document, findings: Findings) -> Any:
+    """Return a node as dicts, lists, text and None, and record its line in the document."""
     document.lines.setdefault(location, node.start_mark.line + 1)
-    if len(location) > MOST_DEPTH or len(document.lines) > MOST_VALUES:
+    if len(location) > MAX_DEPTH or len(document.lines) > MAX_VALUES:
         raise RecursionError
     if isinstance(node, yaml.SequenceNode):
-        return [_plain(part, (*location, n), document, findings) for n, part in enumerate(node.value)]
-    if not isinstance(node, yaml.MappingNode):
-        return None if node.tag.endswith(":null") else node.value
+        return [_node_value(part, (*location, number), document, findings) for number, part in enumerate(node.value)]
+    if isinstance(node, yaml.MappingNode):
+        return _mapping_value(node, location, document, findings)
+    return None if node.tag.endswith(":null") else node.value
 
+
+def _mapping_value(node: yaml.MappingNode, location: Location, document: Document, findings: Findings) -> Any:
+    """Return a mapping's entries, with those that it inherits through `<<`. A key that is repeated is a fault."""
     inherited: dict[str, Any] = {}
     own: dict[str, Any] = {}
     for key, value in node.value:
@@ -78,7 +88,7 @@ def _plain(node: yaml.Node, location: Location, document: Document, findings: Fi
             findings.fault(document.label, f"'{name}' is already on line {first}. Keep one of them.", line)
             continue
         document.lines[(*location, name)] = line
-        content = _plain(value, (*location, name), document, findings)
+        content = _node_value(value, (*location, name), document, findings)
         parents = content if isinstance(content, list) else [content]
         if key.tag.endswith(":merge") and all(isinstance(parent, dict) for parent in parents):
             for parent in parents:

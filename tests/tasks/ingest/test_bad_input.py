@@ -44,7 +44,7 @@ CELLS = [
 ]
 
 
-@pytest.mark.parametrize(("file", "old", "new", "row", "column", "words"), CELLS, ids=[it[5] for it in CELLS])
+@pytest.mark.parametrize(("file", "old", "new", "row", "column", "words"), CELLS, ids=[case[5] for case in CELLS])
 def test_a_bad_cell_is_one_fault(case, file, old, new, row, column, words):
     edit(case / file, old, new)
     found = faults(case)

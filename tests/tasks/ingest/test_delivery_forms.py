@@ -6,21 +6,21 @@ from datetime import date
 import pytest
 
 from supplymix import InputError
-from supplymix.tasks.ingest.history import loading as load
+from supplymix.tasks.ingest.history import loading
 from support.history import LINES, SUMS, history_study, summed
 
 
 @pytest.fixture(autouse=True, params=["small", "large"])
 def _either_parser(request, monkeypatch):
     if request.param == "large":
-        monkeypatch.setattr(load, "LARGE_BYTES", 0)
+        monkeypatch.setattr(loading, "LARGE_BYTES", 0)
 
 
 def dated(spell, lines=LINES):
-    return re.sub(r"\d{4}-\d\d-\d\d", lambda it: spell(date.fromisoformat(it[0])), lines)
+    return re.sub(r"\d{4}-\d\d-\d\d", lambda match: spell(date.fromisoformat(match[0])), lines)
 
 
-GERMAN = dated(lambda it: f"{it:%d.%m.%Y}", LINES.replace(",", ";").replace(".5", ",5").replace("1500", "1.500"))
+GERMAN = dated(lambda day: f"{day:%d.%m.%Y}", LINES.replace(",", ";").replace(".5", ",5").replace("1500", "1.500"))
 FORMS = {
     "mark": LINES.encode("utf-8-sig"),
     "utf-16": LINES.replace(",", "\t").encode("utf-16"),
@@ -36,13 +36,13 @@ FORMS = {
     "trailing separators": LINES.replace("0\n", "0,\n"),
     "decomposed": LINES.replace("ü", "u\u0308", 1),
     "an unused column of anything": LINES.replace("1,M", '"a\n""b",M'),
-    "day first": dated(lambda it: f"{it:%d/%m/%Y}"),
-    "month first": dated(lambda it: f"{it.month}/{it.day}/{it:%y} 3:04 PM"),
-    "month names": dated(lambda it: f"{it.day}-{it:%b-%y}"),
-    "written out": dated(lambda it: f'"{it:%A, %B %d, %Y}"'),
-    "timestamps": dated(lambda it: f"{it}T23:59:00.000Z"),
-    "compact": dated(lambda it: f"{it:%Y%m%d}"),
-    "excel serials": dated(lambda it: str((it - date(2024, 1, 1)).days + 45292)),
+    "day first": dated(lambda day: f"{day:%d/%m/%Y}"),
+    "month first": dated(lambda day: f"{day.month}/{day.day}/{day:%y} 3:04 PM"),
+    "month names": dated(lambda day: f"{day.day}-{day:%b-%y}"),
+    "written out": dated(lambda day: f'"{day:%A, %B %d, %Y}"'),
+    "timestamps": dated(lambda day: f"{day}T23:59:00.000Z"),
+    "compact": dated(lambda day: f"{day:%Y%m%d}"),
+    "excel serials": dated(lambda day: str((day - date(2024, 1, 1)).days + 45292)),
 }
 
 

@@ -24,7 +24,9 @@ def test_lines_alone_give_offers_demand_and_criteria():
     assert summed(history_study()) == (SUMS, [])
     seen = cli_json("check", "study")
     assert seen["demand"] == [{"item": "007", "quantity": 40}, {"item": "Disc", "quantity": 3000}]
-    assert {it["name"]: it["weight"] for it in seen["criteria"]} == dict.fromkeys(("cost", "late", "rejects"), 1 / 3)
+    assert {criterion["name"]: criterion["weight"] for criterion in seen["criteria"]} == dict.fromkeys(
+        ("cost", "late", "rejects"), 1 / 3
+    )
     assert seen["offers"][-1]["measures"] == {"cost": 11.1, "late": 0.75, "rejects": 0.02}
     assert "the award goes by cost, lateness and rejects, equally weighted" in seen["warnings"][0]
     assert seen["unread_columns"] == {}
@@ -59,7 +61,7 @@ def test_a_mapped_amount_outranks_a_column_that_is_merely_called_unit_price():
 )
 def test_the_window_includes_both_its_ends(history, as_of, units):
     sums, _ = summed(history_study(settings={"history": history}), ["units_received"], as_of=as_of)
-    assert sum(it[0] for it in sums.values()) == units
+    assert sum(offer[0] for offer in sums.values()) == units
 
 
 def test_as_of_moves_a_rolling_window_and_an_unchanged_one_is_reused():
@@ -67,7 +69,7 @@ def test_as_of_moves_a_rolling_window_and_an_unchanged_one_is_reused():
     assert cli_json("run", study, "--no-track", "--as-of", "2024-03-31")["current"]["spend"] == 36_500
     again = cli_json("run", study, "--no-track", "--as-of", "2024-04-01")
     assert again["reused"]
-    assert [it for it in again["warnings"] if "used 3 of 4 lines" in it] == [again["warnings"][0]]
+    assert [warning for warning in again["warnings"] if "used 3 of 4 lines" in warning] == [again["warnings"][0]]
     assert "from 2024-01-02 to 2024-04-01" in again["warnings"][0]
     assert cli_json("run", study, "--no-track", "--as-of", "2024-06-30")["spend"] == 80
     assert "Its dates run from 2024-01-15 to 2024-06-28. Move --as-of." in cli_json("check", study, status=2)["error"]
@@ -99,7 +101,11 @@ def test_every_line_is_used_or_counted_with_its_reason():
     assert "exclude names 'Acne', which no row has in Supplier. Did you mean 'Acme'?" in warnings[0]
     assert "deliveries.csv: left out 2 lines with no price or a zero price." in warnings
     tally = cli_json("check", study)["history"]
-    assert (tally["lines"], tally["used"], [it["lines"] for it in tally["left_out"]]) == (12, 4, [1, 1, 2, 1, 1, 1, 1])
+    assert (tally["lines"], tally["used"], [reason["lines"] for reason in tally["left_out"]]) == (
+        12,
+        4,
+        [1, 1, 2, 1, 1, 1, 1],
+    )
 
 
 def test_a_line_with_no_due_date_is_not_taken_for_on_time():
@@ -149,7 +155,7 @@ def test_a_file_of_another_kind_settles_nothing():
 
 def test_a_price_for_a_hundred():
     lines = "supplier,item,quantity,unit_price,Per,UoM,delivery_date\nA,Disc,4,250,100,EA,2024-01-01"
-    assert [it.split("'")[1] for it in summed(history_study(lines), ["unit_price"])[1]] == ["Per", "UoM"]
+    assert [warning.split("'")[1] for warning in summed(history_study(lines), ["unit_price"])[1]] == ["Per", "UoM"]
     study = history_study(lines, deliveries={"columns": {"price_unit": "Per"}})
     assert summed(study, ["unit_price"])[0] == {("A", "Disc"): [2.5]}
 
@@ -186,7 +192,7 @@ def test_what_the_offers_state_wins_and_a_new_supplier_follows_missing():
     study = history_study(settings={"criteria": {"late": LATE | {"missing": "mean"}}}, offers=QUOTES)
     sums, warnings = summed(study, ["unit_price", "current_quantity"])
     assert sums == {("MÜLLER", "Disc"): [12, 2000], ("Acme", "Disc"): [14, 1000], ("Newco", "Disc"): [9, 0]}
-    assert any("1 that match no offer (Acme for 007)" in it for it in warnings)
+    assert any("1 that match no offer (Acme for 007)" in warning for warning in warnings)
     assert evaluate(study).measures["late"]["Newco", "Disc"] == (0.75 + 1) / 2
 
 
@@ -210,7 +216,9 @@ def test_the_plan_beside_todays_split_and_what_was_paid():
     study = history_study(settings={"criteria": {"cost": COST}}, offers=QUOTES, demand="item,quantity\nDisc,6000")
     shown = cli_json("run", study, "--no-track")
     today, paid = 4000 * 12.1 + 2000 * 14.3, 4000 * 11.1 + 2000 * 14.3
-    assert [shown["current"][it] for it in ("spend", "paid", "saving")] == pytest.approx([today, paid, today - 54_000])
+    assert [shown["current"][key] for key in ("spend", "paid", "saving")] == pytest.approx(
+        [today, paid, today - 54_000]
+    )
     assert cli_json("show")["current"] == shown["current"]
     assert cli_json("replay", 1)["matches"]
     assert "Today's split costs 77,000.00 and scores 0.064. The plan saves 23,000.00 (29.9%)." in cli("show").stdout

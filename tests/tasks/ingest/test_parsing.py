@@ -5,7 +5,7 @@ from datetime import date, timedelta
 
 import pytest
 
-from supplymix.tasks.ingest.parsing.dates import Calendar, read_date
+from supplymix.tasks.ingest.parsing.dates import DateOrders, read_date
 from supplymix.tasks.ingest.parsing.numbers import decimal_mark, number_problem, read_number
 from support.history import history_study, summed
 
@@ -17,8 +17,8 @@ SPELLINGS = ["%Y-%m-%d", "%Y/%m/%d %H:%M", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%y", "
 def some_numbers(rng, count):
     (mark, group), dress = rng.choice(STYLES), rng.choice(DRESSES)
     digits = [f"{rng.uniform(1, 10) * 10 ** rng.randrange(7):,.{rng.randrange(5)}f}" for _ in range(count)]
-    cells = [dress.format(it.translate({ord(","): group, ord("."): mark})) for it in digits]
-    return cells, [float(it.replace(",", "")) for it in digits], mark
+    cells = [dress.format(number.translate({ord(","): group, ord("."): mark})) for number in digits]
+    return cells, [float(number.replace(",", "")) for number in digits], mark
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -42,9 +42,9 @@ def test_dates(seed):
         spelling, start = rng.choice(SPELLINGS), date(1995, 1, 1) + timedelta(rng.randrange(15_000))
         days = [start + timedelta(rng.randrange(700)) for _ in range(rng.choice([1, 3, 20]))]
         readings = {day: read_date(day.strftime(spelling)) for day in days}
-        calendar = Calendar.of(readings.values())
+        orders = DateOrders.infer(readings.values())
         for day, reading in readings.items():
-            read, problem = calendar.date(day.strftime(spelling), reading, None)
+            read, problem = orders.resolve(day.strftime(spelling), reading, None)
             outcomes.append(problem is None)
             assert read == day or "which could be" in problem
             assert set(read_date(day.strftime(spelling), spelling).values()) == {day}

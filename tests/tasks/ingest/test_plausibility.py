@@ -1,4 +1,4 @@
-"""What reads without a fault but is probably a slip gets a warning, and a totals row is refused."""
+"""What reads without a fault but is probably a mistake gets a warning, and a totals row is refused."""
 
 import shutil
 
@@ -23,8 +23,10 @@ def test_the_papers_misprint_is_flagged_and_its_correction_is_not(case):
     ("prices", "flagged"), [([10, 11, 120], [4]), ([10, 1.1, 12], [3]), ([10, 30, 45], []), ([9, 90], [3])]
 )
 def test_a_price_far_from_its_peers(prices, flagged):
-    warnings = warnings_for("supplier,item,unit_price" + "".join(f"\nS{n},Disc,{it}" for n, it in enumerate(prices)))
-    assert [it.split(":")[0] for it in warnings] == [f"offers.csv, row {row}" for row in flagged]
+    warnings = warnings_for(
+        "supplier,item,unit_price" + "".join(f"\nS{n},Disc,{price}" for n, price in enumerate(prices))
+    )
+    assert [warning.split(":")[0] for warning in warnings] == [f"offers.csv, row {row}" for row in flagged]
 
 
 @pytest.mark.parametrize(
@@ -55,12 +57,24 @@ OFFERS = "supplier,item,unit_price\nA,Disc,1\nA,Pad,2"
         (OFFERS + "\nTotal,,3", "item,quantity\nDisc,1", "offers.csv, row 4, column supplier"),
         (OFFERS + "\n,,3", "item,quantity\nDisc,1", "offers.csv, row 4, column item"),
         (OFFERS, "item,quantity\nDisc,1\nPad,2\nGrand Total,3", "demand.csv, row 4, column item"),
+        (OFFERS, "item,quantity\nDisc,1\nTotal,1", "demand.csv, row 3, column item"),  # below a single row
+        (OFFERS, "item,quantity\nDisc,1\nPad,2\nTOTAL:,7", "demand.csv, row 4, column item"),  # out of date
     ],
 )
 def test_a_totals_row(offers, demand, place):
     error = warnings_for(offers, demand, status=2)
     assert error.startswith(place)
     assert "a totals row. Remove the row, or leave it out with tables:" in error
+
+
+def test_an_item_called_total_is_bought_if_it_is_offered():
+    study = write_study({"cost": COST}, offers=OFFERS + "\nA,Total,5", demand="item,quantity\nDisc,1\nTotal,2")
+    assert cli_json("run", study)["spend"] == 1 * 1 + 2 * 5
+
+
+def test_an_unoffered_item_with_total_in_its_name_is_no_totals_row():
+    study = write_study({"cost": COST}, offers=OFFERS, demand="item,quantity\nDisc,1\nTotal station,2")
+    assert "'Total station': the demand is 2, but nobody offers it" in cli_json("run", study, status=3)["error"]
 
 
 def test_the_setting_that_leaves_a_totals_row_out():

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from supplymix.tasks.ingest import snapshot
-from supplymix.tasks.ingest.parsing.numbers import Bare, read_number
+from supplymix.tasks.ingest.parsing.numbers import PlainColumn, read_number
 
 
 def test_the_hash_is_that_of_the_rows_as_json(tmp_path, monkeypatch):
@@ -19,7 +19,7 @@ def test_the_hash_is_that_of_the_rows_as_json(tmp_path, monkeypatch):
     notes = pd.Series(rng.choice(['a "b", c', "é\n\\", "😀", None], len(numbers)), dtype="str")
     table = pd.DataFrame({"item": [f"{n:06}" for n in range(len(numbers))], "note": notes, "quantity": numbers})
     settings = '{"name": "made-up"}'
-    monkeypatch.setattr(snapshot, "_BATCH", 7_000)
+    monkeypatch.setattr(snapshot, "_BATCH_ROWS", 7_000)
     for rows in (table, table[:0]):
         plainly = settings + json.dumps(["demand", rows.to_dict("split", index=False)])
         written = snapshot.write_snapshot(tmp_path, settings, {"demand": rows}, source="", files={}, warnings=())
@@ -31,9 +31,9 @@ def test_a_column_read_at_once_is_read_as_its_cells_would_be(seed):
     rng, read_at_once = np.random.default_rng(seed), 0
     for _ in range(3_000):
         cell = "".join(rng.choice([*"0123456789" * 2, *"..,,eE+-_ \n", "123", "٣", "nan"], rng.integers(1, 6)))
-        if bare := Bare.of(pd.Series([cell, ""], dtype=object), typed=False):
+        if plain := PlainColumn.read(pd.Series([cell, ""], dtype=object), typed=False):
             values, read_at_once = read_number(cell).values, read_at_once + 1
-            assert values.get(bare.mark or ".") == bare.values[0], cell
-            assert np.isnan(bare.values[1])
-            assert sum(bare.votes.values()) == (len(values) == 1), cell
+            assert values.get(plain.mark or ".") == plain.values[0], cell
+            assert np.isnan(plain.values[1])
+            assert sum(plain.votes.values()) == (len(values) == 1), cell
     assert read_at_once > 1_000

@@ -47,7 +47,7 @@ def ods_cell(value):
 
 def ods(path, **sheets):
     spaces = " ".join(
-        f'xmlns:{it}="urn:oasis:names:tc:opendocument:xmlns:{it}:1.0"' for it in ("office", "table", "text")
+        f'xmlns:{prefix}="urn:oasis:names:tc:opendocument:xmlns:{prefix}:1.0"' for prefix in ("office", "table", "text")
     )
     spaces += ' xmlns:calcext="urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0"'
     padding = '<table:table-row table:number-rows-repeated="1048000"><table:table-cell/></table:table-row>'
@@ -196,7 +196,7 @@ def test_init_excel_runs_like_the_csv_starter_and_has_drop_downs():
     from_sheets, from_files = evaluate("sheets/study.xlsx"), evaluate("files")
     assert (award(from_sheets), from_sheets.score, from_sheets.warnings) == (award(from_files), from_files.score, [])
     book = openpyxl.load_workbook("sheets/study.xlsx")
-    lists = {it: [str(v.sqref)[0] for v in book[it].data_validations.dataValidation] for it in book.sheetnames}
+    lists = {name: [str(v.sqref)[0] for v in book[name].data_validations.dataValidation] for name in book.sheetnames}
     assert lists == {"offers": [], "demand": [], "suppliers": ["C"], "priorities": ["B", "C", "D"]}
     assert book["suppliers"].data_validations.dataValidation[0].formula1 == '"VL,L,M,MH,H,VH"'
 
