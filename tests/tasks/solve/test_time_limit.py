@@ -9,7 +9,10 @@ from supplymix import evaluate
 from supplymix.schemas.errors import OutOfTimeError
 from supplymix.tasks.solve import branch_and_cut
 from supplymix.tasks.solve import optimum as integer
+from support.integer_reference import IntegerReference
 from support.studies import CASE, ROOT, award, cli_json, query
+
+NOT_INFEASIBLE = "does not mean that there is none"  # the only wording that these tests read
 
 
 @pytest.fixture
@@ -22,24 +25,43 @@ def study(monkeypatch):
     return Path()
 
 
-def test_with_no_time_for_any_plan_it_is_not_called_infeasible(study):
-    failed = cli_json("run", study, "--no-track", "--time-limit", 0.001, status=1)
-    assert "does not mean that there is none" in failed["error"]
-
-
-def test_a_plan_cut_short_has_a_true_gap_and_is_checked_on_replay_but_not_reused(study, monkeypatch):
-    best = cli_json("run", study, "--no-track", "--store", "best.duckdb")
-    assert (best["status"], best["gap"] < 1e-3) == ("optimal", True)
-
-    # Each full search finds its time gone, which leaves the quick first answers.
+def cut_searches_short(monkeypatch):
+    """Let each full search find its time gone, which leaves the quick first answers."""
     search = branch_and_cut.BranchAndCut.search
 
     def too_late(self, start, gap, enough, until, latest):
         return search(self, start, gap, enough, *((until, latest) if start is None else (0, 0)))
 
     monkeypatch.setattr(branch_and_cut.BranchAndCut, "search", too_late)
+
+
+def check_gap(study, result):
+    """Check, with a separate model on the result's own bounds, that no plan beats it by more than its gap.
+
+    `hyperbolic` has two objectives, and the gap covers both: the shortfall, and the sum among plans with no more of it.
+    """
+    reference = IntegerReference(study, result["criteria"])
+    shortfall, total = reference.objectives({criterion["name"]: criterion["value"] for criterion in result["criteria"]})
+    assert total == pytest.approx(result["objective"], abs=1e-9)
+    gains = [shortfall - reference.least_shortfall(), reference.greatest_sum(shortfall) - total]
+    assert min(gains) >= -1e-6, "the separate model does not admit the plan"
+    assert max(gains) <= result["gap"] + 1e-6
+    assert max(gains) > 1e-3, "the plan is as good as optimal, so any gap would pass"
+
+
+def test_with_no_time_for_any_plan_it_is_not_called_infeasible(study):
+    failed = cli_json("run", study, "--no-track", "--time-limit", 0.001, status=1)
+    assert NOT_INFEASIBLE in failed["error"]
+
+
+def test_a_plan_cut_short_has_a_true_gap_and_is_checked_on_replay_but_not_reused(study, monkeypatch):
+    best = cli_json("run", study, "--no-track", "--store", "best.duckdb")
+    assert (best["status"], best["gap"] < 1e-3) == ("optimal", True)
+
+    cut_searches_short(monkeypatch)
     cut = cli_json("run", study, "--no-track", "--time-limit", 600)
     assert (cut["status"], cut["gap"] > 0, cut["bounds_gap"] > 0) == ("time_limit", True, True)
+    check_gap(study, cut)
     for ours, proven in zip(cut["criteria"], best["criteria"], strict=True):
         end = "lower" if ours["goal"] == "min" else "upper"
         assert abs(ours[end] - proven[end]) <= (cut["bounds_gap"] + best["bounds_gap"]) * (
