@@ -15,9 +15,9 @@ from supplymix.flows.orchestration.runner import flow_source, rename_flow_run, t
 from supplymix.flows.pipeline import run_study
 from supplymix.schemas.errors import SupplymixError
 from supplymix.schemas.results import Result, VersionDiff
-from supplymix.schemas.study import MethodName
-from supplymix.tasks.analysis.diff import change_since_baseline
+from supplymix.tasks.analysis.diff import diff_against_baseline
 from supplymix.tasks.report.files import keep_page
+from supplymix.tasks.solve.methods import MethodName
 
 _CHANGES: ContextVar[list[VersionDiff]] = ContextVar("supplymix_changes")
 
@@ -53,7 +53,7 @@ def evaluate_study(
     rename_flow_run(f"{name} (unchanged)" if result.reused else name)
     try:
         page = runner.call(keep_page, path, result.version or 0, not result.reused)
-        change = runner.call(change_since_baseline, path, result)
+        change = runner.call(diff_against_baseline, path, result)
         runner.call(publish_result, result, change, alert_share, page)
     except Exception as error:
         raise SupplymixError(f"Version {result.version} is stored, but could not be published. {error}") from error

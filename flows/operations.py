@@ -136,8 +136,8 @@ def run(
     `alert_share` of the spend has moved.
     """
     from supplymix.flows.pipeline import run_study
-    from supplymix.schemas.study import method_named
     from supplymix.tasks.ingest.locate import Source
+    from supplymix.tasks.solve.methods import method_named
 
     name = method_named(method, "--method")
     if track and (frames or store is None or not isinstance(study, Path)):
@@ -165,12 +165,12 @@ def run(
 
 def _change_from_baseline(store: Path, result: Result) -> VersionDiff | None:
     """Compare the award, but not the inputs, with the baseline version, if that is another."""
-    from supplymix.tasks.analysis.diff import compare as compare_results
+    from supplymix.tasks.analysis.diff import diff_results
     from supplymix.tasks.store.read import baseline_of, load_version
 
     with suppress(TransientError):  # the version is stored, and a lock taken since must not hide it
         if (baseline := baseline_of(store, result)) not in (None, result.version):
-            return compare_results(load_version(store, baseline), result, None)
+            return diff_results(load_version(store, baseline), result, None)
     return None
 
 
@@ -185,8 +185,8 @@ def compare(
 ) -> Comparison:
     """Solve a study with each of the methods, or with all, on the same weights and bounds. Nothing is stored."""
     from supplymix.flows.pipeline import compare_methods
-    from supplymix.schemas.study import METHOD_NAMES, method_named
     from supplymix.tasks.ingest.locate import Source
+    from supplymix.tasks.solve.methods import METHOD_NAMES, method_named
 
     names = [name for given in dict.fromkeys(methods or METHOD_NAMES) if (name := method_named(given, "--method"))]
 
@@ -346,9 +346,9 @@ def show(store: Path, version: int | None = None) -> Result:
 
 def diff(store: Path, before: int, after: int) -> VersionDiff:
     """Return what changed between two versions: in the award, the grades and the inputs."""
-    from supplymix.tasks.analysis.diff import change_between
+    from supplymix.tasks.analysis.diff import diff_versions
 
-    return change_between(store, before, after)
+    return diff_versions(store, before, after)
 
 
 def approve(store: Path, version: int, *, by: str | None = None, note: str | None = None) -> ApprovedVersion:
@@ -374,10 +374,10 @@ def _login_name() -> str:
 
 def replay(store: Path, version: int, *, context: RunContext | None = None) -> list[str]:
     """Solve a version again from the store alone, and list the differences. There are none if it replays."""
+    from supplymix.flows.pipeline import Runner
     from supplymix.flows.replay import replay_version
 
-    with (context or RunContext()).active():
-        return replay_version(store, version)
+    return replay_version(Runner(context), store, version)
 
 
 def report(

@@ -1,4 +1,4 @@
-"""The order of the stages. A runner calls them: plainly here, or as Prefect tasks in `prefect_runner`."""
+"""The order of the stages. A runner calls them: plainly here, or as Prefect tasks in orchestration/runner.py."""
 
 import logging
 import time
@@ -13,12 +13,12 @@ from typing import ParamSpec, TypeVar
 from supplymix.schemas.errors import InputError, TransientError
 from supplymix.schemas.handoffs import THREADS, Payoff, Snapshot, SolveBudget
 from supplymix.schemas.results import Comparison, PlanScore, Result
-from supplymix.schemas.study import MethodName
 from supplymix.schemas.text import counted
 from supplymix.tasks import retry
-from supplymix.tasks.analysis.dominance import appraise
-from supplymix.tasks.analysis.method_comparison import Trial, try_method
-from supplymix.tasks.analysis.rule_costs import Base, solve_without, with_rule_costs
+from supplymix.tasks.analysis.dominance import score_given_plan
+from supplymix.tasks.analysis.method_comparison import MethodTrial, try_method
+from supplymix.tasks.analysis.resolve import Variant
+from supplymix.tasks.analysis.rule_costs import RuleTrial, solve_without, with_rule_costs
 from supplymix.tasks.context import RunContext, map_in_threads
 from supplymix.tasks.evaluate.grading import grade_solution
 from supplymix.tasks.ingest.locate import Source
@@ -30,10 +30,11 @@ from supplymix.tasks.prepare.measures import derive_measures
 from supplymix.tasks.prepare.weights import compute_weights
 from supplymix.tasks.solve.award import solve
 from supplymix.tasks.solve.build import build_problem
+from supplymix.tasks.solve.methods import METHODS
 from supplymix.tasks.solve.payoff import best_plan, find_bounds
 from supplymix.tasks.store.access import check_destination
 from supplymix.tasks.store.write import reuse_version, save_version
-from supplymix.tasks.verify.check import verify
+from supplymix.tasks.verify.check import read_checked_tables, verify
 
 log = logging.getLogger(__name__)
 
@@ -41,8 +42,6 @@ P = ParamSpec("P")
 Shared = TypeVar("Shared")
 Key = TypeVar("Key", bound=str)
 Out = TypeVar("Out")
-
-EXACT: MethodName = "hyperbolic-exact"
 
 
 class Runner:
@@ -73,8 +72,9 @@ class Runner:
 
 @contextmanager
 def snapshot_of(runner: Runner, source: Source) -> Iterator[Snapshot]:
+    """Read and validate the study into a snapshot, which lasts for the `with` block."""
     with TemporaryDirectory(prefix="supplymix-") as scratch:
-        log.info("Reading the study")
+        runner.context.report("Reading the study")
         yield runner.call(ingest, source, Path(scratch))
 
 
@@ -102,66 +102,86 @@ def version_of(
     force: bool = False,
     rule_costs: bool = False,
 ) -> Result:
+    """Return the study's last version if the snapshot is the same as then; else evaluate it, and store that."""
     if store and not force and (reused := runner.call(reuse_version, store, snapshot, runner.flow_run_id, rule_costs)):
-        log.info("Nothing has changed since version %s", reused.version)
+        runner.context.report(f"Nothing has changed since version {reused.version}")
         return reused
     payoff, result = evaluate_snapshot(runner, snapshot, budget, rule_costs)
     if not store:
         return result
-    log.info("Storing the version")
+    runner.context.report("Storing the version")
     return runner.call(save_version, store, snapshot, payoff, result, runner.flow_run_id, force)
 
 
 def evaluate_snapshot(
     runner: Runner, snapshot: Snapshot, budget: SolveBudget, rule_costs: bool = False
 ) -> tuple[Payoff, Result]:
+    """Run the stages from the measures to the independent check, and return the pay-off and the result."""
     budget = budget.share(0.97)  # the rest is for checking and storing
-    own = budget.share(0.6) if rule_costs else budget
-    problem, payoff = prepare(runner, snapshot, own)
-    log.info("Solving %s and checking the plan", snapshot.study.method.name)
-    solution = runner.call(solve, problem, payoff, snapshot.study.method, own)
-    result = runner.call(grade_solution, snapshot, problem, payoff, solution)
+    award_budget = budget.share(0.6) if rule_costs else budget
+    problem, payoff = prepare(runner, snapshot, award_budget)
+    runner.context.report(f"Solving {snapshot.study.method.name} and checking the plan")
+    solution = runner.call(solve, problem, payoff, snapshot.study.method, award_budget)
+    result = runner.call(grade_solution, problem, payoff, solution, snapshot.warnings)
     if rule_costs and (names := [rule.name for rule in problem.rules]):
-        log.info("Solving without each of %s", counted(len(names), "rule"))
-        base = Base(replace(problem, budget=budget.among(len(names))), payoff)
-        result = with_rule_costs(result, runner.fan_out(solve_without, base, names))
+        runner.context.report(f"Solving without each of {counted(len(names), 'rule')}")
+        # Without a rule the model has other columns, so it is compiled again and the pay-off's plans do not fit it.
+        base = replace(_variant_of(snapshot, problem, replace(payoff, warm_starts=())), problem=None)
+        outcomes = runner.fan_out(solve_without, RuleTrial(base, budget.split_among(len(names))), names)
+        result = with_rule_costs(result, outcomes)
     return payoff, runner.call(verify, snapshot, result)
 
 
 def prepare(runner: Runner, snapshot: Snapshot, budget: SolveBudget) -> tuple[Problem, Payoff]:
-    """Everything that is the same under every method. The pay-off gets about half of the time."""
-    log.info("Deriving measures and weights")
+    """Run the stages that are the same under every method. The pay-off gets about half of the time."""
+    runner.context.report("Deriving measures and weights")
     market = runner.call(derive_measures, snapshot)
     weights = runner.call(compute_weights, snapshot)
     problem = runner.call(build_problem, snapshot.study, market, weights, budget)
 
     criteria = problem.graded
-    size = counted(len(criteria), "criterion", "criteria"), counted(len(market.offers), "offer")
-    log.info("Finding each criterion's best plan (%s, %s)", *size)
-    hurried = replace(problem, budget=budget.share(0.5).among(len(criteria)))
-    plans = dict(zip(criteria, runner.fan_out(best_plan, hurried, criteria), strict=True))
+    size = f"{counted(len(criteria), 'criterion', 'criteria')}, {counted(len(market.offers), 'offer')}"
+    runner.context.report(f"Finding each criterion's best plan ({size})")
+    each_alone = replace(problem, budget=budget.share(0.5).split_among(len(criteria)))
+    plans = dict(zip(criteria, runner.fan_out(best_plan, each_alone, criteria), strict=True))
     try:
         return problem, runner.call(find_bounds, replace(problem, budget=budget.share(0.3)), plans)
     except InputError as error:
         raise locate_faults(snapshot, error) from None
 
 
-def compare_methods(
-    runner: Runner, source: Source, methods: Sequence[MethodName], time_limit: float | None
-) -> Comparison:
+def compare_methods(runner: Runner, source: Source, methods: Sequence[str], time_limit: float | None) -> Comparison:
+    """Solve the study under each of the named methods, on one pay-off."""
     with snapshot_of(runner, source) as snapshot:
         problem, payoff = prepare(runner, snapshot, SolveBudget.from_now(time_limit))
-        log.info("Solving %s", counted(len(methods), "method"))
-        trial, linear = Trial(snapshot, problem, payoff, time_limit), [it for it in methods if it != EXACT]
-        results = dict(zip(linear, runner.fan_out(try_method, trial, linear), strict=True))
-        if EXACT in methods:  # the one long search stays in the main thread, where Ctrl-C can reach it
-            results[EXACT] = runner.call(try_method, trial, EXACT)
-    return Comparison(snapshot.study, [results[it] for it in methods])
+        trial = MethodTrial(_variant_of(snapshot, problem, payoff), time_limit)
+    runner.context.report(f"Solving {counted(len(methods), 'method')}")
+    quick = [name for name in methods if not METHODS[name].is_long_search]
+    results = dict(zip(quick, runner.fan_out(try_method, trial, quick), strict=True))
+    # A long search stays in the main thread, where Ctrl-C can reach it.
+    results |= {name: runner.call(try_method, trial, name) for name in methods if name not in quick}
+    return Comparison(snapshot.study, [results[name] for name in methods])
 
 
 def score_plan(runner: Runner, source: Source, plan_file: Path, time_limit: float | None = None) -> PlanScore:
+    """Grade a plan made elsewhere on the study's bounds, and look for one that beats it."""
+    budget = SolveBudget.from_now(time_limit)
     with snapshot_of(runner, source) as snapshot:
         plan, warnings = runner.call(read_plan, plan_file, snapshot)
-        problem, payoff = prepare(runner, snapshot, SolveBudget.from_now(time_limit))
-        log.info("Grading the plan, and looking for one that beats it")
-        return runner.call(appraise, snapshot, problem, payoff, plan, warnings)
+        problem, payoff = prepare(runner, snapshot, budget.share(0.7))
+        runner.context.report("Grading the plan, and looking for one that beats it")
+        return runner.call(score_given_plan, snapshot, replace(problem, budget=budget), payoff, plan, warnings)
+
+
+def _variant_of(snapshot: Snapshot, problem: Problem, payoff: Payoff) -> Variant:
+    """Return a run's own study as a variant, which needs no file, so that it can be solved on any machine."""
+    tables = read_checked_tables(snapshot)
+    return Variant(
+        snapshot.study,
+        tables,
+        problem.market,
+        problem.weights,
+        payoff,
+        problem=problem,
+        input_warnings=snapshot.warnings,
+    )

@@ -11,7 +11,7 @@ import pandas as pd
 from supplymix.flows import operations
 from supplymix.schemas.errors import Fault, InputError
 from supplymix.schemas.results import Result
-from supplymix.schemas.study import method_named
+from supplymix.tasks.solve.methods import method_named
 
 
 def evaluate(

@@ -1,5 +1,6 @@
 """What all sections of study.yaml share: their base class, and the types of value that a setting can hold."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -55,3 +56,16 @@ def omitted_at_default(default: Any) -> Any:
     Declare every new setting this way, so that a study which does not use it keeps its content hash.
     """
     return Field(default, exclude_if=lambda value: value == default)
+
+
+@dataclass(frozen=True)
+class NameChecks:
+    """Checks that need the kinds of limit and the methods, which are classes in tasks/. Each raises ValueError.
+
+    Ingest passes these as Pydantic's validation context. Stored settings have passed them, and are read without.
+    """
+
+    limit_name: Callable[[str], None]
+    rule: Callable[[Any], None]
+    method_name: Callable[[str], None]
+    method: Callable[[Any], None]

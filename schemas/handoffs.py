@@ -1,8 +1,9 @@
-"""What one stage hands to the next. All of it pickles; none of it holds a model or a connection."""
+"""What one stage hands to the next. All of it pickles; none of it holds a Pyomo model, a solver or a connection."""
 
 import math
 import os
 import time
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
@@ -11,14 +12,16 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
-import pandera.pandas as pa
 
 from supplymix.schemas import tables
+from supplymix.schemas.keys import BASE_KEYS, KeyColumns
+from supplymix.schemas.numeric import Indices, Vector
 from supplymix.schemas.scenarios import Scenario
 from supplymix.schemas.study import Method, Study
-from supplymix.schemas.tables import Guarded
+from supplymix.schemas.tables import Guarded, Schemas
 
-Schemas = dict[str, pa.DataFrameSchema]
+# A study's input tables by name, as the snapshot and the store hold them.
+InputTables = Mapping[str, pd.DataFrame]
 
 # HiGHS releases the interpreter while it solves, so threads do run side by side. Each holds a copy of the model.
 THREADS = min(8, max(2, os.cpu_count() or 2))
@@ -26,7 +29,7 @@ THREADS = min(8, max(2, os.cpu_count() or 2))
 
 @dataclass(frozen=True)
 class DeliveryTally:
-    """The window, and what became of the delivery lines. `left_out` counts them by reason."""
+    """The window of history, and how many delivery lines were read and used. `left_out` counts the rest by reason."""
 
     start: date | None
     end: date | None
@@ -54,9 +57,11 @@ class Snapshot:
 
 @dataclass(frozen=True, eq=False)
 class Market(Guarded):
-    """What is needed and what is on offer. `measures` has the rows of `offers`, in the same order.
+    """What is needed and what is on offer.
 
-    So has `attributes`: the columns that rules name, as text. Of those, `item_columns` describe the item.
+    `offers` is sorted by item and then supplier. An offer's position there is its number throughout the model, and
+    `measures` and `attributes` have the same rows. `attributes` holds, as text, the columns that rules name; those in
+    `item_columns` describe the item rather than the offer.
     """
 
     offers: pd.DataFrame
@@ -66,39 +71,83 @@ class Market(Guarded):
     attributes: pd.DataFrame
     item_columns: frozenset[str]
     warnings: tuple[str, ...]
+    keys: KeyColumns = BASE_KEYS
 
     schemas: ClassVar[Schemas] = {
         "offers": tables.OFFERS,
         "demand": tables.DEMAND,
         "measures": tables.MEASURES,
         "breaks": tables.BREAKS,
+        "attributes": tables.ATTRIBUTES,
     }
 
     @cached_property
-    def items(self) -> np.ndarray:
-        """A rising number for each offer's item: the offers are in order of item, then supplier."""
-        return np.asarray(np.cumsum(np.diff(self.measures.index.codes[1], prepend=-1) != 0) - 1)  # type: ignore[attr-defined]
+    def item_index(self) -> Indices:
+        """For each offer, the number of its item: 0 for the first item's offers, 1 for the next, and so on."""
+        index: Any = self.measures.index
+        return np.asarray(np.cumsum(np.diff(index.codes[1], prepend=-1) != 0) - 1)
 
     @cached_property
-    def starts(self) -> np.ndarray:
-        """The position of each item's first offer."""
-        return np.flatnonzero(np.diff(self.items, prepend=-1))
+    def item_offsets(self) -> Indices:
+        """For each item, the position of its first offer."""
+        return np.flatnonzero(np.diff(self.item_index, prepend=-1))
 
-    def positions(self, plan: pd.DataFrame) -> np.ndarray:
-        """Of a plan's lines among the offers."""
+    @cached_property
+    def supplier_index(self) -> Indices:
+        """For each offer, the number of its supplier."""
+        return pd.factorize(self.offers["supplier"])[0]
+
+    def once_per_item(self, by_offer: Vector) -> Vector:
+        """Keep the figure at each item's first offer and make the others 0, so that a sum counts each item once."""
+        once = np.zeros(len(by_offer))
+        once[self.item_offsets] = by_offer[self.item_offsets]
+        return once
+
+    def positions(self, plan: pd.DataFrame) -> Indices:
+        """Return the position of the offer behind each of a plan's lines."""
         index: Any = self.measures.index
         codes = [level.get_indexer(plan[level.name]) for level in index.levels]
         found = index.get_indexer(pd.MultiIndex(index.levels, codes, verify_integrity=False))
         assert (found >= 0).all(), "every line has an offer"
         return np.asarray(found)
 
+    def quantities(self, plan: pd.DataFrame) -> Vector:
+        """Return what a plan orders of each offer. This is the inverse of `plan`."""
+        return np.bincount(self.positions(plan), plan["quantity"], len(self.offers)).astype(float)
+
+    def plan(self, quantities: Vector) -> pd.DataFrame:
+        """Return a table with a line for each offer whose quantity is above 0."""
+        won = np.flatnonzero(quantities > 0)
+        lines = self.offers[self.keys.offer].take(won).reset_index(drop=True)
+        return tables.guarded(lines.assign(quantity=quantities[won]), tables.PLAN)
+
+    def current_split(self, item_demand: Vector) -> Vector:
+        """Return each offer's part of its item's demand at today's shares; NaN for an item that nobody supplies now."""
+        current = self.offers["current_quantity"].fillna(0)
+        total = current.groupby(self.item_index).transform("sum")
+        return np.asarray(current * (item_demand / total.where(total > 0)), dtype=float)
+
+
+@dataclass(frozen=True, eq=False)
+class OrderTerms(Guarded):
+    """What can be ordered of each of the market's offers, and the items of which more than the demand must be bought.
+
+    The `demand` in `offers` is what will be bought, so it includes that surplus.
+    """
+
+    offers: pd.DataFrame
+    overbought: pd.DataFrame
+    warnings: tuple[str, ...]
+
+    schemas: ClassVar[Schemas] = {"offers": tables.ORDERABLE, "overbought": tables.OVERBOUGHT}
+
 
 @dataclass(frozen=True, eq=False)
 class BestPlan(Guarded):
-    """A criterion's best plan, also as the columns of the feasible set, and by how much another might be better."""
+    """The optimum of one criterion alone: as a table, and as the values `x` of the model's columns."""
 
     plan: pd.DataFrame
-    columns: np.ndarray
+    x: Vector
     gap: float
     timed_out: bool
 
@@ -107,61 +156,69 @@ class BestPlan(Guarded):
 
 @dataclass(frozen=True, eq=False)
 class Payoff(Guarded):
-    """Each criterion's best plan (Table 7), the values in them (Table 8) and the bounds (Table 9)."""
+    """Each criterion's best plan (the paper's Table 7), the values in them (Table 8) and the bounds (Table 9).
+
+    `warm_starts` has the same plans as values of the model's columns. `gap` is the most by which a bound is unproven,
+    as a fraction of its criterion's range.
+    """
 
     plans: dict[str, pd.DataFrame]
     matrix: pd.DataFrame
     bounds: pd.DataFrame
     warnings: tuple[str, ...]
-    starts: tuple[np.ndarray, ...] = ()
-    gap: float = 0.0  # the most by which a bound is unproven, as a part of its criterion's range
+    warm_starts: tuple[Vector, ...] = ()
+    gap: float = 0.0
     timed_out: bool = False
 
     schemas: ClassVar[Schemas] = {"matrix": tables.PAYOFF, "bounds": tables.BOUNDS}
 
     @property
     def plans_in_one(self) -> pd.DataFrame:
+        """All the plans in one table, with the criterion in the column `best_for`."""
         return pd.concat(plan.assign(best_for=name) for name, plan in self.plans.items())
 
 
 @dataclass(frozen=True)
 class SolveBudget:
-    """When to give up: a time as `time.time()` tells it, and a number of nodes for the exact search.
+    """How much work a solve may take: until `deadline`, a `time.time()`, and `max_nodes` in the exact search.
 
-    `each` is the seconds that one task of a fan-out may take from when it starts. `is_rough` says that the plan
+    `per_task` is the seconds that one task of a fan-out may take from when it starts. `approximate` says that the plan
     is one of hundreds, so that a large one need not be the very best in its last few units.
     """
 
     deadline: float = math.inf
-    nodes: float = math.inf
-    each: float = math.inf
-    is_rough: bool = False
+    max_nodes: float = math.inf
+    per_task: float = math.inf
+    approximate: bool = False
 
     @classmethod
     def from_now(cls, seconds: float | None) -> "SolveBudget":
+        """Return a budget that ends after so many seconds, or never."""
         return cls(math.inf if seconds is None else time.time() + seconds)
 
     @property
     def has_passed(self) -> bool:
+        """Whether the deadline is over."""
         return time.time() > self.deadline
 
-    def share(self, part: float) -> "SolveBudget":
-        """That part of the time that is left."""
-        return replace(self, deadline=min(self.deadline, time.time() + part * (self.deadline - time.time())))
+    def share(self, fraction: float) -> "SolveBudget":
+        """Return a budget with that fraction of the time that is left."""
+        return replace(self, deadline=min(self.deadline, time.time() + fraction * (self.deadline - time.time())))
 
-    def among(self, tasks: int) -> "SolveBudget":
-        """For a fan-out, whose tasks take turns in THREADS threads."""
-        return replace(self, each=(self.deadline - time.time()) / max(1, math.ceil(tasks / THREADS)))
+    def split_among(self, tasks: int) -> "SolveBudget":
+        """Divide the time that is left among a fan-out's tasks, which take turns in THREADS threads."""
+        return replace(self, per_task=(self.deadline - time.time()) / max(1, math.ceil(tasks / THREADS)))
 
-    def started(self) -> "SolveBudget":
-        return replace(self, deadline=min(self.deadline, time.time() + self.each), each=math.inf)
+    def start_task(self) -> "SolveBudget":
+        """Return the budget of one task of a fan-out, which starts now."""
+        return replace(self, deadline=min(self.deadline, time.time() + self.per_task), per_task=math.inf)
 
 
 @dataclass(frozen=True, eq=False)
 class Solution(Guarded):
-    """A plan, the same before rounding, and the plan with no aspirations if that differs.
+    """A method's plan, the same before rounding, and the plan with no aspirations if that differs.
 
-    A plan that was made elsewhere has no `method`.
+    A plan that was made elsewhere has no `method`. `timed_out` says that the clock, not a node limit, stopped a search.
     """
 
     plan: pd.DataFrame
@@ -180,7 +237,7 @@ class Solution(Guarded):
 
 @dataclass(frozen=True, eq=False)
 class Preview:
-    """A study as it was understood, before anything is solved."""
+    """A study as it was understood, before anything is solved. `unread` lists each file's unused columns."""
 
     study: Study
     market: Market

@@ -1,5 +1,7 @@
-"""The result of an evaluation, fresh or read from the store."""
+"""What the operations return: an award, the methods side by side, a scored plan, and the difference of two versions."""
 
+from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, ClassVar, Literal
@@ -8,6 +10,7 @@ import pandas as pd
 import pandera.pandas as pa
 
 from supplymix.schemas import tables
+from supplymix.schemas.keys import BASE_KEYS
 from supplymix.schemas.study import Study
 
 # Offers. Above this, a tracked run leaves its page and the list of changed inputs to `report` and `diff`.
@@ -16,6 +19,8 @@ LARGE_STUDY = 5_000
 
 @dataclass(frozen=True)
 class Approval:
+    """Who approved a version, when and why."""
+
     by: str
     at: datetime
     note: str | None
@@ -32,7 +37,7 @@ class CurrentSplit(tables.Guarded):
     criteria: pd.DataFrame
     allocation: pd.DataFrame
 
-    schemas: ClassVar[dict[str, pa.DataFrameSchema]] = {
+    schemas: ClassVar[tables.Schemas] = {
         "criteria": tables.CURRENT_CRITERIA,
         "allocation": tables.ALLOCATION,
     }
@@ -77,7 +82,7 @@ class Result(tables.Guarded):
     approved: bool = False
     approvals: tuple[Approval, ...] = ()
 
-    schemas: ClassVar[dict[str, pa.DataFrameSchema]] = {
+    schemas: ClassVar[tables.Schemas] = {
         "allocation": tables.ALLOCATION,
         "criteria": tables.CRITERIA,
         "weights": tables.WEIGHTS,
@@ -98,12 +103,14 @@ class Result(tables.Guarded):
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
+    """A study's result under several methods, all on the same weights and bounds."""
+
     study: Study
     results: list[Result]
 
     @property
     def notes(self) -> list[str]:
-        """Where two of the methods are one by construction."""
+        """Sentences on the methods that are the same by construction in this study."""
         names, notes = {result.method for result in self.results}, []
         if all(criterion.target is None for criterion in self.study.criteria.values()):
             if {"weighted-goal", "weighted-sum"} <= names and not self.study.method.two_sided:
@@ -114,7 +121,44 @@ class Comparison:
 
 
 @dataclass(frozen=True)
+class ClaimedCriterion:
+    """A criterion's figures as they are reported. One of weight 0 has NaN for all but its value."""
+
+    value: float
+    lower: float
+    upper: float
+    satisfaction: float
+
+
+@dataclass(frozen=True, eq=False)
+class PlanClaim:
+    """A plan and what is reported of it, for the independent check to confirm.
+
+    `soft_violations` counts, by soft rule, the limits that the plan passes.
+    """
+
+    allocation: pd.DataFrame
+    spend: float | None
+    overbought: pd.DataFrame
+    measures: pd.DataFrame
+    criteria: Mapping[str, ClaimedCriterion]
+    soft_violations: Mapping[str, int]
+
+    @classmethod
+    def of(cls, result: Result) -> "PlanClaim":
+        """Return what a result claims."""
+        criteria = {
+            row["name"]: ClaimedCriterion(row["value"], row["lower"], row["upper"], row["satisfaction"])
+            for row in result.criteria.to_dict("records")
+        }
+        violations = Counter(result.rule_groups["rule"][result.rule_groups["bent"]])
+        return cls(result.allocation, result.spend, result.overbought, result.measures, criteria, violations)
+
+
+@dataclass(frozen=True)
 class PlanViolation:
+    """One thing that the independent check found wrong with a plan. docs/reference/json.md lists the kinds."""
+
     kind: str
     message: str
     supplier: str | None = None
@@ -127,7 +171,10 @@ class PlanViolation:
 
 @dataclass(frozen=True, eq=False)
 class PlanScore:
-    """`better` is no worse on any criterion and better on one. `dominated` is None if the search could not tell."""
+    """A plan that was made elsewhere, graded and checked.
+
+    `better` is no worse on any criterion and better on one. `dominated` is None if the search could not tell.
+    """
 
     result: Result
     violations: list[PlanViolation]
@@ -139,22 +186,26 @@ SIDES = ("before", "after")
 CRITERION_FIGURES = ("weight", "value", "lower", "upper", "satisfaction")
 
 
-def _both(name: str, *, nullable: bool) -> dict[str, pa.Column]:
+def _before_and_after(name: str, *, nullable: bool) -> dict[str, pa.Column]:
     return {f"{name}_{side}": pa.Column(float, nullable=nullable) for side in SIDES}
 
 
 CHANGED_LINES = pa.DataFrameSchema(
-    {"supplier": pa.Column(str), "item": pa.Column(str)}
-    | _both("quantity", nullable=False)
-    | _both("spend", nullable=True),
-    unique=["supplier", "item"],
+    tables.OFFER_KEY_COLUMNS
+    | _before_and_after("quantity", nullable=False)
+    | _before_and_after("spend", nullable=True),
+    unique=BASE_KEYS.offer,
     strict=True,
     name="changed lines",
 )
 
 CHANGED_CRITERIA = pa.DataFrameSchema(
     {"name": pa.Column(str, unique=True), "bounds_moved": pa.Column(bool)}
-    | {name: column for figure in CRITERION_FIGURES for name, column in _both(figure, nullable=True).items()},
+    | {
+        name: column
+        for figure in CRITERION_FIGURES
+        for name, column in _before_and_after(figure, nullable=True).items()
+    },
     strict=True,
     name="criteria side by side",
 )
@@ -174,9 +225,10 @@ class InputChange:
 
 @dataclass(frozen=True, eq=False)
 class VersionDiff(tables.Guarded):
-    """`lines` holds the order lines whose quantity or spend differs, the largest move first.
+    """What differs between two results.
 
-    `edits` is None if the inputs were not compared.
+    `lines` holds the order lines whose quantity or spend differs, the largest move first. `edits` is None if the inputs
+    were not compared.
     """
 
     before: Result
@@ -187,4 +239,4 @@ class VersionDiff(tables.Guarded):
     edits: tuple[InputChange, ...] | None
     warnings: tuple[str, ...]
 
-    schemas: ClassVar[dict[str, pa.DataFrameSchema]] = {"lines": CHANGED_LINES, "criteria": CHANGED_CRITERIA}
+    schemas: ClassVar[tables.Schemas] = {"lines": CHANGED_LINES, "criteria": CHANGED_CRITERIA}

@@ -1,16 +1,20 @@
 """The `rules` section of study.yaml: limits on the award, for each group of offers within a filter."""
 
-from dataclasses import dataclass
-from typing import Annotated, Literal, Self
+from typing import Annotated, Self
 
-import numpy as np
-from numpy.typing import NDArray
-from pydantic import model_validator
+from pydantic import ValidationInfo, field_validator, model_validator
 
-from supplymix.schemas.fields import Amount, ColumnName, DefaultsTo, Fraction, Name, OneOrMore, Settings, Values
-
-Limit = Literal["quantity", "share", "spend", "suppliers", "total", "average", "change"]
-FRACTIONS = ("share", "change")
+from supplymix.schemas.fields import (
+    Amount,
+    ColumnName,
+    DefaultsTo,
+    Fraction,
+    Name,
+    NameChecks,
+    OneOrMore,
+    Settings,
+    Values,
+)
 
 # A column of every item: 'single' if it has one offer, else 'multiple'.
 SOURCING = "sourcing"
@@ -24,7 +28,7 @@ class Rule(Settings):
     name: Annotated[Name, DefaultsTo("`rule 1`, `rule 2`, ...")] = ""  # Study numbers the rules that have none
     """What results and messages call the rule. Each rule needs its own, and `total_capacity`, `min_order` and
     `pack_size` are taken."""
-    limit: Limit
+    limit: str
     """What is limited in each group."""
     of: Name | None = None
     """The criterion whose `total` or `average` is limited. It may have weight 0. Other limits take no `of`."""
@@ -44,41 +48,28 @@ class Rule(Settings):
     """Whether the rule may bend when no plan can meet it. Soft rules bend as little as they can, whatever that costs
     on the criteria, and the result lists every bend."""
 
+    @field_validator("limit")
+    @classmethod
+    def _check_known(cls, name: str, info: ValidationInfo) -> str:
+        if isinstance(info.context, NameChecks):
+            info.context.limit_name(name)
+        return name
+
     @model_validator(mode="after")
-    def _check_consistent(self) -> Self:
+    def _check_consistent(self, info: ValidationInfo) -> Self:
         """Refuse a min or max that this kind of limit cannot have, and options that belong to another kind."""
         ends = [end for end in (self.min, self.max) if end is not None]
         if not ends:
             raise ValueError("the rule limits nothing. Give it a min, a max or both.")
         if ends != sorted(ends):
             raise ValueError(f"found min {self.min:.12g} above max {self.max:.12g}. Swap or correct them.")
-        if self.limit in FRACTIONS and ends[-1] > 1:
-            raise ValueError(f"found {ends[-1]:.12g}, but a {self.limit} runs from 0 to 1. Write 0.7 for 70%.")
-        if self.limit == "suppliers" and any(end % 1 for end in ends):
-            raise ValueError("suppliers are counted. Write a whole number.")
         if ends[-1] > 1e18:
             raise ValueError(f"found {ends[-1]:g}, which is beyond any plan. Leave it out for no limit.")
-        if self.limit in ("total", "average") and not self.of:
-            raise ValueError(f"the {self.limit} of what? Name a criterion, as in 'of: rejects'.")
-        if self.of and self.limit not in ("total", "average"):
-            raise ValueError(f"'of' belongs to total and average, not to {self.limit}. Remove it, or change the limit.")
-        if self.at_least != Rule.model_fields["at_least"].default and not (self.limit == "suppliers" and self.min):
-            raise ValueError("at_least belongs to a min on suppliers. Remove it.")
+        if isinstance(info.context, NameChecks):
+            info.context.rule(self)
         return self
 
     @property
     def columns(self) -> tuple[str, ...]:
         """The columns that the rule groups or filters by, each once."""
         return tuple(dict.fromkeys([*self.per, *self.where]))
-
-
-@dataclass(frozen=True, eq=False)
-class Group:
-    """One instance of a rule: the positions of its offers in the market, and the demand for the items in view."""
-
-    rule: Rule
-    label: str
-    offers: NDArray[np.intp]
-    demand: float
-    min: float | None
-    max: float | None

@@ -1,31 +1,27 @@
 """The settings in study.yaml: the study as a whole, its criteria, its method and its scale of terms."""
 
-from typing import Annotated, Any, Literal, Self, get_args
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from supplymix.schemas.errors import Fault, InputError, did_you_mean
-from supplymix.schemas.fields import Amount, ColumnName, DefaultsTo, Fraction, Name, Settings, omitted_at_default
+from supplymix.schemas.fields import (
+    Amount,
+    ColumnName,
+    DefaultsTo,
+    Fraction,
+    Name,
+    NameChecks,
+    Settings,
+    omitted_at_default,
+)
 from supplymix.schemas.keys import BASE_KEYS, KeyColumns
 from supplymix.schemas.rules import Rule
 from supplymix.schemas.scenarios import Scenario
 from supplymix.schemas.sources import History, TableName, TableSource
-from supplymix.schemas.text import column_key, listed
+from supplymix.schemas.text import column_key
 
 SPEND = "spend"
 KINDS = ("value", "ratio", "share", "rating")
-
-MethodName = Literal[
-    "hyperbolic",
-    "hyperbolic-exact",
-    "max-min",
-    "weighted-max-min",
-    "fuzzy-and",
-    "normalized-goal",
-    "weighted-goal",
-    "weighted-sum",
-]
-METHOD_NAMES: tuple[MethodName, ...] = get_args(MethodName)
 
 
 class Term(Settings):
@@ -151,7 +147,7 @@ class Method(Settings):
     The name alone will do: `method: max-min`. The flag `--method` overrides it for one run.
     """
 
-    name: MethodName = "hyperbolic"
+    name: str = "hyperbolic"
     """The method."""
     gamma: Fraction = 0.9
     """Only for `fuzzy-and`: how much the least grade counts. The mean grade counts for the rest."""
@@ -163,24 +159,20 @@ class Method(Settings):
     def _accept_name_alone(cls, given: Any) -> Any:
         return {"name": given} if isinstance(given, str) else given
 
+    @field_validator("name")
+    @classmethod
+    def _check_known(cls, name: str, info: ValidationInfo) -> str:
+        if isinstance(info.context, NameChecks):
+            info.context.method_name(name)
+        return name
+
     @model_validator(mode="after")
-    def _check_options_belong(self) -> Self:
-        for option, owner in {"gamma": "fuzzy-and", "two_sided": "weighted-goal"}.items():
-            if self.name != owner and getattr(self, option) != Method.model_fields[option].default:
-                raise ValueError(f"{option} is an option of {owner}, not of {self.name}. Remove it.")
+    def _check_options_belong(self, info: ValidationInfo) -> Self:
+        if isinstance(info.context, NameChecks):
+            info.context.method(self)
         return self
 
-    @property
-    def has_aspirations(self) -> bool:
-        """Whether the method uses the criteria's `aspiration`."""
-        return self.name == "hyperbolic"
-
-    @property
-    def has_targets(self) -> bool:
-        """Whether the method uses the criteria's `target`."""
-        return self.name in ("normalized-goal", "weighted-goal")
-
-    def switched_to(self, name: MethodName | None) -> "Method":
+    def switched_to(self, name: str | None) -> "Method":
         """Return the named method, with this one's options if it is the same."""
         return self if name is None or name == self.name else Method(name=name)
 
@@ -266,15 +258,3 @@ def spellings(scale: dict[str, Term]) -> dict[str, str]:
             if found.setdefault(column_key(word), term) != term:
                 raise ValueError(f"'{word}' stands for two terms. Give each term its own words.")
     return found
-
-
-def unknown_method(name: str) -> str:
-    """Return the message for a name that is no method's."""
-    return f"unknown method '{name}'.{did_you_mean(name, METHOD_NAMES)} Use one of {listed(METHOD_NAMES, 12)}."
-
-
-def method_named(name: str | None, where: str) -> MethodName | None:
-    """Return the name, or raise InputError if no method has it. `where` is the flag or argument that gave it."""
-    if name is not None and name not in METHOD_NAMES:
-        raise InputError([Fault(where, unknown_method(name))])
-    return name

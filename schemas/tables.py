@@ -2,14 +2,16 @@
 
 from dataclasses import dataclass
 from typing import Any, ClassVar
-from weakref import WeakValueDictionary
 
 import numpy as np
 import pandas as pd
 import pandera.pandas as pa
 
 from supplymix.schemas.inputs import OWN_NUMBERS
+from supplymix.schemas.keys import BASE_KEYS
 from supplymix.schemas.study import KINDS, SPEND
+
+Schemas = dict[str, pa.DataFrameSchema]
 
 _FINITE = pa.Check(np.isfinite, error="finite")
 _ALL_FINITE = pa.Check(
@@ -18,7 +20,8 @@ _ALL_FINITE = pa.Check(
 _NOT_NEGATIVE = [_FINITE, pa.Check.ge(0)]
 _FRACTION = pa.Check.in_range(0, 1)
 _SUMS_TO_ONE = pa.Check(lambda weights: abs(weights.sum() - 1) < 1e-9, error="sums to 1")
-_OFFER = {"supplier": pa.Column(str), "item": pa.Column(str)}
+OFFER_KEY_COLUMNS = dict.fromkeys(BASE_KEYS.offer, pa.Column(str))
+_DEMAND_KEY_COLUMNS = dict.fromkeys(BASE_KEYS.demand, pa.Column(str))
 _CRITERION = pa.Index(str, name="criterion", unique=True)
 
 FUZZY_STEPS = ("p", "q", "r", "s", "cut_p", "cut_q", "cut_r", "cut_s")
@@ -27,10 +30,10 @@ _AMOUNT = pa.Column(float, _NOT_NEGATIVE, nullable=True)
 
 # Delivery lines summed by offer. A figure is empty where the lines do not tell it.
 DELIVERED = pa.DataFrameSchema(
-    _OFFER
+    OFFER_KEY_COLUMNS
     | dict.fromkeys(("deliveries", "units_received", "unit_price"), pa.Column(float, _NOT_NEGATIVE))
     | dict.fromkeys(("units_late", "units_rejected", "transport_cost"), _AMOUNT),
-    unique=["supplier", "item"],
+    unique=BASE_KEYS.offer,
     strict=True,
     name="delivered",
 )
@@ -42,28 +45,52 @@ OFFER_FIGURES = (
     *("unit_price", "unit_spend", "unit_paid", "deliveries"),
 )
 OFFERS = pa.DataFrameSchema(
-    _OFFER | dict.fromkeys(OFFER_FIGURES, _AMOUNT),
-    unique=["supplier", "item"],
+    OFFER_KEY_COLUMNS | dict.fromkeys(OFFER_FIGURES, _AMOUNT),
+    unique=BASE_KEYS.offer,
     strict=True,
     name="offers",
 )
 
 BREAKS = pa.DataFrameSchema(
-    _OFFER | dict.fromkeys(("min_quantity", "unit_price"), pa.Column(float, _NOT_NEGATIVE)),
-    unique=["supplier", "item", "min_quantity"],
+    OFFER_KEY_COLUMNS | dict.fromkeys(("min_quantity", "unit_price"), pa.Column(float, _NOT_NEGATIVE)),
+    unique=[*BASE_KEYS.offer, "min_quantity"],
     strict=True,
     name="breaks",
 )
 
 DEMAND = pa.DataFrameSchema(
-    {"item": pa.Column(str, unique=True), "quantity": pa.Column(float, _NOT_NEGATIVE)}, strict=True, name="demand"
+    _DEMAND_KEY_COLUMNS | {"quantity": pa.Column(float, _NOT_NEGATIVE)},
+    unique=BASE_KEYS.demand,
+    strict=True,
+    name="demand",
 )
 
 # A column for each criterion, whatever its name.
 MEASURES = pa.DataFrameSchema(
     checks=[_ALL_FINITE, pa.Check(lambda table: bool((table >= 0).all(axis=None)), error="not negative")],
-    index=pa.MultiIndex([pa.Index(str, name="supplier"), pa.Index(str, name="item")]),
+    index=pa.MultiIndex([pa.Index(str, name=name) for name in BASE_KEYS.offer]),
     name="measures",
+)
+
+# The columns that rules group and filter by, whatever their names, as text. An empty cell is "".
+ATTRIBUTES = pa.DataFrameSchema(
+    checks=pa.Check(
+        lambda table: bool((table.dtypes == "str").all() and table.notna().all(axis=None)),
+        error="text in every cell",
+        ignore_na=False,
+    ),
+    name="attributes",
+)
+
+# What can be ordered of each offer, in whole units and packs where those apply. `demand` is that of the offer's item.
+# No limit is an infinite `capacity`, and a `pack_size` or `min_order` of 0 is none.
+ORDERABLE = pa.DataFrameSchema(
+    _DEMAND_KEY_COLUMNS
+    | {"capacity": pa.Column(float, pa.Check.ge(0))}
+    | dict.fromkeys(("pack_size", "min_order", "demand"), pa.Column(float, _NOT_NEGATIVE)),
+    checks=pa.Check(lambda table: table["min_order"] >= table["pack_size"] * (1 - 1e-14), error="at least one pack"),
+    strict=True,
+    name="orderable",
 )
 
 # The fuzzy steps are empty where the study gives its weights as numbers.
@@ -76,8 +103,8 @@ WEIGHTS = pa.DataFrameSchema(
 )
 
 PLAN = pa.DataFrameSchema(
-    _OFFER | {"quantity": pa.Column(float, [_FINITE, pa.Check.gt(0)])},
-    unique=["supplier", "item"],
+    OFFER_KEY_COLUMNS | {"quantity": pa.Column(float, [_FINITE, pa.Check.gt(0)])},
+    unique=BASE_KEYS.offer,
     strict=True,
     name="plan",
 )
@@ -145,7 +172,8 @@ RULE_GROUPS = pa.DataFrameSchema(
 )
 
 OVERBOUGHT = pa.DataFrameSchema(
-    {"item": pa.Column(str, unique=True), "demand": _AMOUNT, "quantity": _AMOUNT},
+    _DEMAND_KEY_COLUMNS | {"demand": _AMOUNT, "quantity": _AMOUNT},
+    unique=BASE_KEYS.demand,
     checks=pa.Check(lambda table: table["quantity"] > table["demand"], error="above the demand"),
     strict=True,
     name="overbought",
@@ -153,29 +181,25 @@ OVERBOUGHT = pa.DataFrameSchema(
 
 
 def typed(table: pd.DataFrame, schema: pa.DataFrameSchema) -> pd.DataFrame:
-    """The schema's columns in their types, which pandas cannot infer for an empty column."""
-    types = {name: {"b": "bool", "f": "float64"}.get(str(it.dtype)[0], "str") for name, it in schema.columns.items()}
+    """Return the schema's columns in their types, which pandas cannot infer for an empty column."""
+    by_initial = {"b": "bool", "f": "float64"}
+    types = {name: by_initial.get(str(column.dtype)[0], "str") for name, column in schema.columns.items()}
     return table.reindex(columns=list(types)).astype(types)
 
 
-_PASSED: WeakValueDictionary[tuple[int, int], pd.DataFrame] = WeakValueDictionary()
-
-
 def guarded(table: pd.DataFrame, schema: pa.DataFrameSchema) -> pd.DataFrame:
-    """The table, once it has passed. Stages never change a table that they were handed, so once is enough."""
-    key = id(table), id(schema)
+    """Validate the table against the schema, and return it. One with the right columns and no rows always passes."""
     is_blank = table.empty and schema.columns and list(table.columns) == list(schema.columns)
-    if _PASSED.get(key) is not table and not is_blank:
+    if not is_blank:
         schema.validate(table, inplace=True)  # no schema here changes a table, so it needs no copy
-        _PASSED[key] = table
     return table
 
 
 @dataclass(frozen=True, eq=False)
 class Guarded:
-    """A bundle of tables that cannot be made unless each passes its schema."""
+    """A bundle of tables that cannot be made, or copied with `replace`, unless each passes its schema."""
 
-    schemas: ClassVar[dict[str, pa.DataFrameSchema]] = {}
+    schemas: ClassVar[Schemas] = {}
 
     def __post_init__(self) -> None:
         for field, schema in self.schemas.items():

@@ -13,9 +13,9 @@ from supplymix.flows.orchestration.artifacts import MOST_ROWS, publish_analysis,
 from supplymix.flows.orchestration.runner import flow_source, task_runner, tracked
 from supplymix.flows.pipeline import compare_methods
 from supplymix.schemas.results import Comparison
-from supplymix.schemas.study import METHOD_NAMES, MethodName
 from supplymix.tasks.report.analyses import scenarios_view, stress_view
 from supplymix.tasks.report.files import keep_page
+from supplymix.tasks.solve.methods import METHOD_NAMES, MethodName
 
 Seconds = Annotated[float, Field(gt=0)]
 

@@ -21,9 +21,9 @@ from supplymix.flows.orchestration.tasks import TASKS, Sealed
 from supplymix.flows.pipeline import Key, Out, P, Runner, Shared
 from supplymix.schemas.errors import Fault, InputError, SupplymixError
 from supplymix.schemas.handoffs import THREADS
-from supplymix.schemas.study import MethodName
 from supplymix.tasks.context import current_context, gather
 from supplymix.tasks.ingest.locate import Source, study_name
+from supplymix.tasks.solve.methods import MethodName
 
 # How many tasks each flow run of this process has started: what a server must have on record before it stops.
 TASKS_STARTED: Counter[str | None] = Counter()

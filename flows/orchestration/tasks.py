@@ -10,13 +10,13 @@ from prefect.cache_policies import NO_CACHE
 
 from supplymix.flows.orchestration.artifacts import publish_analysis, publish_comparison, publish_result
 from supplymix.schemas.errors import TransientError
-from supplymix.tasks.analysis.diff import change_since_baseline
+from supplymix.tasks.analysis.diff import diff_against_baseline
 from supplymix.tasks.analysis.method_comparison import try_method
 from supplymix.tasks.analysis.resolve import load_case
 from supplymix.tasks.analysis.rule_costs import solve_without
 from supplymix.tasks.analysis.scenarios import try_scenario
 from supplymix.tasks.analysis.supplier_loss import lose_supplier
-from supplymix.tasks.analysis.weight_sensitivity import solve_opinions
+from supplymix.tasks.analysis.weight_sensitivity import solve_weights
 from supplymix.tasks.evaluate.grading import grade_solution
 from supplymix.tasks.ingest.stage import ingest
 from supplymix.tasks.prepare.measures import derive_measures
@@ -44,13 +44,13 @@ _NAMES: dict[Callable[..., Any], tuple[str, str]] = {
     publish_comparison: ("publish-comparison", "Publish the artifacts"),
     load_case: ("load", "Load the version"),
     try_scenario: ("scenario", "Scenario {scenario}"),
-    solve_opinions: ("opinions", "Weights of {batch}"),
+    solve_weights: ("opinions", "Weights of {batch}"),
     lose_supplier: ("loss", "Without {supplier}"),
     save_analysis: ("store-analysis", "Store the results"),
     publish_analysis: ("publish-analysis", "Publish the artifacts"),
     keep_page: ("report", "Write the report"),
     reuse_version: ("reuse", "Look for an unchanged version"),
-    change_since_baseline: ("change", "Compare with the approved or last version"),
+    diff_against_baseline: ("change", "Compare with the approved or last version"),
     publish_result: ("publish", "Publish the artifacts"),
     save_version: ("store", "Store the version"),
 }

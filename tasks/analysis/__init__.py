@@ -1,1 +1,1 @@
-"""The study solved again under other data or weights: scenarios, stress, and why an offer lost."""
+"""Questions about an award: what if, how firm, at what price, what a rule costs, and what has changed."""

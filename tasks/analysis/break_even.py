@@ -1,114 +1,117 @@
 """Why an offer won nothing, and the price at which it would start to win."""
 
+import logging
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from supplymix.schemas.errors import InfeasibleError, SupplymixError
-from supplymix.schemas.handoffs import Market
-from supplymix.schemas.inputs import PRICE
-from supplymix.schemas.study import SPEND, Study
-from supplymix.tasks.analysis.resolve import StoredCase
-from supplymix.tasks.model.goals import goals_of
-from supplymix.tasks.solve.award import best_in_time
-from supplymix.tasks.solve.build import build_problem
-from supplymix.tasks.solve.payoff import best_plan, find_bounds
+from supplymix.schemas.errors import InfeasibleError, OutOfTimeError, SupplymixError
+from supplymix.schemas.handoffs import InputTables
+from supplymix.schemas.inputs import CAPACITY, MIN_ORDER, PACK, PRICE
+from supplymix.schemas.numeric import Vector
+from supplymix.tasks.analysis.resolve import StoredCase, resolve
+from supplymix.tasks.analysis.scenarios import scale_column
+from supplymix.tasks.verify.check import PlanCheckError
 
-# Parts of the offer's price. Bounds move with it, so winning at one price need not mean winning at all below.
+log = logging.getLogger(__name__)
+
+# Fractions of the offer's price. Bounds move with it, so winning at one price need not mean winning at all below.
 PROBES = (0.95, 0.85, 0.7, 0.5, 0.25, 0.0)
 PRECISION = 1e-3
 SHUT_OUT = "its minimum order, pack or capacity"
 
 
 @dataclass(frozen=True)
-class Threshold:
-    """The study was solved at both prices. With no `wins_at`, the offer lost at every probe, down to 0."""
+class BreakEven:
+    """Two prices at which the study was solved. With no `wins_at`, the offer lost at every probe, down to 0."""
 
     wins_at: float | None
     loses_at: float
 
 
-def losers(case: StoredCase) -> pd.DataFrame:
-    """The offers that won nothing, by their position in the market: each item's nearest first, the dearest items first.
+def losing_offers(case: StoredCase) -> pd.DataFrame:
+    """Return the offers that won nothing, by position in the market: each item's nearest first, dearest items first.
 
-    `lost_on` has the criteria on which one is worse than its item's award, those that weigh most first.
+    `lost_on` has what shuts an offer out, and then the criteria on which it is behind its item's award, by how much.
     """
-    result, offers = case.result, case.market.offers
+    market, result = case.market, case.result
     criteria = result.criteria.set_index("name").dropna(subset="lower").query("lower < upper")
-    lines = offers[["supplier", "item"]].merge(result.allocation, "left").fillna({"quantity": 0})
-    measures = case.market.measures[criteria.index].reset_index(drop=True)
-    bought = lines.groupby("item")["quantity"].transform("sum")
-    award = measures.mul(lines["quantity"] / bought, axis=0).groupby(lines["item"]).transform("sum")
-    worse = (measures - award).where((measures - award).abs() > 1e-9 * award, 0) * np.where(
-        criteria["goal"] == "min", 1, -1
+    lines = market.offers[market.keys.offer].merge(result.allocation, "left").fillna({"quantity": 0})
+    by_item = lines.groupby(market.item_index)
+    bought = by_item["quantity"].transform("sum")
+    has_lost = (lines["quantity"] == 0) & (bought > 0)
+
+    measures = market.measures[criteria.index].reset_index(drop=True)
+    of_award = measures.mul(lines["quantity"] / bought, axis=0).groupby(market.item_index).transform("sum")
+    difference = (measures - of_award).where((measures - of_award).abs() > 1e-9 * of_award, 0)
+    worse_by = difference * np.where(criteria["goal"] == "min", 1, -1)
+    behind = (worse_by * criteria["weight"] / (criteria["upper"] - criteria["lower"]))[has_lost]
+
+    labels, barriers = (
+        criteria["label"].fillna(criteria.index.to_series()).to_numpy(),
+        _barriers(case, bought.to_numpy()),
     )
-    behind = worse * criteria["weight"] / (criteria["upper"] - criteria["lower"])
-    lost = (lines["quantity"] == 0) & (bought > 0)
-    names, amounts = criteria["label"].fillna(criteria.index.to_series()).to_numpy(), behind[lost].to_numpy()
-    reasons = [[str(names[n]) for n in np.argsort(-row, kind="stable") if row[n] > 0] for row in amounts]
-    is_shut = (offers["min_order"] > bought) | (offers["pack_size"] > bought) | (offers["capacity"] == 0)
-    reasons = [[SHUT_OUT] * shut + it for shut, it in zip(is_shut[lost].tolist(), reasons, strict=True)]
-    table = offers.loc[lost, ["supplier", "item", PRICE]].assign(
-        lost_on=pd.Series(reasons, offers.index[lost], dtype=object),
-        rank=behind[lost].sum(axis=1).groupby(lines["item"][lost]).rank(method="first"),
-        worth=-lines.groupby("item")["spend"].transform("sum")[lost],
+    reasons = [
+        barriers.get(offer, []) + [str(labels[n]) for n in np.argsort(-row, kind="stable") if row[n] > 0]
+        for offer, row in zip(behind.index.tolist(), behind.to_numpy(), strict=True)
+    ]
+    table = market.offers.loc[has_lost, [*market.keys.offer, PRICE]].assign(
+        lost_on=pd.Series(reasons, behind.index, dtype=object),
+        rank=behind.sum(axis=1).groupby(market.item_index[has_lost]).rank(method="first"),
+        item_spend=-by_item["spend"].transform("sum")[has_lost],
     )
-    return table.sort_values(["rank", "worth"], kind="stable").drop(columns=["rank", "worth"])
+    return table.sort_values(["rank", "item_spend"], kind="stable").drop(columns=["rank", "item_spend"])
 
 
-def winning_price(case: StoredCase, offer: int) -> Threshold | None:
-    """As a new run with only that price changed, and its tiers in proportion, would have it. None if it cannot tell."""
-    price, budget = float(case.market.offers[PRICE][offer]), case.budget.started()
+def _barriers(case: StoredCase, bought: Vector) -> dict[int, list[str]]:
+    """Return, by offer, what keeps it from getting any order at all."""
+    offers = case.market.offers
+    is_shut_out = (offers[MIN_ORDER] > bought) | (offers[PACK] > bought) | (offers[CAPACITY] == 0)
+    return {offer: [SHUT_OUT] for offer in np.flatnonzero(is_shut_out).tolist()}
 
-    def wins(at: float) -> bool:
-        market = _repriced(case.study, case.market, offer, at)
-        try:
-            problem = build_problem(case.study, market, case.result.weights, budget, explain=False)
-            payoff = find_bounds(problem, {name: best_plan(problem, name) for name in problem.graded})
-            problem = replace(problem, starts=(*problem.starts, *payoff.starts))
-            answer = best_in_time(problem, goals_of(problem, payoff.bounds), case.study.method)
-        except InfeasibleError:
-            return False
-        if answer.timed_out or payoff.timed_out or budget.has_passed:
-            raise SupplymixError
-        return bool(answer.ordered[offer] > 0)
 
+def find_break_even(case: StoredCase, offer: int) -> BreakEven | None:
+    """Find by bisection the price at which a new run would give the offer an order. None if that cannot be told.
+
+    Only that price changes, and the offer's tiers in proportion.
+    """
+    price, budget = float(case.market.offers[PRICE][offer]), case.budget.start_task()
     if not price > 0 or budget.has_passed:
         return None
-    decimals, loses = max(2, 3 - math.floor(math.log10(price))), price
+
+    def wins(probe: float) -> bool:
+        try:
+            resolved = resolve(case.with_inputs(case.study, _repriced(case, offer, probe / price)), budget)
+        except InfeasibleError:
+            return False
+        if resolved.timed_out or budget.has_passed:
+            raise OutOfTimeError
+        return bool(resolved.quantities[offer] > 0)
+
+    decimals, loses_at = max(2, 3 - math.floor(math.log10(price))), price
     try:
-        for probe in (max(round(price * it, decimals), 10.0**-decimals) for it in PROBES):
-            if wins(probe):
+        for wins_at in (max(round(price * fraction, decimals), 10.0**-decimals) for fraction in PROBES):
+            if wins(wins_at):
                 break
-            loses = probe
+            loses_at = wins_at
         else:
-            return Threshold(None, loses)
-        while loses - probe > PRECISION * price and (middle := round((probe + loses) / 2, decimals)) not in (
-            probe,
-            loses,
-        ):
-            probe, loses = (middle, loses) if wins(middle) else (probe, middle)
-    except SupplymixError:
+            return BreakEven(None, loses_at)
+        while loses_at - wins_at > PRECISION * price:
+            if (middle := round((wins_at + loses_at) / 2, decimals)) in (wins_at, loses_at):
+                break
+            wins_at, loses_at = (middle, loses_at) if wins(middle) else (wins_at, middle)
+    except SupplymixError as error:
+        if isinstance(error, PlanCheckError):
+            log.warning("%s", error)
         return None
-    return Threshold(probe, loses)
+    return BreakEven(wins_at, loses_at)
 
 
-def _repriced(study: Study, market: Market, offer: int, price: float) -> Market:
-    offers, measures, breaks = market.offers.copy(), market.measures.copy(), market.breaks.copy()
-    before = market.offers.iloc[[offer]].to_dict("records")[0]
-    offers.loc[offer, PRICE], offers.loc[offer, "unit_spend"] = price, before["unit_spend"] + price - before[PRICE]
-    breaks.loc[(breaks["supplier"] == before["supplier"]) & (breaks["item"] == before["item"]), PRICE] *= (
-        price / before[PRICE]
-    )
-    peers = (offers["item"] == before["item"]).to_numpy()
-    for name, criterion in study.criteria.items():
-        values = measures[name].to_numpy().copy()
-        for power, column in zip((1, -1), criterion.columns, strict=False):
-            if (cell := {SPEND: "unit_spend", PRICE: PRICE}.get(column)) and criterion.share:
-                values[peers] = (offers[cell][peers] / offers[cell][peers].sum()).fillna(pd.Series(values))
-            elif cell:
-                values[offer] *= (offers[cell][offer] / before[cell]) ** power
-        measures[name] = values
-    return replace(market, offers=offers, measures=measures, breaks=breaks)
+def _repriced(case: StoredCase, offer: int, factor: float) -> InputTables:
+    """Return the version's tables with one offer's prices multiplied by the factor."""
+    tables, key = {name: rows.copy() for name, rows in case.inputs.tables.items()}, case.market.keys.offer
+    is_offer = (tables["offers"][key] == case.market.offers[key].iloc[offer]).all(axis=1)
+    scale_column(tables, case.market.keys, PRICE, is_offer, factor)
+    return tables

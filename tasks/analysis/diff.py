@@ -1,51 +1,64 @@
-"""Sets two results side by side: what moved in the award, in the grades and in the inputs."""
+"""Sets two results side by side: what moved in the award, in the grades, and in the inputs and settings."""
 
 from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from supplymix.schemas.inputs import KEYS
+from supplymix.schemas.keys import BASE_KEYS
 from supplymix.schemas.results import CRITERION_FIGURES, SIDES, InputChange, Result, VersionDiff
+from supplymix.schemas.study import Study
 from supplymix.schemas.text import quoted
-from supplymix.tasks.analysis.input_diff import edits_between
 from supplymix.tasks.store.access import open_store
-from supplymix.tasks.store.read import baseline_of, is_large_study, load_version, read_inputs, read_version
+from supplymix.tasks.store.read import (
+    StoredInputs,
+    baseline_of,
+    is_large_study,
+    load_version,
+    read_inputs,
+    read_version,
+)
 
-_SUFFIXES = ("_before", "_after")
+# A table's rows by their key, each with the cells that are not empty.
+_Rows = dict[tuple[str, ...], dict[str, Any]]
 
 
-def change_between(store: Path, before: int, after: int) -> VersionDiff:
+def diff_versions(store: Path, before: int, after: int) -> VersionDiff:
+    """Return what differs between two stored versions, inputs included."""
     with open_store(store) as connection:
         results = [read_version(connection, store, version, measures=False) for version in (before, after)]
         inputs = [read_inputs(connection, store, *pair) for pair in ((before, after), (after, before))]
-    return compare(results[0], results[1], edits_between(*inputs))
+    return diff_results(results[0], results[1], _input_changes(*inputs))
 
 
-def change_since_baseline(store: Path, result: Result) -> VersionDiff | None:
-    """Against the study's approved version, or else its last; None for a study's first."""
+def diff_against_baseline(store: Path, result: Result) -> VersionDiff | None:
+    """Return what differs from the study's approved version, or else its last; None for a study's first."""
     baseline = baseline_of(store, result)
     if baseline is None or result.version is None:
         return None
     if baseline == result.version:
-        return compare(result, result)
+        return diff_results(result, result)
     if is_large_study(store, result.version):
-        return compare(load_version(store, baseline), result, None)
-    return change_between(store, baseline, result.version)
+        return diff_results(load_version(store, baseline), result, None)
+    return diff_versions(store, baseline, result.version)
 
 
-def compare(before: Result, after: Result, edits: Iterable[InputChange] | None = ()) -> VersionDiff:
-    lines = before.allocation.merge(after.allocation, "outer", ["supplier", "item"], suffixes=_SUFFIXES)
+def diff_results(before: Result, after: Result, edits: Iterable[InputChange] | None = ()) -> VersionDiff:
+    """Return the order lines that differ, the largest move first, and the criteria side by side."""
+    lines = before.allocation.merge(after.allocation, "outer", BASE_KEYS.offer, suffixes=("_before", "_after"))
     for side in SIDES:
         lines.loc[lines[f"quantity_{side}"].isna(), [f"quantity_{side}", f"spend_{side}"]] = 0.0
-    moved_share = _moved_share(lines, priced=before.spend is not None and after.spend is not None)
+    moved_share = _moved_share(lines, is_priced=before.spend is not None and after.spend is not None)
     lines = lines[_differs(lines, "quantity") | _differs(lines, "spend")]
-    size = pd.DataFrame(
+    moves = pd.DataFrame(
         {name: (lines[f"{name}_after"] - lines[f"{name}_before"]).abs() for name in ("spend", "quantity")}
     )
-    lines = lines.loc[size.sort_values(["spend", "quantity"], ascending=False).index].reset_index(drop=True)
+    lines = lines.loc[moves.sort_values(["spend", "quantity"], ascending=False).index].reset_index(drop=True)
 
-    old, new = (it.criteria.set_index("name")[list(CRITERION_FIGURES)] for it in (before, after))
+    old, new = (result.criteria.set_index("name")[list(CRITERION_FIGURES)] for result in (before, after))
     names = list(dict.fromkeys([*new.index, *old.index]))
     criteria = pd.concat([old.add_suffix("_before"), new.add_suffix("_after")], axis=1).loc[names].reset_index()
     in_both = criteria["lower_before"].notna() & criteria["lower_after"].notna()
@@ -59,8 +72,8 @@ def _differs(table: pd.DataFrame, name: str) -> "pd.Series[bool]":
     return pd.Series(~same, table.index)
 
 
-def _moved_share(lines: pd.DataFrame, priced: bool) -> float:
-    """The share of the old spend that was taken from its offer, or of the new spend that is new to its offer.
+def _moved_share(lines: pd.DataFrame, is_priced: bool) -> float:
+    """Return the share of the old spend that left its offer, or of the new spend that is new to its offer.
 
     Whichever is larger. A price that changes under an unchanged award moves nothing. Without prices, units count.
     """
@@ -68,13 +81,14 @@ def _moved_share(lines: pd.DataFrame, priced: bool) -> float:
     shares = []
     for side in SIDES:
         quantity = lines[f"quantity_{side}"]
-        worth = lines[f"spend_{side}"] if priced else quantity
-        if worth.sum():
-            shares.append((worth * (1 - kept / quantity)).sum() / worth.sum())
+        size = lines[f"spend_{side}"] if is_priced else quantity
+        if size.sum():
+            shares.append((size * (1 - kept / quantity)).sum() / size.sum())
     return round(float(max(shares, default=0)), 10)
 
 
 def _warnings(before: Result, after: Result, criteria: pd.DataFrame) -> Iterator[str]:
+    """Yield the reasons why the two results may not compare."""
     if before.study != after.study:
         yield f"These are versions of two studies, '{before.study}' and '{after.study}'."
     if before.currency != after.currency:
@@ -91,3 +105,67 @@ def _warnings(before: Result, after: Result, criteria: pd.DataFrame) -> Iterator
             yield f"The search for version {result.version} was cut short, with a gap of {result.gap:.2g}."
     if after.package_version and before.package_version != after.package_version:
         yield f"They were made by supplymix {before.package_version} and {after.package_version}."
+
+
+def _input_changes(before: StoredInputs, after: StoredInputs) -> Iterator[InputChange]:
+    """Yield the settings, rows and cells in which two versions' inputs differ."""
+    old, new = (Study.model_validate_json(inputs.settings) for inputs in (before, after))
+    has_one_method = old.method.name == new.method.name
+    yield from _changed_settings(_settings_of(old, has_one_method), _settings_of(new, has_one_method))
+    for table in KEYS:
+        yield from _changed_rows(table, _rows_of(before, table), _rows_of(after, table))
+
+
+def _settings_of(study: Study, with_default_options: bool) -> dict[str, Any]:
+    """Return the settings with their defaults filled in, so that one which a later release added is no change.
+
+    Between two methods, an option at its default is left out: it belongs to at most one of them, and nobody set it.
+    """
+    method = {"name": study.method.name} | study.method.model_dump(exclude_defaults=not with_default_options)
+    rules = {rule.name: rule.model_dump(mode="json", exclude={"name"}) for rule in study.rules}
+    return study.model_dump(mode="json") | {"method": method, "rules": rules, "price_breaks": study.price_breaks}
+
+
+def _changed_settings(old: Any, new: Any, path: tuple[str, ...] = ()) -> Iterator[InputChange]:
+    if isinstance(old, dict) and isinstance(new, dict):
+        for key in old | new:
+            yield from _changed_settings(old.get(key), new.get(key), (*path, key))
+    elif old != new:
+        yield InputChange(
+            "settings",
+            "added" if old is None else "removed" if new is None else "changed",
+            {},
+            ".".join(path),
+            old,
+            new,
+        )
+
+
+def _rows_of(inputs: StoredInputs, table: str) -> _Rows:
+    rows = {}
+    for record in inputs.tables.get(table, pd.DataFrame()).to_dict("records"):
+        key = tuple(f"{cell:.15g}" if isinstance(cell, float) else cell for cell in map(record.pop, KEYS[table]))
+        rows[key] = {str(column): cell for column, cell in record.items() if cell == cell}
+    return rows
+
+
+def _changed_rows(table: str, old: _Rows, new: _Rows) -> Iterator[InputChange]:
+    for row in sorted(old | new):
+        was, now = old.get(row), new.get(row)
+        if was == now:
+            continue
+        key = dict(zip(KEYS[table], row, strict=True))
+        if was is None or now is None:
+            yield InputChange(table, "added" if was is None else "removed", key, None, was, now)
+            continue
+        for column in sorted(was | now):
+            if was.get(column) != now.get(column) and not _is_same_number(was.get(column), now.get(column)):
+                yield InputChange(table, "changed", key, column, was.get(column), now.get(column))
+
+
+def _is_same_number(one: Any, other: Any) -> bool:
+    """Return whether one is the other as text: a column is stored as text until a criterion reads it."""
+    try:
+        return type(one) is not type(other) and float(one) == float(other)
+    except (TypeError, ValueError):
+        return False

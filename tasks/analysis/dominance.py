@@ -1,4 +1,4 @@
-"""Grades a plan made elsewhere, lists what it breaks, and looks for one that beats it on every criterion."""
+"""Grades a plan made elsewhere, lists what it violates, and looks for a plan that dominates it."""
 
 import math
 from collections.abc import Sequence
@@ -9,46 +9,50 @@ import pandas as pd
 from supplymix.schemas.errors import OutOfTimeError
 from supplymix.schemas.handoffs import Payoff, Snapshot, Solution
 from supplymix.schemas.numeric import Vector
-from supplymix.schemas.results import PlanScore
+from supplymix.schemas.results import PlanClaim, PlanScore
 from supplymix.tasks.evaluate.grading import grade_solution
-from supplymix.tasks.evaluate.valuation import levels_of
-from supplymix.tasks.model.goals import goals_of, no_aims
+from supplymix.tasks.evaluate.valuation import cost_plan, levels_of
+from supplymix.tasks.model.goals import efficiency_only, goals_of
 from supplymix.tasks.model.problem import Problem
-from supplymix.tasks.solve.goal_programming import try_to_optimise
+from supplymix.tasks.solve.goal_programming import try_solve_goals
 from supplymix.tasks.solve.highs import SolverError
-from supplymix.tasks.verify.check import verify, violations
+from supplymix.tasks.verify.check import find_violations, read_checked_tables, verify
 
 # In φ. A smaller gain counts only with a real change of plan: otherwise it is the rounding in a written plan.
 NOTICEABLE = 1e-4
 _NOISE = 1e-10
 
 
-def appraise(
-    snapshot: Snapshot, problem: Problem, payoff: Payoff, plan: pd.DataFrame, warnings: Sequence[str]
+def score_given_plan(
+    snapshot: Snapshot, problem: Problem, payoff: Payoff, plan: pd.DataFrame, plan_warnings: Sequence[str]
 ) -> PlanScore:
-    result = grade_solution(snapshot, problem, payoff, Solution(plan, plan))
-    result = replace(result, warnings=[*result.warnings, *warnings])
-    broken, levels = violations(snapshot, result), levels_of(problem, payoff, plan)
+    """Grade and check the plan, and then maximise Σ w·φ with its own levels as floors."""
+    result = grade_solution(problem, payoff, Solution(plan, plan), snapshot.warnings)
+    result = replace(result, warnings=[*result.warnings, *plan_warnings])
+    claim = PlanClaim.of(result)
+    violations = find_violations(snapshot.study, read_checked_tables(snapshot, claim), claim)
+
+    given = cost_plan(problem.costs, plan)
+    levels = levels_of(problem.study, payoff.bounds, given.values())
     held = [
         replace(goal, floor=max(levels[goal.name] - _NOISE / 10, -math.inf if goal.floor is None else goal.floor))
         for goal in goals_of(problem, payoff.bounds)
     ]
     try:
-        answer = try_to_optimise(problem, held, [no_aims], whole=snapshot.study.quantities == "whole")
+        best = try_solve_goals(problem, held, [efficiency_only], whole=problem.whole)
     except (SolverError, OutOfTimeError):
-        return PlanScore(result, broken, None, None)
-    if answer is None:
-        return PlanScore(result, broken, False, None)
-    if not _beats(problem, plan, answer.ordered, [goal.level(answer.ordered) - levels[goal.name] for goal in held]):
-        return PlanScore(result, broken, None if answer.stopped_early else False, None)
-    better = problem.plan(answer.ordered)
-    return PlanScore(
-        result, broken, True, verify(snapshot, grade_solution(snapshot, problem, payoff, Solution(better, better)))
-    )
+        return PlanScore(result, violations, None, None)
+    if best is None:
+        return PlanScore(result, violations, False, None)
+    gains = [goal.level(best.x) - levels[goal.name] for goal in held]
+    if not _dominates(problem, best.x[problem.columns.quantities] - given.quantities, gains):
+        return PlanScore(result, violations, None if best.stopped_early else False, None)
+    lines = problem.plan(best.x)
+    better = verify(snapshot, grade_solution(problem, payoff, Solution(lines, lines), snapshot.warnings))
+    return PlanScore(result, violations, True, better)
 
 
-def _beats(problem: Problem, plan: pd.DataFrame, quantities: Vector, gains: list[float]) -> bool:
-    written = problem.quantities(plan)
-    moved = (abs(quantities[: len(written)] - written) > 1e-4 * problem.item_demand).any()
-    most = max(gains, default=0)
-    return most > NOTICEABLE or bool(moved and most > 100 * _NOISE and min(gains) > -_NOISE)
+def _dominates(problem: Problem, changes: Vector, gains: list[float]) -> bool:
+    """Return whether these changes in the quantities, with these gains in the levels, are a real improvement."""
+    has_moved, largest = (abs(changes) > 1e-4 * problem.item_demand).any(), max(gains, default=0)
+    return largest > NOTICEABLE or bool(has_moved and largest > 100 * _NOISE and min(gains) > -_NOISE)

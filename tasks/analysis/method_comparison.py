@@ -1,25 +1,23 @@
-"""One method of a comparison: solved, graded and checked on the pay-off that all share."""
+"""One method of a comparison: solved, graded and checked on the problem and the bounds that all share."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from supplymix.schemas.handoffs import Payoff, Snapshot, SolveBudget
+from supplymix.schemas.handoffs import SolveBudget
 from supplymix.schemas.results import Result
-from supplymix.schemas.study import MethodName
-from supplymix.tasks.evaluate.grading import grade_solution
-from supplymix.tasks.model.problem import Problem
-from supplymix.tasks.solve.award import solve
-from supplymix.tasks.verify.check import verify
+from supplymix.tasks.analysis.resolve import Variant, resolve
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
-    snapshot: Snapshot
-    problem: Problem
-    payoff: Payoff
+class MethodTrial:
+    """What the methods share. Each gets `time_limit` seconds of its own."""
+
+    base: Variant
     time_limit: float | None
 
 
-def try_method(trial: Trial, method: MethodName) -> Result:
-    chosen = trial.problem.study.method.switched_to(method)
-    solution = solve(trial.problem, trial.payoff, chosen, SolveBudget.from_now(trial.time_limit))
-    return verify(trial.snapshot, grade_solution(trial.snapshot, trial.problem, trial.payoff, solution))
+def try_method(trial: MethodTrial, method: str) -> Result:
+    """Return the result of the study under the named method."""
+    variant = replace(trial.base, method=trial.base.study.method.switched_to(method))
+    result = resolve(variant, SolveBudget.from_now(trial.time_limit), in_full=True).result
+    assert result is not None
+    return result

@@ -1,6 +1,7 @@
-"""A stored version with all that is needed to solve it again. It holds no path, so it can go to any machine."""
+"""Solves a changed study. Each what-if states its change as a `Variant` and calls `resolve`, which checks the plan."""
 
-from collections.abc import Iterator, Mapping
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -10,45 +11,148 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from supplymix.schemas.handoffs import Market, Payoff, Snapshot, SolveBudget
-from supplymix.schemas.results import Result
-from supplymix.schemas.study import Study
+from supplymix.schemas.handoffs import InputTables, Market, Payoff, Snapshot, SolveBudget
+from supplymix.schemas.inputs import TOTAL_CAPACITY
+from supplymix.schemas.numeric import Vector
+from supplymix.schemas.results import ClaimedCriterion, PlanClaim, Result
+from supplymix.schemas.study import Method, Study
+from supplymix.tasks.evaluate.grading import grade_solution
+from supplymix.tasks.evaluate.valuation import cost_plan, grade_of, levels_of, order_lines, score_of, total_spend
 from supplymix.tasks.ingest.snapshot import write_snapshot
+from supplymix.tasks.model.costs import CostedPlan
+from supplymix.tasks.model.problem import Problem
+from supplymix.tasks.model.rules import limit_values
 from supplymix.tasks.prepare.measures import derive_measures
+from supplymix.tasks.solve.award import solve
+from supplymix.tasks.solve.build import build_problem
+from supplymix.tasks.solve.payoff import best_plan, find_bounds
 from supplymix.tasks.store.access import open_store
 from supplymix.tasks.store.read import StoredInputs, read_inputs, read_version
+from supplymix.tasks.verify.check import require_valid
 
 PerCriterion: TypeAlias = "pd.Series[float] | float"
 
 
+def fresh_payoff(problem: Problem) -> Payoff:
+    """Find the bounds anew, as a run on the changed study would."""
+    return find_bounds(problem, {name: best_plan(problem, name) for name in problem.graded})
+
+
+@dataclass(frozen=True, eq=False)
+class Variant:
+    """A study to solve, changed or not. The model is built from `market`, and the check reads `tables`.
+
+    `weights` grade the plan, and lead the search unless there are `search_weights`. `payoff` has the bounds, or gives
+    them for the variant's problem. `method` replaces the study's. `problem` saves compiling, where only the weights or
+    the method differ from a run that has compiled it.
+    """
+
+    study: Study
+    tables: InputTables
+    market: Market
+    weights: pd.DataFrame
+    payoff: Payoff | Callable[[Problem], Payoff] = fresh_payoff
+    search_weights: pd.DataFrame | None = None
+    method: Method | None = None
+    without_rules: tuple[str, ...] = ()
+    problem: Problem | None = None
+    input_warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Resolved:
+    """A variant's plan, which has passed the check. `result` is there only if it was asked for."""
+
+    problem: Problem
+    quantities: Vector
+    claim: PlanClaim
+    score: float
+    stopped_early: bool
+    timed_out: bool
+    result: Result | None
+
+
+def resolve(variant: Variant, budget: SolveBudget, *, explain: bool = False, in_full: bool = False) -> Resolved:
+    """Build, solve and check a variant. Raise InfeasibleError if it has no plan, or PlanCheckError if that fails.
+
+    `explain` takes the time to say which rules conflict. `in_full` takes the time for a whole Result, as a run gives.
+    """
+    problem = variant.problem or build_problem(
+        variant.study, variant.market, variant.weights, budget, variant.without_rules, explain=explain
+    )
+    payoff = variant.payoff if isinstance(variant.payoff, Payoff) else variant.payoff(problem)
+    searched, searched_payoff = problem, payoff
+    if (weights := variant.search_weights) is not None:
+        searched = replace(problem, weights=weights)
+        if not (has_weight := weights["weight"][payoff.bounds.index] > 0).all():
+            searched_payoff = replace(payoff, bounds=payoff.bounds[has_weight])
+    solution = solve(searched, searched_payoff, variant.method or variant.study.method, budget, diagnose=in_full)
+
+    plan = cost_plan(problem.costs, solution.plan)
+    if in_full:
+        result = grade_solution(problem, payoff, solution, variant.input_warnings)
+        claim, score = PlanClaim.of(result), result.score
+    else:
+        result, (claim, score) = None, _claim_and_score(problem, payoff, plan)
+    require_valid(*_inputs_to_check(variant), claim)
+    timed_out = solution.timed_out or payoff.timed_out
+    return Resolved(problem, plan.quantities, claim, score, solution.stopped_early, timed_out, result)
+
+
+def _claim_and_score(problem: Problem, payoff: Payoff, plan: CostedPlan) -> tuple[PlanClaim, float]:
+    """Return the figures that a what-if reports of a plan, which take far less time than a whole Result."""
+    lines, values = order_lines(plan), plan.values()
+    levels, bounds = levels_of(problem.study, payoff.bounds, values), payoff.bounds
+    criteria = {
+        name: ClaimedCriterion(values[name], bounds["lower"][name], bounds["upper"][name], grade_of(phi))
+        for name, phi in levels.items()
+    }
+    soft_limits = limit_values(plan, problem.item_demand, [group for group in problem.groups if group.rule.soft])
+    violations = Counter(value.group.rule.name for value in soft_limits if value.is_violated)
+    claim = PlanClaim(
+        lines, total_spend(lines), problem.terms.overbought, problem.market.measures, criteria, violations
+    )
+    return claim, score_of(problem.weights, levels)
+
+
+def _inputs_to_check(variant: Variant) -> tuple[Study, InputTables]:
+    """Return the variant's study and tables, less the rules that it leaves out."""
+    study, tables = variant.study, dict(variant.tables)
+    rules = tuple(rule for rule in study.rules if rule.name not in variant.without_rules)
+    if TOTAL_CAPACITY in variant.without_rules:
+        tables["suppliers"] = tables["suppliers"].drop(columns=TOTAL_CAPACITY)
+    return study.model_copy(update={"rules": rules}), tables
+
+
 @dataclass(frozen=True, eq=False)
 class StoredCase:
+    """A stored version with all that is needed to solve it again. It holds no path, so it can go to any machine."""
+
     result: Result
     inputs: StoredInputs
     study: Study
     market: Market
     budget: SolveBudget
 
-    def values_of(self, parts: np.ndarray) -> "pd.Series[float]":
-        """Σ measure × quantity over the award, with each order line multiplied by its part."""
+    def as_variant(self) -> Variant:
+        """Return the version's own study on its stored weights and bounds, for `replace` to change."""
+        return Variant(self.study, self.inputs.tables, self.market, self.result.weights, stored_payoff(self.result))
+
+    def with_inputs(self, study: Study, tables: InputTables) -> Variant:
+        """Return a variant with other settings and tables, whose measures are derived and bounds found anew."""
+        settings = study.model_dump_json(exclude={"tables"})
+        with snapshot_from(replace(self.inputs, settings=settings, tables=dict(tables))) as snapshot:
+            return Variant(snapshot.study, tables, derive_measures(snapshot), self.result.weights)
+
+    def award_values(self, factors: Vector) -> "pd.Series[float]":
+        """Return each criterion's Σ measure × quantity over the award, with each order line times its factor."""
         award = self.result.allocation
-        lines = self.market.measures.take(self.market.positions(award))
-        return lines.mul(award["quantity"].to_numpy() * parts, axis=0).sum()
-
-    def yardstick(self, scale: PerCriterion = 1.0, shift: PerCriterion = 0.0) -> Payoff:
-        return stored_payoff(self.result, scale, shift)
-
-
-def stored_payoff(result: Result, scale: PerCriterion = 1.0, shift: PerCriterion = 0.0) -> Payoff:
-    """The result's bounds, scaled and then shifted."""
-    bounds = result.criteria.set_index("name").loc[result.payoff.index, ["lower", "upper"]].rename_axis("criterion")
-    by, plus = (pd.Series(it, index=bounds.index, dtype=float) for it in (scale, shift))
-    constant = np.isclose(bounds["lower"], bounds["upper"], rtol=1e-9, atol=0) | (by == 0).to_numpy()
-    moved = bounds.mul(by, axis=0).add(plus, axis=0)
-    return Payoff({}, result.payoff, moved.assign(constant=constant), ())
+        measures = self.market.measures.take(self.market.positions(award))
+        return measures.mul(award["quantity"].to_numpy() * factors, axis=0).sum()
 
 
 def load_case(store: Path, version: int | None, budget: SolveBudget) -> StoredCase:
+    """Read a version, or the latest, and derive its measures again."""
     with open_store(store) as connection:
         result = read_version(connection, store, version)
         inputs = read_inputs(connection, store, result.version or 0)
@@ -58,15 +162,30 @@ def load_case(store: Path, version: int | None, budget: SolveBudget) -> StoredCa
 
 @contextmanager
 def snapshot_from(inputs: StoredInputs) -> Iterator[Snapshot]:
+    """Write stored inputs as a snapshot, which lasts for the `with` block."""
     with TemporaryDirectory(prefix="supplymix-") as scratch:
         yield write_snapshot(Path(scratch), inputs.settings, inputs.tables, source="", files=inputs.files, warnings=())
 
 
+def stored_payoff(result: Result, scale: PerCriterion = 1.0, shift: PerCriterion = 0.0) -> Payoff:
+    """Return a result's bounds, scaled and then shifted."""
+    bounds = result.criteria.set_index("name").loc[result.payoff.index, ["lower", "upper"]].rename_axis("criterion")
+    factors, offsets = (pd.Series(figure, index=bounds.index, dtype=float) for figure in (scale, shift))
+    constant = np.isclose(bounds["lower"], bounds["upper"], rtol=1e-9, atol=0) | (factors == 0).to_numpy()
+    moved = bounds.mul(factors, axis=0).add(offsets, axis=0)
+    return Payoff({}, result.payoff, moved.assign(constant=constant), ())
+
+
 def reweighted(weights: pd.DataFrame, crisp: Mapping[str, float]) -> pd.DataFrame:
-    changed = pd.Series({name: crisp.get(str(name), it) for name, it in weights["crisp"].items()}, dtype=float)
+    """Return a WEIGHTS table with these crisp values in place of its own, and the weights scaled to sum to 1 again."""
+    changed = pd.Series({name: crisp.get(str(name), own) for name, own in weights["crisp"].items()}, dtype=float)
     return weights.assign(crisp=changed, weight=changed / changed.sum())
 
 
-def only_for(payoff: Payoff, weights: pd.DataFrame) -> Payoff:
-    """Without the criteria that these weights leave out."""
-    return replace(payoff, bounds=payoff.bounds[weights["weight"][payoff.bounds.index] > 0])
+def without_floors(study: Study, names: "pd.Index[str] | list[str]") -> Study:
+    """Return the study with no `min_satisfaction` on these criteria."""
+    criteria = {
+        name: criterion.model_copy(update={"min_satisfaction": 0}) if name in names else criterion
+        for name, criterion in study.criteria.items()
+    }
+    return study.model_copy(update={"criteria": criteria})

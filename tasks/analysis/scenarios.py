@@ -1,41 +1,40 @@
-"""One scenario: the study's tables and settings changed, then solved and graded on the base's yardstick."""
+"""One scenario: the study's tables and settings changed, then solved and graded on the base's weights and bounds."""
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from supplymix.schemas.errors import SupplymixError
-from supplymix.schemas.inputs import CAPACITY, PRICE
+from supplymix.schemas.errors import InfeasibleError, SupplymixError
+from supplymix.schemas.handoffs import InputTables, Payoff
+from supplymix.schemas.inputs import CAPACITY, OWN_NUMBERS, PRICE
+from supplymix.schemas.keys import SUPPLIER, KeyColumns
 from supplymix.schemas.numeric import round_all_significant
 from supplymix.schemas.results import Result
 from supplymix.schemas.scenarios import Scenario
-from supplymix.schemas.study import Study, method_named
+from supplymix.schemas.study import Study
 from supplymix.schemas.text import quoted
-from supplymix.tasks.analysis.resolve import StoredCase, only_for, reweighted, snapshot_from
-from supplymix.tasks.evaluate.current_split import thin_history
-from supplymix.tasks.evaluate.grading import grade_solution
+from supplymix.tasks.analysis.resolve import StoredCase, resolve, reweighted, stored_payoff
+from supplymix.tasks.evaluate.current_split import warn_of_thin_history
 from supplymix.tasks.evaluate.valuation import DECIMALS
-from supplymix.tasks.ingest.attributes import Tables, attributes, matching
+from supplymix.tasks.ingest.attributes import attributes, matching
 from supplymix.tasks.model.problem import Problem
-from supplymix.tasks.prepare.measures import derive_measures
-from supplymix.tasks.solve.award import solve
-from supplymix.tasks.solve.build import build_problem
-from supplymix.tasks.verify.check import verify
-
-_PAIR = ["supplier", "item"]
+from supplymix.tasks.solve.methods import method_named
 
 
 @dataclass(frozen=True, eq=False)
-class WhatIfs:
+class ScenarioTrial:
+    """What the scenarios share: the base version, and all of them by name."""
+
     case: StoredCase
     scenarios: dict[str, Scenario]
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
-    """With no `result`, `status` and `reason` say why."""
+class ScenarioOutcome:
+    """How a scenario came out. With no `result`, `status` and `reason` say why."""
 
     name: str
     status: str
@@ -43,54 +42,60 @@ class Outcome:
     reason: str | None = None
 
 
-def try_scenario(what_ifs: WhatIfs, scenario: str) -> Outcome:
+def try_scenario(trial: ScenarioTrial, scenario: str) -> ScenarioOutcome:
+    """Solve the named scenario. One that fails is reported, so that the others still are."""
     try:
-        result = _evaluate(what_ifs.case, what_ifs.scenarios[scenario])
+        result = _evaluate(trial.case, trial.scenarios[scenario])
     except SupplymixError as error:
-        return Outcome(scenario, "infeasible" if error.exit_status == 3 else "failed", reason=str(error))
-    return Outcome(scenario, result.status, result)
+        status = "infeasible" if isinstance(error, InfeasibleError) else "failed"
+        return ScenarioOutcome(scenario, status, reason=str(error))
+    return ScenarioOutcome(scenario, result.status, result)
 
 
 def _evaluate(case: StoredCase, scenario: Scenario) -> Result:
-    base, budget = case.result, case.budget.started()
-    settings = _settings(case.study, scenario).model_dump_json(exclude={"tables"})
-    with snapshot_from(
-        replace(case.inputs, settings=settings, tables=_tables(case.inputs.tables, scenario))
-    ) as snapshot:
-        stated = {name: it.weight for name, it in scenario.criteria.items() if it.weight is not None}
-        weights = reweighted(base.weights, stated)
-        # The base's weights decide which criteria are graded, and the score. The scenario's lead the search.
-        problem = build_problem(snapshot.study, derive_measures(snapshot), base.weights, budget)
-        payoff = case.yardstick(_growth(case, problem))
-        solution = solve(replace(problem, weights=weights), only_for(payoff, weights), snapshot.study.method, budget)
-        result = verify(snapshot, grade_solution(snapshot, problem, payoff, solution))
-    fixed = result.criteria[result.criteria["lower"] == result.criteria["upper"]]
-    moved = fixed["name"][(fixed["value"] / fixed["lower"]).round(DECIMALS - 2).fillna(1) != 1]
-    notes = [f"No plan could change {quoted(moved)} in the base, so there is no scale to grade the change on."]
-    known = {*base.warnings, *case.market.warnings, *thin_history(problem, result.allocation)}
-    return replace(result, warnings=[it for it in result.warnings if it not in known] + notes * (len(moved) > 0))
+    """Return the scenario's result, with only the warnings that the base does not have."""
+    budget = case.budget.start_task()
+    tables = _changed_tables(case.inputs.tables, case.market.keys, scenario)
+    stated = {name: change.weight for name, change in scenario.criteria.items() if change.weight is not None}
+    # The base's weights decide which criteria are graded, and the score. The scenario's lead the search.
+    variant = replace(
+        case.with_inputs(_changed_settings(case.study, scenario), tables),
+        payoff=partial(_bounds_scaled_to_demand, case),
+        search_weights=reweighted(case.result.weights, stated),
+    )
+    resolved = resolve(variant, budget, explain=True, in_full=True)
+    result = resolved.result
+    assert result is not None
+
+    known = {*case.result.warnings, *case.market.warnings, *warn_of_thin_history(resolved.problem, result.allocation)}
+    warnings = [warning for warning in result.warnings if warning not in known]
+    constant = result.criteria[result.criteria["lower"] == result.criteria["upper"]]
+    moved = constant["name"][(constant["value"] / constant["lower"]).round(DECIMALS - 2).fillna(1) != 1]
+    if len(moved):
+        warnings.append(
+            f"No plan could change {quoted(moved)} in the base, so there is no scale to grade the change on."
+        )
+    return replace(result, warnings=warnings)
 
 
-def _growth(case: StoredCase, problem: Problem) -> "pd.Series[float]":
-    """How each criterion's value would grow if the base's award kept its shares of the new demand.
+def _bounds_scaled_to_demand(case: StoredCase, problem: Problem) -> Payoff:
+    """Return the base's bounds, each grown as its value would if the base's award kept its shares of the new demand.
 
     If all items change alike, that is the growth of the total demand. If not, a dear item must count for more.
     """
     award = case.result.allocation
-    demand = pd.Series(problem.item_demand).groupby(problem.market.offers["item"]).first()
-    parts = (award["item"].map(demand) / award.groupby("item")["quantity"].transform("sum")).to_numpy(dtype=float)
-    before = case.values_of(np.ones(len(award)))
+    demand = problem.item_demand[problem.market.positions(award)]
+    factors = demand / award.groupby(case.market.keys.demand)["quantity"].transform("sum").to_numpy(dtype=float)
+    before = case.award_values(np.ones(len(award)))
     overall = problem.total_demand / (math.fsum(award["quantity"]) or 1)
-    return (case.values_of(parts) / before.where(before > 0)).fillna(overall).round(14)
+    growth = (case.award_values(factors) / before.where(before > 0)).fillna(overall).round(14)
+    return stored_payoff(case.result, scale=growth)
 
 
-def _settings(study: Study, scenario: Scenario) -> Study:
-    criteria = {
-        name: it.model_copy(update=scenario.criteria[name].model_dump(exclude_none=True, exclude={"weight"}))
-        if name in scenario.criteria
-        else it
-        for name, it in study.criteria.items()
-    }
+def _changed_settings(study: Study, scenario: Scenario) -> Study:
+    criteria = dict(study.criteria)
+    for name, change in scenario.criteria.items():
+        criteria[name] = criteria[name].model_copy(update=change.model_dump(exclude_none=True, exclude={"weight"}))
     rules = {rule.name: rule for rule in study.rules if rule.name not in scenario.drop_rules}
     for number, rule in enumerate(scenario.rules, start=1):
         name = rule.name or f"scenario rule {number}"
@@ -99,28 +104,38 @@ def _settings(study: Study, scenario: Scenario) -> Study:
     return study.model_copy(update={"criteria": criteria, "rules": tuple(rules.values()), "method": method})
 
 
-def _tables(given: Tables, scenario: Scenario) -> dict[str, pd.DataFrame]:
-    """An excluded offer stays, with no capacity, so that shares and stand-ins remain those of the yardstick."""
+def _changed_tables(given: InputTables, keys: KeyColumns, scenario: Scenario) -> InputTables:
+    """Scale and exclude. An excluded offer stays, with no capacity, so that shares and stand-ins remain the base's."""
     tables = {name: rows.copy() for name, rows in given.items()}
     offers = tables["offers"]
+
+    def offers_where(column: str, values: tuple[str, ...]) -> "pd.Series[bool]":
+        return matching(attributes(given["offers"], given, [column])[column], values)
+
     for scaling in scenario.scale:
-        chosen, column = pd.Series(True, offers.index), scaling.column
-        for name, values in scaling.where.items():
-            chosen &= matching(attributes(given["offers"], given, [name])[name], values)
-        shared = tables.get("suppliers", pd.DataFrame())
-        if (
-            column in shared
-            and shared[column].dtype == float
-            and column not in ("total_capacity", "supplier_fixed_cost")
-        ):
-            inherited = offers["supplier"].map(shared.set_index("supplier")[column])
-            offers[column] = offers[column].fillna(inherited) if column in offers else inherited
-        holders = [("offers", _PAIR), ("suppliers", ["supplier"]), ("demand", ["item"])]
-        first = next(it for it in holders if it[0] in tables and column in tables[it[0]].select_dtypes(float))
-        for name, keys in [first, *[("price_breaks", _PAIR)] * (column == PRICE and "price_breaks" in tables)]:
-            rows = pd.MultiIndex.from_frame(tables[name][keys]).isin(pd.MultiIndex.from_frame(offers[keys][chosen]))
-            tables[name].loc[rows, column] = round_all_significant(tables[name][column][rows] * scaling.by, 14)
-    for name, values in scenario.exclude.items():
-        excluded = matching(attributes(given["offers"], given, [name])[name], values)
-        offers[CAPACITY] = offers.get(CAPACITY, pd.Series(index=offers.index, dtype=float)).mask(excluded, 0.0)
+        chosen = pd.Series(True, offers.index)
+        for column, values in scaling.where.items():
+            chosen &= offers_where(column, values)
+        scale_column(tables, keys, scaling.column, chosen, scaling.by)
+    for column, values in scenario.exclude.items():
+        capacity = offers.get(CAPACITY, pd.Series(index=offers.index, dtype=float))
+        offers[CAPACITY] = capacity.mask(offers_where(column, values), 0.0)
     return tables
+
+
+def scale_column(
+    tables: dict[str, pd.DataFrame], keys: KeyColumns, column: str, chosen: "pd.Series[bool]", factor: float
+) -> None:
+    """Multiply a column in place for the chosen offers, in the table that holds it. A price takes its tiers along."""
+    offers, suppliers = tables["offers"], tables.get("suppliers", pd.DataFrame())
+    if column in suppliers and suppliers[column].dtype == float and column not in OWN_NUMBERS["suppliers"]:
+        inherited = offers[SUPPLIER].map(suppliers.set_index(SUPPLIER)[column])
+        offers[column] = offers[column].fillna(inherited) if column in offers else inherited
+    table_keys = {"offers": keys.offer, "suppliers": [SUPPLIER], "demand": keys.demand, "price_breaks": keys.offer}
+    names = [next(name for name in table_keys if name in tables and column in tables[name].select_dtypes(float))]
+    if column == PRICE and "price_breaks" in tables:
+        names.append("price_breaks")
+    for name in names:
+        table, key = tables[name], table_keys[name]
+        rows = pd.MultiIndex.from_frame(table[key]).isin(pd.MultiIndex.from_frame(offers[key][chosen]))
+        table.loc[rows, column] = round_all_significant(table[column][rows] * factor, 14)

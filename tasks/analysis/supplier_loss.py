@@ -1,6 +1,7 @@
 """The award without one supplier: what the others can cover, and at what extra spend."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -9,22 +10,19 @@ from scipy import sparse
 
 from supplymix.schemas.errors import InfeasibleError, SupplymixError
 from supplymix.schemas.handoffs import Market
+from supplymix.schemas.inputs import CAPACITY, TOTAL_CAPACITY
+from supplymix.schemas.numeric import Vector
 from supplymix.schemas.study import Study
 from supplymix.schemas.text import quoted
-from supplymix.tasks.analysis.resolve import StoredCase
-from supplymix.tasks.evaluate.rule_status import rule_tables
-from supplymix.tasks.evaluate.valuation import levels_of, priced, score_of, total_spend
-from supplymix.tasks.model.goals import goals_of
+from supplymix.tasks.analysis.resolve import Resolved, StoredCase, Variant, resolve, stored_payoff, without_floors
 from supplymix.tasks.model.program import Program
 from supplymix.tasks.prepare.orderable import orderable
-from supplymix.tasks.solve.award import best_in_time
-from supplymix.tasks.solve.build import build_problem
-from supplymix.tasks.solve.highs import minimise
+from supplymix.tasks.solve.lexicographic import minimise_lp
 
 
 @dataclass(frozen=True)
-class Loss:
-    """`extra_spend` is against what the award pays for the quantities that are still covered."""
+class SupplierLoss:
+    """What losing a supplier does. `extra_spend` is against what the award pays for the quantities still covered."""
 
     supplier: str
     extra_spend: float | None = None
@@ -33,74 +31,104 @@ class Loss:
     score: float | None = None
 
 
-def lose_supplier(case: StoredCase, supplier: str) -> Loss:
-    offers, award = case.market.offers, case.result.allocation
-    market = replace(
-        case.market, offers=offers.assign(capacity=offers["capacity"].mask(offers["supplier"] == supplier, 0.0))
-    )
+def lose_supplier(case: StoredCase, supplier: str) -> SupplierLoss:
+    """Solve without the supplier, for as much of the demand as the others can cover."""
+    award, budget = case.result.allocation, case.budget.start_task()
+    variant = _without_supplier(case.as_variant(), supplier)
     bought = award.groupby("item")["quantity"].sum()
-    wanted = (
-        bought.index.to_series().map(case.result.overbought.set_index("item")["demand"]).fillna(bought).astype(float)
-    )
-    covered = _coverable(case.study, market, wanted)
-    part = _parts_lost(award, supplier, bought * (1 - covered / wanted))
-    uncovered = {str(item): float(it) for item, it in (wanted - covered)[covered < wanted * (1 - 1e-9)].items()}
-    demand = market.demand["item"].map(covered[list(uncovered)]).fillna(market.demand["quantity"]).astype(float)
-    market = replace(market, demand=market.demand.assign(quantity=demand))
+    asked = case.result.overbought.set_index("item")["demand"]
+    wanted = bought.index.to_series().map(asked).fillna(bought).astype(float)
+    covered = _coverable(case.study, variant.market, wanted)
+    is_short = covered < wanted * (1 - 1e-9)
+    uncovered = {str(item): float(quantity) for item, quantity in (wanted - covered)[is_short].items()}
 
     # What can no longer be bought leaves the bounds too, so that the rest is traded off as before.
-    payoff = case.yardstick(shift=-case.values_of(part))
-    budget, reason = case.budget.started(), ""
-    for study in (case.study, _lenient(case.study)):
+    dropped = _fractions_dropped(award, supplier, bought * (1 - covered / wanted))
+    payoff = stored_payoff(case.result, shift=-case.award_values(dropped))
+    variant = replace(_with_demand(variant, covered[is_short]), payoff=payoff)
+    try:
         try:
-            problem = build_problem(study, market, case.result.weights, budget, explain=study is not case.study)
-            answer = best_in_time(problem, goals_of(problem, payoff.bounds), study.method)
-        except SupplymixError as error:
-            reason = str(error)
-            if isinstance(error, InfeasibleError):
-                continue
-            break
-        quantities = answer.ordered[: len(offers)]
-        spend, before = total_spend(priced(problem, problem.plan(quantities))), math.fsum(award["spend"] * (1 - part))
-        rules, _ = rule_tables(problem, quantities, quantities)
-        hard = [it.name for it in case.study.rules if not it.soft and rules.set_index("name")["bent"][it.name]]
-        notes = [f"It breaks {quoted(hard)}." if hard else "It misses a min_satisfaction."] * (study is not case.study)
-        if len(raised := problem.overbought.merge(case.result.overbought, "left_anti")):
-            notes.append(f"Packs or minimum orders force more of {quoted(raised['item'], 3)} than the demand.")
-        notes += ["The search stopped early."] * answer.timed_out
-        score = score_of(problem, levels_of(problem, payoff, problem.plan(quantities)))
-        extra = None if spend is None or math.isnan(before) else round(spend - before, 6) + 0.0
-        return Loss(supplier, extra, uncovered, " ".join(notes) or None, score)
-    return Loss(supplier, None, uncovered, reason.split("\n")[0])
+            resolved, is_lenient = resolve(variant, budget), False
+        except InfeasibleError:
+            resolved, is_lenient = resolve(replace(variant, study=_lenient(case.study)), budget, explain=True), True
+    except SupplymixError as error:
+        return SupplierLoss(supplier, None, uncovered, str(error).split("\n")[0])
+
+    spend, spend_before = resolved.claim.spend, math.fsum(award["spend"] * (1 - dropped))
+    extra = None if spend is None or math.isnan(spend_before) else round(spend - spend_before, 6) + 0.0
+    return SupplierLoss(
+        supplier, extra, uncovered, " ".join(_notes(case, resolved, is_lenient)) or None, resolved.score
+    )
 
 
-def _parts_lost(award: pd.DataFrame, supplier: str, short: "pd.Series[float]") -> np.ndarray:
-    """Of each order line. What cannot be covered comes off the lost supplier's line first, and then off the others."""
-    is_lost, missing = award["supplier"] == supplier, award["item"].map(short).astype(float)
-    own, others = (award["quantity"].where(it, 0).groupby(award["item"]).transform("sum") for it in (is_lost, ~is_lost))
-    return np.asarray((missing / own).where(is_lost, (missing - own) / others).clip(0, 1), dtype=float)
+def _notes(case: StoredCase, resolved: Resolved, is_lenient: bool) -> Iterator[str]:
+    if is_lenient:
+        violated = resolved.claim.soft_violations
+        broken = [rule.name for rule in case.study.rules if not rule.soft and violated.get(rule.name)]
+        yield f"It breaks {quoted(broken)}." if broken else "It misses a min_satisfaction."
+    if len(raised := resolved.claim.overbought.merge(case.result.overbought, "left_anti")):
+        yield f"Packs or minimum orders force more of {quoted(raised['item'], 3)} than the demand."
+    if resolved.timed_out:
+        yield "The search stopped early."
+
+
+def _without_supplier(variant: Variant, supplier: str) -> Variant:
+    """Give the supplier's offers no capacity. The measures stay as they are, even one that reads the capacity."""
+
+    def closed(offers: pd.DataFrame) -> pd.DataFrame:
+        capacity = offers.get(CAPACITY, pd.Series(index=offers.index, dtype=float))
+        return offers.assign(**{CAPACITY: capacity.mask(offers["supplier"] == supplier, 0.0)})
+
+    market = replace(variant.market, offers=closed(variant.market.offers))
+    return replace(variant, market=market, tables={**variant.tables, "offers": closed(variant.tables["offers"])})
+
+
+def _with_demand(variant: Variant, quantities: "pd.Series[float]") -> Variant:
+    """Give these items another demand."""
+
+    def changed(demand: pd.DataFrame) -> pd.DataFrame:
+        return demand.assign(quantity=demand["item"].map(quantities).fillna(demand["quantity"]).astype(float))
+
+    market = replace(variant.market, demand=changed(variant.market.demand))
+    return replace(variant, market=market, tables={**variant.tables, "demand": changed(variant.tables["demand"])})
 
 
 def _lenient(study: Study) -> Study:
-    """A buyer who has lost a supplier would rather bend a rule than go without."""
-    criteria = {name: it.model_copy(update={"min_satisfaction": 0}) for name, it in study.criteria.items()}
-    rules = tuple(it.model_copy(update={"soft": True}) for it in study.rules)
-    return study.model_copy(update={"criteria": criteria, "rules": rules})
+    """Make every rule soft and drop the floors: a buyer who has lost a supplier would rather bend than go without."""
+    rules = tuple(rule.model_copy(update={"soft": True}) for rule in study.rules)
+    return without_floors(study, list(study.criteria)).model_copy(update={"rules": rules})
+
+
+def _fractions_dropped(award: pd.DataFrame, supplier: str, short: "pd.Series[float]") -> Vector:
+    """Return the fraction of each order line that goes uncovered: the lost supplier's line first, then the others."""
+    is_lost, missing = award["supplier"] == supplier, award["item"].map(short).astype(float)
+    own, others = (
+        award["quantity"].where(lines, 0).groupby(award["item"]).transform("sum") for lines in (is_lost, ~is_lost)
+    )
+    return np.asarray((missing / own).where(is_lost, (missing - own) / others).clip(0, 1), dtype=float)
 
 
 def _coverable(study: Study, market: Market, wanted: "pd.Series[float]") -> "pd.Series[float]":
-    """The most of each item that the offers' and the suppliers' capacities allow, in the greatest total."""
+    """Return how much of each item the offers' and the suppliers' capacities allow, as a maximum flow."""
     terms, _ = orderable(study, replace(market, demand=market.demand.assign(quantity=0.0)))
-    offers, most = market.offers, terms["capacity"].clip(upper=terms["item"].map(wanted).fillna(0)).to_numpy()
-    if offers["total_capacity"].notna().any():
-        (items, names), (suppliers, _) = pd.factorize(offers["item"]), pd.factorize(offers["supplier"])
-        totals = offers["total_capacity"].groupby(suppliers).first().fillna(np.inf).to_numpy()
-        upper = np.concatenate(
-            [wanted.reindex(names).fillna(0), np.floor(totals) if study.quantities == "whole" else totals]
+    offers = market.offers
+    most = terms["capacity"].clip(upper=terms["item"].map(wanted).fillna(0)).to_numpy()
+    if offers[TOTAL_CAPACITY].notna().any():
+        by_item = wanted.reindex(offers["item"].take(market.item_offsets)).fillna(0)
+        by_supplier = offers[TOTAL_CAPACITY].groupby(market.supplier_index).first().fillna(np.inf).to_numpy()
+        row_upper = np.concatenate([by_item, np.floor(by_supplier) if study.quantities == "whole" else by_supplier])
+        count = len(offers)
+        rows = np.concatenate([market.item_index, len(by_item) + market.supplier_index])
+        program = Program(
+            matrix=sparse.csc_array((np.ones(2 * count), (rows, np.tile(np.arange(count), 2)))),
+            row_lower=np.zeros(len(row_upper)),
+            row_upper=row_upper,
+            lower=np.zeros(count),
+            upper=most,
+            scale=np.ones(count),
+            integer=np.zeros(count, dtype=bool),
         )
-        cells = np.concatenate([items, len(names) + suppliers]), np.tile(np.arange(len(offers)), 2)
-        matrix, ones = sparse.csc_array((np.ones(2 * len(offers)), cells)), np.ones(len(offers))
-        found = minimise(Program(matrix, 0 * upper.clip(max=1), upper, 0 * ones, most, ones, ones < 0), [-ones])
-        assert found is not None, "buying nothing is always possible"
-        most = found.round(6)
+        flow = minimise_lp(program, [-np.ones(count)])
+        assert flow is not None, "buying nothing is always possible"
+        most = flow.round(6)
     return pd.Series(most).groupby(offers["item"]).sum().reindex(wanted.index).clip(upper=wanted)

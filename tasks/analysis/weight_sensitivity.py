@@ -1,81 +1,150 @@
-"""The award under other weights: drawn from the experts' fuzzy numbers, or with one expert left out."""
+"""The award under other weights, drawn from the experts' fuzzy numbers or with one expert left out; and what moves."""
 
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from supplymix.schemas.handoffs import Payoff
-from supplymix.tasks.analysis.resolve import StoredCase, reweighted
-from supplymix.tasks.evaluate.valuation import priced, total_spend
-from supplymix.tasks.model.goals import goals_of
+from supplymix.schemas.handoffs import SolveBudget
+from supplymix.schemas.numeric import Indices, Vector
+from supplymix.schemas.tables import to_records
+from supplymix.tasks.analysis.resolve import StoredCase, Variant, resolve, reweighted, without_floors
+from supplymix.tasks.analysis.supplier_loss import SupplierLoss
 from supplymix.tasks.model.problem import Problem
 from supplymix.tasks.prepare.weights import aggregate, alpha_cut, centroid, terms_by_expert
-from supplymix.tasks.solve.award import best_in_time
 
 SPREAD = 0.2  # of a weight that is stated as a number, and so has no fuzzy number to draw from
+STEADY = 0.05  # of an item's demand: an order line that moves less holds
 
-Crisp = dict[str, float]
-
-
-@dataclass(frozen=True, eq=False)
-class Opinions:
-    """`batches` has, for each task, the weights that it solves for."""
-
-    problem: Problem
-    payoff: Payoff
-    batches: dict[str, list[Crisp]]
+# A crisp weight for each criterion that it changes, before they are scaled to sum to 1.
+CrispWeights = dict[str, float]
 
 
 @dataclass(frozen=True, eq=False)
-class Awarded:
-    """`offers` are the positions of those that won."""
+class WeightTrial:
+    """What the solves share. `batches` has, for each task, the sets of weights that it solves for."""
 
-    offers: np.ndarray
-    quantities: np.ndarray
+    base: Variant
+    budget: SolveBudget
+    batches: dict[str, list[CrispWeights]]
+
+
+@dataclass(frozen=True, eq=False)
+class WeightedAward:
+    """The award under one set of weights. `offers` are the positions of those that won."""
+
+    offers: Indices
+    quantities: Vector
     spend: float | None
-    proven: bool
+    is_proven: bool
+
+    def by_offer(self, count: int) -> Vector:
+        """Return a quantity for each of the market's `count` offers."""
+        return np.bincount(self.offers, self.quantities, count).astype(float)
 
 
-def drawn(weights: pd.DataFrame, count: int, seed: int) -> list[Crisp]:
-    """Each criterion's cut trapezoid is taken as a density. Its mean is the centroid, which the study itself uses."""
+def draw_weights(weights: pd.DataFrame, count: int, seed: int) -> list[CrispWeights]:
+    """Draw sets of weights, with each cut trapezoid as a density. Its mean is the centroid, which the study uses."""
     from scipy.stats import trapezoid  # half a second to import
 
-    chances = np.random.default_rng(seed).random((count, len(weights)))
+    quantiles = np.random.default_rng(seed).random((count, len(weights)))
     columns = {}
-    for (name, row), chance in zip(weights.iterrows(), chances.T, strict=True):
+    for (name, row), quantile in zip(weights.iterrows(), quantiles.T, strict=True):
         p, q, r, s = (row[f"cut_{corner}"] for corner in "pqrs")
         if np.isnan(p):
-            columns[name] = row["crisp"] * (1 + SPREAD * (2 * chance - 1))
+            columns[name] = row["crisp"] * (1 + SPREAD * (2 * quantile - 1))
+        elif s > p:
+            top = np.clip([(q - p) / (s - p), (r - p) / (s - p)], 0, 1)
+            columns[name] = trapezoid.ppf(quantile, *top, loc=p, scale=s - p)
         else:
-            flat = np.clip([(q - p) / (s - p), (r - p) / (s - p)], 0, 1) if s > p else None
-            columns[name] = np.full(count, p) if flat is None else trapezoid.ppf(chance, *flat, loc=p, scale=s - p)
-    return [{str(name): float(it[n]) for name, it in columns.items()} for n in range(count)]
+            columns[name] = np.full(count, p)
+    return [{str(name): float(column[draw]) for name, column in columns.items()} for draw in range(count)]
 
 
-def without_each_expert(case: StoredCase) -> dict[str, Crisp]:
-    """A criterion that only that expert rated keeps its weight."""
-    terms, study = terms_by_expert(case.inputs.tables.get("priorities"), list(case.study.criteria)), case.study
-    opinions = {}
+def weights_without_each_expert(case: StoredCase) -> dict[str, CrispWeights]:
+    """Return, by expert, the weights that the others give. A criterion that only that expert rated keeps its weight."""
+    study = case.study
+    terms = terms_by_expert(case.inputs.tables.get("priorities"), list(study.criteria))
+    weights = {}
     for expert in terms.columns if len(terms.columns) > 1 else ():
-        rest = {str(name): row.dropna() for name, row in terms.drop(columns=expert).iterrows()}
-        opinions[expert] = {
-            name: centroid(alpha_cut(aggregate([study.scale[it].trapezoid for it in words]), study.alpha))
-            for name, words in rest.items()
+        others = {str(name): row.dropna() for name, row in terms.drop(columns=expert).iterrows()}
+        weights[expert] = {
+            name: centroid(alpha_cut(aggregate([study.scale[word].trapezoid for word in words]), study.alpha))
+            for name, words in others.items()
             if len(words)
         }
-    return opinions
+    return weights
 
 
-def solve_opinions(opinions: Opinions, batch: str) -> list[Awarded]:
-    problem, crisps, awards = opinions.problem, opinions.batches[batch], []
-    budget, goals = problem.budget.started(), goals_of(problem, opinions.payoff.bounds)
-    for n, crisp in enumerate(crisps):
-        weight = reweighted(problem.weights, crisp)["weight"]
-        weighted = [replace(goal, weight=weight[goal.name]) for goal in goals if weight[goal.name] > 0]
-        hurried = replace(problem, budget=budget.share(1 / (len(crisps) - n)))
-        answer = best_in_time(hurried, weighted, problem.study.method)
-        quantities = answer.ordered[: len(problem.item_demand)]
-        won, spend = np.flatnonzero(quantities), total_spend(priced(problem, problem.plan(quantities)))
-        awards.append(Awarded(won, quantities[won], spend, not answer.timed_out))
+def solve_weights(trial: WeightTrial, batch: str) -> list[WeightedAward]:
+    """Solve the study on its stored bounds under each set of weights in the named batch."""
+    base, budget, awards = trial.base, trial.budget.start_task(), []
+    for done, crisp in enumerate(trial.batches[batch]):
+        weights = reweighted(base.weights, crisp)
+        study = without_floors(base.study, weights.index[weights["weight"] == 0])  # with no weight there is no grade
+        own_budget = budget.share(1 / (len(trial.batches[batch]) - done))
+        resolved = resolve(replace(base, study=study, search_weights=weights), own_budget)
+        won = np.flatnonzero(resolved.quantities)
+        awards.append(WeightedAward(won, resolved.quantities[won], resolved.claim.spend, not resolved.timed_out))
     return awards
+
+
+def stress_document(
+    case: StoredCase,
+    problem: Problem,
+    seed: int,
+    draws: list[WeightedAward],
+    experts: dict[str, WeightedAward],
+    losses: list[SupplierLoss],
+) -> dict[str, Any]:
+    """Return the JSON of `stress`, which is also what the store keeps."""
+    result, base = case.result, problem.market.quantities(case.result.allocation)
+    spends = pd.Series([award.spend for award in draws], dtype=float)
+    is_proven = all(award.is_proven for award in [*draws, *experts.values()])
+    return {
+        "study": result.study,
+        "version": result.version,
+        "currency": result.currency,
+        "spend": result.spend,
+        "status": "optimal" if is_proven else "time_limit",
+        "draws": len(draws),
+        "seed": seed,
+        "aspirations_bind": bool(result.criteria["aspiration_binds"].any()),
+        "drawn_from": "stated weights" if result.weights["p"].isna().all() else "experts",
+        **to_records(pd.DataFrame({"spend_min": [spends.min()], "spend_max": [spends.max()]}))[0],
+        "awards": to_records(_quantity_ranges(problem, base, draws)),
+        "experts": [_without_expert(problem, base, expert, award) for expert, award in experts.items()],
+        "suppliers": [
+            asdict(loss) | {"uncovered": [{"item": item, "quantity": short} for item, short in loss.uncovered.items()]}
+            for loss in losses
+        ],
+    }
+
+
+def _quantity_ranges(problem: Problem, base: Vector, draws: list[WeightedAward]) -> pd.DataFrame:
+    """Return each offer that ever wins, with the range of its quantity; those with most money at stake first."""
+    offers = problem.market.offers
+    least, most, wins = base.copy(), base.copy(), np.zeros(len(base))
+    for award in draws:
+        quantities = award.by_offer(len(base))
+        least, most, wins = np.minimum(least, quantities), np.maximum(most, quantities), wins + (quantities > 0)
+    flips = (least == 0) & (most > 0)
+    holds = most - least <= STEADY * np.where(problem.item_demand > 0, problem.item_demand, 1)
+    ranges = offers[problem.market.keys.offer].assign(
+        quantity=base,
+        quantity_min=least,
+        quantity_max=most,
+        won=wins / max(1, len(draws)),
+        state=np.where(flips, "flips", np.where(holds, "holds", "shifts")),
+        at_stake=(most - least) * offers["unit_spend"].fillna(1),
+    )
+    return ranges[most > 0].sort_values("at_stake", ascending=False, kind="stable").drop(columns="at_stake")
+
+
+def _without_expert(problem: Problem, base: Vector, expert: str, award: WeightedAward) -> dict[str, Any]:
+    other = award.by_offer(len(base))
+    lines = problem.market.offers[problem.market.keys.offer].assign(quantity_before=base, quantity_after=other)
+    moved = float(np.maximum(0, other - base).sum() / (base.sum() or 1))
+    flips = to_records(lines[(base > 0) != (other > 0)])
+    return {"expert": expert, "spend": award.spend, "moved_share": moved, "flips": flips}

@@ -7,69 +7,69 @@ import numpy as np
 import pandas as pd
 
 from supplymix.schemas.handoffs import Payoff
+from supplymix.schemas.numeric import Mask, round_significant
 from supplymix.schemas.results import CurrentSplit
 from supplymix.schemas.tables import CURRENT_CRITERIA, typed
 from supplymix.schemas.text import counted, listed
-from supplymix.tasks.evaluate.valuation import DECIMALS, levels_of, priced, score_of, total_spend
-from supplymix.tasks.model import membership
+from supplymix.tasks.evaluate.valuation import grade_of, levels_of, order_lines, score_of, total_spend
+from supplymix.tasks.model.costs import CostedPlan
 from supplymix.tasks.model.problem import Problem
-from supplymix.tasks.model.rules import current_quantities
-
-_PAIR = ["supplier", "item"]
 
 
-def current_split(problem: Problem, payoff: Payoff, plan: pd.DataFrame) -> CurrentSplit | None:
-    """An item with no current supplier keeps the plan's lines, so that it adds nothing to the difference."""
-    offers = problem.market.offers
-    if not offers["current_quantity"].any():
+def grade_current_split(problem: Problem, payoff: Payoff, plan: CostedPlan) -> CurrentSplit | None:
+    """Return today's split, costed and graded as the plan is; None if no item has a current supplier.
+
+    An item with no current supplier keeps the plan's lines, so that it adds nothing to the difference.
+    """
+    market = problem.market
+    if not market.offers["current_quantity"].any():
         return None
-    now = np.nan_to_num(current_quantities(problem.market, problem.item_demand))
-    held = offers["item"][now > 0].unique()
-    if not len(held):
+    current = np.nan_to_num(market.current_split(problem.item_demand))
+    supplied_items = np.unique(market.item_index[current > 0])
+    if not len(supplied_items):
         return None
-    split = problem.plan(now)
-    split = pd.concat([split, plan[~plan["item"].isin(held)]]).sort_values(["item", "supplier"], ignore_index=True)
-    allocation, values, levels = priced(problem, split), problem.values(split), levels_of(problem, payoff, split)
+    is_supplied = np.isin(market.item_index, supplied_items)
+    split = CostedPlan(problem.costs, np.where(is_supplied, current, plan.quantities))
+
+    lines, values = order_lines(split), split.values()
+    levels = levels_of(problem.study, payoff.bounds, values)
     criteria = pd.DataFrame(
         {
             "name": values.index,
             "value": values.to_numpy(),
-            "average": values.to_numpy() / split["quantity"].sum(),
-            "satisfaction": [
-                round(membership.hyperbolic_membership(levels[it]), DECIMALS) if it in levels else None
-                for it in values.index
-            ],
+            "average": values.to_numpy() / lines["quantity"].sum(),
+            "satisfaction": [grade_of(levels[name]) if name in levels else None for name in values.index],
         }
     )
     return CurrentSplit(
-        items=len(held),
-        score=score_of(problem, levels),
-        spend=total_spend(allocation),
-        paid=_paid(allocation.merge(offers, on=_PAIR), held.tolist()),
+        items=len(supplied_items),
+        score=score_of(problem.weights, levels),
+        spend=total_spend(lines),
+        paid=_spend_at_paid_prices(split, lines, is_supplied),
         criteria=typed(criteria, CURRENT_CRITERIA),
-        allocation=allocation,
+        allocation=lines,
     )
 
 
-def _paid(lines: pd.DataFrame, held: list[str]) -> float | None:
-    """Today's split at the prices that the deliveries show, where the offers may quote others."""
-    fixed = lines["fixed_cost"].fillna(0) + lines["supplier_fixed_cost"].fillna(0) * (
-        lines["quantity"] / lines.groupby("supplier")["quantity"].transform("sum")
-    )
-    paid = (lines["quantity"] * lines["unit_paid"] + fixed).where(lines["item"].isin(held))
-    total = math.fsum(paid.fillna(lines["spend"]))
-    return None if paid.isna().all() or math.isnan(total) else float(f"{total:.14g}")
+def _spend_at_paid_prices(split: CostedPlan, lines: pd.DataFrame, is_supplied: Mask) -> float | None:
+    """Return what the split costs at the prices that the deliveries show, where the offers may quote others."""
+    paid = split.quantities * split.market.offers["unit_paid"].to_numpy() + split.lump_sums()
+    paid = np.where(is_supplied, paid, np.nan)[split.quantities > 0]
+    total = math.fsum(np.where(np.isnan(paid), lines["spend"], paid))
+    return None if np.isnan(paid).all() or math.isnan(total) else round_significant(total, 14)
 
 
-def thin_history(problem: Problem, allocation: pd.DataFrame) -> Iterator[str]:
+def warn_of_thin_history(problem: Problem, allocation: pd.DataFrame) -> Iterator[str]:
+    """Yield a warning if any award rests on fewer deliveries than the study's `thin_below`."""
     if not (history := problem.study.history):
         return
-    lines = allocation.merge(problem.market.offers[[*_PAIR, "deliveries"]], on=_PAIR)
+    key = problem.market.keys.offer
+    lines = allocation.merge(problem.market.offers[[*key, "deliveries"]], on=key)
     thin = lines[lines["deliveries"] < history.thin_below].sort_values(["spend", "quantity"], ascending=False)
     if len(thin):
-        whole = lines["spend"].sum(skipna=False)
-        share = f", {thin['spend'].sum() / whole:.1%} of the spend" if whole > 0 else ""
-        named = (f"{it['supplier']} for {it['item']} ({it['deliveries']:g})" for it in thin.to_dict("records"))
+        spend = lines["spend"].sum(skipna=False)
+        share = f", {thin['spend'].sum() / spend:.1%} of the spend" if spend > 0 else ""
+        named = (f"{line['supplier']} for {line['item']} ({line['deliveries']:g})" for line in thin.to_dict("records"))
         yield (
             f"Thin history: fewer than {history.thin_below} deliveries stand behind "
             f"{counted(len(thin), 'award')}{share}: {listed(named, 3)}."

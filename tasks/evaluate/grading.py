@@ -1,41 +1,67 @@
-"""The grading stage: every figure that a result reports, computed from the plan as ordered."""
+"""The grading stage: every figure that a result reports, computed from the plan as it is ordered."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 
-from supplymix.schemas.handoffs import Payoff, Snapshot, Solution
+from supplymix.schemas.handoffs import Payoff, Solution
 from supplymix.schemas.results import Result
 from supplymix.schemas.study import SPEND, Study
 from supplymix.schemas.tables import CRITERIA, typed
 from supplymix.schemas.text import apart, listed, quoted
-from supplymix.tasks.evaluate.current_split import current_split, thin_history
-from supplymix.tasks.evaluate.rule_status import bends, rule_tables
-from supplymix.tasks.evaluate.valuation import DECIMALS, Levels, levels_of, priced, score_of, total_spend
-from supplymix.tasks.model import membership
+from supplymix.tasks.evaluate.current_split import grade_current_split, warn_of_thin_history
+from supplymix.tasks.evaluate.rule_status import rule_tables, warn_of_violations
+from supplymix.tasks.evaluate.valuation import (
+    DECIMALS,
+    Levels,
+    cost_plan,
+    grade_of,
+    levels_of,
+    order_lines,
+    score_of,
+    total_spend,
+)
+from supplymix.tasks.model.membership import TOLERANCE, hyperbolic_membership, level_for, linear_membership
 from supplymix.tasks.model.problem import Problem
+from supplymix.tasks.solve.methods import METHODS, method_for
 
 
-def grade_solution(snapshot: Snapshot, problem: Problem, payoff: Payoff, solution: Solution) -> Result:
-    study = problem.study
-    allocation, free = priced(problem, solution.plan), solution.without_aspirations
-    ordered, unrounded = levels_of(problem, payoff, solution.plan), levels_of(problem, payoff, solution.unrounded)
-    unbound = ordered if free is None else levels_of(problem, payoff, free)
-    criteria = _criteria(problem, payoff, solution, ordered, unrounded, unbound)
-    rules, rule_groups = rule_tables(problem, problem.quantities(solution.plan), problem.quantities(solution.unrounded))
-    timed_out = problem.timed_out or payoff.timed_out or solution.timed_out
-    score = score_of(problem, ordered)
-    warnings = [*snapshot.warnings, *problem.market.warnings, *problem.warnings, *payoff.warnings]
-    warnings += _unused_settings(study) if solution.method == study.method else []
-    warnings += [*bends(problem, rule_groups), *_shortfalls(criteria, unrounded), *thin_history(problem, allocation)]
-    if (before := score_of(problem, unrounded)) - score > 0.01:
-        warnings.append(f"Whole units lower the score from {before:.3f} to {score:.3f}.")
-    if solution.stopped_early:
-        search = "The search" if solution.bound is not None or solution.timed_out else "The search for whole units"
-        warnings.append(
-            f"{search} stopped at its limit. The plan is valid, but another's objective might be better "
-            f"by up to {solution.gap:.2g}."
+@dataclass(frozen=True)
+class _PlanLevels:
+    """The levels of the plan as it is ordered, before rounding, and with no aspirations."""
+
+    ordered: Levels
+    unrounded: Levels
+    without_aspirations: Levels
+
+
+def grade_solution(problem: Problem, payoff: Payoff, solution: Solution, input_warnings: Sequence[str]) -> Result:
+    """Return the result of a solution: its order lines, grades, rules and warnings, and today's split beside it."""
+    study, weights = problem.study, problem.weights
+    plan = cost_plan(problem.costs, solution.plan)
+    unrounded = plan if solution.unrounded is solution.plan else cost_plan(problem.costs, solution.unrounded)
+    free = None if solution.without_aspirations is None else cost_plan(problem.costs, solution.without_aspirations)
+    values = plan.values()
+    levels = _PlanLevels(
+        *(
+            levels_of(study, payoff.bounds, values if other is plan else other.values())
+            for other in (plan, unrounded, free or plan)
         )
+    )
+    allocation, score = order_lines(plan), score_of(weights, levels.ordered)
+    criteria = _criteria_table(problem, payoff, solution, values, levels)
+    rules, rule_groups = rule_tables(problem, plan, unrounded)
+    timed_out = problem.timed_out or payoff.timed_out or solution.timed_out
+
+    warnings = [*input_warnings, *problem.market.warnings, *problem.warnings, *payoff.warnings]
+    if solution.method == study.method:
+        warnings += _warn_of_unused_settings(study)
+    warnings += warn_of_violations(problem, rule_groups)
+    warnings += _warn_of_shortfalls(criteria, levels.unrounded)
+    warnings += warn_of_thin_history(problem, allocation)
+    warnings += _warn_of_search(solution, score, score_of(weights, levels.unrounded))
     return Result(
         study=study.name,
         currency=study.currency,
@@ -48,33 +74,29 @@ def grade_solution(snapshot: Snapshot, problem: Problem, payoff: Payoff, solutio
         nodes=solution.nodes,
         score=score,
         spend=total_spend(allocation),
-        score_without_aspirations=None if free is None else score_of(problem, unbound),
-        spend_without_aspirations=None if free is None else total_spend(priced(problem, free)),
+        score_without_aspirations=None if free is None else score_of(weights, levels.without_aspirations),
+        spend_without_aspirations=None if free is None else total_spend(order_lines(free)),
         warnings=warnings,
         allocation=allocation,
         criteria=criteria,
-        weights=problem.weights,
+        weights=weights,
         measures=problem.market.measures,
         payoff=payoff.matrix,
         rules=rules,
         rule_groups=rule_groups,
-        overbought=problem.overbought,
+        overbought=problem.terms.overbought,
         timed_out=timed_out,
         bounds_gap=payoff.gap,
-        current=current_split(problem, payoff, solution.plan),
+        current=grade_current_split(problem, payoff, plan),
     )
 
 
-def _criteria(
-    problem: Problem,
-    payoff: Payoff,
-    solution: Solution,
-    ordered: Levels,
-    unrounded: Levels,
-    unbound: Levels,
+def _criteria_table(
+    problem: Problem, payoff: Payoff, solution: Solution, values: "pd.Series[float]", levels: _PlanLevels
 ) -> pd.DataFrame:
-    values, bought = problem.values(solution.plan), solution.plan["quantity"].sum()
-    aspires = bool(solution.method and solution.method.has_aspirations)
+    """Return the CRITERIA table. A criterion of weight 0 has a value but no bounds or grades."""
+    bought = solution.plan["quantity"].sum()
+    uses_aspirations = bool(solution.method and method_for(solution.method).uses_aspirations)
     rows = []
     for name, criterion in problem.study.criteria.items():
         row = criterion.model_dump(include={"label", "group", "goal", "min_satisfaction"}) | {
@@ -86,46 +108,65 @@ def _criteria(
             "aspiration_binds": False,
             "floor_binds": False,
         }
-        if name in ordered:
-            phi, grade = ordered[name], round(membership.hyperbolic_membership(ordered[name]), DECIMALS)
-            # Rounding lifts a criterion a hair off the level that holds it, so look before rounding too.
-            lowest = min(phi, unrounded[name]) - membership.TOLERANCE
-            aspiration = membership.level_for(criterion.aspiration) if aspires else None
-            floor = membership.level_for(criterion.min_satisfaction)
-            movable = not payoff.bounds["constant"][name]
-            # Where whole choices are made, a plan can overshoot the aspiration that brought it there.
-            reached = min(lowest, unbound[name]) if problem.feasible.integer.any() else lowest
-            short = aspiration is not None and phi < aspiration - membership.TOLERANCE
-            row |= {
-                "lower": payoff.bounds["lower"][name],
-                "upper": payoff.bounds["upper"][name],
-                "satisfaction": grade,
-                "linear_satisfaction": round(membership.linear_membership(phi), DECIMALS),
-                "aspiration": criterion.aspiration if aspires else None,
-                "shortfall": criterion.aspiration - grade if short else 0.0,
-                "aspiration_binds": movable and aspiration is not None and reached <= aspiration and unbound != ordered,
-                "floor_binds": movable and floor is not None and lowest <= floor,
-            }
+        if name in levels.ordered:
+            row |= _grades(problem, payoff.bounds, name, levels, uses_aspirations)
         rows.append(row)
     return typed(pd.DataFrame(rows), CRITERIA)
 
 
-def _unused_settings(study: Study) -> Iterator[str]:
-    criteria, method = study.criteria, study.method
-    if not method.has_aspirations and (names := [it for it in criteria if criteria[it].aspiration not in (0, 0.5)]):
-        yield f"{method.name} does not use the aspiration on {quoted(names)}; min_satisfaction always holds."
-    if not method.has_targets and (names := [it for it in criteria if criteria[it].target is not None]):
-        yield f"{method.name} does not use the target on {quoted(names)}; normalized-goal and weighted-goal do."
+def _grades(
+    problem: Problem, bounds: pd.DataFrame, name: str, levels: _PlanLevels, uses_aspirations: bool
+) -> dict[str, Any]:
+    """Return a graded criterion's bounds and grades, and whether its aspiration or its floor binds."""
+    criterion, phi, can_change = problem.study.criteria[name], levels.ordered[name], not bounds["constant"][name]
+    aspiration = level_for(criterion.aspiration) if uses_aspirations else None
+    floor = level_for(criterion.min_satisfaction)
+    # Rounding lifts a criterion a hair off the level that holds it, so look before rounding too.
+    lowest = min(phi, levels.unrounded[name]) - TOLERANCE
+    # Where whole choices are made, a plan can overshoot the aspiration that brought it there.
+    reached = min(lowest, levels.without_aspirations[name]) if problem.program.integer.any() else lowest
+    aspirations_matter = levels.without_aspirations != levels.ordered
+    is_short = aspiration is not None and phi < aspiration - TOLERANCE
+    return {
+        "lower": bounds["lower"][name],
+        "upper": bounds["upper"][name],
+        "satisfaction": grade_of(phi),
+        "linear_satisfaction": round(linear_membership(phi), DECIMALS),
+        "aspiration": criterion.aspiration if uses_aspirations else None,
+        "shortfall": criterion.aspiration - grade_of(phi) if is_short else 0.0,
+        "aspiration_binds": can_change and aspiration is not None and reached <= aspiration and aspirations_matter,
+        "floor_binds": can_change and floor is not None and lowest <= floor,
+    }
 
 
-def _shortfalls(criteria: pd.DataFrame, unrounded: Levels) -> Iterator[str]:
+def _warn_of_unused_settings(study: Study) -> Iterator[str]:
+    method, criteria = method_for(study.method), study.criteria.items()
+    aspiring = [name for name, criterion in criteria if criterion.aspiration not in (0, 0.5)]
+    if aspiring and not method.uses_aspirations:
+        yield f"{method.name} does not use the aspiration on {quoted(aspiring)}; min_satisfaction always holds."
+    targeted = [name for name, criterion in criteria if criterion.target is not None]
+    if targeted and not method.uses_targets:
+        others = listed(name for name, other in METHODS.items() if other.uses_targets)
+        yield f"{method.name} does not use the target on {quoted(targeted)}; {others} do."
+
+
+def _warn_of_shortfalls(criteria: pd.DataFrame, unrounded: Levels) -> Iterator[str]:
     by_cause: dict[str, list[str]] = {}
     for row in criteria[criteria["shortfall"] > 0].to_dict("records"):
-        met_before = (
-            membership.hyperbolic_membership(unrounded[row["name"]] + membership.TOLERANCE) >= row["aspiration"]
-        )
-        cause = "Whole units leave a shortfall" if met_before else "No plan reaches every aspiration"
+        was_met = hyperbolic_membership(unrounded[row["name"]] + TOLERANCE) >= row["aspiration"]
+        cause = "Whole units leave a shortfall" if was_met else "No plan reaches every aspiration"
         grade = apart(row["satisfaction"], row["aspiration"])
         by_cause.setdefault(cause, []).append(f"'{row['name']}' ({grade} against {row['aspiration']:g})")
     for cause, short in by_cause.items():
         yield f"{cause}. Short of its aspiration: {listed(short, len(short))}."
+
+
+def _warn_of_search(solution: Solution, score: float, unrounded_score: float) -> Iterator[str]:
+    if unrounded_score - score > 0.01:
+        yield f"Whole units lower the score from {unrounded_score:.3f} to {score:.3f}."
+    if solution.stopped_early:
+        search = "The search" if solution.bound is not None or solution.timed_out else "The search for whole units"
+        yield (
+            f"{search} stopped at its limit. The plan is valid, but another's objective might be better "
+            f"by up to {solution.gap:.2g}."
+        )

@@ -1,49 +1,72 @@
-"""What a plan costs, and how it scores on the study's bounds."""
+"""What a plan costs line by line, and how it scores between the study's bounds."""
 
 import math
 
+import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from supplymix.schemas.handoffs import Payoff
+from supplymix.schemas.inputs import FIXED, PRICE, TRANSPORT
 from supplymix.schemas.numeric import round_all_significant
-from supplymix.tasks.model import membership
-from supplymix.tasks.model.problem import Problem
+from supplymix.schemas.study import Study
+from supplymix.tasks.model.costs import CostedPlan, CostModel
+from supplymix.tasks.model.membership import BEST_LEVEL, hyperbolic_membership, level
 
 # Grades are reported to this many decimals, so that a floor of 0.6 does not read 0.5999999999999998.
 DECIMALS = 10
 
+# The level φ of each criterion of some weight.
 Levels = dict[str, float]
 
 
-def priced(problem: Problem, plan: pd.DataFrame) -> pd.DataFrame:
-    """Each line with its spend, which includes its part of its supplier's fixed cost."""
-    prices, lines = problem.prices, problem.market.positions(plan)
-    spend = plan["quantity"].to_numpy() * problem.market.offers["unit_spend"].to_numpy()[lines]
-    if not prices.are_plain:
-        quantities = problem.quantities(plan)
-        spend += (prices.extras(prices.valuation(None), quantities) + prices.supplier_costs(quantities))[lines]
-    return plan.assign(spend=round_all_significant(spend, 14))
+def cost_plan(costs: CostModel, plan: pd.DataFrame) -> CostedPlan:
+    """Return a table of order lines as a plan with its costs and values."""
+    return CostedPlan(costs, costs.market.quantities(plan))
 
 
-def total_spend(allocation: pd.DataFrame) -> float | None:
-    return None if allocation["spend"].isna().any() else math.fsum(allocation["spend"])
+def order_lines(plan: CostedPlan) -> pd.DataFrame:
+    """Return each order line with its spend, which includes its part of any cost that lines share."""
+    won = np.flatnonzero(plan.quantities > 0)
+    lines = plan.market.offers[plan.market.keys.offer].take(won).reset_index(drop=True)
+    return lines.assign(quantity=plan.quantities[won], spend=round_all_significant(plan.line_spends()[won], 14))
 
 
-def levels_of(problem: Problem, payoff: Payoff, plan: pd.DataFrame) -> Levels:
-    """φ for each criterion of some weight. One that no plan can change is at its best."""
-    values, bounds = problem.values(plan), payoff.bounds
+def itemised_order_lines(plan: CostedPlan) -> pd.DataFrame:
+    """Return each order line with its spend in parts: quantity × (unit_price + transport_cost) + fixed_cost."""
+    won = np.flatnonzero(plan.quantities > 0)
+    offers, quantities = plan.market.offers.take(won), plan.quantities[won]
+    parts: dict[str, ArrayLike] = {
+        PRICE: offers[PRICE] + plan.price_changes()[won] / quantities,
+        TRANSPORT: offers["unit_spend"] - offers[PRICE],
+        FIXED: plan.lump_sums()[won],
+    }
+    lines = offers[plan.market.keys.offer].assign(
+        quantity=quantities, **{name: round_all_significant(part, 12) for name, part in parts.items()}
+    )
+    return lines.assign(spend=lines["quantity"] * (lines[PRICE] + lines[TRANSPORT]) + lines[FIXED])
+
+
+def total_spend(lines: pd.DataFrame) -> float | None:
+    """Return the spend of all the order lines, or None if any has no price."""
+    return None if lines["spend"].isna().any() else math.fsum(lines["spend"])
+
+
+def levels_of(study: Study, bounds: pd.DataFrame, values: "pd.Series[float]") -> Levels:
+    """Return φ for each criterion of the BOUNDS table. One that no plan can change is at its best."""
     return {
-        name: membership.BEST_LEVEL
-        if bounds["constant"][name]
-        else membership.level(
-            values[name], bounds["lower"][name], bounds["upper"][name], problem.study.criteria[name].sign
+        name: BEST_LEVEL if is_constant else level(values[name], lower, upper, study.criteria[name].sign)
+        for name, lower, upper, is_constant in zip(
+            bounds.index, bounds["lower"], bounds["upper"], bounds["constant"], strict=True
         )
-        for name in problem.graded
     }
 
 
-def score_of(problem: Problem, levels: Levels) -> float:
-    weights = problem.weights["weight"]
-    return round(
-        math.fsum(weights[name] * membership.hyperbolic_membership(phi) for name, phi in levels.items()), DECIMALS
-    )
+def grade_of(phi: float) -> float:
+    """Return the hyperbolic membership as it is reported."""
+    return round(hyperbolic_membership(phi), DECIMALS)
+
+
+def score_of(weights: pd.DataFrame, levels: Levels) -> float:
+    """Return the score, Σ weight × hyperbolic membership."""
+    weighted = (weights["weight"][name] * hyperbolic_membership(phi) for name, phi in levels.items())
+    return round(math.fsum(weighted), DECIMALS)

@@ -14,7 +14,6 @@ import pandas as pd
 
 from supplymix.schemas.errors import Fault, InputError, SupplymixError, closest
 from supplymix.schemas.sources import TableName, TableSource
-from supplymix.schemas.study import MethodName
 from supplymix.schemas.text import column_key, listed, tidy
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.readers import limits, workbook
@@ -38,7 +37,7 @@ class Source:
 
     study: Path | Mapping[str, Any]
     frames: Mapping[str, pd.DataFrame] = field(default_factory=dict)
-    method: MethodName | None = None
+    method: str | None = None
     quiet_for: float = field(default_factory=lambda: seconds_setting("SUPPLYMIX_QUIET_FOR", 2))
     as_of: date | None = None
     today: date = field(default_factory=date.today)

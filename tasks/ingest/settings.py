@@ -11,8 +11,9 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from supplymix.schemas.errors import closest, did_you_mean
+from supplymix.schemas.fields import NameChecks
 from supplymix.schemas.inputs import DELIVERY_COLUMNS, PRICE
-from supplymix.schemas.rules import Limit, Rule
+from supplymix.schemas.rules import Rule
 from supplymix.schemas.scenarios import Preference, Scaling, Scenario
 from supplymix.schemas.sources import History, TableName, TableSource
 from supplymix.schemas.study import (
@@ -24,14 +25,22 @@ from supplymix.schemas.study import (
     Study,
     Term,
     spellings,
-    unknown_method,
 )
 from supplymix.schemas.text import folded, listed, quoted, tidy
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.parsing.typed_table import Table
 from supplymix.tasks.ingest.readers.yaml_file import Document, Location
+from supplymix.tasks.model.limits import LIMIT_KINDS, check_limit_name
+from supplymix.tasks.solve.methods import check_method, check_method_name, unknown_method
 
 Model = TypeVar("Model", bound=BaseModel)
+
+_NAME_CHECKS = NameChecks(
+    limit_name=check_limit_name,
+    rule=lambda rule: LIMIT_KINDS[rule.limit].check_rule(rule),
+    method_name=check_method_name,
+    method=check_method,
+)
 
 DEFAULT_CRITERIA = {
     "cost": Criterion(goal="min", value=SPEND, weight=1, label="Cost"),
@@ -111,7 +120,7 @@ def read_settings(document: Document | None, default_name: str, findings: Findin
 
     study = None
     try:
-        study = Study.model_validate({"name": default_name, **given})
+        study = Study.model_validate({"name": default_name, **given}, context=_NAME_CHECKS)
     except ValidationError as error:
         _report_errors(error.errors(), document, findings)
 
@@ -259,7 +268,7 @@ def _error_message(error: ErrorDetails, location: Location, document: Document) 
         found = section.get(key) if isinstance(section, Mapping) else section
         return f"found {_describe(found)}. {_ADVICE_BY_KEY[key]}"
     if kind == "missing":
-        example = {"goal": "'goal: min' or 'goal: max'", "limit": f"it: one of {listed(get_args(Limit), 9)}"}
+        example = {"goal": "'goal: min' or 'goal: max'", "limit": f"it: one of {listed(LIMIT_KINDS, 20)}"}
         return f"is missing. Add {example.get(key, 'it')}."
     if location == ("rules",):
         return "must be a list. Start each rule with a dash, as in '- {limit: spend, max: 100000}'."

@@ -1,146 +1,175 @@
-"""How each offer can be ordered and what that costs, in Pyomo: minimum orders, packs, price tiers and fixed costs.
+"""The model's variables, and the constraints of demand and of each offer's order terms.
 
-A variable is made only when something needs it, so a study with none of these stays an LP. Every big-M is the most
-that the offer can be given.
+Costs and rules build on these. A switch is made only when something asks for it, so a study with no order terms, fixed
+costs or counts stays an LP. Every big-M is the most that the offer can be given.
 """
 
 import math
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
-import pyomo.environ as pyo
 
-from supplymix.schemas.numeric import Vector
-from supplymix.tasks.model.costs import Prices, Valuation
+from supplymix.schemas.handoffs import Market
+from supplymix.schemas.numeric import Indices, Vector
+from supplymix.tasks.model.linear_model import Expression, LinearModel
+from supplymix.tasks.model.program import Program
+from supplymix.tasks.prepare.orderable import max_quantities
 
-# Of an item's demand: the least order that counts as one, and the step below a break, where quantities are continuous.
-SLIVER = 1e-6
+# In continuous quantities, as a fraction of the item's demand: the least order that counts as one, and how far below a
+# price break its lower tier ends.
+EPSILON = 1e-6
 
-
-class Orders:
-    """`terms` has each offer's item, demand, most, least and pack."""
-
-    def __init__(self, model: Any, terms: pd.DataFrame, prices: Prices, *, is_plain: bool) -> None:
-        self.model, self.prices = model, prices
-        self.whole = prices.study.quantities == "whole"
-        self.most, self.least, self.demand = (terms[it].to_numpy() for it in ("most", "least", "demand"))
-        self.smallest: Vector = np.maximum(self.least, 1.0 if self.whole else SLIVER * self.demand)
-        self.items = prices.market.items
-        model.quantity = pyo.Var(range(len(terms)), bounds=lambda _, n: (0, float(self.most[n])))
-        model.helper, model.order_terms = pyo.VarList(), pyo.ConstraintList()
-        self.quantity = list(model.quantity.values())
-        self._is_plain = is_plain
-        self.units = [*unit_for(self.demand, is_plain=is_plain)]
-        self.owners: list[int] = self.items.tolist()
-        self._ordered: dict[int, Any] = {}
-        self._any: dict[tuple[int, ...], Any] = {}
-        self._breaks: dict[int, Any] = {}
-
-        for n in np.flatnonzero((terms["pack"] > 0).to_numpy() & (self.most > 0)).tolist():
-            self._in_packs(n, float(terms["pack"][n]))
-        for n in np.flatnonzero((self.least > terms["pack"].to_numpy()) & (self.most > 0)).tolist():
-            self.ordered(n)
-        for offers in terms[terms["item"].isin(terms["item"][terms["pack"] > 0])].groupby("item").groups.values():
-            self._remainder(terms.loc[offers])
-        tiers = prices.tiers[["start", "step", "base"]].to_numpy()
-        for offer, rows in prices.tiers.groupby("offer").indices.items():
-            self._in_tiers(int(str(offer)), tiers[rows])
-
-    def variable(self, most: float | None, of: Iterable[int] = (), *, integer: bool = False, size: float = 1.0) -> Any:
-        """From 0 to `most`, concerning the offers `of`. `size` is that of its usual values."""
-        variable = self.model.helper.add()
-        variable.domain = pyo.NonNegativeIntegers if integer else pyo.NonNegativeReals
-        variable.setub(None if most is None else float(most))
-        self.units.append(1.0 if integer else float(unit_for(np.array([size]), is_plain=self._is_plain)[0]))
-        items = {self.items[n] for n in of}
-        self.owners.append(items.pop() if len(items) == 1 else -1)
-        return variable
-
-    def ordered(self, n: int) -> Any:
-        """1 exactly when offer n gets an order."""
-        if n not in self._ordered:
-            self._ordered[n] = ordered = self.variable(float(self.most[n] > 0), [n], integer=True)
-            self.model.order_terms.add(self.quantity[n] <= float(self.most[n]) * ordered)
-            self.model.order_terms.add(self.quantity[n] >= float(min(self.smallest[n], self.most[n])) * ordered)
-        return self._ordered[n]
-
-    def any_ordered(self, offers: Iterable[int]) -> Any:
-        """1 exactly when any of these offers gets an order."""
-        key = tuple(offers)
-        if len(key) == 1:
-            return self.ordered(key[0])
-        if key not in self._any:
-            self._any[key] = chosen = self.variable(1, key, integer=True)
-            for n in key:
-                self.model.order_terms.add(self.ordered(n) <= chosen)
-            self.model.order_terms.add(chosen <= sum(self.ordered(n) for n in key))
-        return self._any[key]
-
-    def by_supplier(self, offers: np.ndarray) -> list[list[int]]:
-        """Those of the offers that can be given anything."""
-        found: dict[int, list[int]] = {}
-        for n in offers[self.most[offers] > 0].tolist():
-            found.setdefault(self.prices.suppliers[n], []).append(n)
-        return list(found.values())
-
-    def extras(self, valuation: Valuation, offers: np.ndarray) -> Any:
-        """What breaks and fixed costs add to `per_unit` × quantity over these offers."""
-        prices, breaks = self.prices, self._breaks
-        if prices.are_plain:
-            return 0
-        total = sum(float(valuation.per_price[n]) * breaks[n] for n in offers.tolist() if n in breaks)
-        if valuation.with_fixed:
-            total += sum(float(prices.fixed[n]) * self.ordered(n) for n in offers[prices.fixed[offers] > 0].tolist())
-            charging = offers[(prices.supplier_fixed[offers] > 0) & prices.wholly_in(offers)]
-            total += sum(
-                float(prices.supplier_fixed[it[0]]) * self.any_ordered(it) for it in self.by_supplier(charging)
-            )
-        return total
-
-    def _in_packs(self, n: int, pack: float) -> None:
-        packs = self.variable(round(self.most[n] / pack), [n], integer=True)
-        self.model.order_terms.add(self.quantity[n] == pack * packs)
-
-    def _remainder(self, offers: pd.DataFrame) -> None:
-        """If packs alone cannot add up to the demand, a loose offer must win. Branching is slow to find that out."""
-        offers = offers[offers["most"] > 0]
-        packs, loose = offers["pack"][offers["pack"] > 0], offers.index[offers["pack"] == 0]
-        if len(packs) and len(loose) and not (packs % 1).any() and (offers["least"][loose] > 0).all():
-            common = math.gcd(*packs.astype(int).tolist())
-            if 1e-6 < offers["demand"].iloc[0] % common < common - 1e-6:
-                self.model.order_terms.add(sum(self.ordered(n) for n in loose.tolist()) >= 1)
-
-    def _in_tiers(self, n: int, tiers: np.ndarray) -> None:
-        """An order lies in one tier. The first that it can reach takes what the others do not."""
-        starts = [0.0, *(np.ceil(tiers[:, 0]) if self.whole else tiers[:, 0]).tolist()]
-        short = 1.0 if self.whole else SLIVER * self.demand[n] * (self.prices.study.price_breaks == "all-units")
-        ends = [float(self.most[n]) if it > self.most[n] else it - short for it in [*starts[1:], np.inf]]
-        open_ = [
-            (max(start, float(self.least[n])), end, step, base)
-            for start, end, (step, base) in zip(starts, ends, [(0.0, 0.0), *tiers[:, 1:].tolist()], strict=True)
-            if max(start, self.least[n]) <= end and end > 0
-        ]
-        if len(open_) == 1 and not open_[0][3]:
-            self._breaks[n] = open_[0][2] * self.quantity[n]
-        elif open_:
-            chosen = [self.variable(1, [n], integer=True) for _ in open_[1:]]
-            amounts = [self.variable(end, size=self.demand[n]) for _, end, _, _ in open_[1:]]
-            chosen.insert(0, self.ordered(n) - sum(chosen))
-            amounts.insert(0, self.quantity[n] - sum(amounts))
-            self.model.order_terms.add(chosen[0] >= 0)
-            self._breaks[n] = 0
-            for (start, end, step, base), is_in, amount in zip(open_, chosen, amounts, strict=True):
-                self.model.order_terms.add(amount >= start * is_in)
-                self.model.order_terms.add(amount <= end * is_in)
-                self._breaks[n] += step * amount + base * is_in
+# The sections of the model's rows, in order.
+ORDER_TERMS, DEMAND, RULES = "order_terms", "demand", "rules"
 
 
-def unit_for(sizes: Vector, *, is_plain: bool) -> Vector:
-    """HiGHS's tolerances are absolute, so each item's demand is put to it as a number from 1 to about a million.
+class ModelBuilder:
+    """Builds the feasible set in Pyomo, starting from a quantity for each offer: 0 ≤ quantity ≤ max_quantity.
 
-    That is about a thousand if it must also hold rows that mix items, or quantities with switches.
+    Offers are known by their position in the market, and every array here has an entry for each. `terms` is an
+    ORDERABLE table. `is_separable` says that no row but demand will be added, which allows a gentler scaling.
     """
-    sizes, largest = np.where(sizes > 0, sizes, 1.0), 1e6 if is_plain else 1e3
+
+    def __init__(self, market: Market, terms: pd.DataFrame, *, whole: bool, is_separable: bool) -> None:
+        self.market, self.whole, self._is_separable = market, whole, is_separable
+        self.demand, self.min_order, self.pack_size = (
+            terms[column].to_numpy() for column in ("demand", "min_order", "pack_size")
+        )
+        self.max_quantity = max_quantities(terms)
+        self.smallest_order: Vector = np.maximum(self.min_order, 1.0 if whole else EPSILON * self.demand)
+
+        self.model = LinearModel((ORDER_TERMS, DEMAND, RULES))
+        self.quantity = self.model.add_variables("quantity", [(0, most) for most in self.max_quantity.tolist()])
+        self._scales: list[float] = column_scales(self.demand, is_separable=is_separable).tolist()
+        self._item_index: list[int] = market.item_index.tolist()
+        self._ordered: dict[int, Expression] = {}
+        self._selected: dict[tuple[int, ...], Expression] = {}
+
+    def add_variable(
+        self, name: str, upper: float | None, offers: Iterable[int] = (), *, integer: bool = False, size: float = 1.0
+    ) -> Expression:
+        """Add an auxiliary variable from 0 to `upper` that concerns these offers. `size` is its usual magnitude."""
+        scale = 1.0 if integer else float(column_scales(np.array([size]), is_separable=self._is_separable)[0])
+        items = {self._item_index[offer] for offer in offers}
+        self._scales.append(scale)
+        self._item_index.append(items.pop() if len(items) == 1 else -1)
+        return self.model.add_variable(name, 0, None if upper is None else float(upper), integer=integer)
+
+    def add_constraint(self, name: str, relation: Expression, section: str = ORDER_TERMS) -> None:
+        """Add a relation to the family of constraints of that name."""
+        self.model.add_constraint(name, relation, section)
+
+    def total_quantity(self, offers: Iterable[int]) -> Expression:
+        """Return Σ quantity over the offers."""
+        return sum(self.quantity[offer] for offer in offers)
+
+    def ordered(self, offer: int) -> Expression:
+        """Return the binary that is 1 exactly when the offer gets an order.
+
+        smallest_order × ordered ≤ quantity ≤ max_quantity × ordered
+        """
+        if offer not in self._ordered:
+            quantity, most = self.quantity[offer], float(self.max_quantity[offer])
+            self._ordered[offer] = ordered = self.add_variable("ordered", float(most > 0), [offer], integer=True)
+            self.add_constraint("max_order", quantity <= most * ordered)
+            self.add_constraint("min_order", quantity >= min(float(self.smallest_order[offer]), most) * ordered)
+        return self._ordered[offer]
+
+    def selected(self, offers: Sequence[int]) -> Expression:
+        """Return the binary that is 1 exactly when any of the offers gets an order.
+
+        ordered ≤ selected for each offer, and selected ≤ Σ ordered
+        """
+        if len(offers) == 1:
+            return self.ordered(offers[0])
+        if (key := tuple(offers)) not in self._selected:
+            self._selected[key] = selected = self.add_variable("selected", 1, offers, integer=True)
+            for offer in offers:
+                self.add_constraint("selected_if_ordered", self.ordered(offer) <= selected)
+            self.add_constraint("ordered_if_selected", selected <= sum(self.ordered(offer) for offer in offers))
+        return self._selected[key]
+
+    def by_supplier(self, offers: Indices) -> list[list[int]]:
+        """Group the offers by supplier, leaving out those that can be given nothing."""
+        grouped: dict[int, list[int]] = {}
+        for offer in offers[self.max_quantity[offers] > 0].tolist():
+            grouped.setdefault(self.market.supplier_index[offer], []).append(offer)
+        return list(grouped.values())
+
+    def fill_in_turn(self, offers: Indices) -> Vector:
+        """Return each offer's quantity if, in the given order, each takes all it can of what its item still needs."""
+        left: dict[int, float] = {}
+        given = []
+        for offer in offers.tolist():
+            item = self._item_index[offer]
+            given.append(min(self.max_quantity[offer], left.setdefault(item, self.demand[offer])))
+            left[item] -= given[-1]
+        return np.array(given)
+
+    @cached_property
+    def current_split(self) -> Vector:
+        """Each offer's part of the demand at today's shares."""
+        return self.market.current_split(self.demand)
+
+    @cached_property
+    def offers_by_item(self) -> list[Indices]:
+        """The offers of each item."""
+        offsets = self.market.item_offsets
+        return np.split(np.arange(len(self.demand)), offsets[1:]) if len(offsets) else []
+
+    def compile(self, objectives: Sequence[Expression]) -> tuple[Program, list[Vector]]:
+        """Return the model as a programme, and each objective as a vector of costs."""
+        program, costs = self.model.compile(objectives)
+        return replace(program, scale=np.array(self._scales), item_index=np.array(self._item_index, dtype=int)), costs
+
+
+def add_demand(builder: ModelBuilder) -> None:
+    """Meet each item's demand: Σ quantity over its offers = demand.
+
+    It is an equation because "at least" would reward buying too much under any criterion that is maximised.
+    """
+    for offers in builder.offers_by_item:
+        demand = float(builder.demand[offers[0]])
+        builder.add_constraint("demand", builder.total_quantity(offers.tolist()) == demand, DEMAND)
+
+
+def add_pack_sizes(builder: ModelBuilder) -> None:
+    """Order whole packs: quantity = pack_size × packs, with packs an integer."""
+    for offer in np.flatnonzero((builder.pack_size > 0) & (builder.max_quantity > 0)).tolist():
+        pack_size = float(builder.pack_size[offer])
+        packs = builder.add_variable("packs", round(builder.max_quantity[offer] / pack_size), [offer], integer=True)
+        builder.add_constraint("whole_packs", builder.quantity[offer] == pack_size * packs)
+
+
+def add_minimum_orders(builder: ModelBuilder) -> None:
+    """Order nothing or at least the minimum: min_order × ordered ≤ quantity. A minimum of one pack needs no switch."""
+    for offer in np.flatnonzero((builder.min_order > builder.pack_size) & (builder.max_quantity > 0)).tolist():
+        builder.ordered(offer)
+
+
+def add_pack_remainder_cuts(builder: ModelBuilder) -> None:
+    """Where an item's packs alone cannot add up to its demand, require an unpacked offer to win: Σ ordered ≥ 1.
+
+    This is a valid inequality, which branching is slow to find for itself.
+    """
+    for item in np.unique(builder.market.item_index[builder.pack_size > 0]).tolist():
+        offers = builder.offers_by_item[item]
+        offers = offers[builder.max_quantity[offers] > 0]
+        is_packed = builder.pack_size[offers] > 0
+        packs, loose = builder.pack_size[offers[is_packed]], offers[~is_packed]
+        if len(packs) and len(loose) and not (packs % 1).any() and (builder.min_order[loose] > 0).all():
+            divisor = math.gcd(*packs.astype(int).tolist())
+            if 1e-6 < builder.demand[offers[0]] % divisor < divisor - 1e-6:
+                builder.add_constraint("pack_remainder", sum(builder.ordered(offer) for offer in loose.tolist()) >= 1)
+
+
+def column_scales(sizes: Vector, *, is_separable: bool) -> Vector:
+    """Return powers of two that bring columns of these sizes into a range that suits HiGHS's absolute tolerances.
+
+    That is from 1 to about a million, or to about a thousand if rows mix items, or quantities with switches.
+    """
+    sizes, largest = np.where(sizes > 0, sizes, 1.0), 1e6 if is_separable else 1e3
     return np.asarray(np.exp2(np.round(np.log2(sizes / np.clip(sizes, 1, largest)))))

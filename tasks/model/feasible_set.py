@@ -1,89 +1,132 @@
-"""The plans that may be chosen, as a Pyomo model. Every pay-off problem and method works over this one."""
+"""The plans that may be chosen: demand, order terms, costs and rules in one model, compiled to matrices.
+
+Every pay-off problem and every method works over this one set. docs/research/model.md states it in full.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyomo.environ as pyo
+from scipy import sparse
 
 from supplymix.schemas.errors import Fault, InputError
-from supplymix.schemas.inputs import TOTAL_CAPACITY
 from supplymix.schemas.numeric import Vector
-from supplymix.schemas.rules import Group
-from supplymix.tasks.model.builder import Orders
-from supplymix.tasks.model.costs import Prices
-from supplymix.tasks.model.limits import Bend, RuleRows
-from supplymix.tasks.model.linear_model import compile_model
-from supplymix.tasks.model.matrices import capacities_program, has_only_capacities
-from supplymix.tasks.model.program import Program
+from supplymix.tasks.model.builder import (
+    RULES,
+    ModelBuilder,
+    add_demand,
+    add_minimum_orders,
+    add_pack_remainder_cuts,
+    add_pack_sizes,
+    column_scales,
+)
+from supplymix.tasks.model.costs import CostExpressions, CostModel
+from supplymix.tasks.model.limits import RuleGroup
+from supplymix.tasks.model.linear_model import Expression
+from supplymix.tasks.model.program import ColumnBlocks, Program
+from supplymix.tasks.model.rules import CAPACITY_RULE, Violation, add_rule, round_inward
+from supplymix.tasks.prepare.orderable import max_quantities
 
-MOST_OFFERS = 1_000_000  # Pyomo holds an object for every variable and term
+MAX_OFFERS = 1_000_000  # Pyomo holds an object for every variable and term
 
 
 @dataclass(frozen=True, eq=False)
 class FeasibleSet:
-    """The first columns of `program` are the offers.
+    """The compiled model, and vectors of costs over its columns.
 
-    `bending` has the costs that say how far the soft rules bend. `extras` has what breaks and fixed costs add to each
-    criterion, and under None to the spend.
+    `violation_costs` measure how far the soft rules are violated, to be minimised in order; there are none without soft
+    rules. `component_costs` has what the cost components add to each criterion, and under None to the spend.
     """
 
     program: Program
-    bending: list[Vector]
-    extras: dict[str | None, Vector]
+    columns: ColumnBlocks
+    violation_costs: list[Vector]
+    component_costs: dict[str | None, Vector]
 
 
-def feasible_set(
-    terms: pd.DataFrame, prices: Prices, groups: Sequence[Group], mending: str | None = None
+def build_feasible_set(
+    terms: pd.DataFrame, costs: CostModel, groups: Sequence[RuleGroup], relaxed_rule: str | None = None
 ) -> FeasibleSet:
-    """`mending` names a hard rule to let bend, so as to find the least change to it that gives a plan."""
-    is_structured = prices.study.solver == "auto"
-    if is_structured and not mending and has_only_capacities(terms, prices, groups):
-        return FeasibleSet(capacities_program(terms, prices, groups), [], {})
-    if len(terms) > MOST_OFFERS:
+    """Build and compile the model for an ORDERABLE table of terms.
+
+    `relaxed_rule` names a hard rule to treat as soft, so as to find the least change to it that gives a plan.
+    """
+    study, may_decompose = costs.study, costs.study.solver == "auto"
+    has_plain_orders = not costs.components and not terms["min_order"].any()
+    has_only_capacities = has_plain_orders and all(group.rule.name == CAPACITY_RULE.name for group in groups)
+    if may_decompose and has_only_capacities and not relaxed_rule:
+        return FeasibleSet(_transportation_program(terms, costs, groups), ColumnBlocks(len(terms)), [], {})
+    if len(terms) > MAX_OFFERS:
         message = (
             f"has {len(terms):,} offers. With rules, terms of ordering or 'solver: general', the limit is "
-            f"{MOST_OFFERS:,}. Split the items among several studies."
+            f"{MAX_OFFERS:,}. Split the items among several studies."
         )
-        raise InputError([Fault(prices.study.name, message)])
-    model = pyo.ConcreteModel()
-    orders = Orders(model, terms, prices, is_plain=prices.are_plain and not groups and not terms["least"].any())
-    _meets_demand(model, terms)
-    rows = RuleRows(orders)
-    bends = [bend for it in groups for bend in rows.hold(it, soft=it.rule.soft or it.rule.name == mending)]
-    bending = [sum(bend.amount / bend.scale for bend in bends)] if bends else []
-    if mending:
-        bending = _least_change(orders, bends, has_one_limit=mending != TOTAL_CAPACITY)
+        raise InputError([Fault(study.name, message)])
 
-    valued = [] if prices.are_plain else [None, *prices.study.criteria]
-    aims = [*bending, *(orders.extras(prices.valuation(name), np.arange(len(terms))) for name in valued)]
-    model.aims = pyo.Objective(range(len(aims)), rule=lambda _, n: aims[n])
-    variables = [*orders.quantity, *model.helper.values()]
-    program, costs = compile_model(model, variables)
-    program = replace(program, unit=np.array(orders.units), item=np.array(orders.owners, dtype=int))
-    # With no integers there are no terms of ordering, so demand comes first. A soft rule, once held to its least
-    # bend, leaves too little room for a mix of plans to be exact.
-    if is_structured and not program.integer.any() and not bending:
-        program = replace(program, demand_rows=len(model.meets_demand))
-    return FeasibleSet(program, costs[: len(bending)], dict(zip(valued, costs[len(bending) :], strict=True)))
+    whole = study.quantities == "whole"
+    builder = ModelBuilder(costs.market, terms, whole=whole, is_separable=has_plain_orders and not groups)
+    add_demand(builder)
+    add_pack_sizes(builder)
+    add_minimum_orders(builder)
+    add_pack_remainder_cuts(builder)
+    expressions = CostExpressions(costs, builder)
+    violations = []
+    for group in groups:
+        violations += add_rule(builder, expressions, group, soft=group.rule.soft or group.rule.name == relaxed_rule)
 
-
-def _meets_demand(model: Any, offers: pd.DataFrame) -> None:
-    """Exactly: "at least" would reward over-buying under any max goal."""
-    offers_of = {item: list(map(int, rows)) for item, rows in offers.groupby("item", sort=False).indices.items()}
-    demand = offers["demand"].tolist()
-    model.meets_demand = pyo.Constraint(
-        list(offers_of),
-        rule=lambda _, item: sum(model.quantity[n] for n in offers_of[item]) == demand[offers_of[item][0]],
+    if relaxed_rule:
+        penalties = _least_relaxation(builder, violations, has_one_limit=relaxed_rule != CAPACITY_RULE.name)
+    else:
+        penalties = [sum(violation.amount / violation.scale for violation in violations)] if violations else []
+    valued = [None, *study.criteria] if costs.components else []
+    all_offers = np.arange(len(terms))
+    program, vectors = builder.compile([*penalties, *(expressions.of_components(name, all_offers) for name in valued)])
+    # With no integers there are no order terms, so the demand rows come first. A soft rule, once held to its least
+    # violation, leaves too little room for a mix of plans to be exact.
+    if may_decompose and not program.integer.any() and not penalties:
+        program = replace(program, demand_rows=len(costs.market.item_offsets))
+    columns = ColumnBlocks(len(terms), len(program.lower) - len(terms))
+    return FeasibleSet(
+        program, columns, vectors[: len(penalties)], dict(zip(valued, vectors[len(penalties) :], strict=True))
     )
 
 
-def _least_change(orders: Orders, bends: list[Bend], *, has_one_limit: bool) -> list[Any]:
-    """Where all groups share a limit, that must move as far as the worst of them needs."""
-    if not has_one_limit or len(bends) == 1:
-        return [sum(bend.amount for bend in bends) / max(bend.scale for bend in bends)]
-    scale, worst = bends[0].scale, orders.variable(None, size=bends[0].scale)
-    orders.model.worst_bend = pyo.Constraint(range(len(bends)), rule=lambda _, n: bends[n].amount <= worst)
-    return [worst / scale, sum(bend.amount for bend in bends) / scale]
+def _least_relaxation(builder: ModelBuilder, violations: list[Violation], *, has_one_limit: bool) -> list[Expression]:
+    """Return the objectives of a feasibility relaxation of one rule, to be minimised in order.
+
+    Where all groups share one limit, it must move as far as the worst of them needs: violation ≤ worst_violation.
+    """
+    if not has_one_limit or len(violations) == 1:
+        return [sum(violation.amount for violation in violations) / max(violation.scale for violation in violations)]
+    scale = violations[0].scale
+    worst = builder.add_variable("worst_violation", None, size=scale)
+    for violation in violations:
+        builder.add_constraint("within_worst", violation.amount <= worst, RULES)
+    return [worst / scale, sum(violation.amount for violation in violations) / scale]
+
+
+def _transportation_program(terms: pd.DataFrame, costs: CostModel, groups: Sequence[RuleGroup]) -> Program:
+    """Write the matrices directly for a model of only demand and capacities, which is far quicker than Pyomo.
+
+    A test holds them equal to what Pyomo compiles.
+    """
+    market, demand, count = costs.market, terms["demand"].to_numpy(), len(terms)
+    needed = demand[market.item_offsets]
+    capacities = [group.max or 0.0 for group in groups]
+    if costs.study.quantities == "whole":
+        capacities = [round_inward(capacity, "max") for capacity in capacities]
+    capacity_rows = (np.full(len(group.offers), len(needed) + n) for n, group in enumerate(groups))
+    rows = np.concatenate([market.item_index, *capacity_rows])
+    columns = np.concatenate([np.arange(count), *(group.offers for group in groups)])
+    return Program(
+        matrix=sparse.csc_array((np.ones(len(rows)), (rows, columns)), shape=(len(needed) + len(groups), count)),
+        row_lower=np.append(needed, np.full(len(groups), -np.inf)),
+        row_upper=np.append(needed, capacities),
+        lower=np.zeros(count),
+        upper=max_quantities(terms),
+        scale=column_scales(demand, is_separable=not groups),
+        integer=np.zeros(count, dtype=bool),
+        item_index=market.item_index,
+        demand_rows=len(needed),
+    )

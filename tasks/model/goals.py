@@ -1,126 +1,152 @@
-"""Joins a method's small model over the criteria's levels (φ) to the feasible set."""
+"""The goal programme: the criteria as levels φ between their bounds, and a method's small model joined to the plans."""
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-import pyomo.environ as pyo
 from scipy import sparse
 
 from supplymix.schemas.numeric import Vector
 from supplymix.tasks.model import membership
-from supplymix.tasks.model.linear_model import compile_model
+from supplymix.tasks.model.linear_model import Expression, LinearModel
+from supplymix.tasks.model.membership import BEST_LEVEL
 from supplymix.tasks.model.problem import Problem
-from supplymix.tasks.model.program import Program
+from supplymix.tasks.model.program import ColumnBlocks, Program
 
 
 @dataclass(frozen=True, eq=False)
 class Goal:
-    """A criterion that plans can change: φ = top − slope·x. The aspiration, floor and target are levels of φ."""
+    """A criterion that plans can change: φ = ideal_level − slope · x. The aspiration, floor and target are levels."""
 
     name: str
     weight: float
-    top: float
+    ideal_level: float
     slope: Vector
     aspiration: float | None
     floor: float | None
     target: float | None
 
-    def level(self, quantities: Vector) -> float:
-        return float(self.top - self.slope @ quantities)
-
-
-# Adds variables and rows over `model.level[n]`, the φ of goal n, and returns what to maximise, in order.
-Formulation = Callable[[Any, Sequence[Goal]], list[Any]]
-
-
-@dataclass(frozen=True, eq=False)
-class GoalProgram:
-    """Its columns are those of the feasible set, the levels, then the method's variables as declared.
-
-    `costs` are the method's own; `tie_breaks` follow them.
-    """
-
-    program: Program
-    costs: list[Vector]
-    tie_breaks: list[Vector]
-
-
-def no_aims(model: Any, goals: Sequence[Goal]) -> list[Any]:
-    """The formulation that leaves only the last step, Σ w·φ."""
-    return []
+    def level(self, x: Vector) -> float:
+        """Return φ for a solution of the feasible set."""
+        return float(self.ideal_level - self.slope @ x)
 
 
 def goals_of(problem: Problem, bounds: pd.DataFrame) -> list[Goal]:
+    """Return a goal for each criterion of the BOUNDS table that is not constant."""
     goals = []
     for name in bounds.index[~bounds["constant"]]:
         criterion, lower, upper = problem.study.criteria[name], bounds["lower"][name], bounds["upper"][name]
-        target = problem.in_total(name, criterion.target)
+        objective, target = problem.objectives[name], problem.as_total(name, criterion.target)
+        if target is not None:
+            target = _snap_to_bounds(membership.level(target, lower, upper, criterion.sign))
         goals.append(
             Goal(
                 name=name,
                 weight=problem.weights["weight"][name],
-                top=membership.level(problem.ideal[name], lower, upper, criterion.sign),
-                slope=problem.loss[name] * (2 * membership.BEST_LEVEL / (upper - lower)),
+                ideal_level=membership.level(objective.ideal, lower, upper, criterion.sign),
+                slope=objective.loss * (2 * BEST_LEVEL / (upper - lower)),
                 aspiration=membership.level_for(criterion.aspiration),
                 floor=membership.level_for(criterion.min_satisfaction),
-                target=None if target is None else _on_scale(membership.level(target, lower, upper, criterion.sign)),
+                target=target,
             )
         )
     return goals
 
 
-def _on_scale(level: float) -> float:
-    return (
-        math.copysign(membership.BEST_LEVEL, level)
-        if abs(level) > membership.BEST_LEVEL - membership.TOLERANCE
-        else level
-    )
+def _snap_to_bounds(level: float) -> float:
+    return math.copysign(BEST_LEVEL, level) if abs(level) > BEST_LEVEL - membership.TOLERANCE else level
 
 
-def goal_program(problem: Problem, goals: Sequence[Goal], formulate: Formulation) -> GoalProgram:
-    feasible = problem.feasible
+class GoalModel(LinearModel):
+    """The small model that a method writes. It starts with a variable for each goal's level, held to its floor."""
+
+    def __init__(self, goals: Sequence[Goal]) -> None:
+        super().__init__()
+        self.goals = goals
+        self.levels = self.add_variables("level", [(goal.floor, None) for goal in goals])
+
+    def add_capped_levels(self) -> list[Expression]:
+        """Return min(φ, 3) for each goal, in a model that wants them high: capped ≤ 3 and capped ≤ φ."""
+        capped = self.add_variables("capped_level", [(None, BEST_LEVEL)] * len(self.goals))
+        self.add_constraints("within_level", (own <= level for own, level in zip(capped, self.levels, strict=True)))
+        return capped
+
+    def add_memberships(self) -> list[Expression]:
+        """Return each linear membership, capped at 1. It is not clipped at 0, so that worse is always worse."""
+        return [membership.unclipped_linear_membership(level) for level in self.add_capped_levels()]
+
+    def weighted_sum(self, terms: Sequence[Expression]) -> Expression:
+        """Return Σ weight × term, with a term for each goal."""
+        return sum(goal.weight * term for goal, term in zip(self.goals, terms, strict=True))
+
+
+# Adds a method's variables and constraints to the model, and returns what to maximise, in order of priority.
+Formulation = Callable[[GoalModel], list[Expression]]
+
+
+def efficiency_only(model: GoalModel) -> list[Expression]:
+    """Formulate no objective, which leaves only the last step that every formulation gets, Σ w·φ."""
+    return []
+
+
+@dataclass(frozen=True, eq=False)
+class GoalProgram:
+    """The feasible set with a method joined to it. `costs` are minimised in order, and then `tie_breaks`.
+
+    The last of a method's `costs` is −Σ w·φ, which makes the plan efficient.
+    """
+
+    program: Program
+    columns: ColumnBlocks
+    costs: list[Vector]
+    tie_breaks: list[Vector]
+
+    @property
+    def primary_count(self) -> int:
+        """How many of `costs` are the method's own objectives; at least one."""
+        return max(1, len(self.costs) - 1)
+
+
+def build_goal_program(problem: Problem, goals: Sequence[Goal], formulate: Formulation) -> GoalProgram:
+    """Join a formulation to the feasible set by a row for each goal: slope · x + φ = ideal_level."""
+    feasible = problem.program
     if not goals:
-        return GoalProgram(feasible, [], list(problem.last_resorts()))
+        return GoalProgram(feasible, problem.columns, [], list(problem.tie_break_objectives()))
+    model = GoalModel(goals)
+    # Last comes the uncapped sum: without it, a plan could be returned that another beats on every criterion.
+    method, costs = model.compile([*formulate(model), model.weighted_sum(model.levels)], maximise=True)
+    added = len(method.lower)
+    columns = replace(problem.columns, level_count=len(goals), method_count=added - len(goals))
 
-    model = pyo.ConcreteModel()
-    model.level = pyo.Var(range(len(goals)), bounds=lambda _, n: (goals[n].floor, None))
-    # Last, the uncapped sum: without it a plan could be returned that another beats on every criterion.
-    aims = [*formulate(model, goals), sum(goal.weight * model.level[n] for n, goal in enumerate(goals))]
-    model.aims = pyo.Objective(range(len(aims)), rule=lambda _, n: aims[n], sense=pyo.maximize)
-    method, costs = compile_model(model, list(model.component_data_objects(pyo.Var)))
-
-    tops = np.array([goal.top for goal in goals])
-    extra = len(method.lower)
-    own = sparse.vstack(
-        [sparse.csc_array((len(feasible.row_lower), extra)), sparse.eye_array(len(goals), extra), method.matrix],
+    ideal_levels = np.array([goal.ideal_level for goal in goals])
+    added_columns = sparse.vstack(
+        [sparse.csc_array((len(feasible.row_lower), added)), sparse.eye_array(len(goals), added), method.matrix],
         format="csc",
     )
+    feasible_columns = _append_slope_rows(feasible.matrix, goals, added_columns.shape[0])
     program = Program(
-        matrix=sparse.hstack([_with_slopes(feasible.matrix, goals, own.shape[0]), own], format="csc"),
-        row_lower=np.concatenate([feasible.row_lower, tops, method.row_lower]),
-        row_upper=np.concatenate([feasible.row_upper, tops, method.row_upper]),
+        matrix=sparse.hstack([feasible_columns, added_columns], format="csc"),
+        row_lower=np.concatenate([feasible.row_lower, ideal_levels, method.row_lower]),
+        row_upper=np.concatenate([feasible.row_upper, ideal_levels, method.row_upper]),
         lower=np.concatenate([feasible.lower, method.lower]),
         upper=np.concatenate([feasible.upper, method.upper]),
-        unit=np.concatenate(
-            [feasible.unit, np.full(extra, _level_unit(goals, feasible.unit[: len(problem.item_demand)]))]
-        ),
-        integer=np.pad(feasible.integer, (0, extra)),
-        item=None if feasible.item is None else np.pad(feasible.item, (0, extra), constant_values=-1),
+        scale=np.concatenate([feasible.scale, np.full(added, _level_scale(problem, goals))]),
+        integer=columns.mask(columns.feasible_set, feasible.integer),
+        item_index=None if feasible.item_index is None else np.pad(feasible.item_index, (0, added), constant_values=-1),
         demand_rows=feasible.demand_rows,
     )
     return GoalProgram(
         program,
-        [np.pad(cost, (len(feasible.lower), 0)) for cost in costs],
-        [np.pad(cost, (0, extra)) for cost in problem.last_resorts()],
+        columns,
+        [columns.embed(columns.goal_model, cost) for cost in costs],
+        [columns.embed(columns.feasible_set, cost) for cost in problem.tie_break_objectives()],
     )
 
 
-def _with_slopes(matrix: sparse.csc_array, goals: Sequence[Goal], height: int) -> sparse.csc_array:
-    """A row for each goal under the matrix, and then empty rows."""
+def _append_slope_rows(matrix: sparse.csc_array, goals: Sequence[Goal], height: int) -> sparse.csc_array:
+    """Return the matrix with each goal's slope as a row under it, and then empty rows down to `height`."""
     count, width = len(goals), matrix.shape[1]
     rows = np.tile(np.arange(matrix.shape[0], matrix.shape[0] + count, dtype=np.int32), width)
     cells = np.column_stack([goal.slope for goal in goals]).ravel(), rows, np.arange(width + 1) * count
@@ -128,7 +154,8 @@ def _with_slopes(matrix: sparse.csc_array, goals: Sequence[Goal], height: int) -
     return taller + sparse.csc_array(cells, shape=taller.shape)
 
 
-def _level_unit(goals: Sequence[Goal], units: Vector) -> float:
-    """About what one unit of an offer moves φ by, so that levels and quantities are alike in size."""
-    steepest = [step for goal in goals if (step := (goal.slope[: len(units)] * units).max(initial=0))]
+def _level_scale(problem: Problem, goals: Sequence[Goal]) -> float:
+    """Return about what one scaled unit of an offer moves φ by, so that levels and quantities are alike in size."""
+    block = problem.columns.quantities
+    steepest = [step for goal in goals if (step := (goal.slope[block] * problem.program.scale[block]).max(initial=0))]
     return float(np.exp2(np.round(np.log2(np.clip(steepest, 1e-6, 1)).mean()))) if steepest else 1.0

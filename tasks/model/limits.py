@@ -1,140 +1,400 @@
-"""Rules in Pyomo. Each kind of limit says how it is measured; one function holds any measure to a min or a max."""
+"""The kinds of limit that a rule can set. Each is one class, with its expression in the model and its value in a plan.
+
+To add a kind, write a `LimitKind` and list it in `LIMIT_KINDS`; then give the check in tasks/verify its own copy.
+Grouping, soft rules, conflicts, the reports and the reference then work for it unchanged.
+"""
 
 import math
-from collections.abc import Iterator
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import cache, cached_property
-from typing import Any
+from typing import ClassVar, Literal
 
 import numpy as np
-import pyomo.environ as pyo
-from pyomo.repn import generate_standard_repn
+import pandas as pd
+from typing_extensions import override
 
-from supplymix.schemas.numeric import Vector
-from supplymix.schemas.rules import Group
-from supplymix.tasks.model.builder import Orders
-from supplymix.tasks.model.rules import current_quantities
+from supplymix.schemas.errors import did_you_mean
+from supplymix.schemas.handoffs import Market
+from supplymix.schemas.inputs import CURRENT, PRICE
+from supplymix.schemas.numeric import Indices, Mask, Vector
+from supplymix.schemas.rules import Rule
+from supplymix.schemas.text import counted, listed
+from supplymix.tasks.model.builder import RULES, ModelBuilder
+from supplymix.tasks.model.costs import CostedPlan, CostExpressions
+from supplymix.tasks.model.linear_model import Expression
+
+End = Literal["min", "max"]
+
+# A value may pass its limit by this fraction and still hold it.
+TOLERANCE = 1e-8
+
+
+@dataclass(frozen=True, eq=False)
+class RuleGroup:
+    """One instance of a rule, such as one supplier's part of one item.
+
+    `offers` are positions in the market, and `demand` is the demand for the items in view.
+    """
+
+    rule: Rule
+    label: str
+    offers: Indices
+    demand: float
+    min: float | None
+    max: float | None
+
+    @property
+    def kind(self) -> "LimitKind":
+        """The kind of limit that the rule sets."""
+        return LIMIT_KINDS[self.rule.limit]
 
 
 @dataclass(frozen=True)
-class Measure:
-    """A group's value is `total` ÷ `over`. Where `over` depends on the plan, `size` is the most that it can be."""
+class Ratio:
+    """A group's value in the model. Where the denominator depends on the plan, `max_denominator` bounds it."""
 
-    total: Any
-    over: Any = 1.0
-    size: float | None = None
-    counts_units: bool = False
-
-
-@dataclass(frozen=True)
-class Bend:
-    """How far a soft limit is passed, in the rule's own unit; and the figure that this is relative to."""
-
-    amount: Any
-    scale: float
+    numerator: Expression
+    denominator: Expression = 1.0
+    max_denominator: float | None = None
 
 
-def whole_limit(limit: float, sign: int) -> float:
-    """Rounded inward: down for a max, whose sign is 1."""
-    return sign * math.floor(sign * limit + 1e-12 * limit)
+class LimitKind(ABC):
+    """What a rule's `limit` names. A new kind must give the three abstract methods; the rest have defaults."""
+
+    name: ClassVar[str]
+    summary: ClassVar[str]  # for the reference, in the buyer's words
+    is_fraction: ClassVar[bool] = False  # it runs from 0 to 1, and is shown in per cent
+    takes_criterion: ClassVar[bool] = False  # the rule names one with `of`
+    counts_units: ClassVar[bool] = False  # its numerator is Σ quantity, so in whole units a limit can be rounded inward
+    needs_demand: ClassVar[bool] = True  # it says nothing of a group whose items have no demand
+    zero_forbids_orders: ClassVar[bool] = False  # a max of 0 shuts the group's offers out
+
+    @abstractmethod
+    def expression(self, builder: ModelBuilder, costs: CostExpressions, group: RuleGroup, end: End) -> Ratio:
+        """Return the group's value in the model's variables, as it is held against that end. It may add variables."""
+
+    @abstractmethod
+    def value(self, plan: CostedPlan, current_split: Vector, group: RuleGroup, end: End) -> float | None:
+        """Return the group's value in a plan, as it is held against that end; None if it has none there."""
+
+    @abstractmethod
+    def greatest_value(self, builder: ModelBuilder, costs: CostExpressions, group: RuleGroup) -> float:
+        """Return the most that the value can be, at list prices. A soft limit of 0 is violated relative to this."""
+
+    def check_rule(self, rule: Rule) -> None:
+        """Raise ValueError, in the buyer's words, if the rule's settings do not suit this kind."""
+        largest = max(end for end in (rule.min, rule.max) if end is not None)
+        if self.is_fraction and largest > 1:
+            raise ValueError(f"found {largest:.12g}, but a {self.name} runs from 0 to 1. Write 0.7 for 70%.")
+        if self.takes_criterion and not rule.of:
+            raise ValueError(f"the {self.name} of what? Name a criterion, as in 'of: rejects'.")
+        if rule.of and not self.takes_criterion:
+            owners = listed(name for name, kind in LIMIT_KINDS.items() if kind.takes_criterion)
+            raise ValueError(f"'of' belongs to {owners}, not to {self.name}. Remove it, or change the limit.")
+        if rule.at_least != Rule.model_fields["at_least"].default and not self.uses_at_least(rule):
+            raise ValueError("at_least belongs to a min on suppliers. Remove it.")
+
+    def uses_at_least(self, rule: Rule) -> bool:
+        """Return whether the rule's `at_least` has any effect."""
+        return False
+
+    def is_relative_to_demand(self, rule: Rule) -> bool:
+        """Return whether the demand in view enters the rule's value."""
+        return self.is_fraction or self.uses_at_least(rule)
+
+    def missing_input(self, offers: pd.DataFrame, chosen: "pd.Series[bool]") -> str | None:
+        """Say what the input lacks for such a rule on the chosen offers, as words to follow the rule's name."""
+        return None
+
+    def offers_in_view(self, market: Market, item_demand: Vector) -> Mask:
+        """Return the offers of the items to which this kind can apply."""
+        return np.ones(len(item_demand), dtype=bool)
+
+    def value_of_units(self, group: RuleGroup, units: float) -> float:
+        """Return what so many more units would add to the value, or 0 if that depends on the offer."""
+        return 0.0
+
+    def why_impossible(self, market: Market, capacities: Vector, group: RuleGroup, end: End) -> str | None:
+        """Give a plain reason why no plan can hold this end for the group, if there is one."""
+        return None
+
+    def format(self, value: float) -> str:
+        """Return a value as a buyer reads it."""
+        if self.is_fraction:
+            return f"{100 * value:.4g}%"
+        return f"{value:,.2f}".removesuffix(".00") if abs(value) >= 100 else f"{value:.4g}"
+
+    def decimals(self, value: float) -> int:
+        """Return how many decimals a suggested limit of about this size should have."""
+        return max(2, 3 - math.floor(math.log10(value)))
 
 
-class RuleRows:
-    def __init__(self, orders: Orders) -> None:
-        self._orders, self._rows = orders, pyo.ConstraintList()
-        orders.model.rules = self._rows
-        self._valuation = cache(orders.prices.valuation)
+class Quantity(LimitKind):
+    """Σ quantity."""
 
-    def hold(self, group: Group, *, soft: bool) -> Iterator[Bend]:
-        for sign, limit in ((-1, group.min or None), (1, group.max)):
-            if limit is None:
-                continue
-            measure = getattr(self, f"_{group.rule.limit}")(group, sign)
-            allowed = limit * measure.over
-            if measure.counts_units and self._orders.whole and not soft:
-                allowed = whole_limit(allowed, sign)
-            excess = sign * (measure.total - allowed)
-            if soft:
-                size = measure.over if measure.size is None else measure.size or 1.0
-                scale = limit or self._greatest(group) or 1.0
-                slack = self._orders.variable(None, size=scale * size)
-                excess -= slack
-                yield Bend(slack / size, scale)
-            elif generate_standard_repn(excess, compute_values=False).is_constant():
-                excess += self._orders.variable(0)  # Pyomo takes no row without a variable, and this one may fail
-            self._rows.add(excess <= 0)
+    name = "quantity"
+    summary = "The units ordered."
+    counts_units = zero_forbids_orders = True
+    needs_demand = False
 
-    def _sum(self, offers: Any) -> Any:
-        return sum(self._orders.quantity[n] for n in offers)
+    @override
+    def expression(self, builder: ModelBuilder, costs: CostExpressions, group: RuleGroup, end: End) -> Ratio:
+        return Ratio(builder.total_quantity(group.offers))
 
-    def _quantity(self, group: Group, sign: int) -> Measure:
-        return Measure(self._sum(group.offers), counts_units=True)
+    @override
+    def value(self, plan: CostedPlan, current_split: Vector, group: RuleGroup, end: End) -> float:
+        return math.fsum(plan.quantities[group.offers])
 
-    def _share(self, group: Group, sign: int) -> Measure:
-        return Measure(self._sum(group.offers), group.demand, counts_units=True)
+    @override
+    def greatest_value(self, builder: ModelBuilder, costs: CostExpressions, group: RuleGroup) -> float:
+        return float(builder.fill_in_turn(group.offers).sum())
 
-    def _total(self, group: Group, sign: int) -> Measure:
-        orders, valuation = self._orders, self._valuation(group.rule.of)
-        listed = sum(float(valuation.per_unit[n]) * orders.quantity[n] for n in group.offers)
-        return Measure(listed + orders.extras(valuation, group.offers))
+    @override
+    def value_of_units(self, group: RuleGroup, units: float) -> float:
+        return units
 
-    _spend = _total
 
-    def _average(self, group: Group, sign: int) -> Measure:
-        return Measure(self._total(group, sign).total, self._sum(group.offers), float(self._filled(group.offers).sum()))
+class Share(LimitKind):
+    """Σ quantity ÷ the demand in view."""
 
-    def _suppliers(self, group: Group, sign: int) -> Measure:
-        """Any order counts toward a max, but only a real award toward a min."""
-        orders, needed = self._orders, group.rule.at_least * group.demand
-        needed = math.ceil(needed * (1 - 1e-12)) if orders.whole else needed
-        counted = []
-        for offers in orders.by_supplier(group.offers):
-            chosen, smallest = orders.any_ordered(offers), float(orders.smallest[offers].min())
-            if sign < 0 and needed > smallest:
-                real = orders.variable(float(orders.most[offers].sum() >= needed * (1 - 1e-12)), offers, integer=True)
-                least = min(smallest, float(orders.most[offers].min()))
-                self._rows.add(real <= chosen)
-                self._rows.add(self._sum(offers) >= least * chosen + (needed - least) * real)
-                chosen = real
-            counted.append(chosen)
-        return Measure(sum(counted))
+    name = "share"
+    summary = "The units ordered, as a fraction of the demand for the items in view."
+    is_fraction = counts_units = zero_forbids_orders = True
 
-    def _change(self, group: Group, sign: int) -> Measure:
-        orders, gains = self._orders, []
-        for n in group.offers[orders.most[group.offers] > self._current[group.offers]].tolist():
-            now, most = float(self._current[n]), float(orders.most[n])
-            gain = orders.variable(most - now, size=orders.demand[n]) if now else orders.quantity[n]
-            if now and sign > 0:
-                self._rows.add(gain >= orders.quantity[n] - now)
-            elif now:
-                gaining = orders.variable(1, [n], integer=True)
-                self._rows.add(gain <= orders.quantity[n] - now * gaining)
-                self._rows.add(gain <= (most - now) * gaining)
-            gains.append(gain)
-        return Measure(sum(gains), group.demand)
+    @override
+    def expression(self, builder: ModelBuilder, costs: CostExpressions, group: RuleGroup, end: End) -> Ratio:
+        return Ratio(builder.total_quantity(group.offers), group.demand)
 
-    @cached_property
-    def _current(self) -> Vector:
-        return current_quantities(self._orders.prices.market, self._orders.demand)
+    @override
+    def value(self, plan: CostedPlan, current_split: Vector, group: RuleGroup, end: End) -> float:
+        return math.fsum(plan.quantities[group.offers]) / group.demand
 
-    def _filled(self, offers: np.ndarray) -> Vector:
-        """Each offer in turn is given all that it can take of what is left of its item's demand."""
-        orders, left, given = self._orders, dict[int, float](), []
-        for n in offers.tolist():
-            given.append(min(orders.most[n], left.setdefault(orders.items[n], orders.demand[n])))
-            left[orders.items[n]] -= given[-1]
-        return np.array(given)
+    @override
+    def greatest_value(self, builder: ModelBuilder, costs: CostExpressions, group: RuleGroup) -> float:
+        return float(builder.fill_in_turn(group.offers).sum()) / group.demand
 
-    def _greatest(self, group: Group) -> float:
-        """The group's greatest value within demand and capacity, at list prices."""
-        offers, kind = group.offers, group.rule.limit
-        if kind == "suppliers":
-            return len(self._orders.by_supplier(offers))
-        if kind in ("quantity", "share"):
-            return float(self._filled(offers).sum()) / (group.demand if kind == "share" else 1)
-        if kind == "change":
-            offers = offers[np.argsort(self._current[offers], kind="stable")]
-            return float(np.maximum(0, self._filled(offers) - self._current[offers]).sum()) / group.demand
-        per_unit = self._valuation(group.rule.of).per_unit
-        offers = offers[np.argsort(-per_unit[offers], kind="stable")]
-        return float(per_unit[offers].max(initial=0) if kind == "average" else self._filled(offers) @ per_unit[offers])
+    @override
+    def value_of_units(self, group: RuleGroup, units: float) -> float:
+        return units / group.demand
+
+    @override
+    def why_impossible(self, market: Market, capacities: Vector, group: RuleGroup, end: End) -> str | None:
+        if end == "min":
+            return None
+        if set(group.rule.columns) <= {*market.keys.demand, *market.item_columns}:
+            return "all of an item's offers together always have 100%. Add supplier to 'per'"
+        items = np.unique(market.item_index[group.offers])
+        is_single_source = len(items) == 1 and np.count_nonzero(market.item_index == items[0]) == 1
+        return _only_suppliers(market, group) if is_single_source else None
+
+
+class Total(LimitKind):
+    """Σ measure × quantity of the criterion `of`, with the cost components that it counts."""
+
+    name = "total"
+    summary = "The total of the criterion named by `of`, such as kilograms of CO2."
+    takes_criterion = True
+    needs_demand = False
+
+    @override
+    def expression(self, builder: ModelBuilder, costs: CostExpressions, group: RuleGroup, end: End) -> Ratio:
+        return Ratio(costs.total(group.rule.of, group.offers))
+
+    @override
+    def value(self, plan: CostedPlan, current_split: Vector, group: RuleGroup, end: End) -> float:
+        return plan.total(group.rule.of, group.offers)
+
+    @override
+    def greatest_value(self, builder: ModelBuilder, costs: CostExpressions, group: RuleGroup) -> float:
+        per_unit = costs.valuation(group.rule.of).per_unit
+        largest_first = group.offers[np.argsort(-per_unit[group.offers], kind="stable")]
+        return float(builder.fill_in_turn(largest_first) @ per_unit[largest_first])
+
+
+class Spend(Total):
+    """Σ (unit price + transport) × quantity, with every cost component. It is the total of no criterion."""
+
+    name = "spend"
+    summary = (
+        "The money, with transport, price breaks and fixed costs. A supplier's fixed cost counts only in a group that "
+        "has all of its offers."
+    )
+    takes_criterion = False
+    zero_forbids_orders = True
+
+    @override
+    def missing_input(self, offers: pd.DataFrame, chosen: "pd.Series[bool]") -> str | None:
+        if unpriced := int(offers[PRICE][chosen].isna().sum()):
+            return f"limits the spend, but {PRICE} is not known for {counted(unpriced, 'offer')}. Fill it in."
+        return None
+
+    @override
+    def decimals(self, value: float) -> int:
+        return 2
+
+
+class Average(LimitKind):
+    """The total of the criterion `of` ÷ Σ quantity. Multiplied out it is linear, and holds where nothing is bought."""
+
+    name = "average"
+    summary = (
+        "The average per unit of the criterion named by `of`, such as a reject rate. It holds if nothing is bought."
+    )
+    takes_criterion = True
+
+    @override
+    def expression(self, builder: ModelBuilder, costs: CostExpressions, group: RuleGroup, end: End) -> Ratio:
+        most = float(builder.fill_in_turn(group.offers).sum())
+        return Ratio(costs.total(group.rule.of, group.offers), builder.total_quantity(group.offers), most)
+
+    @override
+    def value(self, plan: CostedPlan, current_split: Vector, group: RuleGroup, end: End) -> float | None:
+        units = math.fsum(plan.quantities[group.offers])
+        return plan.total(group.rule.of, group.offers) / units if units else None
+
+    @override
+    def greatest_value(self, builder: ModelBuilder, costs: CostExpressions, group: RuleGroup) -> float:
+        return float(costs.valuation(group.rule.of).per_unit[group.offers].max(initial=0))
+
+
+class Suppliers(LimitKind):
+    """Σ selected over the suppliers. Any order counts toward a max; toward a min, only `at_least` of the demand."""
+
+    name = "suppliers"
+    summary = "How many suppliers get an order. Toward a `min`, only those that get `at_least` of the demand in view."
+    zero_forbids_orders = True
+
+    @override
+    def expression(self, builder: ModelBuilder, costs: CostExpressions, group: RuleGroup, end: End) -> Ratio:
+        threshold = group.rule.at_least * group.demand
+        if builder.whole:
+            threshold = math.ceil(threshold * (1 - 1e-12))
+        switches = []
+        for offers in builder.by_supplier(group.offers):
+            selected = builder.selected(offers)
+            if end == "min" and threshold > builder.smallest_order[offers].min():
+                selected = self._add_source(builder, offers, selected, threshold)
+            switches.append(selected)
+        return Ratio(sum(switches))
+
+    def _add_source(
+        self, builder: ModelBuilder, offers: list[int], selected: Expression, threshold: float
+    ) -> Expression:
+        """Return a binary that can be 1 only if the supplier gets the threshold.
+
+        is_source ≤ selected, and Σ quantity ≥ least × selected + (threshold − least) × is_source
+        """
+        can_supply = builder.max_quantity[offers].sum() >= threshold * (1 - 1e-12)
+        is_source = builder.add_variable("is_source", float(can_supply), offers, integer=True)
+        least = float(min(builder.smallest_order[offers].min(), builder.max_quantity[offers].min()))
+        needed = least * selected + (threshold - least) * is_source
+        builder.add_constraint("source_is_selected", is_source <= selected, RULES)
+        builder.add_constraint("source_quantity", builder.total_quantity(offers) >= needed, RULES)
+        return is_source
+
+    @override
+    def value(self, plan: CostedPlan, current_split: Vector, group: RuleGroup, end: End) -> float:
+        totals = np.bincount(plan.market.supplier_index[group.offers], plan.quantities[group.offers])
+        threshold = group.rule.at_least * group.demand * (1 - TOLERANCE) if end == "min" else 0
+        return float(((totals > 0) & (totals >= threshold)).sum())
+
+    @override
+    def greatest_value(self, builder: ModelBuilder, costs: CostExpressions, group: RuleGroup) -> float:
+        return len(builder.by_supplier(group.offers))
+
+    @override
+    def check_rule(self, rule: Rule) -> None:
+        if any(end % 1 for end in (rule.min, rule.max) if end is not None):
+            raise ValueError("suppliers are counted. Write a whole number.")
+        super().check_rule(rule)
+
+    @override
+    def uses_at_least(self, rule: Rule) -> bool:
+        return bool(rule.min)
+
+    @override
+    def why_impossible(self, market: Market, capacities: Vector, group: RuleGroup, end: End) -> str | None:
+        if end == "max" or not group.min:
+            return None
+        totals = pd.Series(capacities[group.offers]).groupby(market.supplier_index[group.offers]).sum()
+        if len(totals) < group.min:
+            return _only_suppliers(market, group)
+        able = int(((totals > 0) & (totals >= group.rule.at_least * group.demand)).sum())
+        if able < group.min:
+            return f"{counted(able, 'supplier')} can supply the {group.rule.at_least:.0%} that makes a source"
+        return None
+
+
+class Change(LimitKind):
+    """Σ max(0, quantity − the offer's part of today's split) ÷ the demand in view."""
+
+    name = "change"
+    summary = (
+        "The units that move to another supplier compared with today's split, as a fraction of the demand in view. "
+        "Items with no current supplier are left out."
+    )
+    is_fraction = True
+
+    @override
+    def expression(self, builder: ModelBuilder, costs: CostExpressions, group: RuleGroup, end: End) -> Ratio:
+        can_gain = builder.max_quantity[group.offers] > builder.current_split[group.offers]
+        gains = [self._add_gain(builder, offer, end) for offer in group.offers[can_gain].tolist()]
+        return Ratio(sum(gains), group.demand)
+
+    def _add_gain(self, builder: ModelBuilder, offer: int, end: End) -> Expression:
+        """Return max(0, quantity − current), bounded on the side that this end pushes against.
+
+        Under a max: gain ≥ quantity − current.
+        Under a min: gain ≤ quantity − current × gains, and gain ≤ (max_quantity − current) × gains, with gains binary.
+        """
+        quantity, current = builder.quantity[offer], float(builder.current_split[offer])
+        if not current:
+            return quantity
+        room = float(builder.max_quantity[offer]) - current
+        gain = builder.add_variable("gain", room, size=builder.demand[offer])
+        if end == "max":
+            builder.add_constraint("gain_at_least", gain >= quantity - current, RULES)
+        else:
+            gains = builder.add_variable("gains", 1, [offer], integer=True)
+            builder.add_constraint("gain_at_most", gain <= quantity - current * gains, RULES)
+            builder.add_constraint("gain_if_gaining", gain <= room * gains, RULES)
+        return gain
+
+    @override
+    def value(self, plan: CostedPlan, current_split: Vector, group: RuleGroup, end: End) -> float:
+        return math.fsum(np.maximum(0, plan.quantities[group.offers] - current_split[group.offers])) / group.demand
+
+    @override
+    def greatest_value(self, builder: ModelBuilder, costs: CostExpressions, group: RuleGroup) -> float:
+        offers = group.offers[np.argsort(builder.current_split[group.offers], kind="stable")]
+        return float(np.maximum(0, builder.fill_in_turn(offers) - builder.current_split[offers]).sum()) / group.demand
+
+    @override
+    def missing_input(self, offers: pd.DataFrame, chosen: "pd.Series[bool]") -> str | None:
+        if CURRENT in offers and offers["item"][chosen].isin(offers["item"][offers[CURRENT] > 0]).any():
+            return None
+        return f"limits change, but none of its items has a {CURRENT}. Add that column, or deliveries."
+
+    @override
+    def offers_in_view(self, market: Market, item_demand: Vector) -> Mask:
+        return ~np.isnan(market.current_split(item_demand))
+
+
+LIMIT_KINDS: dict[str, LimitKind] = {
+    kind.name: kind() for kind in (Quantity, Share, Spend, Suppliers, Total, Average, Change)
+}
+
+
+def check_limit_name(name: str) -> None:
+    """Raise ValueError, in the buyer's words, if no kind of limit has this name."""
+    if name not in LIMIT_KINDS:
+        raise ValueError(f"found '{name}'.{did_you_mean(name, LIMIT_KINDS)} Write one of {listed(LIMIT_KINDS, 20)}.")
+
+
+def _only_suppliers(market: Market, group: RuleGroup) -> str:
+    """Say which suppliers the group has, when they are too few."""
+    suppliers = sorted(set(market.offers["supplier"].iloc[group.offers]))
+    verb = "offers" if len(suppliers) == 1 else "offer"
+    what = "it" if len(set(market.item_index[group.offers])) == 1 else "these items"
+    where = " within the rule's filter" if set(group.rule.where) - market.item_columns else ""
+    return f"only {listed(suppliers)} {verb} {what}{where}"

@@ -1,41 +1,107 @@
-"""Pyomo models to matrices. Pyomo's own HiGHS interfaces hang when called from several threads."""
+"""A Pyomo model with named variables and constraints, and its compilation to matrices.
+
+The matrices go straight to highspy, because Pyomo's own HiGHS interfaces hang when called from several threads. Pyomo
+takes about a second to import, so this module, the only one that uses it, waits until a model is built.
+"""
 
 import threading
-from collections.abc import Sequence
-from typing import Any
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
-from pyomo.repn.plugins.standard_form import BoundType, LinearStandardFormCompiler, StandardFormFormat
 from scipy import sparse
 
 from supplymix.schemas.numeric import Vector
 from supplymix.tasks.model.program import Program
 
-# The compiler sets class attributes on first use and pauses the garbage collector, neither safely.
+# A Pyomo variable, a linear expression in such variables, or a number. Pyomo has no type annotations.
+Expression: TypeAlias = Any
+
+# The compiler sets class attributes on first use and pauses the garbage collector, neither safely. Nor is Pyomo's
+# import, with its many cycles, safe in two threads at once.
 _ONE_AT_A_TIME = threading.Lock()
 
 
-def compile_model(model: Any, first: Sequence[Any]) -> tuple[Program, list[Vector]]:
-    """The model's constraints, with the variables `first` as its first columns, and its objectives as costs."""
-    with _ONE_AT_A_TIME:
-        form = LinearStandardFormCompiler().write(model, format=StandardFormFormat.MIXED_STANDARD_FORM)
+class LinearModel:
+    """A Pyomo model whose columns and rows compile in a known order.
 
-    # The compiler orders variables as it meets them, and drops those that nothing uses.
-    variables = list({id(variable): variable for variable in [*first, *form.columns]}.values())
-    position = {id(variable): n for n, variable in enumerate(variables)}
-    count = len(form.columns)
-    targets = np.array([position[id(variable)] for variable in form.columns], dtype=int)
-    placed = sparse.csc_array((np.ones(count), (np.arange(count), targets)), shape=(count, len(variables)))
+    Columns come in the order that their variables were added. Rows come section by section, and within a section in
+    the order that they were added. `pyomo.pprint()` shows each as `section[name,number]`.
+    """
 
-    kinds = np.array([row.bound_type for row in form.rows], dtype=int)
-    limits = np.asarray(form.rhs, dtype=float)
-    program = Program(
-        matrix=sparse.csc_array(form.A @ placed),
-        row_lower=np.where(kinds == BoundType.UPPER, -np.inf, limits),
-        row_upper=np.where(kinds == BoundType.LOWER, np.inf, limits),
-        lower=np.array([-np.inf if it.lb is None else it.lb for it in variables], dtype=float),
-        upper=np.array([np.inf if it.ub is None else it.ub for it in variables], dtype=float),
-        unit=np.ones(len(variables)),
-        integer=np.array([it.is_integer() for it in variables], dtype=bool),
-    )
-    return program, list((form.c @ placed).toarray())
+    def __init__(self, sections: Sequence[str] = ("constraints",)) -> None:
+        with _ONE_AT_A_TIME:
+            import pyomo.environ as pyo
+        self._pyo, self.pyomo = pyo, pyo.ConcreteModel()
+        self._variables: list[Expression] = []
+        self._sections = {name: pyo.Constraint(pyo.Any) for name in sections}
+        self._row_counts: Counter[str] = Counter()
+        for name, section in self._sections.items():
+            self.pyomo.add_component(name, section)
+
+    def add_variables(self, name: str, bounds: Sequence[tuple[float | None, float | None]]) -> list[Expression]:
+        """Add a continuous variable for each (lower, upper) pair, where None is no bound."""
+        family = self._pyo.Var(range(len(bounds)), bounds=lambda _, position: bounds[position])
+        self.pyomo.add_component(name, family)
+        added = list(family.values())
+        self._variables += added
+        return added
+
+    def add_variable(
+        self, name: str, lower: float | None = None, upper: float | None = None, *, integer: bool = False
+    ) -> Expression:
+        """Add one more variable to the family of that name."""
+        if (family := self.pyomo.component(name)) is None:
+            self.pyomo.add_component(name, family := self._pyo.VarList())
+        variable = family.add()
+        variable.domain = self._pyo.Integers if integer else self._pyo.Reals
+        variable.bounds = lower, upper
+        self._variables.append(variable)
+        return variable
+
+    def add_constraint(self, name: str, relation: Expression, section: str = "constraints") -> None:
+        """Add a relation, such as `x <= 3 * y`, to the family of constraints of that name."""
+        self._sections[section][name, self._row_counts[name]] = relation
+        self._row_counts[name] += 1
+
+    def add_constraints(self, name: str, relations: Iterable[Expression], section: str = "constraints") -> None:
+        """Add each of the relations under one name."""
+        for relation in relations:
+            self.add_constraint(name, relation, section)
+
+    def is_constant(self, expression: Expression) -> bool:
+        """Return whether no variable is left in the expression once its terms are collected."""
+        from pyomo.repn import generate_standard_repn
+
+        return bool(generate_standard_repn(expression, compute_values=False).is_constant())
+
+    def compile(self, objectives: Sequence[Expression], *, maximise: bool = False) -> tuple[Program, list[Vector]]:
+        """Return the constraints as a programme, and each objective as a vector of costs to minimise."""
+        from pyomo.repn.plugins.standard_form import BoundType, LinearStandardFormCompiler, StandardFormFormat
+
+        sense = self._pyo.maximize if maximise else self._pyo.minimize
+        self.pyomo.objectives = self._pyo.Objective(
+            range(len(objectives)), rule=lambda _, n: objectives[n], sense=sense
+        )
+        with _ONE_AT_A_TIME:
+            form = LinearStandardFormCompiler().write(self.pyomo, format=StandardFormFormat.MIXED_STANDARD_FORM)
+
+        # The compiler orders variables as it meets them, and drops those that nothing uses.
+        variables, count = self._variables, len(form.columns)
+        position = {id(variable): n for n, variable in enumerate(variables)}
+        targets = np.array([position[id(variable)] for variable in form.columns], dtype=int)
+        permutation = sparse.csc_array((np.ones(count), (np.arange(count), targets)), shape=(count, len(variables)))
+
+        senses = np.array([row.bound_type for row in form.rows], dtype=int)
+        right_sides = np.asarray(form.rhs, dtype=float)
+        program = Program(
+            matrix=sparse.csc_array(form.A @ permutation),
+            row_lower=np.where(senses == BoundType.UPPER, -np.inf, right_sides),
+            row_upper=np.where(senses == BoundType.LOWER, np.inf, right_sides),
+            lower=np.array([-np.inf if variable.lb is None else variable.lb for variable in variables], dtype=float),
+            upper=np.array([np.inf if variable.ub is None else variable.ub for variable in variables], dtype=float),
+            scale=np.ones(len(variables)),
+            integer=np.array([variable.is_integer() for variable in variables], dtype=bool),
+        )
+        return program, list((form.c @ permutation).toarray())

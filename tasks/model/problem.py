@@ -1,120 +1,192 @@
-"""The optimisation problem as matrices, which cross hand-offs where a Pyomo model cannot."""
+"""The multi-objective problem: the compiled feasible set, and each criterion as a linear objective over it."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 
-from supplymix.schemas import tables
-from supplymix.schemas.handoffs import Market, Schemas, SolveBudget
+from supplymix.schemas.handoffs import Market, OrderTerms, SolveBudget
 from supplymix.schemas.numeric import Vector, round_all_significant
-from supplymix.schemas.rules import Group, Rule
+from supplymix.schemas.rules import Rule
 from supplymix.schemas.study import Study
-from supplymix.tasks.model.costs import Prices
-from supplymix.tasks.model.program import Program
+from supplymix.schemas.tables import WEIGHTS, guarded
+from supplymix.tasks.model.costs import CostedPlan, CostModel
+from supplymix.tasks.model.feasible_set import FeasibleSet, build_feasible_set
+from supplymix.tasks.model.limits import RuleGroup
+from supplymix.tasks.model.program import ColumnBlocks, Program
+from supplymix.tasks.model.rules import rule_groups
+
+# Measures that agree to this fraction are equal: 10.1 + 0.2 and 10.3 are the same price.
+_SAME = 1e-13
+
+
+@dataclass(frozen=True, eq=False)
+class Objective:
+    """A criterion over the model's columns: its value is Z = ideal − σ × loss · x, with σ = +1 for a max goal.
+
+    `loss` is how much worse each offer is than its item's best, so the solver never has to find a small difference
+    between two large numbers. `value_range` is the R of the tie rule.
+    """
+
+    loss: Vector
+    ideal: float
+    value_range: float
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Problem(tables.Guarded):
-    """The feasible set, whose first columns are the offers of `market`, and how each criterion sees a plan.
+class Problem:
+    """All that a solve needs. A vector `x` has a value for each of `columns`.
 
-    A criterion's value is Z = ideal − σ · loss·x. `loss` is how much worse an offer is than its item's best,
-    so the solver never has to find a small difference between two large numbers. `loss`, `ideal` and `reach` (the R
-    of the tie rule) hold only the criteria of some weight. `starts` are plans that are known to hold.
+    `objectives` has the criteria of some weight. `weighted_loss` is Σ weight × loss ÷ range, which the tie rule
+    minimises. `warm_starts` are values of x that are known to be feasible. `timed_out` says that the least violation of
+    the soft rules is unproven.
     """
 
     study: Study
     market: Market
+    terms: OrderTerms
+    costs: CostModel
     weights: pd.DataFrame
-    feasible: Program
-    item_demand: Vector
-    steps: Vector  # the least by which each offer's quantity can change
-    total_demand: float
-    groups: list[Group]
-    overbought: pd.DataFrame
-    loss: dict[str, Vector]
-    ideal: dict[str, float]
-    reach: dict[str, float]
-    tie_rule: Vector
+    groups: list[RuleGroup]
+    program: Program
+    columns: ColumnBlocks
+    violation_costs: list[Vector]
+    objectives: dict[str, Objective]
+    weighted_loss: Vector
     spend: Vector
     budget: SolveBudget
     warnings: tuple[str, ...]
-    starts: tuple[Vector, ...] = ()
+    warm_starts: tuple[Vector, ...] = ()
     timed_out: bool = False
-
-    schemas: ClassVar[Schemas] = {"weights": tables.WEIGHTS, "overbought": tables.OVERBOUGHT}
 
     @property
     def graded(self) -> list[str]:
-        """The criteria that take part: those of some weight."""
-        return list(self.loss)
+        """The names of the criteria that take part: those of some weight."""
+        return list(self.objectives)
 
     @property
-    def is_plain(self) -> bool:
-        """Only demand and the offers' capacities limit a plan."""
-        return not self.groups and len(self.feasible.lower) == len(self.item_demand)
+    def whole(self) -> bool:
+        """Whether quantities must be whole units."""
+        return self.study.quantities == "whole"
+
+    @property
+    def is_separable(self) -> bool:
+        """Whether only demand and the offers' capacities limit a plan, so that nothing ties the items together."""
+        return not self.groups and not self.columns.auxiliary_count
 
     @cached_property
-    def prices(self) -> Prices:
-        return Prices(self.study, self.market)
+    def item_demand(self) -> Vector:
+        """For each offer, what is bought of its item."""
+        return self.terms.offers["demand"].to_numpy()
+
+    @cached_property
+    def total_demand(self) -> float:
+        """The units bought of all items."""
+        return float(self.market.once_per_item(self.item_demand).sum())
 
     @cached_property
     def rules(self) -> list[Rule]:
-        """The study's, after the one for the suppliers' total capacities."""
-        return list(
-            ({it.rule.name: it.rule for it in self.groups[:1]} | {it.name: it for it in self.study.rules}).values()
-        )
+        """The study's rules, after the one for the suppliers' total capacities if any has one."""
+        first = {group.rule.name: group.rule for group in self.groups[:1]}
+        return list((first | {rule.name: rule for rule in self.study.rules}).values())
 
-    def in_total(self, criterion: str, stated: float | None) -> float | None:
-        """A pin or a target as a total over the demand. Per unit of no demand, it says nothing."""
+    def as_total(self, criterion: str, stated: float | None) -> float | None:
+        """Return a pinned bound or a target as a total over the demand. Per unit of no demand, it says nothing."""
         if stated is None or not self.study.criteria[criterion].per_unit:
             return stated
         return stated * self.total_demand if self.total_demand else None
 
     def plan(self, x: Vector) -> pd.DataFrame:
-        won = np.flatnonzero(x[: len(self.item_demand)] > 0)
-        lines = self.market.offers[["supplier", "item"]].take(won).reset_index(drop=True)
-        return tables.guarded(lines.assign(quantity=x[won]), tables.PLAN)
+        """Return the order lines of a solution."""
+        return self.market.plan(x[self.columns.quantities])
 
-    def quantities(self, plan: pd.DataFrame) -> Vector:
-        """For each offer."""
-        return np.bincount(self.market.positions(plan), plan["quantity"], len(self.item_demand)).astype(float)
+    def costed(self, x: Vector) -> CostedPlan:
+        """Return a solution's quantities with their costs and values."""
+        return CostedPlan(self.costs, x[self.columns.quantities])
 
-    def values(self, plan: pd.DataFrame) -> "pd.Series[float]":
-        """Z = Σ measure × quantity, with price breaks and fixed costs, for every criterion."""
-        return self.values_at(self.quantities(plan))
+    def is_fractional(self, x: Vector) -> bool:
+        """Return whether a solution orders part of a unit."""
+        return bool((x[self.columns.quantities] % 1).any())
 
-    def values_at(self, x: Vector) -> "pd.Series[float]":
-        quantities = x[: len(self.item_demand)]
-        won = np.flatnonzero(quantities > 0)
-        values = self.market.measures.take(won).mul(quantities[won], axis=0).sum(skipna=False)
-        if not self.prices.are_plain:
-            for name in self.study.criteria:
-                valuation = self.prices.valuation(name)
-                values[name] += self.prices.extras(valuation, quantities).sum()
-                values[name] += self.prices.supplier_costs(quantities).sum() * valuation.with_fixed
-        return values
+    def tie_break_objectives(self) -> Iterator[Vector]:
+        """Yield the costs that choose among plans which the criteria cannot tell apart.
 
-    def last_resorts(self) -> Iterator[Vector]:
-        """Costs that choose among plans which the criteria cannot tell apart: the cheapest, then by supplier's name."""
-        offers, helpers = self.market.offers, (0, len(self.spend) - len(self.item_demand))
-        yield np.pad(np.where(offers["unit_spend"].isna(), 1.0, 0.0), helpers)
+        In order: the fewest units with no price, the least spend, and the suppliers whose names sort first.
+        """
+        columns, items = self.columns, self.market.item_index
+        yield columns.embed(columns.quantities, np.where(self.market.offers["unit_spend"].isna(), 1.0, 0.0))
         yield self.spend
         # Roots of the rank, differing by item, so that no two ways of swapping units come out equal.
-        items = self.market.items
-        rank = np.arange(len(items)) - self.market.starts[items]
-        yield np.pad(np.sqrt(rank * (1 + np.pi / (1 + items))), helpers)
+        rank = np.arange(len(items)) - self.market.item_offsets[items]
+        yield columns.embed(columns.quantities, np.sqrt(rank * (1 + np.pi / (1 + items))))
 
-    def without_dust(self, x: Vector) -> Vector:
-        """The solver's answer less its last-digit noise, which would show as an order of 1e-12 units."""
-        count = len(self.item_demand)
-        quantities, most, noise = x[:count], self.feasible.upper[:count], 1e-11 * self.item_demand
-        if not self.is_plain:
+    def clean_solution(self, x: Vector) -> Vector:
+        """Remove the solver's last-digit noise from the quantities, which would show as an order of 1e-12 units."""
+        block = self.columns.quantities
+        quantities, most, noise = x[block], self.program.upper[block], 1e-11 * self.item_demand
+        if not self.is_separable:
             quantities = round_all_significant(quantities, 13)
             quantities[quantities < np.minimum(1e-9 * self.item_demand, 0.1)] = 0
         for mark in (np.round(quantities), most):
             quantities = np.where(np.abs(quantities - mark) <= np.minimum(noise, 1e-4), mark, quantities)
-        return np.concatenate([np.clip(quantities, 0, most), x[count:]])
+        cleaned = x.copy()
+        cleaned[block] = np.clip(quantities, 0, most)
+        return cleaned
+
+
+def compile_problem(
+    study: Study,
+    market: Market,
+    terms: OrderTerms,
+    weights: pd.DataFrame,
+    budget: SolveBudget,
+    without_rules: Collection[str] = (),
+    relaxed_rule: str | None = None,
+) -> Problem:
+    """Compile the feasible set and the objectives. Nothing is solved, so the soft rules may still be violated."""
+    item_demand, costs = terms.offers["demand"].to_numpy(), CostModel(study, market)
+    groups = [group for group in rule_groups(study, market, item_demand) if group.rule.name not in without_rules]
+    feasible = build_feasible_set(terms.offers, costs, groups, relaxed_rule)
+    columns, weight = feasible.columns, guarded(weights, WEIGHTS)["weight"]
+
+    objectives = {
+        name: objective_coefficients(name, costs, item_demand, feasible) for name in study.criteria if weight[name]
+    }
+    weighted_loss = np.zeros(columns.width)
+    for name, objective in objectives.items():
+        if objective.value_range:
+            weighted_loss += weight[name] * objective.loss / objective.value_range
+    list_prices = columns.embed(columns.quantities, market.offers["unit_spend"].fillna(0).to_numpy())
+    return Problem(
+        study=study,
+        market=market,
+        terms=terms,
+        costs=costs,
+        weights=weights,
+        groups=groups,
+        program=feasible.program,
+        columns=columns,
+        violation_costs=feasible.violation_costs,
+        objectives=objectives,
+        weighted_loss=weighted_loss,
+        spend=list_prices + feasible.component_costs.get(None, 0.0),
+        budget=budget,
+        warnings=terms.warnings,
+    )
+
+
+def objective_coefficients(criterion: str, costs: CostModel, item_demand: Vector, feasible: FeasibleSet) -> Objective:
+    """Return a criterion as an objective over the feasible set, measured from each item's best offer that can win."""
+    market, columns, sign = costs.market, feasible.columns, costs.study.criteria[criterion].sign
+    can_win = feasible.program.upper[columns.quantities] > 0
+    cost = -sign * market.measures[criterion].to_numpy()
+    best_by_item = np.nan_to_num(np.minimum.reduceat(np.where(can_win, cost, np.inf), market.item_offsets), posinf=0)
+    best = best_by_item[market.item_index]
+    excess = np.where(can_win & (cost - best > _SAME * np.abs(best)), cost - best, 0.0)
+    return Objective(
+        loss=columns.embed(columns.quantities, excess) - sign * feasible.component_costs.get(criterion, 0.0),
+        ideal=float(-sign * best @ market.once_per_item(item_demand)),
+        value_range=costs.value_range(criterion, item_demand),
+    )

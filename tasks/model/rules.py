@@ -1,66 +1,152 @@
-"""Each rule as groups of offers. The suppliers' total capacities are one more rule."""
+"""Rules, whatever their kind of limit: their groups of offers, their rows in the model, and their values in a plan.
 
+The suppliers' total capacities are treated as one more rule.
+"""
+
+import math
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from supplymix.schemas.handoffs import Market
 from supplymix.schemas.inputs import TOTAL_CAPACITY
-from supplymix.schemas.numeric import Vector
-from supplymix.schemas.rules import Group, Rule
+from supplymix.schemas.numeric import Indices, Vector
+from supplymix.schemas.rules import Rule
 from supplymix.schemas.study import Study
 from supplymix.schemas.text import folded
 from supplymix.tasks.ingest.attributes import matching
+from supplymix.tasks.model.builder import RULES, ModelBuilder
+from supplymix.tasks.model.costs import CostedPlan, CostExpressions
+from supplymix.tasks.model.limits import LIMIT_KINDS, TOLERANCE, End, Quantity, RuleGroup
+from supplymix.tasks.model.linear_model import Expression
 
-CAPACITY_RULE = Rule.model_construct(name=TOTAL_CAPACITY, limit="quantity", per=("supplier",))
+CAPACITY_RULE = Rule.model_construct(name=TOTAL_CAPACITY, limit=Quantity.name, per=("supplier",))
 
 
-def groups_of(study: Study, market: Market, demand: Vector) -> list[Group]:
-    """`demand` has, for each offer, what is bought of its item."""
+def rule_groups(study: Study, market: Market, item_demand: Vector) -> list[RuleGroup]:
+    """Return a group for each supplier that has a total capacity, and then the groups of the study's rules."""
     capacities = market.offers[TOTAL_CAPACITY].dropna()
     groups = [
-        Group(CAPACITY_RULE, str(supplier), own.index.to_numpy(), 0.0, None, float(own.iloc[0]))
+        RuleGroup(CAPACITY_RULE, str(supplier), own.index.to_numpy(), 0.0, None, float(own.iloc[0]))
         for supplier, own in capacities.groupby(market.offers["supplier"])
     ]
-    return groups + [group for rule in study.rules for group in _groups(rule, market, demand)]
+    return groups + [group for rule in study.rules for group in _groups_of(rule, market, item_demand)]
 
 
-def current_quantities(market: Market, demand: Vector) -> Vector:
-    """Each offer's part of the demand, split as it is today; NaN for an item with no current supplier."""
-    now = market.offers["current_quantity"].fillna(0)
-    total = now.groupby(market.offers["item"]).transform("sum")
-    return np.asarray(now * (demand / total.where(total > 0)), dtype=float)
+def _groups_of(rule: Rule, market: Market, item_demand: Vector) -> Iterator[RuleGroup]:
+    """Split the offers that pass the rule's `where` by its `per`.
 
-
-def _groups(rule: Rule, market: Market, demand: Vector) -> Iterator[Group]:
-    """A group of items stands even if the filter leaves it no offer, as a min must hold for it all the same."""
-    cells, everyone = market.attributes, np.ones(len(demand), dtype=bool)
-    in_view, chosen = everyone.copy(), everyone.copy()
+    Only columns that describe the item narrow the demand in view. A group of items stands even if the filter leaves it
+    no offer, since a min must hold for it all the same.
+    """
+    cells, kind = market.attributes, LIMIT_KINDS[rule.limit]
+    in_view, chosen = kind.offers_in_view(market, item_demand), np.ones(len(item_demand), dtype=bool)
     for column, values in rule.where.items():
         narrowed = in_view if column in market.item_columns else chosen
         narrowed &= matching(cells[column], values).to_numpy()
-    if rule.limit == "change":
-        in_view &= ~np.isnan(current_quantities(market, demand))
     chosen &= in_view
 
-    of_item = [it for it in rule.per if it in market.item_columns]
-    views = _numbered(cells, of_item)
-    once = demand * (in_view & ~market.offers["item"].duplicated().to_numpy())
-    demand_in_view = np.bincount(views, once)
-    present = np.flatnonzero(in_view if len(of_item) == len(rule.per) else chosen)
-    shown = cells[list(rule.per)].replace("", "(empty)").to_numpy()
-    for positions in pd.Series(present).groupby(_numbered(cells, list(rule.per))[present]).indices.values():
+    per_item = [column for column in rule.per if column in market.item_columns]
+    view_numbers = _group_numbers(market, per_item)
+    demand_in_view = np.bincount(view_numbers, market.once_per_item(item_demand) * in_view)
+    present = np.flatnonzero(in_view if len(per_item) == len(rule.per) else chosen)
+    labels = cells[list(rule.per)].replace("", "(empty)").to_numpy()
+    for positions in pd.Series(present).groupby(_group_numbers(market, list(rule.per))[present]).indices.values():
         offers = present[positions]
-        viewed = float(demand_in_view[views[offers[0]]])
-        if viewed or rule.limit in ("quantity", "spend", "total"):
-            yield Group(rule, ", ".join(shown[offers[0]]), offers[chosen[offers]], viewed, rule.min, rule.max)
+        demand = float(demand_in_view[view_numbers[offers[0]]])
+        if demand or not kind.needs_demand:
+            yield RuleGroup(rule, ", ".join(labels[offers[0]]), offers[chosen[offers]], demand, rule.min, rule.max)
 
 
-def _numbered(cells: pd.DataFrame, columns: list[str]) -> np.ndarray:
-    """A number for each combination of values. Only names of suppliers and items are told apart by case."""
+def _group_numbers(market: Market, columns: list[str]) -> Indices:
+    """Number each combination of values in the columns. Only suppliers and items are told apart by case."""
+    cells = market.attributes
     keys = [
-        cells[it] if it in ("supplier", "item") else cells[it].map({cell: folded(cell) for cell in cells[it].unique()})
-        for it in columns
+        cells[name]
+        if name in market.keys.offer
+        else cells[name].map({cell: folded(cell) for cell in cells[name].unique()})
+        for name in columns
     ]
-    return cells.groupby(keys).ngroup().to_numpy() if keys else np.zeros(len(cells), dtype=int)
+    return np.asarray(cells.groupby(keys).ngroup() if keys else np.zeros(len(cells)), dtype=np.intp)
+
+
+def _limits_of(group: RuleGroup) -> Iterator[tuple[End, float]]:
+    """Yield the ends that the group has, with their limits. A min of 0 always holds."""
+    if group.min:
+        yield "min", group.min
+    if group.max is not None:
+        yield "max", group.max
+
+
+@dataclass(frozen=True)
+class Violation:
+    """By how much a soft limit is passed in the model, in the rule's own unit, and what that is measured against."""
+
+    amount: Expression
+    scale: float
+
+
+def add_rule(builder: ModelBuilder, costs: CostExpressions, group: RuleGroup, *, soft: bool) -> list[Violation]:
+    """Hold a group to its limits, and return the violations of a soft one.
+
+    numerator ≤ max × denominator + violation, and numerator ≥ min × denominator − violation
+    """
+    violations = []
+    for end, limit in _limits_of(group):
+        ratio = group.kind.expression(builder, costs, group, end)
+        allowed = limit * ratio.denominator
+        if group.kind.counts_units and builder.whole and not soft:
+            allowed = round_inward(allowed, end)
+        excess = _sign(end) * (ratio.numerator - allowed)
+        if soft:
+            size = ratio.denominator if ratio.max_denominator is None else ratio.max_denominator or 1.0
+            scale = limit or group.kind.greatest_value(builder, costs, group) or 1.0
+            slack = builder.add_variable("violation", None, size=scale * size)
+            excess -= slack
+            violations.append(Violation(slack / size, scale))
+        elif builder.model.is_constant(excess):
+            excess += builder.add_variable("zero", 0)  # Pyomo takes no row without a variable, and this one may fail
+        builder.add_constraint(f"rule_{end}", excess <= 0, RULES)
+    return violations
+
+
+def round_inward(limit: float, end: End) -> float:
+    """Round a limit on units to a whole number: a max down, and a min up."""
+    return _sign(end) * math.floor(_sign(end) * limit + 1e-12 * limit)
+
+
+def _sign(end: End) -> int:
+    return 1 if end == "max" else -1
+
+
+@dataclass(frozen=True)
+class LimitValue:
+    """A group's value in a plan, beside one of its limits."""
+
+    group: RuleGroup
+    end: End
+    limit: float
+    value: float
+
+    @property
+    def excess(self) -> float:
+        """How far the value is past the limit; negative if there is room."""
+        return self.value - self.limit if self.end == "max" else self.limit - self.value
+
+    @property
+    def is_violated(self) -> bool:
+        """Whether it is past the limit by more than the solver's noise."""
+        return self.excess > TOLERANCE * self.limit + 1e-12
+
+
+def limit_values(plan: CostedPlan, item_demand: Vector, groups: list[RuleGroup]) -> list[LimitValue]:
+    """Return the plan's value beside every limit of the groups."""
+    current_split = plan.market.current_split(item_demand) if groups else np.zeros(0)
+    return [
+        LimitValue(group, end, limit, value)
+        for group in groups
+        for end, limit in _limits_of(group)
+        if (value := group.kind.value(plan, current_split, group, end)) is not None
+    ]

@@ -13,7 +13,7 @@ from supplymix.schemas.numeric import round_significant
 from supplymix.schemas.results import Result
 from supplymix.schemas.tables import to_records
 from supplymix.schemas.text import amount, counted, figure, listed
-from supplymix.tasks.evaluate.rule_status import shown
+from supplymix.tasks.model.limits import LIMIT_KINDS
 from supplymix.tasks.report.view import (
     OFFER_HEADERS,
     Table,
@@ -246,7 +246,7 @@ def rule_limits(rule: Mapping[str, Any]) -> str:
 
 def _rule_value(rule: Mapping[str, Any], value: float) -> str:
     """Format a value in the terms of the rule's kind of limit."""
-    return shown(rule["limit"], value)
+    return LIMIT_KINDS[rule["limit"]].format(value)
 
 
 def _rules_table(result: Result) -> Table:

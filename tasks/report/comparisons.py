@@ -11,7 +11,7 @@ from supplymix.schemas.keys import BASE_KEYS
 from supplymix.schemas.results import SIDES, Comparison, InputChange, PlanScore, Result, VersionDiff
 from supplymix.schemas.tables import to_records
 from supplymix.schemas.text import amount, counted, figure, listed
-from supplymix.tasks.analysis.diff import compare
+from supplymix.tasks.analysis.diff import diff_results
 from supplymix.tasks.report.award import Row, against_today, grades_table, rule_limits
 from supplymix.tasks.report.view import (
     OFFER_HEADERS,
@@ -241,7 +241,7 @@ def plan_score_view(scored: PlanScore, plan_name: str, most: int | None) -> View
     meets_demand = all(violation.kind != "demand" for violation in scored.violations)
     tables = [grades_table(result, per_unit=meets_demand)]
     if scored.better:
-        diff = compare(result, scored.better)
+        diff = diff_results(result, scored.better)
         tables += [
             replace(_changed_grades_table(diff), title="The criteria in the better plan"),
             replace(_changed_lines_table(diff, most, "add --all"), title="What the better plan changes"),

@@ -11,18 +11,16 @@ import numpy as np
 import pandas as pd
 
 from supplymix.schemas.handoffs import SolveBudget
-from supplymix.schemas.keys import BASE_KEYS
-from supplymix.schemas.numeric import round_all_significant
 from supplymix.schemas.results import Result
 from supplymix.schemas.tables import to_records
 from supplymix.schemas.text import counted, listed
-from supplymix.tasks.analysis.break_even import losers, winning_price
-from supplymix.tasks.analysis.diff import compare
+from supplymix.tasks.analysis.break_even import find_break_even, losing_offers
+from supplymix.tasks.analysis.diff import diff_results
 from supplymix.tasks.analysis.resolve import StoredCase, load_case
-from supplymix.tasks.context import map_in_threads
-from supplymix.tasks.evaluate.valuation import total_spend
+from supplymix.tasks.context import current_context, map_in_threads
+from supplymix.tasks.evaluate.valuation import cost_plan, itemised_order_lines, total_spend
 from supplymix.tasks.model import membership
-from supplymix.tasks.model.costs import Prices
+from supplymix.tasks.model.costs import CostModel
 from supplymix.tasks.prepare.weights import terms_by_expert
 from supplymix.tasks.report.award import (
     Row,
@@ -62,32 +60,18 @@ class ReportData:
         return terms_by_expert(self.case.inputs.tables.get("priorities"), list(self.case.study.criteria))
 
     @cached_property
-    def _prices(self) -> Prices:
-        return Prices(self.case.study, self.case.market)
+    def _costs(self) -> CostModel:
+        return CostModel(self.case.study, self.case.market)
 
-    def costed(self, plan: pd.DataFrame) -> pd.DataFrame:
-        """Each line's spend in its parts: quantity × (unit_price + transport_cost) + fixed_cost."""
-        prices, market = self._prices, self.case.market
-        quantities = np.bincount(market.positions(plan), plan["quantity"], len(market.offers)).astype(float)
-        won = np.flatnonzero(quantities)
-        offers = market.offers.take(won)
-        lines = offers[BASE_KEYS.offer].assign(
-            quantity=quantities[won],
-            unit_price=round_all_significant(
-                offers["unit_price"] + prices.breaks_change(quantities)[won] / quantities[won], 12
-            ),
-            transport_cost=round_all_significant(offers["unit_spend"] - offers["unit_price"], 12),
-            fixed_cost=round_all_significant((prices.fixed + prices.supplier_costs(quantities))[won], 12),
-        )
-        return lines.assign(
-            spend=lines["quantity"] * (lines["unit_price"] + lines["transport_cost"]) + lines["fixed_cost"]
-        )
+    def itemised(self, plan: pd.DataFrame) -> pd.DataFrame:
+        """Return a plan's order lines with the parts of their cost."""
+        return itemised_order_lines(cost_plan(self._costs, plan))
 
     @cached_property
     def order_lines(self) -> pd.DataFrame:
         """The award's order lines with the parts of their cost, as the workbook, CSV and Parquet files list them."""
         result, key = self.case.result, self.case.study.key_columns.offer
-        lines = self.costed(result.allocation).drop(columns="spend").merge(result.allocation[[*key, "spend"]])
+        lines = self.itemised(result.allocation).drop(columns="spend").merge(result.allocation[[*key, "spend"]])
         return lines.assign(currency=result.currency).astype({"currency": "str"}).sort_values(key, ignore_index=True)
 
     @cached_property
@@ -131,7 +115,7 @@ def load_report_data(store: Path, version: int | None) -> ReportData:
         trend = read_trend(connection, study, up_to=version)
         plans, analyses = read_payoff_plans(connection, version), read_analyses(connection, version)
     plans = plans.astype(dict.fromkeys([*case.study.key_columns.offer, "best_for"], "str"))
-    lost = losers(case).assign(verdict="not searched", wins_at=np.nan, loses_at=np.nan)
+    lost = losing_offers(case).assign(verdict="not searched", wins_at=np.nan, loses_at=np.nan)
     return ReportData(case, approved, trend, plans, analyses, lost)
 
 
@@ -139,8 +123,8 @@ def with_winning_prices(report: ReportData, count: int, seconds: float) -> Repor
     """Return the report with the break-even prices of its first `count` losing offers, found within `seconds`."""
     lost, case = report.losers.copy(), replace(report.case, budget=SolveBudget.from_now(seconds))
     if offers := lost.index[lost["unit_price"] > 0][:count].tolist():
-        log.info("Finding the price at which each of %s would win", counted(len(offers), "offer"))
-    found = map_in_threads(partial(winning_price, case), offers, 2)
+        current_context().report(f"Finding the price at which each of {counted(len(offers), 'offer')} would win")
+    found = map_in_threads(partial(find_break_even, case), offers, 2)
     for offer, prices in zip(offers, found, strict=True):
         if prices:
             lost.loc[offer, "verdict"] = "no price" if prices.wins_at is None else "wins"
@@ -162,7 +146,7 @@ def describe_changes(report: ReportData) -> Iterator[str]:
         spend = ""
         if approved.spend is not None and result.spend is not None:
             spend = f"the spend changes by {money_change(approved.spend, result.spend)} and "
-        moved = compare(approved, result).moved_share
+        moved = diff_results(approved, result).moved_share
         yield f"Compared with the approved plan (version {approved.version}), {spend}{moved:.1%} of the award moves."
 
 
@@ -172,7 +156,7 @@ def describe_trade_off(report: ReportData) -> str:
     criteria = list(filter(has_range, to_records(result.criteria)))
     if len(criteria) < 2:
         return "Only one criterion tells the plans apart, so nothing is traded off." if criteria else ""
-    spends = {str(name): total_spend(report.costed(plan)) for name, plan in report.best_plans.groupby("best_for")}
+    spends = {str(name): total_spend(report.itemised(plan)) for name, plan in report.best_plans.groupby("best_for")}
     if result.spend is None or None in spends.values():
         weakest, strongest = (pick(criteria, key=lambda criterion: criterion["satisfaction"]) for pick in (min, max))
         return f"The award does best on {label_of(strongest)}, and gives up most on {label_of(weakest)}."

@@ -7,10 +7,10 @@ from supplymix.schemas.handoffs import DeliveryTally, Preview
 from supplymix.schemas.keys import BASE_KEYS
 from supplymix.schemas.results import Comparison, PlanScore, Result, VersionDiff
 from supplymix.schemas.tables import FUZZY_STEPS, to_records
-from supplymix.tasks.analysis.diff import compare
+from supplymix.tasks.analysis.diff import diff_results
 
 if TYPE_CHECKING:
-    from supplymix.tasks.analysis.scenarios import Outcome
+    from supplymix.tasks.analysis.scenarios import ScenarioOutcome
 
 Document = dict[str, Any]
 
@@ -151,12 +151,12 @@ def _result_keys(result: Result, keys: tuple[str, ...]) -> Document:
     return {key: document[key] for key in keys}
 
 
-def scenarios_document(base: Result, outcomes: "list[Outcome]") -> Document:
+def scenarios_document(base: Result, outcomes: "list[ScenarioOutcome]") -> Document:
     """Return the JSON of `scenarios`. A scenario with no plan has the same keys as the others, set to null."""
     keys = ("gap", "score", "spend", "criteria", "allocation", "rules", "warnings")
 
     def scenario(name: str, status: str, result: Result | None, reason: str | None) -> Document:
-        moved_share = compare(base, result).moved_share if result else None
+        moved_share = diff_results(base, result).moved_share if result else None
         figures = _result_keys(result, keys) if result else dict.fromkeys(keys)
         return {"name": name, "status": status, "reason": reason, "moved_share": moved_share} | figures
 

@@ -28,6 +28,7 @@ from supplymix.tasks.report.view import (
     percent,
     units,
 )
+from supplymix.tasks.solve.methods import method_for
 
 # How many rows the page's tables and lists show.
 _MOST_LINES, _MOST_SUPPLIERS, _MOST_PRICED_LOSERS, _MOST_ROWS = 25, 15, 50, 12
@@ -64,7 +65,7 @@ def render_page(report: ReportData) -> str:
         targets=[
             f"{figure(criterion.target)} for {report.labels[name]}"
             for name, criterion in study.criteria.items()
-            if criterion.target is not None and study.method.has_targets
+            if criterion.target is not None and method_for(study.method).uses_targets
         ],
         counted=counted,
         listed=listed,

@@ -1,5 +1,1 @@
-"""The model, the pay-off, the methods and the solver."""
-
-from supplymix.tasks.solve.quick_import import import_pyomo
-
-import_pyomo()
+"""Everything that calls the solver: the pay-off problems, the methods, whole units, and why no plan exists."""

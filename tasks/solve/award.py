@@ -1,99 +1,95 @@
-"""The solve stage: a method over the feasible set."""
+"""The solve stage: a method's award over the feasible set, and what the aspirations did to it."""
 
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from supplymix.schemas.errors import InfeasibleError, OutOfTimeError
 from supplymix.schemas.handoffs import Payoff, Solution, SolveBudget
 from supplymix.schemas.study import Method
-from supplymix.tasks.model.goals import Goal, goals_of, no_aims
-from supplymix.tasks.model.membership import BEST_LEVEL, TOLERANCE
+from supplymix.tasks.model.goals import Goal, efficiency_only, goals_of
+from supplymix.tasks.model.membership import TOLERANCE
 from supplymix.tasks.model.problem import Problem
-from supplymix.tasks.solve.goal_programming import Answer, optimise
-from supplymix.tasks.solve.methods import METHODS
-from supplymix.tasks.solve.optimum import SMALL
-from supplymix.tasks.solve.rules_and_floors import rules_in_the_way
+from supplymix.tasks.solve.branch_and_cut import SMALL
+from supplymix.tasks.solve.goal_programming import MethodOptimum, solve_goals
+from supplymix.tasks.solve.infeasibility import describe_rules_blocking_floors
+from supplymix.tasks.solve.methods import AggregationMethod, method_for
 
 
-def solve(problem: Problem, payoff: Payoff, method: Method, budget: SolveBudget) -> Solution:
-    goals = goals_of(problem, payoff.bounds)
-    problem = replace(problem, budget=budget, starts=(*problem.starts, *payoff.starts))
-    aspires = method.has_aspirations and any(goal.aspiration is not None for goal in goals)
+def solve(
+    problem: Problem, payoff: Payoff, settings: Method, budget: SolveBudget, *, diagnose: bool = True
+) -> Solution:
+    """Return the method's award on the pay-off's bounds. Raise InfeasibleError if the floors rule out every plan.
+
+    `diagnose` takes further solves to find the plan with no aspirations, or the rules that keep a floor out of reach.
+    """
+    method, goals = method_for(settings), goals_of(problem, payoff.bounds)
+    problem = replace(problem, budget=budget, warm_starts=(*problem.warm_starts, *payoff.warm_starts))
+    compares = diagnose and method.uses_aspirations and any(goal.aspiration is not None for goal in goals)
     try:
-        answer = best_in_time(replace(problem, budget=budget.share(0.85 if aspires else 1)), goals, method)
+        optimum = _best_in_time(replace(problem, budget=budget.share(0.85 if compares else 1)), goals, method)
     except InfeasibleError as error:
-        raise InfeasibleError("\n".join([str(error), *rules_in_the_way(problem, payoff.bounds)])) from None
-    unbound = None
-    if aspires and any(_may_bind(problem, goal, answer) for goal in goals):
+        blocking = describe_rules_blocking_floors(problem, payoff.bounds) if diagnose else ()
+        raise InfeasibleError("\n".join([str(error), *blocking])) from None
+
+    without_aspirations = None
+    if compares and any(_aspiration_may_bind(problem, goal, optimum) for goal in goals):
         with suppress(OutOfTimeError):
-            free = [replace(goal, aspiration=None) for goal in goals]
-            plan = _answer(replace(problem, starts=(answer.ordered,)), free, method)
-            if any(_needs_aspiration(problem, goal, answer, plan) for goal in goals):
-                unbound = problem.plan(plan.ordered)
-            answer = replace(answer, timed_out=answer.timed_out or plan.timed_out)
-    levels = [goal.level(answer.ordered) for goal in goals]
-    ordered = problem.plan(answer.ordered)
+            free_goals = [replace(goal, aspiration=None) for goal in goals]
+            free = method.solve(replace(problem, warm_starts=(optimum.x,)), free_goals)
+            if any(_aspiration_matters(problem, goal, optimum, free) for goal in goals):
+                without_aspirations = problem.plan(free.x)
+            optimum = replace(optimum, timed_out=optimum.timed_out or free.timed_out)
+
+    plan = problem.plan(optimum.x)
     return Solution(
-        plan=ordered,
-        unrounded=ordered if np.array_equal(answer.ordered, answer.unrounded) else problem.plan(answer.unrounded),
-        without_aspirations=unbound,
-        method=method,
-        objective=float(METHODS[method.name].objective(levels, goals, method)) if goals else None,
-        bound=answer.bound,
-        gap=answer.gap,
-        stopped_early=answer.stopped_early,
-        timed_out=answer.timed_out,
-        nodes=answer.nodes,
+        plan=plan,
+        unrounded=plan if np.array_equal(optimum.x, optimum.unrounded) else problem.plan(optimum.unrounded),
+        without_aspirations=without_aspirations,
+        method=settings,
+        objective=float(method.objective([goal.level(optimum.x) for goal in goals], goals)) if goals else None,
+        bound=optimum.bound,
+        gap=optimum.gap,
+        stopped_early=optimum.stopped_early,
+        timed_out=optimum.timed_out,
+        nodes=optimum.nodes,
     )
 
 
-def best_in_time(problem: Problem, goals: Sequence[Goal], method: Method) -> Answer:
-    """If the time runs out in an LP, which has no plan until its end, the best of the plans known before."""
-    try:
-        return _answer(problem, goals, method)
-    except OutOfTimeError:
-        whole, count = problem.study.quantities == "whole", len(problem.item_demand)
-        valid = [
-            plan
-            for plan in problem.starts
-            if not (whole and (plan[:count] % 1).any())
-            and all(goal.floor is None or goal.level(plan) >= goal.floor for goal in goals)
-        ]
-        if not valid or not goals:
-            raise
-    objective = partial(METHODS[method.name].objective, goals=goals, method=method)
-    ideal = objective(
-        [max(BEST_LEVEL, goal.top) if not method.two_sided else goal.target or BEST_LEVEL for goal in goals]
-    )
-    gaps = [abs(ideal - objective([goal.level(plan) for goal in goals])) for plan in valid]
-    plan = valid[int(np.argmin(gaps))]
-    return Answer(plan, plan, float(min(gaps)), stopped_early=True, timed_out=True)
-
-
-def _answer(problem: Problem, goals: Sequence[Goal], method: Method) -> Answer:
-    module, whole = METHODS[method.name], problem.study.quantities == "whole"
+def _best_in_time(problem: Problem, goals: Sequence[Goal], method: AggregationMethod) -> MethodOptimum:
+    """Solve by the method. If time runs out in an LP, which has no plan until its end, take the best warm start."""
     if not goals:
-        return optimise(problem, goals, [no_aims], whole=whole)
-    if hasattr(module, "solve"):
-        answer: Answer = module.solve(problem, goals, method)
-        return answer
-    return optimise(problem, goals, [partial(it, method=method) for it in module.FORMULATIONS], whole=whole)
+        return solve_goals(problem, goals, [efficiency_only], whole=problem.whole)
+    try:
+        return method.solve(problem, goals)
+    except OutOfTimeError:
+        valid = [
+            x
+            for x in problem.warm_starts
+            if not (problem.whole and problem.is_fractional(x))
+            and all(goal.floor is None or goal.level(x) >= goal.floor for goal in goals)
+        ]
+        if not valid:
+            raise
+    ideal = method.objective(method.ideal_levels(goals), goals)
+    gaps = [abs(ideal - method.objective([goal.level(x) for goal in goals], goals)) for x in valid]
+    best = valid[int(np.argmin(gaps))]
+    return MethodOptimum(best, best, float(min(gaps)), stopped_early=True, timed_out=True)
 
 
-def _may_bind(problem: Problem, goal: Goal, answer: Answer) -> bool:
-    """In an LP an aspiration binds only where the plan rests on it. A choice of supplier can overshoot it."""
-    choices = problem.feasible.integer.sum()
-    margin = TOLERANCE if not choices else np.inf if choices <= SMALL else 0.3
-    lowest = min(goal.level(answer.unrounded), goal.level(answer.ordered))
+def _aspiration_may_bind(problem: Problem, goal: Goal, optimum: MethodOptimum) -> bool:
+    """Return whether the plan is near the aspiration. In an LP it must rest on it; an integer choice can overshoot."""
+    integers = problem.program.integer.sum()
+    margin = TOLERANCE if not integers else np.inf if integers <= SMALL else 0.3
+    lowest = min(goal.level(optimum.unrounded), goal.level(optimum.x))
     return goal.aspiration is not None and lowest <= goal.aspiration + margin
 
 
-def _needs_aspiration(problem: Problem, goal: Goal, answer: Answer, free: Answer) -> bool:
-    level, unbound = goal.level(answer.ordered), goal.level(free.ordered)
-    if not problem.feasible.integer.any():
-        return abs(unbound - level) > TOLERANCE
-    return goal.aspiration is not None and unbound < min(level, goal.aspiration) - TOLERANCE
+def _aspiration_matters(problem: Problem, goal: Goal, optimum: MethodOptimum, free: MethodOptimum) -> bool:
+    """Return whether the goal fares differently in the plan with no aspirations."""
+    level, free_level = goal.level(optimum.x), goal.level(free.x)
+    if not problem.program.integer.any():
+        return abs(free_level - level) > TOLERANCE
+    return goal.aspiration is not None and free_level < min(level, goal.aspiration) - TOLERANCE

@@ -1,124 +1,235 @@
-"""One integer search in HiGHS: when it ends, what it says meanwhile, and a quick first answer for a large one."""
+"""The full integer search: HiGHS's branch and cut for each cost in turn, after a dive for a quick first solution."""
 
 import math
 import time
-from dataclasses import dataclass
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Any
 
 import highspy
 import numpy as np
+from typing_extensions import override
 
+from supplymix.schemas.errors import OutOfTimeError
+from supplymix.schemas.handoffs import SolveBudget
 from supplymix.schemas.numeric import Mask, Vector
 from supplymix.tasks.context import Progress, current_context
 from supplymix.tasks.model.program import Program
-from supplymix.tasks.solve.highs import INFEASIBLE, Scaled, run
+from supplymix.tasks.solve.highs import INFEASIBLE, SolverError, Status, run
+from supplymix.tasks.solve.lexicographic import LexicographicSearch, minimise_tight_lp
 
-_Status = highspy.HighsModelStatus
-PATIENCE = 2_000
-MOST_NODES = 20_000  # with no time limit, so that a scheduled run ends
+# Numbers of integer columns. A small programme is searched to its very optimum, and a tiny one through every tie-break.
+SMALL, TINY = 300, 40
+NODES_BEFORE_SETTLING = 2_000  # after these, even a small programme's search ends within its `abs_gap`
+NODES_FOR_A_TIE = 100
+MAX_NODES = 20_000  # with no time limit, so that a scheduled run ends
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class SolveOptions:
+    """How hard to search for the lexicographic minimum of a list of costs.
+
+    The first costs are the primary ones, and `abs_gap` has an entry for each: the gap at which its search may end. The
+    rest break ties, and an integer search spends time only on those at the positions in `searched_ties`.
+    """
+
+    deadline: float
+    abs_gap: Sequence[float]
+    warm_starts: Sequence[Vector] = ()  # feasible solutions, or the first columns of some
+    searched_ties: Sequence[int] = ()
+    deadline_without_solution: float = 0  # if later than the deadline: how long to go on while there is no solution
+    exact_packs: bool = False  # take no short cut, however many packs there are
+    is_tight: bool = False  # rules may leave so little room that an LP fails in its last digits
+
+    @property
+    def last_deadline(self) -> float:
+        """When to give up even with no solution."""
+        return max(self.deadline, self.deadline_without_solution)
+
+
+@dataclass(frozen=True, eq=False)
+class _Outcome:
+    """The best solution of one search, if any, and a lower bound on the cost."""
+
     x: Vector | None
     bound: float
-    status: highspy.HighsModelStatus
+    status: Status
     timed_out: bool
 
 
-class BranchAndCut:
-    """Over `solver`, with the cost that is set there, in its scaled units."""
+def solve_with_fixed_integers(program: Program, x: Vector, costs: Sequence[Vector]) -> Vector | None:
+    """Return the best solution whose integer columns are those of x, which may lack the last, continuous, columns."""
+    fixed = np.round(np.pad(x, (0, len(program.lower) - len(x))))
+    lower, upper = (np.where(program.integer, fixed, bound) for bound in (program.lower, program.upper))
+    with suppress(SolverError):
+        return minimise_tight_lp(replace(program, lower=lower, upper=upper), costs)
+    return None
 
-    def __init__(self, program: Program, tolerance: float) -> None:
-        self.solver, self._program = Scaled(program), program
-        self._highs, self._columns = self.solver.highs, np.arange(len(program.lower), dtype=np.int32)
-        self._highs.setOptionValue("mip_feasibility_tolerance", tolerance)
+
+class BranchAndCut(LexicographicSearch):
+    """The lexicographic search of a mixed-integer programme. `timed_out` says that the clock cut it short."""
+
+    def __init__(
+        self, program: Program, primary_costs: Sequence[Vector], options: SolveOptions, tolerance: float
+    ) -> None:
+        super().__init__(program)
+        self._program, self._options, self._tolerance = program, options, tolerance
+        self._is_small = program.integer.sum() <= SMALL or program.item_index is None
         self._context, self._progress = current_context(), Progress()
-        self.most_nodes = highspy.kHighsIInf
+        self.timed_out = False
+        self.model.highs.setOptionValue("mip_feasibility_tolerance", tolerance)
+        self.x = self._best_warm_start(primary_costs)
 
-    def search(self, start: Vector | None, gap: float, enough: float, until: float, latest: float) -> Outcome:
-        """Ends within `gap`; within `enough` after PATIENCE nodes; at `until` with an answer; else at `latest`."""
-        highs, late = self._highs, []
-        if latest <= time.time():
-            return Outcome(None, -math.inf, _Status.kTimeLimit, True)
+    def _best_warm_start(self, costs: Sequence[Vector]) -> Vector | None:
+        """Return the best of the warm starts. A large programme tries only the first two, since each takes an LP."""
+        solved = (solve_with_fixed_integers(self._program, start, costs) for start in self._options.warm_starts)
+        feasible = islice((x for x in solved if x is not None), None if self._is_small else 2)
+        best = min(feasible, key=lambda x: [round(float(cost @ x), 9) for cost in costs], default=None)
+        return None if best is None else best / self._program.scale
 
-        def watch(event: Any) -> None:
-            seen = event.data_out
-            is_over = seen.mip_node_count > MOST_NODES if math.isinf(latest) else time.time() > until
-            if is_over and math.isfinite(seen.mip_primal_bound):
-                late.append(True)
-            is_near = seen.mip_node_count > PATIENCE and seen.mip_primal_bound - seen.mip_dual_bound <= enough
-            event.interrupt(self._context.is_cancelled or bool(late) or is_near)
-            self._report(seen, math.isinf(latest))
+    @override
+    def _skips(self, position: int) -> bool:
+        if position < len(self._options.abs_gap):
+            return False
+        return self.timed_out or not (self._program.integer.sum() <= TINY or position in self._options.searched_ties)
+
+    @override
+    def _minimise(self, position: int, cost: Vector, factor: float) -> bool:
+        primaries = len(self._options.abs_gap)
+        if position < primaries:
+            abs_gap, max_nodes = factor * self._options.abs_gap[position], highspy.kHighsIInf
+            time_share = 0.95 if position == primaries - 1 else 0.5
+        else:
+            assert self.x is not None, "a primary cost came first"
+            abs_gap, max_nodes, time_share = 1e-4 * abs(float(cost @ self.x)), NODES_FOR_A_TIE, 0.3
+        bound = self._improve(cost, abs_gap, max_nodes, SolveBudget(self._options.deadline).share(time_share).deadline)
+        if self.x is None:
+            return False
+        self.gaps.append(max(0.0, float(cost @ self.x) - bound) / factor)
+        return True
+
+    @override
+    def _hold_optimum(self, cost: Vector) -> bool:
+        self._add_objective_row(cost, self._tolerance, 1e-12)
+        return True
+
+    def _improve(self, cost: Vector, abs_gap: float, max_nodes: int, deadline: float) -> float:
+        """Make `x` the best solution that can be found for the cost that is loaded, and return a lower bound on it."""
+        model, dive_timed_out = self.model, False
+        bound = float(cost @ np.where(cost > 0, model.lower, np.where(cost < 0, model.upper, 0)))
+        target_gap = 1e-7 if self._is_small and not math.isinf(abs_gap) else abs_gap
+
+        def is_close() -> bool:
+            return self.x is not None and bool(cost @ self.x - bound <= target_gap)
+
+        if not self._is_small and not is_close():
+            dived = self._dive(10 * abs_gap, SolveBudget(deadline).share(0.6).deadline)
+            self._keep_if_better(dived.x, cost)
+            bound, dive_timed_out = max(bound, dived.bound), dived.timed_out
+        if is_close():
+            self.timed_out |= dive_timed_out
+            return bound
+
+        last_deadline = self._options.last_deadline if self.x is None else deadline
+        found = self._search(self.x, target_gap, abs_gap, max_nodes, deadline, last_deadline)
+        self._keep_if_better(found.x, cost)
+        if self.x is None:
+            if found.status in INFEASIBLE:
+                return math.inf
+            raise OutOfTimeError if found.timed_out else model.error_for(found.status)
+        if self._is_small and found.status in (Status.kOptimal, *INFEASIBLE):
+            return float(cost @ self.x)
+        self.timed_out |= dive_timed_out or found.timed_out
+        return max(bound, found.bound)
+
+    def _keep_if_better(self, x: Vector | None, cost: Vector) -> None:
+        if x is not None and (self.x is None or cost @ x < cost @ self.x):
+            self.x = x
+
+    def _search(
+        self,
+        start: Vector | None,
+        target_gap: float,
+        settling_gap: float,
+        max_nodes: int,
+        deadline: float,
+        last_deadline: float,
+    ) -> _Outcome:
+        """Run HiGHS's branch and cut once.
+
+        It ends within `target_gap`; within `settling_gap` after NODES_BEFORE_SETTLING; at `deadline` if it has a
+        solution; and in any case at `last_deadline`.
+        """
+        if last_deadline <= time.time():
+            return _Outcome(None, -math.inf, Status.kTimeLimit, True)
+        highs, has_no_limit, is_late = self.model.highs, math.isinf(last_deadline), False
+
+        def on_interrupt_check(event: Any) -> None:
+            nonlocal is_late
+            state = event.data_out
+            is_over = state.mip_node_count > MAX_NODES if has_no_limit else time.time() > deadline
+            is_late = is_late or (is_over and math.isfinite(state.mip_primal_bound))
+            is_near = state.mip_primal_bound - state.mip_dual_bound <= settling_gap
+            event.interrupt(
+                self._context.is_cancelled or is_late or (is_near and state.mip_node_count > NODES_BEFORE_SETTLING)
+            )
+            gap = f"gap {state.mip_gap:.2%}" if math.isfinite(state.mip_gap) else "no plan yet"
+            hint = " (--time-limit ends a long search)" if has_no_limit else ""
+            self._progress.report(f"Searching: {state.mip_node_count:,} nodes, {gap}{hint}")
 
         highs.clearSolver()
-        self._set_integer(self._program.integer)
-        highs.setOptionValue("time_limit", max(0.0, latest - time.time()))
-        highs.setOptionValue("mip_abs_gap", gap)
-        highs.setOptionValue("mip_max_nodes", self.most_nodes)
+        self.model.set_integer(self._program.integer)
+        highs.setOptionValue("time_limit", max(0.0, last_deadline - time.time()))
+        highs.setOptionValue("mip_abs_gap", target_gap)
+        highs.setOptionValue("mip_max_nodes", max_nodes)
         if start is not None:
-            highs.setSolution(len(start), self._columns, start)
-        highs.cbMipInterrupt.subscribe(watch)
+            self.model.set_warm_start(start)
+        highs.cbMipInterrupt.subscribe(on_interrupt_check)
         try:
             run(highs)
         finally:
-            highs.cbMipInterrupt.unsubscribe(watch)
+            highs.cbMipInterrupt.unsubscribe(on_interrupt_check)
         self._context.raise_if_cancelled()
-        status, info = highs.getModelStatus(), highs.getInfo()
-        has_answer = info.primal_solution_status == highspy.kSolutionStatusFeasible and status not in INFEASIBLE
-        return Outcome(
-            np.array(highs.getSolution().col_value) if has_answer else None,
-            info.mip_dual_bound if has_answer else -math.inf,
-            status,
-            status == _Status.kTimeLimit or (bool(late) and status == _Status.kInterrupt),
-        )
 
-    def dive(self, enough: float, until: float) -> Outcome:
-        """HiGHS can cut for many seconds before it has a good answer. This has one sooner, and the LP's bound.
+        status, x = highs.getModelStatus(), self.model.incumbent()
+        timed_out = status == Status.kTimeLimit or (is_late and status == Status.kInterrupt)
+        return _Outcome(x, -math.inf if x is None else highs.getInfo().mip_dual_bound, status, timed_out)
 
-        It settles the choices of supplier in the LP one by one, keeps the items that come out whole, and searches
-        only the rest.
+    def _dive(self, abs_gap: float, deadline: float) -> _Outcome:
+        """Find a good solution by a diving heuristic, with the LP's bound. HiGHS can cut for seconds before it has one.
+
+        The dive fixes the choices of supplier in the LP one by one, keeps the items that come out whole, and searches
+        only the rest, at the root node.
         """
-        solver, integer, item = self.solver, self._program.integer, self._program.item
-        most_nodes = self.most_nodes
-        assert item is not None
-        self._highs.clearSolver()
-        self._set_integer(integer & False)
-        x = self._relaxed(until)
-        bound = -math.inf if x is None else self._highs.getInfo().objective_function_value
+        model, integer, items = self.model, self._program.integer, self._program.item_index
+        assert items is not None
+        model.highs.clearSolver()
+        model.set_integer(np.zeros_like(integer))
+        x = self._solve_relaxation(deadline)
+        bound = -math.inf if x is None else model.highs.getInfo().objective_function_value
         try:
-            while x is not None and (open_ := np.flatnonzero(integer & (item < 0) & _is_fractional(x))).size:
-                likeliest = int(open_[x[open_].argmax()])
+            while x is not None and (undecided := np.flatnonzero(integer & (items < 0) & _is_fractional(x))).size:
+                likeliest = int(undecided[x[undecided].argmax()])
                 for choice in (1, 0):
-                    self._highs.changeColBounds(likeliest, choice, choice)
-                    if (x := self._relaxed(until)) is not None:
+                    model.highs.changeColBounds(likeliest, choice, choice)
+                    if (x := self._solve_relaxation(deadline)) is not None:
                         break
             if x is None:
-                return Outcome(None, bound, _Status.kUnknown, time.time() >= until)
-            kept = integer & ~np.isin(item, item[integer & _is_fractional(x)])
-            self._set_bounds(np.where(kept, x.round(), solver.lower), np.where(kept, x.round(), solver.upper))
-            self.most_nodes = 1
-            found = self.search(None, enough, enough, until, until)
-            return Outcome(found.x, bound, _Status.kUnknown, found.timed_out)
+                return _Outcome(None, bound, Status.kUnknown, time.time() >= deadline)
+            kept = integer & ~np.isin(items, items[integer & _is_fractional(x)])
+            model.set_bounds(np.where(kept, x.round(), model.lower), np.where(kept, x.round(), model.upper))
+            found = self._search(None, abs_gap, abs_gap, 1, deadline, deadline)
+            return _Outcome(found.x, bound, Status.kUnknown, found.timed_out)
         finally:
-            self.most_nodes = most_nodes
-            self._set_bounds(solver.lower, solver.upper)
+            model.set_bounds(model.lower, model.upper)
 
-    def _relaxed(self, until: float) -> Vector | None:
+    def _solve_relaxation(self, deadline: float) -> Vector | None:
         # An LP's limit counts all the time that this solver has run.
-        self._highs.setOptionValue("time_limit", self._highs.getRunTime() + max(0.0, until - time.time()))
-        return np.array(self._highs.getSolution().col_value) if self.solver.run() == _Status.kOptimal else None
-
-    def _set_integer(self, integer: Mask) -> None:
-        self._highs.changeColsIntegrality(len(integer), self._columns, integer.astype(np.uint8))
-
-    def _set_bounds(self, lower: Vector, upper: Vector) -> None:
-        self._highs.changeColsBounds(len(lower), self._columns, lower, upper)
-
-    def _report(self, seen: Any, is_endless: bool) -> None:
-        state = f"gap {seen.mip_gap:.2%}" if math.isfinite(seen.mip_gap) else "no plan yet"
-        hint = " (--time-limit ends a long search)" * is_endless
-        self._progress.report(f"Searching: {seen.mip_node_count:,} nodes, {state}{hint}")
+        highs = self.model.highs
+        highs.setOptionValue("time_limit", highs.getRunTime() + max(0.0, deadline - time.time()))
+        return self.model.solution() if self.model.solve_lp() == Status.kOptimal else None
 
 
 def _is_fractional(x: Vector) -> Mask:

@@ -1,4 +1,4 @@
-"""Finds a first plan that holds every hard rule and bends the soft ones least. That bend then holds throughout."""
+"""A first feasible plan, which holds every hard rule and violates the soft ones least."""
 
 import math
 from dataclasses import replace
@@ -10,46 +10,46 @@ from supplymix.schemas.numeric import Vector
 from supplymix.tasks.model.goals import GoalProgram
 from supplymix.tasks.model.problem import Problem
 from supplymix.tasks.model.program import Program
-from supplymix.tasks.solve.optimum import Effort, Found, find_optimum
+from supplymix.tasks.solve.branch_and_cut import SolveOptions
+from supplymix.tasks.solve.optimum import Optimum, find_optimum
 from supplymix.tasks.solve.rounding import round_plan
 
-_ENOUGH = 1e-6
+VIOLATION_GAP = 1e-6
 
 
-def least_bending(problem: Problem, bending: list[Vector]) -> Found | None:
-    """A plan as it could be ordered, in whole units if the study's are; None if there is none."""
-    feasible, budget, found = problem.feasible, problem.budget, None
-    if feasible.integer.any() or not bending:
+def find_first_plan(problem: Problem) -> Optimum | None:
+    """Return a plan of least violation as it could be ordered, in whole units if need be; None if there is no plan."""
+    program, columns, budget, penalties = problem.program, problem.columns, problem.budget, problem.violation_costs
+    found = None
+    if program.integer.any() or not penalties:
         # Any plan will do, but with no cost at all to lead it, a search can take a hundred times as long.
-        guide = np.pad(
-            problem.tie_rule[: len(problem.item_demand)], (0, len(feasible.lower) - len(problem.item_demand))
-        )
-        effort = Effort(budget.deadline, [math.inf], last_moment=budget.deadline)
-        if (found := find_optimum(feasible, [guide + 100 * sum(bending[:1])], effort)) is None:
+        guide = columns.embed(columns.quantities, problem.weighted_loss[columns.quantities]) + 100 * sum(penalties[:1])
+        if (found := find_optimum(program, [guide], SolveOptions(budget.deadline, [math.inf]))) is None:
             return None
-        found = Found(found.x)
-    if bending:
-        effort = Effort(
-            budget.share(0.3).deadline, [_ENOUGH] * len(bending), [found.x] if found else [], (), budget.deadline
+        found = Optimum(found.x)
+    if penalties:
+        options = SolveOptions(
+            budget.share(0.3).deadline,
+            [VIOLATION_GAP] * len(penalties),
+            warm_starts=[found.x] if found else [],
+            deadline_without_solution=budget.deadline,
         )
-        found = find_optimum(feasible, bending, effort)
-    costs = bending or [np.zeros(len(feasible.lower))]
-    if found is None or problem.study.quantities != "whole":
+        found = find_optimum(program, penalties, options)
+    if found is None or not problem.whole:
         return found
-    rounded = round_plan(problem, GoalProgram(feasible, costs, []), problem.without_dust(found.x))
-    if rounded is None:
+    joined = GoalProgram(program, columns, penalties or [np.zeros(columns.width)], [])
+    if (rounded := round_plan(problem, joined, problem.clean_solution(found.x))) is None:
         return None
-    return Found(
-        rounded.quantities, [found.gap + rounded.gap], bool(bending) and (found.timed_out or rounded.timed_out)
-    )
+    return Optimum(rounded.x, [found.gap + rounded.gap], bool(penalties) and (found.timed_out or rounded.timed_out))
 
 
-def holding(feasible: Program, bending: Vector, least: float) -> Program:
+def hold_violation(program: Program, penalty: Vector, least: float) -> Program:
+    """Return the programme with the soft rules held to their least violation: penalty · x ≤ least."""
     if least < 1e-12:
-        return replace(feasible, upper=np.where(bending > 0, 0.0, feasible.upper))
+        return replace(program, upper=np.where(penalty > 0, 0.0, program.upper))
     return replace(
-        feasible,
-        matrix=sparse.vstack([feasible.matrix, sparse.csr_array(bending[None])], format="csc"),
-        row_lower=np.append(feasible.row_lower, -np.inf),
-        row_upper=np.append(feasible.row_upper, least * (1 + 1e-10) + 1e-10),
+        program,
+        matrix=sparse.vstack([program.matrix, sparse.csr_array(penalty[None])], format="csc"),
+        row_lower=np.append(program.row_lower, -np.inf),
+        row_upper=np.append(program.row_upper, least * (1 + 1e-10) + 1e-10),
     )

@@ -1,152 +1,247 @@
-"""When no plan exists: a smallest set of rules that conflict, and the least change to each that would mend it."""
+"""Why no plan exists: an irreducible infeasible subset (IIS) of the rules or floors, and a relaxation of each member.
 
-from collections.abc import Collection, Iterator, Sequence
+HiGHS's own IIS fails on integer conflicts and knows rows, not rules. So a deletion filter runs over whole rules, and a
+feasibility relaxation of one rule at a time gives the least change to its limit.
+"""
+
+import math
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from itertools import combinations
+from itertools import combinations, islice
 
-import numpy as np
 import pandas as pd
 
 from supplymix.schemas.errors import OutOfTimeError
 from supplymix.schemas.inputs import MIN_ORDER, PACK, TOTAL_CAPACITY
 from supplymix.schemas.numeric import Vector
-from supplymix.schemas.text import amount, counted, listed
-from supplymix.tasks.evaluate.rule_status import Side, shown
-from supplymix.tasks.model.feasible_set import feasible_set
-from supplymix.tasks.model.problem import Problem
-from supplymix.tasks.prepare.orderable import bounded
-from supplymix.tasks.solve.first_plan import least_bending
+from supplymix.schemas.text import amount, counted, listed, quoted
+from supplymix.tasks.model.feasible_set import build_feasible_set
+from supplymix.tasks.model.goals import Goal, build_goal_program, efficiency_only, goals_of
+from supplymix.tasks.model.membership import hyperbolic_membership
+from supplymix.tasks.model.problem import Problem, compile_problem
+from supplymix.tasks.model.rules import LimitValue, limit_values
+from supplymix.tasks.solve.branch_and_cut import SolveOptions
+from supplymix.tasks.solve.first_plan import VIOLATION_GAP, find_first_plan
 from supplymix.tasks.solve.highs import SolverError
-from supplymix.tasks.solve.mends import broken_sides, needed_limit, remedies, worst
+from supplymix.tasks.solve.optimum import find_optimum
+from supplymix.tasks.solve.rounding import round_plan
 
-MOST_TRIALS = 100
-MOST_GROUPS = 5
+MAX_SMALLER_SUBSETS = 100
+MAX_GROUPS_NAMED = 5
 _IN_WORDS = {MIN_ORDER: "the minimum orders", PACK: "the pack sizes", TOTAL_CAPACITY: "the suppliers' total_capacity"}
 
 
-def explain_conflict(problem: Problem, offers: pd.DataFrame) -> str:
-    """`offers` has the terms of each offer, as `orderable` gives them, with the demand as it is bought."""
-    trials = _Trials(problem, offers)
-    lines = [f"No plan meets {_named(trials.members)}. There was no time left to find which of them conflict."]
+def explain_rule_conflict(problem: Problem) -> str:
+    """Return the message for a problem with no plan: which hard rules conflict, and how far each must move."""
+    conflict = _RuleConflict(problem)
+    lines = [f"No plan meets {_named(conflict.members)}. There was no time left to find which of them conflict."]
     with suppress(OutOfTimeError, SolverError):
-        conflict = trials.smallest_conflict()
-        lines = [f"No plan meets {_named(conflict)}{' together' * (len(conflict) > 1)}."]
-        for name in [it for it in conflict if it not in (MIN_ORDER, PACK)]:
-            lines += trials.mend(name, conflict)
-        if problem.study.quantities == "whole" and trials.is_fractional(trials.members):
+        subset = conflict.irreducible_infeasible_subset()
+        lines = [f"No plan meets {_named(subset)}{' together' if len(subset) > 1 else ''}."]
+        for name in subset:
+            if name not in (MIN_ORDER, PACK):
+                lines += conflict.describe_relaxation(name, subset)
+        if problem.whole and conflict.is_feasible_in_fractions():
             lines.append("Only whole units stand in the way: with 'quantities: continuous' there is a plan.")
-        if {MIN_ORDER, PACK} & set(conflict):
+        if {MIN_ORDER, PACK} & set(subset):
             lines.append("No more is bought than packs and minimum orders alone require. A higher demand may help.")
         lines.append("Change one of these, or let a rule bend with 'soft: true'.")
     return "\n".join(lines)
 
 
 def _named(members: Collection[str]) -> str:
-    return listed((_IN_WORDS.get(it, f"'{it}'") for it in members), 12) or "the demand"
+    return listed((_IN_WORDS.get(name, f"'{name}'") for name in members), 12) or "the demand"
 
 
-class _Trials:
-    def __init__(self, problem: Problem, offers: pd.DataFrame) -> None:
-        self._problem, self._offers = problem, offers
-        terms = {MIN_ORDER: (offers["least"] > offers["pack"]).any(), PACK: offers["pack"].any()}
-        self.members = [it.name for it in problem.rules if not it.soft] + [it for it in terms if terms[it]]
+class _RuleConflict:
+    """Solves a problem under subsets of its `members`: the hard rules, the minimum orders and the pack sizes."""
 
-    def plan(
-        self, members: Collection[str], mending: str | None = None, problem: Problem | None = None
-    ) -> Vector | None:
-        problem, offers = problem or self._problem, self._offers
-        pack = offers["pack"] * (PACK in members)
-        offers = offers.assign(pack=pack, least=offers["least"] if MIN_ORDER in members else pack)
-        groups = [it for it in problem.groups if it.rule.name in members]
-        built = feasible_set(bounded(offers), problem.prices, groups, mending)
-        problem = replace(problem, feasible=built.program, starts=())
-        found = least_bending(problem, built.bending)
-        return None if found is None else problem.without_dust(found.x)[: len(offers)]
+    def __init__(self, problem: Problem) -> None:
+        self._problem, terms = problem, problem.terms.offers
+        present = {MIN_ORDER: (terms["min_order"] > terms["pack_size"]).any(), PACK: terms["pack_size"].any()}
+        self.members = [rule.name for rule in problem.rules if not rule.soft]
+        self.members += [name for name, is_present in present.items() if is_present]
 
-    def is_fractional(self, conflict: Collection[str]) -> bool:
-        study = self._problem.study.model_copy(update={"quantities": "continuous"})
-        return self.plan(conflict, problem=replace(self._problem, study=study)) is not None
-
-    def smallest_conflict(self) -> Sequence[str]:
-        """One from which nothing can be dropped; then, while the trials stay few, any that is smaller still."""
-        conflict = list(self.members)
+    def irreducible_infeasible_subset(self) -> Sequence[str]:
+        """Return members that conflict, none of which can be dropped; or a smaller set, if a few trials find one."""
+        subset = list(self.members)
         for name in reversed(self.members):
-            rest = [it for it in conflict if it != name]
-            if rest and self.plan(rest) is None:
-                conflict = rest
-        smaller = (it for size in range(1, len(conflict)) for it in combinations(self.members, size))
-        untried = [
-            it
-            for _, it in zip(range(MOST_TRIALS), (it for it in smaller if not set(it) <= set(conflict)), strict=False)
-        ]
-        return next((it for it in untried if self.plan(it) is None), conflict)
+            rest = [other for other in subset if other != name]
+            if rest and self._plan(rest) is None:
+                subset = rest
+        smaller = (other for size in range(1, len(subset)) for other in combinations(self.members, size))
+        untried = islice((other for other in smaller if not set(other) <= set(subset)), MAX_SMALLER_SUBSETS)
+        return next((other for other in untried if self._plan(other) is None), subset)
 
-    def mend(self, name: str, conflict: Sequence[str]) -> Iterator[str]:
-        broken = self._broken(name, conflict)
-        if not broken:
+    def is_feasible_in_fractions(self) -> bool:
+        """Return whether every member holds once quantities need not be whole."""
+        study = self._problem.study.model_copy(update={"quantities": "continuous"})
+        return self._plan(self.members, problem=replace(self._problem, study=study)) is not None
+
+    def describe_relaxation(self, name: str, subset: Sequence[str]) -> Iterator[str]:
+        """Yield where the rule fails and the least change to it that resolves the subset, and all the other rules."""
+        if not (violated := self._relax(name, subset)):
             return
-        others = [it for it in conflict if it != name]
+        others = [other for other in subset if other != name]
         given = f" given {_named(others)}" if others else ""
         if name != TOTAL_CAPACITY:
-            yield from self._groups_at_fault(broken, conflict, given)
-        yield from remedies(broken, given)
-        if len(conflict) < len(self.members):
-            overall = self._broken(name, self.members)
-            if overall is None:
-                yield "That alone is not enough: the other rules hold a further conflict."
-            elif name != TOTAL_CAPACITY and list(map(needed_limit, worst(overall))) != list(
-                map(needed_limit, worst(broken))
-            ):
-                needs = listed(f"a {it.end} of {amount(needed_limit(it))}" for it in worst(overall))
-                yield f"With all the other rules as well, it needs {needs}."
+            yield from self._describe_groups(violated, subset, given)
+        yield from _suggest_limits(violated, given)
+        if len(subset) == len(self.members):
+            return
+        if (overall := self._relax(name, self.members)) is None:
+            yield "That alone is not enough: the other rules hold a further conflict."
+        elif name != TOTAL_CAPACITY and _needed_limits(overall) != _needed_limits(violated):
+            needs = listed(f"a {worst.end} of {amount(_needed_limit(worst))}" for worst in _worst_of_each_end(overall))
+            yield f"With all the other rules as well, it needs {needs}."
 
-    def _broken(self, name: str, members: Collection[str]) -> list[Side] | None:
-        if (quantities := self.plan(members, name)) is None:
-            return None
-        return broken_sides(self._problem, name, quantities)
+    def _plan(
+        self, members: Collection[str], relaxed_rule: str | None = None, problem: Problem | None = None
+    ) -> Vector | None:
+        """Return the quantities of a plan that holds just these members, or None if there is none."""
+        problem = problem or self._problem
+        terms = problem.terms.offers
+        pack_size = terms["pack_size"] if PACK in members else 0.0
+        terms = terms.assign(pack_size=pack_size, min_order=terms["min_order"] if MIN_ORDER in members else pack_size)
+        groups = [group for group in problem.groups if group.rule.name in members]
+        feasible = build_feasible_set(terms, problem.costs, groups, relaxed_rule)
+        problem = replace(
+            problem,
+            program=feasible.program,
+            columns=feasible.columns,
+            violation_costs=feasible.violation_costs,
+            warm_starts=(),
+        )
+        found = find_first_plan(problem)
+        return None if found is None else problem.clean_solution(found.x)[problem.columns.quantities]
 
-    def _groups_at_fault(self, broken: list[Side], conflict: Sequence[str], given: str) -> Iterator[str]:
-        """A group that bends in the nearest plan is blamed only if it cannot hold even with the others let go."""
-        rule, blamed = broken[0].group.rule, 0
-        for side in broken[:MOST_GROUPS]:
-            place, others = f" for {side.group.label}" * bool(side.group.label), self._problem.groups
-            alone = replace(
-                self._problem, groups=[it for it in others if it is side.group or it.rule.name != rule.name]
-            )
-            if why := self._why(side):
-                yield f"'{rule.name}' cannot hold{place}: {why}."
-            elif place and self.plan(conflict, problem=alone) is None:
-                yield f"'{rule.name}' cannot hold{place}{given}: the nearest plan has {shown(rule, side.value)}."
+    def _relax(self, name: str, members: Collection[str]) -> list[LimitValue] | None:
+        """Return the rule's violations in the plan nearest to it; None if the other members have no plan even so."""
+        quantities = self._plan(members, relaxed_rule=name)
+        return None if quantities is None else _violated_limits(self._problem, name, quantities)
+
+    def _describe_groups(self, violated: list[LimitValue], subset: Sequence[str], given: str) -> Iterator[str]:
+        """Name the groups at fault. One that the nearest plan misses is blamed only if it cannot hold even alone."""
+        problem, rule, blamed = self._problem, violated[0].group.rule, 0
+        for missed in violated[:MAX_GROUPS_NAMED]:
+            group = missed.group
+            place = f" for {group.label}" if group.label else ""
+            alone = [other for other in problem.groups if other is group or other.rule.name != rule.name]
+            if reason := self._plain_reason(missed):
+                yield f"'{rule.name}' cannot hold{place}: {reason}."
+            elif place and self._plan(subset, problem=replace(problem, groups=alone)) is None:
+                nearest = group.kind.format(missed.value)
+                yield f"'{rule.name}' cannot hold{place}{given}: the nearest plan has {nearest}."
             else:
                 continue
             blamed += 1
-        if not blamed and broken[0].group.label:
-            missed = listed((it.group.label for it in broken), MOST_GROUPS)
-            yield f"'{rule.name}' cannot hold in all of its groups at once{given}. One nearest plan misses {missed}."
-        elif len(broken) > MOST_GROUPS:
-            yield f"The nearest plan misses it in {counted(len(broken) - MOST_GROUPS, 'more group')}."
+        if not blamed and violated[0].group.label:
+            labels = listed((missed.group.label for missed in violated), MAX_GROUPS_NAMED)
+            yield f"'{rule.name}' cannot hold in all of its groups at once{given}. One nearest plan misses {labels}."
+        elif len(violated) > MAX_GROUPS_NAMED:
+            yield f"The nearest plan misses it in {counted(len(violated) - MAX_GROUPS_NAMED, 'more group')}."
 
-    def _why(self, side: Side) -> str | None:
-        """The plainest of reasons: there are too few suppliers."""
-        group, offers = side.group, self._problem.market.offers
-        suppliers = sorted(set(offers["supplier"].iloc[group.offers]))
-        items = set(offers["item"].iloc[group.offers])
-        if not suppliers:
+    def _plain_reason(self, missed: LimitValue) -> str | None:
+        if not len(missed.group.offers):
             return "no offer matches the rule's filter"
-        rule, able = group.rule, self._offers["capacity"].iloc[group.offers].groupby(offers["supplier"]).sum()
-        if (rule.limit, side.end) == ("share", "max") and set(rule.columns) <= {
-            "item",
-            *self._problem.market.item_columns,
-        }:
-            return "all of an item's offers together always have 100%. Add supplier to 'per'"
-        able = able[(able > 0) & (able >= rule.at_least * group.demand)]
-        if rule.limit == "suppliers" and side.end == "min" and len(able) < side.limit <= len(suppliers):
-            return f"{counted(len(able), 'supplier')} can supply the {rule.at_least:.0%} that makes a source"
-        too_few = group.rule.limit == "suppliers" and side.end == "min" and len(suppliers) < side.limit
-        is_alone = len(items) == 1 and np.sum(offers["item"] == next(iter(items))) == 1
-        if too_few or (group.rule.limit == "share" and side.end == "max" and is_alone):
-            matching = " within the rule's filter" * bool(set(group.rule.where) - self._problem.market.item_columns)
-            what = "it" if len(items) == 1 else "these items"
-            return f"only {listed(suppliers)} offer{'s' * (len(suppliers) == 1)} {what}{matching}"
+        capacities = self._problem.terms.offers["capacity"].to_numpy()
+        return missed.group.kind.why_impossible(self._problem.market, capacities, missed.group, missed.end)
+
+
+def explain_floor_conflict(
+    problem: Problem, goals: Sequence[Goal], maximise_first: Callable[[Sequence[Goal]], Vector | None], *, whole: bool
+) -> str:
+    """Return the message for floors that cannot all hold: an IIS of them, and how high each could go.
+
+    `maximise_first` gives the plan that is best for the first goal while every goal's floor holds, if there is one.
+    `whole` says that only whole units stand in the way.
+    """
+    subset = [goal for goal in goals if goal.floor is not None]
+    for goal in list(subset):
+        rest = [other for other in subset if other is not goal]
+        if rest and maximise_first(rest) is None:
+            subset = rest
+
+    names = quoted([goal.name for goal in subset], len(subset)) + (" together" if len(subset) > 1 else "")
+    lines = [f"No plan{' in whole units' if whole else ''} reaches min_satisfaction on {names}."]
+    for goal in subset:
+        others = [other for other in subset if other is not goal]
+        if (x := maximise_first([replace(goal, floor=None), *others])) is not None:
+            # Rounded down, so that the figure can be pasted into the study as a floor that holds.
+            reachable = math.floor(hyperbolic_membership(goal.level(x)) * 1000 + 1e-7) / 1000
+            asked = problem.study.criteria[goal.name].min_satisfaction
+            condition = " while the others hold" if others else ""
+            lines.append(f"'{goal.name}' asks for {asked:g}, and can reach {reachable:g}{condition}.")
+    remedy = "set 'quantities: continuous'" if whole else "make it an aspiration"
+    return "\n".join([*lines, f"Lower a floor, or {remedy}."])
+
+
+def describe_rules_blocking_floors(problem: Problem, bounds: pd.DataFrame) -> Iterator[str]:
+    """Yield how far each hard rule alone would have to move for the floors to be reached.
+
+    That is on the bounds as they are. Moving a rule moves them too, unless they are pinned.
+    """
+    soft = [rule.name for rule in problem.rules if rule.soft]
+    for name in [rule.name for rule in problem.rules if not rule.soft]:
+        with suppress(OutOfTimeError, SolverError):
+            relaxed = compile_problem(
+                problem.study, problem.market, problem.terms, problem.weights, problem.budget, soft, name
+            )
+            if (x := _least_violation_within_floors(relaxed, goals_of(relaxed, bounds))) is not None:
+                violated = _violated_limits(relaxed, name, x)
+                yield from _suggest_limits(violated, " given min_satisfaction, on these bounds")
+
+
+def _least_violation_within_floors(problem: Problem, goals: Sequence[Goal]) -> Vector | None:
+    joined = build_goal_program(problem, goals, efficiency_only)
+    costs = [joined.columns.embed(joined.columns.feasible_set, cost) for cost in problem.violation_costs]
+    options = SolveOptions(problem.budget.deadline, [VIOLATION_GAP] * len(costs))
+    if not costs or not (found := find_optimum(joined.program, costs, options)):
         return None
+    x = problem.clean_solution(found.x)
+    if not problem.whole:
+        return x
+    rounded = round_plan(problem, replace(joined, costs=costs, tie_breaks=[]), x)
+    return None if rounded is None else rounded.x
+
+
+def _violated_limits(problem: Problem, rule: str, x: Vector) -> list[LimitValue]:
+    """Return the rule's limits that a solution passes, the furthest first."""
+    groups = [group for group in problem.groups if group.rule.name == rule]
+    values = limit_values(problem.costed(x), problem.item_demand, groups)
+    violated = (value for value in values if value.excess > 1e-11 * value.limit + 1e-12)
+    return sorted(violated, key=lambda value: -value.excess)
+
+
+def _suggest_limits(violated: list[LimitValue], given: str) -> Iterator[str]:
+    """Yield, in the buyer's words, the limits that one rule would need for the plan to meet it."""
+    if violated and violated[0].group.rule.name == TOTAL_CAPACITY:
+        more = listed(f"{amount(round(missed.excess, 6))} at '{missed.group.label}'" for missed in violated)
+        total = amount(round(math.fsum(missed.excess for missed in violated), 6))
+        yield f"The suppliers' total_capacity is {total} too low{given}. One way to mend it is to add {more}."
+        return
+    for worst in _worst_of_each_end(violated):
+        kind, needed = worst.group.kind, _needed_limit(worst)
+        change = abs(needed - worst.limit)
+        size = f"{100 * change:.4g} points" if kind.is_fraction else kind.format(change)
+        direction = "low" if worst.end == "max" else "high"
+        name = worst.group.rule.name
+        yield f"'{name}' is {size} too {direction}{given}: a {worst.end} of {amount(needed)} would hold."
+
+
+def _worst_of_each_end(violated: list[LimitValue]) -> list[LimitValue]:
+    return [worst for end in ("min", "max") for worst in [missed for missed in violated if missed.end == end][:1]]
+
+
+def _needed_limits(violated: list[LimitValue]) -> list[float]:
+    return [_needed_limit(worst) for worst in _worst_of_each_end(violated)]
+
+
+def _needed_limit(missed: LimitValue) -> float:
+    """Return the value rounded outward, so that it can be pasted into the study as a limit that holds."""
+    if not missed.value:
+        return 0.0
+    scale = 10 ** missed.group.kind.decimals(missed.value)
+    scaled = missed.value * scale
+    return float((math.ceil(scaled * (1 - 1e-13)) if missed.end == "max" else math.floor(scaled * (1 + 1e-13))) / scale)

@@ -1,4 +1,4 @@
-"""The pay-off stages: each criterion optimised alone, and the bounds that follow (Tables 7 to 9)."""
+"""The pay-off table: each criterion optimised alone, and the bounds that follow (the paper's Tables 7 to 9)."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -13,110 +13,132 @@ from supplymix.schemas.handoffs import BestPlan, Payoff, SolveBudget
 from supplymix.schemas.numeric import Vector
 from supplymix.schemas.text import amount, figure, quoted
 from supplymix.tasks.model.problem import Problem
+from supplymix.tasks.solve.branch_and_cut import SolveOptions
 from supplymix.tasks.solve.decomposition.dantzig_wolfe import minimise_by_items
 from supplymix.tasks.solve.highs import SolverError
-from supplymix.tasks.solve.optimum import Effort, Found, find_optimum
+from supplymix.tasks.solve.optimum import Optimum, find_optimum
 
-# Of the criterion's R.
-_ENOUGH = 1e-4
+# The gap at which an integer search may end, as a fraction of the criterion's range R.
+_RELATIVE_GAP = 1e-4
 
 
 def best_plan(problem: Problem, criterion: str) -> BestPlan:
-    """Among the criterion's optima, the best by the tie rule; if that ties too, by each criterion in weight order."""
+    """Optimise one criterion alone. Ties go by the tie rule, and then by each criterion in order of weight."""
     weight = problem.weights["weight"]
-    others = sorted(problem.graded, key=lambda name: (-round(weight[name], 12), name))
-    costs = [problem.loss[criterion], problem.tie_rule, *(problem.loss[name] for name in others)]
-    return _solve(problem, criterion, chain(costs, problem.last_resorts()), problem.budget.started())
+    by_weight = sorted(problem.graded, key=lambda name: (-round(weight[name], 12), name))
+    costs = [
+        problem.objectives[criterion].loss,
+        problem.weighted_loss,
+        *(problem.objectives[name].loss for name in by_weight),
+    ]
+    return _optimise(problem, criterion, chain(costs, problem.tie_break_objectives()), problem.budget.start_task())
 
 
 def find_bounds(problem: Problem, best: dict[str, BestPlan]) -> Payoff:
-    plans = {name: it.plan for name, it in best.items()}
-    matrix = pd.DataFrame({name: problem.values_at(it.columns) for name, it in best.items()})
+    """Value each criterion in every best plan, and take its least and greatest value as its bounds, unless pinned.
+
+    Where the study asks for extremes, or the best plans all give a criterion one value, its worst plan counts too.
+    """
+    matrix = pd.DataFrame({name: problem.costed(found.x).values() for name, found in best.items()})
     matrix = matrix.loc[problem.graded].rename_axis("criterion")
-    seen = {name: matrix.T[name].tolist() for name in problem.graded}
-    extreme = [it for it in seen if problem.study.bounds_from == "extremes" or _equal(min(seen[it]), max(seen[it]))]
-    rows, faults, solves = [], [], list(best.items())
-    for n, name in enumerate(extreme):
-        solves.append(
-            (name, _solve(problem, name, [-problem.loss[name]], problem.budget.share(1 / (len(extreme) - n))))
+    values = {name: matrix.T[name].tolist() for name in problem.graded}
+    wants_extremes = problem.study.bounds_from == "extremes"
+    needs_worst = [name for name, seen in values.items() if wants_extremes or _equal(min(seen), max(seen))]
+    solves = list(best.items())
+    for done, name in enumerate(needs_worst):
+        budget = problem.budget.share(1 / (len(needs_worst) - done))
+        worst = _optimise(problem, name, [-problem.objectives[name].loss], budget)
+        solves.append((name, worst))
+        values[name].append(problem.costed(worst.x).values()[name])
+
+    bounds = _bounds_table(problem, values)
+    warnings = list(_warn_of_bounds(problem, bounds, matrix))
+    spans = {name: max(seen) - min(seen) or problem.objectives[name].value_range or 1 for name, seen in values.items()}
+    gap = max(found.gap / spans[name] for name, found in solves)
+    if cut_short := list(dict.fromkeys(name for name, found in solves if found.timed_out)):
+        warnings.append(
+            f"The time limit cut short the search for the bounds of {quoted(cut_short, 3)}. "
+            f"A best or worst value might lie up to {gap:.1%} of its range further out."
         )
-        seen[name].append(problem.values_at(solves[-1][1].columns)[name])
-    for name in problem.graded:
-        lower, upper = min(seen[name]), max(seen[name])
+    plans, warm_starts = {name: found.plan for name, found in best.items()}, tuple(found.x for found in best.values())
+    return Payoff(plans, matrix, bounds, tuple(warnings), warm_starts, gap, bool(cut_short))
+
+
+def _optimise(problem: Problem, criterion: str, costs: Iterable[Vector], budget: SolveBudget) -> BestPlan:
+    """Minimise the costs in order, of which the first is the criterion's."""
+    program, costs = problem.program, iter(costs)
+    if not problem.columns.offer_count:
+        return BestPlan(problem.plan(program.lower), program.lower, 0.0, False)
+    first = next(costs)
+    options = SolveOptions(
+        budget.deadline,
+        [_RELATIVE_GAP * problem.objectives[criterion].value_range],
+        problem.warm_starts,
+        searched_ties=[1],
+        is_tight=not problem.is_separable,
+    )
+    try:
+        found = find_optimum(program, chain([first], costs), options)
+    except OutOfTimeError:
+        found = _fallback_on_timeout(problem, first)
+    if found is None:
+        raise SolverError("no plan, though the capacities cover the demand")
+    x = problem.clean_solution(found.x)
+    return BestPlan(problem.plan(x), x, found.gap, found.timed_out)
+
+
+def _fallback_on_timeout(problem: Problem, cost: Vector) -> Optimum:
+    """Return the first feasible plan with its gap, or if the problem is separable the greedy optimum."""
+    if problem.warm_starts:
+        x, bound = problem.warm_starts[0], cost @ np.where(cost < 0, problem.program.upper, 0)
+        return Optimum(x, [float(cost @ x - bound)], timed_out=True)
+    by_items = replace(problem.program, demand_rows=len(problem.market.item_offsets))
+    greedy = minimise_by_items(by_items, [cost, problem.weighted_loss], math.inf)
+    assert greedy is not None
+    return Optimum(greedy, timed_out=True)
+
+
+def _bounds_table(problem: Problem, values: dict[str, list[float]]) -> pd.DataFrame:
+    """Return the BOUNDS table for the values seen. Raise InputError if a pin or a target does not fit them."""
+    rows, faults = [], []
+    for name, seen in values.items():
         criterion = problem.study.criteria[name]
-        pins = [problem.in_total(name, pin) for pin in (criterion.lower, criterion.upper)]
-        lower, upper = (natural if pin is None else pin for natural, pin in zip((lower, upper), pins, strict=True))
-        if fault := _misplaced(problem, name, lower, upper):
+        pinned_lower, pinned_upper = problem.as_total(name, criterion.lower), problem.as_total(name, criterion.upper)
+        lower = min(seen) if pinned_lower is None else pinned_lower
+        upper = max(seen) if pinned_upper is None else pinned_upper
+        if fault := _misplaced_setting(problem, name, lower, upper):
             faults.append(fault)
         rows.append({"lower": lower, "upper": upper, "constant": _equal(lower, upper)})
     if faults:
         raise InputError(faults)
-    bounds = pd.DataFrame(rows, index=matrix.index)
-    warnings = list(_warnings(problem, bounds, matrix))
-    spans = {name: max(seen[name]) - min(seen[name]) or problem.reach[name] or 1 for name in seen}
-    gap = max(it.gap / spans[name] for name, it in solves)
-    if cut := list(dict.fromkeys(name for name, it in solves if it.timed_out)):
-        warnings.append(
-            f"The time limit cut short the search for the bounds of {quoted(cut, 3)}. "
-            f"A best or worst value might lie up to {gap:.1%} of its range further out."
-        )
-    return Payoff(plans, matrix, bounds, tuple(warnings), tuple(it.columns for it in best.values()), gap, bool(cut))
+    return pd.DataFrame(rows, index=pd.Index(list(values), name="criterion"))
 
 
-def _solve(problem: Problem, criterion: str, costs: Iterable[Vector], budget: SolveBudget) -> BestPlan:
-    feasible, costs = problem.feasible, iter(costs)
-    if not len(problem.item_demand):
-        return BestPlan(problem.plan(feasible.lower), feasible.lower, 0.0, False)
-    first = next(costs)
-    effort = Effort(
-        budget.deadline, [_ENOUGH * problem.reach[criterion]], problem.starts, ties=[1], is_tight=not problem.is_plain
-    )
-    try:
-        found = find_optimum(feasible, chain([first], costs), effort)
-    except OutOfTimeError:
-        found = _in_haste(problem, first)
-    if found is None:
-        raise SolverError("no plan, though the capacities cover the demand")
-    x = problem.without_dust(found.x)
-    return BestPlan(problem.plan(x), x, found.gap, found.timed_out)
+def _equal(one: float, other: float) -> bool:
+    return math.isclose(one, other, rel_tol=1e-9)
 
 
-def _in_haste(problem: Problem, cost: Vector) -> Found:
-    """With no rules, the structured path is never late, so it serves even a study that has turned it off."""
-    if problem.starts:
-        least = cost @ np.where(cost < 0, problem.feasible.upper, 0)
-        return Found(problem.starts[0], [float(cost @ problem.starts[0] - least)], timed_out=True)
-    x = minimise_by_items(
-        replace(problem.feasible, demand_rows=len(problem.market.starts)), [cost, problem.tie_rule], math.inf
-    )
-    assert x is not None
-    return Found(x, timed_out=True)
-
-
-def _equal(lower: float, upper: float) -> bool:
-    return math.isclose(lower, upper, rel_tol=1e-9)
-
-
-def _misplaced(problem: Problem, name: str, lower: float, upper: float) -> Fault | None:
-    """A pin that crosses the other bound, or a target outside both."""
-    criterion, target = problem.study.criteria[name], problem.in_total(name, problem.study.criteria[name].target)
-    size = problem.in_total(name, 1)
-    if size is None:
+def _misplaced_setting(problem: Problem, name: str, lower: float, upper: float) -> Fault | None:
+    """Return the fault of a pin that crosses the other bound, or of a target outside both."""
+    criterion = problem.study.criteria[name]
+    target, unit = problem.as_total(name, criterion.target), problem.as_total(name, 1)
+    if unit is None:
         return None
-    low, high, crossed = amount(lower / size), amount(upper / size), lower >= upper or _equal(lower, upper)
+    low, high, crossed = amount(lower / unit), amount(upper / unit), lower >= upper or _equal(lower, upper)
     if crossed and criterion.lower is not None:
         key, found = "lower", f"{low}, which is not below the upper bound, {high}. Pin both bounds, or neither"
     elif crossed and criterion.upper is not None:
         key, found = "upper", f"{high}, which is not above the lower bound, {low}. Pin both bounds, or neither"
     elif target is not None and not _equal(target, min(max(target, lower), upper)):
-        key, found = "target", f"{amount(target / size)}, which is outside the bounds. Give one from {low} to {high}"
+        key, found = "target", f"{amount(target / unit)}, which is outside the bounds. Give one from {low} to {high}"
     else:
         return None
-    unit = "These are averages per unit." if criterion.per_unit else "These are totals, unless per_unit is true."
-    return Fault("study.yaml", f"found {found}. {unit}", column=f"criteria.{name}.{key}")
+    reminder = "These are averages per unit." if criterion.per_unit else "These are totals, unless per_unit is true."
+    return Fault("study.yaml", f"found {found}. {reminder}", column=f"criteria.{name}.{key}")
 
 
-def _warnings(problem: Problem, bounds: pd.DataFrame, matrix: pd.DataFrame) -> Iterator[str]:
+def _warn_of_bounds(problem: Problem, bounds: pd.DataFrame, matrix: pd.DataFrame) -> Iterator[str]:
+    """Yield warnings of criteria that no plan can change, and of pins that lie apart from every best plan."""
     constant = bounds.index[bounds["constant"]]
     if len(constant) == len(bounds) and problem.total_demand:
         yield "No plan can change any criterion, so each has grade 1 and the award is the cheapest plan."

@@ -1,1 +1,1 @@
-"""The check stage: holds a result against the snapshot's tables, with none of the model's code."""
+"""The independent check: holds a plan against the input tables, with its own copy of every cost and limit."""

@@ -1,15 +1,17 @@
-"""What a plan must meet: demand, each offer's terms, the rules and the floors; and its figures must be true."""
+"""What a plan must meet: demand, each offer's terms, the rules and the floors. The figures claimed must be true too."""
 
 import math
 from collections import defaultdict
 from collections.abc import Iterator
 
 from supplymix.schemas.errors import SupplymixError
-from supplymix.schemas.handoffs import Snapshot
-from supplymix.schemas.results import PlanViolation, Result
+from supplymix.schemas.handoffs import InputTables, Snapshot
+from supplymix.schemas.results import PlanClaim, PlanViolation, Result
+from supplymix.schemas.study import Study
 from supplymix.schemas.text import amount, apart
-from supplymix.tasks.verify.lines import Book, Line, number
-from supplymix.tasks.verify.rules import broken_rules
+from supplymix.tasks.ingest.snapshot import open_snapshot
+from supplymix.tasks.verify.lines import Line, OrderBook, number
+from supplymix.tasks.verify.rules import check_rules, check_total_capacities
 
 
 class PlanCheckError(SupplymixError):
@@ -17,55 +19,92 @@ class PlanCheckError(SupplymixError):
 
 
 def verify(snapshot: Snapshot, result: Result) -> Result:
-    if broken := violations(snapshot, result):
-        headline = "The plan failed its independent check and was not stored. Please report this, with the study."
-        raise PlanCheckError("\n".join([headline, *(violation.message for violation in broken)]))
+    """Return the result if it passes the check against the snapshot's tables, and else raise PlanCheckError."""
+    claim = PlanClaim.of(result)
+    require_valid(snapshot.study, read_checked_tables(snapshot, claim), claim)
     return result
 
 
-def violations(snapshot: Snapshot, result: Result) -> list[PlanViolation]:
-    book, whole = Book(snapshot, result), snapshot.study.quantities == "whole"
-    needed = _needed(book, whole)
-    found = [*_demand(book, needed, whole), *_lines(book, whole), *broken_rules(book, needed)]
-    return [*found, *_spend(book), *_grades(book)]
+def require_valid(study: Study, tables: InputTables, claim: PlanClaim) -> None:
+    """Raise PlanCheckError if the plan violates anything."""
+    if violations := find_violations(study, tables, claim):
+        headline = "The plan failed its independent check and was not stored. Please report this, with the study."
+        raise PlanCheckError("\n".join([headline, *(violation.message for violation in violations)]))
 
 
-def _needed(book: Book, whole: bool) -> dict[str, float]:
-    """The demand, or the result's quantity above it if that is less than one least order or pack more."""
-    needed = {
+def find_violations(study: Study, tables: InputTables, claim: PlanClaim) -> list[PlanViolation]:
+    """Return everything that the plan breaks, and every figure claimed of it that the tables do not give."""
+    book, whole = OrderBook(study, tables, claim), study.quantities == "whole"
+    demand = _demand_to_meet(book, whole)
+    return [
+        *_check_demand(book, demand, whole),
+        *_check_lines(book, whole),
+        *check_total_capacities(book),
+        *check_rules(book, demand),
+        *_check_spend(book),
+        *_check_criteria(book),
+    ]
+
+
+def read_checked_tables(snapshot: Snapshot, claim: PlanClaim | None = None) -> InputTables:
+    """Read the tables that the check needs. For one claim and no rules, most offers that won nothing are left out."""
+    key = snapshot.study.key_columns.offer
+    with open_snapshot(snapshot) as connection:
+        queries = {name: f"FROM snapshot.{name}" for name in ("offers", "demand", "suppliers", "price_breaks")}
+        if claim and not snapshot.study.rules:
+            connection.register("plan", claim.allocation)
+            connection.register("overbought", claim.overbought.astype({"item": object}))
+            queries["offers"] += f"""
+                WHERE item IN (SELECT item::VARCHAR FROM overbought)
+                    OR ({", ".join(key)}) IN (SELECT ({", ".join(f"{name}::VARCHAR" for name in key)}) FROM plan)
+            """
+        queries["offers"] += f" ORDER BY {', '.join(snapshot.study.key_columns.offer_order)}"
+        return {name: connection.execute(query).df() for name, query in queries.items() if name in snapshot.files}
+
+
+def _demand_to_meet(book: OrderBook, whole: bool) -> dict[str, float]:
+    """Return each item's demand, or the claimed quantity above it if that is less than one order or pack more."""
+    demand = {
         item: math.ceil(row["quantity"] - min(row["quantity"] * 1e-14, 0.4)) if whole else row["quantity"]
         for item, row in book.items.items()
     }
-    steps: dict[str, float] = defaultdict(float)
-    for line in book.lines if len(book.result.overbought) else ():
-        steps[line.item] = max(steps[line.item], math.ceil(line.own("min_order") or 0) + (line.own("pack_size") or 0))
-    for item, quantity in zip(book.result.overbought["item"], book.result.overbought["quantity"], strict=True):
-        if 0 < quantity - needed[item] < steps[item]:
-            needed[item] = quantity
-    return needed
+    overbought = book.claim.overbought
+    largest_step: dict[str, float] = defaultdict(float)
+    for line in book.lines if len(overbought) else ():
+        step = math.ceil(line.own("min_order") or 0) + (line.own("pack_size") or 0)
+        largest_step[line.item] = max(largest_step[line.item], step)
+    for item, quantity in zip(overbought["item"], overbought["quantity"], strict=True):
+        if 0 < quantity - demand[item] < largest_step[item]:
+            demand[item] = quantity
+    return demand
 
 
-def _demand(book: Book, demand: dict[str, float], whole: bool) -> Iterator[PlanViolation]:
-    totals = book.result.allocation.groupby("item")["quantity"].sum().to_dict()
+def _check_demand(book: OrderBook, demand: dict[str, float], whole: bool) -> Iterator[PlanViolation]:
+    totals = book.claim.allocation.groupby("item")["quantity"].sum().to_dict()
     for item in sorted({*demand, *map(str, totals)}):
         needed, bought = demand.get(item, 0), totals.get(item, 0)
         if abs(bought - needed) > (1e-6 if whole else 1e-8 * needed):
-            by = f"{amount(round(abs(bought - needed), 9))} {'under' if bought < needed else 'over'}"
-            is_raised = item in set(book.result.overbought["item"])
+            off_by = f"{amount(round(abs(bought - needed), 9))} {'under' if bought < needed else 'over'}"
+            is_raised = item in set(book.claim.overbought["item"])
             asked = f"the {amount(needed)} that cover its demand" if is_raised else f"its demand of {amount(needed)}"
-            message = f"The plan buys {amount(bought)} of '{item}', {by} {asked}."
+            message = f"The plan buys {amount(bought)} of '{item}', {off_by} {asked}."
             yield PlanViolation("demand", message, item=item, limit=needed, found=bought)
 
 
-def _lines(book: Book, whole: bool) -> Iterator[PlanViolation]:
-    cases = [(*key, quantity, "offer", "which it does not offer", None) for key, quantity in book.strays.items()]
-    found = [(it.supplier, it.item, it.quantity, *why) for it in book.lines if it.quantity for why in _terms(it, whole)]
-    for supplier, item, quantity, kind, why, limit in [*cases, *found]:
+def _check_lines(book: OrderBook, whole: bool) -> Iterator[PlanViolation]:
+    def violation(supplier: str, item: str, quantity: float, kind: str, why: str, limit: float | None) -> PlanViolation:
         message = f"'{supplier}' gets {amount(quantity)} of '{item}', {why}."
-        yield PlanViolation(kind, message, supplier=supplier, item=item, limit=limit, found=quantity)
+        return PlanViolation(kind, message, supplier=supplier, item=item, limit=limit, found=quantity)
+
+    for (supplier, item, *_), quantity in book.unoffered.items():
+        yield violation(supplier, item, quantity, "offer", "which it does not offer", None)
+    for line in book.lines:
+        for broken in _broken_terms(line, whole) if line.quantity else ():
+            yield violation(line.supplier, line.item, line.quantity, *broken)
 
 
-def _terms(line: Line, whole: bool) -> Iterator[tuple[str, str, float | None]]:
+def _broken_terms(line: Line, whole: bool) -> Iterator[tuple[str, str, float | None]]:
+    """Yield the kind, the words and the limit of each of the offer's terms that its order breaks."""
     quantity, (capacity, least, pack) = line.quantity, map(line.own, ("capacity", "min_order", "pack_size"))
     if capacity is not None and quantity > capacity * (1 + 1e-13):
         yield "capacity", f"above its capacity of {amount(capacity)}", capacity
@@ -77,36 +116,39 @@ def _terms(line: Line, whole: bool) -> Iterator[tuple[str, str, float | None]]:
         yield "pack_size", f"which is not whole packs of {amount(pack)}", pack
 
 
-def _spend(book: Book) -> Iterator[PlanViolation]:
-    plan = book.result.allocation
-    given, reported = plan.groupby("supplier")["quantity"].sum().to_dict(), plan["spend"].tolist()
-    total = None if book.strays else book.spend(book.lines)
-    pairs = [(total, book.result.spend)]
-    for line in [it for it in book.lines if it.quantity]:
-        part = (number(line.of_supplier, "supplier_fixed_cost") or 0) * line.quantity / given[line.supplier]
-        spend, stated = line.spend, reported[line.award]
-        pairs.append((None if spend is None else spend + part, None if math.isnan(stated) else stated))
-    if not all(_same(*pair) for pair in pairs):
-        yield PlanViolation("figures", f"The spend, {book.result.spend} in all, is not what the prices give: {total}.")
+def _check_spend(book: OrderBook) -> Iterator[PlanViolation]:
+    """Check the total spend and that of each line, which includes its part of its supplier's fixed cost."""
+    plan = book.claim.allocation
+    by_supplier, claimed = plan.groupby("supplier")["quantity"].sum().to_dict(), plan["spend"].tolist()
+    total = None if book.unoffered else book.spend(book.lines)
+    pairs = [(total, book.claim.spend)]
+    for line in book.lines:
+        if line.quantity:
+            part = (number(line.of_supplier, "supplier_fixed_cost") or 0) * line.quantity / by_supplier[line.supplier]
+            spend, stated = line.spend, claimed[line.plan_row]
+            pairs.append((None if spend is None else spend + part, None if math.isnan(stated) else stated))
+    if not all(_agree(*pair) for pair in pairs):
+        yield PlanViolation("figures", f"The spend, {book.claim.spend} in all, is not what the prices give: {total}.")
 
 
-def _same(one: float | None, other: float | None) -> bool:
+def _agree(one: float | None, other: float | None) -> bool:
     return one is other if one is None or other is None else math.isclose(one, other, rel_tol=1e-11)
 
 
-def _grades(book: Book) -> Iterator[PlanViolation]:
-    for row in book.result.criteria.to_dict("records"):
-        name, criterion = row["name"], book.study.criteria[row["name"]]
-        value = book.value(name, book.lines)
-        if not _same(value, row["value"]):
-            yield PlanViolation(
-                "figures", f"'{name}' is reported as {row['value']:.15g}, but the measures give {value:.15g}."
-            )
-        if criterion.min_satisfaction and not math.isclose(row["lower"], row["upper"], rel_tol=1e-9):
-            worst, best = (row["lower"], row["upper"]) if criterion.goal == "max" else (row["upper"], row["lower"])
+def _check_criteria(book: OrderBook) -> Iterator[PlanViolation]:
+    """Check each criterion's claimed value, and its floor on the claimed bounds."""
+    for name, claimed in book.claim.criteria.items():
+        criterion, value = book.study.criteria[name], book.value(name, book.lines)
+        if not _agree(value, claimed.value):
+            message = f"'{name}' is reported as {claimed.value:.15g}, but the measures give {value:.15g}."
+            yield PlanViolation("figures", message)
+        floor, lower, upper = criterion.min_satisfaction, claimed.lower, claimed.upper
+        if floor and not math.isclose(lower, upper, rel_tol=1e-9):
+            worst, best = (lower, upper) if criterion.goal == "max" else (upper, lower)
             phi = 6 * (value - worst) / (best - worst) - 3 + 1e-6
             grade = 1 if phi >= 3 else 0 if phi <= -3 else 1 / (1 + math.exp(-2 * phi))
-            if grade < criterion.min_satisfaction:
-                floor = criterion.min_satisfaction
+            if grade < floor:
                 message = f"'{name}' has grade {apart(grade, floor)}, below its floor of {floor:g}."
-                yield PlanViolation("min_satisfaction", message, criterion=name, limit=floor, found=row["satisfaction"])
+                yield PlanViolation(
+                    "min_satisfaction", message, criterion=name, limit=floor, found=claimed.satisfaction
+                )

@@ -1,4 +1,4 @@
-"""Every offer with what the plan orders of it and what that costs, straight from the snapshot's tables."""
+"""The check's own costing: each offer with what the plan orders of it, priced straight from the input tables."""
 
 import math
 from collections import Counter
@@ -7,113 +7,138 @@ from typing import Any
 
 import pandas as pd
 
-from supplymix.schemas.handoffs import Snapshot
-from supplymix.schemas.results import Result
-from supplymix.tasks import duck
-from supplymix.tasks.ingest.snapshot import open_snapshot
+from supplymix.schemas.handoffs import InputTables
+from supplymix.schemas.results import PlanClaim
+from supplymix.schemas.study import Study
 
 Record = dict[str, Any]
+Key = tuple[str, ...]
 
 
 @dataclass(slots=True)
 class Line:
-    """`award` is its row in the plan, or −1. `goods` is what the units cost after the breaks; None without a price."""
+    """An offer's row, with those of its supplier and its item, and what the plan orders of it.
+
+    `plan_row` is its position in the plan, or −1. `goods` is what the units cost after breaks; None without a price.
+    """
 
     supplier: str
     item: str
     offer: Record
     of_supplier: Record
     of_item: Record
-    award: int
+    plan_row: int
     quantity: float
     goods: float | None = None
 
     def own(self, column: str) -> float | None:
+        """Return the offer's number in that column."""
         return number(self.offer, column)
 
-    def shared(self, column: str) -> float | None:
-        """The offer's, or else its supplier's."""
+    def inherited(self, column: str) -> float | None:
+        """Return the offer's number in that column, or else its supplier's."""
         return own if (own := self.own(column)) is not None else number(self.of_supplier, column)
 
     @property
+    def lump_sum(self) -> float:
+        """What the line pays once for being ordered at all."""
+        return (self.own("fixed_cost") or 0) if self.quantity else 0
+
+    @property
     def spend(self) -> float | None:
-        """Without the supplier's fixed cost."""
+        """What the line costs, without its part of the supplier's fixed cost; None if it has no price."""
         if not self.quantity or self.goods is None:
             return None if self.quantity else 0.0
-        return self.goods + self.quantity * (self.shared("transport_cost") or 0) + (self.own("fixed_cost") or 0)
+        return self.goods + self.quantity * (self.inherited("transport_cost") or 0) + self.lump_sum
 
 
 def number(record: Record, column: str) -> float | None:
-    """A column that was stored as text played no part."""
+    """Return a row's number in that column. A column that was stored as text played no part."""
     cell = record.get(column)
     return cell if isinstance(cell, float) else None
 
 
-class Book:
-    """`lines` has the offers for items in demand: all of them if the study has rules, else those that won."""
+class OrderBook:
+    """A plan's lines beside the input tables.
 
-    def __init__(self, snapshot: Snapshot, result: Result) -> None:
-        self.study, self.result = snapshot.study, result
-        plan = result.allocation
-        awards = {key: n for n, key in enumerate(zip(plan["supplier"].tolist(), plan["item"].tolist(), strict=True))}
+    `lines` has the offers for items in demand: all of them if the study has rules, else those that won and those of
+    overbought items. `unoffered` has the plan's quantities that no offer stands behind.
+    """
+
+    def __init__(self, study: Study, tables: InputTables, claim: PlanClaim) -> None:
+        self.study, self.claim = study, claim
+        plan, key = claim.allocation, study.key_columns.offer
+        self.items = {row["item"]: row for row in _records(tables["demand"])}
+        self.suppliers = {row["supplier"]: row for row in _records(tables.get("suppliers"))}
+        breaks: dict[Key, list[tuple[float, float]]] = {}
+        for row in _records(tables.get("price_breaks")):
+            breaks.setdefault(tuple(row[name] for name in key), []).append((row["min_quantity"], row["unit_price"]))
+
+        plan_rows = {offer: row for row, offer in enumerate(zip(*(plan[name].tolist() for name in key), strict=True))}
         quantities = [*plan["quantity"].tolist(), 0.0]
-        with open_snapshot(snapshot) as connection:
-            connection.register("plan", result.allocation)
-            connection.register("overbought", result.overbought.astype({"item": object}))
-            tables = {
-                name: duck.records(connection, f"FROM snapshot.{name}") if name in snapshot.files else []
-                for name in ("demand", "suppliers", "price_breaks")
-            }
-            query = f"""
-                FROM snapshot.offers SEMI JOIN snapshot.demand USING (item)
-                WHERE {bool(self.study.rules)} OR item IN (SELECT item::VARCHAR FROM overbought)
-                    OR (supplier, item) IN (SELECT (supplier::VARCHAR, item::VARCHAR) FROM plan)
-            """
-            offers = duck.records(connection, f"{query} ORDER BY item, supplier")
-        self.items = {it["item"]: it for it in tables["demand"]}
-        self.suppliers = {it["supplier"]: it for it in tables["suppliers"]}
-        tiers: dict[tuple[str, str], list[tuple[float, float]]] = {}
-        for it in tables["price_breaks"]:
-            tiers.setdefault((it["supplier"], it["item"]), []).append((it["min_quantity"], it["unit_price"]))
         self.lines = []
-        for offer in offers:
-            key = offer["supplier"], offer["item"]
-            award = awards.pop(key, -1)
-            line = Line(*key, offer, self.suppliers.get(key[0], {}), self.items[key[1]], award, quantities[award])
-            if (price := line.shared("unit_price")) is not None:
-                line.goods = self._goods(line.quantity, [(0.0, price), *sorted(tiers.get(key, []))])
+        for offer in _records(self._relevant_offers(tables)):
+            offer_key = tuple(offer[name] for name in key)
+            supplier, item, position = offer["supplier"], offer["item"], plan_rows.pop(offer_key, -1)
+            of_supplier = self.suppliers.get(supplier, {})
+            line = Line(supplier, item, offer, of_supplier, self.items[item], position, quantities[position])
+            if (price := line.inherited("unit_price")) is not None:
+                line.goods = self._goods(line.quantity, [(0.0, price), *sorted(breaks.get(offer_key, []))])
             self.lines.append(line)
-        self.strays = {key: quantities[award] for key, award in awards.items()}
-        self._offers_of = Counter(line.supplier for line in self.lines)
-        awarded = result.measures.reindex(pd.MultiIndex.from_frame(plan[["supplier", "item"]]))
-        self._measures: dict[Any, list[float]] = {name: it.tolist() for name, it in awarded.items()}
+        self.unoffered = {offer: quantities[row] for offer, row in plan_rows.items()}
+        self._offer_counts = Counter(line.supplier for line in self.lines)
+        awarded = claim.measures.reindex(pd.MultiIndex.from_frame(plan[key]))
+        self._measures: dict[Any, list[float]] = {name: column.tolist() for name, column in awarded.items()}
+
+    def _relevant_offers(self, tables: InputTables) -> pd.DataFrame:
+        keys = self.study.key_columns
+        offers = tables["offers"][tables["offers"]["item"].isin(tables["demand"]["item"])]
+        if not self.study.rules:
+            won = pd.MultiIndex.from_frame(self.claim.allocation[keys.offer])
+            has_won = pd.MultiIndex.from_frame(offers[keys.offer]).isin(won)
+            offers = offers[has_won | offers["item"].isin(self.claim.overbought["item"])]
+        return offers
 
     def _goods(self, quantity: float, tiers: list[tuple[float, float]]) -> float:
+        """Return what so many units cost, given each tier's start and price."""
         if self.study.price_breaks == "all-units":
             return quantity * [price for start, price in tiers if quantity >= start * (1 - 1e-11)][-1]
         ends = [*(start for start, _ in tiers[1:]), math.inf]
         return sum(max(0, min(quantity, end) - start) * price for (start, price), end in zip(tiers, ends, strict=True))
 
     def supplier_costs(self, lines: list[Line]) -> float:
-        """Of the awarded suppliers that have all of their offers among these lines."""
+        """Return the fixed costs of the awarded suppliers that have all of their offers among these lines."""
         within, awarded = Counter(line.supplier for line in lines), {line.supplier for line in lines if line.quantity}
-        whole = [name for name in awarded if within[name] == self._offers_of[name]]
-        return math.fsum(number(self.suppliers.get(name, {}), "supplier_fixed_cost") or 0 for name in whole)
+        counted = [name for name in awarded if within[name] == self._offer_counts[name]]
+        return math.fsum(number(self.suppliers.get(name, {}), "supplier_fixed_cost") or 0 for name in counted)
 
     def spend(self, lines: list[Line]) -> float | None:
+        """Return what these lines cost together; None if one that is ordered has no price."""
         costs = [line.spend for line in lines]
         return None if None in costs else math.fsum(filter(None, costs)) + self.supplier_costs(lines)
 
     def value(self, criterion: str, lines: list[Line]) -> float:
-        """From the result's measures, with the price that each line really pays."""
+        """Return a criterion's value over these lines, from the claimed measures and the price that each pays."""
         declared, measures = self.study.criteria[criterion], self._measures[criterion]
-        won, column = [it for it in lines if it.quantity], declared.columns[0]
-        total = [measures[line.award] * line.quantity for line in won]
+        won, column = [line for line in lines if line.quantity], declared.columns[0]
+        terms = [measures[line.plan_row] * line.quantity for line in won]
         for line in won if column in ("spend", "unit_price") else ():
-            if (price := line.shared("unit_price")) is not None and line.goods is not None:
-                listed = price + (line.shared("transport_cost") or 0) * (column == "spend")
-                per_price = 1 if declared.value else measures[line.award] / listed if listed else 0
-                total.append(per_price * (line.goods - price * line.quantity))
+            if (price := line.inherited("unit_price")) is not None and line.goods is not None:
+                listed = price + ((line.inherited("transport_cost") or 0) if column == "spend" else 0)
+                weight = 1 if declared.value else measures[line.plan_row] / listed if listed else 0
+                terms.append(weight * (line.goods - price * line.quantity))
         if declared.value == "spend":
-            total += [self.supplier_costs(lines), *(line.own("fixed_cost") or 0 for line in won)]
-        return math.fsum(total)
+            terms += [self.supplier_costs(lines), *(line.lump_sum for line in won)]
+        return math.fsum(terms)
+
+
+def _records(table: pd.DataFrame | None) -> list[Record]:
+    """Return a table's rows, with None for an empty cell."""
+    if table is None:
+        return []
+    names = [str(name) for name in table.columns]
+    columns = [
+        (cells.astype(object).where(cells.notna(), None) if cells.hasnans else cells).tolist()
+        for _, cells in table.items()
+    ]
+    return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]

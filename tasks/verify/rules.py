@@ -1,30 +1,81 @@
-"""Recomputes every rule, group by group, from the lines."""
+"""The check's own copy of the rules: every group formed again from the lines, and every kind of limit recomputed."""
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
+from supplymix.schemas.numeric import round_significant
 from supplymix.schemas.results import PlanViolation
 from supplymix.schemas.rules import SOURCING, Rule
 from supplymix.schemas.text import amount, folded
-from supplymix.tasks.verify.lines import Book, Line, number
+from supplymix.tasks.verify.lines import Key, Line, OrderBook, number
 
 
-def broken_rules(book: Book, demand: dict[str, float]) -> Iterator[PlanViolation]:
-    """`demand` is what is to be bought of each item."""
-    given = _by_supplier(book.lines)
-    for name, total in sorted(given.items()):
+@dataclass(frozen=True)
+class CheckedGroup:
+    """A rule's lines in one group, with the demand for the items in view, and each line's part of today's split."""
+
+    book: OrderBook
+    rule: Rule
+    lines: list[Line]
+    demand: float
+    current_quantity: Callable[[Line], float]
+
+    @property
+    def quantity(self) -> float:
+        """The units ordered."""
+        return math.fsum(line.quantity for line in self.lines)
+
+
+def _total(group: CheckedGroup, end: str) -> float:
+    return group.book.value(group.rule.of or "", group.lines)
+
+
+def _suppliers(group: CheckedGroup, end: str) -> float | None:
+    threshold = group.rule.at_least * group.demand if end == "min" else 0
+    given = [total for total in _by_supplier(group.lines).values() if total and not _exceeds(threshold, total)]
+    return len(given) if group.demand else None
+
+
+def _change(group: CheckedGroup, end: str) -> float | None:
+    gains = (max(0, line.quantity - group.current_quantity(line)) for line in group.lines)
+    return math.fsum(gains) / group.demand if group.demand else None
+
+
+# For each kind of limit: a group's value as it is held against its "min" or "max", or None if the rule says nothing.
+LIMIT_VALUES: dict[str, Callable[[CheckedGroup, str], float | None]] = {
+    "quantity": lambda group, end: group.quantity,
+    "share": lambda group, end: group.quantity / group.demand if group.demand else None,
+    "spend": lambda group, end: group.book.spend(group.lines),
+    "suppliers": _suppliers,
+    "total": _total,
+    "average": lambda group, end: _total(group, end) / group.quantity if group.quantity and group.demand else None,
+    "change": _change,
+}
+
+
+def check_total_capacities(book: OrderBook) -> Iterator[PlanViolation]:
+    """Yield a violation for each supplier that gets more than its total capacity."""
+    for name, total in sorted(_by_supplier(book.lines).items()):
         most = number(book.suppliers.get(name, {}), "total_capacity")
-        if most is not None and _past(total, most):
+        if most is not None and _exceeds(total, most):
             message = f"'{name}' gets {amount(total)} in all, above its total_capacity of {amount(most)}."
             yield PlanViolation("total_capacity", message, supplier=name, limit=most, found=total)
-    reported = book.result.rule_groups
+
+
+def check_rules(book: OrderBook, demand: dict[str, float]) -> Iterator[PlanViolation]:
+    """Yield each hard rule's violations, and one for a soft rule whose own are misreported.
+
+    `demand` is what is to be bought of each item.
+    """
     for rule in book.study.rules:
-        broken = list(_Check(book, demand, rule).broken())
+        violations = list(_RuleCheck(book, demand, rule).violations())
         if not rule.soft:
-            yield from broken
-        elif len(broken) != (said := int((reported["bent"] & (reported["rule"] == rule.name)).sum())):
-            yield PlanViolation("figures", f"'{rule.name}' is reported to bend {said} times, but bends {len(broken)}.")
+            yield from violations
+        elif len(violations) != (claimed := book.claim.soft_violations.get(rule.name, 0)):
+            message = f"'{rule.name}' is reported to bend {claimed} times, but bends {len(violations)}."
+            yield PlanViolation("figures", message)
 
 
 def _by_supplier(lines: list[Line]) -> dict[str, float]:
@@ -34,88 +85,74 @@ def _by_supplier(lines: list[Line]) -> dict[str, float]:
     return totals
 
 
-def _past(more: float, less: float) -> bool:
+def _exceeds(more: float, less: float) -> bool:
     return more - less > 1e-8 * min(more, less) + 1e-12
 
 
-class _Check:
-    def __init__(self, book: Book, demand: dict[str, float], rule: Rule) -> None:
-        self._book, self._demand, self._rule = book, demand, rule
-        self._offers = Counter(line.item for line in book.lines)
-        self._now: dict[str, float] = defaultdict(float)
-        for line in book.lines:
-            self._now[line.item] += line.own("current_quantity") or 0
+class _RuleCheck:
+    """Groups the lines as one rule says, and holds each group to its limits."""
 
-    def broken(self) -> Iterator[PlanViolation]:
-        rule, lines = self._rule, self._book.lines
-        of_item = [it for it in rule.columns if lines and self._is_of_item(it)]
-        in_view = [it for it in lines if self._passes(it, of_item) and (rule.limit != "change" or self._now[it.item])]
-        views: dict[tuple[str, ...], set[str]] = defaultdict(set)
-        groups: dict[tuple[str, ...], list[Line]] = {}
-        first: dict[tuple[str, ...], Line] = {}
-        item_per = [it for it in rule.per if it in of_item]
-        for line in in_view:
-            views[self._key(line, item_per)].add(line.item)
-            chosen = self._passes(line, list(rule.where))
-            if chosen or len(item_per) == len(rule.per):
-                key = self._key(line, list(rule.per))
-                first.setdefault(key, line)
-                groups.setdefault(key, []).extend([line] * chosen)
-        viewed = {key: math.fsum(self._demand[item] for item in items) for key, items in views.items()}
-        for key, members in groups.items():
-            low, high = self._values(members, viewed[self._key(first[key], item_per)])
-            place = f" for {', '.join(self._cell(first[key], it) for it in rule.per)}" * bool(rule.per)
-            if low is not None and rule.min is not None and _past(rule.min, low):
+    def __init__(self, book: OrderBook, demand: dict[str, float], rule: Rule) -> None:
+        self._book, self._demand, self._rule = book, demand, rule
+        self._offer_counts = Counter(line.item for line in book.lines)
+        self._current_totals: dict[str, float] = defaultdict(float)
+        for line in book.lines:
+            self._current_totals[line.item] += line.own("current_quantity") or 0
+
+    def violations(self) -> Iterator[PlanViolation]:
+        rule, value_of = self._rule, LIMIT_VALUES[self._rule.limit]
+        for place, group in self._groups():
+            if rule.min is not None and (low := value_of(group, "min")) is not None and _exceeds(rule.min, low):
                 message = f"'{rule.name}' is {low:,.6g}{place}, below its min of {amount(rule.min)}."
                 yield PlanViolation("rule", message, rule=rule.name, limit=rule.min, found=low)
-            if high is not None and rule.max is not None and _past(high, rule.max):
-                message = (
-                    f"'{rule.name}' is {amount(float(f'{high:.10g}'))}{place}, above its max of {amount(rule.max)}."
-                )
+            if rule.max is not None and (high := value_of(group, "max")) is not None and _exceeds(high, rule.max):
+                shown = amount(round_significant(high, 10))
+                message = f"'{rule.name}' is {shown}{place}, above its max of {amount(rule.max)}."
                 yield PlanViolation("rule", message, rule=rule.name, limit=rule.max, found=high)
 
-    def _values(self, lines: list[Line], demand: float) -> tuple[float | None, float | None]:
-        rule, quantity = self._rule, math.fsum(line.quantity for line in lines)
-        value: float | None = quantity
-        if not demand and rule.limit not in ("quantity", "spend", "total"):
-            value = None
-        elif rule.limit == "suppliers":
-            given = [it for it in _by_supplier(lines).values() if it]
-            return sum(not _past(rule.at_least * demand, it) for it in given), len(given)
-        elif rule.limit == "share":
-            value = quantity / demand
-        elif rule.limit == "spend":
-            value = self._book.spend(lines)
-        elif rule.limit == "change":
-            today = [(it.own("current_quantity") or 0) / self._now[it.item] * self._demand[it.item] for it in lines]
-            value = math.fsum(max(0, line.quantity - it) for line, it in zip(lines, today, strict=True)) / demand
-        elif rule.of:
-            total = self._book.value(rule.of, lines)
-            value = total if rule.limit == "total" else total / quantity if quantity else None
-        return value, value
+    def _groups(self) -> Iterator[tuple[str, CheckedGroup]]:
+        """Yield each group, after the words that name it."""
+        rule, lines = self._rule, self._book.lines
+        item_columns = [column for column in rule.columns if lines and self._describes_item(column)]
+        per_item = [column for column in rule.per if column in item_columns]
+        items_in_view: dict[Key, set[str]] = defaultdict(set)
+        members: dict[Key, list[Line]] = {}
+        first_lines: dict[Key, Line] = {}
+        for line in lines:
+            if not self._passes(line, item_columns) or (rule.limit == "change" and not self._current_totals[line.item]):
+                continue
+            items_in_view[self._key(line, per_item)].add(line.item)
+            is_chosen = self._passes(line, list(rule.where))
+            if is_chosen or len(per_item) == len(rule.per):
+                key = self._key(line, list(rule.per))
+                first_lines.setdefault(key, line)
+                members.setdefault(key, []).extend([line] if is_chosen else [])
 
-    def _is_of_item(self, column: str) -> bool:
-        line = self._book.lines[0]
-        is_ours = (
-            column == SOURCING
-            and column not in line.offer
-            and column not in next(iter(self._book.suppliers.values()), {})
-        )
-        return is_ours or (column != "supplier" and column in line.of_item)
+        demand = {key: math.fsum(self._demand[item] for item in items) for key, items in items_in_view.items()}
+        for key, first in first_lines.items():
+            place = f" for {', '.join(self._cell(first, column) for column in rule.per)}" if rule.per else ""
+            in_view = demand[self._key(first, per_item)]
+            yield place, CheckedGroup(self._book, rule, members[key], in_view, self._current_quantity)
+
+    def _current_quantity(self, line: Line) -> float:
+        return (line.own("current_quantity") or 0) / self._current_totals[line.item] * self._demand[line.item]
+
+    def _describes_item(self, column: str) -> bool:
+        line, any_supplier = self._book.lines[0], next(iter(self._book.suppliers.values()), {})
+        is_built_in = column == SOURCING and column not in line.offer and column not in any_supplier
+        return is_built_in or (column != "supplier" and column in line.of_item)
 
     def _cell(self, line: Line, column: str) -> str:
-        if not self._is_of_item(column):
-            cell = line.offer.get(column)
-            cell = line.of_supplier.get(column) if cell is None else cell
-        else:
-            cell = line.of_item.get(column, "multiple" if self._offers[line.item] > 1 else "single")
+        if self._describes_item(column):
+            cell = line.of_item.get(column, "multiple" if self._offer_counts[line.item] > 1 else "single")
+        elif (cell := line.offer.get(column)) is None:
+            cell = line.of_supplier.get(column)
         return "" if cell is None else f"{cell:.15g}" if isinstance(cell, float) else str(cell)
 
     def _passes(self, line: Line, columns: list[str]) -> bool:
         wanted = self._rule.where
-        return all(folded(self._cell(line, it)) in map(folded, wanted[it]) for it in columns if it in wanted)
+        return all(folded(self._cell(line, name)) in map(folded, wanted[name]) for name in columns if name in wanted)
 
-    def _key(self, line: Line, columns: list[str]) -> tuple[str, ...]:
-        return tuple(
-            self._cell(line, it) if it in ("supplier", "item") else folded(self._cell(line, it)) for it in columns
-        )
+    def _key(self, line: Line, columns: list[str]) -> Key:
+        names = self._book.study.key_columns.offer
+        return tuple(self._cell(line, name) if name in names else folded(self._cell(line, name)) for name in columns)

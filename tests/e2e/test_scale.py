@@ -131,11 +131,11 @@ def test_a_tracked_run_of_a_large_study_leaves_the_page_and_the_inputs_for_later
     evaluate(case, store=store)
     edit(case / "demand.csv", "10000", "9000")
     result = evaluate(case, store=store)
-    assert len(changes.change_since_baseline(store, result).edits) == 1
+    assert len(changes.diff_against_baseline(store, result).edits) == 1
     monkeypatch.setattr("supplymix.tasks.store.read.LARGE_STUDY", 15)
     monkeypatch.setattr(logging.getLogger("supplymix"), "propagate", True)
     caplog.set_level(logging.INFO, "supplymix")
-    change = changes.change_since_baseline(store, result)
+    change = changes.diff_against_baseline(store, result)
     assert (change.moved_share > 0, diff_view(change, 5).notes[0].endswith("supplymix diff 1 2")) == (True, True)
     assert output.keep_page(store, 2, True) is None
     assert "supplymix report 2" in caplog.text

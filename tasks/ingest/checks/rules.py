@@ -14,6 +14,7 @@ from supplymix.tasks.ingest.attributes import Tables, attributes, item_columns, 
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.parsing.typed_table import Table, report_unreadable_cells
 from supplymix.tasks.ingest.readers.yaml_file import Document, Location
+from supplymix.tasks.model.limits import LIMIT_KINDS
 
 # The key within a rule that is at fault, and a message that is to follow the rule's name.
 RuleFault = tuple[Location, str]
@@ -92,23 +93,13 @@ def _offers_have(column: str, frames: Tables) -> bool:
 
 def _missing_input(rule: Rule, offers: pd.DataFrame, cells: pd.DataFrame, in_scope: "pd.Series[bool]") -> str | None:
     """Return a message if the rule's kind of limit needs a column that the offers in its scope lack."""
-    if rule.limit == "spend":
-        unpriced = (cells[PRICE][in_scope] == "").sum() if PRICE in cells else in_scope.sum()
-        if unpriced:
-            return f"limits the spend, but {PRICE} is not known for {counted(unpriced, 'offer')}. Fill it in."
-    elif rule.limit == "change" and not _has_current_quantity(offers, in_scope):
-        return f"limits change, but none of its items has a {CURRENT}. Add that column, or deliveries."
-    return None
-
-
-def _has_current_quantity(offers: pd.DataFrame, in_scope: "pd.Series[bool]") -> bool:
-    """Tell whether any item in scope is bought today, from any supplier."""
-    return CURRENT in offers and bool(offers[ITEM][in_scope].isin(offers[ITEM][offers[CURRENT] > 0]).any())
+    prices = cells[PRICE].where(cells[PRICE] != "") if PRICE in cells else None
+    return LIMIT_KINDS[rule.limit].missing_input(offers.assign(**{PRICE: prices}), in_scope)
 
 
 def _grouping_warnings(rule: Rule, offers: pd.DataFrame, cells: pd.DataFrame, frames: Tables) -> Iterator[str]:
     """Yield a warning for each column that may not group or filter the offers as the buyer expects."""
-    uses_demand = rule.limit in ("share", "change") or (rule.limit == "suppliers" and rule.min)
+    uses_demand = LIMIT_KINDS[rule.limit].is_relative_to_demand(rule)
     for column in rule.columns:
         if (empty := int((cells[column] == "").sum())) and "" not in rule.where.get(column, ()):
             effect = "the filter leaves them out" if column in rule.where else "they form one group"

@@ -5,13 +5,14 @@ from collections.abc import Iterator
 from supplymix.schemas.errors import did_you_mean
 from supplymix.schemas.rules import Rule
 from supplymix.schemas.scenarios import Scenario
-from supplymix.schemas.study import METHOD_NAMES, Study, unknown_method
+from supplymix.schemas.study import Study
 from supplymix.schemas.text import folded, listed
 from supplymix.tasks.ingest.attributes import Tables, item_columns
 from supplymix.tasks.ingest.checks.rules import attribute_frames, rule_faults
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.parsing.typed_table import Table
 from supplymix.tasks.ingest.readers.yaml_file import Document, Location
+from supplymix.tasks.solve.methods import METHOD_NAMES, unknown_method
 
 # What the comparison of scenarios calls the unchanged study.
 _BASE = "base"

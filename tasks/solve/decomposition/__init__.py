@@ -1,1 +1,1 @@
-"""The structured path: the same LPs and the same optima, found quickly where few rows tie the items together."""
+"""The structured path: the same LPs and the same optima, by decomposing over the items where few rows link them."""

@@ -1,150 +1,166 @@
-"""Column generation: a small LP mixes plans, and its prices for the rows say which plan to sort and fill next.
+"""Column generation: a small master LP mixes plans, and its duals say which plan the greedy subproblem finds next.
 
-The items are dealt into groups, each with a mix of its own, which takes far fewer rounds than one mix would.
+The items are dealt into blocks, each with a convex combination of its own, which takes far fewer rounds than one would.
 """
 
 from dataclasses import dataclass
 
-import highspy
 import numpy as np
 from scipy import sparse
 
 from supplymix.schemas.numeric import Indices, Vector
 from supplymix.tasks.context import Watchdog
 from supplymix.tasks.solve.decomposition.face import Face
-from supplymix.tasks.solve.highs import SolverError, new_highs, run
+from supplymix.tasks.solve.highs import SolverError, Status, new_highs, run
 
-GROUPS = 32
-MOST_ROUNDS = 400
-_COST = 1e3  # the size that costs are brought to; the next three are on that scale
-_CLOSE, _HOLDS, _CANNOT_HOLD = 1e-2, 1e-9, 1e-4
-_PRIMAL, _DUAL = 4, 1  # the first suits best, as new columns leave the basis feasible
-_STEADY = 0.5  # the part that the best prices so far have in those tried next, which damps their swings
+BLOCKS = 32
+MAX_ROUNDS = 400
+_COST_SCALE = 1e3  # the size that costs are brought to; the next three are on that scale
+_GAP, _FEASIBLE, _INFEASIBLE = 1e-2, 1e-9, 1e-4
+_PRIMAL_SIMPLEX, _DUAL_SIMPLEX = 4, 1  # the first suits best, as new columns leave the basis feasible
+_SMOOTHING = 0.5  # the part that the best duals so far have in those tried next (Wentges), which damps their swings
 
 
 @dataclass(frozen=True, eq=False)
-class _Prices:
-    """Of the rows. `rest` is what all but the offers add to the bound at these prices, or less."""
+class _DualPoint:
+    """Duals of the linking rows. `constant` is what all but the offers add to the Lagrangian bound there, or less."""
 
-    of_rows: Vector
-    rest: float
+    duals: Vector
+    constant: float
 
-    def towards(self, other: "_Prices", part: float) -> "_Prices":
-        return _Prices(part * other.of_rows + (1 - part) * self.of_rows, part * other.rest + (1 - part) * self.rest)
+    def toward(self, other: "_DualPoint", part: float) -> "_DualPoint":
+        return _DualPoint(
+            part * other.duals + (1 - part) * self.duals, part * other.constant + (1 - part) * self.constant
+        )
 
 
-class Master:
-    """For one use. Its columns are the face's others, two of slack for each row, and the steps to each plan found."""
+class RestrictedMaster:
+    """The master LP over a face, for one call of `phase_one` or `phase_two`.
 
-    def __init__(self, face: Face, watch: Watchdog) -> None:
-        self._face, self._watch, self.is_exact = face, watch, False
-        sizes, items = face.row_sizes(), len(face.filler.starts)
-        self._scale = 1 / np.where(sizes > 0, sizes / 16, 1)
-        self._groups = min(items, GROUPS)
-        self._group = face.filler.by_offer(np.arange(items) % self._groups)
-        self._plans: list[tuple[sparse.csc_array, Indices]] = []  # each with the groups that took a column from it
-        self._start = self._by_group(face.x[face.offers])
+    Its columns are the face's other columns, in phase one two artificials for each row, and the steps to each plan
+    found. `is_exact` says that its last solve met the full tolerance.
+    """
 
-        self._highs, rows = new_highs(), len(sizes) + self._groups
+    def __init__(self, face: Face, watchdog: Watchdog) -> None:
+        self._face, self._watchdog, self.is_exact = face, watchdog, False
+        magnitudes, items = face.row_magnitudes(), face.greedy.item_count
+        self._row_scale = 1 / np.where(magnitudes > 0, magnitudes / 16, 1)
+        self._block_count = min(items, BLOCKS)
+        self._block_index = face.greedy.to_offers(np.arange(items) % self._block_count)
+        self._plans: list[tuple[sparse.csc_array, Indices]] = []  # each with the blocks that took a column from it
+        self._origin = self._by_block(face.x[face.offers])
+
+        self._highs, rows = new_highs(), face.row_count + self._block_count
         self._highs.setOptionValue("presolve", "off")
         self._highs.addRows(rows, np.full(rows, -np.inf), np.ones(rows), 0, [], [], [])
-        others = self._scale[:, None] * face.of_others.toarray()
+        others = self._row_scale[:, None] * face.other_matrix.toarray()
         largest = np.abs(others).max(axis=0, initial=0)
-        self._unit = 1 / np.where(largest > 0, largest, 1)
-        room = [(it - face.x)[face.others] / self._unit for it in (face.program.lower, face.program.upper)]
-        self._add(others * self._unit, np.zeros(len(largest)), *room)
-        self._add(np.zeros((rows, 1)), np.zeros(1))  # HiGHS solves no LP that has no column
+        self._other_scale = 1 / np.where(largest > 0, largest, 1)
+        lower, upper = (
+            (bound - face.x)[face.others] / self._other_scale for bound in (face.program.lower, face.program.upper)
+        )
+        self._add_columns(others * self._other_scale, np.zeros(len(largest)), lower, upper)
+        self._add_columns(np.zeros((rows, 1)), np.zeros(1))  # HiGHS solves no LP that has no column
 
-    def reach_the_rows(self) -> bool:
-        """Moves the face to a point that holds its rows, if there is one."""
-        face, slack = self._face, sparse.eye_array(len(self._scale))
-        self._add(sparse.hstack([slack, -slack]), np.full(2 * len(self._scale), _COST))
-        self._limit_rows(*face.room(strictly=True))
-        value, bound, _ = self._generate(np.zeros(len(face.offers)), is_for_room=True)
-        if bound > _CANNOT_HOLD:
+    def phase_one(self) -> bool:
+        """Move the face to a point that holds its linking rows, and return whether there is one."""
+        face, artificials = self._face, sparse.eye_array(self._face.row_count)
+        self._add_columns(sparse.hstack([artificials, -artificials]), np.full(2 * face.row_count, _COST_SCALE))
+        self._set_row_bounds(*face.row_step_bounds(strict=True))
+        value, bound, _ = self._generate_columns(np.zeros(len(face.offers)), is_phase_one=True)
+        if bound > _INFEASIBLE:
             return False
-        if value > _HOLDS:
+        if value > _FEASIBLE:
             raise SolverError("the rows leave next to no room")
-        self._move()
+        self._move_face()
         return True
 
-    def approach(self, cost: Vector) -> Vector:
-        """Moves the face near its least cost, and returns the prices of the rows there."""
+    def phase_two(self, cost: Vector) -> Vector:
+        """Move the face near its least cost, and return the duals of the linking rows there."""
         face = self._face
-        own, of_others = cost[face.offers], cost[face.others] * self._unit
-        factor = _COST / max(np.abs(own) @ face.filler.most / 16, np.abs(of_others).max(initial=0))
-        self._limit_rows(*face.room(strictly=False))
-        self._highs.changeColsCost(len(of_others), np.arange(len(of_others), dtype=np.int32), of_others * factor)
-        _, _, prices = self._generate(own * factor, is_for_room=False)
-        self._move()
-        return prices / factor
+        offer_cost, other_cost = cost[face.offers], cost[face.others] * self._other_scale
+        factor = _COST_SCALE / max(np.abs(offer_cost) @ face.greedy.capacity / 16, np.abs(other_cost).max(initial=0))
+        self._set_row_bounds(*face.row_step_bounds(strict=False))
+        self._highs.changeColsCost(len(other_cost), np.arange(len(other_cost), dtype=np.int32), other_cost * factor)
+        _, _, duals = self._generate_columns(offer_cost * factor, is_phase_one=False)
+        self._move_face()
+        return duals / factor
 
-    def _generate(self, cost: Vector, *, is_for_room: bool) -> tuple[float, float, Vector]:
-        """The least cost found, a bound under it, and the last prices."""
-        face, bound, steady, part = self._face, -np.inf, None, 0.0
-        activity, start_cost = (face.of_offers @ self._start).toarray(), cost @ self._start
+    def _generate_columns(self, cost: Vector, *, is_phase_one: bool) -> tuple[float, float, Vector]:
+        """Add plans until none gains much. Return the least cost found, a lower bound on it, and the last duals."""
+        face, bound, centre, smoothing = self._face, -np.inf, None, 0.0
+        origin_activity, origin_cost = (face.offer_matrix @ self._origin).toarray(), cost @ self._origin
         while True:
-            self._watch.check()
-            value, prices, of_groups = self._solve()
-            if (is_for_room and value <= _HOLDS) or len(self._plans) >= MOST_ROUNDS or not self.is_exact:
-                return value, bound, prices
-            tried = _Prices(prices, value - of_groups.sum())
-            tried = tried.towards(steady or tried, part)
-            plan = self._by_group(face.filler.fill(cost - tried.of_rows @ face.of_offers).quantities)
-            changes, costs = (face.of_offers @ plan).toarray() - activity, cost @ plan - start_cost
-            if (proven := tried.rest + float((costs - tried.of_rows @ changes).sum())) > bound:
-                bound, steady = proven, tried
-            gaining = np.flatnonzero(costs - prices @ changes - of_groups < -1e-9)
-            is_close = not len(gaining) or (not is_for_room and value - bound <= _CLOSE)
-            if (is_close and not part) or (is_for_room and bound > _CANNOT_HOLD):
-                return value, bound, prices
-            part = 0.0 if is_close else _STEADY
+            self._watchdog.check()
+            value, duals, convexity_duals = self._solve()
+            if (is_phase_one and value <= _FEASIBLE) or len(self._plans) >= MAX_ROUNDS or not self.is_exact:
+                return value, bound, duals
+            tried = _DualPoint(duals, value - convexity_duals.sum())
+            tried = tried.toward(centre or tried, smoothing)
+            plan = self._by_block(face.greedy.solve(cost - tried.duals @ face.offer_matrix).quantities)
+            row_steps, costs = (face.offer_matrix @ plan).toarray() - origin_activity, cost @ plan - origin_cost
+            if (lagrangian := tried.constant + float((costs - tried.duals @ row_steps).sum())) > bound:
+                bound, centre = lagrangian, tried
+            gaining = np.flatnonzero(costs - duals @ row_steps - convexity_duals < -1e-9)
+            is_close = not len(gaining) or (not is_phase_one and value - bound <= _GAP)
+            if (is_close and not smoothing) or (is_phase_one and bound > _INFEASIBLE):
+                return value, bound, duals
+            smoothing = 0.0 if is_close else _SMOOTHING
             self._plans.append((plan, gaining))
-            self._add(np.vstack([self._scale[:, None] * changes, np.eye(self._groups)])[:, gaining], costs[gaining])
+            columns = np.vstack([self._row_scale[:, None] * row_steps, np.eye(self._block_count)])
+            self._add_columns(columns[:, gaining], costs[gaining])
 
     def _solve(self) -> tuple[float, Vector, Vector]:
-        """The cost, and the prices of the rows and of the groups. Plans that are near alike can trip HiGHS up."""
+        """Return the master's cost, and the duals of its linking and convexity rows.
+
+        Plans that are nearly alike can trip HiGHS up, so it gets three tries.
+        """
         highs = self._highs
-        for strategy, tolerance in ((_PRIMAL, 1e-9), (_DUAL, 1e-9), (_DUAL, 1e-6)):
+        for strategy, tolerance in ((_PRIMAL_SIMPLEX, 1e-9), (_DUAL_SIMPLEX, 1e-9), (_DUAL_SIMPLEX, 1e-6)):
             highs.setOptionValue("simplex_strategy", strategy)
             for option in ("primal_feasibility_tolerance", "dual_feasibility_tolerance"):
                 highs.setOptionValue(option, tolerance)
             run(highs)
-            if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
+            if highs.getModelStatus() == Status.kOptimal:
                 break
             highs.clearSolver()
         else:
             raise SolverError("no optimal mix of plans")
         self.is_exact = tolerance == 1e-9
-        duals, rows = np.array(highs.getSolution().row_dual), len(self._scale)
+        duals, rows = np.array(highs.getSolution().row_dual), self._face.row_count
         duals[np.abs(duals) < 1e-9] = 0
-        return highs.getObjectiveValue(), duals[:rows] * self._scale, duals[rows:]
+        return highs.getObjectiveValue(), duals[:rows] * self._row_scale, duals[rows:]
 
-    def _move(self) -> None:
-        x, shares = np.array(self._highs.getSolution().col_value), np.zeros((len(self._plans), self._groups))
+    def _move_face(self) -> None:
+        """Move the face's point to the master's mix of plans."""
+        x, shares = np.array(self._highs.getSolution().col_value), np.zeros((len(self._plans), self._block_count))
         end = len(x)
-        for n, (_, groups) in reversed(list(enumerate(self._plans))):
-            shares[n, groups], end = np.maximum(0, x[end - len(groups) : end]), end - len(groups)
+        for position, (_, blocks) in reversed(list(enumerate(self._plans))):
+            shares[position, blocks], end = np.maximum(0, x[end - len(blocks) : end]), end - len(blocks)
         shares /= np.maximum(1, shares.sum(axis=0))  # so that the demand is met exactly, whatever HiGHS let pass
-        steps = -(self._start @ shares.sum(axis=0))
-        for (plan, _), own in zip(self._plans, shares, strict=True):
-            if own.any():
-                steps += plan @ own
-        self._face.move(steps, x[: len(self._unit)] * self._unit)
+        step = -(self._origin @ shares.sum(axis=0))
+        for (plan, _), own_shares in zip(self._plans, shares, strict=True):
+            if own_shares.any():
+                step += plan @ own_shares
+        self._face.apply_step(step, x[: len(self._other_scale)] * self._other_scale)
 
-    def _by_group(self, quantities: Vector) -> sparse.csc_array:
+    def _by_block(self, quantities: Vector) -> sparse.csc_array:
+        """Return a plan as a matrix with a column for each block."""
         won = np.flatnonzero(quantities)
-        won = won[np.argsort(self._group[won].astype(np.uint8), kind="stable")]
-        ends = np.searchsorted(self._group[won], np.arange(self._groups + 1))
-        # With wider numbers here, scipy would copy the face's matrix for every product.
-        cells = quantities[won], won.astype(np.int32), ends.astype(np.int32)
-        return sparse.csc_array(cells, shape=(len(quantities), self._groups))
+        won = won[np.argsort(self._block_index[won].astype(np.uint8), kind="stable")]
+        offsets = np.searchsorted(self._block_index[won], np.arange(self._block_count + 1))
+        # With wider indices here, scipy would copy the face's matrix for every product.
+        cells = quantities[won], won.astype(np.int32), offsets.astype(np.int32)
+        return sparse.csc_array(cells, shape=(len(quantities), self._block_count))
 
-    def _limit_rows(self, lower: Vector, upper: Vector) -> None:
-        for row, ends in enumerate(zip((lower * self._scale).tolist(), (upper * self._scale).tolist(), strict=True)):
-            self._highs.changeRowBounds(row, *ends)
+    def _set_row_bounds(self, lower: Vector, upper: Vector) -> None:
+        scaled = zip((lower * self._row_scale).tolist(), (upper * self._row_scale).tolist(), strict=True)
+        for row, bounds in enumerate(scaled):
+            self._highs.changeRowBounds(row, *bounds)
 
-    def _add(self, columns: Vector, cost: Vector, lower: Vector | float = 0, upper: Vector | float = np.inf) -> None:
+    def _add_columns(
+        self, columns: Vector, cost: Vector, lower: Vector | float = 0, upper: Vector | float = np.inf
+    ) -> None:
         matrix, zeros = sparse.csc_array(columns), np.zeros(len(cost))
         cells = matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
         self._highs.addCols(len(cost), cost, lower + zeros, upper + zeros, *cells)

@@ -1,4 +1,4 @@
-"""What is still open in an LP after the costs so far: some offers, the few other columns, and the rows between."""
+"""The optimal face of an LP under the costs so far: the offers and other columns still free, and the linking rows."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,129 +8,146 @@ from scipy import sparse
 
 from supplymix.schemas.numeric import Indices, Mask, Vector
 from supplymix.tasks.model.program import Program
-from supplymix.tasks.solve.decomposition.greedy import Filler
+from supplymix.tasks.solve.decomposition.greedy import GreedySolver
 
-# Two costs are the same if they agree to this part of the terms that they were summed from.
+# Two costs are the same if they agree to this fraction of the terms that they were summed from.
 _SAME = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
-class Priced:
-    """The offers at given prices for the rows: the `best` plan, and by how much each is `dearer` than its item's last.
+class Pricing:
+    """The face's offers at given duals of the linking rows.
 
-    `dearer` is 0 for a tie. `size` is that of the terms behind it.
+    `quantities` is the best plan at those duals. `reduced_cost` is each offer's cost above that of its item's
+    `marginal` offer, and exactly 0 for a tie. `magnitude` is the size of the terms behind it.
     """
 
-    best: Vector
-    last: Indices
-    dearer: Vector
-    size: Vector
+    quantities: Vector
+    marginal: Indices
+    reduced_cost: Vector
+    magnitude: Vector
 
 
 class Face:
-    """`x` has all the columns of the program; `offers` and `others` are the positions of those that may still move.
+    """A point `x` of a programme that decomposes by item, and what may still move.
 
-    Every LP over the face is put as steps from `x`, which are small numbers however large the study.
+    `offers` and `others` are the positions of the free columns, and `offer_matrix` and `other_matrix` their entries in
+    the linking rows. Every LP over the face is put as steps from `x`, which are small numbers however large the study.
     """
 
-    def __init__(self, program: Program, items: int) -> None:
-        assert program.item is not None
-        self.program, count = program, int(np.count_nonzero(program.item >= 0))
+    def __init__(self, program: Program) -> None:
+        assert program.item_index is not None
+        self.program, items, count = program, program.demand_rows, int(np.count_nonzero(program.item_index >= 0))
         self.x: Vector = np.clip(0.0, program.lower, program.upper)
         self.offers, self.others = np.arange(count), np.arange(count, len(self.x))
-        self.item: Indices = program.item[:count]
-        self.of_offers, self.of_others = _narrow(program.matrix[items:, :count]), program.matrix[items:, count:]
+        self.item_index: Indices = program.item_index[:count]
+        self.offer_matrix = _with_narrow_indices(program.matrix[items:, :count])
+        self.other_matrix = program.matrix[items:, count:]
         self.row_lower, self.row_upper = program.row_lower[items:].copy(), program.row_upper[items:].copy()
-        self.filler = Filler(self.item, program.row_upper[self.item], program.upper[:count])
-        self.activity: Vector = self.of_others @ self.x[count:]
-        self._noise = 1e-14 * np.maximum(self.row_sizes(), 1)
+        self.greedy = GreedySolver(self.item_index, program.row_upper[self.item_index], program.upper[:count])
+        self.activity: Vector = self.other_matrix @ self.x[self.others]
+        self._noise = 1e-14 * np.maximum(self.row_magnitudes(), 1)
 
     @property
-    def is_tied(self) -> bool:
-        """Whether any row ties offers together."""
-        return bool(self.of_offers.nnz)
+    def row_count(self) -> int:
+        """The number of linking rows."""
+        return len(self.row_lower)
 
-    @cached_property
-    def _sizes(self) -> sparse.csc_array:
-        return abs(self.of_offers)
-
-    def row_sizes(self) -> Vector:
-        """How far the offers could move each row, roughly."""
-        return np.asarray(self._sizes @ self.filler.most)
-
-    def move(self, offers: Vector, others: Vector) -> None:
-        """By these steps."""
-        lower, upper = self.program.lower, self.program.upper
-        for columns, steps, matrix in ((self.offers, offers, self.of_offers), (self.others, others, self.of_others)):
-            before = self.x[columns]
-            self.x[columns] = after = np.clip(before + steps, lower[columns], upper[columns])
-            self.activity = self.activity + matrix @ (after - before)
-
-    def room(self, *, strictly: bool) -> tuple[Vector, Vector]:
-        """By how much each row may move. Unless `strictly`, a row that is a little out of place may stay there."""
-        lower, upper = self.row_lower - self.activity, self.row_upper - self.activity
-        excess = self._excess() * (not strictly or np.abs(self._excess()) <= self._noise)
-        return lower - excess, upper - excess
+    @property
+    def links_offers(self) -> bool:
+        """Whether any free offer is in a linking row."""
+        return bool(self.offer_matrix.nnz)
 
     @property
     def has_drifted(self) -> bool:
-        return bool((np.abs(self._excess()) > self._noise).any())
+        """Whether rounding errors have taken a row out of its bounds."""
+        return bool((np.abs(self._correction()) > self._noise).any())
 
-    def _excess(self) -> Vector:
+    @cached_property
+    def _abs_offer_matrix(self) -> sparse.csc_array:
+        return abs(self.offer_matrix)
+
+    def row_magnitudes(self) -> Vector:
+        """Return roughly how far the offers could move each row."""
+        return np.asarray(self._abs_offer_matrix @ self.greedy.capacity)
+
+    def apply_step(self, offer_step: Vector, other_step: Vector) -> None:
+        """Move the point by these steps, clip it to its bounds, and update the row activities."""
+        lower, upper = self.program.lower, self.program.upper
+        parts = (self.offers, offer_step, self.offer_matrix), (self.others, other_step, self.other_matrix)
+        for columns, step, matrix in parts:
+            before = self.x[columns]
+            self.x[columns] = after = np.clip(before + step, lower[columns], upper[columns])
+            self.activity = self.activity + matrix @ (after - before)
+
+    def row_step_bounds(self, *, strict: bool) -> tuple[Vector, Vector]:
+        """Return how far each row may move down and up. Unless `strict`, one that is a little out of place may stay."""
+        correction = self._correction()
+        forgiven = correction * (not strict or np.abs(correction) <= self._noise)
+        return self.row_lower - self.activity - forgiven, self.row_upper - self.activity - forgiven
+
+    def _correction(self) -> Vector:
+        """Return the step that would bring each row within its bounds."""
         return np.asarray(np.clip(self.activity, self.row_lower, self.row_upper) - self.activity)
 
-    def price(self, cost: Vector, prices: Vector) -> Priced:
-        own = cost[self.offers]
-        reduced, size = own, np.abs(own)
-        if prices.any():
-            reduced, size = own - prices @ self.of_offers, size + np.abs(prices) @ self._sizes
-        filled = self.filler.fill(reduced)
-        last = self.filler.by_offer(filled.last)
-        dearer, size = reduced - reduced[last], size + size[last]
-        return Priced(filled.quantities, last, np.where(np.abs(dearer) > _SAME * size, dearer, 0.0), size)
+    def price(self, cost: Vector, duals: Vector) -> Pricing:
+        """Solve the pricing subproblem at these duals."""
+        net_cost = cost[self.offers]
+        magnitude = np.abs(net_cost)
+        if duals.any():
+            net_cost = net_cost - duals @ self.offer_matrix
+            magnitude = magnitude + np.abs(duals) @ self._abs_offer_matrix
+        plan = self.greedy.solve(net_cost)
+        marginal = self.greedy.to_offers(plan.marginal)
+        reduced_cost, magnitude = net_cost - net_cost[marginal], magnitude + magnitude[marginal]
+        reduced_cost = np.where(np.abs(reduced_cost) > _SAME * magnitude, reduced_cost, 0.0)
+        return Pricing(plan.quantities, marginal, reduced_cost, magnitude)
 
-    def misplaced(self, priced: Priced) -> Mask:
-        """The offers that have too much or too little for the prices. With none, the plan is optimal."""
-        given, most = self.x[self.offers], self.filler.most
-        return np.asarray(np.where(priced.dearer > 0, given, (most - given) * (priced.dearer < 0)) > 1e-12 * most)
+    def misplaced(self, pricing: Pricing) -> Mask:
+        """Return the offers whose quantity breaks complementary slackness. With none, the point is optimal."""
+        given, capacity, reduced_cost = self.x[self.offers], self.greedy.capacity, pricing.reduced_cost
+        return np.asarray(np.where(reduced_cost > 0, given, (capacity - given) * (reduced_cost < 0)) > 1e-12 * capacity)
 
-    def steps(self, chosen: Mask, *, strictly: bool) -> tuple[Program, Indices]:
-        """The LP in which only the chosen offers and the other columns move, and their positions in `x`."""
-        program, (_, item) = self.program, np.unique(self.item[chosen], return_inverse=True)
-        columns, count, items = np.append(self.offers[chosen], self.others), len(item), item.max(initial=-1) + 1
-        demand = sparse.csc_array((np.ones(count), item, np.arange(count + 1)), shape=(items, count))
-        lower, upper = (np.append(np.zeros(items), it) for it in self.room(strictly=strictly))
+    def step_program(self, chosen: Mask, *, strict: bool) -> tuple[Program, Indices]:
+        """Return the LP in the steps of the chosen offers and the other columns, and their positions in `x`."""
+        program, (_, items) = self.program, np.unique(self.item_index[chosen], return_inverse=True)
+        columns, count, item_count = np.append(self.offers[chosen], self.others), len(items), items.max(initial=-1) + 1
+        demand = sparse.csc_array((np.ones(count), items, np.arange(count + 1)), shape=(item_count, count))
+        row_lower, row_upper = (np.append(np.zeros(item_count), bound) for bound in self.row_step_bounds(strict=strict))
         return Program(
-            matrix=sparse.block_array([[demand, None], [self.of_offers[:, chosen], self.of_others]], format="csc"),
-            row_lower=lower,
-            row_upper=upper,
+            matrix=sparse.block_array(
+                [[demand, None], [self.offer_matrix[:, chosen], self.other_matrix]], format="csc"
+            ),
+            row_lower=row_lower,
+            row_upper=row_upper,
             lower=program.lower[columns] - self.x[columns],
             upper=program.upper[columns] - self.x[columns],
-            unit=program.unit[columns],
+            scale=program.scale[columns],
             integer=program.integer[columns],
         ), columns
 
-    def keep_to_optima(self, cost: Vector, prices: Vector, priced: Priced) -> None:
-        """Close every column and row that has a price, as `solver.minimise` does."""
-        terms = abs(self.of_others)
-        size = np.abs(cost[self.others]) + np.abs(prices) @ terms
-        is_free = np.abs(cost[self.others] - prices @ self.of_others) <= 10 * _SAME * size
+    def restrict_to_optima(self, cost: Vector, duals: Vector, pricing: Pricing) -> None:
+        """Shrink the face to this cost's optima: fix every column with a reduced cost, and every row with a dual."""
+        magnitude = np.abs(cost[self.others]) + np.abs(duals) @ abs(self.other_matrix)
+        is_free = np.abs(cost[self.others] - duals @ self.other_matrix) <= 10 * _SAME * magnitude
         is_free |= np.isinf(self.program.lower[self.others]) & np.isinf(self.program.upper[self.others])
-        self.others, self.of_others = self.others[is_free], self.of_others[:, is_free]
-        ends = np.where(prices > 0, self.row_lower, self.row_upper)
-        is_priced = (prices != 0) & np.isfinite(ends)
-        self.row_lower[is_priced] = self.row_upper[is_priced] = ends[is_priced]
+        self.others, self.other_matrix = self.others[is_free], self.other_matrix[:, is_free]
 
-        is_free = ((priced.dearer == 0) | self.misplaced(priced)) & (self.filler.most > 0)
-        is_free &= self.filler.by_offer(self.filler.by_item(is_free) > 1)
+        active_bound = np.where(duals > 0, self.row_lower, self.row_upper)
+        is_active = (duals != 0) & np.isfinite(active_bound)
+        self.row_lower[is_active] = self.row_upper[is_active] = active_bound[is_active]
+
+        greedy = self.greedy
+        is_free = ((pricing.reduced_cost == 0) | self.misplaced(pricing)) & (greedy.capacity > 0)
+        is_free &= greedy.to_offers(greedy.sum_by_item(is_free) > 1)
         if is_free.all():
             return
-        given = self.x[self.offers]
-        demand = self.filler.by_offer(self.filler.by_item(given * is_free))[is_free]
-        self.offers, self.item, self.of_offers = self.offers[is_free], self.item[is_free], self.of_offers[:, is_free]
-        self.filler = Filler(self.item, demand, self.filler.most[is_free])
-        vars(self).pop("_sizes", None)
+        demand = greedy.to_offers(greedy.sum_by_item(self.x[self.offers] * is_free))[is_free]
+        self.offers, self.item_index = self.offers[is_free], self.item_index[is_free]
+        self.offer_matrix = self.offer_matrix[:, is_free]
+        self.greedy = GreedySolver(self.item_index, demand, greedy.capacity[is_free])
+        vars(self).pop("_abs_offer_matrix", None)
 
 
-def _narrow(matrix: sparse.csc_array) -> sparse.csc_array:
+def _with_narrow_indices(matrix: sparse.csc_array) -> sparse.csc_array:
     return sparse.csc_array((matrix.data, *sparse.safely_cast_index_arrays(matrix)), shape=matrix.shape)

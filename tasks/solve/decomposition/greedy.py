@@ -1,4 +1,4 @@
-"""With nothing to tie the items together, an LP is a sort: each item is filled from its cheapest offers."""
+"""The pricing subproblem. With no row to link the items, each is a continuous knapsack: cheapest offer first."""
 
 from dataclasses import dataclass
 
@@ -8,47 +8,49 @@ from supplymix.schemas.numeric import Indices, Vector
 
 
 @dataclass(frozen=True, eq=False)
-class Filled:
-    """`last` has, for each item, the position of the offer that completes it."""
+class GreedyPlan:
+    """The optimal quantities, and for each item the position of its marginal offer: the one that completes it."""
 
     quantities: Vector
-    last: Indices
+    marginal: Indices
 
 
-class Filler:
-    """`item` is rising. `demand` and `most` are by offer, as are all costs."""
+class GreedySolver:
+    """Meets every item's demand at least cost. `item_index` is rising; `demand`, `capacity` and costs are by offer."""
 
-    def __init__(self, item: Indices, demand: Vector, most: Vector) -> None:
-        self.most = most
-        self.starts = np.flatnonzero(np.diff(item, prepend=-1))
-        self.sizes = np.diff(self.starts, append=len(item))
-        # Items with equally many offers are filled together, as the rows of one array.
-        self._alike = []
-        for size in np.unique(self.sizes).tolist():
-            items = np.flatnonzero(self.sizes == size)
-            starts = self.starts[items]
-            self._alike.append((items, starts, starts[:, None] + np.arange(size), demand[starts]))
+    def __init__(self, item_index: Indices, demand: Vector, capacity: Vector) -> None:
+        self.capacity = capacity
+        self._offsets = np.flatnonzero(np.diff(item_index, prepend=-1))
+        self._offer_counts = np.diff(self._offsets, append=len(item_index))
+        self.item_count = len(self._offsets)
+        # Items with equally many offers are solved together, as the rows of one array.
+        self._batches = []
+        for count in np.unique(self._offer_counts).tolist():
+            items = np.flatnonzero(self._offer_counts == count)
+            offsets = self._offsets[items]
+            self._batches.append((items, offsets, offsets[:, None] + np.arange(count), demand[offsets]))
 
-    def fill(self, cost: Vector) -> Filled:
-        """A few offers fill most items, so picking the cheapest that is left is quicker than sorting them all."""
-        quantities, last = np.zeros(len(cost)), np.empty(len(self.starts), dtype=np.intp)
-        for items, starts, offers, demand in self._alike:
-            costs = cost[offers] if len(self._alike) > 1 else cost.reshape(offers.shape).copy()
-            left, dust = demand, 1e-13 * demand
+    def solve(self, cost: Vector) -> GreedyPlan:
+        """Return the cheapest plan. A few offers fill most items, so picking the next cheapest beats sorting all."""
+        quantities, marginal = np.zeros(len(cost)), np.empty(self.item_count, dtype=np.intp)
+        for items, offsets, offers, demand in self._batches:
+            costs = cost[offers] if len(self._batches) > 1 else cost.reshape(offers.shape).copy()
+            left, noise = demand, 1e-13 * demand
             for _ in range(offers.shape[1]):
                 cheapest = costs.argmin(axis=1)
-                last[items] = taking = starts + cheapest
-                quantities[taking] = taken = np.minimum(left, self.most[taking])
-                if not len(short := np.flatnonzero(left - taken > dust)):
+                marginal[items] = chosen = offsets + cheapest
+                quantities[chosen] = taken = np.minimum(left, self.capacity[chosen])
+                if not len(short := np.flatnonzero(left - taken > noise)):
                     break
-                items, starts, left, dust = items[short], starts[short], (left - taken)[short], dust[short]
+                items, offsets, left, noise = items[short], offsets[short], (left - taken)[short], noise[short]
                 costs = costs.take(short, axis=0)
                 costs[np.arange(len(short)), cheapest[short]] = np.inf
-        return Filled(quantities, last)
+        return GreedyPlan(quantities, marginal)
 
-    def by_item(self, figures: np.ndarray) -> np.ndarray:
-        """Sums; of booleans, counts."""
-        return np.add.reduceat(figures, self.starts, dtype=int if figures.dtype == bool else None)
+    def sum_by_item(self, by_offer: np.ndarray) -> np.ndarray:
+        """Return each item's sum over its offers; of booleans, the count."""
+        return np.add.reduceat(by_offer, self._offsets, dtype=int if by_offer.dtype == bool else None)
 
-    def by_offer(self, figures: np.ndarray) -> np.ndarray:
-        return np.repeat(figures, self.sizes)
+    def to_offers(self, by_item: np.ndarray) -> np.ndarray:
+        """Repeat each item's figure for each of its offers."""
+        return np.repeat(by_item, self._offer_counts)

@@ -1,60 +1,60 @@
-"""A guess at the best prices for a box of levels. The levels that many items can reach add up to near an ellipsoid."""
+"""A guess at the best duals for a box of levels. The levels that many items can reach add up to nearly an ellipsoid."""
 
 import numpy as np
 
 from supplymix.schemas.numeric import Vector
 from supplymix.tasks.model.membership import BEST_LEVEL, TOLERANCE
-from supplymix.tasks.solve.decomposition.greedy import Filler
-from supplymix.tasks.solve.exact import envelope as curve
+from supplymix.tasks.solve.decomposition.greedy import GreedySolver
+from supplymix.tasks.solve.exact.envelope import membership_slope, smooth_membership, tangent_point
 
 _PASSES = 4
 
 
 class Ellipsoid:
-    """Its shape is how the criteria vary together within items, stretched to each one's best level."""
+    """A model of the reachable levels. Its shape is the criteria's covariance within items, stretched to their best."""
 
-    def __init__(self, weights: Vector, slopes: Vector, filler: Filler, demand: Vector) -> None:
-        share = filler.most / np.maximum(filler.by_offer(filler.by_item(filler.most)), 1e-300)
-        centred = np.array([it - filler.by_offer(filler.by_item(it * share)) for it in slopes])
-        spread = (centred * share * demand) @ centred.T
-        reach = np.array([it @ (share * demand - filler.fill(it).quantities) for it in slopes])
-        stretch = reach / np.sqrt(np.maximum(np.diag(spread), 1e-300))
-        self._weights, self._shape = weights, spread * np.outer(stretch, stretch) + 1e-6 * np.eye(len(weights))
+    def __init__(self, weights: Vector, slopes: Vector, greedy: GreedySolver, demand: Vector) -> None:
+        share = greedy.capacity / np.maximum(greedy.to_offers(greedy.sum_by_item(greedy.capacity)), 1e-300)
+        centred = np.array([slope - greedy.to_offers(greedy.sum_by_item(slope * share)) for slope in slopes])
+        covariance = (centred * share * demand) @ centred.T
+        radii = np.array([slope @ (share * demand - greedy.solve(slope).quantities) for slope in slopes])
+        stretch = radii / np.sqrt(np.maximum(np.diag(covariance), 1e-300))
+        self._weights, self._shape = weights, covariance * np.outer(stretch, stretch) + 1e-6 * np.eye(len(weights))
 
-    def best_prices(
-        self, lower: Vector, upper: Vector, prices: Vector, levels: Vector, care: Vector
+    def guess_duals(
+        self, lower: Vector, upper: Vector, duals: Vector, levels: Vector, damping: Vector
     ) -> tuple[Vector, Vector]:
-        """And the levels that the envelopes take at them. Each argument has a row for each box.
+        """Return duals that minimise the model's bound, by coordinate descent, and the levels counted at them.
 
-        The ellipsoid is moved so that `prices` give `levels`, as they did in truth. `care` shortens the step.
+        Each argument has a row for each box. The ellipsoid is moved so that `duals` give `levels`, as they did in
+        truth. `damping` shortens the step.
         """
-        shape, lower, upper, prices = self._shape, lower.T, upper.T, prices.T.copy()
-        touch = curve.touching(lower, upper)
-        chord = (curve.height(touch) - curve.height(lower)) / np.maximum(touch - lower, 1e-6)
-        chord = np.where(touch - lower > 1e-6, chord, curve.slope(touch))
-        centre, counted = levels.T - care * (shape @ prices) / self._size(prices), np.empty_like(prices)
-        for n in list(range(len(prices))) * _PASSES:
-            # With the other prices held, this level rises with its own along a line, which meets the envelope once.
-            weight, scale = self._weights[n], care / self._size(prices)
-            rise = scale * shape[n, n]
-            at_zero = centre[n] + scale * (shape[n] @ prices) - rise * prices[n]
-            on_chord, on_curve = at_zero + rise * weight * chord[n], at_zero + rise * prices[n]
-            for _ in range(3):
-                on_curve = on_curve.clip(touch[n], upper[n])
-                pull = rise * weight * curve.slope(on_curve)
+        shape, lower, upper, duals = self._shape, lower.T, upper.T, duals.T.copy()
+        touch = tangent_point(lower, upper)
+        chord = (smooth_membership(touch) - smooth_membership(lower)) / np.maximum(touch - lower, 1e-6)
+        chord = np.where(touch - lower > 1e-6, chord, membership_slope(touch))
+        centre, counted = levels.T - damping * (shape @ duals) / self._norm(duals), np.empty_like(duals)
+        for goal in list(range(len(duals))) * _PASSES:
+            # With the other duals held, this level rises with its own along a line, which meets the envelope once.
+            weight, scale = self._weights[goal], damping / self._norm(duals)
+            rise = scale * shape[goal, goal]
+            at_zero = centre[goal] + scale * (shape[goal] @ duals) - rise * duals[goal]
+            on_chord, on_curve = at_zero + rise * weight * chord[goal], at_zero + rise * duals[goal]
+            for _ in range(3):  # Newton's method
+                on_curve = on_curve.clip(touch[goal], upper[goal])
+                pull = rise * weight * membership_slope(on_curve)
                 on_curve += (at_zero + pull - on_curve) / (1 + 2 * pull * np.maximum(np.tanh(on_curve), 0))
-            counted[n] = np.where(
-                on_chord > touch[n], on_curve.clip(touch[n], upper[n]), np.maximum(on_chord, lower[n])
+            counted[goal] = np.where(
+                on_chord > touch[goal], on_curve.clip(touch[goal], upper[goal]), np.maximum(on_chord, lower[goal])
             )
-            # A box that ends at the cap also holds the levels past it, so no price may count against those.
-            prices[n] = np.maximum(
-                (counted[n] - at_zero) / rise, np.where(upper[n] < BEST_LEVEL - TOLERANCE, -np.inf, 0)
-            )
-        return prices.T, counted.T
+            # A box that ends at the cap also holds the levels past it, so no dual may count against those.
+            least_dual = np.where(upper[goal] < BEST_LEVEL - TOLERANCE, -np.inf, 0)
+            duals[goal] = np.maximum((counted[goal] - at_zero) / rise, least_dual)
+        return duals.T, counted.T
 
-    def doubt(self, prices: Vector, miss: Vector) -> Vector:
-        """About how far a bound at these prices lies above the best, if they missed the levels by so much."""
-        return np.asarray((miss**2 / np.diag(self._shape)).sum(axis=1) * self._size(prices.T))
+    def dual_error(self, duals: Vector, level_errors: Vector) -> Vector:
+        """Return about how far a bound at these duals lies above the best, if the model missed the levels so much."""
+        return np.asarray((level_errors**2 / np.diag(self._shape)).sum(axis=1) * self._norm(duals.T))
 
-    def _size(self, prices: Vector) -> Vector:
-        return np.asarray(np.sqrt(np.maximum((prices * (self._shape @ prices)).sum(axis=0), 1e-8)))
+    def _norm(self, duals: Vector) -> Vector:
+        return np.asarray(np.sqrt(np.maximum((duals * (self._shape @ duals)).sum(axis=0), 1e-8)))

@@ -1,79 +1,78 @@
-"""The LP that bounds Σ w · grade over a box of levels. It is built once; only its costs and bounds change."""
+"""The LP relaxation that bounds Σ w × membership over a box of levels. Only its costs and bounds change."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
 
 from supplymix.schemas.numeric import Vector
-from supplymix.tasks.model.goals import Goal, goal_program
+from supplymix.tasks.model.goals import Goal, GoalModel, build_goal_program
+from supplymix.tasks.model.linear_model import Expression
 from supplymix.tasks.model.problem import Problem
-from supplymix.tasks.solve.exact import envelope as curve
-from supplymix.tasks.solve.highs import WarmSolver
+from supplymix.tasks.solve.exact.envelope import PIECES, concave_envelope
+from supplymix.tasks.solve.highs import WarmStartedLP
 
 
 @dataclass(frozen=True, eq=False)
 class Box:
-    """A range for each criterion's level, and narrower limits on some columns of the feasible set."""
+    """A node of the search: a range for each criterion's level, and narrower bounds on some columns."""
 
     lower: Vector
     upper: Vector
-    limits: Mapping[int, tuple[float, float]]
+    column_bounds: Mapping[int, tuple[float, float]]
 
 
 @dataclass(frozen=True, eq=False)
-class Relaxed:
-    """The LP's plan; the levels in the box that it counts, its `heights` for them, and what a unit of each is worth."""
+class RelaxedOptimum:
+    """The LP's solution `x` and its `levels`; those levels as counted within the box, their envelopes and duals."""
 
-    quantities: Vector
+    x: Vector
     levels: Vector
-    counted: Vector
-    heights: Vector
-    prices: Vector
+    counted_levels: Vector
+    envelopes: Vector
+    duals: Vector
 
 
-class Relaxation:
+class EnvelopeRelaxation:
+    """Maximises Σ w × the concave envelope of each membership, for one box after another."""
+
     def __init__(self, problem: Problem, goals: Sequence[Goal]) -> None:
+        joined = build_goal_program(problem, goals, _add_pieces)
         self._weights = np.array([goal.weight for goal in goals])
-        self._feasible, self._limited = problem.feasible, set[int]()
-        self._solver = WarmSolver(goal_program(problem, goals, _in_pieces).program)
-        offers, count = len(problem.feasible.lower), len(goals)
-        self._offers, self._levels = slice(offers), slice(offers, offers + count)
-        self._columns = np.arange(count * (1 + curve.PIECES)).reshape(count, -1) + offers + count
+        self._program, self._blocks, self._lp = problem.program, joined.columns, WarmStartedLP(joined.program)
+        self._pieces = np.arange(self._blocks.width)[self._blocks.method].reshape(len(goals), -1)
+        self._narrowed: set[int] = set()
 
-    def solve(self, box: Box, deadline: float) -> Relaxed | None:
-        above = curve.envelope(box.lower, box.upper)
-        self._solver.change(
-            self._columns.ravel(),
-            cost=np.column_stack([np.zeros_like(box.lower), -self._weights[:, None] * above.slopes]).ravel(),
-            lower=np.column_stack([box.lower, np.zeros_like(above.lengths)]).ravel(),
-            upper=np.column_stack([box.lower, above.lengths]).ravel(),
+    def solve(self, box: Box, deadline: float) -> RelaxedOptimum | None:
+        """Return the relaxation's optimum in the box, or None if no plan lies in it."""
+        envelope = concave_envelope(box.lower, box.upper)
+        self._lp.change_columns(
+            self._pieces.ravel(),
+            cost=np.column_stack([np.zeros_like(box.lower), -self._weights[:, None] * envelope.slopes]).ravel(),
+            lower=np.column_stack([box.lower, np.zeros_like(envelope.lengths)]).ravel(),
+            upper=np.column_stack([box.lower, envelope.lengths]).ravel(),
         )
-        if offers := sorted(self._limited | box.limits.keys()):
-            free = self._feasible
-            lower, upper = np.array([box.limits.get(n, (free.lower[n], free.upper[n])) for n in offers]).T
-            self._solver.change(np.array(offers), np.zeros(len(offers)), lower, upper)
-            self._limited = set(box.limits)
-        if (answer := self._solver.solve(deadline)) is None:
+        if columns := sorted(self._narrowed | box.column_bounds.keys()):
+            own_lower, own_upper = self._program.lower, self._program.upper
+            bounds = [box.column_bounds.get(column, (own_lower[column], own_upper[column])) for column in columns]
+            self._lp.change_columns(np.array(columns), np.zeros(len(columns)), *np.array(bounds).T)
+            self._narrowed = set(box.column_bounds)
+        if (solved := self._lp.solve(deadline)) is None:
             return None
-        x, reduced_costs = answer
-        pieces = x[self._columns[:, 1:]]
-        return Relaxed(
-            quantities=x[self._offers],
-            levels=x[self._levels],
-            counted=box.lower + pieces.sum(axis=1),
-            heights=above.start + (pieces * above.slopes).sum(axis=1),
-            prices=reduced_costs[self._columns[:, 0]],
+        x, reduced_costs = solved
+        pieces = x[self._pieces[:, 1:]]
+        return RelaxedOptimum(
+            x=x[self._blocks.feasible_set],
+            levels=x[self._blocks.levels],
+            counted_levels=box.lower + pieces.sum(axis=1),
+            envelopes=envelope.at_lower + (pieces * envelope.slopes).sum(axis=1),
+            duals=reduced_costs[self._pieces[:, 0]],
         )
 
 
-def _in_pieces(model: Any, goals: Sequence[Goal]) -> list[Any]:
-    """What counts of a level: the box's lower end (part 0), and the pieces of the envelope from there."""
-    parts = range(1 + curve.PIECES)
-    model.part = pyo.Var(range(len(goals)), parts)
-    model.within_level = pyo.Constraint(
-        range(len(goals)), rule=lambda _, n: sum(model.part[n, j] for j in parts) <= model.level[n]
-    )
+def _add_pieces(model: GoalModel) -> list[Expression]:
+    """Count each level in pieces, Σ piece ≤ φ: first the box's lower end, and then the envelope's pieces from there."""
+    for level in model.levels:
+        pieces = [model.add_variable("piece") for _ in range(1 + PIECES)]
+        model.add_constraint("within_level", sum(pieces) <= level)
     return []

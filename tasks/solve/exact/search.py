@@ -1,93 +1,92 @@
-"""The paper's Equation 10 itself: the greatest Σ w · (½ + ½ tanh φ), with a proven bound."""
+"""The exact method from start to end: a first guess, branch and bound, a local ascent, and whole units."""
 
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import Any
-
-import pyomo.environ as pyo
 
 from supplymix.schemas.errors import OutOfTimeError
 from supplymix.schemas.numeric import Vector
-from supplymix.schemas.study import Method
-from supplymix.tasks.model.goals import Goal, no_aims
+from supplymix.tasks.model.goals import Formulation, Goal, GoalModel, efficiency_only
+from supplymix.tasks.model.linear_model import Expression
 from supplymix.tasks.model.problem import Problem
-from supplymix.tasks.solve.exact import envelope as curve
-from supplymix.tasks.solve.exact.branch_and_bound import Search
-from supplymix.tasks.solve.goal_programming import Answer, optimise, try_to_optimise
+from supplymix.tasks.solve.exact.branch_and_bound import BranchAndBound
+from supplymix.tasks.solve.exact.envelope import concave_minorant, smooth_membership
+from supplymix.tasks.solve.goal_programming import MethodOptimum, solve_goals, try_solve_goals
 from supplymix.tasks.solve.highs import SolverError
-from supplymix.tasks.solve.methods import weighted_sum
 
-GAP = 1e-4
-NODES_FOR_WHOLE_UNITS = 20_000
-_CLIMBS = 3
-
-
-def objective(levels: Sequence[float], goals: Sequence[Goal], method: Method) -> float:
-    """On the smooth curve. A criterion that no plan can change adds its whole weight, as it does to the score."""
-    return 1 - float(sum(goal.weight * (1 - curve.height(it)) for goal, it in zip(goals, levels, strict=True)))
+ABS_GAP = 1e-4
+NODES_WITH_INTEGERS = 20_000
+_ASCENT_STEPS = 3
 
 
-def solve(problem: Problem, goals: Sequence[Goal], method: Method) -> Answer:
-    def worth(plan: Vector) -> float:
-        return objective([goal.level(plan) for goal in goals], goals, method)
+def smooth_score(levels: Sequence[float], goals: Sequence[Goal]) -> float:
+    """Return Σ w × smooth membership. A criterion that no plan can change adds its whole weight, as to the score."""
+    lost = sum(goal.weight * (1 - smooth_membership(level)) for goal, level in zip(goals, levels, strict=True))
+    return 1 - float(lost)
 
-    budget, has_choices = problem.budget, problem.feasible.integer.any()
-    early = replace(problem, budget=budget.share(0.4))
-    start = optimise(early, goals, [partial(weighted_sum.formulate, method=method)], whole=False)
-    # Half the gap, which leaves the rest for rounding.
-    search = Search(problem, goals, start.ordered, gap=GAP / 2, whole=False)
-    if has_choices:  # this search is made for the curve, and would branch on orders and tiers without end
-        search.run(budget.share(0.3).deadline, min(NODES_FOR_WHOLE_UNITS, budget.nodes))
+
+def solve_exactly(problem: Problem, goals: Sequence[Goal], first_guess: Formulation) -> MethodOptimum:
+    """Return the plan of greatest `smooth_score`, with a bound that no plan exceeds."""
+
+    def score(x: Vector) -> float:
+        return smooth_score([goal.level(x) for goal in goals], goals)
+
+    def bound_of(search: BranchAndBound) -> float:
+        return score(search.x) - search.value + search.bound
+
+    budget = problem.budget
+    start = solve_goals(replace(problem, budget=budget.share(0.4)), goals, [first_guess], whole=False)
+    search = BranchAndBound(problem, goals, start.x, abs_gap=ABS_GAP / 2, whole=False)  # the other half is for rounding
+    if problem.program.integer.any():  # the search is made for the curve, and would branch on orders without end
+        search.run(budget.share(0.3).deadline, min(NODES_WITH_INTEGERS, budget.max_nodes))
     else:
-        search.run(budget.share(0.9).deadline, budget.nodes)
-    ceiling, nodes = worth(search.plan) - search.value + search.bound, search.nodes
+        search.run(budget.share(0.9).deadline, budget.max_nodes)
+    bound, nodes = bound_of(search), search.nodes
+    best = _ascend(problem, goals, search.x)
+    timed_out = start.timed_out or best.timed_out
 
-    answer = _climb(problem, goals, search.plan)
-    timed_out = start.timed_out or answer.timed_out
-    proven = search.bound - search.value <= GAP / 2
-    if problem.study.quantities == "whole" and proven and ceiling - worth(answer.ordered) > GAP:
+    is_proven = search.bound - search.value <= ABS_GAP / 2
+    if problem.whole and is_proven and bound - score(best.x) > ABS_GAP:
         # Where demand is a few units, no whole plan may come near the fractional one.
-        search = Search(problem, goals, answer.ordered, gap=GAP * 0.99, whole=True)
-        search.run(budget.deadline, min(NODES_FOR_WHOLE_UNITS, budget.nodes - nodes))
-        ceiling, nodes = min(ceiling, worth(search.plan) - search.value + search.bound), nodes + search.nodes
-        answer = replace(answer, ordered=_undominated(problem, goals, search.plan))
+        search = BranchAndBound(problem, goals, best.x, abs_gap=ABS_GAP * 0.99, whole=True)
+        search.run(budget.deadline, min(NODES_WITH_INTEGERS, budget.max_nodes - nodes))
+        bound, nodes = min(bound, bound_of(search)), nodes + search.nodes
+        best = replace(best, x=_make_efficient(problem, goals, search.x))
 
-    bound = max(ceiling, worth(answer.ordered))
-    gap = bound - worth(answer.ordered)
-    return replace(answer, gap=gap, stopped_early=gap > GAP, timed_out=timed_out, bound=bound, nodes=nodes)
+    bound = max(bound, score(best.x))
+    gap = bound - score(best.x)
+    return replace(best, gap=gap, stopped_early=gap > ABS_GAP, timed_out=timed_out, bound=bound, nodes=nodes)
 
 
-def _climb(problem: Problem, goals: Sequence[Goal], plan: Vector) -> Answer:
-    """To the top of the plan's own hill, and then to whole units. Climbing lines under the curve can only gain."""
-    whole = problem.study.quantities == "whole"
-    for climbs_left in reversed(range(_CLIMBS)):
-        formulate = partial(_under_the_curve, levels=[goal.level(plan) for goal in goals])
-        step = replace(problem, budget=problem.budget.share(1 / (climbs_left + 1)), starts=(plan,))
+def _ascend(problem: Problem, goals: Sequence[Goal], x: Vector) -> MethodOptimum:
+    """Go toward the nearest local optimum by minorisation–maximisation, which can only gain; then round."""
+    for steps_left in reversed(range(_ASCENT_STEPS)):
+        formulate = partial(_add_minorants, levels=[goal.level(x) for goal in goals])
+        step = replace(problem, budget=problem.budget.share(1 / (steps_left + 1)), warm_starts=(x,))
         try:
-            answer = optimise(step, goals, [formulate], whole=whole and not climbs_left)
+            optimum = solve_goals(step, goals, [formulate], whole=problem.whole and not steps_left)
         except OutOfTimeError:
-            if whole and (plan[: len(problem.item_demand)] % 1).any():
+            if problem.whole and problem.is_fractional(x):
                 raise
-            return Answer(plan, plan, timed_out=True)
-        plan = answer.unrounded
-    return answer
+            return MethodOptimum(x, x, timed_out=True)
+        x = optimum.unrounded
+    return optimum
 
 
-def _under_the_curve(model: Any, goals: Sequence[Goal], levels: Sequence[float]) -> list[Any]:
-    model.grade = pyo.Var(range(len(goals)))
-    model.under_line = pyo.ConstraintList()
-    for n, level in enumerate(levels):
-        for at_zero, slope in curve.lines_under(level):
-            model.under_line.add(model.grade[n] <= at_zero + slope * model.level[n])
-    return [sum(goal.weight * model.grade[n] for n, goal in enumerate(goals))]
+def _add_minorants(model: GoalModel, levels: Sequence[float]) -> list[Expression]:
+    """Maximise Σ w × minorant, where minorant ≤ intercept + slope × φ for each line under the curve at these levels."""
+    minorants = model.add_variables("minorant", [(None, None)] * len(levels))
+    for minorant, variable, level in zip(minorants, model.levels, levels, strict=True):
+        for intercept, slope in concave_minorant(level):
+            model.add_constraint("under_line", minorant <= intercept + slope * variable)
+    return [model.weighted_sum(minorants)]
 
 
-def _undominated(problem: Problem, goals: Sequence[Goal], plan: Vector) -> Vector:
-    """The search stops within its gap, which could leave a little on the table."""
-    held = [replace(goal, floor=goal.level(plan) - 1e-9) for goal in goals]
+def _make_efficient(problem: Problem, goals: Sequence[Goal], x: Vector) -> Vector:
+    """Return a whole plan that is as good on every goal and that none dominates, as the search stops within its gap."""
+    held = [replace(goal, floor=goal.level(x) - 1e-9) for goal in goals]
     with suppress(SolverError, OutOfTimeError):
-        if better := try_to_optimise(problem, held, [no_aims], whole=True):
-            return better.ordered
-    return plan
+        if better := try_solve_goals(problem, held, [efficiency_only], whole=True):
+            return better.x
+    return x

@@ -12,7 +12,7 @@ from supplymix import evaluate
 from supplymix.schemas.handoffs import SolveBudget
 from supplymix.schemas.scenarios import Scenario
 from supplymix.tasks.analysis.resolve import load_case
-from supplymix.tasks.analysis.scenarios import WhatIfs, try_scenario
+from supplymix.tasks.analysis.scenarios import ScenarioTrial, try_scenario
 from supplymix.tasks.analysis.supplier_loss import lose_supplier
 from supplymix.tasks.analysis.weight_sensitivity import drawn
 from support.studies import CASE, COST, cli, cli_json, write_study
@@ -113,7 +113,7 @@ def test_a_scenario_that_is_wrong(scenario, words):
 def test_a_worker_needs_neither_the_files_nor_the_store():
     evaluate(study := write_study(CRITERIA, **TABLES), store="s.duckdb")
     sent = pickle.dumps(
-        WhatIfs(load_case(Path("s.duckdb"), 1, SolveBudget()), {"x": Scenario(**SCENARIOS["demand up"])})
+        ScenarioTrial(load_case(Path("s.duckdb"), 1, SolveBudget()), {"x": Scenario(**SCENARIOS["demand up"])})
     )
     shutil.rmtree(study)
     Path("s.duckdb").unlink()

@@ -8,9 +8,9 @@ import pytest
 from supplymix import InfeasibleError, InputError, evaluate
 from supplymix.flows import pipeline
 from supplymix.schemas.handoffs import SolveBudget
-from supplymix.schemas.study import METHOD_NAMES
 from supplymix.tasks.ingest.locate import Source
 from supplymix.tasks.ingest.stage import ingest
+from supplymix.tasks.solve.methods import METHOD_NAMES
 from support.studies import CASE, COST, award, cli, cli_json, column, write_study
 
 OFFERS = """\

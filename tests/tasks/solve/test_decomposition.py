@@ -9,13 +9,13 @@ import pytest
 from supplymix import InfeasibleError, evaluate
 from supplymix.flows.pipeline import Runner, prepare, snapshot_of
 from supplymix.schemas.handoffs import SolveBudget
-from supplymix.schemas.study import METHOD_NAMES
 from supplymix.tasks.ingest.locate import Source
 from supplymix.tasks.solve import optimum as integer
 from supplymix.tasks.solve.decomposition import column_generation as master
 from supplymix.tasks.solve.decomposition import dantzig_wolfe as stages
 from supplymix.tasks.solve.exact import lagrangian as sweep
 from supplymix.tasks.solve.highs import SolverError
+from supplymix.tasks.solve.methods import METHOD_NAMES
 from support.large import SHAPES, write_large
 from support.reference import Reference, random_study
 from support.studies import award

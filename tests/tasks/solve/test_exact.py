@@ -7,10 +7,10 @@ import pytest
 
 from supplymix import evaluate
 from supplymix.flows.pipeline import Runner, compare_methods
-from supplymix.schemas.study import METHOD_NAMES
 from supplymix.tasks.ingest.locate import Source
 from supplymix.tasks.solve.exact import branch_and_bound as branching
 from supplymix.tasks.solve.exact import envelope as curve
+from supplymix.tasks.solve.methods import METHOD_NAMES
 from support.reference import Reference, random_study
 from support.reference_methods import Grades
 from support.studies import CASE, cli, cli_json

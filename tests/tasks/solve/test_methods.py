@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from supplymix import InfeasibleError, InputError, evaluate
-from supplymix.schemas.study import METHOD_NAMES
+from supplymix.tasks.solve.methods import METHOD_NAMES
 from support.reference import Reference, random_study
 from support.reference_methods import Grades
 from support.studies import COST, award, frame
