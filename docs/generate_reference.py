@@ -28,6 +28,8 @@ from supplymix.schemas.scenarios import Preference, Scaling, Scenario
 from supplymix.schemas.sources import History, TableSource
 from supplymix.schemas.study import DEFAULT_SCALE, Criterion, Method, Study, Term
 from supplymix.schemas.text import column_key
+from supplymix.tasks.model.limits import LIMIT_KINDS
+from supplymix.tasks.solve.methods import METHODS
 
 FOLDER = Path(__file__).parent / "reference"
 
@@ -203,26 +205,6 @@ RULES_NOTES = """\
 - An `average` is weighted by quantity, and holds where nothing is bought.
 - `change` looks only at the items that have a current supplier."""
 
-LIMITS = {
-    "quantity": "The units ordered.",
-    "share": "The units ordered, as a part of the demand in view.",
-    "spend": "The money spent, with price breaks and fixed costs.",
-    "suppliers": "The number of suppliers that get an order.",
-    "total": "The total of the criterion named by `of`.",
-    "average": "The average per unit of the criterion named by `of`.",
-    "change": "The units above each offer's part in today's split, as a part of the demand in view.",
-}
-METHODS = {
-    "hyperbolic": "Lifts every grade to its aspiration if it can, then takes the best plan on the whole.",
-    "hyperbolic-exact": "Finds the highest score there is, with proof.",
-    "max-min": "Makes the worst grade as good as it can be.",
-    "weighted-max-min": "Makes the grades as high as they can be in proportion to the weights.",
-    "fuzzy-and": "Blends the worst grade with the mean grade.",
-    "normalized-goal": "Makes equal progress toward every target.",
-    "weighted-goal": "Comes close to the targets, the weightiest first.",
-    "weighted-sum": "Lets the weights decide alone.",
-}
-
 
 def settings_page() -> Iterator[str]:
     """Yield the blocks of settings.md."""
@@ -243,10 +225,10 @@ def section_notes(model: type[Settings]) -> Iterator[str]:
     """Yield the list of choices that follows a section's keys, if it has one."""
     if model is Method:
         yield "### Methods"
-        yield summaries("name", METHODS.items())
+        yield summaries("name", ((name, method.summary) for name, method in METHODS.items()))
     elif model is Rule:
         yield "### Limits"
-        yield summaries("limit", LIMITS.items())
+        yield summaries("limit", ((name, kind.summary) for name, kind in LIMIT_KINDS.items()))
         yield RULES_NOTES
     elif model is Term:
         yield "### The default scale"

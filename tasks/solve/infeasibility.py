@@ -16,6 +16,7 @@ from supplymix.schemas.errors import OutOfTimeError
 from supplymix.schemas.inputs import MIN_ORDER, PACK, TOTAL_CAPACITY
 from supplymix.schemas.numeric import Vector
 from supplymix.schemas.text import amount, counted, listed, quoted
+from supplymix.tasks.model.costs import CostModel
 from supplymix.tasks.model.feasible_set import build_feasible_set
 from supplymix.tasks.model.goals import Goal, build_goal_program, efficiency_only, goals_of
 from supplymix.tasks.model.membership import hyperbolic_membership
@@ -77,7 +78,8 @@ class _RuleConflict:
     def is_feasible_in_fractions(self) -> bool:
         """Return whether every member holds once quantities need not be whole."""
         study = self._problem.study.model_copy(update={"quantities": "continuous"})
-        return self._plan(self.members, problem=replace(self._problem, study=study)) is not None
+        continuous = replace(self._problem, study=study, costs=CostModel(study, self._problem.market))
+        return self._plan(self.members, problem=continuous) is not None
 
     def describe_relaxation(self, name: str, subset: Sequence[str]) -> Iterator[str]:
         """Yield where the rule fails and the least change to it that resolves the subset, and all the other rules."""

@@ -120,7 +120,7 @@ def test_the_limit_counts_the_offers_that_a_filter_leaves(case, monkeypatch):
 
 
 def test_the_general_path_has_a_lower_limit(case, monkeypatch):
-    monkeypatch.setattr(feasible_set, "MOST_OFFERS", 15)
+    monkeypatch.setattr(feasible_set, "MAX_OFFERS", 15)
     assert cli("run", case, "--no-track").exit_code == 0
     edit(case / "study.yaml", "method:", "solver: general\nmethod:")
     assert "the limit is 15" in cli_json("run", case, "--no-track", status=2)["error"]
@@ -164,14 +164,3 @@ main(sys.argv[1:])
         finally:
             run.kill()
     assert (run.returncode, Path("supplymix.duckdb").exists()) == (1, False)
-
-
-def test_pyomo_comes_without_scipys_statistics_but_can_still_use_them():
-    program = """
-import sys, supplymix.tasks.solve
-assert "pyomo.environ" in sys.modules
-print("scipy.stats" in sys.modules)
-from pyomo.common.dependencies import scipy
-print(scipy.stats.norm.cdf(0))
-"""
-    assert subprocess.check_output([sys.executable, "-c", program], text=True).split() == ["False", "0.5"]

@@ -12,8 +12,8 @@ from supplymix.flows.pipeline import Runner, evaluate_snapshot
 from supplymix.schemas.handoffs import SolveBudget
 from supplymix.tasks.ingest.locate import Source
 from supplymix.tasks.ingest.stage import ingest
+from supplymix.tasks.model import feasible_set
 from supplymix.tasks.prepare.measures import derive_measures
-from supplymix.tasks.solve import build as problem
 from supplymix.tasks.verify.check import PlanCheckError, verify
 from support.studies import CASE, COST, write_study
 
@@ -70,8 +70,7 @@ def test_the_check_catches_a_wrong_plan(snapshot, change, words):
 
 
 def test_a_model_that_forgets_capacity_stores_nothing(monkeypatch):
-    build = problem.feasible_set
-    monkeypatch.setattr(problem, "feasible_set", lambda it, *rest: build(it.assign(most=it["demand"]), *rest))
+    monkeypatch.setattr(feasible_set, "max_quantities", lambda terms: terms["demand"].to_numpy())
     offers = "supplier,item,unit_price,capacity\nA,Disc,1,5\nB,Disc,2,"
     with pytest.raises(PlanCheckError):
         evaluate(write_study({"cost": COST}, offers=offers, demand="item,quantity\nDisc,9"), store="s.duckdb")

@@ -14,7 +14,7 @@ from supplymix.schemas.scenarios import Scenario
 from supplymix.tasks.analysis.resolve import load_case
 from supplymix.tasks.analysis.scenarios import ScenarioTrial, try_scenario
 from supplymix.tasks.analysis.supplier_loss import lose_supplier
-from supplymix.tasks.analysis.weight_sensitivity import drawn
+from supplymix.tasks.analysis.weight_sensitivity import draw_weights
 from support.studies import CASE, COST, cli, cli_json, write_study
 
 TABLES = {
@@ -124,7 +124,7 @@ def test_a_worker_needs_neither_the_files_nor_the_store():
 
 def test_draws_lie_in_the_cut_and_average_to_the_weight_that_is_used():
     weights = evaluate(CASE).weights
-    draws = np.array([list(it.values()) for it in drawn(weights, 4000, seed=1)])
+    draws = np.array([list(it.values()) for it in draw_weights(weights, 4000, seed=1)])
     assert (draws.min(axis=0) >= weights["cut_p"]).all()
     assert (draws.max(axis=0) <= weights["cut_s"]).all()
     assert draws.mean(axis=0) == pytest.approx(weights["crisp"], abs=0.01)
@@ -135,7 +135,7 @@ def test_stress():
     criteria = {name: {key: it[key] for key in it if key != "weight"} for name, it in CRITERIA.items()}
     study = write_study(criteria, priorities="criterion,buyer,green,quality\ncost,VH,M,M\nco2,L,MH,M", **TABLES)
     shown = cli_json("stress", study, "--no-track", "--draws", 30, "--seed", 3)
-    flipped = np.mean([it["co2"] > it["cost"] for it in drawn(evaluate(study).weights, 30, 3)])
+    flipped = np.mean([it["co2"] > it["cost"] for it in draw_weights(evaluate(study).weights, 30, 3)])
     awards = {(it["supplier"], it["item"]): it for it in shown["awards"]}
     assert 0 < flipped == pytest.approx(awards["B", "Disc"]["won"])
     ranges = {pair: (it["state"], it["quantity_min"], it["quantity_max"]) for pair, it in awards.items()}

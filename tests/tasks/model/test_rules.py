@@ -76,7 +76,7 @@ def test_the_cheapest_plan_under_a_rule(rule, expected):
 def test_the_model_stays_an_lp_unless_it_must_count():
     def integers(*rules):
         problem, _ = pipeline.prepare(pipeline.Runner(), ingest(Source(study(*rules)), Path()), SolveBudget())
-        return problem.feasible.integer.sum()
+        return problem.program.integer.sum()
 
     assert integers(CAP, LOCAL, BUDGET | {"soft": True}, {"limit": "change", "max": 0.9}) == 0 < integers(TWO)
 
@@ -196,7 +196,7 @@ def test_when_only_whole_units_stand_in_the_way():
         (CAP | {"max": 70}, "Write 0.7 for 70%"),
         ({"limit": "share"}, "the rule limits nothing"),
         ({"limit": "average", "max": 1}, "the average of what?"),
-        ({"limit": "shares", "max": 1}, "found 'shares'. Write 'quantity', 'share'"),
+        ({"limit": "shares", "max": 1}, "found 'shares'. Did you mean 'share'? Write one of quantity, share"),
         (CAP | {"wher": {}}, "Did you mean 'where'?"),
     ],
 )

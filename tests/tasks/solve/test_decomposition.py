@@ -10,10 +10,9 @@ from supplymix import InfeasibleError, evaluate
 from supplymix.flows.pipeline import Runner, prepare, snapshot_of
 from supplymix.schemas.handoffs import SolveBudget
 from supplymix.tasks.ingest.locate import Source
-from supplymix.tasks.solve import optimum as integer
-from supplymix.tasks.solve.decomposition import column_generation as master
-from supplymix.tasks.solve.decomposition import dantzig_wolfe as stages
-from supplymix.tasks.solve.exact import lagrangian as sweep
+from supplymix.tasks.solve import optimum
+from supplymix.tasks.solve.decomposition import column_generation, dantzig_wolfe
+from supplymix.tasks.solve.exact import lagrangian
 from supplymix.tasks.solve.highs import SolverError
 from supplymix.tasks.solve.methods import METHOD_NAMES
 from support.large import SHAPES, write_large
@@ -26,7 +25,7 @@ LINEAR = [name for name in METHOD_NAMES if name != "hyperbolic-exact"]
 @pytest.fixture(autouse=True)
 def _even_for_small_studies(monkeypatch, caplog):
     for name, value in (("FEW_OFFERS", 5), ("NEAR_TIES", 2), ("OFFERS_FOR_A_ROW", 0.01)):
-        monkeypatch.setattr(stages, name, value)
+        monkeypatch.setattr(dantzig_wolfe, name, value)
     monkeypatch.setattr(logging.getLogger("supplymix"), "propagate", True)
     caplog.set_level(logging.INFO, "supplymix")
 
@@ -67,7 +66,7 @@ def assert_same(ours, general):
 
 @pytest.mark.parametrize("seed", range(24))
 def test_both_paths_give_the_same_award(seed, monkeypatch, caplog):
-    mixes = calls_of(monkeypatch, master.Master, "approach")
+    mixes = calls_of(monkeypatch, column_generation.RestrictedMaster, "phase_two")
     assert_same(*on_both_paths(varied(seed)))
     assert mixes
     assert "general solver" not in caplog.text
@@ -75,15 +74,15 @@ def test_both_paths_give_the_same_award(seed, monkeypatch, caplog):
 
 @pytest.mark.parametrize("seed", [0, 7, 8])
 def test_the_optimum_does_not_rest_on_how_near_column_generation_comes(seed, monkeypatch, caplog):
-    monkeypatch.setattr(master, "_CLOSE", 1e9)
-    exact = calls_of(monkeypatch, stages, "_solve_exactly")
+    monkeypatch.setattr(column_generation, "_GAP", 1e9)
+    exact = calls_of(monkeypatch, dantzig_wolfe, "_solve_working_set")
     assert_same(*on_both_paths(varied(seed)))
     assert len(exact) > 2
     assert "general solver" not in caplog.text
 
 
 def test_the_setting_turns_it_off(monkeypatch):
-    calls, given = calls_of(monkeypatch, integer, "minimise_by_items"), varied(0)
+    calls, given = calls_of(monkeypatch, optimum, "minimise_by_items"), varied(0)
     evaluate(**given | {"study": given["study"] | {"solver": "general"}})
     assert calls == []
 
@@ -92,7 +91,7 @@ def test_where_it_cannot_be_sure_the_general_solver_answers(monkeypatch, caplog)
     def in_doubt(*_):
         raise SolverError("made-up doubt")
 
-    monkeypatch.setattr(master.Master, "approach", in_doubt)
+    monkeypatch.setattr(column_generation.RestrictedMaster, "phase_two", in_doubt)
     assert_same(*on_both_paths(varied(0)))
     assert "Going on with the general solver (made-up doubt)" in caplog.text
 
@@ -113,11 +112,11 @@ def test_the_matrices_written_directly_are_those_that_pyomo_compiles(shape):
     programs = []
     for solver in ("auto", "general"):
         with snapshot_of(Runner(), Source(write_large(solver, 200, shape, solver=solver))) as snapshot:
-            programs.append(prepare(Runner(), snapshot, SolveBudget())[0].feasible)
+            programs.append(prepare(Runner(), snapshot, SolveBudget())[0].program)
     ours, compiled = programs
     assert (ours.demand_rows, compiled.demand_rows) == (20, None)
     assert (ours.matrix != compiled.matrix).nnz == 0
-    for name in ("row_lower", "row_upper", "lower", "upper", "unit", "integer", "item"):
+    for name in ("row_lower", "row_upper", "lower", "upper", "scale", "integer", "item_index"):
         assert np.array_equal(getattr(ours, name), getattr(compiled, name)), name
 
 
@@ -129,7 +128,7 @@ def test_neither_exact_search_finds_a_plan_past_the_others_bound(seed, monkeypat
     if seed == 4:  # so that levels can pass the cap
         lower, upper = Reference(made).lower[0], Reference(made).upper[0]
         made.criteria["c0"] |= {"lower": 0.6 * lower + 0.4 * upper, "upper": 0.4 * lower + 0.6 * upper}
-    steps = calls_of(monkeypatch, sweep.Sweep, "step")
+    steps = calls_of(monkeypatch, lagrangian.LagrangianSearch, "step")
     ours, general = on_both_paths(made.arguments(quantities="continuous", method="hyperbolic-exact"))
     assert steps
     assert (ours.status, general.status) == ("optimal", "optimal")

@@ -8,8 +8,7 @@ import pytest
 from supplymix import evaluate
 from supplymix.flows.pipeline import Runner, compare_methods
 from supplymix.tasks.ingest.locate import Source
-from supplymix.tasks.solve.exact import branch_and_bound as branching
-from supplymix.tasks.solve.exact import envelope as curve
+from supplymix.tasks.solve.exact import branch_and_bound, envelope
 from supplymix.tasks.solve.methods import METHOD_NAMES
 from support.reference import Reference, random_study
 from support.reference_methods import Grades
@@ -72,16 +71,16 @@ def test_the_envelope_is_never_below_the_curve_and_the_lines_never_above():
     rng = np.random.default_rng(0)
     upper = np.minimum(3, rng.uniform(-4, 5, 500))
     lower = upper - 10 ** rng.uniform(-8, 2.5, 500)
-    above = curve.envelope(lower, upper)
+    above = envelope.concave_envelope(lower, upper)
     for n in range(500):
         levels = np.linspace(lower[n], upper[n], 2000)
         corners = lower[n] + np.cumsum([0, *above.lengths[n]])
-        heights = above.start[n] + np.cumsum([0, *above.lengths[n] * above.slopes[n]])
+        heights = above.at_lower[n] + np.cumsum([0, *above.lengths[n] * above.slopes[n]])
         assert (np.interp(levels, corners, heights) >= (1 + np.tanh(levels)) / 2).all()
 
     levels = np.linspace(-12, 6, 2000)
     for at in rng.uniform(-5, 4, 100):
-        heights, slopes = np.array(curve.lines_under(at)).T
+        heights, slopes = np.array(envelope.concave_minorant(at)).T
         assert (
             np.min(heights + slopes * levels[:, None], axis=1) <= (1 + np.tanh(levels.clip(max=3))) / 2 + 1e-9
         ).all()
@@ -89,7 +88,7 @@ def test_the_envelope_is_never_below_the_curve_and_the_lines_never_above():
 
 
 def test_at_its_time_limit_it_returns_a_valid_plan_that_replays_and_is_not_reused(monkeypatch):
-    monkeypatch.setattr(branching, "PROGRESS_SECONDS", 0)
+    monkeypatch.setattr(branch_and_bound, "PROGRESS_SECONDS", 0)
     hurried = cli_json("run", CASE, "--no-track", "--method", EXACT, "--time-limit", 1e-6)
     assert (hurried["status"], hurried["nodes"]) == ("time_limit", 1)
     assert hurried["gap"] > 1e-4

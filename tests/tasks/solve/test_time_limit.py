@@ -7,8 +7,7 @@ import pytest
 
 from supplymix import evaluate
 from supplymix.schemas.errors import OutOfTimeError
-from supplymix.tasks.solve import branch_and_cut
-from supplymix.tasks.solve import optimum as integer
+from supplymix.tasks.solve import branch_and_cut, optimum
 from support.integer_reference import IntegerReference
 from support.studies import CASE, ROOT, award, cli_json, query
 
@@ -27,12 +26,12 @@ def study(monkeypatch):
 
 def cut_searches_short(monkeypatch):
     """Let each full search find its time gone, which leaves the quick first answers."""
-    search = branch_and_cut.BranchAndCut.search
+    search = branch_and_cut.BranchAndCut._search
 
-    def too_late(self, start, gap, enough, until, latest):
-        return search(self, start, gap, enough, *((until, latest) if start is None else (0, 0)))
+    def too_late(self, start, gap, settling_gap, nodes, *deadlines):
+        return search(self, start, gap, settling_gap, nodes, *(deadlines if start is None else (0, 0)))
 
-    monkeypatch.setattr(branch_and_cut.BranchAndCut, "search", too_late)
+    monkeypatch.setattr(branch_and_cut.BranchAndCut, "_search", too_late)
 
 
 def check_gap(study, result):
@@ -77,7 +76,7 @@ def test_lps_that_run_out_of_time_leave_a_valid_plan(monkeypatch):
     def out_of_time(*_, **__):
         raise OutOfTimeError
 
-    monkeypatch.setattr(integer, "minimise", out_of_time)
+    monkeypatch.setattr(optimum, "minimise_lp", out_of_time)
     result = evaluate(CASE, time_limit=600)
     assert (result.status, sum(award(result).values())) == ("time_limit", 40_000)
     assert result.gap >= 3 - result.objective - 1e-9
