@@ -1,5 +1,7 @@
 """The operations, as a program that is not the command line calls them."""
 
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -7,9 +9,10 @@ import pytest
 from supplymix import InputError
 from supplymix.flows import operations
 from supplymix.tasks.context import Cancelled, RunContext
-from support.studies import COST, edit, write_study
+from support.studies import COST, award, edit, write_study
 
 STORE = Path("supplymix.duckdb")
+GIVE_UP_SECONDS = 120  # only so that a broken test fails and does not hang
 
 
 @pytest.fixture
@@ -92,3 +95,41 @@ def test_a_cancelled_report_writes_no_file(study):
     with pytest.raises(Cancelled):
         operations.report(STORE, files={"csv": Path("lines.csv")}, context=cancelled_context())
     assert sorted(Path().iterdir()) == [study, STORE]
+
+
+def test_a_cancelled_replay_stops(study):
+    operations.run(study, STORE)
+    with pytest.raises(Cancelled):
+        operations.replay(STORE, 1, context=cancelled_context())
+
+
+def test_progress_reaches_the_caller_in_order_and_nothing_is_printed(study, capsys):
+    messages = []
+    operations.run(study, STORE, context=RunContext(messages.append))
+    assert (messages[0], messages[-1]) == ("Reading the study", "Storing the version")
+    assert any("1 criterion, 2 offers" in message for message in messages)
+    assert capsys.readouterr().out == ""
+
+
+@pytest.mark.parametrize("stage", ["Reading", "Solving", "Storing"])
+def test_cancelling_one_run_from_another_thread_stores_nothing_and_leaves_a_second_to_finish(study, stage):
+    """Both runs are held at the same stage while one of them is cancelled."""
+    both_arrived, go_on = threading.Barrier(3, timeout=GIVE_UP_SECONDS), threading.Event()
+
+    def hold_at_stage(message):
+        if message.startswith(stage) and not go_on.is_set():
+            both_arrived.wait()
+            assert go_on.wait(GIVE_UP_SECONDS)
+
+    to_cancel, to_finish = RunContext(hold_at_stage), RunContext(hold_at_stage)
+    with ThreadPoolExecutor(2) as pool:
+        cancelled = pool.submit(operations.run, study, Path("cancelled.duckdb"), context=to_cancel)
+        finished = pool.submit(operations.run, study, Path("finished.duckdb"), context=to_finish)
+        both_arrived.wait()
+        to_cancel.cancel()
+        go_on.set()
+
+    assert isinstance(cancelled.exception(), Cancelled)
+    assert not Path("cancelled.duckdb").exists()
+    assert finished.result().result.version == 1
+    assert award(operations.show(Path("finished.duckdb"))) == {("A", "Disc"): 60, ("B", "Disc"): 40}
