@@ -69,12 +69,15 @@ def test_a_totals_row(offers, demand, place):
 
 def test_an_item_called_total_is_bought_if_it_is_offered():
     study = write_study({"cost": COST}, offers=OFFERS + "\nA,Total,5", demand="item,quantity\nDisc,1\nTotal,2")
-    assert cli_json("run", study)["spend"] == 1 * 1 + 2 * 5
+    assert cli_json("run", "--no-track", study)["spend"] == 1 * 1 + 2 * 5
 
 
 def test_an_unoffered_item_with_total_in_its_name_is_no_totals_row():
     study = write_study({"cost": COST}, offers=OFFERS, demand="item,quantity\nDisc,1\nTotal station,2")
-    assert "'Total station': the demand is 2, but nobody offers it" in cli_json("run", study, status=3)["error"]
+    assert (
+        "'Total station': the demand is 2, but nobody offers it"
+        in cli_json("run", "--no-track", study, status=3)["error"]
+    )
 
 
 def test_the_setting_that_leaves_a_totals_row_out():

@@ -22,7 +22,9 @@ criteria:
 
 
 def warnings_with(**settings):
-    return cli_json("run", write_study({"cost": COST}, settings, offers=OFFERS, demand=DEMAND))["warnings"]
+    return cli_json("run", "--no-track", write_study({"cost": COST}, settings, offers=OFFERS, demand=DEMAND))[
+        "warnings"
+    ]
 
 
 @pytest.mark.parametrize("name", ["base", "Base", "BASE"])
@@ -47,7 +49,7 @@ def test_a_misspelt_value_beside_a_good_one_gets_a_warning():
 def test_a_fault_that_needs_the_bounds_names_its_file_and_line(file, key, value):
     folder = write_study({}, offers=OFFERS, demand=DEMAND)
     (folder / file).write_text(CRITERIA % f"{key}: {value}")
-    error = cli_json("run", folder / file, status=2)["error"]
+    error = cli_json("run", "--no-track", folder / file, status=2)["error"]
     assert error.startswith(f"{file}, line 6, criteria.cost.{key}: found")
 
 
