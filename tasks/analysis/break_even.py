@@ -13,6 +13,7 @@ from supplymix.schemas.inputs import CAPACITY, MIN_ORDER, PACK, PRICE
 from supplymix.schemas.numeric import Vector
 from supplymix.tasks.analysis.resolve import StoredCase, resolve
 from supplymix.tasks.analysis.scenarios import scale_column
+from supplymix.tasks.model.rules import rule_groups
 from supplymix.tasks.verify.check import PlanCheckError
 
 log = logging.getLogger(__name__)
@@ -66,10 +67,15 @@ def losing_offers(case: StoredCase) -> pd.DataFrame:
 
 
 def _barriers(case: StoredCase, bought: Vector) -> dict[int, list[str]]:
-    """Return, by offer, what keeps it from getting any order at all."""
+    """Return, by offer, what keeps it from getting any order at all: its own terms, or a hard rule with a max of 0."""
     offers = case.market.offers
     is_shut_out = (offers[MIN_ORDER] > bought) | (offers[PACK] > bought) | (offers[CAPACITY] == 0)
-    return {offer: [SHUT_OUT] for offer in np.flatnonzero(is_shut_out).tolist()}
+    barriers = {offer: [SHUT_OUT] for offer in np.flatnonzero(is_shut_out).tolist()}
+    for group in rule_groups(case.study, case.market, bought):
+        if group.max == 0 and group.kind.zero_forbids_orders and not group.rule.soft:
+            for offer in group.offers.tolist():
+                barriers.setdefault(offer, []).append(f"the rule '{group.rule.name}'")
+    return barriers
 
 
 def find_break_even(case: StoredCase, offer: int) -> BreakEven | None:
