@@ -41,6 +41,7 @@ lint: .venv/installed-dev
 	rm -rf .venv/links && mkdir -p .venv/links/supplymix
 	cd .venv/links/supplymix && ln -s ../../../flows/package/*.py ../../../flows ../../../tasks ../../../schemas ../../../data .
 	$(BIN)/mypy
+	$(BIN)/mypy docs/generate_reference.py
 	PYTHONPATH=.venv/links $(BIN)/lint-imports --no-cache
 
 # Installs the package as a user does, into an empty environment, and runs it there.

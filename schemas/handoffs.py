@@ -119,7 +119,7 @@ class Market(Guarded):
         """Return a table with a line for each offer whose quantity is above 0."""
         won = np.flatnonzero(quantities > 0)
         lines = self.offers[self.keys.offer].take(won).reset_index(drop=True)
-        return tables.guarded(lines.assign(quantity=quantities[won]), tables.PLAN)
+        return lines.assign(quantity=quantities[won])
 
     def current_split(self, item_demand: Vector) -> Vector:
         """Return each offer's part of its item's demand at today's shares; NaN for an item that nobody supplies now."""

@@ -13,12 +13,29 @@ from supplymix.schemas.study import KINDS, SPEND
 
 Schemas = dict[str, pa.DataFrameSchema]
 
-_FINITE = pa.Check(np.isfinite, error="finite")
+_LARGEST = np.finfo(float).max
+
+
+def _within(lower: float, upper: float, error: str) -> pa.Check:
+    """Return a check that no number in a column lies outside lower..upper. Empty cells are left to `nullable`.
+
+    It answers for the whole column at once, in half the time of Pandera's own checks. A run makes hundreds.
+    """
+
+    def holds(column: pd.Series) -> bool:
+        values = column.to_numpy()
+        return not ((values < lower) | (values > upper)).any()
+
+    return pa.Check(holds, error=error, ignore_na=False)
+
+
+_FINITE = _within(-_LARGEST, _LARGEST, "finite")
 _ALL_FINITE = pa.Check(
     lambda table: bool((table.dtypes == "float64").all() and np.isfinite(table.to_numpy()).all()), error="finite floats"
 )
-_NOT_NEGATIVE = [_FINITE, pa.Check.ge(0)]
-_FRACTION = pa.Check.in_range(0, 1)
+_NOT_NEGATIVE = _within(0, _LARGEST, "finite and not negative")
+_POSITIVE = _within(np.nextafter(0, 1), _LARGEST, "finite and above 0")
+_FRACTION = _within(0, 1, "from 0 to 1")
 _SUMS_TO_ONE = pa.Check(lambda weights: abs(weights.sum() - 1) < 1e-9, error="sums to 1")
 OFFER_KEY_COLUMNS = dict.fromkeys(BASE_KEYS.offer, pa.Column(str))
 _DEMAND_KEY_COLUMNS = dict.fromkeys(BASE_KEYS.demand, pa.Column(str))
@@ -86,7 +103,7 @@ ATTRIBUTES = pa.DataFrameSchema(
 # No limit is an infinite `capacity`, and a `pack_size` or `min_order` of 0 is none.
 ORDERABLE = pa.DataFrameSchema(
     _DEMAND_KEY_COLUMNS
-    | {"capacity": pa.Column(float, pa.Check.ge(0))}
+    | {"capacity": pa.Column(float, _within(0, np.inf, "not negative"))}
     | dict.fromkeys(("pack_size", "min_order", "demand"), pa.Column(float, _NOT_NEGATIVE)),
     checks=pa.Check(lambda table: table["min_order"] >= table["pack_size"] * (1 - 1e-14), error="at least one pack"),
     strict=True,
@@ -103,7 +120,7 @@ WEIGHTS = pa.DataFrameSchema(
 )
 
 PLAN = pa.DataFrameSchema(
-    OFFER_KEY_COLUMNS | {"quantity": pa.Column(float, [_FINITE, pa.Check.gt(0)])},
+    OFFER_KEY_COLUMNS | {"quantity": pa.Column(float, _POSITIVE)},
     unique=BASE_KEYS.offer,
     strict=True,
     name="plan",

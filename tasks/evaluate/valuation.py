@@ -26,9 +26,8 @@ def cost_plan(costs: CostModel, plan: pd.DataFrame) -> CostedPlan:
 
 def order_lines(plan: CostedPlan) -> pd.DataFrame:
     """Return each order line with its spend, which includes its part of any cost that lines share."""
-    won = np.flatnonzero(plan.quantities > 0)
-    lines = plan.market.offers[plan.market.keys.offer].take(won).reset_index(drop=True)
-    return lines.assign(quantity=plan.quantities[won], spend=round_all_significant(plan.line_spends()[won], 14))
+    spends = round_all_significant(plan.line_spends()[plan.quantities > 0], 14)
+    return plan.market.plan(plan.quantities).assign(spend=spends)
 
 
 def itemised_order_lines(plan: CostedPlan) -> pd.DataFrame:

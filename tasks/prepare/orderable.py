@@ -10,7 +10,6 @@ from supplymix.schemas.handoffs import Market
 from supplymix.schemas.inputs import CAPACITY, MIN_ORDER, PACK
 from supplymix.schemas.numeric import Vector, round_all_significant
 from supplymix.schemas.study import Study
-from supplymix.schemas.tables import ORDERABLE, guarded
 from supplymix.schemas.text import amount, counted, listed
 
 # A spreadsheet's 100 × 1.1 is 110.00000000000001, which must not be bought as 111.
@@ -18,7 +17,7 @@ _NOISE = 1e-14
 
 
 def orderable(study: Study, market: Market) -> tuple[pd.DataFrame, list[str]]:
-    """Return each offer's terms as an ORDERABLE table, and warnings. Raise InfeasibleError if supply is short.
+    """Return each offer's terms with the columns of ORDERABLE, and warnings. Raise InfeasibleError if supply is short.
 
     Demand and minimum orders are rounded up, and capacities down, to whole packs and, if the study asks, whole units.
     """
@@ -50,8 +49,7 @@ def orderable(study: Study, market: Market) -> tuple[pd.DataFrame, list[str]]:
     cut_by_packs = set(offers["item"][capacity < stated_capacity])
     if shortages := list(_describe_shortages(demand, supply, whole, cut_by_packs)):
         raise InfeasibleError("\n".join(["No plan meets the demand.", *shortages]))
-    terms = terms.join(demand.rename("demand").astype(float), on=market.keys.demand)
-    return guarded(terms, ORDERABLE), warnings
+    return terms.join(demand.rename("demand").astype(float), on=market.keys.demand), warnings
 
 
 def max_quantities(terms: pd.DataFrame) -> Vector:

@@ -186,3 +186,39 @@ def test_replay_needs_only_the_store(case):
 def test_replay_fails_on_a_version_that_was_edited(study, tampering, words):
     query(tampering)
     assert words in " ".join(cli_json("replay", 1, status=1)["differences"])
+
+
+@pytest.mark.parametrize(
+    "tampering",
+    [
+        "UPDATE allocation SET quantity = quantity + 1",
+        "UPDATE versions SET timed_out = true, score = 0.5",
+        "UPDATE versions SET content_hash = 'another'",
+    ],
+)
+def test_a_replay_that_differs_says_so_if_another_release_made_the_version(study, tampering):
+    query("UPDATE versions SET package_version = '0.0.1'")
+    assert cli_json("replay", 1) == {"version": 1, "matches": True, "differences": []}
+    query(tampering)
+    assert "made by supplymix 0.0.1" in cli_json("replay", 1, status=1)["differences"][-1]
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "listed"),
+    [
+        ("hyperbolic", "fuzzy-and", [("method.name", "hyperbolic", "fuzzy-and")]),
+        ("{name: fuzzy-and, gamma: 0.2}", "fuzzy-and", [("method.gamma", 0.2, 0.9)]),
+        (
+            "{name: fuzzy-and, gamma: 0.2}",
+            "max-min",
+            [("method.name", "fuzzy-and", "max-min"), ("method.gamma", 0.2, None)],
+        ),
+    ],
+)
+def test_diff_lists_no_option_that_a_method_does_not_have(study, before, after, listed):
+    settings = (study / "study.yaml").read_text()
+    for method in (before, after):
+        (study / "study.yaml").write_text(f"method: {method}\n{settings}")
+        version, _ = run(study)
+    changes = cli_json("diff", version - 1, version)["inputs"]
+    assert [(change["column"], change["before"], change["after"]) for change in changes] == listed

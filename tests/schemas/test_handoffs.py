@@ -14,6 +14,9 @@ from supplymix.tasks.ingest.locate import Source
 from supplymix.tasks.ingest.stage import ingest
 from supplymix.tasks.model import feasible_set
 from supplymix.tasks.prepare.measures import derive_measures
+from supplymix.tasks.prepare.weights import compute_weights
+from supplymix.tasks.solve.build import build_problem
+from supplymix.tasks.solve.overbuying import settle_order_terms
 from supplymix.tasks.verify.check import PlanCheckError, verify
 from support.studies import CASE, COST, write_study
 
@@ -75,3 +78,31 @@ def test_a_model_that_forgets_capacity_stores_nothing(monkeypatch):
     with pytest.raises(PlanCheckError):
         evaluate(write_study({"cost": COST}, offers=offers, demand="item,quantity\nDisc,9"), store="s.duckdb")
     assert not Path("s.duckdb").exists()
+
+
+def test_a_table_that_is_changed_in_place_fails_the_next_hand_off(snapshot):
+    market, weights = derive_measures(snapshot), compute_weights(snapshot)
+    market.offers.loc[0, "capacity"] = -1.0
+    with pytest.raises(SchemaError, match="capacity"):
+        replace(market)
+
+    weights.loc["cost", "weight"] = 0.5
+    with pytest.raises(SchemaError, match="sums to 1"):
+        build_problem(snapshot.study, derive_measures(snapshot), weights, SolveBudget())
+
+
+@pytest.mark.parametrize("cells", [[1.0, 2.0, 3.0], ["DE", None, "PL"]])
+def test_the_columns_that_rules_read_must_be_text_throughout(snapshot, cells):
+    market = derive_measures(snapshot)
+    assert replace(market, attributes=market.attributes.assign(country=["DE", "", "PL"])).attributes.shape == (3, 1)
+    with pytest.raises(SchemaError, match="text in every cell"):
+        replace(market, attributes=market.attributes.assign(country=cells))
+
+
+@pytest.mark.parametrize(
+    "change", [{"capacity": -1.0}, {"capacity": float("nan")}, {"demand": float("inf")}, {"pack_size": 12.0}]
+)
+def test_order_terms_that_break_their_schema_cannot_be_handed_on(snapshot, change):
+    terms = settle_order_terms(snapshot.study, derive_measures(snapshot), deadline=float("inf"))
+    with pytest.raises(SchemaError):
+        replace(terms, offers=terms.offers.assign(**change))
