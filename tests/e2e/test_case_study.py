@@ -40,7 +40,7 @@ def result(store):
 
 def test_weights(result):
     expected = ".08606 .09242 .06931 .06889 .08158 .07810 .07132 .08888 .06777 .06480 .07810 .07810 .07468"
-    assert result.weights["weight"].tolist() == pytest.approx([float(it) for it in expected.split()], abs=5e-6)
+    assert result.weights["weight"].tolist() == pytest.approx([float(weight) for weight in expected.split()], abs=5e-6)
 
 
 def test_table_4_but_for_its_tc_row(result):

@@ -18,7 +18,7 @@ def test_scms_gives_the_known_figures_and_an_award():
     study = real_study("scms")
     sums, warnings = summed(study, ["units_received", "units_late"])
     assert [len({pair[n] for pair in sums}) for n in (0, 1)] + [len(sums)] == [22, 73, 141]
-    assert [math.fsum(it) for it in zip(*sums.values(), strict=True)] == [15_854_828, 598_539]
+    assert [math.fsum(column) for column in zip(*sums.values(), strict=True)] == [15_854_828, 598_539]
     assert "left out 9 lines with no price or a zero price" in warnings[1]
     result = evaluate(study)
     assert round(result.current.spend, 2) == 196_367_348.38
@@ -45,7 +45,7 @@ def test_the_scms_page_shows_what_the_rules_cost():
 
 def test_adventureworks_in_whole_units():
     study = real_study("adventureworks")
-    lines, vendors = (pd.read_csv(study / f"{it}.tsv", sep="\t") for it in ("purchase_lines", "product_vendors"))
+    lines, vendors = (pd.read_csv(study / f"{name}.tsv", sep="\t") for name in ("purchase_lines", "product_vendors"))
     lines = lines[lines["Status"] == 4]
     sums = (
         lines.assign(paid=lines["ReceivedQty"] * lines["UnitPrice"]).groupby("Product")[["paid", "ReceivedQty"]].sum()
@@ -67,4 +67,4 @@ def test_all_of_adventureworks_from_a_drafted_study():
     cli_json("init", "draft", "--from", real_study("adventureworks") / "purchase_lines.tsv")
     study = Path("draft")
     sums, _ = summed(study, ["deliveries", "units_received", "units_rejected"])
-    assert [math.fsum(it) for it in zip(*sums.values(), strict=True)] == [8_845, 2_327_299, 72_700]
+    assert [math.fsum(column) for column in zip(*sums.values(), strict=True)] == [8_845, 2_327_299, 72_700]

@@ -13,11 +13,11 @@ import pandas as pd
 import pytest
 
 from supplymix import InputError, evaluate
-from supplymix.tasks.analysis import diff as changes
-from supplymix.tasks.ingest.parsing import typed_table as typed
+from supplymix.tasks.analysis import diff
+from supplymix.tasks.ingest.parsing import typed_table
 from supplymix.tasks.ingest.readers import limits
 from supplymix.tasks.model import feasible_set
-from supplymix.tasks.report import files as output
+from supplymix.tasks.report import files
 from supplymix.tasks.report.comparisons import diff_view
 from support.large import SHAPES, write_large
 from support.reference import Made, Reference
@@ -45,10 +45,10 @@ def test_on_badly_scaled_data_the_cheapest_plan_is_exact_down_to_the_smallest_it
     made = badly_scaled(2_500, seed=0)
     result = evaluate(**made.arguments() | {"study": {"criteria": {"cost": COST}, "solver": solver}})
     left, expected = dict(zip(made.demand["item"], made.demand["quantity"], strict=True)), {}
-    for it in made.offers.sort_values("unit_price").itertuples():
-        if quantity := min(left[it.item], it.capacity):
-            expected[it.supplier, it.item] = quantity, Fraction(it.unit_price)
-            left[it.item] -= quantity
+    for offer in made.offers.sort_values("unit_price").itertuples():
+        if quantity := min(left[offer.item], offer.capacity):
+            expected[offer.supplier, offer.item] = quantity, Fraction(offer.unit_price)
+            left[offer.item] -= quantity
     found = result.allocation.set_index(["supplier", "item"])["quantity"].to_dict()
     assert found == {offer: quantity for offer, (quantity, _) in expected.items()}
     assert result.spend == pytest.approx(
@@ -92,7 +92,7 @@ def test_stress_on_a_large_study_keeps_to_whole_units_and_the_demand():
     study = write_large("large", 1_200)
     found = cli_json("stress", study, "--draws", 3, "--no-track")
     figures = pd.DataFrame(found["awards"])
-    assert {type(it[key]) for it in found["awards"] for key in ("quantity_min", "quantity_max")} == {int}
+    assert {type(line[key]) for line in found["awards"] for key in ("quantity_min", "quantity_max")} == {int}
     demand, by_item = pd.read_csv(study / "demand.csv", index_col="item")["quantity"], figures.groupby("item")
     assert ((by_item["quantity_min"].sum() <= demand) & (demand <= by_item["quantity_max"].sum())).all()
     assert (figures["quantity_min"] < figures["quantity_max"]).any()
@@ -101,8 +101,10 @@ def test_stress_on_a_large_study_keeps_to_whole_units_and_the_demand():
 @pytest.mark.parametrize("as_frame", [False, True])
 def test_too_many_offers_are_refused_unread(as_frame, monkeypatch):
     monkeypatch.setattr(limits, "MEASURES", 15 * 13)
-    real, read = typed.raw_table, []
-    monkeypatch.setattr(typed, "raw_table", lambda sheet, table, *rest: read.append(table) or real(sheet, table, *rest))
+    real, read = typed_table.raw_table, []
+    monkeypatch.setattr(
+        typed_table, "raw_table", lambda sheet, table, *rest: read.append(table) or real(sheet, table, *rest)
+    )
     with pytest.raises(InputError, match="has about 16 offers, and with 13 criteria the limit is 15"):
         evaluate(CASE, offers=pd.read_csv(CASE / "offers.csv") if as_frame else None)
     assert "demand" in read
@@ -131,13 +133,13 @@ def test_a_tracked_run_of_a_large_study_leaves_the_page_and_the_inputs_for_later
     evaluate(case, store=store)
     edit(case / "demand.csv", "10000", "9000")
     result = evaluate(case, store=store)
-    assert len(changes.diff_against_baseline(store, result).edits) == 1
+    assert len(diff.diff_against_baseline(store, result).edits) == 1
     monkeypatch.setattr("supplymix.tasks.store.read.LARGE_STUDY", 15)
     monkeypatch.setattr(logging.getLogger("supplymix"), "propagate", True)
     caplog.set_level(logging.INFO, "supplymix")
-    change = changes.diff_against_baseline(store, result)
+    change = diff.diff_against_baseline(store, result)
     assert (change.moved_share > 0, diff_view(change, 5).notes[0].endswith("supplymix diff 1 2")) == (True, True)
-    assert output.keep_page(store, 2, True) is None
+    assert files.keep_page(store, 2, True) is None
     assert "supplymix report 2" in caplog.text
 
 

@@ -10,7 +10,7 @@ def test_compare_gives_what_each_run_gives_and_stores_nothing(case):
     edit(case / "study.yaml", "method: hyperbolic", "method: {name: fuzzy-and, gamma: 0.2}")
     compared = cli_json("compare", case, "--no-track")
     assert not Path("supplymix.duckdb").exists()
-    methods = {it["method"]: it for it in compared["methods"]}
+    methods = {method["method"]: method for method in compared["methods"]}
     assert len(methods) == 8
     for name in ("hyperbolic", "fuzzy-and"):
         assert methods[name].items() <= cli_json("run", case, "--no-track", "--method", name).items()
@@ -36,11 +36,11 @@ def printed_plan(method):
 def test_table_11s_plans_score_table_10s_values(case, method):
     edit(case / "study.yaml", "method: hyperbolic", "quantities: continuous")
     scored = cli_json("score", case, printed_plan(method))
-    values = {it["name"]: it["value"] for it in scored["criteria"]}
+    values = {criterion["name"]: criterion["value"] for criterion in scored["criteria"]}
     assert values == pytest.approx(published("table10_results", 0)[f"{method}_value"].to_dict(), rel=0.0006)
     # Ozkok and Tiryaki's Item 3 adds up to 10,000.01 as printed.
     assert scored["feasible"] == (method in ("hyperbolic", "jadidi"))
-    linear = [it["linear_satisfaction"] for it in scored["criteria"]]
+    linear = [criterion["linear_satisfaction"] for criterion in scored["criteria"]]
     if method == "hyperbolic":
         assert scored["score"] == pytest.approx(0.71377, abs=5e-6)
     if method == "zimmermann":
@@ -51,7 +51,7 @@ def test_table_11s_plans_score_table_10s_values(case, method):
 
 def test_the_printed_zimmermann_plan_under_buys_item_2():
     broken = cli_json("score", CASE, printed_plan("zimmermann"))["violations"]
-    assert [(it["kind"], it["item"], it["found"]) for it in broken] == [
+    assert [(violation["kind"], violation["item"], violation["found"]) for violation in broken] == [
         ("demand", "Item 2", 9699),
         ("demand", "Item 3", 10001),
     ]
@@ -84,7 +84,7 @@ def test_a_plan_on_the_frontier_is_not_beaten():
 def test_a_plan_that_wastes_money_is_shown_a_better_one():
     scored = score("Poor;Disc;70\nGood;Disc;30")
     assert (scored["feasible"], scored["dominated"]) == (True, True)
-    cost, quality = (it["value"] for it in scored["better_plan"]["criteria"])
+    cost, quality = (criterion["value"] for criterion in scored["better_plan"]["criteria"])
     assert cost < 70 * 21 + 30 * 20
     assert quality >= 130
     assert "Another plan is at least as good on every graded criterion" in cli("score", "study", "plan.csv").stdout
@@ -100,7 +100,7 @@ def test_a_plan_that_wastes_money_is_shown_a_better_one():
     ],
 )
 def test_what_a_plan_breaks(lines, kinds):
-    assert [it["kind"] for it in score(lines, floor=0.5)["violations"]] == kinds
+    assert [violation["kind"] for violation in score(lines, floor=0.5)["violations"]] == kinds
     assert ("below floor" in cli("score", "study", "plan.csv").stdout) == ("min_satisfaction" in kinds)
 
 
@@ -129,5 +129,10 @@ def test_a_methods_own_plan_written_to_two_decimals_is_not_beaten(case):
 
 def test_a_plan_that_cannot_be_graded_lists_every_fault():
     faults = score("Chaep;Disc;1\nGood;Hose;1\nGood;Disc;-1\nPoor;Disc;1\nPoor;Disc;2", status=2)["faults"]
-    assert [(it["row"], it["column"]) for it in faults] == [(2, "Supplier"), (3, "Item"), (4, "Quantity"), (6, "Item")]
+    assert [(fault["row"], fault["column"]) for fault in faults] == [
+        (2, "Supplier"),
+        (3, "Item"),
+        (4, "Quantity"),
+        (6, "Item"),
+    ]
     assert cli("score", "study", "nowhere.csv").exit_code == 2

@@ -39,7 +39,7 @@ def test_scenarios_beside_the_base_on_its_yardstick():
     """The base's bounds are 1,050 to 1,210 for cost, and 150 to 310 for co2."""
     study = write_study(CRITERIA, {"scenarios": SCENARIOS}, **TABLES)
     shown = cli_json("scenarios", study, "--no-track")
-    found = {it["name"]: it for it in shown["scenarios"]}
+    found = {scenario["name"]: scenario for scenario in shown["scenarios"]}
     assert (shown["base"]["spend"], shown["base"]["score"]) == (1050, 0.75)
     spends = {
         "without A": None,
@@ -49,8 +49,13 @@ def test_scenarios_beside_the_base_on_its_yardstick():
         "green first": 1210,
         "capped": 1110,
     }
-    assert {name: it["spend"] for name, it in found.items()} == spends
-    assert [found[it]["score"] for it in ("demand up", "A dearer", "greener", "green first")] == [0.75, 0.25, 0.5, 0.25]
+    assert {name: scenario["spend"] for name, scenario in found.items()} == spends
+    assert [found[name]["score"] for name in ("demand up", "A dearer", "greener", "green first")] == [
+        0.75,
+        0.25,
+        0.5,
+        0.25,
+    ]
     assert found["demand up"]["criteria"][0]["upper"] == pytest.approx(1210 * 1.1)
     assert (found["without A"]["status"], "'Pad': the demand is 10" in found["without A"]["reason"]) == (
         "infeasible",
@@ -74,7 +79,7 @@ def test_what_nobody_can_cover_costs_nothing_extra():
         "stress", write_study({"cost": COST}, offers=offers, demand=TABLES["demand"]), "--no-track", "--draws", 1
     )
     without_a = shown["suppliers"][0]
-    assert (without_a["extra_spend"], [it["quantity"] for it in without_a["uncovered"]]) == (0, [40, 10])
+    assert (without_a["extra_spend"], [short["quantity"] for short in without_a["uncovered"]]) == (0, [40, 10])
 
 
 def test_editing_a_scenario_makes_no_new_version():
@@ -124,7 +129,7 @@ def test_a_worker_needs_neither_the_files_nor_the_store():
 
 def test_draws_lie_in_the_cut_and_average_to_the_weight_that_is_used():
     weights = evaluate(CASE).weights
-    draws = np.array([list(it.values()) for it in draw_weights(weights, 4000, seed=1)])
+    draws = np.array([list(drawn.values()) for drawn in draw_weights(weights, 4000, seed=1)])
     assert (draws.min(axis=0) >= weights["cut_p"]).all()
     assert (draws.max(axis=0) <= weights["cut_s"]).all()
     assert draws.mean(axis=0) == pytest.approx(weights["crisp"], abs=0.01)
@@ -132,19 +137,25 @@ def test_draws_lie_in_the_cut_and_average_to_the_weight_that_is_used():
 
 def test_stress():
     """B wins its 80 discs exactly when co2 outweighs cost: not with all three experts, but without the buyer."""
-    criteria = {name: {key: it[key] for key in it if key != "weight"} for name, it in CRITERIA.items()}
+    criteria = {
+        name: {key: criterion[key] for key in criterion if key != "weight"} for name, criterion in CRITERIA.items()
+    }
     study = write_study(criteria, priorities="criterion,buyer,green,quality\ncost,VH,M,M\nco2,L,MH,M", **TABLES)
     shown = cli_json("stress", study, "--no-track", "--draws", 30, "--seed", 3)
-    flipped = np.mean([it["co2"] > it["cost"] for it in draw_weights(evaluate(study).weights, 30, 3)])
-    awards = {(it["supplier"], it["item"]): it for it in shown["awards"]}
+    flipped = np.mean([drawn["co2"] > drawn["cost"] for drawn in draw_weights(evaluate(study).weights, 30, 3)])
+    awards = {(line["supplier"], line["item"]): line for line in shown["awards"]}
     assert 0 < flipped == pytest.approx(awards["B", "Disc"]["won"])
-    ranges = {pair: (it["state"], it["quantity_min"], it["quantity_max"]) for pair, it in awards.items()}
+    ranges = {pair: (line["state"], line["quantity_min"], line["quantity_max"]) for pair, line in awards.items()}
     assert ranges == {
         ("A", "Disc"): ("shifts", 20, 100),
         ("B", "Disc"): ("flips", 0, 80),
         ("A", "Pad"): ("holds", 10, 10),
     }
-    assert {it["expert"]: it["spend"] for it in shown["experts"]} == {"buyer": 1210, "green": 1050, "quality": 1050}
+    assert {expert["expert"]: expert["spend"] for expert in shown["experts"]} == {
+        "buyer": 1210,
+        "green": 1050,
+        "quality": 1050,
+    }
     uncovered = [{"item": "Disc", "quantity": 20}, {"item": "Pad", "quantity": 10}]
     assert shown["suppliers"] == [
         {"supplier": "A", "extra_spend": 80 * 2, "uncovered": uncovered, "note": None, "score": ANY}
@@ -159,5 +170,5 @@ def test_losing_a_supplier_under_total_capacities_and_rules():
     without_a, without_b = cli_json(
         "stress", write_study({"cost": COST}, settings, **tables), "--no-track", "--draws", 1
     )["suppliers"]
-    assert sum(it["quantity"] for it in without_a["uncovered"]) == 40
+    assert sum(short["quantity"] for short in without_a["uncovered"]) == 40
     assert (without_b["extra_spend"], without_b["uncovered"], without_b["note"]) == (-6, [], "It breaks 'two'.")

@@ -88,7 +88,7 @@ def test_the_rules_hold_in_the_pay_off():
 
 @pytest.mark.parametrize("method", METHOD_NAMES)
 def test_the_rules_hold_under_every_method(method):
-    both = {name: it | {"weight": 1} for name, it in CRITERIA.items()}
+    both = {name: criterion | {"weight": 1} for name, criterion in CRITERIA.items()}
     lines = quantities(evaluate(study(TWO | {"min": 3, "where": {"item": "Disc"}}, CAP, criteria=both), method=method))
     assert (min(lines[:3]) >= 50, max(lines[:3]) <= 700, max(lines[3:]) <= 140) == (True, True, True)
 
@@ -121,7 +121,7 @@ def test_soft_rules_bend_least_and_each_bend_is_listed():
     folder = study(CAP | {"max": 0.4, "soft": True})
     shown = cli_json("run", folder, "--no-track")
     assert shown["spend"] == 400 * 10 + 400 * 12 + 200 * 15 + 120 * 5 + 80 * 6
-    bent = [it for it in shown["rules"][0]["groups"] if it["bent"]]
+    bent = [group for group in shown["rules"][0]["groups"] if group["bent"]]
     assert bent == [{"group": "Pad, Acme", "end": "max", "bound": 0.4, "value": 0.6, "bent": True}]
     assert "The soft rule 'cap' bends: 60% for Pad, Acme against a max of 40%." in shown["warnings"]
     assert cli_json("show")["rules"] == shown["rules"]
@@ -139,8 +139,8 @@ def test_what_each_rule_costs():
     assert cli_json("run", folder, "--no-track")["rules"][0]["spend_without"] is None
     shown = cli_json("run", folder, "--no-track", "--rule-costs")
     # Without the cap: 120 local units, of which the second sources' 50 discs, and 70 pads at 1 more each.
-    assert [it["spend_without"] for it in shown["rules"]] == [11_170, 11_660, 11_660]
-    assert (shown["version"], [it["binds"] for it in shown["rules"]]) == (2, [True, True, False])
+    assert [rule["spend_without"] for rule in shown["rules"]] == [11_170, 11_660, 11_660]
+    assert (shown["version"], [rule["binds"] for rule in shown["rules"]]) == (2, [True, True, False])
     assert cli_json("run", folder, "--no-track", "--rule-costs")["reused"]
     assert cli_json("replay", 2)["matches"]
     assert "+490.00" in cli("show").stdout
@@ -229,14 +229,18 @@ def test_a_rule_needs_the_data_that_it_limits():
 )
 def test_a_plan_that_breaks_a_rule_is_never_stored(rule, monkeypatch):
     build = pipeline.build_problem
-    monkeypatch.setattr(pipeline, "build_problem", lambda it, *rest: build(it.model_copy(update={"rules": ()}), *rest))
+    monkeypatch.setattr(
+        pipeline, "build_problem", lambda given, *rest: build(given.model_copy(update={"rules": ()}), *rest)
+    )
     assert "failed its independent check" in cli_json("run", study(rule), "--no-track", status=1)["error"]
     assert not Path("supplymix.duckdb").exists()
 
 
 def test_a_spend_that_ignores_the_breaks_is_never_stored(monkeypatch):
     derive = pipeline.derive_measures
-    monkeypatch.setattr(pipeline, "derive_measures", lambda it: replace(market := derive(it), breaks=market.breaks[:0]))
+    monkeypatch.setattr(
+        pipeline, "derive_measures", lambda snapshot: replace(market := derive(snapshot), breaks=market.breaks[:0])
+    )
     folder = study(price_breaks="supplier,item,min_quantity,unit_price\nAcme,Disc,500,9")
     assert "is not what the prices give: 10000" in cli_json("run", folder, "--no-track", status=1)["error"]
 
@@ -248,13 +252,13 @@ def test_score_lists_the_rules_and_terms_that_a_plan_breaks():
     folder = study(TWO, criteria={"cost": COST}, offers=offers, suppliers="supplier,total_capacity\nAcme,1000")
     Path("plan.csv").write_text("supplier,item,quantity\nAcme,Disc,999\nBirch,Disc,1\nAcme,Pad,100\nCedar,Pad,100")
     broken = cli_json("score", folder, "plan.csv")["violations"]
-    assert [it["kind"] for it in broken] == ["pack_size", "min_order", "total_capacity", "rule"]
+    assert [violation["kind"] for violation in broken] == ["pack_size", "min_order", "total_capacity", "rule"]
     assert broken[-1]["message"] == "'two sources' is 1 for Disc, below its min of 2."
 
 
 def test_the_papers_case_with_equation_3(case):
     suppliers = (CASE / "suppliers.csv").read_text().splitlines()
     (case / "suppliers.csv").write_text(
-        "\n".join(f"{it},{12000 if n else 'total_capacity'}" for n, it in enumerate(suppliers))
+        "\n".join(f"{row},{12000 if n else 'total_capacity'}" for n, row in enumerate(suppliers))
     )
     assert evaluate(case).allocation.groupby("supplier")["quantity"].sum().max() == 12_000

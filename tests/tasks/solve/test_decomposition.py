@@ -54,7 +54,7 @@ def varied(seed):
 
 
 def on_both_paths(given):
-    return [evaluate(**given | {"study": given["study"] | {"solver": it}}) for it in ("auto", "general")]
+    return [evaluate(**given | {"study": given["study"] | {"solver": solver}}) for solver in ("auto", "general")]
 
 
 def assert_same(ours, general):

@@ -57,9 +57,9 @@ def test_it_is_never_below_a_local_search_or_another_method(seed):
     made = random_study(seed, items=(2, 6), suppliers=(3, 6), criteria=(4, 10))
     reference, arguments = Reference(made), made.arguments(quantities="continuous")
     source = Source(arguments.pop("study"), arguments)
-    results = {it.method: it for it in compare_methods(Runner(), source, METHOD_NAMES, None).results}
+    results = {result.method: result for result in compare_methods(Runner(), source, METHOD_NAMES, None).results}
     grades, exact = Grades(reference), results.pop(EXACT)
-    rivals = [grades.smooth_score(reference.quantities(it)) for it in results.values()]
+    rivals = [grades.smooth_score(reference.quantities(result)) for result in results.values()]
     best = max(grades.local_search(8, seed), *rivals)
     assert_proven(exact, best)
     assert grades.smooth_score(reference.quantities(exact)) == pytest.approx(exact.objective, abs=1e-9)

@@ -57,7 +57,7 @@ def test_with_a_few_units_the_plan_is_the_best_of_all_whole_plans(seed):
         with pytest.raises(InfeasibleError):
             evaluate(**made.arguments())
         return
-    best = min(outcomes, key=lambda it: (round(it[0], 9), -it[1]))
+    best = min(outcomes, key=lambda outcome: (round(outcome[0], 9), -outcome[1]))
     assert reference.objectives(reference.quantities(evaluate(**made.arguments()))) == pytest.approx(best, abs=1e-6)
 
 
@@ -89,7 +89,7 @@ def test_changing_a_criterions_unit_changes_nothing(seed):
 @pytest.mark.parametrize("seed", range(500, 510))
 def test_a_tiny_cheap_item_beside_huge_ones_never_goes_to_an_offer_that_is_worse_in_every_way(seed):
     made, rng = badly_scaled(seed), np.random.default_rng(seed)
-    signs = {it["value"]: 1 if it["goal"] == "max" else -1 for it in made.criteria.values()}
+    signs = {criterion["value"]: 1 if criterion["goal"] == "max" else -1 for criterion in made.criteria.values()}
     worse = made.offers[made.offers["capacity"].isna()].assign(supplier="A worse", unit_price=1.0)
     worse = worse.drop_duplicates("item")
     for name, sign in signs.items():

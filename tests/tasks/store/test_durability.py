@@ -6,7 +6,6 @@ import shutil
 import signal
 import subprocess
 import sys
-import threading
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -14,7 +13,8 @@ import pytest
 
 from supplymix import evaluate
 from supplymix.tasks import retry
-from supplymix.tasks.ingest.readers import files as text
+from supplymix.tasks.ingest.readers import files
+from supplymix.tasks.store import access
 from support.studies import COST, ROOT, STARTER, cli, cli_json, contents, query, write_study
 
 STAGES = "ingest reuse_version derive_measures compute_weights build_problem best_plan find_bounds solve"
@@ -89,10 +89,10 @@ def test_a_store_held_open_gives_a_wait_then_names_the_holder(monkeypatch, read_
     assert f"(process {notebook.pid}). Close it there" in done.stderr.splitlines()[-1]
 
 
-def test_a_store_released_during_the_wait_is_written():
+def test_a_store_released_during_the_wait_is_written(monkeypatch):
     evaluate(STARTER, store="supplymix.duckdb")
     with held_open(read_only=True) as notebook:
-        threading.Timer(1, notebook.kill).start()
+        monkeypatch.setattr(access.log, "warning", lambda *message: notebook.kill())  # once it says that it is waiting
         assert cli_json("demo", "--no-track")["version"] == 2
 
 
@@ -109,7 +109,7 @@ def test_a_file_that_grows_while_we_wait_is_read_again_whole(monkeypatch):
                 offers.write(rest.pop())
 
     monkeypatch.setenv("SUPPLYMIX_QUIET_FOR", "60")
-    monkeypatch.setattr(text.time, "sleep", export_goes_on)
+    monkeypatch.setattr(files.time, "sleep", export_goes_on)
     done = cli("run", study, "--no-track", "--json")
     assert "offers.csv is still being written" in done.stderr
     assert json.loads(done.stdout)["spend"] == 1
