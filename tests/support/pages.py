@@ -21,6 +21,7 @@ from pathlib import Path
 
 import yaml
 
+from supplymix import evaluate
 from supplymix.flows.cli.main import main
 from support.studies import ROOT, cli
 
@@ -105,7 +106,7 @@ def follow(page):
         elif block.action in ("save", "append", "replace"):
             _change_file(block)
             if block.language == "yaml" and (following is None or following.language != "sh"):
-                run_command(f"supplymix run {block.argument} --store examples.duckdb")
+                evaluate(block.argument)
         elif block.language == "sh":
             printed = _run_commands(block)
         elif block.language == "python":
