@@ -5,7 +5,6 @@ takes about a second to import, so this module, the only one that uses it, waits
 """
 
 import threading
-from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any, TypeAlias
 
@@ -27,7 +26,7 @@ class LinearModel:
     """A Pyomo model whose columns and rows compile in a known order.
 
     Columns come in the order that their variables were added. Rows come section by section, and within a section in
-    the order that they were added. `pyomo.pprint()` shows each as `section[name,number]`.
+    the order that they were added. `pyomo.pprint()` shows each as `section[number,name]`.
     """
 
     def __init__(self, sections: Sequence[str] = ("constraints",)) -> None:
@@ -36,7 +35,6 @@ class LinearModel:
         self._pyo, self.pyomo = pyo, pyo.ConcreteModel()
         self._variables: list[Expression] = []
         self._sections = {name: pyo.Constraint(pyo.Any) for name in sections}
-        self._row_counts: Counter[str] = Counter()
         for name, section in self._sections.items():
             self.pyomo.add_component(name, section)
 
@@ -62,8 +60,8 @@ class LinearModel:
 
     def add_constraint(self, name: str, relation: Expression, section: str = "constraints") -> None:
         """Add a relation, such as `x <= 3 * y`, to the family of constraints of that name."""
-        self._sections[section][name, self._row_counts[name]] = relation
-        self._row_counts[name] += 1
+        rows = self._sections[section]
+        rows[len(rows), name] = relation  # the number comes first, since the compiler sorts by this index
 
     def add_constraints(self, name: str, relations: Iterable[Expression], section: str = "constraints") -> None:
         """Add each of the relations under one name."""

@@ -77,7 +77,7 @@ def units(quantity: float) -> str:
 
 def percent(share: float) -> str:
     """Format a share in whole per cent, but never as 0% or 100% unless it is exactly that."""
-    if 0 < share < 0.005:
+    if 0 < share <= 0.005:
         return "<1%"
     if 0.995 <= share < 1 - 1e-12:
         return ">99%"
