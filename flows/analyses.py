@@ -63,7 +63,9 @@ def run_stress(
         for first in range(0, draws, DRAWS_IN_A_TASK)
     }
     batches |= {f"all but {expert}": [crisp] for expert, crisp in experts.items()}
-    runner.context.report(f"Solving under {counted(draws + len(experts), 'set')} of weights")
+    runner.context.report(
+        f"Solving under {counted(draws, 'set')} of weights{' and without each expert' if experts else ''}"
+    )
     trial = WeightTrial(
         replace(case.as_variant(), problem=problem), budget.share(0.7).split_among(len(batches)), batches
     )
@@ -72,7 +74,7 @@ def run_stress(
     suppliers = sorted(set(base.allocation["supplier"]))
     runner.context.report(f"Solving without each of {counted(len(suppliers), 'supplier')}")
     losses = runner.fan_out(lose_supplier, replace(case, budget=budget.split_among(len(suppliers))), suppliers)
-    by_expert = dict(zip(experts, awards[draws:], strict=True))
-    document = stress_document(case, problem, seed, awards[:draws], by_expert, losses)
+    by_expert = {expert: award for expert, award in zip(experts, awards[draws:], strict=True) if award}
+    document = stress_document(case, problem, seed, [award for award in awards[:draws] if award], by_expert, losses)
     runner.call(save_analysis, store, "stress", document)
     return document

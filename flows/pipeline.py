@@ -62,6 +62,7 @@ class Runner:
                 except TransientError as error:
                     log.warning("%s Trying again in %g s.", error, delay)
                     time.sleep(delay)
+            self.context.raise_if_cancelled()
             return stage(*args, **kwargs)
 
     def fan_out(self, stage: Callable[[Shared, Key], Out], shared: Shared, keys: Sequence[Key]) -> list[Out]:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from supplymix.flows.pipeline import Runner, evaluate_snapshot
 from supplymix.schemas.handoffs import Snapshot, SolveBudget
-from supplymix.schemas.results import CRITERION_FIGURES, SIDES, PlanClaim, Result
+from supplymix.schemas.results import CRITERION_FIGURES, SIDES, Result
 from supplymix.schemas.tables import to_records
 from supplymix.schemas.text import amount, listed
 from supplymix.tasks.analysis.diff import diff_results
@@ -22,7 +22,7 @@ from supplymix.tasks.prepare.weights import compute_weights
 from supplymix.tasks.report.view import money
 from supplymix.tasks.store.access import open_store
 from supplymix.tasks.store.read import CURRENT, HEADLINE, read_inputs, read_payoff_plans, read_version
-from supplymix.tasks.verify.check import find_violations, read_checked_tables
+from supplymix.tasks.verify.check import find_violations
 
 
 def replay_version(runner: Runner, store: Path, version: int) -> list[str]:
@@ -71,8 +71,7 @@ def _solve_again(runner: Runner, snapshot: Snapshot, stored: Result, payoff_plan
 
 def _check_again(snapshot: Snapshot, stored: Result) -> Iterator[str]:
     """Check the stored plan and grade it on the stored bounds, since a search that the clock ended cannot repeat."""
-    study, claim = snapshot.study, PlanClaim.of(stored)
-    violations = find_violations(study, read_checked_tables(snapshot, claim), claim)
+    study, violations = snapshot.study, find_violations(snapshot, stored)
     yield from (violation.message for violation in violations)
     if any(violation.kind == "offer" for violation in violations):
         return  # a line with no offer behind it cannot be graded

@@ -235,6 +235,18 @@ class Solution(Guarded):
     schemas: ClassVar[Schemas] = dict.fromkeys(("plan", "unrounded", "without_aspirations"), tables.PLAN)
 
 
+@dataclass(frozen=True)
+class Amendments:
+    """What a what-if changes without editing a cell, so that measures and the rules' groups stay as they were.
+
+    `without_rules` may name `total_capacity`. `demand` gives some items another quantity.
+    """
+
+    without_rules: tuple[str, ...] = ()
+    without_suppliers: tuple[str, ...] = ()
+    demand: Mapping[str, float] = field(default_factory=dict)
+
+
 @dataclass(frozen=True, eq=False)
 class Preview:
     """A study as it was understood, before anything is solved. `unread` lists each file's unused columns."""

@@ -1,6 +1,5 @@
 """Why an offer won nothing, and the price at which it would start to win."""
 
-import logging
 import math
 from dataclasses import dataclass
 
@@ -14,9 +13,6 @@ from supplymix.schemas.numeric import Vector
 from supplymix.tasks.analysis.resolve import StoredCase, resolve
 from supplymix.tasks.analysis.scenarios import scale_column
 from supplymix.tasks.model.rules import rule_groups
-from supplymix.tasks.verify.check import PlanCheckError
-
-log = logging.getLogger(__name__)
 
 # Fractions of the offer's price. Bounds move with it, so winning at one price need not mean winning at all below.
 PROBES = (0.95, 0.85, 0.7, 0.5, 0.25, 0.0)
@@ -108,9 +104,7 @@ def find_break_even(case: StoredCase, offer: int) -> BreakEven | None:
             if (middle := round((wins_at + loses_at) / 2, decimals)) in (wins_at, loses_at):
                 break
             wins_at, loses_at = (middle, loses_at) if wins(middle) else (wins_at, middle)
-    except SupplymixError as error:
-        if isinstance(error, PlanCheckError):
-            log.warning("%s", error)
+    except SupplymixError:
         return None
     return BreakEven(wins_at, loses_at)
 

@@ -9,14 +9,14 @@ import pandas as pd
 from supplymix.schemas.errors import OutOfTimeError
 from supplymix.schemas.handoffs import Payoff, Snapshot, Solution
 from supplymix.schemas.numeric import Vector
-from supplymix.schemas.results import PlanClaim, PlanScore
+from supplymix.schemas.results import PlanScore
 from supplymix.tasks.evaluate.grading import grade_solution
 from supplymix.tasks.evaluate.valuation import cost_plan, levels_of
 from supplymix.tasks.model.goals import efficiency_only, goals_of
 from supplymix.tasks.model.problem import Problem
 from supplymix.tasks.solve.goal_programming import try_solve_goals
 from supplymix.tasks.solve.highs import SolverError
-from supplymix.tasks.verify.check import find_violations, read_checked_tables, verify
+from supplymix.tasks.verify.check import find_violations, verify
 
 # In φ. A smaller gain counts only with a real change of plan: otherwise it is the rounding in a written plan.
 NOTICEABLE = 1e-4
@@ -29,8 +29,7 @@ def score_given_plan(
     """Grade and check the plan, and then maximise Σ w·φ with its own levels as floors."""
     result = grade_solution(problem, payoff, Solution(plan, plan), snapshot.warnings)
     result = replace(result, warnings=[*result.warnings, *plan_warnings])
-    claim = PlanClaim.of(result)
-    violations = find_violations(snapshot.study, read_checked_tables(snapshot, claim), claim)
+    violations = find_violations(snapshot, result)
 
     given = cost_plan(problem.costs, plan)
     levels = levels_of(problem.study, payoff.bounds, given.values())

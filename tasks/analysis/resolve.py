@@ -1,9 +1,10 @@
 """Solves a changed study. Each what-if states its change as a `Variant` and calls `resolve`, which checks the plan."""
 
+import logging
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TypeAlias
@@ -11,11 +12,11 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from supplymix.schemas.handoffs import InputTables, Market, Payoff, Snapshot, SolveBudget
-from supplymix.schemas.inputs import TOTAL_CAPACITY
+from supplymix.schemas.handoffs import Amendments, InputTables, Market, Payoff, Snapshot, SolveBudget
 from supplymix.schemas.numeric import Vector
 from supplymix.schemas.results import ClaimedCriterion, PlanClaim, Result
 from supplymix.schemas.study import Method, Study
+from supplymix.schemas.tables import WEIGHTS, guarded
 from supplymix.tasks.evaluate.grading import grade_solution
 from supplymix.tasks.evaluate.valuation import cost_plan, grade_of, levels_of, order_lines, score_of, total_spend
 from supplymix.tasks.ingest.snapshot import write_snapshot
@@ -28,7 +29,9 @@ from supplymix.tasks.solve.build import build_problem
 from supplymix.tasks.solve.payoff import best_plan, find_bounds
 from supplymix.tasks.store.access import open_store
 from supplymix.tasks.store.read import StoredInputs, read_inputs, read_version
-from supplymix.tasks.verify.check import require_valid
+from supplymix.tasks.verify.check import PlanCheck, PlanCheckError
+
+log = logging.getLogger(__name__)
 
 PerCriterion: TypeAlias = "pd.Series[float] | float"
 
@@ -40,7 +43,7 @@ def fresh_payoff(problem: Problem) -> Payoff:
 
 @dataclass(frozen=True, eq=False)
 class Variant:
-    """A study to solve, changed or not. The model is built from `market`, and the check reads `tables`.
+    """A study to solve, changed or not. The model is built from `market`; the check reads `tables` and `amendments`.
 
     `weights` grade the plan, and lead the search unless there are `search_weights`. `payoff` has the bounds, or gives
     them for the variant's problem. `method` replaces the study's. `problem` saves compiling, where only the weights or
@@ -54,9 +57,13 @@ class Variant:
     payoff: Payoff | Callable[[Problem], Payoff] = fresh_payoff
     search_weights: pd.DataFrame | None = None
     method: Method | None = None
-    without_rules: tuple[str, ...] = ()
+    amendments: Amendments = field(default_factory=Amendments)
     problem: Problem | None = None
     input_warnings: tuple[str, ...] = ()
+
+    def new_check(self) -> PlanCheck:
+        """Return the independent check for this variant's plans."""
+        return PlanCheck(self.study, self.tables, self.amendments)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,13 +79,23 @@ class Resolved:
     result: Result | None
 
 
-def resolve(variant: Variant, budget: SolveBudget, *, explain: bool = False, in_full: bool = False) -> Resolved:
+def resolve(
+    variant: Variant,
+    budget: SolveBudget,
+    *,
+    explain: bool = False,
+    in_full: bool = False,
+    check: PlanCheck | None = None,
+) -> Resolved:
     """Build, solve and check a variant. Raise InfeasibleError if it has no plan, or PlanCheckError if that fails.
 
     `explain` takes the time to say which rules conflict. `in_full` takes the time for a whole Result, as a run gives.
+    `check` saves making a new one, for variants that differ only in their weights.
+
+    A plan that fails the check is logged in full. A what-if then gives no figure for it, and goes on with the others.
     """
     problem = variant.problem or build_problem(
-        variant.study, variant.market, variant.weights, budget, variant.without_rules, explain=explain
+        variant.study, variant.market, variant.weights, budget, variant.amendments.without_rules, explain=explain
     )
     payoff = variant.payoff if isinstance(variant.payoff, Payoff) else variant.payoff(problem)
     searched, searched_payoff = problem, payoff
@@ -94,7 +111,11 @@ def resolve(variant: Variant, budget: SolveBudget, *, explain: bool = False, in_
         claim, score = PlanClaim.of(result), result.score
     else:
         result, (claim, score) = None, _claim_and_score(problem, payoff, plan)
-    require_valid(*_inputs_to_check(variant), claim)
+    try:
+        (check or variant.new_check()).require_valid(claim)
+    except PlanCheckError as error:
+        log.warning("%s", " ".join(str(error).splitlines()))
+        raise
     timed_out = solution.timed_out or payoff.timed_out
     return Resolved(problem, plan.quantities, claim, score, solution.stopped_early, timed_out, result)
 
@@ -113,15 +134,6 @@ def _claim_and_score(problem: Problem, payoff: Payoff, plan: CostedPlan) -> tupl
         lines, total_spend(lines), problem.terms.overbought, problem.market.measures, criteria, violations
     )
     return claim, score_of(problem.weights, levels)
-
-
-def _inputs_to_check(variant: Variant) -> tuple[Study, InputTables]:
-    """Return the variant's study and tables, less the rules that it leaves out."""
-    study, tables = variant.study, dict(variant.tables)
-    rules = tuple(rule for rule in study.rules if rule.name not in variant.without_rules)
-    if TOTAL_CAPACITY in variant.without_rules:
-        tables["suppliers"] = tables["suppliers"].drop(columns=TOTAL_CAPACITY)
-    return study.model_copy(update={"rules": rules}), tables
 
 
 @dataclass(frozen=True, eq=False)
@@ -179,10 +191,10 @@ def stored_payoff(result: Result, scale: PerCriterion = 1.0, shift: PerCriterion
 def reweighted(weights: pd.DataFrame, crisp: Mapping[str, float]) -> pd.DataFrame:
     """Return a WEIGHTS table with these crisp values in place of its own, and the weights scaled to sum to 1 again."""
     changed = pd.Series({name: crisp.get(str(name), own) for name, own in weights["crisp"].items()}, dtype=float)
-    return weights.assign(crisp=changed, weight=changed / changed.sum())
+    return guarded(weights.assign(crisp=changed, weight=changed / changed.sum()), WEIGHTS)
 
 
-def without_floors(study: Study, names: "pd.Index[str] | list[str]") -> Study:
+def without_floors(study: Study, names: Collection[str]) -> Study:
     """Return the study with no `min_satisfaction` on these criteria."""
     criteria = {
         name: criterion.model_copy(update={"min_satisfaction": 0}) if name in names else criterion

@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from supplymix.schemas.errors import OutOfTimeError
-from supplymix.schemas.handoffs import SolveBudget
+from supplymix.schemas.handoffs import Amendments, SolveBudget
 from supplymix.schemas.results import Result
 from supplymix.schemas.text import quoted
 from supplymix.tasks.analysis.resolve import Variant, resolve
+from supplymix.tasks.verify.check import PlanCheckError
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +22,7 @@ class RuleTrial:
 
 @dataclass(frozen=True)
 class WithoutRule:
-    """The spend and score without one rule; None if no plan was found in time."""
+    """The spend and score without one rule; None if no plan was found in time, or it failed the check."""
 
     spend: float | None = None
     score: float | None = None
@@ -31,8 +32,8 @@ class WithoutRule:
 def solve_without(trial: RuleTrial, rule: str) -> WithoutRule:
     """Solve the study without the named rule."""
     try:
-        resolved = resolve(replace(trial.base, without_rules=(rule,)), trial.budget.start_task())
-    except OutOfTimeError:
+        resolved = resolve(replace(trial.base, amendments=Amendments(without_rules=(rule,))), trial.budget.start_task())
+    except (OutOfTimeError, PlanCheckError):
         return WithoutRule()
     return WithoutRule(resolved.claim.spend, resolved.score, not resolved.stopped_early)
 
@@ -49,5 +50,5 @@ def with_rule_costs(result: Result, outcomes: list[WithoutRule]) -> Result:
     is_proven = np.array([outcome.is_proven and result.status == "optimal" for outcome in outcomes])
     warnings = list(result.warnings)
     if not is_proven.all():
-        warnings.append(f"The cost of {quoted(rules['name'][~is_proven])} rests on a search that stopped early.")
+        warnings.append(f"The cost of {quoted(rules['name'][~is_proven])} is not proven, as its search did not finish.")
     return replace(result, rules=rules.assign(binds=rules["binds"] | (differs & is_proven)), warnings=warnings)

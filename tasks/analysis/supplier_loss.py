@@ -9,12 +9,12 @@ import pandas as pd
 from scipy import sparse
 
 from supplymix.schemas.errors import InfeasibleError, SupplymixError
-from supplymix.schemas.handoffs import Market
+from supplymix.schemas.handoffs import Amendments, Market
 from supplymix.schemas.inputs import CAPACITY, TOTAL_CAPACITY
 from supplymix.schemas.numeric import Vector
 from supplymix.schemas.study import Study
 from supplymix.schemas.text import quoted
-from supplymix.tasks.analysis.resolve import Resolved, StoredCase, Variant, resolve, stored_payoff, without_floors
+from supplymix.tasks.analysis.resolve import Resolved, StoredCase, resolve, stored_payoff, without_floors
 from supplymix.tasks.model.program import Program
 from supplymix.tasks.prepare.orderable import orderable
 from supplymix.tasks.solve.lexicographic import minimise_lp
@@ -34,35 +34,43 @@ class SupplierLoss:
 def lose_supplier(case: StoredCase, supplier: str) -> SupplierLoss:
     """Solve without the supplier, for as much of the demand as the others can cover."""
     award, budget = case.result.allocation, case.budget.start_task()
-    variant = _without_supplier(case.as_variant(), supplier)
+    offers, demand = case.market.offers, case.market.demand
+    offers = offers.assign(**{CAPACITY: offers[CAPACITY].mask(offers["supplier"] == supplier, 0.0)})
     bought = award.groupby("item")["quantity"].sum()
     asked = case.result.overbought.set_index("item")["demand"]
     wanted = bought.index.to_series().map(asked).fillna(bought).astype(float)
-    covered = _coverable(case.study, variant.market, wanted)
+    covered = _coverable(case.study, replace(case.market, offers=offers, demand=demand.assign(quantity=0.0)), wanted)
     is_short = covered < wanted * (1 - 1e-9)
     uncovered = {str(item): float(quantity) for item, quantity in (wanted - covered)[is_short].items()}
 
     # What can no longer be bought leaves the bounds too, so that the rest is traded off as before.
     dropped = _fractions_dropped(award, supplier, bought * (1 - covered / wanted))
     payoff = stored_payoff(case.result, shift=-case.award_values(dropped))
-    variant = replace(_with_demand(variant, covered[is_short]), payoff=payoff)
+    reduced = {str(item): float(quantity) for item, quantity in covered[is_short].items()}
+    demand = demand.assign(quantity=demand["item"].map(reduced).fillna(demand["quantity"]).astype(float))
+    variant = replace(
+        case.as_variant(),
+        market=replace(case.market, offers=offers, demand=demand),
+        payoff=payoff,
+        amendments=Amendments(without_suppliers=(supplier,), demand=reduced),
+    )
     try:
         try:
-            resolved, is_lenient = resolve(variant, budget), False
+            resolved, is_softened = resolve(variant, budget), False
         except InfeasibleError:
-            resolved, is_lenient = resolve(replace(variant, study=_lenient(case.study)), budget, explain=True), True
+            resolved, is_softened = resolve(replace(variant, study=_softened(case.study)), budget, explain=True), True
     except SupplymixError as error:
         return SupplierLoss(supplier, None, uncovered, str(error).split("\n")[0])
 
     spend, spend_before = resolved.claim.spend, math.fsum(award["spend"] * (1 - dropped))
     extra = None if spend is None or math.isnan(spend_before) else round(spend - spend_before, 6) + 0.0
     return SupplierLoss(
-        supplier, extra, uncovered, " ".join(_notes(case, resolved, is_lenient)) or None, resolved.score
+        supplier, extra, uncovered, " ".join(_notes(case, resolved, is_softened)) or None, resolved.score
     )
 
 
-def _notes(case: StoredCase, resolved: Resolved, is_lenient: bool) -> Iterator[str]:
-    if is_lenient:
+def _notes(case: StoredCase, resolved: Resolved, is_softened: bool) -> Iterator[str]:
+    if is_softened:
         violated = resolved.claim.soft_violations
         broken = [rule.name for rule in case.study.rules if not rule.soft and violated.get(rule.name)]
         yield f"It breaks {quoted(broken)}." if broken else "It misses a min_satisfaction."
@@ -72,28 +80,7 @@ def _notes(case: StoredCase, resolved: Resolved, is_lenient: bool) -> Iterator[s
         yield "The search stopped early."
 
 
-def _without_supplier(variant: Variant, supplier: str) -> Variant:
-    """Give the supplier's offers no capacity. The measures stay as they are, even one that reads the capacity."""
-
-    def closed(offers: pd.DataFrame) -> pd.DataFrame:
-        capacity = offers.get(CAPACITY, pd.Series(index=offers.index, dtype=float))
-        return offers.assign(**{CAPACITY: capacity.mask(offers["supplier"] == supplier, 0.0)})
-
-    market = replace(variant.market, offers=closed(variant.market.offers))
-    return replace(variant, market=market, tables={**variant.tables, "offers": closed(variant.tables["offers"])})
-
-
-def _with_demand(variant: Variant, quantities: "pd.Series[float]") -> Variant:
-    """Give these items another demand."""
-
-    def changed(demand: pd.DataFrame) -> pd.DataFrame:
-        return demand.assign(quantity=demand["item"].map(quantities).fillna(demand["quantity"]).astype(float))
-
-    market = replace(variant.market, demand=changed(variant.market.demand))
-    return replace(variant, market=market, tables={**variant.tables, "demand": changed(variant.tables["demand"])})
-
-
-def _lenient(study: Study) -> Study:
+def _softened(study: Study) -> Study:
     """Make every rule soft and drop the floors: a buyer who has lost a supplier would rather bend than go without."""
     rules = tuple(rule.model_copy(update={"soft": True}) for rule in study.rules)
     return without_floors(study, list(study.criteria)).model_copy(update={"rules": rules})
@@ -109,8 +96,11 @@ def _fractions_dropped(award: pd.DataFrame, supplier: str, short: "pd.Series[flo
 
 
 def _coverable(study: Study, market: Market, wanted: "pd.Series[float]") -> "pd.Series[float]":
-    """Return how much of each item the offers' and the suppliers' capacities allow, as a maximum flow."""
-    terms, _ = orderable(study, replace(market, demand=market.demand.assign(quantity=0.0)))
+    """Return how much of each item the offers' and the suppliers' capacities allow, as a maximum flow.
+
+    The market must have no demand, so that no shortage is raised.
+    """
+    terms, _ = orderable(study, market)
     offers = market.offers
     most = terms["capacity"].clip(upper=terms["item"].map(wanted).fillna(0)).to_numpy()
     if offers[TOTAL_CAPACITY].notna().any():

@@ -13,6 +13,7 @@ from supplymix.tasks.analysis.resolve import StoredCase, Variant, resolve, rewei
 from supplymix.tasks.analysis.supplier_loss import SupplierLoss
 from supplymix.tasks.model.problem import Problem
 from supplymix.tasks.prepare.weights import aggregate, alpha_cut, centroid, terms_by_expert
+from supplymix.tasks.verify.check import PlanCheckError
 
 SPREAD = 0.2  # of a weight that is stated as a number, and so has no fuzzy number to draw from
 STEADY = 0.05  # of an item's demand: an order line that moves less holds
@@ -77,14 +78,21 @@ def weights_without_each_expert(case: StoredCase) -> dict[str, CrispWeights]:
     return weights
 
 
-def solve_weights(trial: WeightTrial, batch: str) -> list[WeightedAward]:
-    """Solve the study on its stored bounds under each set of weights in the named batch."""
-    base, budget, awards = trial.base, trial.budget.start_task(), []
+def solve_weights(trial: WeightTrial, batch: str) -> list[WeightedAward | None]:
+    """Solve on the stored bounds under each set of weights in the named batch; None for a plan that fails the check."""
+    base, budget, check = trial.base, trial.budget.start_task(), trial.base.new_check()
+    awards: list[WeightedAward | None] = []
     for done, crisp in enumerate(trial.batches[batch]):
-        weights = reweighted(base.weights, crisp)
-        study = without_floors(base.study, weights.index[weights["weight"] == 0])  # with no weight there is no grade
+        variant = replace(base, search_weights=(weights := reweighted(base.weights, crisp)))
+        # With no weight there is no grade, and so no floor to check.
+        if dropped := weights.index[(weights["weight"] == 0) & (base.weights["weight"] > 0)].tolist():
+            variant = replace(variant, study=without_floors(base.study, dropped))
         own_budget = budget.share(1 / (len(trial.batches[batch]) - done))
-        resolved = resolve(replace(base, study=study, search_weights=weights), own_budget)
+        try:
+            resolved = resolve(variant, own_budget, check=None if dropped else check)
+        except PlanCheckError:
+            awards.append(None)
+            continue
         won = np.flatnonzero(resolved.quantities)
         awards.append(WeightedAward(won, resolved.quantities[won], resolved.claim.spend, not resolved.timed_out))
     return awards

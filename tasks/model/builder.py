@@ -99,7 +99,7 @@ class ModelBuilder:
             grouped.setdefault(self.market.supplier_index[offer], []).append(offer)
         return list(grouped.values())
 
-    def fill_in_turn(self, offers: Indices) -> Vector:
+    def greedy_fill(self, offers: Indices) -> Vector:
         """Return each offer's quantity if, in the given order, each takes all it can of what its item still needs."""
         left: dict[int, float] = {}
         given = []
@@ -153,7 +153,8 @@ def add_minimum_orders(builder: ModelBuilder) -> None:
 def add_pack_remainder_cuts(builder: ModelBuilder) -> None:
     """Where an item's packs alone cannot add up to its demand, require an unpacked offer to win: Σ ordered ≥ 1.
 
-    This is a valid inequality, which branching is slow to find for itself.
+    This is a valid inequality, which branching is slow to find for itself. It is made where the pack sizes are whole
+    numbers and every unpacked offer has a minimum order, and so a switch.
     """
     for item in np.unique(builder.market.item_index[builder.pack_size > 0]).tolist():
         offers = builder.offers_by_item[item]

@@ -28,7 +28,7 @@ CostExpression = Callable[[Indices, Vector], Expression]
 class CostComponent(ABC):
     """One kind of cost. Every vector has an entry for each offer of the market."""
 
-    # True if it changes the price of the goods, so that every criterion that reads the price sees it. If not, it is a
+    # True if it changes the price of the goods, so that a criterion that measures the price sees it. If not, it is a
     # lump sum: only `value: spend` sees it, and order lines show it under fixed_cost.
     changes_unit_price: ClassVar[bool] = False
     # True if it is paid for several offers together, and shared among their order lines.

@@ -26,7 +26,7 @@ from supplymix.tasks.model.linear_model import Expression
 End = Literal["min", "max"]
 
 # A value may pass its limit by this fraction and still hold it.
-TOLERANCE = 1e-8
+LIMIT_TOLERANCE = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,7 +147,7 @@ class Quantity(LimitKind):
 
     @override
     def greatest_value(self, builder: ModelBuilder, costs: CostExpressions, group: RuleGroup) -> float:
-        return float(builder.fill_in_turn(group.offers).sum())
+        return float(builder.greedy_fill(group.offers).sum())
 
     @override
     def value_of_units(self, group: RuleGroup, units: float) -> float:
@@ -171,7 +171,7 @@ class Share(LimitKind):
 
     @override
     def greatest_value(self, builder: ModelBuilder, costs: CostExpressions, group: RuleGroup) -> float:
-        return float(builder.fill_in_turn(group.offers).sum()) / group.demand
+        return float(builder.greedy_fill(group.offers).sum()) / group.demand
 
     @override
     def value_of_units(self, group: RuleGroup, units: float) -> float:
@@ -208,7 +208,7 @@ class Total(LimitKind):
     def greatest_value(self, builder: ModelBuilder, costs: CostExpressions, group: RuleGroup) -> float:
         per_unit = costs.valuation(group.rule.of).per_unit
         largest_first = group.offers[np.argsort(-per_unit[group.offers], kind="stable")]
-        return float(builder.fill_in_turn(largest_first) @ per_unit[largest_first])
+        return float(builder.greedy_fill(largest_first) @ per_unit[largest_first])
 
 
 class Spend(Total):
@@ -244,7 +244,7 @@ class Average(LimitKind):
 
     @override
     def expression(self, builder: ModelBuilder, costs: CostExpressions, group: RuleGroup, end: End) -> Ratio:
-        most = float(builder.fill_in_turn(group.offers).sum())
+        most = float(builder.greedy_fill(group.offers).sum())
         return Ratio(costs.total(group.rule.of, group.offers), builder.total_quantity(group.offers), most)
 
     @override
@@ -295,7 +295,7 @@ class Suppliers(LimitKind):
     @override
     def value(self, plan: CostedPlan, current_split: Vector, group: RuleGroup, end: End) -> float:
         totals = np.bincount(plan.market.supplier_index[group.offers], plan.quantities[group.offers])
-        threshold = group.rule.at_least * group.demand * (1 - TOLERANCE) if end == "min" else 0
+        threshold = group.rule.at_least * group.demand * (1 - LIMIT_TOLERANCE) if end == "min" else 0
         return float(((totals > 0) & (totals >= threshold)).sum())
 
     @override
@@ -345,7 +345,7 @@ class Change(LimitKind):
         """Return max(0, quantity − current), bounded on the side that this end pushes against.
 
         Under a max: gain ≥ quantity − current.
-        Under a min: gain ≤ quantity − current × gains, and gain ≤ (max_quantity − current) × gains, with gains binary.
+        Under a min: gain ≤ quantity − current × is_gaining, and gain ≤ (max_quantity − current) × is_gaining.
         """
         quantity, current = builder.quantity[offer], float(builder.current_split[offer])
         if not current:
@@ -355,9 +355,9 @@ class Change(LimitKind):
         if end == "max":
             builder.add_constraint("gain_at_least", gain >= quantity - current, RULES)
         else:
-            gains = builder.add_variable("gains", 1, [offer], integer=True)
-            builder.add_constraint("gain_at_most", gain <= quantity - current * gains, RULES)
-            builder.add_constraint("gain_if_gaining", gain <= room * gains, RULES)
+            is_gaining = builder.add_variable("is_gaining", 1, [offer], integer=True)
+            builder.add_constraint("gain_at_most", gain <= quantity - current * is_gaining, RULES)
+            builder.add_constraint("gain_if_gaining", gain <= room * is_gaining, RULES)
         return gain
 
     @override
@@ -367,7 +367,7 @@ class Change(LimitKind):
     @override
     def greatest_value(self, builder: ModelBuilder, costs: CostExpressions, group: RuleGroup) -> float:
         offers = group.offers[np.argsort(builder.current_split[group.offers], kind="stable")]
-        return float(np.maximum(0, builder.fill_in_turn(offers) - builder.current_split[offers]).sum()) / group.demand
+        return float(np.maximum(0, builder.greedy_fill(offers) - builder.current_split[offers]).sum()) / group.demand
 
     @override
     def missing_input(self, offers: pd.DataFrame, chosen: "pd.Series[bool]") -> str | None:

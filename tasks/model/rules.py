@@ -19,7 +19,7 @@ from supplymix.schemas.text import folded
 from supplymix.tasks.ingest.attributes import matching
 from supplymix.tasks.model.builder import RULES, ModelBuilder
 from supplymix.tasks.model.costs import CostedPlan, CostExpressions
-from supplymix.tasks.model.limits import LIMIT_KINDS, TOLERANCE, End, Quantity, RuleGroup
+from supplymix.tasks.model.limits import LIMIT_KINDS, LIMIT_TOLERANCE, End, Quantity, RuleGroup
 from supplymix.tasks.model.linear_model import Expression
 
 CAPACITY_RULE = Rule.model_construct(name=TOTAL_CAPACITY, limit=Quantity.name, per=("supplier",))
@@ -138,7 +138,7 @@ class LimitValue:
     @property
     def is_violated(self) -> bool:
         """Whether it is past the limit by more than the solver's noise."""
-        return self.excess > TOLERANCE * self.limit + 1e-12
+        return self.excess > LIMIT_TOLERANCE * self.limit + 1e-12
 
 
 def limit_values(plan: CostedPlan, item_demand: Vector, groups: list[RuleGroup]) -> list[LimitValue]:

@@ -18,11 +18,11 @@ from supplymix.schemas.numeric import Mask, Vector
 from supplymix.tasks.context import Progress, current_context
 from supplymix.tasks.model.program import Program
 from supplymix.tasks.solve.highs import INFEASIBLE, SolverError, Status, run
-from supplymix.tasks.solve.lexicographic import LexicographicSearch, minimise_tight_lp
+from supplymix.tasks.solve.lexicographic import LexicographicSearch, minimise_lp_with_retry
 
 # Numbers of integer columns. A small programme is searched to its very optimum, and a tiny one through every tie-break.
 SMALL, TINY = 300, 40
-NODES_BEFORE_SETTLING = 2_000  # after these, even a small programme's search ends within its `abs_gap`
+NODES_BEFORE_FALLBACK = 2_000  # after these, even a small programme's search ends within its `abs_gap`
 NODES_FOR_A_TIE = 100
 MAX_NODES = 20_000  # with no time limit, so that a scheduled run ends
 
@@ -41,7 +41,7 @@ class SolveOptions:
     searched_ties: Sequence[int] = ()
     deadline_without_solution: float = 0  # if later than the deadline: how long to go on while there is no solution
     exact_packs: bool = False  # take no short cut, however many packs there are
-    is_tight: bool = False  # rules may leave so little room that an LP fails in its last digits
+    may_loosen_tolerances: bool = False  # rules may leave so little room that an LP fails in its last digits
 
     @property
     def last_deadline(self) -> float:
@@ -64,7 +64,7 @@ def solve_with_fixed_integers(program: Program, x: Vector, costs: Sequence[Vecto
     fixed = np.round(np.pad(x, (0, len(program.lower) - len(x))))
     lower, upper = (np.where(program.integer, fixed, bound) for bound in (program.lower, program.upper))
     with suppress(SolverError):
-        return minimise_tight_lp(replace(program, lower=lower, upper=upper), costs)
+        return minimise_lp_with_retry(replace(program, lower=lower, upper=upper), costs)
     return None
 
 
@@ -152,14 +152,14 @@ class BranchAndCut(LexicographicSearch):
         self,
         start: Vector | None,
         target_gap: float,
-        settling_gap: float,
+        fallback_gap: float,
         max_nodes: int,
         deadline: float,
         last_deadline: float,
     ) -> _Outcome:
         """Run HiGHS's branch and cut once.
 
-        It ends within `target_gap`; within `settling_gap` after NODES_BEFORE_SETTLING; at `deadline` if it has a
+        It ends within `target_gap`; within `fallback_gap` after NODES_BEFORE_FALLBACK; at `deadline` if it has a
         solution; and in any case at `last_deadline`.
         """
         if last_deadline <= time.time():
@@ -171,9 +171,9 @@ class BranchAndCut(LexicographicSearch):
             state = event.data_out
             is_over = state.mip_node_count > MAX_NODES if has_no_limit else time.time() > deadline
             is_late = is_late or (is_over and math.isfinite(state.mip_primal_bound))
-            is_near = state.mip_primal_bound - state.mip_dual_bound <= settling_gap
+            is_near = state.mip_primal_bound - state.mip_dual_bound <= fallback_gap
             event.interrupt(
-                self._context.is_cancelled or is_late or (is_near and state.mip_node_count > NODES_BEFORE_SETTLING)
+                self._context.is_cancelled or is_late or (is_near and state.mip_node_count > NODES_BEFORE_FALLBACK)
             )
             gap = f"gap {state.mip_gap:.2%}" if math.isfinite(state.mip_gap) else "no plan yet"
             hint = " (--time-limit ends a long search)" if has_no_limit else ""

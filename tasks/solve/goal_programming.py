@@ -85,7 +85,7 @@ def _solve_unrounded(
             problem.warm_starts,
             # The uncapped sum, and the two tie-breaks that find the cheapest.
             searched_ties=range(joined.primary_count, len(joined.costs) + 2),
-            is_tight=not problem.is_separable,
+            may_loosen_tolerances=not problem.is_separable,
         )
         if found := find_optimum(joined.program, joined.costs + joined.tie_breaks, options):
             return joined, found

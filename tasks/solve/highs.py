@@ -17,15 +17,15 @@ INFEASIBLE = (Status.kInfeasible, Status.kUnboundedOrInfeasible)
 
 # With the largest cost at 1e4 and a tolerance of 1e-9, one solve tells apart offers that differ by 1e-13 of it.
 LARGEST_COST = 1e4
-TOLERANCE = 1e-9
+FEASIBILITY_TOLERANCE = 1e-9
 # A model with fewer nonzeros is solved in the caller's thread.
 _QUICK_ENTRIES = 20_000
 _OPTIONS = {
     "output_flag": False,
     "threads": 1,  # must be one value throughout a process
     "small_matrix_value": 1e-12,
-    "primal_feasibility_tolerance": TOLERANCE,
-    "dual_feasibility_tolerance": TOLERANCE,
+    "primal_feasibility_tolerance": FEASIBILITY_TOLERANCE,
+    "dual_feasibility_tolerance": FEASIBILITY_TOLERANCE,
     "mip_rel_gap": 0.0,
 }
 

@@ -18,7 +18,15 @@ from typing_extensions import override
 from supplymix.schemas.numeric import Mask, Vector
 from supplymix.tasks.context import GRACE_SECONDS
 from supplymix.tasks.model.program import Program
-from supplymix.tasks.solve.highs import INFEASIBLE, LARGEST_COST, TOLERANCE, ScaledModel, SolverError, Status, run
+from supplymix.tasks.solve.highs import (
+    FEASIBILITY_TOLERANCE,
+    INFEASIBLE,
+    LARGEST_COST,
+    ScaledModel,
+    SolverError,
+    Status,
+    run,
+)
 
 _MAX_REFINEMENTS = 2
 
@@ -76,7 +84,7 @@ def minimise_lp(
     return search.run(search.with_refinements(costs))
 
 
-def minimise_tight_lp(program: Program, costs: Iterable[Vector], deadline: float = math.inf) -> Vector | None:
+def minimise_lp_with_retry(program: Program, costs: Iterable[Vector], deadline: float = math.inf) -> Vector | None:
     """Minimise an LP whose rules may leave so little room that its last digits fail: strictly, then leniently."""
     costs = list(costs)
     with suppress(SolverError):
@@ -130,8 +138,8 @@ class _LinearSearch(LexicographicSearch):
         assert self.x is not None
         model, solution = self.model, self._solution
         duals, magnitudes = np.array(solution.row_dual), abs(model.matrix)
-        has_dual = np.abs(duals) > TOLERANCE
-        noise = TOLERANCE + 1e-11 * (np.abs(cost) + magnitudes.T @ np.abs(duals))
+        has_dual = np.abs(duals) > FEASIBILITY_TOLERANCE
+        noise = FEASIBILITY_TOLERANCE + 1e-11 * (np.abs(cost) + magnitudes.T @ np.abs(duals))
         columns = _fix_at_bound(model.lower, model.upper, self.x, np.abs(solution.col_dual) > noise)
         rows = _fix_at_bound(model.row_lower, model.row_upper, np.array(solution.row_value), has_dual)
         model.highs.changeColsBounds(len(columns), columns, model.lower[columns], model.upper[columns])
@@ -172,7 +180,7 @@ class NodeLimitedSearch(LexicographicSearch):
         super().__init__(program)
         self._deadline, self._abs_gap = deadline, abs_gap
         if strict:
-            self.model.highs.setOptionValue("mip_feasibility_tolerance", TOLERANCE)
+            self.model.highs.setOptionValue("mip_feasibility_tolerance", FEASIBILITY_TOLERANCE)
         self.model.set_integer(program.integer)
         self.model.highs.setOptionValue("mip_max_nodes", nodes)
 
@@ -199,5 +207,5 @@ class NodeLimitedSearch(LexicographicSearch):
 
     @override
     def _hold_optimum(self, cost: Vector) -> bool:
-        self._add_objective_row(cost, TOLERANCE)
+        self._add_objective_row(cost, FEASIBILITY_TOLERANCE)
         return True

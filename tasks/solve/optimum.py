@@ -14,7 +14,7 @@ from supplymix.tasks.model.program import Program
 from supplymix.tasks.solve.branch_and_cut import BranchAndCut, SolveOptions, solve_with_fixed_integers
 from supplymix.tasks.solve.decomposition.dantzig_wolfe import is_worth_decomposing, minimise_by_items
 from supplymix.tasks.solve.highs import SolverError
-from supplymix.tasks.solve.lexicographic import minimise_lp, minimise_tight_lp
+from supplymix.tasks.solve.lexicographic import minimise_lp, minimise_lp_with_retry
 
 log = logging.getLogger(__name__)
 
@@ -57,7 +57,9 @@ def _solve_lp(program: Program, costs: Iterable[Vector], options: SolveOptions) 
             return minimise_by_items(program, tried, options.last_deadline)
         except SolverError as error:
             log.info("Going on with the general solver (%s)", error.args[0])
-    return (minimise_tight_lp if options.is_tight else minimise_lp)(program, costs, options.last_deadline)
+    return (minimise_lp_with_retry if options.may_loosen_tolerances else minimise_lp)(
+        program, costs, options.last_deadline
+    )
 
 
 def _solve_milp(program: Program, costs: list[Vector], options: SolveOptions) -> Optimum | None:

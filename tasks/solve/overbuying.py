@@ -86,7 +86,7 @@ def _by_subset_sum(demand: int, offers: list[list[int]]) -> int:
 
 
 def _by_integer_search(offers: pd.DataFrame, deadline: float) -> float:
-    """Minimise Σ step × amount ≥ demand, where an amount is packs or units, and is 0 or within its offer's terms."""
+    """Minimise the total that covers the demand, where each order is packs or units, and 0 or within its terms."""
     pack_sizes = offers["pack_size"].tolist()
     steps = [pack_size or 1.0 for pack_size in pack_sizes]
     model = LinearModel()

@@ -75,7 +75,7 @@ def _optimise(problem: Problem, criterion: str, costs: Iterable[Vector], budget:
         [_RELATIVE_GAP * problem.objectives[criterion].value_range],
         problem.warm_starts,
         searched_ties=[1],
-        is_tight=not problem.is_separable,
+        may_loosen_tolerances=not problem.is_separable,
     )
     try:
         found = find_optimum(program, chain([first], costs), options)

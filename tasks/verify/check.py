@@ -2,48 +2,60 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping
 
 from supplymix.schemas.errors import SupplymixError
-from supplymix.schemas.handoffs import InputTables, Snapshot
+from supplymix.schemas.handoffs import Amendments, InputTables, Snapshot
 from supplymix.schemas.results import PlanClaim, PlanViolation, Result
 from supplymix.schemas.study import Study
 from supplymix.schemas.text import amount, apart
 from supplymix.tasks.ingest.snapshot import open_snapshot
 from supplymix.tasks.verify.lines import Line, OrderBook, number
-from supplymix.tasks.verify.rules import check_rules, check_total_capacities
+from supplymix.tasks.verify.rules import RuleCheck, check_total_capacities
 
 
 class PlanCheckError(SupplymixError):
     """The solver's plan is not what the tables allow. That is a fault in supplymix, never in the study."""
 
 
+class PlanCheck:
+    """Checks plans against one study's tables. It may be used for many plans, but by one thread at a time."""
+
+    def __init__(self, study: Study, tables: InputTables, amendments: Amendments | None = None) -> None:
+        self._book, self._amendments = OrderBook(study, tables), amendments or Amendments()
+        rules = (rule for rule in study.rules if rule.name not in self._amendments.without_rules)
+        self._rules = [RuleCheck(self._book, rule) for rule in rules]
+
+    def violations(self, claim: PlanClaim) -> list[PlanViolation]:
+        """Return everything that the plan breaks, and every figure claimed of it that the tables do not give."""
+        book, amendments, whole = self._book, self._amendments, self._book.study.quantities == "whole"
+        book.load(claim)
+        demand = _demand_to_meet(book, amendments.demand, whole)
+        found = [*_check_demand(book, demand, whole), *_check_lines(book, amendments.without_suppliers, whole)]
+        if "total_capacity" not in amendments.without_rules:
+            found += check_total_capacities(book)
+        for rule in self._rules:
+            found += rule.violations(demand)
+        return [*found, *_check_spend(book), *_check_criteria(book)]
+
+    def require_valid(self, claim: PlanClaim) -> None:
+        """Raise PlanCheckError if the plan violates anything."""
+        if violations := self.violations(claim):
+            headline = "The plan failed its independent check, so it was not used. Please report this, with the study."
+            raise PlanCheckError("\n".join([headline, *(violation.message for violation in violations)]))
+
+
 def verify(snapshot: Snapshot, result: Result) -> Result:
     """Return the result if it passes the check against the snapshot's tables, and else raise PlanCheckError."""
     claim = PlanClaim.of(result)
-    require_valid(snapshot.study, read_checked_tables(snapshot, claim), claim)
+    PlanCheck(snapshot.study, read_checked_tables(snapshot, claim)).require_valid(claim)
     return result
 
 
-def require_valid(study: Study, tables: InputTables, claim: PlanClaim) -> None:
-    """Raise PlanCheckError if the plan violates anything."""
-    if violations := find_violations(study, tables, claim):
-        headline = "The plan failed its independent check and was not stored. Please report this, with the study."
-        raise PlanCheckError("\n".join([headline, *(violation.message for violation in violations)]))
-
-
-def find_violations(study: Study, tables: InputTables, claim: PlanClaim) -> list[PlanViolation]:
-    """Return everything that the plan breaks, and every figure claimed of it that the tables do not give."""
-    book, whole = OrderBook(study, tables, claim), study.quantities == "whole"
-    demand = _demand_to_meet(book, whole)
-    return [
-        *_check_demand(book, demand, whole),
-        *_check_lines(book, whole),
-        *check_total_capacities(book),
-        *check_rules(book, demand),
-        *_check_spend(book),
-        *_check_criteria(book),
-    ]
+def find_violations(snapshot: Snapshot, result: Result) -> list[PlanViolation]:
+    """Return what the result's plan breaks, for a plan that may well break something."""
+    claim = PlanClaim.of(result)
+    return PlanCheck(snapshot.study, read_checked_tables(snapshot, claim)).violations(claim)
 
 
 def read_checked_tables(snapshot: Snapshot, claim: PlanClaim | None = None) -> InputTables:
@@ -62,12 +74,11 @@ def read_checked_tables(snapshot: Snapshot, claim: PlanClaim | None = None) -> I
         return {name: connection.execute(query).df() for name, query in queries.items() if name in snapshot.files}
 
 
-def _demand_to_meet(book: OrderBook, whole: bool) -> dict[str, float]:
+def _demand_to_meet(book: OrderBook, amended: Mapping[str, float], whole: bool) -> dict[str, float]:
     """Return each item's demand, or the claimed quantity above it if that is less than one order or pack more."""
-    demand = {
-        item: math.ceil(row["quantity"] - min(row["quantity"] * 1e-14, 0.4)) if whole else row["quantity"]
-        for item, row in book.items.items()
-    }
+    demand = {item: amended.get(item, row["quantity"]) for item, row in book.items.items()}
+    if whole:
+        demand = {item: math.ceil(quantity - min(quantity * 1e-14, 0.4)) for item, quantity in demand.items()}
     overbought = book.claim.overbought
     largest_step: dict[str, float] = defaultdict(float)
     for line in book.lines if len(overbought) else ():
@@ -91,7 +102,7 @@ def _check_demand(book: OrderBook, demand: dict[str, float], whole: bool) -> Ite
             yield PlanViolation("demand", message, item=item, limit=needed, found=bought)
 
 
-def _check_lines(book: OrderBook, whole: bool) -> Iterator[PlanViolation]:
+def _check_lines(book: OrderBook, lost_suppliers: Collection[str], whole: bool) -> Iterator[PlanViolation]:
     def violation(supplier: str, item: str, quantity: float, kind: str, why: str, limit: float | None) -> PlanViolation:
         message = f"'{supplier}' gets {amount(quantity)} of '{item}', {why}."
         return PlanViolation(kind, message, supplier=supplier, item=item, limit=limit, found=quantity)
@@ -99,6 +110,8 @@ def _check_lines(book: OrderBook, whole: bool) -> Iterator[PlanViolation]:
     for (supplier, item, *_), quantity in book.unoffered.items():
         yield violation(supplier, item, quantity, "offer", "which it does not offer", None)
     for line in book.lines:
+        if line.quantity and line.supplier in lost_suppliers:
+            yield violation(line.supplier, line.item, line.quantity, "offer", "though it is left out", None)
         for broken in _broken_terms(line, whole) if line.quantity else ():
             yield violation(line.supplier, line.item, line.quantity, *broken)
 

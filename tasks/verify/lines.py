@@ -19,7 +19,7 @@ Key = tuple[str, ...]
 class Line:
     """An offer's row, with those of its supplier and its item, and what the plan orders of it.
 
-    `plan_row` is its position in the plan, or −1. `goods` is what the units cost after breaks; None without a price.
+    `plan_row` is its position in the plan, or −1. `goods` is what its units cost after breaks, if they have a price.
     """
 
     supplier: str
@@ -27,8 +27,8 @@ class Line:
     offer: Record
     of_supplier: Record
     of_item: Record
-    plan_row: int
-    quantity: float
+    plan_row: int = -1
+    quantity: float = 0.0
     goods: float | None = None
 
     def own(self, column: str) -> float | None:
@@ -59,45 +59,54 @@ def number(record: Record, column: str) -> float | None:
 
 
 class OrderBook:
-    """A plan's lines beside the input tables.
+    """The input tables, and beside them the plan that was last loaded.
 
     `lines` has the offers for items in demand: all of them if the study has rules, else those that won and those of
     overbought items. `unoffered` has the plan's quantities that no offer stands behind.
     """
 
-    def __init__(self, study: Study, tables: InputTables, claim: PlanClaim) -> None:
-        self.study, self.claim = study, claim
-        plan, key = claim.allocation, study.key_columns.offer
+    def __init__(self, study: Study, tables: InputTables) -> None:
+        self.study, self._key = study, study.key_columns.offer
         self.items = {row["item"]: row for row in _records(tables["demand"])}
         self.suppliers = {row["supplier"]: row for row in _records(tables.get("suppliers"))}
-        breaks: dict[Key, list[tuple[float, float]]] = {}
+        self._offers = tables["offers"][tables["offers"]["item"].isin(tables["demand"]["item"])]
+        self._breaks: dict[Key, list[tuple[float, float]]] = {}
         for row in _records(tables.get("price_breaks")):
-            breaks.setdefault(tuple(row[name] for name in key), []).append((row["min_quantity"], row["unit_price"]))
+            self._breaks.setdefault(self._key_of(row), []).append((row["min_quantity"], row["unit_price"]))
+        self._set_lines(self._offers if study.rules else self._offers[:0])
 
-        plan_rows = {offer: row for row, offer in enumerate(zip(*(plan[name].tolist() for name in key), strict=True))}
-        quantities = [*plan["quantity"].tolist(), 0.0]
-        self.lines = []
-        for offer in _records(self._relevant_offers(tables)):
-            offer_key = tuple(offer[name] for name in key)
-            supplier, item, position = offer["supplier"], offer["item"], plan_rows.pop(offer_key, -1)
-            of_supplier = self.suppliers.get(supplier, {})
-            line = Line(supplier, item, offer, of_supplier, self.items[item], position, quantities[position])
-            if (price := line.inherited("unit_price")) is not None:
-                line.goods = self._goods(line.quantity, [(0.0, price), *sorted(breaks.get(offer_key, []))])
-            self.lines.append(line)
-        self.unoffered = {offer: quantities[row] for offer, row in plan_rows.items()}
-        self._offer_counts = Counter(line.supplier for line in self.lines)
-        awarded = claim.measures.reindex(pd.MultiIndex.from_frame(plan[key]))
-        self._measures: dict[Any, list[float]] = {name: column.tolist() for name, column in awarded.items()}
-
-    def _relevant_offers(self, tables: InputTables) -> pd.DataFrame:
-        keys = self.study.key_columns
-        offers = tables["offers"][tables["offers"]["item"].isin(tables["demand"]["item"])]
+    def load(self, claim: PlanClaim) -> None:
+        """Enter a plan's quantities in the lines, in place of any earlier plan's, and price them."""
+        self.claim, plan = claim, claim.allocation
+        won = pd.MultiIndex.from_frame(plan[self._key])
         if not self.study.rules:
-            won = pd.MultiIndex.from_frame(self.claim.allocation[keys.offer])
-            has_won = pd.MultiIndex.from_frame(offers[keys.offer]).isin(won)
-            offers = offers[has_won | offers["item"].isin(self.claim.overbought["item"])]
-        return offers
+            has_won = pd.MultiIndex.from_frame(self._offers[self._key]).isin(won)
+            self._set_lines(self._offers[has_won | self._offers["item"].isin(claim.overbought["item"])])
+        for line in self.lines:
+            line.plan_row, line.quantity, line.goods = -1, 0.0, None
+        self.unoffered: dict[Key, float] = {}
+        for row, (key, quantity) in enumerate(zip(won.tolist(), plan["quantity"].tolist(), strict=True)):
+            if key not in self._by_key:
+                self.unoffered[key] = quantity
+                continue
+            line = self._by_key[key]
+            line.plan_row, line.quantity = row, quantity
+            if (price := line.inherited("unit_price")) is not None:
+                line.goods = self._goods(quantity, [(0.0, price), *sorted(self._breaks.get(key, []))])
+        self._measures: dict[Any, list[float]] = {
+            name: column.tolist() for name, column in claim.measures.reindex(won).items()
+        }
+
+    def _set_lines(self, offers: pd.DataFrame) -> None:
+        self.lines = [
+            Line(row["supplier"], row["item"], row, self.suppliers.get(row["supplier"], {}), self.items[row["item"]])
+            for row in _records(offers)
+        ]
+        self._by_key = {self._key_of(line.offer): line for line in self.lines}
+        self._offer_counts = Counter(line.supplier for line in self.lines)
+
+    def _key_of(self, row: Record) -> Key:
+        return tuple([row[name] for name in self._key])
 
     def _goods(self, quantity: float, tiers: list[tuple[float, float]]) -> float:
         """Return what so many units cost, given each tier's start and price."""

@@ -64,20 +64,6 @@ def check_total_capacities(book: OrderBook) -> Iterator[PlanViolation]:
             yield PlanViolation("total_capacity", message, supplier=name, limit=most, found=total)
 
 
-def check_rules(book: OrderBook, demand: dict[str, float]) -> Iterator[PlanViolation]:
-    """Yield each hard rule's violations, and one for a soft rule whose own are misreported.
-
-    `demand` is what is to be bought of each item.
-    """
-    for rule in book.study.rules:
-        violations = list(_RuleCheck(book, demand, rule).violations())
-        if not rule.soft:
-            yield from violations
-        elif len(violations) != (claimed := book.claim.soft_violations.get(rule.name, 0)):
-            message = f"'{rule.name}' is reported to bend {claimed} times, but bends {len(violations)}."
-            yield PlanViolation("figures", message)
-
-
 def _by_supplier(lines: list[Line]) -> dict[str, float]:
     totals: dict[str, float] = defaultdict(float)
     for line in lines:
@@ -89,19 +75,39 @@ def _exceeds(more: float, less: float) -> bool:
     return more - less > 1e-8 * min(more, less) + 1e-12
 
 
-class _RuleCheck:
-    """Groups the lines as one rule says, and holds each group to its limits."""
+class RuleCheck:
+    """Groups a book's lines as one rule says, once, and holds each group to its limits in whichever plan is loaded."""
 
-    def __init__(self, book: OrderBook, demand: dict[str, float], rule: Rule) -> None:
-        self._book, self._demand, self._rule = book, demand, rule
+    def __init__(self, book: OrderBook, rule: Rule) -> None:
+        self._book, self._rule = book, rule
         self._offer_counts = Counter(line.item for line in book.lines)
         self._current_totals: dict[str, float] = defaultdict(float)
         for line in book.lines:
             self._current_totals[line.item] += line.own("current_quantity") or 0
+        self._items_in_view: dict[Key, set[str]] = defaultdict(set)
+        self._groups = list(self._form_groups())
 
-    def violations(self) -> Iterator[PlanViolation]:
+    def violations(self, demand: dict[str, float]) -> list[PlanViolation]:
+        """Return a hard rule's violations, or one for a soft rule whose own are misreported.
+
+        `demand` is what is to be bought of each item.
+        """
+        rule, found = self._rule, list(self._passed_limits(demand))
+        if not rule.soft:
+            return found
+        if len(found) == (claimed := self._book.claim.soft_violations.get(rule.name, 0)):
+            return []
+        return [PlanViolation("figures", f"'{rule.name}' is reported to bend {claimed} times, but bends {len(found)}.")]
+
+    def _passed_limits(self, demand: dict[str, float]) -> Iterator[PlanViolation]:
         rule, value_of = self._rule, LIMIT_VALUES[self._rule.limit]
-        for place, group in self._groups():
+        in_view = {view: math.fsum(demand[item] for item in items) for view, items in self._items_in_view.items()}
+
+        def current_quantity(line: Line) -> float:
+            return (line.own("current_quantity") or 0) / self._current_totals[line.item] * demand[line.item]
+
+        for place, lines, view in self._groups:
+            group = CheckedGroup(self._book, rule, lines, in_view[view], current_quantity)
             if rule.min is not None and (low := value_of(group, "min")) is not None and _exceeds(rule.min, low):
                 message = f"'{rule.name}' is {low:,.6g}{place}, below its min of {amount(rule.min)}."
                 yield PlanViolation("rule", message, rule=rule.name, limit=rule.min, found=low)
@@ -110,32 +116,25 @@ class _RuleCheck:
                 message = f"'{rule.name}' is {shown}{place}, above its max of {amount(rule.max)}."
                 yield PlanViolation("rule", message, rule=rule.name, limit=rule.max, found=high)
 
-    def _groups(self) -> Iterator[tuple[str, CheckedGroup]]:
-        """Yield each group, after the words that name it."""
+    def _form_groups(self) -> Iterator[tuple[str, list[Line], Key]]:
+        """Yield, for each group, the words that name it, its lines, and the key of its items in view."""
         rule, lines = self._rule, self._book.lines
         item_columns = [column for column in rule.columns if lines and self._describes_item(column)]
         per_item = [column for column in rule.per if column in item_columns]
-        items_in_view: dict[Key, set[str]] = defaultdict(set)
         members: dict[Key, list[Line]] = {}
         first_lines: dict[Key, Line] = {}
         for line in lines:
             if not self._passes(line, item_columns) or (rule.limit == "change" and not self._current_totals[line.item]):
                 continue
-            items_in_view[self._key(line, per_item)].add(line.item)
+            self._items_in_view[self._key(line, per_item)].add(line.item)
             is_chosen = self._passes(line, list(rule.where))
             if is_chosen or len(per_item) == len(rule.per):
                 key = self._key(line, list(rule.per))
                 first_lines.setdefault(key, line)
                 members.setdefault(key, []).extend([line] if is_chosen else [])
-
-        demand = {key: math.fsum(self._demand[item] for item in items) for key, items in items_in_view.items()}
         for key, first in first_lines.items():
             place = f" for {', '.join(self._cell(first, column) for column in rule.per)}" if rule.per else ""
-            in_view = demand[self._key(first, per_item)]
-            yield place, CheckedGroup(self._book, rule, members[key], in_view, self._current_quantity)
-
-    def _current_quantity(self, line: Line) -> float:
-        return (line.own("current_quantity") or 0) / self._current_totals[line.item] * self._demand[line.item]
+            yield place, members[key], self._key(first, per_item)
 
     def _describes_item(self, column: str) -> bool:
         line, any_supplier = self._book.lines[0], next(iter(self._book.suppliers.values()), {})

@@ -1,14 +1,12 @@
 """Every what-if goes through the independent check, so a model that is wrong gives no figure."""
 
+import json
 from dataclasses import replace
-from pathlib import Path
 
 import pytest
 
 from supplymix import evaluate
-from supplymix.schemas.handoffs import SolveBudget
 from supplymix.tasks.analysis import resolve
-from supplymix.tasks.analysis.supplier_loss import lose_supplier
 from support.studies import COST, cli, cli_json, write_study
 
 CRITERIA = {
@@ -40,24 +38,27 @@ def study(monkeypatch):
     return write_study(CRITERIA, SETTINGS, **TABLES)
 
 
-@pytest.mark.parametrize(
-    "command", [["run", "--rule-costs"], ["compare", "--method", "max-min"], ["stress", "--draws", 1]]
-)
-def test_a_wrong_plan_fails_the_command(study, command):
-    assert FAILED in cli_json(*command, study, "--no-track", status=1)["error"]
+def test_a_wrong_plan_fails_a_comparison(study):
+    assert FAILED in cli_json("compare", study, "--method", "max-min", "--no-track", status=1)["error"]
+
+
+def test_a_wrong_plan_gives_no_cost_of_a_rule(study):
+    done = cli("run", study, "--rule-costs", "--no-track", "--json")
+    assert FAILED in done.stderr
+    assert json.loads(done.stdout)["rules"][0]["spend_without"] is None
+
+
+def test_wrong_plans_give_no_figures_in_a_stress_test(study):
+    stress = cli_json("stress", study, "--draws", 2, "--no-track")
+    assert (stress["draws"], stress["spend_min"]) == (0, None)
+    assert [(loss["extra_spend"], FAILED in loss["note"]) for loss in stress["suppliers"]] == [(None, True)] * 2
+    assert FAILED in cli("stress", study, "--draws", 2, "--no-track").stderr
 
 
 def test_a_wrong_scenario_is_reported_as_failed(study):
     (scenario,) = cli_json("scenarios", study, "--no-track")["scenarios"]
     assert (scenario["status"], scenario["spend"]) == ("failed", None)
     assert FAILED in scenario["reason"]
-
-
-def test_a_wrong_plan_without_a_supplier_gives_no_figures(study):
-    evaluate(study, store="s.duckdb")
-    loss = lose_supplier(resolve.load_case(Path("s.duckdb"), 1, SolveBudget()), "A")
-    assert (loss.extra_spend, loss.score) == (None, None)
-    assert FAILED in loss.note
 
 
 def test_a_wrong_plan_gives_no_winning_price(study):
@@ -83,3 +84,41 @@ def test_why_not_names_the_rule_that_shuts_an_offer_out():
     losers = cli_json("report", "--csv", "lines.csv")["why_not"]
     barred = {loser["supplier"]: "the rule 'embargo'" in loser["lost_on"] for loser in losers}
     assert barred == {"A": True, "C": False}
+
+
+def test_a_rule_may_group_by_the_total_capacity_that_a_what_if_lifts():
+    """The 60% cap leaves B 40 discs; A's total capacity leaves it 50."""
+    rule = {"limit": "share", "per": "total_capacity", "max": 0.6}
+    tables = {
+        "offers": "supplier,item,unit_price\nA,Disc,10\nB,Disc,12",
+        "suppliers": "supplier,total_capacity\nA,50\nB,90",
+    }
+    result = evaluate(
+        write_study({"cost": COST}, {"rules": [rule]}, demand=TABLES["demand"], **tables), rule_costs=True
+    )
+    assert result.rules["spend_without"].tolist() == [1080, 1100]
+
+
+def test_a_rule_may_filter_on_the_demand_that_a_lost_supplier_cuts():
+    """Without A, only B's 30 discs can be had, at 2 more for each of the 10 that were A's; and B has them all."""
+    rule = {"name": "cap", "limit": "share", "per": "supplier", "where": {"quantity": 50}, "max": 0.6}
+    tables = {
+        "offers": "supplier,item,unit_price,capacity\nA,Disc,10,\nB,Disc,12,30",
+        "demand": "item,quantity\nDisc,50",
+    }
+    stress = cli_json("stress", write_study({"cost": COST}, {"rules": [rule]}, **tables), "--draws", 1, "--no-track")
+    assert (stress["suppliers"][0]["extra_spend"], stress["suppliers"][0]["note"]) == (20, "It breaks 'cap'.")
+
+
+def test_a_winning_price_is_what_a_new_run_gives_even_where_a_stand_in_follows_it():
+    """C has no price, so the mean of the others' stands in, and that falls as B's does."""
+    criteria = {"cost": CRITERIA["cost"] | {"missing": "mean"}, "co2": CRITERIA["co2"]}
+
+    def run(price, **options):
+        offers = f"supplier,item,unit_price,co2,capacity\nA,Disc,10,3,60\nB,Disc,{price},2,\nC,Disc,,1,"
+        return evaluate(write_study(criteria, offers=offers, demand=TABLES["demand"]), **options)
+
+    run(14, store="supplymix.duckdb")
+    (loser,) = cli_json("report", "--html", "page.html")["why_not"]
+    wins = ["B" in set(run(loser[price]).allocation["supplier"]) for price in ("wins_at", "loses_at")]
+    assert (loser["supplier"], wins) == ("B", [True, False])

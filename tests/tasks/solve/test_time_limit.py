@@ -28,8 +28,8 @@ def cut_searches_short(monkeypatch):
     """Let each full search find its time gone, which leaves the quick first answers."""
     search = branch_and_cut.BranchAndCut._search
 
-    def too_late(self, start, gap, settling_gap, nodes, *deadlines):
-        return search(self, start, gap, settling_gap, nodes, *(deadlines if start is None else (0, 0)))
+    def too_late(self, start, gap, fallback_gap, nodes, *deadlines):
+        return search(self, start, gap, fallback_gap, nodes, *(deadlines if start is None else (0, 0)))
 
     monkeypatch.setattr(branch_and_cut.BranchAndCut, "_search", too_late)
 
