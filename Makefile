@@ -12,9 +12,10 @@ demo: install
 
 install: .venv/installed
 
-# The tests that need no server or browser. They share little, so a worker that is done takes tests from another.
+# The first case of each test that needs no server or browser and is not slow.
+# They share little, so a worker that is done takes tests from another.
 quick: .venv/installed-dev
-	$(PYTEST) -m "not server and not browser" -n logical --maxprocesses 4 --dist worksteal
+	$(PYTEST) -m "not (server or browser or slow or further_case)" -n logical --maxprocesses 4 --dist worksteal
 
 # Every test. A file's tests stay together to share its server, and a third worker fills the time that they wait.
 test: .venv/installed-dev

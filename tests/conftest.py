@@ -18,11 +18,15 @@ os.environ["SUPPLYMIX_QUIET_FOR"] = "0"
 
 @pytest.hookimpl(tryfirst=True)  # before -m selects by marker
 def pytest_collection_modifyitems(items):
-    """Mark the tests that use the `browser` fixture, and put the files of server tests first.
+    """Mark the tests that use the `browser` fixture, and every case of a parametrised test but its first.
 
-    Those are the slowest and mostly wait, so the other workers do the rest meanwhile.
+    The files of server tests go first. Those are the slowest and mostly wait, so the other workers do the rest.
     """
+    seen = set()
     for test in items:
+        if (function := (test.path, test.originalname)) in seen:
+            test.add_marker(pytest.mark.further_case)
+        seen.add(function)
         if "browser" in test.fixturenames:
             test.add_marker(pytest.mark.browser)
     server_files = {test.path for test in items if test.get_closest_marker("server")}

@@ -38,6 +38,7 @@ def result(store):
     return run(store)
 
 
+@pytest.mark.slow
 def test_weights(result):
     expected = ".08606 .09242 .06931 .06889 .08158 .07810 .07132 .08888 .06777 .06480 .07810 .07810 .07468"
     assert result.weights["weight"].tolist() == pytest.approx([float(weight) for weight in expected.split()], abs=5e-6)
@@ -149,6 +150,7 @@ def test_fuzzy_and():
     assert run(method="fuzzy-and").objective == pytest.approx(0.52294, abs=5e-6)
 
 
+@pytest.mark.slow
 def test_the_exact_method_passes_the_local_optimum_and_lets_cur_fall():
     result = run(change=as_published, method="hyperbolic-exact")
     assert (result.status, result.score) == ("optimal", pytest.approx(0.71882, abs=5e-6))

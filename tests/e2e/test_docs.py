@@ -31,6 +31,7 @@ def starter_with(settings):
     return study
 
 
+@pytest.mark.slow
 def test_the_readme_shows_what_the_demo_prints():
     (shown,) = doc_code("README.md", "text")
     assert cli("demo", "--no-track").stdout.startswith(shown.removesuffix("...\n"))
@@ -67,10 +68,12 @@ def test_the_example_of_pinned_bounds_pins_a_tenth_of_the_units():
     assert evaluate(study).criteria.set_index("name")["upper"]["late"] == pytest.approx(3600)
 
 
+@pytest.mark.slow
 def test_the_rules_to_copy_hold_together():
     assert len(evaluate(starter_with(yaml_examples("rules.md")[1])).rules) == 7
 
 
+@pytest.mark.slow
 def test_every_example_scenario_has_a_plan():
     scenarios = cli_json("scenarios", starter_with(yaml_examples("what-if.md")[0]), "--no-track")["scenarios"]
     assert {scenario["status"] for scenario in scenarios} == {"optimal"}
@@ -109,6 +112,7 @@ def comparison_rows():
         yield f"| `{result['method']}` | {result['score']:.4f} | {least:.2f} | {result['spend']:,.0f} |"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rows", [case_study_rows, comparison_rows])
 def test_the_case_study_page(rows):
     page = (DOCS / "research" / "case-study.md").read_text(encoding="utf-8").splitlines()

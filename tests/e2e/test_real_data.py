@@ -14,6 +14,7 @@ from support.studies import cli, cli_json, doc_code
 pytestmark = needs_real_data
 
 
+@pytest.mark.slow
 def test_scms_gives_the_known_figures_and_an_award():
     study = real_study("scms")
     sums, warnings = summed(study, ["units_received", "units_late"])
@@ -25,6 +26,7 @@ def test_scms_gives_the_known_figures_and_an_award():
     assert result.allocation["quantity"].sum() == 15_854_828
 
 
+@pytest.mark.slow
 def test_the_scms_page_shows_what_is_printed():
     study = real_study("scms")
     drafted = cli("init", "draft", "--from", study / "SCMS_Delivery_History_Dataset.csv").stdout
@@ -34,6 +36,7 @@ def test_the_scms_page_shows_what_is_printed():
     assert cli_json("check", "draft")["history"]["lines"] == 10_324
 
 
+@pytest.mark.slow
 def test_the_scms_page_shows_what_the_rules_cost():
     printed = cli("run", real_study("scms") / "with_rules.yaml", "--no-track", "--rule-costs").stdout
     shown = doc_code("docs/how-to/scms.md", "text")[2].splitlines()

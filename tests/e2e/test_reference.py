@@ -88,6 +88,7 @@ def test_the_settings_examples_are_valid_and_the_first_runs():
     assert cli_json("run", study, "--no-track")["status"] == "optimal"
 
 
+@pytest.mark.slow
 def test_the_commands_example_runs():
     (example,) = doc_code("docs/reference/commands.md", "sh")
     for line in example.splitlines():

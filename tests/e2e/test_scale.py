@@ -77,6 +77,7 @@ def test_on_badly_scaled_data_bounds_and_optimum_are_scipys(seed, quantities, so
     assert result.allocation.groupby("item")["quantity"].sum().tolist() == pytest.approx(reference.demand, rel=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", SHAPES[:2])
 def test_the_benchmarks_scipy_script_agrees(shape):
     study = write_large("large", 3_000, shape, quantities="continuous")
@@ -88,6 +89,7 @@ def test_the_benchmarks_scipy_script_agrees(shape):
     assert result.rules["binds"].tolist() == [True] * (shape == "supplier capacities")
 
 
+@pytest.mark.slow
 def test_stress_on_a_large_study_keeps_to_whole_units_and_the_demand():
     study = write_large("large", 1_200)
     found = cli_json("stress", study, "--draws", 3, "--no-track")
@@ -121,6 +123,7 @@ def test_the_limit_counts_the_offers_that_a_filter_leaves(case, monkeypatch):
     assert "has about 12 offers" in cli_json("run", case, "--no-track", status=2)["error"]
 
 
+@pytest.mark.slow
 def test_the_general_path_has_a_lower_limit(case, monkeypatch):
     monkeypatch.setattr(feasible_set, "MAX_OFFERS", 15)
     assert cli("run", case, "--no-track").exit_code == 0
@@ -128,6 +131,7 @@ def test_the_general_path_has_a_lower_limit(case, monkeypatch):
     assert "the limit is 15" in cli_json("run", case, "--no-track", status=2)["error"]
 
 
+@pytest.mark.slow
 def test_a_tracked_run_of_a_large_study_leaves_the_page_and_the_inputs_for_later(case, monkeypatch, caplog):
     store = Path("supplymix.duckdb")
     evaluate(case, store=store)
@@ -143,6 +147,7 @@ def test_a_tracked_run_of_a_large_study_leaves_the_page_and_the_inputs_for_later
     assert "supplymix report 2" in caplog.text
 
 
+@pytest.mark.slow
 def test_ctrl_c_ends_a_long_solve_in_highs_and_stores_nothing():
     """The solve is given no end of its own, so that only the signal can stop it."""
     program = """

@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+import pytest
+
 from support.pages import assert_outputs_match, code_blocks, follow
 from support.studies import ROOT, STARTER, cli_json
 
@@ -13,6 +15,7 @@ def test_the_tutorial_shows_every_table_as_it_is_shipped():
     assert shown == {table.name: table.read_text(encoding="utf-8") for table in STARTER.glob("*.csv")}
 
 
+@pytest.mark.slow
 def test_the_tutorial_leads_to_an_approved_award():
     outputs = follow(TUTORIAL)
     assert len(outputs) == 6  # check, run, run, diff, report and approve

@@ -32,6 +32,7 @@ def cancelled_context():
     return context
 
 
+@pytest.mark.slow
 def test_a_run_says_what_moved_since_its_baseline_only_when_asked(study):
     assert operations.run(study, STORE, with_change=True).change is None
     assert operations.run(study, STORE, with_change=True).change is None, "a reused version is its own baseline"
@@ -42,6 +43,7 @@ def test_a_run_says_what_moved_since_its_baseline_only_when_asked(study):
     assert operations.run(study, STORE, force=True).change is None
 
 
+@pytest.mark.slow
 def test_an_approval_names_the_version_of_its_own_study_that_it_replaces(study, monkeypatch):
     monkeypatch.setattr("getpass.getuser", lambda: "buyer")
     operations.run(study, STORE)

@@ -11,6 +11,7 @@ from support.studies import CASE, COST, STARTER, award, frame
 SETTINGS = {"criteria": {"cost": COST}}
 
 
+@pytest.mark.slow
 def test_frames_give_what_files_give_and_are_left_alone():
     frames = {path.stem: pd.read_csv(path) for path in CASE.glob("*.csv")}
     copies = {name: table.copy() for name, table in frames.items()}

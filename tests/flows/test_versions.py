@@ -25,6 +25,7 @@ def run(folder, *flags):
     return ran["version"], ran["reused"]
 
 
+@pytest.mark.slow
 def test_unchanged_inputs_give_a_logged_run_and_no_version(study):
     (study / "demand.csv").write_text("Quantity;Item\r\n10,0;Pad\r\n100;Disc")
     edit(study / "study.yaml", "criteria:", "# a comment\nalpha: 0.5\ncriteria:")
@@ -34,6 +35,7 @@ def test_unchanged_inputs_give_a_logged_run_and_no_version(study):
     assert logged == [(1, False), (1, True), (2, False)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "old", "new"),
     [("offers.csv", "12", "12.000001"), ("offers.csv", "old", "new"), ("study.yaml", "min", "min\n    aspiration: 0")],
@@ -48,16 +50,19 @@ def test_any_change_gives_a_new_version_and_so_does_going_back(study, file, old,
     assert first == third != second
 
 
+@pytest.mark.slow
 def test_another_release_gives_a_new_version(study, monkeypatch):
     monkeypatch.setattr(write, "release_of", lambda package: "99.0")
     assert run(study) == (2, False)
     assert "and 99.0" in cli_json("diff", 1, 2)["warnings"][0]
 
 
+@pytest.mark.slow
 def test_studies_share_a_store(study):
     assert [run(STARTER), run(study), run(STARTER)] == [(2, False), (1, True), (2, True)]
 
 
+@pytest.mark.slow
 def test_nothing_that_follows_changes_a_stored_row(study):
     before = contents()
     edit(study / "offers.csv", "10,60", "13,60")
@@ -103,6 +108,7 @@ def test_a_new_price_under_the_same_award_moves_nothing(study):
     assert (change["moved_share"], len(change["allocation"])) == (0, 1)
 
 
+@pytest.mark.slow
 def test_diff_of_equal_versions_and_of_two_studies(study):
     run(study, "--force")
     same = cli_json("diff", 1, 2)
@@ -112,6 +118,7 @@ def test_diff_of_equal_versions_and_of_two_studies(study):
     assert "two studies" in cli("diff", 3, 1).stdout
 
 
+@pytest.mark.slow
 def test_an_approval_stands_until_the_next_approval(study):
     record = cli_json("approve", 1, "--by", "Purchasing", "--note", "Q1; it's final")
     edit(study / "offers.csv", "10,60", "13,60")
@@ -132,6 +139,7 @@ def test_a_bad_request_changes_nothing(study, words):
     assert contents() == before
 
 
+@pytest.mark.slow
 def test_a_run_says_how_far_it_is_from_the_approved_plan(study):
     cli_json("approve", 1)
     edit(study / "offers.csv", "10,60", "13,60")  # 60 discs go to B: 720 of the new 1,220
@@ -143,6 +151,7 @@ def test_another_study_under_the_same_name_is_pointed_out(study, tmp_path):
     assert "a name of its own" in cli("run", copy_study(STARTER, tmp_path / "other" / "study"), "--no-track").stdout
 
 
+@pytest.mark.slow
 def test_the_views(study):
     cli_json("approve", 1)
     edit(study / "offers.csv", "10,60", "13,60")
@@ -161,6 +170,7 @@ def test_the_views(study):
     assert all(query(sql) for sql in documented)
 
 
+@pytest.mark.slow
 def test_replay_needs_only_the_store(case):
     run(case)
     shutil.rmtree(case)
@@ -188,6 +198,7 @@ def test_replay_fails_on_a_version_that_was_edited(study, tampering, words):
     assert words in " ".join(cli_json("replay", 1, status=1)["differences"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "tampering",
     [
@@ -203,6 +214,7 @@ def test_a_replay_that_differs_says_so_if_another_release_made_the_version(study
     assert "made by supplymix 0.0.1" in cli_json("replay", 1, status=1)["differences"][-1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("before", "after", "listed"),
     [

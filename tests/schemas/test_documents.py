@@ -185,6 +185,7 @@ def printed_documents():
         yield "failure", FAILURE, cli_json("run", study, "--no-track", status=status)
 
 
+@pytest.mark.slow
 def test_every_printed_key_is_described_and_every_described_key_is_printed():
     shown, wrong, commands = set(), [], set()
     for name, json_type, document in printed_documents():

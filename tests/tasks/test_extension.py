@@ -36,6 +36,7 @@ def rule(monkeypatch):
     return yaml.safe_load(doc_code(PAGE, "yaml")[0])["rules"][0]
 
 
+@pytest.mark.slow
 def test_the_new_limit_is_held_reported_and_replayed(rule):
     ran = cli_json("run", write_study({"cost": COST}, {"rules": [rule]}, **TABLES), "--no-track", "--rule-costs")
     assert (ran["spend"], ran["rules"][0]["binds"], ran["rules"][0]["spend_without"]) == (3100, True, 3000)
@@ -68,6 +69,7 @@ class HandlingFee(costs.CostComponent):
         return self.fees() * (quantities > 0)
 
 
+@pytest.mark.slow
 def test_a_new_cost_needs_the_checks_copy_and_then_reaches_the_award_and_its_lines(monkeypatch):
     """A saves 100 on X, which the fee outweighs, and 200 and 300 on the others."""
     study = write_study({"cost": COST}, **TABLES)

@@ -6,6 +6,7 @@ import pytest
 from support.studies import CASE, COST, cli, cli_json, edit, published, write_study
 
 
+@pytest.mark.slow
 def test_compare_gives_what_each_run_gives_and_stores_nothing(case):
     edit(case / "study.yaml", "method: hyperbolic", "method: {name: fuzzy-and, gamma: 0.2}")
     compared = cli_json("compare", case, "--no-track")

@@ -55,12 +55,14 @@ def test_wrong_plans_give_no_figures_in_a_stress_test(study):
     assert FAILED in cli("stress", study, "--draws", 2, "--no-track").stderr
 
 
+@pytest.mark.slow
 def test_a_wrong_scenario_is_reported_as_failed(study):
     (scenario,) = cli_json("scenarios", study, "--no-track")["scenarios"]
     assert (scenario["status"], scenario["spend"]) == ("failed", None)
     assert FAILED in scenario["reason"]
 
 
+@pytest.mark.slow
 def test_a_wrong_plan_gives_no_winning_price(study):
     evaluate(study, store="supplymix.duckdb")
     assert FAILED in cli("report", "--html", "page.html").stderr

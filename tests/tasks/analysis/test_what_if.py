@@ -35,6 +35,7 @@ SCENARIOS = {
 }
 
 
+@pytest.mark.slow
 def test_scenarios_beside_the_base_on_its_yardstick():
     """The base's bounds are 1,050 to 1,210 for cost, and 150 to 310 for co2."""
     study = write_study(CRITERIA, {"scenarios": SCENARIOS}, **TABLES)
@@ -90,6 +91,7 @@ def test_editing_a_scenario_makes_no_new_version():
     assert cli_json("run", write_study(CRITERIA, {"scenarios": SCENARIOS}, **TABLES), "--no-track")["reused"]
 
 
+@pytest.mark.slow
 def test_a_scaled_price_scales_its_tiers():
     breaks = "supplier,item,min_quantity,unit_price\nA,Disc,50,9"
     settings = {"scenarios": {"up": {"scale": {"column": "unit_price", "by": 1.1}}}}
@@ -135,6 +137,7 @@ def test_draws_lie_in_the_cut_and_average_to_the_weight_that_is_used():
     assert draws.mean(axis=0) == pytest.approx(weights["crisp"], abs=0.01)
 
 
+@pytest.mark.slow
 def test_stress():
     """B wins its 80 discs exactly when co2 outweighs cost: not with all three experts, but without the buyer."""
     criteria = {

@@ -64,6 +64,7 @@ def test_the_window_includes_both_its_ends(history, as_of, units):
     assert sum(offer[0] for offer in sums.values()) == units
 
 
+@pytest.mark.slow
 def test_as_of_moves_a_rolling_window_and_an_unchanged_one_is_reused():
     study = history_study(settings={"history": {"months": 3}})
     assert cli_json("run", study, "--no-track", "--as-of", "2024-03-31")["current"]["spend"] == 36_500
@@ -212,6 +213,7 @@ def test_awards_on_thin_history_are_flagged():
     )
 
 
+@pytest.mark.slow
 def test_the_plan_beside_todays_split_and_what_was_paid():
     study = history_study(settings={"criteria": {"cost": COST}}, offers=QUOTES, demand="item,quantity\nDisc,6000")
     shown = cli_json("run", study, "--no-track")

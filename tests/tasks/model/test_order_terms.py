@@ -134,6 +134,7 @@ def test_faults(offers, breaks, words):
     assert words in str(raised.value)
 
 
+@pytest.mark.slow
 def test_a_version_with_breaks_replays_and_diffs():
     study = write_study(
         {"cost": COST}, offers="supplier,item,unit_price\nA,Disc,10", demand=HUNDRED, price_breaks=BREAKS

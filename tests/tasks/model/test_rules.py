@@ -134,6 +134,7 @@ def test_a_soft_limit_of_zero_is_relative_to_the_most_there_could_be():
     assert quantities(evaluate(study(embargo, others))) == [0, 1000, 0, 100, 100]
 
 
+@pytest.mark.slow
 def test_what_each_rule_costs():
     folder = study(CAP, TWO, LOCAL | {"min": 0.1})
     assert cli_json("run", folder, "--no-track")["rules"][0]["spend_without"] is None
@@ -256,6 +257,7 @@ def test_score_lists_the_rules_and_terms_that_a_plan_breaks():
     assert broken[-1]["message"] == "'two sources' is 1 for Disc, below its min of 2."
 
 
+@pytest.mark.slow
 def test_the_papers_case_with_equation_3(case):
     suppliers = (CASE / "suppliers.csv").read_text().splitlines()
     (case / "suppliers.csv").write_text(

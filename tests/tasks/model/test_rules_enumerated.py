@@ -123,6 +123,7 @@ def test_the_mixes_include_rules_that_can_be_mended_alone():
     assert any(mendable_rules(tiny) for tiny in studies)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("limit", LIMITS)
 def test_a_conflict_names_the_limit_that_would_hold(limit):
     """The mixes are mostly feasible, so this seeks out a conflict for each kind of limit."""

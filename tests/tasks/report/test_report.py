@@ -103,6 +103,7 @@ def test_names_stay_text_everywhere(browser):
     assert {supplier for (supplier,) in duckdb.sql("SELECT supplier FROM 'r.parquet'").fetchall()} == set(NAMES)
 
 
+@pytest.mark.slow
 def test_the_workbook_has_order_lines_that_add_up_and_the_papers_tables():
     offers = "supplier,item,unit_price,transport_cost,fixed_cost\nA,007,10,1,40"
     tables = {"demand": "item,quantity\n007,200", "price_breaks": "supplier,item,min_quantity,unit_price\nA,007,100,8"}
@@ -119,6 +120,7 @@ def test_the_workbook_has_order_lines_that_add_up_and_the_papers_tables():
     assert {name.split()[1] for name in sheets if name.startswith("Table")} == set(map(str, range(3, 12)))
 
 
+@pytest.mark.slow
 def test_why_not_by_hand():
     """B starts to win below A's 10 + 1 less its own transport of 2. C's minimum order rules it out."""
     offers = "supplier,item,unit_price,transport_cost,min_order\nA,Disc,10,1,\nB,Disc,12,2,\nC,Disc,13,2,500"
@@ -128,6 +130,7 @@ def test_why_not_by_hand():
     assert (c["verdict"], c["wins_at"], "minimum order" in c["lost_on"][0]) == ("no price", None, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("source", "count"), [(STARTER, 12), (CASE, 2)])
 def test_each_winning_price_holds_when_the_study_is_run_again(source, count):
     study = copy_study(source, "study")
@@ -150,6 +153,7 @@ def test_each_winning_price_holds_when_the_study_is_run_again(source, count):
         )
 
 
+@pytest.mark.slow
 def test_a_version_of_the_oldest_format_and_one_that_buys_nothing():
     Path("old.duckdb").write_bytes(stored := gzip.decompress((ROOT / "tests/stores/format-1.duckdb.gz").read_bytes()))
     cli_json("report", 1, "--store", "old.duckdb", "--html", "a.html", "--excel", "a.xlsx", "--why-not", 0)
@@ -162,6 +166,7 @@ def test_a_version_of_the_oldest_format_and_one_that_buys_nothing():
         assert len(pd.read_csv("a.csv")) == bool(quantity)
 
 
+@pytest.mark.slow
 def test_a_failure_leaves_no_file_and_spoils_none(monkeypatch):
     evaluate(STARTER, store="supplymix.duckdb")
     Path("r.csv").write_text("mine")

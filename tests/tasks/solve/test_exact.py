@@ -87,6 +87,7 @@ def test_the_envelope_is_never_below_the_curve_and_the_lines_never_above():
         assert np.min(heights + slopes * at) == pytest.approx((1 + np.tanh(min(at, 3))) / 2, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_at_its_time_limit_it_returns_a_valid_plan_that_replays_and_is_not_reused(monkeypatch):
     monkeypatch.setattr(branch_and_bound, "PROGRESS_SECONDS", 0)
     hurried = cli_json("run", CASE, "--no-track", "--method", EXACT, "--time-limit", 1e-6)

@@ -74,6 +74,7 @@ def test_shuffling_rows_columns_and_criteria_changes_nothing(seed):
     assert after.score == pytest.approx(before.score, abs=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(400, 410))
 def test_changing_a_criterions_unit_changes_nothing(seed):
     made = random_study(seed, coarse=seed % 2 == 0)

@@ -53,6 +53,7 @@ def test_with_no_time_for_any_plan_it_is_not_called_infeasible(study):
     assert NOT_INFEASIBLE in failed["error"]
 
 
+@pytest.mark.slow
 def test_a_plan_cut_short_has_a_true_gap_and_is_checked_on_replay_but_not_reused(study, monkeypatch):
     best = cli_json("run", study, "--no-track", "--store", "best.duckdb")
     assert (best["status"], best["gap"] < 1e-3) == ("optimal", True)

@@ -29,16 +29,19 @@ def at_once(count, *flags):
     return sorted((run["version"], run["reused"]) for run in printed)
 
 
+@pytest.mark.slow
 def test_eight_runs_at_once_on_a_store_that_does_not_exist_yet():
     assert at_once(8, "--force") == [(version, False) for version in range(1, 9)]
     assert query("SELECT count(*) FROM allocation GROUP BY version") == [(8,)] * 8
     assert [path.name for path in Path().iterdir()] == ["supplymix.duckdb"]
 
 
+@pytest.mark.slow
 def test_equal_runs_at_once_make_one_version():
     assert at_once(3) == [(1, False), (1, True), (1, True)]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork and SIGKILL")
 def test_a_run_killed_at_any_stage_or_out_of_disk_leaves_the_store_as_it_was(tmp_path):
     evaluate(STARTER, store="supplymix.duckdb")
@@ -89,6 +92,7 @@ def test_a_store_held_open_gives_a_wait_then_names_the_holder(monkeypatch, read_
     assert f"(process {notebook.pid}). Close it there" in done.stderr.splitlines()[-1]
 
 
+@pytest.mark.slow
 def test_a_store_released_during_the_wait_is_written(monkeypatch):
     evaluate(STARTER, store="supplymix.duckdb")
     with held_open(read_only=True) as notebook:

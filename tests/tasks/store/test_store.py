@@ -56,6 +56,7 @@ def test_a_study_is_large_above_a_number_of_offers(monkeypatch, limit, is_large)
     assert is_large_study(STORE, 1) == is_large
 
 
+@pytest.mark.slow
 def test_a_version_holds_its_inputs_and_workings():
     evaluate(CASE, store=STORE)
     evaluate(STARTER, store=STORE)
@@ -99,6 +100,7 @@ def test_a_store_that_cannot_be_made(store, words):
     assert words in cli_json("demo", "--no-track", "--store", store, status=2)["error"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["main.duckdb", "snapshot.duckdb", "store.db", "md:awards", "awards.csv"])
 def test_any_file_name_is_just_a_file_name(name):
     assert cli_json("run", STARTER, "--no-track", "--store", name)["version"] == 1
@@ -112,6 +114,7 @@ def includes(now, then):
     return len(now) == len(then) and all(map(includes, now, then)) if isinstance(then, list) else now == then
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("format_", range(1, FORMAT + 1))
 def test_a_store_of_every_format_opens_whole(format_):
     kept = ROOT / "tests" / "stores"
