@@ -198,10 +198,10 @@ SECTIONS: dict[type[Settings], tuple[str, str]] = {
 }
 
 RULES_NOTES = """\
-- The **demand in view** is the demand for the items that `per` and `where` leave. `item` and the columns of demand
-  narrow it; the columns of offers and suppliers do not. So put a category in the demand table.
+- The **demand in view** is the demand for the items that `per` and `where` pick. Only `item` and the columns of the
+  demand table pick items; those of offers and suppliers do not. So put a category in the demand table.
 - `sourcing` is a column that every item has: `single` if it has one offer, else `multiple`.
-- A supplier's fixed cost counts toward `spend` only in a group that has all of that supplier's offers.
+- A supplier's own fixed cost counts toward `spend` only if the group covers every offer of that supplier.
 - An `average` is weighted by quantity, and holds where nothing is bought.
 - `change` looks only at the items that have a current supplier."""
 

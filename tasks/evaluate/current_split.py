@@ -71,6 +71,6 @@ def warn_of_thin_history(problem: Problem, allocation: pd.DataFrame) -> Iterator
         share = f", {thin['spend'].sum() / spend:.1%} of the spend" if spend > 0 else ""
         named = (f"{line['supplier']} for {line['item']} ({line['deliveries']:g})" for line in thin.to_dict("records"))
         yield (
-            f"Thin history: fewer than {history.thin_below} deliveries stand behind "
-            f"{counted(len(thin), 'award')}{share}: {listed(named, 3)}."
+            f"There are fewer than {history.thin_below} past deliveries to judge by for "
+            f"{counted(len(thin), 'order line')}{share}: {listed(named, 3)}."
         )

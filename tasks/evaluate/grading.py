@@ -154,11 +154,13 @@ def _warn_of_shortfalls(criteria: pd.DataFrame, unrounded: Levels) -> Iterator[s
     by_cause: dict[str, list[str]] = {}
     for row in criteria[criteria["shortfall"] > 0].to_dict("records"):
         was_met = hyperbolic_membership(unrounded[row["name"]] + TOLERANCE) >= row["aspiration"]
-        cause = "Whole units leave a shortfall" if was_met else "No plan reaches every aspiration"
+        cause = "Orders are in whole units" if was_met else "No plan reaches every aspiration"
         grade = apart(row["satisfaction"], row["aspiration"])
-        by_cause.setdefault(cause, []).append(f"'{row['name']}' ({grade} against {row['aspiration']:g})")
+        by_cause.setdefault(cause, []).append(
+            f"'{row['name']}' gets a grade of {grade} instead of {row['aspiration']:g}"
+        )
     for cause, short in by_cause.items():
-        yield f"{cause}. Short of its aspiration: {listed(short, len(short))}."
+        yield f"{cause}, so {listed(short, len(short))}."
 
 
 def _warn_of_search(solution: Solution, score: float, unrounded_score: float) -> Iterator[str]:
@@ -167,6 +169,6 @@ def _warn_of_search(solution: Solution, score: float, unrounded_score: float) ->
     if solution.stopped_early:
         search = "The search" if solution.bound is not None or solution.timed_out else "The search for whole units"
         yield (
-            f"{search} stopped at its limit. The plan is valid, but another's objective might be better "
-            f"by up to {solution.gap:.2g}."
+            f"{search} stopped at its limit. The plan is valid, but a better one may exist. "
+            f"It could gain at most {solution.gap:.2g} on the figure that the method optimises."
         )

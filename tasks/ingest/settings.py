@@ -3,6 +3,7 @@
 The parts that are valid are kept even when others are not, so that the tables can be checked in the same run.
 """
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar, get_args
@@ -263,6 +264,9 @@ def _error_message(error: ErrorDetails, location: Location, document: Document) 
         return str(context["error"])
     if kind == "extra_forbidden":
         return _unknown_key_message(key, location)
+    if (kind == "float_parsing" or key == "missing") and _is_percentage(error["input"]):
+        advice = "1.1 for 10% more" if key == "by" else "0.7 for 70%"
+        return f"found {_describe(error['input'])}. Write {advice}."
     if len(location) == 3 and key in _ADVICE_BY_KEY:
         section = document.data[location[0]][location[1]]
         found = section.get(key) if isinstance(section, Mapping) else section
@@ -278,6 +282,10 @@ def _error_message(error: ErrorDetails, location: Location, document: Document) 
         return unknown_method(str(error["input"]))
     advice = _ADVICE_BY_ERROR[kind].format(**context) if kind in _ADVICE_BY_ERROR else error["msg"]
     return f"found {_describe(error['input'])}. {advice}."
+
+
+def _is_percentage(value: Any) -> bool:
+    return isinstance(value, str) and re.fullmatch(r"[-+]?[\d.,]+ ?%", value) is not None
 
 
 def _unknown_key_message(key: str, location: Location) -> str:

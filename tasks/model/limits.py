@@ -185,7 +185,10 @@ class Share(LimitKind):
             return "all of an item's offers together always have 100%. Add supplier to 'per'"
         items = np.unique(market.item_index[group.offers])
         is_single_source = len(items) == 1 and np.count_nonzero(market.item_index == items[0]) == 1
-        return _only_suppliers(market, group) if is_single_source else None
+        if not is_single_source:
+            return None
+        advice = ". To exempt items with one offer, add 'where: {sourcing: multiple}'" if group.label else ""
+        return _only_suppliers(market, group) + advice
 
 
 class Total(LimitKind):
@@ -216,8 +219,8 @@ class Spend(Total):
 
     name = "spend"
     summary = (
-        "The money, with transport, price breaks and fixed costs. A supplier's fixed cost counts only in a group that "
-        "has all of its offers."
+        "The money, with transport, price breaks and fixed costs. A supplier's own fixed cost counts only if the "
+        "group covers every offer of that supplier."
     )
     takes_criterion = False
     zero_forbids_orders = True

@@ -76,6 +76,7 @@ def _describe_shortages(
     demand: "pd.Series[float]", supply: "pd.Series[float]", whole: bool, cut_by_packs: set[str]
 ) -> Iterator[str]:
     """Yield a sentence for each item whose offers together cannot meet its demand."""
+    units = " in whole units" if whole else ""
     for item in demand.index[demand > supply.fillna(0) * (1 if whole else 1 + _NOISE)]:
         wanted = f"'{item}': the demand is {amount(demand[item])}"
         if np.isnan(supply[item]):
@@ -85,8 +86,12 @@ def _describe_shortages(
                 f"{wanted}, but its offers' total capacity is {amount(supply[item])} as its packs and minimum orders "
                 "allow. Lower the demand, or raise a capacity to a further whole pack or to its minimum order."
             )
+        elif not supply[item]:
+            yield (
+                f"{wanted}, but none of its offers can supply any: their total capacity is 0{units}. "
+                "Raise a capacity or add an offer. In a scenario, check whether it excludes them all."
+            )
         else:
-            units = " in whole units" if whole else ""
             yield (
                 f"{wanted}, but its offers' total capacity is {amount(supply[item])}{units}. "
                 f"Lower the demand or find {amount(demand[item] - supply[item])} more."

@@ -22,6 +22,9 @@ from supplymix.tasks.report.view import (
 _SCENARIOS_ACROSS = 5
 _REASON_LINES = 6
 _STRESS_HINT = "stress --all, or the workbook"
+_COST_AT_ASPIRATION = (
+    "Where cost is held at its aspiration, the spend stays put and the loss shows in the other grades."
+)
 
 # Scenarios
 
@@ -33,8 +36,8 @@ def scenarios_view(document: Document) -> View:
     rows = [["base", money(base["spend"]), "", f"{base['score']:.3f}", "", ""]]
     rows += [_scenario_row(scenario, base) for scenario in scenarios]
     caption = (
-        "Each scenario is scored on the base's weights and bounds, and the bounds grow or shrink with the demand. "
-        "Buying more or less also counts as moving the award."
+        "Every score uses the study's own weights, Worst and Best, so the scores compare. Worst and Best grow or "
+        f"shrink with the demand. Buying more or less also counts as moving the award. {_COST_AT_ASPIRATION}"
     )
     tables = [
         Table("Scenarios", ["Scenario", "Spend", "Change", "Score", "Award moved", ""], rows, range(1, 5), caption)
@@ -121,9 +124,12 @@ def _sensitivity_table(document: Document, most: int | None) -> Table:
         ]
         for offer in moving[:most]
     ]
-    headers = [*OFFER_HEADERS, "Awarded", "Least", "Most", "Draws won", ""]
+    headers = [*OFFER_HEADERS, "Awarded", "Least", "Most", "Wins in", ""]
     more = more_rows_note(len(moving), len(rows), "offers", _STRESS_HINT)
-    caption = f"An order flips if it wins under some weights and not under others. {more}".rstrip()
+    caption = (
+        "'Wins in' is the share of the sets of weights that give the offer an order. "
+        f"An order flips if it wins under some weights and not under others. {more}"
+    ).rstrip()
     return Table(
         "Orders that depend on the weights", headers, rows, range(len(OFFER_HEADERS), len(headers) - 1), caption
     )
@@ -161,7 +167,10 @@ def _supplier_loss_table(document: Document, most: int | None) -> Table:
         for loss in losses[:most]
     ]
     more = more_rows_note(len(losses), len(rows), "suppliers", _STRESS_HINT)
-    caption = f"The extra spend and the score are for the demand that the other suppliers can cover. {more}".rstrip()
+    caption = (
+        "Extra spend compares only the units that can still be bought, and the score is for those units too. "
+        f"{_COST_AT_ASPIRATION} {more}"
+    ).rstrip()
     headers = ["Supplier", "Extra spend", "Score", "Not covered", ""]
     return Table("Without one supplier", headers, rows, range(1, 3), caption)
 

@@ -227,7 +227,7 @@ def aspiration_notes(result: Result) -> Iterator[str]:
     if result.spend is not None and result.spend_without_aspirations is not None:
         change = money_change(result.spend, result.spend_without_aspirations)
         spend = f"spend {money(result.spend_without_aspirations)} ({change}) and "
-    yield f"Without aspirations, the plan would {spend}score {result.score_without_aspirations:.3f}."
+    yield f"With aspiration: 0 on every criterion, the plan would {spend}score {result.score_without_aspirations:.3f}."
 
 
 # The rules
@@ -263,7 +263,7 @@ def _rules_table(result: Result) -> Table:
     headers = ["Rule", "Limit", "Plan", *cost_headers, ""]
     caption = ""
     if result.rule_groups["group"].notna().any():
-        caption = "Where a rule applies to several groups, Plan shows the one nearest the limit or furthest past it."
+        caption = "For a rule per item or supplier, Plan shows the tightest case."
     return Table("Rules", headers, rows, range(2, len(headers) - 1), caption)
 
 

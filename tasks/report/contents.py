@@ -123,7 +123,7 @@ def with_winning_prices(report: ReportData, count: int, seconds: float) -> Repor
     """Return the report with the break-even prices of its first `count` losing offers, found within `seconds`."""
     lost, case = report.losers.copy(), replace(report.case, budget=SolveBudget.from_now(seconds))
     if offers := lost.index[lost["unit_price"] > 0][:count].tolist():
-        current_context().report(f"Finding the price at which each of {counted(len(offers), 'offer')} would win")
+        current_context().report(f"Looking for a winning price for {counted(len(offers), 'losing offer')}")
     found = map_in_threads(partial(find_break_even, case), offers, 2)
     for offer, prices in zip(offers, found, strict=True):
         if prices:

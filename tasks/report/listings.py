@@ -9,7 +9,7 @@ from supplymix.schemas.handoffs import Market, Preview
 from supplymix.schemas.keys import BASE_KEYS
 from supplymix.schemas.numeric import round_significant
 from supplymix.schemas.tables import to_records
-from supplymix.schemas.text import counted, figure, listed
+from supplymix.schemas.text import counted, figure, quoted
 from supplymix.tasks.report.view import OFFER_HEADERS, Table, View, money, more_rows_note, offer_cells, units
 
 _CRITERIA_ACROSS = 7
@@ -34,7 +34,7 @@ def preview_view(preview: Preview, most_offers: int | None) -> View:
         _demand_table(market, most_offers),
         *_measures_tables(market, most_offers),
     ]
-    notes = [f"Not read in {file}: {listed(columns, 20)}." for file, columns in preview.unread.items()]
+    notes = [f"In {file}, no criterion or rule uses {quoted(columns, 20)}." for file, columns in preview.unread.items()]
     return View(f"{study.name}: no faults", [size], tables, notes, list(preview.warnings))
 
 
@@ -53,7 +53,7 @@ def weights_table(weights: pd.DataFrame) -> Table:
         for row in records
     ]
     headers = ["Criterion", "Experts' range", "Extremes trimmed", "Centre", "Weight"]
-    caption = "A range gives the lowest rating, the two ends of the most likely ones, and the highest."
+    caption = "The four numbers read: at least the first, most likely from the second to the third, at most the fourth."
     return Table("Weights", headers, rows, range(1, 5), caption)
 
 

@@ -46,9 +46,20 @@ def explain_rule_conflict(problem: Problem) -> str:
         if problem.whole and conflict.is_feasible_in_fractions():
             lines.append("Only whole units stand in the way: with 'quantities: continuous' there is a plan.")
         if {MIN_ORDER, PACK} & set(subset):
-            lines.append("No more is bought than packs and minimum orders alone require. A higher demand may help.")
-        lines.append("Change one of these, or let a rule bend with 'soft: true'.")
+            lines.append(
+                "supplymix buys the least that the packs and minimum orders allow, and never more to meet a rule. "
+                "A higher demand may help."
+            )
+        lines.append(_remedy(subset))
     return "\n".join(lines)
+
+
+def _remedy(subset: Sequence[str]) -> str:
+    """Say what to do about a conflict. Only the study's own rules can be made soft."""
+    has_rule = any(name not in _IN_WORDS for name in subset)
+    if len(subset) > 1:
+        return "Change one of these, or let a rule bend with 'soft: true'." if has_rule else "Change one of these."
+    return "Change this rule, or let it bend with 'soft: true'." if has_rule else "Change the figures in the tables."
 
 
 def _named(members: Collection[str]) -> str:
@@ -89,11 +100,11 @@ class _RuleConflict:
         given = f" given {_named(others)}" if others else ""
         if name != TOTAL_CAPACITY:
             yield from self._describe_groups(violated, subset, given)
-        yield from _suggest_limits(violated, given)
+        yield from _suggest_limits(violated, f"keep {_named(others)}" if others else None)
         if len(subset) == len(self.members):
             return
         if (overall := self._relax(name, self.members)) is None:
-            yield "That alone is not enough: the other rules hold a further conflict."
+            yield "Other rules also clash. Fix this one and run again to see which."
         elif name != TOTAL_CAPACITY and _needed_limits(overall) != _needed_limits(violated):
             needs = listed(f"a {worst.end} of {amount(_needed_limit(worst))}" for worst in _worst_of_each_end(overall))
             yield f"With all the other rules as well, it needs {needs}."
@@ -192,7 +203,7 @@ def describe_rules_blocking_floors(problem: Problem, bounds: pd.DataFrame) -> It
             )
             if (x := _least_violation_within_floors(relaxed, goals_of(relaxed, bounds))) is not None:
                 violated = _violated_limits(relaxed, name, x)
-                yield from _suggest_limits(violated, " given min_satisfaction, on these bounds")
+                yield from _suggest_limits(violated, "reach min_satisfaction with the same Worst and Best")
 
 
 def _least_violation_within_floors(problem: Problem, goals: Sequence[Goal]) -> Vector | None:
@@ -216,20 +227,20 @@ def _violated_limits(problem: Problem, rule: str, x: Vector) -> list[LimitValue]
     return sorted(violated, key=lambda value: -value.excess)
 
 
-def _suggest_limits(violated: list[LimitValue], given: str) -> Iterator[str]:
-    """Yield, in the buyer's words, the limits that one rule would need for the plan to meet it."""
+def _suggest_limits(violated: list[LimitValue], aim: str | None) -> Iterator[str]:
+    """Yield the limits that one rule would need for the plan to meet it. `aim` says what for, as words after 'to'."""
     if violated and violated[0].group.rule.name == TOTAL_CAPACITY:
         more = listed(f"{amount(round(missed.excess, 6))} at '{missed.group.label}'" for missed in violated)
         total = amount(round(math.fsum(missed.excess for missed in violated), 6))
-        yield f"The suppliers' total_capacity is {total} too low{given}. One way to mend it is to add {more}."
+        purpose = f" to {aim}" if aim else ""
+        yield f"The suppliers' total_capacity is {total} too low{purpose}. One way to mend it is to add {more}."
         return
     for worst in _worst_of_each_end(violated):
         kind, needed = worst.group.kind, _needed_limit(worst)
-        change = abs(needed - worst.limit)
-        size = f"{100 * change:.4g} points" if kind.is_fraction else kind.format(change)
-        direction = "low" if worst.end == "max" else "high"
-        name = worst.group.rule.name
-        yield f"'{name}' is {size} too {direction}{given}: a {worst.end} of {amount(needed)} would hold."
+        verb = "raise" if worst.end == "max" else "lower"
+        change = f"{verb} '{worst.group.rule.name}' from {kind.format(worst.limit)} to {kind.format(needed)}"
+        # The setting has no commas, so that it can be pasted into the study.
+        yield f"To {aim or 'make it fit'}, {change} ({worst.end}: {amount(needed).replace(',', '')})."
 
 
 def _worst_of_each_end(violated: list[LimitValue]) -> list[LimitValue]:

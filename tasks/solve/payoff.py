@@ -143,11 +143,13 @@ def _warn_of_bounds(problem: Problem, bounds: pd.DataFrame, matrix: pd.DataFrame
     if len(constant) == len(bounds) and problem.total_demand:
         yield "No plan can change any criterion, so each has grade 1 and the award is the cheapest plan."
     elif len(constant) and problem.total_demand:
-        yield f"No plan can change {quoted(constant)}: graded 1, with no say in the award."
+        effect = "it gets a grade of 1 and does" if len(constant) == 1 else "they get a grade of 1 and do"
+        yield f"No plan can change {quoted(constant)}, so {effect} not affect the award."
     for name in bounds.index[~bounds["constant"]]:
         lower, upper, seen = bounds["lower"][name], bounds["upper"][name], matrix.T[name].tolist()
         if min(seen) > upper or max(seen) < lower:
             yield (
-                f"'{name}' is pinned to {figure(lower)} to {figure(upper)}, but the best plans give it "
-                f"{figure(min(seen))} to {figure(max(seen))}. A pin is a total, unless per_unit is true."
+                f"'{name}' is graded between {figure(lower)} and {figure(upper)}, but the plans that are best on each "
+                f"criterion give it {figure(min(seen))} to {figure(max(seen))}. Check its lower and upper: "
+                "they are totals, unless per_unit is true."
             )

@@ -34,7 +34,7 @@ def test_no_plan_reaches_a_half_on_every_criterion():
     assert column(result, "satisfaction") == {"a": 0.5, "b": 0.5, "c": 0}
     assert column(result, "shortfall") == {"a": 0, "b": 0, "c": 0.5}
     assert result.score == pytest.approx(0.4)
-    assert result.warnings == ["No plan reaches every aspiration. Short of its aspiration: 'c' (0.00 against 0.5)."]
+    assert result.warnings == ["No plan reaches every aspiration, so 'c' gets a grade of 0.00 instead of 0.5."]
 
 
 def test_one_criterion_needs_no_weight_and_takes_its_extremes():
@@ -189,7 +189,7 @@ def test_floors_that_only_a_fraction_meets():
 def test_a_shortfall_that_rounding_causes_is_called_so():
     result = opposed(demand="item,quantity\nDisc,101")
     assert award(result) == {("Cheap", "Disc"): 51, ("Good", "Disc"): 50}
-    assert result.warnings == ["Whole units leave a shortfall. Short of its aspiration: 'quality' (0.49 against 0.5)."]
+    assert result.warnings == ["Orders are in whole units, so 'quality' gets a grade of 0.49 instead of 0.5."]
 
 
 def test_one_unit_goes_to_the_compromise_that_the_lp_passes_over():

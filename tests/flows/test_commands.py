@@ -51,7 +51,7 @@ def test_check_shows_measures_and_weights_and_stores_nothing():
 
 def test_check_shows_demand_and_what_it_did_not_read():
     lines = {" ".join(line.split()) for line in cli("check", STARTER).stdout.splitlines()}
-    assert {"Caliper 4,000 2 no limit", "Not read in suppliers.csv: country."} <= lines
+    assert {"Caliper 4,000 2 no limit", "In suppliers.csv, no criterion or rule uses 'country'."} <= lines
 
 
 def test_the_starter_runs_as_it_is_on_real_money():

@@ -46,7 +46,7 @@ def test_the_new_limit_is_held_reported_and_replayed(rule):
 
 def test_the_new_limit_can_conflict_and_be_soft(rule):
     """Two suppliers with one line each cannot cover three items."""
-    with pytest.raises(InfeasibleError, match="a max of 2 would hold"):
+    with pytest.raises(InfeasibleError, match=r"from 1 to 2 \(max: 2\)"):
         evaluate(write_study({"cost": COST}, {"rules": [rule | {"max": 1}]}, **TABLES))
     result = evaluate(write_study({"cost": COST}, {"rules": [rule | {"max": 1, "soft": True}]}, **TABLES))
     assert (result.spend, result.rule_groups["group"][result.rule_groups["bent"]].tolist()) == (3100, ["A"])

@@ -85,7 +85,11 @@ def _mapping_value(node: yaml.MappingNode, location: Location, document: Documen
         # The pieces of 9,000,000 repeat a 'key', which is reported as what it is later on.
         if name in own and not (name.isdigit() and own[name] is None):
             first = document.lines[(*location, name)]
-            findings.fault(document.label, f"'{name}' is already on line {first}. Keep one of them.", line)
+            is_section = not location and isinstance(value, yaml.CollectionNode)
+            advice = (
+                "Move these entries under the first one, and remove this heading" if is_section else "Keep one of them"
+            )
+            findings.fault(document.label, f"'{name}' is already on line {first}. {advice}.", line)
             continue
         document.lines[(*location, name)] = line
         content = _node_value(value, (*location, name), document, findings)

@@ -209,7 +209,7 @@ def test_awards_on_thin_history_are_flagged():
     result = evaluate(history_study(settings={"criteria": {"cost": COST}, "history": {"thin_below": 2}}))
     assert award(result) == {("Acme", "007"): 40, ("Müller", "Disc"): 3000}
     assert result.warnings[-1].endswith(
-        "fewer than 2 deliveries stand behind 1 award, 0.2% of the spend: Acme for 007 (1)."
+        "fewer than 2 past deliveries to judge by for 1 order line, 0.2% of the spend: Acme for 007 (1)."
     )
 
 

@@ -155,9 +155,9 @@ def test_too_few_sources():
 def test_a_conflict_of_two_among_three_with_the_least_change_to_each():
     assert no_plan(TWO | {"at_least": 0.01}, LOCAL, BUDGET | {"max": 11_400})[:4] == [
         "No plan meets 'local content' and 'budget' together.",
-        "'local content' is 5 points too high given 'budget': a min of 0.25 would hold.",
+        "To keep 'budget', lower 'local content' from 30% to 25% (min: 0.25).",
         "With all the other rules as well, it needs a min of 0.2491.",
-        "'budget' is 120 too low given 'local content': a max of 11,520 would hold.",
+        "To keep 'local content', raise 'budget' from 11,400 to 11,520 (max: 11520).",
     ]
 
 
@@ -170,7 +170,9 @@ def test_a_rule_that_keeps_a_floor_out_of_reach():
     """The grade 0.5 is 36 rejects, for which 200 pads at 1 more and 200 discs at 2 more must move."""
     rejects = CRITERIA["rejects"] | {"weight": 1, "lower": 26, "upper": 46, "min_satisfaction": 0.5}
     lines = no_plan(BUDGET, criteria=CRITERIA | {"rejects": rejects})
-    assert lines[-1] == "'budget' is 400 too low given min_satisfaction, on these bounds: a max of 11,600 would hold."
+    assert lines[-1] == (
+        "To reach min_satisfaction with the same Worst and Best, raise 'budget' from 11,200 to 11,600 (max: 11600)."
+    )
 
 
 def test_total_capacities_that_fall_short():
@@ -195,6 +197,7 @@ def test_when_only_whole_units_stand_in_the_way():
         (LOCAL | {"where": {"supplier": "Birch", "item": "Pad"}}, "matches no offer: none meets the conditions"),
         (CAP | {"min": 0.8}, "found min 0.8 above max 0.7"),
         (CAP | {"max": 70}, "Write 0.7 for 70%"),
+        (CAP | {"max": "70%"}, "Write 0.7 for 70%"),
         ({"limit": "share"}, "the rule limits nothing"),
         ({"limit": "average", "max": 1}, "the average of what?"),
         ({"limit": "shares", "max": 1}, "found 'shares'. Did you mean 'share'? Write one of quantity, share"),

@@ -20,10 +20,10 @@ CRITERIA = {
 # All the wording that these tests read in the explanation of a conflict.
 WORDING = {
     "opening": r"No plan meets",
-    "limit": r"'(?P<rule>rule \d)' is .* a (?P<end>min|max) of (?P<limit>[\d.,]*\d) would hold",
+    "limit": r"(?:raise|lower) '(?P<rule>rule \d)' from .* \((?P<end>min|max): (?P<limit>[\d.]*\d)\)",
     # These two follow a limit that mends only the conflict named, and speak of the same rule.
     "limit given all rules": r"With all the other rules as well, it needs a (?P<end>min|max) of (?P<limit>[\d.,]*\d)",
-    "no limit is enough": r"the other rules hold a further conflict",
+    "no limit is enough": r"Other rules also clash",
 }
 
 

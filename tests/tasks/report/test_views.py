@@ -43,7 +43,7 @@ def test_aspirations_are_explained_with_what_they_cost():
     assert printed("show")[-2:] == [
         "The plan first tries to lift cost and speed to a grade of 0.5 (their aspiration), "
         "and only then follows the weights.",
-        "Without aspirations, the plan would spend 1,000.00 (-100.00) and score 0.900.",
+        "With aspiration: 0 on every criterion, the plan would spend 1,000.00 (-100.00) and score 0.900.",
     ]
 
 
