@@ -25,6 +25,7 @@ from supplymix.tasks.ingest.locate import Source
 from supplymix.tasks.ingest.plan import read_plan
 from supplymix.tasks.ingest.snapshot import locate_faults
 from supplymix.tasks.ingest.stage import ingest
+from supplymix.tasks.model.linear_model import import_pyomo_meanwhile
 from supplymix.tasks.model.problem import Problem
 from supplymix.tasks.prepare.measures import derive_measures
 from supplymix.tasks.prepare.weights import compute_weights
@@ -136,6 +137,7 @@ def evaluate_snapshot(
 def prepare(runner: Runner, snapshot: Snapshot, budget: SolveBudget) -> tuple[Problem, Payoff]:
     """Run the stages that are the same under every method. The pay-off gets about half of the time."""
     runner.context.report("Deriving measures and weights")
+    import_pyomo_meanwhile()
     market = runner.call(derive_measures, snapshot)
     weights = runner.call(compute_weights, snapshot)
     problem = runner.call(build_problem, snapshot.study, market, weights, budget)

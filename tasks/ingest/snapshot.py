@@ -3,6 +3,7 @@
 import hashlib
 import json
 from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -37,20 +38,32 @@ def write_snapshot(
     Stored versions are checked against the hash, so how it is made must never change.
     """
     path = scratch / f"snapshot-{uuid4().hex}.duckdb"
-    digest = hashlib.sha256(settings.encode())
-    with duck.connect() as connection:
-        duck.attach(connection, path, "snapshot", write=True)
-        connection.begin()
-        for name, table in sorted(tables.items()):
-            keys = list(KEYS[name])
-            rows = table[keys + sorted(set(table.columns) - set(keys))].sort_values(keys)
+    in_order = {name: _in_order(name, table) for name, table in sorted(tables.items())}
+    # DuckDB lets go of the interpreter while it writes, so the hash is made meanwhile.
+    with ThreadPoolExecutor(1) as pool:
+        written = pool.submit(_write_tables, path, {name: rows.copy(deep=False) for name, rows in in_order.items()})
+        digest = hashlib.sha256(settings.encode())
+        for name, rows in in_order.items():
             for text in _as_json(name, rows):
                 digest.update(text.encode())
-            _create_table(connection, name, rows)
-        connection.commit()
+        written.result()
     return Snapshot(
         path, Study.model_validate_json(settings), settings, source, files, digest.hexdigest(), tuple(warnings), tally
     )
+
+
+def _in_order(name: str, table: pd.DataFrame) -> pd.DataFrame:
+    keys = list(KEYS[name])
+    return table[keys + sorted(set(table.columns) - set(keys))].sort_values(keys)
+
+
+def _write_tables(path: Path, tables: Mapping[str, pd.DataFrame]) -> None:
+    with duck.connect() as connection:
+        duck.attach(connection, path, "snapshot", write=True)
+        connection.begin()
+        for name, rows in tables.items():
+            _create_table(connection, name, rows)
+        connection.commit()
 
 
 def _create_table(connection: duck.Connection, name: str, rows: pd.DataFrame) -> None:

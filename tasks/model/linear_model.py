@@ -4,8 +4,11 @@ The matrices go straight to highspy, because Pyomo's own HiGHS interfaces hang w
 takes about a second to import, so this module, the only one that uses it, waits until a model is built.
 """
 
+import sys
 import threading
 from collections.abc import Iterable, Sequence
+from importlib import import_module
+from types import ModuleType
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -22,6 +25,17 @@ Expression: TypeAlias = Any
 _ONE_AT_A_TIME = threading.Lock()
 
 
+def import_pyomo_meanwhile() -> None:
+    """Start importing Pyomo in another thread, so that it can run while DuckDB and NumPy are at work."""
+    if "pyomo.environ" not in sys.modules:
+        threading.Thread(target=_import_pyomo).start()
+
+
+def _import_pyomo() -> ModuleType:
+    with _ONE_AT_A_TIME:
+        return import_module("pyomo.environ")
+
+
 class LinearModel:
     """A Pyomo model whose columns and rows compile in a known order.
 
@@ -30,8 +44,7 @@ class LinearModel:
     """
 
     def __init__(self, sections: Sequence[str] = ("constraints",)) -> None:
-        with _ONE_AT_A_TIME:
-            import pyomo.environ as pyo
+        pyo = _import_pyomo()
         self._pyo, self.pyomo = pyo, pyo.ConcreteModel()
         self._variables: list[Expression] = []
         self._sections = {name: pyo.Constraint(pyo.Any) for name in sections}

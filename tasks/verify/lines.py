@@ -92,7 +92,8 @@ class OrderBook:
             line = self._by_key[key]
             line.plan_row, line.quantity = row, quantity
             if (price := line.inherited("unit_price")) is not None:
-                line.goods = self._goods(quantity, [(0.0, price), *sorted(self._breaks.get(key, []))])
+                breaks = self._breaks.get(key)
+                line.goods = self._goods(quantity, [(0.0, price), *sorted(breaks)]) if breaks else quantity * price
         self._measures: dict[Any, list[float]] = {
             name: column.tolist() for name, column in claim.measures.reindex(won).items()
         }
@@ -102,7 +103,8 @@ class OrderBook:
             Line(row["supplier"], row["item"], row, self.suppliers.get(row["supplier"], {}), self.items[row["item"]])
             for row in _records(offers)
         ]
-        self._by_key = {self._key_of(line.offer): line for line in self.lines}
+        keys = zip(*(offers[name].tolist() for name in self._key), strict=True)
+        self._by_key: dict[Key, Line] = dict(zip(keys, self.lines, strict=True))
         self._offer_counts = Counter(line.supplier for line in self.lines)
 
     def _key_of(self, row: Record) -> Key:
