@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import signal
 import tempfile
 
 import pytest
@@ -14,6 +15,9 @@ for name in [name for name in os.environ if name.startswith(("PREFECT_", "SUPPLY
 HOME = tempfile.mkdtemp(prefix="supplymix-tests-")
 os.environ |= {"PREFECT_HOME": HOME, "DO_NOT_TRACK": "1", "PREFECT_SERVER_ANALYTICS_ENABLED": "false"}
 os.environ["SUPPLYMIX_QUIET_FOR"] = "0"
+# A shell starts a background job with SIGINT ignored. Servers and workers would inherit that, and never stop for it.
+if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.hookimpl(tryfirst=True)  # before -m selects by marker

@@ -131,6 +131,7 @@ def test_with_the_papers_own_weights_and_bounds():
     assert score_of(result, published("table11_plans", OFFER)["hyperbolic"]) == pytest.approx(0.71378, abs=5e-6)
 
 
+@pytest.mark.slow
 def test_in_whole_units_the_same_offers_win_and_every_aspiration_still_holds(result):
     whole = evaluate(CASE)
     assert award(whole) == pytest.approx(award(result), abs=10)

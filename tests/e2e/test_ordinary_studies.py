@@ -157,6 +157,7 @@ def test_an_aspiration_of_0_is_none():
     assert not result.criteria["aspiration_binds"].any()
 
 
+@pytest.mark.slow
 def test_a_floor_outranks_an_aspiration_and_holds_after_rounding():
     exact = (math.atanh(0.6) + 3) / 0.06
     assert award(opposed(quality={"min_satisfaction": 0.8}, settings=CONTINUOUS))["Good", "Disc"] == pytest.approx(
@@ -168,6 +169,7 @@ def test_a_floor_outranks_an_aspiration_and_holds_after_rounding():
     assert column(result, "floor_binds") == {"cost": False, "quality": True}
 
 
+@pytest.mark.slow
 def test_a_floor_of_1_is_the_best_bound():
     assert award(opposed(quality={"min_satisfaction": 1})) == {("Good", "Disc"): 100}
 
@@ -179,6 +181,7 @@ def test_floors_in_conflict_are_named_with_how_high_each_could_go():
     assert "'quality' asks for 0.6, and can reach 0.3 while" in str(raised.value)
 
 
+@pytest.mark.slow
 def test_floors_that_only_a_fraction_meets():
     floor, odd = {"min_satisfaction": 0.5}, "item,quantity\nDisc,101"
     assert award(opposed(floor, floor, CONTINUOUS, odd))["Good", "Disc"] == pytest.approx(50.5)

@@ -46,6 +46,7 @@ def test_the_scms_page_shows_what_the_rules_cost():
     assert (lines.max() / lines.sum())[several].max() <= 0.7
 
 
+@pytest.mark.slow
 def test_adventureworks_in_whole_units():
     study = real_study("adventureworks")
     lines, vendors = (pd.read_csv(study / f"{name}.tsv", sep="\t") for name in ("purchase_lines", "product_vendors"))
@@ -66,6 +67,7 @@ def test_adventureworks_in_whole_units():
     )
 
 
+@pytest.mark.slow
 def test_all_of_adventureworks_from_a_drafted_study():
     cli_json("init", "draft", "--from", real_study("adventureworks") / "purchase_lines.tsv")
     study = Path("draft")

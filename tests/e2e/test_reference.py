@@ -62,6 +62,7 @@ def test_the_environment_variables_are_those_in_the_source():
     assert set(re.findall(r"\bSUPPLYMIX_[A-Z_]+", source)) == set(generator.VARIABLES)
 
 
+@pytest.mark.slow
 def test_the_example_tables_make_a_study():
     tables = {name: f"{text}\n" for name, text in generator.TABLE_EXAMPLES.items()}
     rejects = {"goal": "min", "ratio": ["units_rejected", "units_received"]}

@@ -40,6 +40,7 @@ def badly_scaled(items, seed):
     return Made(criteria, offers.reset_index(drop=True), demand)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["auto", "general"])
 def test_on_badly_scaled_data_the_cheapest_plan_is_exact_down_to_the_smallest_item(solver):
     made = badly_scaled(2_500, seed=0)
@@ -64,6 +65,7 @@ def test_a_stand_in_price_does_not_hide_the_real_ones(solver):
     assert (column(result, "lower")["cost"], column(result, "upper")["cost"], result.spend) == (10, 20, 15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("seed", "quantities", "solver"),
     [(0, "continuous", "auto"), (1, "continuous", "auto"), (2, "whole", "auto"), (0, "continuous", "general")],

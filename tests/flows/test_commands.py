@@ -10,6 +10,7 @@ from supplymix.flows.cli.main import main
 from support.studies import CASE, COST, STARTER, cli, cli_json, write_study
 
 
+@pytest.mark.slow
 def test_demo_prints_progress_then_a_summary_of_one_screen():
     done = cli("demo", "--no-track")
     lines = [" ".join(line.split()) for line in done.stdout.splitlines()]
@@ -21,6 +22,7 @@ def test_demo_prints_progress_then_a_summary_of_one_screen():
     assert "13 criteria, 16 offers" in done.stderr
 
 
+@pytest.mark.slow
 def test_run_show_and_history_agree_and_keep_the_promised_keys():
     ran = cli_json("run", CASE / "study.yaml", "--no-track", "--store", "mine.duckdb")
     assert ran == cli_json("show", 1, "--store", "mine.duckdb") == cli_json("show", "--store", "mine.duckdb")
@@ -33,12 +35,14 @@ def test_run_show_and_history_agree_and_keep_the_promised_keys():
     assert all(listed[key] == ran[key] for key in ("version", "study", "created", "score", "spend"))
 
 
+@pytest.mark.slow
 def test_the_store_comes_from_the_environment(monkeypatch):
     monkeypatch.setenv("SUPPLYMIX_STORE", "team.duckdb")
     cli("demo", "--no-track")
     assert [path.name for path in Path().iterdir()] == ["team.duckdb"]
 
 
+@pytest.mark.slow
 def test_check_shows_measures_and_weights_and_stores_nothing():
     seen = cli_json("check", CASE)
     assert seen["criteria"][0]["weight"] == pytest.approx(0.08606, abs=5e-6)
@@ -100,6 +104,7 @@ def test_with_no_store_history_is_empty_and_show_is_an_error():
     assert list(Path().iterdir()) == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("version", [0, 2, 10**30])
 def test_an_unknown_version(version):
     cli("demo", "--no-track")

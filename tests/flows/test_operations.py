@@ -55,6 +55,7 @@ def test_an_approval_names_the_version_of_its_own_study_that_it_replaces(study, 
     assert approved[0].approval.by == "buyer"
 
 
+@pytest.mark.slow
 def test_a_report_with_no_file_named_is_a_page_named_after_the_study(study):
     operations.run(study, STORE)
     assert operations.report(STORE, why_not=0).files == {"html": Path("Brakes-2025-v1.html")}
@@ -92,6 +93,7 @@ def test_an_operation_on_a_study_heeds_its_context(study, operation):
     assert list(Path().iterdir()) == [study]
 
 
+@pytest.mark.slow
 def test_a_cancelled_report_writes_no_file(study):
     operations.run(study, STORE)
     with pytest.raises(Cancelled):
@@ -113,6 +115,7 @@ def test_progress_reaches_the_caller_in_order_and_nothing_is_printed(study, caps
     assert capsys.readouterr().out == ""
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stage", ["Reading", "Solving", "Storing"])
 def test_cancelling_one_run_from_another_thread_stores_nothing_and_leaves_a_second_to_finish(study, stage):
     """Both runs are held at the same stage while one of them is cancelled."""

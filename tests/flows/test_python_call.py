@@ -42,6 +42,7 @@ def test_faults_name_the_frame_its_row_and_its_column():
     assert places == [("offers", 2, "unit_price"), ("demand", None, None)]
 
 
+@pytest.mark.slow
 def test_a_store_is_written_only_when_named():
     assert supplymix.evaluate(CASE).version is None
     assert supplymix.evaluate(CASE, store="kept.duckdb").version == 1

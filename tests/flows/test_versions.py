@@ -73,6 +73,7 @@ def test_nothing_that_follows_changes_a_stored_row(study):
     assert all(set(rows) <= set(after[table]) for table, rows in before.items())
 
 
+@pytest.mark.slow
 def test_diff(study):
     edit(study / "offers.csv", "B,Pad,2,,", "C,Pad,3,,")
     edit(study / "offers.csv", "10,60", "10,50")
@@ -101,6 +102,7 @@ def test_diff(study):
     assert "The bounds of 'cost' moved" in lines[-1]
 
 
+@pytest.mark.slow
 def test_a_new_price_under_the_same_award_moves_nothing(study):
     edit(study / "offers.csv", "10,60", "11,60")
     run(study)

@@ -187,7 +187,7 @@ def test_a_conflict_is_the_failed_runs_artifact(site):
     _, err = site.python("-m", "supplymix", "run", study, "--store", "tight.duckdb", status=3)
     artifact = site.artifacts(site.flow_run("tight", "FAILED"))["tight-failure"].replace("\\", "")
     said = [line.removeprefix("Error:").strip() for line in err.splitlines()[-3:]]
-    assert "'budget' is" in said[1]
+    assert "raise 'budget'" in said[1]
     assert all(line in artifact for line in said)
 
 

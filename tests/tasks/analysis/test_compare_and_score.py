@@ -50,6 +50,7 @@ def test_table_11s_plans_score_table_10s_values(case, method):
         assert 0.9 * min(linear) + 0.1 * sum(linear) / 13 == pytest.approx(0.49, abs=0.005)
 
 
+@pytest.mark.slow
 def test_the_printed_zimmermann_plan_under_buys_item_2():
     broken = cli_json("score", CASE, printed_plan("zimmermann"))["violations"]
     assert [(violation["kind"], violation["item"], violation["found"]) for violation in broken] == [
@@ -122,6 +123,7 @@ def test_a_small_saving_beside_a_huge_spend_still_beats_a_plan(quantities, bolts
         assert scored["spend"] - scored["better_plan"]["spend"] == pytest.approx(saving, abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_methods_own_plan_written_to_two_decimals_is_not_beaten(case):
     edit(case / "study.yaml", "method: hyperbolic", "quantities: continuous")
     pd.DataFrame(cli_json("run", case, "--no-track")["allocation"]).round(2).to_csv("plan.csv", index=False)

@@ -48,6 +48,7 @@ def test_a_wrong_plan_gives_no_cost_of_a_rule(study):
     assert json.loads(done.stdout)["rules"][0]["spend_without"] is None
 
 
+@pytest.mark.slow
 def test_wrong_plans_give_no_figures_in_a_stress_test(study):
     stress = cli_json("stress", study, "--draws", 2, "--no-track")
     assert (stress["draws"], stress["spend_min"]) == (0, None)
@@ -80,6 +81,7 @@ def test_the_cost_of_the_total_capacities_is_checked_without_them():
     assert (result.spend, result.rules["spend_without"].tolist()) == (1100, [1000])
 
 
+@pytest.mark.slow
 def test_why_not_names_the_rule_that_shuts_an_offer_out():
     embargo = {"name": "embargo", "limit": "quantity", "where": {"supplier": "A"}, "max": 0}
     evaluate(write_study(CRITERIA, {"rules": [embargo]}, **TABLES), store="supplymix.duckdb")
@@ -112,6 +114,7 @@ def test_a_rule_may_filter_on_the_demand_that_a_lost_supplier_cuts():
     assert (stress["suppliers"][0]["extra_spend"], stress["suppliers"][0]["note"]) == (20, "It breaks 'cap'.")
 
 
+@pytest.mark.slow
 def test_a_winning_price_is_what_a_new_run_gives_even_where_a_stand_in_follows_it():
     """C has no price, so the mean of the others' stands in, and that falls as B's does."""
     criteria = {"cost": CRITERIA["cost"] | {"missing": "mean"}, "co2": CRITERIA["co2"]}

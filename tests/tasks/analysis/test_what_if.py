@@ -74,6 +74,7 @@ def test_more_of_one_item_grows_each_bound_by_what_that_item_adds():
     assert [found["criteria"][0]["lower"], found["criteria"][1]["upper"]] == pytest.approx([1100, 320])
 
 
+@pytest.mark.slow
 def test_what_nobody_can_cover_costs_nothing_extra():
     offers = "supplier,item,unit_price,capacity,pack_size\nA,Disc,10,,\nB,Disc,5,60,\nA,Pad,1,,12"
     shown = cli_json(
@@ -83,6 +84,7 @@ def test_what_nobody_can_cover_costs_nothing_extra():
     assert (without_a["extra_spend"], [short["quantity"] for short in without_a["uncovered"]]) == (0, [40, 10])
 
 
+@pytest.mark.slow
 def test_editing_a_scenario_makes_no_new_version():
     cli_json("run", write_study(CRITERIA, **TABLES), "--no-track")
     assert cli_json("scenarios", "study", "--no-track", status=2)["error"].startswith(
@@ -117,6 +119,7 @@ def test_a_scenario_that_is_wrong(scenario, words):
     )
 
 
+@pytest.mark.slow
 def test_a_worker_needs_neither_the_files_nor_the_store():
     evaluate(study := write_study(CRITERIA, **TABLES), store="s.duckdb")
     sent = pickle.dumps(
@@ -166,6 +169,7 @@ def test_stress():
     assert cli_json("stress", study, "--no-track", "--draws", 30, "--seed", 3) == shown
 
 
+@pytest.mark.slow
 def test_losing_a_supplier_under_total_capacities_and_rules():
     offers = "supplier,item,unit_price\nA,Disc,1\nB,Disc,2\nA,Pad,1\nB,Pad,2"
     settings = {"rules": [{"name": "two", "limit": "suppliers", "min": 2}]}

@@ -18,7 +18,9 @@ def places(found):
 
 
 def line_of(case, text):
-    return next(n for n, line in enumerate((case / "study.yaml").read_text().splitlines(), 1) if text in line)
+    return next(
+        n for n, line in enumerate((case / "study.yaml").read_text().splitlines(), 1) if text.splitlines()[-1] in line
+    )
 
 
 CELLS = [
@@ -86,7 +88,7 @@ def test_every_fault_is_listed_at_once(case):
         ("method: hyperbolic", "method: {name: max-min, gamma: 0.5}", "method", "an option of fuzzy-and"),
         ("method: hyperbolic", "scenario: {up: {}}", "scenario", "Did you mean 'scenarios'?"),
         ("method: hyperbolic", "name: again", None, "already on line"),
-        ("method: hyperbolic", "rules: []\nrules: []", None, "Move these entries under the first one"),
+        ("method: hyperbolic", "rules: []\nrules: [ ]", None, "Move these entries under the first one"),
         ("method: hyperbolic", "method: a: b", None, "not valid YAML"),
     ],
 )

@@ -73,6 +73,7 @@ def refused(study):
     return str(raised.value)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("write", [xlsx, ods])
 def test_a_sheet_for_each_table_or_a_file_for_each(study, write):
     book = write(study / f"award.{write.__name__}", Notes=[["anything"]], Offers=OFFERS, DEMAND=DEMAND)

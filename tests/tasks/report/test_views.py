@@ -1,5 +1,7 @@
 """What the terminal says of rules and aspirations, and how a view is escaped as Markdown."""
 
+import pytest
+
 from supplymix import evaluate
 from supplymix.tasks.report.view import Table, View, to_markdown
 from support.studies import COST, cli, write_study
@@ -16,6 +18,7 @@ def printed(*command):
     return [" ".join(line.split()) for line in cli(*command).stdout.splitlines()]
 
 
+@pytest.mark.slow
 def test_diff_puts_an_added_or_removed_rule_into_words():
     store_version({"name": "v1.cap", "limit": "share", "per": ["supplier", "item"], "max": 0.7})
     store_version({"name": "abroad", "limit": "spend", "where": {"country": ["SE", "DE"]}, "min": 120, "soft": True})

@@ -41,6 +41,7 @@ def test_a_version_reads_back_as_it_was_computed(study):
             assert one == other
 
 
+@pytest.mark.slow
 def test_a_version_can_be_read_without_touching_its_measures():
     fresh = evaluate(CASE, store=STORE)
     query("DROP TABLE measures")
