@@ -32,6 +32,7 @@ def evaluate_study(
     time_limit: Annotated[float, Field(gt=0)] | None = None,
     as_of: date | None = None,
     rule_costs: bool = False,
+    gap: Annotated[float, Field(ge=0, lt=1)] | None = None,
 ) -> Result:
     """Award a study's demand among its offers, and store the award as a version.
 
@@ -44,11 +45,12 @@ def evaluate_study(
         time_limit: Seconds after which the best plan found so far is returned.
         as_of: The last day of a rolling window of deliveries. If empty: the day that the run was scheduled for.
         rule_costs: Also solve without each rule in turn, to tell what it costs.
+        gap: Stop once the plan is proven within this fraction of the best, such as 0.005 for half a per cent.
     """
     source = flow_source(study, as_of, method)
     path = defaults.store_path(store)
     with tracked(source) as runner:
-        result = run_study(runner, source, path, force, time_limit, rule_costs)
+        result = run_study(runner, source, path, force, time_limit, rule_costs, gap)
     name = f"{result.study}, version {result.version}"
     rename_flow_run(f"{name} (unchanged)" if result.reused else name)
     try:

@@ -119,6 +119,7 @@ def run(
     time_limit: float | None = None,
     as_of: date | None = None,
     rule_costs: bool = False,
+    gap: float | None = None,
     force: bool = False,
     wait_for_files: bool = True,
     with_change: bool = False,
@@ -146,7 +147,7 @@ def run(
     def directly(runner: Runner) -> RunOutcome:
         waiting: dict[str, Any] = {} if wait_for_files else {"quiet_for": 0}
         source = Source(study, frames or {}, name, as_of=as_of, **waiting)
-        result = run_study(runner, source, store, force, time_limit, rule_costs)
+        result = run_study(runner, source, store, force, time_limit, rule_costs, gap)
         return RunOutcome(result, _change_from_baseline(store, result) if store and with_change else None)
 
     def as_flow() -> RunOutcome:
@@ -156,7 +157,7 @@ def run(
         assert store
         with collect_changes() as changes:
             result = evaluate_study(
-                _absolute(study), _absolute(store), name, force, alert_share, time_limit, as_of, rule_costs
+                _absolute(study), _absolute(store), name, force, alert_share, time_limit, as_of, rule_costs, gap
             )
         return RunOutcome(result, changes[0] if changes and with_change else None)
 
@@ -276,6 +277,7 @@ def serve(
     port: int = defaults.SERVE_PORT,
     alert_share: float = defaults.ALERT_SHARE,
     time_limit: float | None = None,
+    gap: float | None = None,
     context: RunContext | None = None,
 ) -> None:
     """Evaluate a study on a schedule, and on request in Prefect's UI, until cancelled or interrupted.
@@ -286,7 +288,7 @@ def serve(
     from supplymix.tasks.store.access import check_destination
 
     context = context or RunContext()
-    options = {"alert_share": alert_share, "time_limit": time_limit}
+    options = {"alert_share": alert_share, "time_limit": time_limit, "gap": gap}
     with suppress(KeyboardInterrupt):
         schedule = parse_schedule(cron, timezone)
         check_destination(store)

@@ -87,9 +87,10 @@ def run_study(
     force: bool = False,
     time_limit: float | None = None,
     rule_costs: bool = False,
+    gap: float | None = None,
 ) -> Result:
     """Evaluate the study and, given a store, keep the result as a version unless the last is the same."""
-    budget = SolveBudget.from_now(time_limit)
+    budget = SolveBudget.from_now(time_limit, gap)
     if store:
         check_destination(store)
     with snapshot_of(runner, source) as snapshot:
@@ -127,15 +128,17 @@ def evaluate_snapshot(
     result = runner.call(grade_solution, problem, payoff, solution, snapshot.warnings)
     if rule_costs and (names := [rule.name for rule in problem.rules]):
         runner.context.report(f"Solving without each of {counted(len(names), 'rule')}")
-        # Without a rule the model has other columns, so it is compiled again and the pay-off's plans do not fit it.
-        base = replace(_variant_of(snapshot, problem, replace(payoff, warm_starts=())), problem=None)
+        base = replace(_variant_of(snapshot, problem, payoff), problem=None)
         outcomes = runner.fan_out(solve_without, RuleTrial(base, budget.split_among(len(names))), names)
         result = with_rule_costs(result, outcomes)
     return payoff, runner.call(verify, snapshot, result)
 
 
 def prepare(runner: Runner, snapshot: Snapshot, budget: SolveBudget) -> tuple[Problem, Payoff]:
-    """Run the stages that are the same under every method. The pay-off gets about half of the time."""
+    """Run the stages that are the same under every method.
+
+    The pay-off gets about half of the time. A lone criterion's best plan is the award, so it gets nearly all.
+    """
     runner.context.report("Deriving measures and weights")
     import_pyomo_meanwhile()
     market = runner.call(derive_measures, snapshot)
@@ -145,7 +148,9 @@ def prepare(runner: Runner, snapshot: Snapshot, budget: SolveBudget) -> tuple[Pr
     criteria = problem.graded
     size = f"{counted(len(criteria), 'criterion', 'criteria')}, {counted(len(market.offers), 'offer')}"
     runner.context.report(f"Finding each criterion's best plan ({size})")
-    each_alone = replace(problem, budget=budget.share(0.5).split_among(len(criteria)))
+    each_alone = replace(
+        problem, budget=budget.share(0.95 if problem.lone_criterion else 0.5).split_among(len(criteria))
+    )
     plans = dict(zip(criteria, runner.fan_out(best_plan, each_alone, criteria), strict=True))
     try:
         return problem, runner.call(find_bounds, replace(problem, budget=budget.share(0.3)), plans)

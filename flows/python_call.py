@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from datetime import date
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -28,13 +29,15 @@ def evaluate(
     time_limit: float | None = None,
     as_of: date | str | None = None,
     rule_costs: bool = False,
+    gap: float | None = None,
 ) -> Result:
     """Evaluate a study and return its award, with the workings, as data frames.
 
     `study` is a study's folder, YAML file or workbook, or a mapping with the keys of study.yaml. A data frame stands in
     for the table of its name. The result is kept as a version only if `store` names a file. Prefect is not used.
     `method` replaces the study's, and `time_limit` is in seconds. `as_of` ends a rolling window of deliveries.
-    `rule_costs` also solves without each rule in turn.
+    `rule_costs` also solves without each rule in turn. `gap` ends the search once the plan is proven within that
+    fraction of the best.
 
     Raises `InputError` with every fault in the input, or `InfeasibleError` if no plan exists.
     """
@@ -56,6 +59,7 @@ def evaluate(
         time_limit=time_limit,
         as_of=_parse_day(as_of),
         rule_costs=rule_costs,
+        gap=_checked_gap(gap),
         wait_for_files=False,
     )
     return outcome.result
@@ -68,6 +72,12 @@ def _given_frames(**tables: pd.DataFrame | None) -> dict[str, pd.DataFrame]:
         if not isinstance(frame, pd.DataFrame):
             raise TypeError(f"{name} must be a pandas DataFrame, not {type(frame).__name__}")
     return frames
+
+
+def _checked_gap(gap: float | None) -> float | None:
+    if gap is not None and not (isinstance(gap, Real) and 0 <= gap < 1):
+        raise InputError([Fault("gap", f"found {gap!r}. Give a fraction below 1, such as 0.005 for half a per cent.")])
+    return gap
 
 
 def _parse_day(given: date | str | None) -> date | None:

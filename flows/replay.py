@@ -63,10 +63,20 @@ def _replay(runner: Runner, snapshot: Snapshot, stored: Result, payoff_plans: pd
 def _solve_again(runner: Runner, snapshot: Snapshot, stored: Result, payoff_plans: pd.DataFrame) -> list[str]:
     """Evaluate the snapshot to the stored number of nodes, and list the differences."""
     rule_costs = bool(stored.rules["score_without"].notna().any())
-    payoff, again = evaluate_snapshot(runner, snapshot, SolveBudget(max_nodes=stored.nodes or math.inf), rule_costs)
+    has_proofs = stored.criteria["best_possible"].notna().any()
+    nodes = stored.nodes if has_proofs or stored.status != "optimal" else None
+    payoff, again = evaluate_snapshot(runner, snapshot, SolveBudget(max_nodes=nodes or math.inf), rule_costs)
+    if not has_proofs:
+        again = _without_proofs(again, stored)
     order = ["best_for", *snapshot.study.key_columns.offer_order]
     plans_again = payoff.plans_in_one.sort_values(order, ignore_index=True)
     return [*_result_differences(stored, again), *_table_differences("payoff_plans", payoff_plans, plans_again)]
+
+
+def _without_proofs(again: Result, stored: Result) -> Result:
+    """Give the result the stored figures of proof, for a version from before format 5, whose searches differed."""
+    figures = {name: getattr(stored, name) for name in ("gap", "relative_gap", "bounds_gap", "nodes")}
+    return replace(again, criteria=again.criteria.assign(best_possible=math.nan), **figures)
 
 
 def _check_again(snapshot: Snapshot, stored: Result) -> Iterator[str]:

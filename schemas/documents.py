@@ -117,6 +117,11 @@ CRITERION = Record(
     ),
     Key("min_satisfaction", "number", "The floor on the grade."),
     Key("floor_binds", "boolean", "Whether the grade rests on that floor."),
+    Key(
+        "best_possible",
+        _NUMBER_OR_NULL,
+        "A total that, as is proven, no valid plan beats. Null at weight 0, and in versions of early releases.",
+    ),
     title="criterion",
 )
 
@@ -174,7 +179,8 @@ RESULT = Record(
     Key(
         "status",
         OneOf(_SEARCH_STATUSES),
-        "`time_limit` if a search stopped early: among integers, for whole units, or that of `hyperbolic-exact`.",
+        "`optimal` if the plan is proven the best of all valid plans, to within the tolerance. `time_limit` if a "
+        "search ended before that: at the time limit, at its limit of nodes, or at the `--gap` that was asked for.",
     ),
     Key(
         "gap",
@@ -182,7 +188,13 @@ RESULT = Record(
         "How much better another plan might be, in the units of `objective`. For `hyperbolic`, it is the larger of the "
         "gaps in its shortfall and in its sum.",
     ),
-    Key("bounds_gap", "number", "How much further out a bound might lie, as a part of its criterion's range."),
+    Key(
+        "relative_gap",
+        _NUMBER_OR_NULL,
+        "With one graded criterion: the distance from its value to its `best_possible`, as a fraction of the value. "
+        "Null with several criteria, and if the value is 0 but the distance is not.",
+    ),
+    Key("bounds_gap", "number", "How far a bound may be from its true place, as a part of its criterion's range."),
     Key("objective", _NUMBER_OR_NULL, "The figure that the method optimises. Null in versions of early releases."),
     Key("bound", _NUMBER_OR_NULL, "For `hyperbolic-exact`: the objective that no plan can pass."),
     Key("nodes", Nullable("integer"), "For `hyperbolic-exact`: how many nodes it searched."),
@@ -266,7 +278,9 @@ _CHECK = Record(
 _PLAN_KEYS = ("score", "spend", "criteria", "allocation")
 
 _COMPARED_METHOD = Record(
-    *RESULT.pick("method", "status", "gap", "objective", "bound", *_PLAN_KEYS, "warnings", "rules", "current")
+    *RESULT.pick(
+        "method", "status", "gap", "relative_gap", "objective", "bound", *_PLAN_KEYS, "warnings", "rules", "current"
+    )
 )
 _COMPARE = Record(
     *RESULT.pick("study"),
@@ -317,7 +331,7 @@ SCENARIO_OUTCOME = Record(
     ),
     Key("reason", _TEXT_OR_NULL, "Why there is no plan, in full."),
     Key("moved_share", _NUMBER_OR_NULL, "The share of the spend that moves from the base's award, as for `diff`."),
-    *_or_null(RESULT.pick("gap", *_PLAN_KEYS, "rules", "warnings")),
+    *_or_null(RESULT.pick("gap", "relative_gap", *_PLAN_KEYS, "rules", "warnings")),
     title="scenario outcome",
 )
 _SCENARIOS = Record(

@@ -144,11 +144,15 @@ class OrderTerms(Guarded):
 
 @dataclass(frozen=True, eq=False)
 class BestPlan(Guarded):
-    """The optimum of one criterion alone: as a table, and as the values `x` of the model's columns."""
+    """The optimum of one criterion alone: as a table, and as the values `x` of the model's columns.
+
+    `gap` is how much better the criterion's value might be, and `is_proven` says that this is within the tolerance.
+    """
 
     plan: pd.DataFrame
     x: Vector
     gap: float
+    is_proven: bool
     timed_out: bool
 
     schemas: ClassVar[Schemas] = {"plan": tables.PLAN}
@@ -158,16 +162,19 @@ class BestPlan(Guarded):
 class Payoff(Guarded):
     """Each criterion's best plan (the paper's Table 7), the values in them (Table 8) and the bounds (Table 9).
 
-    `warm_starts` has the same plans as values of the model's columns. `gap` is the most by which a bound is unproven,
-    as a fraction of its criterion's range.
+    `searches` has the same plans as they were found, and `best_possible` a value of each criterion that no plan beats.
+    Both hold only for the problem that they were found on. `gap` is the most by which a bound is unproven, as a
+    fraction of its criterion's range.
     """
 
     plans: dict[str, pd.DataFrame]
     matrix: pd.DataFrame
     bounds: pd.DataFrame
     warnings: tuple[str, ...]
-    warm_starts: tuple[Vector, ...] = ()
+    searches: Mapping[str, BestPlan] = field(default_factory=dict)
+    best_possible: Mapping[str, float] = field(default_factory=dict)
     gap: float = 0.0
+    is_proven: bool = True
     timed_out: bool = False
 
     schemas: ClassVar[Schemas] = {"matrix": tables.PAYOFF, "bounds": tables.BOUNDS}
@@ -183,18 +190,20 @@ class SolveBudget:
     """How much work a solve may take: until `deadline`, a `time.time()`, and `max_nodes` in the exact search.
 
     `per_task` is the seconds that one task of a fan-out may take from when it starts. `approximate` says that the plan
-    is one of hundreds, so that a large one need not be the very best in its last few units.
+    is one of hundreds, so that a large one need not be the very best in its last few units. `gap` is the relative gap
+    at which the user wants a search to end.
     """
 
     deadline: float = math.inf
     max_nodes: float = math.inf
     per_task: float = math.inf
     approximate: bool = False
+    gap: float = 0.0
 
     @classmethod
-    def from_now(cls, seconds: float | None) -> "SolveBudget":
+    def from_now(cls, seconds: float | None, gap: float | None = None) -> "SolveBudget":
         """Return a budget that ends after so many seconds, or never."""
-        return cls(math.inf if seconds is None else time.time() + seconds)
+        return cls(math.inf if seconds is None else time.time() + seconds, gap=gap or 0.0)
 
     @property
     def has_passed(self) -> bool:
@@ -218,7 +227,8 @@ class SolveBudget:
 class Solution(Guarded):
     """A method's plan, the same before rounding, and the plan with no aspirations if that differs.
 
-    A plan that was made elsewhere has no `method`. `timed_out` says that the clock, not a node limit, stopped a search.
+    A plan that was made elsewhere has no `method`. `stopped_early` says that the plan is not proven the best, and
+    `timed_out` that the clock or a loosened gap stopped a search. `best_possible` has the bounds that it proved.
     """
 
     plan: pd.DataFrame
@@ -231,6 +241,7 @@ class Solution(Guarded):
     stopped_early: bool = False
     timed_out: bool = False
     nodes: int | None = None
+    best_possible: Mapping[str, float] = field(default_factory=dict)
 
     schemas: ClassVar[Schemas] = dict.fromkeys(("plan", "unrounded", "without_aspirations"), tables.PLAN)
 

@@ -71,6 +71,7 @@ class Result(tables.Guarded):
     overbought: pd.DataFrame
     timed_out: bool = False
     bounds_gap: float = 0.0
+    relative_gap: float | None = None
     current: CurrentSplit | None = None
     version: int | None = None
     created: datetime | None = None

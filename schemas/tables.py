@@ -159,6 +159,7 @@ CRITERIA = pa.DataFrameSchema(
         "aspiration_binds": pa.Column(bool),
         "min_satisfaction": pa.Column(float, _FRACTION),
         "floor_binds": pa.Column(bool),
+        "best_possible": _AMOUNT,
     },
     strict=True,
     ordered=True,

@@ -10,9 +10,11 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from typing import TypeVar
+
+from threadpoolctl import threadpool_limits
 
 from supplymix.schemas.errors import OutOfTimeError
 
@@ -117,6 +119,15 @@ def gather(results: Iterable[T], count: int) -> list[T]:
     return done
 
 
+def one_blas_thread() -> AbstractContextManager[object]:
+    """Keep BLAS to one thread for a `with` block. On our vectors, more make L-BFGS-B several times slower.
+
+    The first thread to ask controls the setting, so a pool of threads is best started inside such a block.
+    """
+    limit: AbstractContextManager[object] = threadpool_limits(1, "blas")
+    return limit
+
+
 def map_in_threads(function: Callable[[Key], T], keys: Sequence[Key], threads: int) -> list[T]:
     """Call the function for each key in a pool of threads, all of which share the current context."""
     context = current_context()
@@ -126,5 +137,5 @@ def map_in_threads(function: Callable[[Key], T], keys: Sequence[Key], threads: i
             context.raise_if_cancelled()
             return function(key)
 
-    with ThreadPoolExecutor(threads) as pool, context.active():
+    with one_blas_thread(), ThreadPoolExecutor(threads) as pool, context.active():
         return gather(pool.map(call, keys), len(keys))

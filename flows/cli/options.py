@@ -75,6 +75,14 @@ def time_limit(
     )
 
 
+gap = click.option(
+    "--gap",
+    type=_FiniteRange(0, 1, max_open=True),
+    metavar="G",
+    help="Stop searching once the plan is proven within this fraction of the best, such as 0.005 for half a per cent.",
+)
+
+
 def show_all(help_text: str) -> Decorator:
     """Return the `--all` flag, which lists what a summary leaves out to fit the screen."""
     return click.option("--all", "show_all", is_flag=True, help=help_text)

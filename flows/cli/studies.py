@@ -94,6 +94,7 @@ def _run_options(function: Callable[..., None]) -> Callable[..., None]:
         ),
         options.as_of,
         options.time_limit(),
+        options.gap,
         options.store,
         click.option("--force", is_flag=True, help="Store a new version even if nothing has changed."),
         options.no_track,
@@ -266,6 +267,7 @@ def stress(as_json: bool, study: Path, show_all: bool, **settings: Any) -> None:
 @options.store
 @options.alert_share
 @options.time_limit()
+@options.gap
 def serve(as_json: bool, study: Path, cron: str | None, **settings: Any) -> None:
     """Run a study on a schedule, and watch it in Prefect's UI.
 

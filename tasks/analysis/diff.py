@@ -102,7 +102,7 @@ def _warnings(before: Result, after: Result, criteria: pd.DataFrame) -> Iterator
         yield "The weights changed, so the two scores do not compare."
     for result in (before, after):
         if result.status != "optimal":
-            yield f"The search for version {result.version} was cut short, with a gap of {result.gap:.2g}."
+            yield f"The search for version {result.version} was cut short, so a better plan for it may exist."
     if after.package_version and before.package_version != after.package_version:
         yield f"They were made by supplymix {before.package_version} and {after.package_version}."
 

@@ -37,8 +37,12 @@ def score_given_plan(
         replace(goal, floor=max(levels[goal.name] - _NOISE / 10, -math.inf if goal.floor is None else goal.floor))
         for goal in goals_of(problem, payoff.bounds)
     ]
+    if not held:
+        return PlanScore(result, violations, False, None)
+    # Σ w·φ must be proven so closely that no criterion could gain noticeably, even the one of least weight.
+    close_enough = NOTICEABLE * min(goal.weight for goal in held)
     try:
-        best = try_solve_goals(problem, held, [efficiency_only], whole=problem.whole)
+        best = try_solve_goals(problem, held, [efficiency_only], whole=problem.whole, close_enough=close_enough)
     except (SolverError, OutOfTimeError):
         return PlanScore(result, violations, None, None)
     if best is None:

@@ -98,6 +98,8 @@ def resolve(
         variant.study, variant.market, variant.weights, budget, variant.amendments.without_rules, explain=explain
     )
     payoff = variant.payoff if isinstance(variant.payoff, Payoff) else variant.payoff(problem)
+    if payoff is variant.payoff and not variant.problem and payoff.searches:
+        payoff = replace(payoff, searches={}, best_possible={})  # they were found on another problem
     searched, searched_payoff = problem, payoff
     if (weights := variant.search_weights) is not None:
         searched = replace(problem, weights=weights)

@@ -1,5 +1,6 @@
 """The grading stage: every figure that a result reports, computed from the plan as it is ordered."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +11,7 @@ from supplymix.schemas.handoffs import Payoff, Solution
 from supplymix.schemas.results import Result
 from supplymix.schemas.study import SPEND, Study
 from supplymix.schemas.tables import CRITERIA, typed
-from supplymix.schemas.text import apart, listed, quoted
+from supplymix.schemas.text import apart, figure, listed, quoted
 from supplymix.tasks.evaluate.current_split import grade_current_split, warn_of_thin_history
 from supplymix.tasks.evaluate.rule_status import rule_tables, warn_of_violations
 from supplymix.tasks.evaluate.valuation import (
@@ -26,6 +27,7 @@ from supplymix.tasks.evaluate.valuation import (
 from supplymix.tasks.model.membership import TOLERANCE, hyperbolic_membership, level_for, linear_membership
 from supplymix.tasks.model.problem import Problem
 from supplymix.tasks.solve.methods import METHODS, method_for
+from supplymix.tasks.solve.payoff import best_possible_by_items
 
 
 @dataclass(frozen=True)
@@ -53,22 +55,27 @@ def grade_solution(problem: Problem, payoff: Payoff, solution: Solution, input_w
     allocation, score = order_lines(plan), score_of(weights, levels.ordered)
     criteria = _criteria_table(problem, payoff, solution, values, levels)
     rules, rule_groups = rule_tables(problem, plan, unrounded)
-    timed_out = problem.timed_out or payoff.timed_out or solution.timed_out
+    is_proven = problem.is_proven and not solution.stopped_early and (payoff.is_proven or bool(problem.lone_criterion))
 
-    warnings = [*input_warnings, *problem.market.warnings, *problem.warnings, *payoff.warnings]
+    warnings = [*input_warnings, *problem.market.warnings, *problem.warnings]
+    if solution.stopped_early:
+        warnings.append(_describe_gap(problem, solution, criteria))
+    warnings += payoff.warnings
     if solution.method == study.method:
         warnings += _warn_of_unused_settings(study)
     warnings += warn_of_violations(problem, rule_groups)
     warnings += _warn_of_shortfalls(criteria, levels.unrounded)
     warnings += warn_of_thin_history(problem, allocation)
-    warnings += _warn_of_search(solution, score, score_of(weights, levels.unrounded))
+    if (unrounded_score := score_of(weights, levels.unrounded)) - score > 0.01:
+        warnings.append(f"Whole units lower the score from {unrounded_score:.3f} to {score:.3f}.")
     return Result(
         study=study.name,
         currency=study.currency,
         method=solution.method.name if solution.method else "none",
         quantities=study.quantities,
-        status="time_limit" if solution.stopped_early or timed_out else "optimal",
+        status="optimal" if is_proven else "time_limit",
         gap=solution.gap,
+        relative_gap=_relative_gap(problem, criteria),
         objective=solution.objective,
         bound=solution.bound,
         nodes=solution.nodes,
@@ -85,7 +92,7 @@ def grade_solution(problem: Problem, payoff: Payoff, solution: Solution, input_w
         rules=rules,
         rule_groups=rule_groups,
         overbought=problem.terms.overbought,
-        timed_out=timed_out,
+        timed_out=problem.timed_out or payoff.timed_out or solution.timed_out,
         bounds_gap=payoff.gap,
         current=grade_current_split(problem, payoff, plan),
     )
@@ -110,8 +117,25 @@ def _criteria_table(
         }
         if name in levels.ordered:
             row |= _grades(problem, payoff.bounds, name, levels, uses_aspirations)
+            row["best_possible"] = _best_possible(problem, payoff, solution, name, values[name])
         rows.append(row)
     return typed(pd.DataFrame(rows), CRITERIA)
+
+
+def _best_possible(problem: Problem, payoff: Payoff, solution: Solution, name: str, value: float) -> float:
+    """Return the best bound that was proven on the criterion. One that equals the value but for noise is the value."""
+    proven = {**payoff.best_possible, **solution.best_possible}
+    bound = proven[name] if name in proven else best_possible_by_items(problem, name)
+    return value if math.isclose(bound, value, rel_tol=1e-11) else bound
+
+
+def _relative_gap(problem: Problem, criteria: pd.DataFrame) -> float | None:
+    """Return how far a lone criterion's value is from its proven bound, as a fraction of the value."""
+    if not problem.lone_criterion:
+        return None
+    row = criteria[criteria["name"] == problem.lone_criterion].iloc[0]
+    distance = max(0.0, problem.study.criteria[row["name"]].sign * float(row["best_possible"] - row["value"]))
+    return distance / float(row["value"]) if row["value"] else None if distance else 0.0
 
 
 def _grades(
@@ -163,12 +187,25 @@ def _warn_of_shortfalls(criteria: pd.DataFrame, unrounded: Levels) -> Iterator[s
         yield f"{cause}, so {listed(short, len(short))}."
 
 
-def _warn_of_search(solution: Solution, score: float, unrounded_score: float) -> Iterator[str]:
-    if unrounded_score - score > 0.01:
-        yield f"Whole units lower the score from {unrounded_score:.3f} to {score:.3f}."
-    if solution.stopped_early:
-        search = "The search" if solution.bound is not None or solution.timed_out else "The search for whole units"
-        yield (
-            f"{search} stopped at its limit. The plan is valid, but a better one may exist. "
-            f"It could gain at most {solution.gap:.2g} on the figure that the method optimises."
-        )
+def _describe_gap(problem: Problem, solution: Solution, criteria: pd.DataFrame) -> str:
+    """Say how far from the best a plan may be that is not proven, in money or per cent."""
+    assert solution.method
+    start = "The search ended before it had proven this plan the best. The plan is valid"
+    method = method_for(solution.method)
+    if solution.objective is None:
+        return f"{start}, but a cheaper one may exist."
+    if not problem.lone_criterion or not method.is_monotone:
+        distance = _percent_above(solution.gap / method.objective_range)
+        return f"{start}, and no plan beats it by more than {distance} of the method's scale from worst to best."
+    row = criteria[criteria["name"] == problem.lone_criterion].iloc[0]
+    distance, currency = figure(abs(row["value"] - row["best_possible"])), problem.study.currency
+    relative = _relative_gap(problem, criteria)
+    in_percent = "" if relative is None else f" ({_percent_above(relative)})"
+    if row["kind"] == SPEND and row["goal"] == "min":
+        return f"{start}, and another could save at most {distance}{f' {currency}' if currency else ''}{in_percent}."
+    return f"{start}, and no plan beats it on '{row['name']}' by more than {distance}{in_percent}."
+
+
+def _percent_above(fraction: float) -> str:
+    """Format a gap in per cent, rounded up so that it is never understated."""
+    return f"{math.ceil(fraction * 10_000) / 100:g}%"

@@ -109,9 +109,10 @@ class PriceBreaks(CostComponent):
             return reachable[0].step * builder.quantity[offer]
         in_tier = [builder.add_variable("in_tier", 1, [offer], integer=True) for _ in reachable[1:]]
         amounts = [
-            builder.add_variable("tier_quantity", tier.end, size=builder.demand[offer]) for tier in reachable[1:]
+            builder.add_variable("tier_quantity", tier.end, [offer], size=builder.demand[offer])
+            for tier in reachable[1:]
         ]
-        in_tier.insert(0, builder.ordered(offer) - sum(in_tier))
+        in_tier.insert(0, builder.ordered(offer, integer=bool(reachable[0].base)) - sum(in_tier))
         amounts.insert(0, builder.quantity[offer] - sum(amounts))
         builder.add_constraint("one_tier", in_tier[0] >= 0)
         change = 0

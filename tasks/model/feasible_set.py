@@ -3,6 +3,7 @@
 Every pay-off problem and every method works over this one set. docs/research/model.md states it in full.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -25,7 +26,14 @@ from supplymix.tasks.model.costs import CostExpressions, CostModel
 from supplymix.tasks.model.limits import RuleGroup
 from supplymix.tasks.model.linear_model import Expression
 from supplymix.tasks.model.program import ColumnBlocks, Program
-from supplymix.tasks.model.rules import CAPACITY_RULE, Violation, add_rule, round_inward
+from supplymix.tasks.model.rules import (
+    CAPACITY_RULE,
+    Violation,
+    add_capacity_cover,
+    add_rules,
+    round_inward,
+    with_single_sourcing,
+)
 from supplymix.tasks.prepare.orderable import max_quantities
 
 MAX_OFFERS = 1_000_000  # Pyomo holds an object for every variable and term
@@ -46,7 +54,11 @@ class FeasibleSet:
 
 
 def build_feasible_set(
-    terms: pd.DataFrame, costs: CostModel, groups: Sequence[RuleGroup], relaxed_rule: str | None = None
+    terms: pd.DataFrame,
+    costs: CostModel,
+    groups: Sequence[RuleGroup],
+    relaxed_rule: str | None = None,
+    deadline: float = math.inf,
 ) -> FeasibleSet:
     """Build and compile the model for an ORDERABLE table of terms.
 
@@ -64,26 +76,34 @@ def build_feasible_set(
         )
         raise InputError([Fault(study.name, message)])
 
-    whole = study.quantities == "whole"
-    builder = ModelBuilder(costs.market, terms, whole=whole, is_separable=has_plain_orders and not groups)
+    soft_rules = {group.rule.name for group in groups if group.rule.soft or group.rule.name == relaxed_rule}
+    hard_groups = [group for group in groups if group.rule.name not in soft_rules]
+    builder = ModelBuilder(
+        costs.market,
+        with_single_sourcing(terms, costs.market, hard_groups),
+        whole=study.quantities == "whole",
+        is_separable=has_plain_orders and not groups,
+        deadline=deadline,
+    )
     add_demand(builder)
     add_pack_sizes(builder)
     add_minimum_orders(builder)
     add_pack_remainder_cuts(builder)
     expressions = CostExpressions(costs, builder)
-    violations = []
-    for group in groups:
-        violations += add_rule(builder, expressions, group, soft=group.rule.soft or group.rule.name == relaxed_rule)
+    valued = [None, *study.criteria] if costs.components else []
+    component_costs = [expressions.of_components(name, np.arange(len(terms))) for name in valued]
+    for name, criterion in study.criteria.items() if costs.components else ():
+        if criterion.goal == "max" or study.method.two_sided:
+            builder.forbid_idle_switches(builder.model.terms(-component_costs[valued.index(name)]))
+    violations = add_rules(builder, expressions, groups, soft_rules)
+    add_capacity_cover(builder, hard_groups)
 
     if relaxed_rule:
         penalties = _least_relaxation(builder, violations, has_one_limit=relaxed_rule != CAPACITY_RULE.name)
     else:
         penalties = [sum(violation.amount / violation.scale for violation in violations)] if violations else []
-    valued = [None, *study.criteria] if costs.components else []
-    all_offers = np.arange(len(terms))
-    program, vectors = builder.compile([*penalties, *(expressions.of_components(name, all_offers) for name in valued)])
-    # With no integers there are no order terms, so the demand rows come first. A soft rule, once held to its least
-    # violation, leaves too little room for a mix of plans to be exact.
+    program, vectors = builder.compile([*penalties, *component_costs])
+    # A soft rule, once held to its least violation, leaves too little room for a mix of plans to be exact.
     if may_decompose and not program.integer.any() and not penalties:
         program = replace(program, demand_rows=len(costs.market.item_offsets))
     columns = ColumnBlocks(len(terms), len(program.lower) - len(terms))
@@ -129,4 +149,5 @@ def _transportation_program(terms: pd.DataFrame, costs: CostModel, groups: Seque
         integer=np.zeros(count, dtype=bool),
         item_index=market.item_index,
         demand_rows=len(needed),
+        offer_count=count,
     )

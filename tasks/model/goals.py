@@ -111,10 +111,7 @@ class GoalProgram:
 
 def build_goal_program(problem: Problem, goals: Sequence[Goal], formulate: Formulation) -> GoalProgram:
     """Join a formulation to the feasible set by a row for each goal: slope · x + φ = ideal_level."""
-    feasible = problem.program
-    if not goals:
-        return GoalProgram(feasible, problem.columns, [], list(problem.tie_break_objectives()))
-    model = GoalModel(goals)
+    feasible, model = problem.program, GoalModel(goals)
     # Last comes the uncapped sum: without it, a plan could be returned that another beats on every criterion.
     method, costs = model.compile([*formulate(model), model.weighted_sum(model.levels)], maximise=True)
     added = len(method.lower)
@@ -136,6 +133,8 @@ def build_goal_program(problem: Problem, goals: Sequence[Goal], formulate: Formu
         integer=columns.mask(columns.feasible_set, feasible.integer),
         item_index=None if feasible.item_index is None else np.pad(feasible.item_index, (0, added), constant_values=-1),
         demand_rows=feasible.demand_rows,
+        offer_count=feasible.offer_count,
+        switches=feasible.switches,
     )
     return GoalProgram(
         program,

@@ -94,6 +94,10 @@ class LimitKind(ABC):
         if rule.at_least != Rule.model_fields["at_least"].default and not self.uses_at_least(rule):
             raise ValueError("at_least belongs to a min on suppliers. Remove it.")
 
+    def allows_one_supplier(self, group: RuleGroup) -> bool:
+        """Return whether the limit leaves all of the group's orders to one supplier."""
+        return False
+
     def uses_at_least(self, rule: Rule) -> bool:
         """Return whether the rule's `at_least` has any effect."""
         return False
@@ -272,24 +276,25 @@ class Suppliers(LimitKind):
         threshold = group.rule.at_least * group.demand
         if builder.whole:
             threshold = math.ceil(threshold * (1 - 1e-12))
-        switches = []
-        for offers in builder.by_supplier(group.offers):
-            selected = builder.selected(offers)
-            if end == "min" and threshold > builder.smallest_order[offers].min():
-                selected = self._add_source(builder, offers, selected, threshold)
-            switches.append(selected)
-        return Ratio(sum(switches))
+        by_supplier = builder.by_supplier(group.offers)
+        if end == "max":
+            return Ratio(sum(builder.selected(offers) for offers in by_supplier))
+        return Ratio(sum(self._source(builder, offers, threshold) for offers in by_supplier))
 
-    def _add_source(
-        self, builder: ModelBuilder, offers: list[int], selected: Expression, threshold: float
-    ) -> Expression:
-        """Return a binary that can be 1 only if the supplier gets the threshold.
+    def _source(self, builder: ModelBuilder, offers: list[int], threshold: float) -> Expression:
+        """Return a binary that can be 1 only if the supplier gets the threshold, and some order in any case.
 
-        is_source ≤ selected, and Σ quantity ≥ least × selected + (threshold − least) × is_source
+        is_source ≤ selected, and Σ quantity ≥ least × selected + (threshold − least) × is_source, where `least` is the
+        smallest minimum order. An offer whose minimum order reaches the threshold needs only its own switch.
         """
-        can_supply = builder.max_quantity[offers].sum() >= threshold * (1 - 1e-12)
-        is_source = builder.add_variable("is_source", float(can_supply), offers, integer=True)
-        least = float(min(builder.smallest_order[offers].min(), builder.max_quantity[offers].min()))
+        least, smallest = float(builder.min_order[offers].min()), float(builder.smallest_order[offers].min())
+        threshold = max(threshold, smallest)
+        if len(offers) == 1 and (least >= threshold or builder.is_all_or_nothing(offers[0])):
+            return builder.ordered(offers[0]) if smallest >= threshold * (1 - 1e-12) else 0
+        if builder.max_quantity[offers].sum() < threshold * (1 - 1e-12):
+            return 0
+        selected = builder.ordered(offers[0], integer=False) if len(offers) == 1 else builder.selected(offers)
+        is_source = builder.add_variable("is_source", 1, offers, integer=True)
         needed = least * selected + (threshold - least) * is_source
         builder.add_constraint("source_is_selected", is_source <= selected, RULES)
         builder.add_constraint("source_quantity", builder.total_quantity(offers) >= needed, RULES)
@@ -310,6 +315,10 @@ class Suppliers(LimitKind):
         if any(end % 1 for end in (rule.min, rule.max) if end is not None):
             raise ValueError("suppliers are counted. Write a whole number.")
         super().check_rule(rule)
+
+    @override
+    def allows_one_supplier(self, group: RuleGroup) -> bool:
+        return group.max == 1
 
     @override
     def uses_at_least(self, rule: Rule) -> bool:
@@ -354,7 +363,7 @@ class Change(LimitKind):
         if not current:
             return quantity
         room = float(builder.max_quantity[offer]) - current
-        gain = builder.add_variable("gain", room, size=builder.demand[offer])
+        gain = builder.add_variable("gain", room, [offer], size=builder.demand[offer])
         if end == "max":
             builder.add_constraint("gain_at_least", gain >= quantity - current, RULES)
         else:

@@ -71,6 +71,16 @@ class LinearModel:
         self._variables.append(variable)
         return variable
 
+    def make_integer(self, variable: Expression) -> None:
+        """Let the variable take whole values only."""
+        variable.domain = self._pyo.Integers
+
+    def sum_of(self, variables: list[Expression]) -> Expression:
+        """Return the sum of the variables, which is far quicker this way than by adding them one by one."""
+        from pyomo.core.expr import LinearExpression
+
+        return LinearExpression(variables) if variables else 0
+
     def add_constraint(self, name: str, relation: Expression, section: str = "constraints") -> None:
         """Add a relation, such as `x <= 3 * y`, to the family of constraints of that name."""
         rows = self._sections[section]
@@ -81,11 +91,12 @@ class LinearModel:
         for relation in relations:
             self.add_constraint(name, relation, section)
 
-    def is_constant(self, expression: Expression) -> bool:
-        """Return whether no variable is left in the expression once its terms are collected."""
+    def terms(self, expression: Expression) -> list[tuple[Expression, float]]:
+        """Return each variable that is left in the expression once its terms are collected, with its coefficient."""
         from pyomo.repn import generate_standard_repn
 
-        return bool(generate_standard_repn(expression, compute_values=False).is_constant())
+        collected = generate_standard_repn(expression, quadratic=False)
+        return list(zip(collected.linear_vars, collected.linear_coefs, strict=True))
 
     def compile(self, objectives: Sequence[Expression], *, maximise: bool = False) -> tuple[Program, list[Vector]]:
         """Return the constraints as a programme, and each objective as a vector of costs to minimise."""

@@ -40,8 +40,8 @@ class Problem:
     """All that a solve needs. A vector `x` has a value for each of `columns`.
 
     `objectives` has the criteria of some weight. `weighted_loss` is Σ weight × loss ÷ range, which the tie rule
-    minimises. `warm_starts` are values of x that are known to be feasible. `timed_out` says that the least violation of
-    the soft rules is unproven.
+    minimises. `warm_starts` are values of x that are known to be feasible. `is_proven` says that the least violation of
+    the soft rules is, and `timed_out` that the clock ended the search for it.
     """
 
     study: Study
@@ -59,12 +59,18 @@ class Problem:
     budget: SolveBudget
     warnings: tuple[str, ...]
     warm_starts: tuple[Vector, ...] = ()
+    is_proven: bool = True
     timed_out: bool = False
 
     @property
     def graded(self) -> list[str]:
         """The names of the criteria that take part: those of some weight."""
         return list(self.objectives)
+
+    @property
+    def lone_criterion(self) -> str | None:
+        """The name of the only criterion that takes part, if there is only one."""
+        return self.graded[0] if len(self.objectives) == 1 else None
 
     @property
     def whole(self) -> bool:
@@ -148,7 +154,7 @@ def compile_problem(
     """Compile the feasible set and the objectives. Nothing is solved, so the soft rules may still be violated."""
     item_demand, costs = terms.offers["demand"].to_numpy(), CostModel(study, market)
     groups = [group for group in rule_groups(study, market, item_demand) if group.rule.name not in without_rules]
-    feasible = build_feasible_set(terms.offers, costs, groups, relaxed_rule)
+    feasible = build_feasible_set(terms.offers, costs, groups, relaxed_rule, budget.deadline)
     columns, weight = feasible.columns, guarded(weights, WEIGHTS)["weight"]
 
     objectives = {

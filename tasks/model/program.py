@@ -1,20 +1,24 @@
 """A mixed-integer linear programme as matrices, which can cross a hand-off where a Pyomo model cannot."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from supplymix.schemas.numeric import Indices, Mask, Vector
+from supplymix.tasks.model.switches import Switches
 
 
 @dataclass(frozen=True, eq=False)
 class Program:
     """The constraints row_lower ≤ matrix · x ≤ row_upper and lower ≤ x ≤ upper. Objectives are passed beside it.
 
-    The solver sees each column in multiples of its `scale`. `item_index` gives the item that each column belongs to,
-    or −1 for none, as for the choice of a supplier. `demand_rows` is set where the programme can be decomposed by item:
-    that many first rows each sum one item's offers, which are adjacent columns.
+    The solver sees each column in multiples of its `scale`, and an `integer` column is a whole multiple of it.
+    `item_index` gives the item that each column belongs to, or −1 for none, as for the choice of a supplier.
+
+    The first `offer_count` columns are quantities, and the first rows then sum them by item. `demand_rows` counts those
+    rows, and is set only where the programme may be solved by decomposition.
     """
 
     matrix: sparse.csc_array
@@ -26,6 +30,40 @@ class Program:
     integer: Mask
     item_index: Indices | None = None
     demand_rows: int | None = None
+    offer_count: int = 0
+    switches: Switches | None = None
+
+    def with_rows(self, rows: sparse.csr_array, upper: ArrayLike = 0.0) -> "Program":
+        """Return the programme with the further constraints rows · x ≤ upper."""
+        count = rows.shape[0]
+        return replace(
+            self,
+            matrix=sparse.csc_array(sparse.vstack([self.matrix.tocsr(), rows])),
+            row_lower=np.append(self.row_lower, np.full(count, -np.inf)),
+            row_upper=np.append(self.row_upper, np.broadcast_to(upper, count)),
+        )
+
+    def with_cost_cap(self, cost: Vector, cap: float) -> "Program":
+        """Return the programme with the further constraint cost · x ≤ cap."""
+        return self.with_rows(sparse.csr_array(cost[None]), cap)
+
+    def without_idle_switches(self, cost: Vector) -> "Program":
+        """Return the programme in which a switch cannot lower this cost by being on without an order."""
+        if not self.switches:
+            return self
+        return self.with_rows(self.switches.lower_links(len(cost), np.flatnonzero(cost < 0)))
+
+    def with_fixed(self, chosen: Mask, x: Vector) -> "Program":
+        """Return the programme with the chosen columns fixed at their values in x."""
+        return replace(self, lower=np.where(chosen, x, self.lower), upper=np.where(chosen, x, self.upper))
+
+    def rounded(self, x: Vector) -> Vector:
+        """Return x with each integer column at its nearest allowed value."""
+        return np.where(self.integer, np.round(x / self.scale) * self.scale + 0.0, x)
+
+    def fractionality(self, x: Vector) -> Vector:
+        """Return how far each integer column of x is from a whole multiple of its scale, and 0 for the others."""
+        return np.asarray(np.abs(x - self.rounded(x)) / self.scale)
 
 
 @dataclass(frozen=True)

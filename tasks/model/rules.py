@@ -4,7 +4,7 @@ The suppliers' total capacities are treated as one more rule.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,8 +19,9 @@ from supplymix.schemas.text import folded
 from supplymix.tasks.ingest.attributes import matching
 from supplymix.tasks.model.builder import RULES, ModelBuilder
 from supplymix.tasks.model.costs import CostedPlan, CostExpressions
-from supplymix.tasks.model.limits import LIMIT_KINDS, LIMIT_TOLERANCE, End, Quantity, RuleGroup
+from supplymix.tasks.model.limits import LIMIT_KINDS, LIMIT_TOLERANCE, End, Quantity, Ratio, RuleGroup
 from supplymix.tasks.model.linear_model import Expression
+from supplymix.tasks.prepare.orderable import max_quantities
 
 CAPACITY_RULE = Rule.model_construct(name=TOTAL_CAPACITY, limit=Quantity.name, per=("supplier",))
 
@@ -88,28 +89,91 @@ class Violation:
     scale: float
 
 
-def add_rule(builder: ModelBuilder, costs: CostExpressions, group: RuleGroup, *, soft: bool) -> list[Violation]:
-    """Hold a group to its limits, and return the violations of a soft one.
+def with_single_sourcing(terms: pd.DataFrame, market: Market, hard_groups: Sequence[RuleGroup]) -> pd.DataFrame:
+    """Return the ORDERABLE terms with each item that a rule leaves to one supplier made all or nothing.
 
-    numerator ≤ max × denominator + violation, and numerator ≥ min × denominator − violation
+    That is the tightest form of the rule, and it needs no big-M: an offer is given the whole demand, or it is not.
     """
-    violations = []
-    for end, limit in _limits_of(group):
-        ratio = group.kind.expression(builder, costs, group, end)
-        allowed = limit * ratio.denominator
-        if group.kind.counts_units and builder.whole and not soft:
-            allowed = round_inward(allowed, end)
-        excess = _sign(end) * (ratio.numerator - allowed)
-        if soft:
-            size = ratio.denominator if ratio.max_denominator is None else ratio.max_denominator or 1.0
-            scale = limit or group.kind.greatest_value(builder, costs, group) or 1.0
-            slack = builder.add_variable("violation", None, size=scale * size)
-            excess -= slack
-            violations.append(Violation(slack / size, scale))
-        elif builder.model.is_constant(excess):
-            excess += builder.add_variable("zero", 0)  # Pyomo takes no row without a variable, and this one may fail
-        builder.add_constraint(f"rule_{end}", excess <= 0, RULES)
-    return violations
+    items, offer_counts = market.item_index, np.bincount(market.item_index)
+    is_single = np.zeros(len(offer_counts), dtype=bool)
+    for group in hard_groups:
+        if group.kind.allows_one_supplier(group):
+            own_items, counts = np.unique(items[group.offers], return_counts=True)
+            is_single[own_items[counts == offer_counts[own_items]]] = True
+    if not is_single.any():
+        return terms
+    most = max_quantities(terms)
+    whole_demand = np.where(most >= terms["demand"] * (1 - 1e-14), most, terms["demand"])
+    return terms.assign(min_order=np.maximum(terms["min_order"], whole_demand * is_single[items]))
+
+
+def add_rules(
+    builder: ModelBuilder, costs: CostExpressions, groups: Sequence[RuleGroup], soft_rules: Collection[str]
+) -> list[Violation]:
+    """Hold each group to its limits, and return the violations of those whose rule is named as soft."""
+    # Every expression comes before any row, so that a row can use the switches that a later rule makes.
+    limits = [
+        (group, end, limit, group.kind.expression(builder, costs, group, end))
+        for group in groups
+        for end, limit in _limits_of(group)
+    ]
+    violations = [_add_limit(builder, costs, *limit, soft=limit[0].rule.name in soft_rules) for limit in limits]
+    return [violation for violation in violations if violation]
+
+
+def _add_limit(
+    builder: ModelBuilder, costs: CostExpressions, group: RuleGroup, end: End, limit: float, ratio: Ratio, *, soft: bool
+) -> Violation | None:
+    """Add numerator ≤ max × denominator + violation, or numerator ≥ min × denominator − violation.
+
+    A max on one supplier's units is multiplied by its switch, which makes the relaxation far tighter.
+    """
+    allowed, violation = limit * ratio.denominator, None
+    if group.kind.counts_units and builder.whole and not soft:
+        allowed = round_inward(allowed, end)
+    can_bind = group.kind.counts_units and end == "max" and allowed < builder.max_quantity[group.offers].sum()
+    switch = builder.switch_over(group.offers) if can_bind else None
+    excess = _sign(end) * (ratio.numerator - (allowed if switch is None else allowed * switch))
+    terms = [] if can_bind else builder.model.terms(excess)
+    builder.forbid_idle_switches(terms)
+    if soft:
+        size = ratio.denominator if ratio.max_denominator is None else ratio.max_denominator or 1.0
+        scale = limit or group.kind.greatest_value(builder, costs, group) or 1.0
+        slack = builder.add_variable("violation", None, size=scale * size)
+        excess -= slack
+        violation = Violation(slack / size, scale)
+    elif not can_bind and not terms:
+        excess += builder.add_variable("zero", 0)  # Pyomo takes no row without a variable, and this one may fail
+    builder.add_constraint(f"rule_{end}", excess <= 0, RULES)
+    return violation
+
+
+def add_capacity_cover(builder: ModelBuilder, hard_groups: Sequence[RuleGroup]) -> None:
+    """Require the selected suppliers to have room for the whole demand, where they have total capacities.
+
+    `capacity_cover`: Σ capacity × selected ≥ the demand that the suppliers with no switch cannot take
+    `fewest_suppliers`: Σ selected ≥ the fewest suppliers that have room for that
+
+    Both are valid inequalities. The first is a knapsack that the solver can cut on, and the second rounds it up.
+    """
+    suppliers = builder.market.supplier_index
+    room, switches = np.bincount(suppliers, builder.max_quantity), {}
+    for group in hard_groups:
+        if group.rule is CAPACITY_RULE and group.max is not None:
+            supplier = int(suppliers[group.offers[0]])
+            room[supplier] = min(room[supplier], group.max)
+            if (switch := builder.switch_over(group.offers)) is not None:
+                switches[supplier] = switch
+    demand = float(builder.market.once_per_item(builder.demand).sum())
+    needed = demand * (1 - 1e-9) - np.delete(room, list(switches)).sum()
+    if not switches or needed <= 0:
+        return
+    capacities = np.minimum(room[list(switches)], needed)
+    fewest = int(np.searchsorted(np.sort(capacities)[::-1].cumsum(), needed)) + 1
+    covered = sum(capacity * switch for capacity, switch in zip(capacities.tolist(), switches.values(), strict=True))
+    if capacities.any():
+        builder.add_constraint("capacity_cover", covered >= float(needed), RULES)
+    builder.add_constraint("fewest_suppliers", sum(switches.values()) >= fewest, RULES)
 
 
 def round_inward(limit: float, end: End) -> float:

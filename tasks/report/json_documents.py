@@ -27,6 +27,7 @@ def result_document(result: Result) -> Document:
         "quantities": result.quantities,
         "status": result.status,
         "gap": result.gap,
+        "relative_gap": result.relative_gap,
         "bounds_gap": result.bounds_gap,
         "objective": result.objective,
         "bound": result.bound,
@@ -129,7 +130,19 @@ def diff_document(diff: VersionDiff) -> Document:
 
 def comparison_document(comparison: Comparison) -> Document:
     """Return the JSON of `compare`."""
-    keys = ("method", "status", "gap", "objective", "bound", "score", "spend", "criteria", "allocation", "warnings")
+    keys = (
+        "method",
+        "status",
+        "gap",
+        "relative_gap",
+        "objective",
+        "bound",
+        "score",
+        "spend",
+        "criteria",
+        "allocation",
+        "warnings",
+    )
     methods = [_result_keys(result, (*keys, "rules", "current")) for result in comparison.results]
     return {"study": comparison.study.name, "methods": methods, "notes": comparison.notes}
 
@@ -153,7 +166,7 @@ def _result_keys(result: Result, keys: tuple[str, ...]) -> Document:
 
 def scenarios_document(base: Result, outcomes: "list[ScenarioOutcome]") -> Document:
     """Return the JSON of `scenarios`. A scenario with no plan has the same keys as the others, set to null."""
-    keys = ("gap", "score", "spend", "criteria", "allocation", "rules", "warnings")
+    keys = ("gap", "relative_gap", "score", "spend", "criteria", "allocation", "rules", "warnings")
 
     def scenario(name: str, status: str, result: Result | None, reason: str | None) -> Document:
         moved_share = diff_results(base, result).moved_share if result else None

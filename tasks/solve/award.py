@@ -5,17 +5,19 @@ from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from supplymix.schemas.errors import InfeasibleError, OutOfTimeError
 from supplymix.schemas.handoffs import Payoff, Solution, SolveBudget
 from supplymix.schemas.study import Method
-from supplymix.tasks.model.goals import Goal, efficiency_only, goals_of
+from supplymix.tasks.model.goals import Goal, goals_of
 from supplymix.tasks.model.membership import TOLERANCE
 from supplymix.tasks.model.problem import Problem
-from supplymix.tasks.solve.branch_and_cut import SMALL
-from supplymix.tasks.solve.goal_programming import MethodOptimum, solve_goals
+from supplymix.tasks.solve.goal_programming import MethodOptimum
 from supplymix.tasks.solve.infeasibility import describe_rules_blocking_floors
+from supplymix.tasks.solve.integer.branch_and_cut import SMALL
 from supplymix.tasks.solve.methods import AggregationMethod, method_for
+from supplymix.tasks.solve.one_criterion import cheapest_plan, solve_lone_criterion
 
 
 def solve(
@@ -26,13 +28,24 @@ def solve(
     `diagnose` takes further solves to find the plan with no aspirations, or the rules that keep a floor out of reach.
     """
     method, goals = method_for(settings), goals_of(problem, payoff.bounds)
-    problem = replace(problem, budget=budget, warm_starts=(*problem.warm_starts, *payoff.warm_starts))
+    starts = (*problem.warm_starts, *(found.x for found in payoff.searches.values()))
+    problem = replace(problem, budget=budget, warm_starts=starts)
+    if (
+        problem.lone_criterion
+        and goals
+        and method.is_monotone
+        and (lone := solve_lone_criterion(problem, payoff, goals[0], method))
+    ):
+        return _as_solution(problem, goals, method, lone)
     compares = diagnose and method.uses_aspirations and any(goal.aspiration is not None for goal in goals)
     try:
         optimum = _best_in_time(replace(problem, budget=budget.share(0.85 if compares else 1)), goals, method)
     except InfeasibleError as error:
         blocking = describe_rules_blocking_floors(problem, payoff.bounds) if diagnose else ()
-        raise InfeasibleError("\n".join([str(error), *blocking])) from None
+        doubt = (
+            () if payoff.is_proven else ("The bounds were not proven, so with more time the floors may be reached.",)
+        )
+        raise InfeasibleError("\n".join([str(error), *blocking, *doubt])) from None
 
     without_aspirations = None
     if compares and any(_aspiration_may_bind(problem, goal, optimum) for goal in goals):
@@ -43,25 +56,36 @@ def solve(
                 without_aspirations = problem.plan(free.x)
             optimum = replace(optimum, timed_out=optimum.timed_out or free.timed_out)
 
+    return _as_solution(problem, goals, method, optimum, without_aspirations)
+
+
+def _as_solution(
+    problem: Problem,
+    goals: Sequence[Goal],
+    method: AggregationMethod,
+    optimum: MethodOptimum,
+    without_aspirations: pd.DataFrame | None = None,
+) -> Solution:
     plan = problem.plan(optimum.x)
     return Solution(
         plan=plan,
         unrounded=plan if np.array_equal(optimum.x, optimum.unrounded) else problem.plan(optimum.unrounded),
         without_aspirations=without_aspirations,
-        method=settings,
+        method=method.settings,
         objective=float(method.objective([goal.level(optimum.x) for goal in goals], goals)) if goals else None,
         bound=optimum.bound,
         gap=optimum.gap,
         stopped_early=optimum.stopped_early,
         timed_out=optimum.timed_out,
         nodes=optimum.nodes,
+        best_possible=optimum.best_possible,
     )
 
 
 def _best_in_time(problem: Problem, goals: Sequence[Goal], method: AggregationMethod) -> MethodOptimum:
     """Solve by the method. If time runs out in an LP, which has no plan until its end, take the best warm start."""
     if not goals:
-        return solve_goals(problem, goals, [efficiency_only], whole=problem.whole)
+        return cheapest_plan(problem)
     try:
         return method.solve(problem, goals)
     except OutOfTimeError:
@@ -76,7 +100,11 @@ def _best_in_time(problem: Problem, goals: Sequence[Goal], method: AggregationMe
     ideal = method.objective(method.ideal_levels(goals), goals)
     gaps = [abs(ideal - method.objective([goal.level(x) for goal in goals], goals)) for x in valid]
     best = valid[int(np.argmin(gaps))]
-    return MethodOptimum(best, best, float(min(gaps)), stopped_early=True, timed_out=True)
+    shortfall = sum(
+        goal.weight * max(0, goal.aspiration - goal.level(best)) for goal in goals if goal.aspiration is not None
+    )
+    gap = max(min(gaps), shortfall if method.uses_aspirations else 0)
+    return MethodOptimum(best, best, float(gap), stopped_early=True, timed_out=True)
 
 
 def _aspiration_may_bind(problem: Problem, goal: Goal, optimum: MethodOptimum) -> bool:

@@ -12,6 +12,7 @@ from supplymix.tasks.model.problem import Problem, compile_problem
 from supplymix.tasks.solve.first_plan import find_first_plan, hold_violation
 from supplymix.tasks.solve.infeasibility import explain_rule_conflict
 from supplymix.tasks.solve.overbuying import settle_order_terms
+from supplymix.tasks.solve.rounding import CLOSE_ENOUGH
 
 
 def build_problem(
@@ -36,6 +37,14 @@ def build_problem(
     program, warnings = problem.program, problem.warnings
     if penalties := problem.violation_costs:
         program = hold_violation(program, penalties[0], float(penalties[0] @ first.x))
-    if first.timed_out:
-        warnings += ("The time limit cut short the search for the plan that bends the soft rules least.",)
-    return replace(problem, program=program, warm_starts=(first.x,), timed_out=first.timed_out, warnings=warnings)
+    is_proven = first.gap <= CLOSE_ENOUGH
+    if not is_proven:
+        warnings += ("The search for the plan that bends the soft rules least was cut short.",)
+    return replace(
+        problem,
+        program=program,
+        warm_starts=(first.x,),
+        is_proven=is_proven,
+        timed_out=first.timed_out,
+        warnings=warnings,
+    )

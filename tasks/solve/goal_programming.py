@@ -1,29 +1,30 @@
 """Solves a linear formulation of the goals over the feasible set, and rounds its plan to whole units."""
 
-import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 from supplymix.schemas.errors import InfeasibleError
 from supplymix.schemas.numeric import Vector
 from supplymix.tasks.model.goals import Formulation, Goal, GoalProgram, build_goal_program
 from supplymix.tasks.model.membership import TOLERANCE
 from supplymix.tasks.model.problem import Problem
-from supplymix.tasks.solve.branch_and_cut import SolveOptions
 from supplymix.tasks.solve.highs import SolverError
 from supplymix.tasks.solve.infeasibility import explain_floor_conflict
+from supplymix.tasks.solve.integer.branch_and_cut import SEARCH_THREADS, Aim, SolveOptions
 from supplymix.tasks.solve.optimum import Optimum, find_optimum
 from supplymix.tasks.solve.rounding import CLOSE_ENOUGH, round_plan
 
 # The gap at which an integer search may end, in the units of the method's objective.
 ABS_GAP = 1e-4
+NOISE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
 class MethodOptimum:
     """A method's solution as it is ordered, and before rounding. Both have the columns of the feasible set.
 
-    `timed_out` says that the clock, not a node limit, stopped a search. Only the exact search has `bound` and `nodes`.
+    `stopped_early` says that it is not proven the best, and `timed_out` that the clock or a loosened gap stopped a
+    search, which then need not repeat. Only the exact search has `bound` and `nodes`.
     """
 
     x: Vector
@@ -33,13 +34,17 @@ class MethodOptimum:
     timed_out: bool = False
     bound: float | None = None
     nodes: int | None = None
+    best_possible: Mapping[str, float] = field(default_factory=dict)
 
 
 def solve_goals(
-    problem: Problem, goals: Sequence[Goal], formulations: Sequence[Formulation], *, whole: bool
+    problem: Problem, goals: Sequence[Goal], formulations: Sequence[Formulation], *, whole: bool, abs_gap: float = 0.0
 ) -> MethodOptimum:
-    """Return the optimum of the first formulation that has a plan. Raise InfeasibleError if the floors rule out all."""
-    if optimum := try_solve_goals(problem, goals, formulations, whole=whole):
+    """Return the optimum of the first formulation that has a plan. Raise InfeasibleError if the floors rule out all.
+
+    `abs_gap` is a gap that the user has asked for, in the units of the objective.
+    """
+    if optimum := try_solve_goals(problem, goals, formulations, whole=whole, abs_gap=abs_gap):
         return optimum
     if all(goal.floor is None for goal in goals):
         raise SolverError("no plan, though one holds every rule")
@@ -53,15 +58,24 @@ def solve_goals(
 
 
 def try_solve_goals(
-    problem: Problem, goals: Sequence[Goal], formulations: Sequence[Formulation], *, whole: bool
+    problem: Problem,
+    goals: Sequence[Goal],
+    formulations: Sequence[Formulation],
+    *,
+    whole: bool,
+    abs_gap: float = 0.0,
+    close_enough: float = CLOSE_ENOUGH,
 ) -> MethodOptimum | None:
-    """Return the optimum of the first formulation that has a plan, or None if none has."""
+    """Return the optimum of the first formulation that has a plan, or None if none has.
+
+    A gap above `close_enough` counts as unproven, and sends the search for whole units further afield.
+    """
     if not problem.columns.offer_count:
         return MethodOptimum(problem.program.lower, problem.program.lower)
     for position, formulate in enumerate(formulations, start=1):
         try:
-            solved = _solve_unrounded(problem, goals, formulate)
-            if solved and (optimum := _as_ordered(problem, *solved, whole=whole)):
+            solved = _solve_unrounded(problem, goals, formulate, abs_gap)
+            if solved and (optimum := _as_ordered(problem, *solved, close_enough, whole=whole)):
                 return optimum
         except SolverError:
             if position == len(formulations):
@@ -70,22 +84,23 @@ def try_solve_goals(
 
 
 def _solve_unrounded(
-    problem: Problem, goals: Sequence[Goal], formulate: Formulation
+    problem: Problem, goals: Sequence[Goal], formulate: Formulation, abs_gap: float
 ) -> tuple[GoalProgram, Optimum] | None:
     """Solve with quantities that may be fractions; if the floors cannot hold, once more with them eased."""
     has_floors = any(goal.floor is not None for goal in goals)
     for held in (goals, _ease_floors(goals)) if has_floors else (goals,):
         joined = build_goal_program(problem, held, formulate)
-        abs_gap = [ABS_GAP] * joined.primary_count
-        if not goals:  # the spend decides, which is the second tie-break
-            abs_gap.append(ABS_GAP * math.fsum(problem.spend * problem.warm_starts[0]) if problem.warm_starts else 0)
+        aim = Aim(max(abs_gap, ABS_GAP), is_loosened=abs_gap > ABS_GAP)
         options = SolveOptions(
             problem.budget.share(0.9).deadline,
-            abs_gap,
+            [aim] * (joined.primary_count - 1) + [replace(aim, sign=-1, name="an objective of")],
             problem.warm_starts,
             # The uncapped sum, and the two tie-breaks that find the cheapest.
             searched_ties=range(joined.primary_count, len(joined.costs) + 2),
+            deadline_without_solution=problem.budget.deadline,
             may_loosen_tolerances=not problem.is_separable,
+            hold_slack=ABS_GAP / 10 if problem.whole else 0.0,  # so that the next bound still holds after rounding
+            threads=SEARCH_THREADS,
         )
         if found := find_optimum(joined.program, joined.costs + joined.tie_breaks, options):
             return joined, found
@@ -97,11 +112,12 @@ def _ease_floors(goals: Sequence[Goal]) -> list[Goal]:
     return [goal if goal.floor is None else replace(goal, floor=goal.floor - TOLERANCE / 2) for goal in goals]
 
 
-def _as_ordered(problem: Problem, joined: GoalProgram, found: Optimum, *, whole: bool) -> MethodOptimum | None:
+def _as_ordered(
+    problem: Problem, joined: GoalProgram, found: Optimum, close_enough: float, *, whole: bool
+) -> MethodOptimum | None:
     """Clean the solution and round it if need be; None if no whole plan holds."""
-    cleaned = problem.clean_solution(found.x)
-    unrounded = cleaned[joined.columns.feasible_set]
-    if (rounded := round_plan(problem, joined, cleaned) if whole else Optimum(unrounded)) is None:
+    found = replace(found, x=problem.clean_solution(found.x))
+    if (rounded := round_plan(problem, joined, found, close_enough) if whole else found) is None:
         return None
-    gap, timed_out = found.gap + rounded.gap, found.timed_out or rounded.timed_out
-    return MethodOptimum(rounded.x, unrounded, gap, timed_out or gap > CLOSE_ENOUGH, timed_out)
+    plan, gap = joined.columns.feasible_set, rounded.gap if rounded.gap > NOISE else 0.0
+    return MethodOptimum(rounded.x[plan], found.x[plan], gap, gap > close_enough, rounded.timed_out)

@@ -2,6 +2,7 @@
 
 import threading
 import time
+from contextvars import copy_context
 
 import highspy
 import numpy as np
@@ -18,11 +19,9 @@ INFEASIBLE = (Status.kInfeasible, Status.kUnboundedOrInfeasible)
 # With the largest cost at 1e4 and a tolerance of 1e-9, one solve tells apart offers that differ by 1e-13 of it.
 LARGEST_COST = 1e4
 FEASIBILITY_TOLERANCE = 1e-9
-# A model with fewer nonzeros is solved in the caller's thread.
-_QUICK_ENTRIES = 20_000
 _OPTIONS = {
     "output_flag": False,
-    "threads": 1,  # must be one value throughout a process
+    "threads": 1,
     "small_matrix_value": 1e-12,
     "primal_feasibility_tolerance": FEASIBILITY_TOLERANCE,
     "dual_feasibility_tolerance": FEASIBILITY_TOLERANCE,
@@ -49,13 +48,13 @@ def new_highs() -> highspy.Highs:
 
 
 def run(highs: highspy.Highs) -> None:
-    """Solve the model that is loaded. Python sees no signal while HiGHS has the thread, so a large one gets another."""
-    context = current_context()
+    """Solve the model that is loaded, in a new thread that shares the caller's context.
+
+    HiGHS fixes its number of threads once for each calling thread, so a solve in the caller's would clash with any
+    that the caller makes itself. And Python sees no signal while HiGHS has the thread.
+    """
+    context, watchdog, done, failures = current_context(), Watchdog(), threading.Event(), list[Exception]()
     context.raise_if_cancelled()
-    if highs.getNumNz() < _QUICK_ENTRIES:
-        highs.run()
-        return
-    watchdog, done, failures = Watchdog(), threading.Event(), list[Exception]()
 
     def solve() -> None:
         try:
@@ -65,7 +64,7 @@ def run(highs: highspy.Highs) -> None:
         finally:
             done.set()
 
-    threading.Thread(target=solve, daemon=True).start()
+    threading.Thread(target=copy_context().run, args=[solve], daemon=True).start()
     try:
         while not done.wait(0.1):
             watchdog.check()
@@ -109,10 +108,14 @@ class ScaledModel:
         """The columns that are not fixed."""
         return self.lower < self.upper
 
-    def set_cost(self, cost: Vector) -> tuple[Vector, float]:
-        """Load an objective. Return it as HiGHS sees it, and the factor by which its values are multiplied there."""
+    def set_cost(self, cost: Vector, *, keep_digits: bool = False) -> tuple[Vector, float]:
+        """Load an objective. Return it as HiGHS sees it, and the factor by which its values are multiplied there.
+
+        With `keep_digits` that is a power of two, so that HiGHS can tell when every plan costs a whole number.
+        """
         scaled = np.where(self.is_free, cost * self.scale, 0.0)
         factor = LARGEST_COST / (np.abs(scaled).max() or 1.0)
+        factor = float(np.exp2(np.round(np.log2(factor)))) if keep_digits else factor
         self.highs.changeColsCost(len(cost), self._all_columns, scaled * factor)
         return scaled * factor, factor
 

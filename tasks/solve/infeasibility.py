@@ -22,9 +22,9 @@ from supplymix.tasks.model.goals import Goal, build_goal_program, efficiency_onl
 from supplymix.tasks.model.membership import hyperbolic_membership
 from supplymix.tasks.model.problem import Problem, compile_problem
 from supplymix.tasks.model.rules import LimitValue, limit_values
-from supplymix.tasks.solve.branch_and_cut import SolveOptions
 from supplymix.tasks.solve.first_plan import VIOLATION_GAP, find_first_plan
 from supplymix.tasks.solve.highs import SolverError
+from supplymix.tasks.solve.integer.branch_and_cut import Aim, SolveOptions
 from supplymix.tasks.solve.optimum import find_optimum
 from supplymix.tasks.solve.rounding import round_plan
 
@@ -118,12 +118,14 @@ class _RuleConflict:
         pack_size = terms["pack_size"] if PACK in members else 0.0
         terms = terms.assign(pack_size=pack_size, min_order=terms["min_order"] if MIN_ORDER in members else pack_size)
         groups = [group for group in problem.groups if group.rule.name in members]
-        feasible = build_feasible_set(terms, problem.costs, groups, relaxed_rule)
+        feasible = build_feasible_set(terms, problem.costs, groups, relaxed_rule, problem.budget.deadline)
+        offers = problem.columns.quantities
         problem = replace(
             problem,
             program=feasible.program,
             columns=feasible.columns,
             violation_costs=feasible.violation_costs,
+            weighted_loss=feasible.columns.embed(offers, problem.weighted_loss[offers]),
             warm_starts=(),
         )
         found = find_first_plan(problem)
@@ -209,13 +211,13 @@ def describe_rules_blocking_floors(problem: Problem, bounds: pd.DataFrame) -> It
 def _least_violation_within_floors(problem: Problem, goals: Sequence[Goal]) -> Vector | None:
     joined = build_goal_program(problem, goals, efficiency_only)
     costs = [joined.columns.embed(joined.columns.feasible_set, cost) for cost in problem.violation_costs]
-    options = SolveOptions(problem.budget.deadline, [VIOLATION_GAP] * len(costs))
+    options = SolveOptions(problem.budget.deadline, [Aim(VIOLATION_GAP)] * len(costs))
     if not costs or not (found := find_optimum(joined.program, costs, options)):
         return None
     x = problem.clean_solution(found.x)
     if not problem.whole:
         return x
-    rounded = round_plan(problem, replace(joined, costs=costs, tie_breaks=[]), x)
+    rounded = round_plan(problem, replace(joined, costs=costs, tie_breaks=[]), replace(found, x=x))
     return None if rounded is None else rounded.x
 
 

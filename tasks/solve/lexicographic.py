@@ -1,7 +1,7 @@
 """Lexicographic optimisation: minimise a list of costs in order, each among the optima of those before it.
 
 `LexicographicSearch` is the one loop. Its subclasses say how a cost is minimised and how its optimum is then held: here
-for an LP and for a node-limited integer search, and in branch_and_cut.py for a full one.
+for an LP, and in integer/branch_and_cut.py for an integer programme.
 """
 
 import math
@@ -21,59 +21,46 @@ from supplymix.tasks.model.program import Program
 from supplymix.tasks.solve.highs import (
     FEASIBILITY_TOLERANCE,
     INFEASIBLE,
-    LARGEST_COST,
     ScaledModel,
     SolverError,
     Status,
-    run,
 )
 
 _MAX_REFINEMENTS = 2
 
 
 class LexicographicSearch(ABC):
-    """One search over one programme. `x` is the best solution so far, in the model's scaled units.
+    """One search over one programme. `x` is the best solution so far.
 
-    An integer search adds to `gaps`, for each cost that it reaches, how much lower that cost might still go.
+    An integer search enters in `bounds`, by each cost's position, a value that the cost is proven not to go below, and
+    in `caps` the value to which it was then held.
     """
 
-    def __init__(self, program: Program) -> None:
-        self.model = ScaledModel(program)
+    def __init__(self) -> None:
         self.x: Vector | None = None
-        self.gaps: list[float] = []
+        self.bounds: dict[int, float] = {}
+        self.caps: dict[int, float] = {}
 
     def run(self, costs: Iterable[Vector]) -> Vector | None:
-        """Return the lexicographic minimum in the programme's own units, or None if it is infeasible."""
+        """Return the lexicographic minimum, or None if the programme is infeasible."""
         for position, cost in enumerate(costs):
-            if self._skips(position):
+            if self._skips(position, cost):
                 continue
-            if self.x is not None and not cost[self.model.is_free].any():
-                self.gaps.append(0.0)
-                continue
-            scaled, factor = self.model.set_cost(cost)
-            if not self._minimise(position, scaled, factor) or not self._hold_optimum(scaled):
+            if not self._minimise(position, cost) or not self._hold_optimum(position, cost):
                 break
-        return None if self.x is None else self.x * self.model.scale
-
-    def _skips(self, position: int) -> bool:
-        """Return whether the cost at this position is not worth a search."""
-        return False
+        return self.x
 
     @abstractmethod
-    def _minimise(self, position: int, cost: Vector, factor: float) -> bool:
-        """Minimise the cost that is loaded, update `x`, and return whether to go on."""
+    def _skips(self, position: int, cost: Vector) -> bool:
+        """Return whether this cost is not worth a search."""
 
     @abstractmethod
-    def _hold_optimum(self, cost: Vector) -> bool:
+    def _minimise(self, position: int, cost: Vector) -> bool:
+        """Minimise the cost, update `x`, and return whether to go on."""
+
+    @abstractmethod
+    def _hold_optimum(self, position: int, cost: Vector) -> bool:
         """Keep later solves to the optima of this cost, and return whether any choice is left."""
-
-    def _add_objective_row(self, cost: Vector, absolute_slack: float, relative_slack: float = 0.0) -> None:
-        """Hold an integer optimum by a row: cost · x ≤ its value now + a slack, without which it turns infeasible."""
-        assert self.x is not None
-        used = np.flatnonzero(cost).astype(np.int32)
-        row, x = cost[used] / LARGEST_COST, self.x[used]
-        slack = absolute_slack + relative_slack * float(np.abs(row) @ np.abs(x))
-        self.model.highs.addRow(-np.inf, float(row @ x) + slack, len(used), used, row)
 
 
 def minimise_lp(
@@ -100,7 +87,8 @@ class _LinearSearch(LexicographicSearch):
     """
 
     def __init__(self, program: Program, deadline: float, lenient: bool) -> None:
-        super().__init__(program)
+        super().__init__()
+        self.model = ScaledModel(program)
         self._lenient, self._residual = lenient, np.zeros(len(program.lower))
         self.model.highs.setOptionValue("time_limit", max(GRACE_SECONDS, deadline - time.time()))
         if program.demand_rows and len(program.lower) > 10_000:
@@ -121,11 +109,17 @@ class _LinearSearch(LexicographicSearch):
                     yield residual / self.model.scale
 
     @override
-    def _minimise(self, position: int, cost: Vector, factor: float) -> bool:
+    def _skips(self, position: int, cost: Vector) -> bool:
+        return self.x is not None and not cost[self.model.is_free].any()
+
+    @override
+    def _minimise(self, position: int, cost: Vector) -> bool:
+        self._scaled_cost, _ = self.model.set_cost(cost)
         status = self.model.solve_lp()
         if status == Status.kOptimal:
             self._solution = self.model.highs.getSolution()
-            self.x = np.array(self._solution.col_value)
+            self._scaled_x = np.array(self._solution.col_value)
+            self.x = self._scaled_x * self.model.scale
             return True
         if self.x is None and status in INFEASIBLE:
             return False
@@ -134,13 +128,12 @@ class _LinearSearch(LexicographicSearch):
         raise self.model.error_for(status)
 
     @override
-    def _hold_optimum(self, cost: Vector) -> bool:
-        assert self.x is not None
-        model, solution = self.model, self._solution
+    def _hold_optimum(self, position: int, cost: Vector) -> bool:
+        model, solution, cost = self.model, self._solution, self._scaled_cost
         duals, magnitudes = np.array(solution.row_dual), abs(model.matrix)
         has_dual = np.abs(duals) > FEASIBILITY_TOLERANCE
         noise = FEASIBILITY_TOLERANCE + 1e-11 * (np.abs(cost) + magnitudes.T @ np.abs(duals))
-        columns = _fix_at_bound(model.lower, model.upper, self.x, np.abs(solution.col_dual) > noise)
+        columns = _fix_at_bound(model.lower, model.upper, self._scaled_x, np.abs(solution.col_dual) > noise)
         rows = _fix_at_bound(model.row_lower, model.row_upper, np.array(solution.row_value), has_dual)
         model.highs.changeColsBounds(len(columns), columns, model.lower[columns], model.upper[columns])
         for row in rows.tolist():
@@ -153,12 +146,12 @@ class _LinearSearch(LexicographicSearch):
 
         basis = model.highs.getBasis()
         return any(
-            statuses[position] != highspy.HighsBasisStatus.kBasic
+            statuses[free] != highspy.HighsBasisStatus.kBasic
             for statuses, is_free in (
                 (basis.col_status, model.is_free),
                 (basis.row_status, model.row_lower < model.row_upper),
             )
-            for position in np.flatnonzero(is_free)
+            for free in np.flatnonzero(is_free)
         )
 
 
@@ -168,44 +161,3 @@ def _fix_at_bound(lower: Vector, upper: Vector, values: Vector, chosen: Mask) ->
     fixed = np.flatnonzero(chosen & (lower < upper) & np.isfinite(nearest)).astype(np.int32)
     lower[fixed] = upper[fixed] = nearest[fixed]
     return fixed
-
-
-class NodeLimitedSearch(LexicographicSearch):
-    """An integer search that gives each cost so many nodes: a count and not a time, so that runs repeat.
-
-    `strict` tightens the tolerance on integers and rows. With an `abs_gap`, a cost's search ends that near its best.
-    """
-
-    def __init__(self, program: Program, nodes: int, deadline: float, *, strict: bool, abs_gap: float = 0.0) -> None:
-        super().__init__(program)
-        self._deadline, self._abs_gap = deadline, abs_gap
-        if strict:
-            self.model.highs.setOptionValue("mip_feasibility_tolerance", FEASIBILITY_TOLERANCE)
-        self.model.set_integer(program.integer)
-        self.model.highs.setOptionValue("mip_max_nodes", nodes)
-
-    @override
-    def _minimise(self, position: int, cost: Vector, factor: float) -> bool:
-        highs = self.model.highs
-        if self._abs_gap:
-            highs.setOptionValue("mip_abs_gap", self._abs_gap * factor)
-        if self.x is not None:
-            self.model.set_warm_start(self.x)
-        highs.setOptionValue("time_limit", max(0.0, self._deadline - time.time()))
-        run(highs)
-        status, info = highs.getModelStatus(), highs.getInfo()
-        if (incumbent := self.model.incumbent()) is None:
-            if self.x is None and status not in INFEASIBLE:
-                raise self.model.error_for(status)
-            return False  # any solution so far is valid; only its ties stay unbroken
-        self.x = incumbent
-        unproven = info.objective_function_value - info.mip_dual_bound
-        if not math.isfinite(unproven):
-            return False
-        self.gaps.append(0.0 if status == Status.kOptimal else max(0.0, unproven) / factor)
-        return True
-
-    @override
-    def _hold_optimum(self, cost: Vector) -> bool:
-        self._add_objective_row(cost, FEASIBILITY_TOLERANCE)
-        return True

@@ -30,6 +30,8 @@ class AggregationMethod(ABC):
     options: ClassVar[tuple[str, ...]] = ()  # the keys of `settings` that it reads
     uses_aspirations: ClassVar[bool] = False
     uses_targets: ClassVar[bool] = False
+    objective_range: ClassVar[float] = 1.0  # from every criterion at its worst bound to every one at its best
+    proves_bound: ClassVar[bool] = False  # its result has a `bound` on the objective, and a count of `nodes`
     is_long_search: ClassVar[bool] = False  # `compare` then runs it last, in the main thread
 
     def __init__(self, settings: Method) -> None:
@@ -42,6 +44,11 @@ class AggregationMethod(ABC):
     @abstractmethod
     def objective(self, levels: Sequence[float], goals: Sequence[Goal]) -> float:
         """Return the method's own figure of merit for a plan with these levels."""
+
+    @property
+    def is_monotone(self) -> bool:
+        """Whether doing better on a criterion is never worse. With one criterion, its best plan is then the award."""
+        return True
 
     def ideal_levels(self, goals: Sequence[Goal]) -> list[float]:
         """Return levels whose objective no plan can beat."""
@@ -61,7 +68,8 @@ class LinearMethod(AggregationMethod):
 
     @override
     def solve(self, problem: Problem, goals: Sequence[Goal]) -> MethodOptimum:
-        return solve_goals(problem, goals, self.formulations(), whole=problem.whole)
+        abs_gap = problem.budget.gap * self.objective_range
+        return solve_goals(problem, goals, self.formulations(), whole=problem.whole, abs_gap=abs_gap)
 
 
 def _memberships(levels: Sequence[float]) -> list[float]:
@@ -83,6 +91,7 @@ class Hyperbolic(LinearMethod):
     name = "hyperbolic"
     summary = "The paper's method. It lifts each criterion to its aspiration if it can, and then follows the weights."
     uses_aspirations = True
+    objective_range = 2 * BEST_LEVEL
 
     @override
     def formulate(self, model: GoalModel) -> list[Expression]:
@@ -105,7 +114,7 @@ class HyperbolicExact(AggregationMethod):
 
     name = "hyperbolic-exact"
     summary = "The highest score that any plan can have, with a proof. It may give up a criterion, and can be slow."
-    is_long_search = True
+    is_long_search = proves_bound = True
 
     @override
     def solve(self, problem: Problem, goals: Sequence[Goal]) -> MethodOptimum:
@@ -181,6 +190,7 @@ class NormalizedGoal(LinearMethod):
     name = "normalized-goal"
     summary = "Takes every criterion equally far toward its `target`, and then equally far past it."
     uses_targets = True
+    objective_range = 2.0
 
     @override
     def formulations(self) -> list[Formulation]:
@@ -246,6 +256,11 @@ class WeightedGoal(LinearMethod):
         shortfalls = map(self._shortfall, levels, goals)
         deviations = [abs(shortfall) if self.settings.two_sided else max(shortfall, 0) for shortfall in shortfalls]
         return float(sum(goal.weight * deviation for goal, deviation in zip(goals, deviations, strict=True)))
+
+    @property
+    @override
+    def is_monotone(self) -> bool:
+        return not self.settings.two_sided
 
     @override
     def ideal_levels(self, goals: Sequence[Goal]) -> list[float]:

@@ -1,9 +1,10 @@
 """The one way in to the solvers: chooses an LP, the decomposition or an integer search to suit the programme."""
 
 import logging
-from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
-from itertools import tee
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import chain, islice, tee
 
 import numpy as np
 
@@ -11,23 +12,43 @@ from supplymix.schemas.errors import OutOfTimeError
 from supplymix.schemas.handoffs import SolveBudget
 from supplymix.schemas.numeric import Mask, Vector
 from supplymix.tasks.model.program import Program
-from supplymix.tasks.solve.branch_and_cut import BranchAndCut, SolveOptions, solve_with_fixed_integers
 from supplymix.tasks.solve.decomposition.dantzig_wolfe import is_worth_decomposing, minimise_by_items
 from supplymix.tasks.solve.highs import SolverError
+from supplymix.tasks.solve.integer.branch_and_cut import BranchAndCut, SolveOptions
+from supplymix.tasks.solve.integer.restriction import solve_with_fixed_integers
 from supplymix.tasks.solve.lexicographic import minimise_lp, minimise_lp_with_retry
 
 log = logging.getLogger(__name__)
 
 MANY_PACKS, NEARBY_PACKS = 10_000, 100
+MAX_LEAKS = 8  # integers, one inside the other, on which a search is split since the solver cannot tell their value
 
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
-    """The best solution found. `gaps` holds, for each primary cost, how much lower it might still go."""
+    """The best solution found, and what is proven of each of the primary `costs`.
+
+    No solution has a cost below its entry in `bounds`, if its earlier costs are within their `caps`.
+    """
 
     x: Vector
-    gaps: list[float] = field(default_factory=list)
+    costs: Sequence[Vector]
+    bounds: Sequence[float]
+    caps: Sequence[float]
     timed_out: bool = False
+
+    @classmethod
+    def proven(cls, x: Vector, costs: Sequence[Vector]) -> "Optimum":
+        """Return the exact lexicographic minimum of these costs."""
+        values = [float(cost @ x) for cost in costs]
+        return cls(x, costs, values, values)
+
+    @property
+    def gaps(self) -> list[float]:
+        """How much lower each primary cost might still go. What is only the last digits of a sum counts as 0."""
+        gaps = [float(cost @ self.x) - bound for cost, bound in zip(self.costs, self.bounds, strict=True)]
+        noises = [1e-11 * float(np.abs(cost) @ np.abs(self.x)) for cost in self.costs]
+        return [gap if gap > noise else 0.0 for gap, noise in zip(gaps, noises, strict=True)]
 
     @property
     def gap(self) -> float:
@@ -41,9 +62,10 @@ def find_optimum(program: Program, costs: Iterable[Vector], options: SolveOption
     Raises OutOfTimeError if none was found in time.
     """
     if not program.integer.any():
-        x = _solve_lp(program, costs, options)
-        return None if x is None else Optimum(x)
-    wide = program.integer & (program.upper > MANY_PACKS)
+        primary_costs = list(islice(rest := iter(costs), len(options.aims)))
+        x = _solve_lp(program, chain(primary_costs, rest), options)
+        return None if x is None else Optimum.proven(x, primary_costs)
+    wide = program.integer & (program.upper > MANY_PACKS * program.scale)
     if wide.any() and not options.exact_packs:
         return _solve_near_relaxation(program, list(costs), options, wide)
     return _solve_milp(program, list(costs), options)
@@ -62,37 +84,74 @@ def _solve_lp(program: Program, costs: Iterable[Vector], options: SolveOptions) 
     )
 
 
-def _solve_milp(program: Program, costs: list[Vector], options: SolveOptions) -> Optimum | None:
+def _solve_milp(program: Program, costs: list[Vector], options: SolveOptions, depth: int = 0) -> Optimum | None:
     """Search for the integers, and then solve for the other columns exactly with those fixed.
 
     A switch that is almost off can leave a real order behind it. If the exact solution costs more than the search had
-    it, the search is repeated with a tighter tolerance.
+    it, the search is repeated with a tighter tolerance, and then once for each value of that switch.
     """
-    best, primary_costs = None, costs[: len(options.abs_gap)]
-    for tolerance in (1e-7, 1e-9):
+    best, primary_costs = None, costs[: len(options.aims)]
+    for tolerance in (1e-9,) if depth else (1e-7, 1e-9):
         search = BranchAndCut(program, primary_costs, options, tolerance)
         if (found := search.run(costs)) is None:
             return best
         if (x := solve_with_fixed_integers(program, found, costs)) is None:
             continue
-        gaps = search.gaps[: len(primary_costs)]
-        losses = [max(0.0, float(cost @ (x - found))) for cost in primary_costs]
-        if all(
-            loss <= 1e-3 * abs_gap + 1e-9 * abs(cost @ x)
-            for loss, abs_gap, cost in zip(losses, options.abs_gap, primary_costs, strict=True)
-        ):
-            return Optimum(x, gaps, search.timed_out)
-        best = Optimum(x, [gap + loss for gap, loss in zip(gaps, losses, strict=False)], search.timed_out)
+        positions = range(len(primary_costs))
+        bounds, caps = [search.bounds[n] for n in positions], [search.caps[n] for n in positions]
+        best = Optimum(x, primary_costs, bounds, caps, search.timed_out)
+        if search.timed_out or _is_no_worse(x, found, primary_costs, options):
+            return best
         options = replace(options, warm_starts=[x])
+    assert found is not None
+    if depth < MAX_LEAKS and (halves := _split_at_leak(program, found)):
+        with suppress(*((SolverError, OutOfTimeError) if best else ())):
+            optima = [_solve_milp(half, costs, replace(options, warm_starts=()), depth + 1) for half in halves]
+            return _best_of([optimum for optimum in optima if optimum]) or best
     if best is None:
         raise SolverError("its answer holds only within its tolerances")
     return best
 
 
+def _split_at_leak(program: Program, x: Vector) -> list[Program]:
+    """Return two programmes that share the solutions, parted at the integer whose rounding moves the rows most."""
+    leaks = np.abs(x - program.rounded(x)) * abs(program.matrix).max(axis=0).toarray() * (program.lower < program.upper)
+    if not leaks.any():
+        return []
+    column = np.arange(len(x)) == leaks.argmax()
+    below = np.clip(np.floor(x / program.scale) * program.scale, program.lower, program.upper - program.scale)
+    return [
+        replace(program, upper=np.where(column, below, program.upper)),
+        replace(program, lower=np.where(column, below + program.scale, program.lower)),
+    ]
+
+
+def _best_of(optima: Sequence[Optimum]) -> Optimum | None:
+    """Return the best of the optima of programmes that share the solutions, with bounds that hold for them all."""
+    if not optima:
+        return None
+    best, rivals = min(optima, key=lambda optimum: [cost @ optimum.x for cost in optimum.costs]), list(optima)
+    bounds, caps = [], []
+    for position in range(len(best.costs)):
+        bounds.append(min(rival.bounds[position] for rival in rivals))
+        caps.append(min(rival.caps[position] for rival in rivals))
+        rivals = [rival for rival in rivals if rival.bounds[position] <= caps[-1] or rival is best]
+    return Optimum(best.x, best.costs, bounds, caps, any(optimum.timed_out for optimum in optima))
+
+
+def _is_no_worse(exact: Vector, found: Vector, costs: Sequence[Vector], options: SolveOptions) -> bool:
+    """Return whether the exact solution costs next to no more than the search's, up to a cost on which it gains."""
+    for cost, aim in zip(costs, options.aims, strict=True):
+        loss, value = float(cost @ (exact - found)), float(cost @ exact)
+        if abs(loss) > 1e-3 * aim.gap_at(value) + 1e-9 * abs(value):
+            return loss < 0
+    return True
+
+
 def _solve_near_relaxation(program: Program, costs: list[Vector], options: SolveOptions, wide: Mask) -> Optimum | None:
     """Solve with the `wide` integers continuous, and then seek them within NEARBY_PACKS of that solution.
 
-    HiGHS is very slow over integers that run into the millions. The gaps include what this may lose.
+    HiGHS is very slow over integers that run into the millions. The bounds are the relaxation's.
     """
     sooner = SolveBudget(options.deadline).share(0.6).deadline
     relaxed = find_optimum(
@@ -112,6 +171,4 @@ def _solve_near_relaxation(program: Program, costs: list[Vector], options: Solve
         near = None
     if near is None:
         return _solve_milp(program, costs, options)
-    relaxed_gaps = relaxed.gaps or [0.0] * len(options.abs_gap)
-    gaps = [gap + max(0.0, float(cost @ (near.x - relaxed.x))) for gap, cost in zip(relaxed_gaps, costs, strict=False)]
-    return Optimum(near.x, gaps, relaxed.timed_out or near.timed_out)
+    return replace(relaxed, x=near.x, timed_out=relaxed.timed_out or near.timed_out)

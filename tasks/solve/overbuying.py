@@ -13,7 +13,7 @@ from supplymix.schemas.tables import OVERBOUGHT, typed
 from supplymix.schemas.text import amount, listed
 from supplymix.tasks.model.linear_model import LinearModel
 from supplymix.tasks.prepare.orderable import orderable
-from supplymix.tasks.solve.branch_and_cut import SolveOptions
+from supplymix.tasks.solve.integer.branch_and_cut import Aim, SolveOptions
 from supplymix.tasks.solve.optimum import find_optimum
 
 MAX_BITS = 200_000_000
@@ -99,6 +99,6 @@ def _by_integer_search(offers: pd.DataFrame, deadline: float) -> float:
     total = sum(step * variable for step, variable in zip(steps, amounts, strict=True))
     model.add_constraint("demand", total >= float(offers["demand"].iloc[0]))
     program, costs = model.compile([total])
-    found = find_optimum(program, costs, SolveOptions(deadline, [0.0], exact_packs=True))
+    found = find_optimum(program, costs, SolveOptions(deadline, [Aim(0.0)], exact_packs=True))
     assert found, "the capacities cover the demand"
     return round_significant(float(costs[0] @ found.x), 13)

@@ -1,101 +1,159 @@
 """The pay-off table: each criterion optimised alone, and the bounds that follow (the paper's Tables 7 to 9)."""
 
 import math
+import time
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from itertools import chain
+from itertools import chain, islice
 
-import numpy as np
 import pandas as pd
 
 from supplymix.schemas.errors import Fault, InputError, OutOfTimeError
 from supplymix.schemas.handoffs import BestPlan, Payoff, SolveBudget
 from supplymix.schemas.numeric import Vector
+from supplymix.schemas.study import SPEND
 from supplymix.schemas.text import amount, figure, quoted
 from supplymix.tasks.model.problem import Problem
-from supplymix.tasks.solve.branch_and_cut import SolveOptions
+from supplymix.tasks.model.program import Program
 from supplymix.tasks.solve.decomposition.dantzig_wolfe import minimise_by_items
 from supplymix.tasks.solve.highs import SolverError
+from supplymix.tasks.solve.integer.branch_and_cut import SEARCH_THREADS, Aim, SolveOptions
+from supplymix.tasks.solve.integer.relaxation import bound_by_items
 from supplymix.tasks.solve.optimum import Optimum, find_optimum
 
-# The gap at which an integer search may end, as a fraction of the criterion's range R.
-_RELATIVE_GAP = 1e-4
+# The gap at which a criterion's integer search may end, as a fraction of its range R, and of a lone criterion's value.
+RELATIVE_GAP = 1e-4
+# A lone criterion's worst value serves only the report. It is searched for in a study of so many offers and no more.
+_FEW_OFFERS, _NODES_FOR_THE_WORST = 500, 200
 
 
 def best_plan(problem: Problem, criterion: str) -> BestPlan:
     """Optimise one criterion alone. Ties go by the tie rule, and then by each criterion in order of weight."""
-    weight = problem.weights["weight"]
-    by_weight = sorted(problem.graded, key=lambda name: (-round(weight[name], 12), name))
-    costs = [
-        problem.objectives[criterion].loss,
-        problem.weighted_loss,
-        *(problem.objectives[name].loss for name in by_weight),
-    ]
-    return _optimise(problem, criterion, chain(costs, problem.tie_break_objectives()), problem.budget.start_task())
+    objective, weight, asked = problem.objectives[criterion], problem.weights["weight"], problem.budget.gap
+    sign = -problem.study.criteria[criterion].sign
+    aim = Aim(RELATIVE_GAP * objective.value_range, offset=sign * objective.ideal, sign=sign, name=criterion)
+    ties: Iterable[Vector] = problem.tie_break_objectives()
+    if problem.lone_criterion:
+        aim = replace(aim, rel_gap=0.9 * RELATIVE_GAP)  # the rest is for rounding
+        searched = replace(aim, abs_gap=math.inf, rel_gap=asked, is_loosened=True) if asked > RELATIVE_GAP else aim
+        # This plan is the award. The first two tie-breaks find the cheapest, which a plan of least spend is already.
+        is_spend = problem.study.criteria[criterion].value == SPEND and sign > 0
+        ties, searched_ties = (islice(ties, 2, None), []) if is_spend else (ties, [1, 2])
+    else:
+        loosened = replace(aim, abs_gap=asked / 10 * objective.value_range, is_loosened=True)
+        searched = loosened if loosened.abs_gap > aim.abs_gap else aim
+        by_weight = sorted(problem.graded, key=lambda name: (-round(weight[name], 12), name))
+        ties = chain([problem.weighted_loss], (problem.objectives[name].loss for name in by_weight), ties)
+        searched_ties = [1]
+    options = SolveOptions(
+        problem.budget.start_task().deadline,
+        [searched],
+        searched_ties=searched_ties,
+        threads=SEARCH_THREADS if problem.lone_criterion else 1,
+    )
+    return _as_best_plan(problem, minimise_in_time(problem, problem.program, [objective.loss], ties, options), aim)
+
+
+def _worst_plan(problem: Problem, criterion: str, budget: SolveBudget) -> BestPlan:
+    """Find the criterion's worst plan; for a lone criterion of a large integer study, only a bound on its value."""
+    objective, program = problem.objectives[criterion], problem.program
+    cost, aim = -objective.loss, Aim(RELATIVE_GAP * objective.value_range)
+    options = SolveOptions(budget.deadline, [aim])
+    if problem.lone_criterion and program.integer.any():
+        if problem.columns.offer_count > _FEW_OFFERS:
+            return _as_best_plan(problem, replace(_fallback_on_timeout(problem, [cost]), timed_out=False), aim)
+        options = replace(options, max_nodes=_NODES_FOR_THE_WORST)
+    found = minimise_in_time(problem, program.without_idle_switches(cost), [cost], [], options)
+    return _as_best_plan(problem, found, aim)
 
 
 def find_bounds(problem: Problem, best: dict[str, BestPlan]) -> Payoff:
     """Value each criterion in every best plan, and take its least and greatest value as its bounds, unless pinned.
 
     Where the study asks for extremes, or the best plans all give a criterion one value, its worst plan counts too.
+    Where a search was cut short, its proven bound counts in place of its plan, so that no plan can pass the bounds.
     """
     matrix = pd.DataFrame({name: problem.costed(found.x).values() for name, found in best.items()})
     matrix = matrix.loc[problem.graded].rename_axis("criterion")
     values = {name: matrix.T[name].tolist() for name in problem.graded}
+    signs = {name: problem.study.criteria[name].sign for name in problem.graded}
+    best_possible = {name: max(0.0, matrix[name][name] + signs[name] * best[name].gap) for name in problem.graded}
     wants_extremes = problem.study.bounds_from == "extremes"
-    needs_worst = [name for name, seen in values.items() if wants_extremes or _equal(min(seen), max(seen))]
+    needs_worst = [
+        name for name, seen in values.items() if wants_extremes or _is_constant(problem, min(seen), max(seen))
+    ]
     solves = list(best.items())
     for done, name in enumerate(needs_worst):
-        budget = problem.budget.share(1 / (len(needs_worst) - done))
-        worst = _optimise(problem, name, [-problem.objectives[name].loss], budget)
-        solves.append((name, worst))
-        values[name].append(problem.costed(worst.x).values()[name])
+        worst = _worst_plan(problem, name, problem.budget.share(1 / (len(needs_worst) - done)))
+        value = problem.costed(worst.x).values()[name]
+        values[name].append(value if worst.is_proven else max(0.0, value - signs[name] * worst.gap))
+        solves.append((name, replace(worst, gap=0.0, is_proven=True) if problem.lone_criterion else worst))
+    for name, found in best.items():
+        if not found.is_proven:
+            values[name].append(best_possible[name])
 
     bounds = _bounds_table(problem, values)
     warnings = list(_warn_of_bounds(problem, bounds, matrix))
     spans = {name: max(seen) - min(seen) or problem.objectives[name].value_range or 1 for name, seen in values.items()}
-    gap = max(found.gap / spans[name] for name, found in solves)
-    if cut_short := list(dict.fromkeys(name for name, found in solves if found.timed_out)):
+    gap = max(min(1.0, found.gap / spans[name]) for name, found in solves)
+    unproven = list(dict.fromkeys(name for name, found in solves if not found.is_proven))
+    if unproven and not problem.lone_criterion:
         warnings.append(
-            f"The time limit cut short the search for the bounds of {quoted(cut_short, 3)}. "
-            f"A best or worst value might lie up to {gap:.1%} of its range further out."
+            f"The search for the bounds of {quoted(unproven, 3)} was cut short, so the grades use values that no plan "
+            f"can pass. The true ones may lie up to {gap:.1%} of the range further in."
         )
-    plans, warm_starts = {name: found.plan for name, found in best.items()}, tuple(found.x for found in best.values())
-    return Payoff(plans, matrix, bounds, tuple(warnings), warm_starts, gap, bool(cut_short))
-
-
-def _optimise(problem: Problem, criterion: str, costs: Iterable[Vector], budget: SolveBudget) -> BestPlan:
-    """Minimise the costs in order, of which the first is the criterion's."""
-    program, costs = problem.program, iter(costs)
-    if not problem.columns.offer_count:
-        return BestPlan(problem.plan(program.lower), program.lower, 0.0, False)
-    first = next(costs)
-    options = SolveOptions(
-        budget.deadline,
-        [_RELATIVE_GAP * problem.objectives[criterion].value_range],
-        problem.warm_starts,
-        searched_ties=[1],
-        may_loosen_tolerances=not problem.is_separable,
+    return Payoff(
+        plans={name: found.plan for name, found in best.items()},
+        matrix=matrix,
+        bounds=bounds,
+        warnings=tuple(warnings),
+        searches=best,
+        best_possible=best_possible,
+        gap=gap,
+        is_proven=not unproven,
+        timed_out=any(found.timed_out for _, found in solves),
     )
+
+
+def best_possible_by_items(problem: Problem, criterion: str) -> float:
+    """Return a value of the criterion that no plan beats, with no solve: each item from its best offer."""
+    objective = problem.objectives[criterion]
+    loss = bound_by_items(problem.program, objective.loss)
+    return max(0.0, objective.ideal - problem.study.criteria[criterion].sign * loss)
+
+
+def minimise_in_time(
+    problem: Problem, program: Program, costs: list[Vector], ties: Iterable[Vector], options: SolveOptions
+) -> Optimum:
+    """Minimise the costs and then the ties. If time runs out first, fall back on a plan that is known."""
+    if not problem.columns.offer_count:
+        return Optimum.proven(program.lower, costs)
+    if problem.warm_starts and time.time() > options.deadline:
+        return _fallback_on_timeout(problem, costs)
+    options = replace(options, warm_starts=problem.warm_starts, may_loosen_tolerances=not problem.is_separable)
     try:
-        found = find_optimum(program, chain([first], costs), options)
+        found = find_optimum(program, chain(costs, ties), options)
     except OutOfTimeError:
-        found = _fallback_on_timeout(problem, first)
+        return _fallback_on_timeout(problem, costs)
     if found is None:
         raise SolverError("no plan, though the capacities cover the demand")
-    x = problem.clean_solution(found.x)
-    return BestPlan(problem.plan(x), x, found.gap, found.timed_out)
+    return found
 
 
-def _fallback_on_timeout(problem: Problem, cost: Vector) -> Optimum:
-    """Return the first feasible plan with its gap, or if the problem is separable the greedy optimum."""
+def _fallback_on_timeout(problem: Problem, costs: list[Vector]) -> Optimum:
+    """Return the first feasible plan with the bounds by items, or if the problem is separable the greedy optimum."""
     if problem.warm_starts:
-        x, bound = problem.warm_starts[0], cost @ np.where(cost < 0, problem.program.upper, 0)
-        return Optimum(x, [float(cost @ x - bound)], timed_out=True)
+        bounds = [bound_by_items(problem.program, cost) for cost in costs]
+        return Optimum(problem.warm_starts[0], costs, bounds, [math.inf] * len(costs), timed_out=True)
     by_items = replace(problem.program, demand_rows=len(problem.market.item_offsets))
-    greedy = minimise_by_items(by_items, [cost, problem.weighted_loss], math.inf)
+    greedy = minimise_by_items(by_items, [*costs, problem.weighted_loss], math.inf)
     assert greedy is not None
-    return Optimum(greedy, timed_out=True)
+    return replace(Optimum.proven(greedy, costs), timed_out=True)
+
+
+def _as_best_plan(problem: Problem, found: Optimum, aim: Aim) -> BestPlan:
+    x, allowed = problem.clean_solution(found.x), aim.gap_at(float(found.costs[0] @ found.x))
+    return BestPlan(problem.plan(x), x, found.gap, found.gap <= allowed * (1 + 1e-3), found.timed_out)
 
 
 def _bounds_table(problem: Problem, values: dict[str, list[float]]) -> pd.DataFrame:
@@ -108,10 +166,15 @@ def _bounds_table(problem: Problem, values: dict[str, list[float]]) -> pd.DataFr
         upper = max(seen) if pinned_upper is None else pinned_upper
         if fault := _misplaced_setting(problem, name, lower, upper):
             faults.append(fault)
-        rows.append({"lower": lower, "upper": upper, "constant": _equal(lower, upper)})
+        rows.append({"lower": lower, "upper": upper, "constant": _is_constant(problem, lower, upper)})
     if faults:
         raise InputError(faults)
     return pd.DataFrame(rows, index=pd.Index(list(values), name="criterion"))
+
+
+def _is_constant(problem: Problem, lower: float, upper: float) -> bool:
+    """Return whether these bounds are one value. The hair of room that a soft rule is held with is not a range."""
+    return math.isclose(lower, upper, rel_tol=1e-6) if problem.violation_costs else _equal(lower, upper)
 
 
 def _equal(one: float, other: float) -> bool:

@@ -6,6 +6,7 @@ same objectives are solved again in integers, in ever wider neighbourhoods of th
 
 import time
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,15 +17,16 @@ from supplymix.tasks.context import GRACE_SECONDS
 from supplymix.tasks.model.goals import GoalProgram
 from supplymix.tasks.model.problem import Problem
 from supplymix.tasks.model.program import Program
-from supplymix.tasks.solve.branch_and_cut import SMALL
 from supplymix.tasks.solve.highs import SolverError
-from supplymix.tasks.solve.lexicographic import NodeLimitedSearch
-from supplymix.tasks.solve.optimum import Optimum
+from supplymix.tasks.solve.integer.branch_and_cut import MANY_ENTRIES, SMALL, Aim, NodeLimitedSearch, SolveOptions
+from supplymix.tasks.solve.integer.mip import MipRun
+from supplymix.tasks.solve.integer.relaxation import bound_by_items
+from supplymix.tasks.solve.optimum import Optimum, find_optimum
 
 NEARBY_UNITS, FARTHER_UNITS = 10, 100
 # In the method's objective: a loss or gap that needs no wider search, and the gap of an approximate one.
 CLOSE_ENOUGH, APPROXIMATE_GAP = 1e-3, 1e-5
-FEW_OFFERS, MANY_OFFERS = 50, 1_000
+FEW_OFFERS, MANY_OFFERS, TOO_MANY_OFFERS = 50, 1_000, 20_000
 NODES = 1_000
 
 
@@ -36,47 +38,89 @@ class _Neighbourhood:
     radius: float
     frees_integers: bool
 
+    @property
+    def is_everything(self) -> bool:
+        return self.frees_integers and self.radius == np.inf and bool(self.movable.all())
 
-def round_plan(problem: Problem, joined: GoalProgram, optimum: Vector) -> Optimum | None:
+
+def round_plan(
+    problem: Problem, joined: GoalProgram, relaxed: Optimum, close_enough: float = CLOSE_ENOUGH
+) -> Optimum | None:
     """Return the best whole plan in the narrowest neighbourhood that does well enough; None if no whole plan holds.
 
-    `optimum` has all the columns of `joined`, and the result those of the feasible set.
+    `relaxed` is the optimum in any quantities, over the columns of `joined`. The result keeps its bounds, since a
+    search of a neighbourhood proves nothing of the plans outside it. Only a search of all plans can raise them.
     """
-    best = _best_nearby(problem, joined, optimum) if problem.is_fractional(optimum) else Optimum(optimum)
-    return best and replace(best, x=best.x[joined.columns.feasible_set])
-
-
-def _best_nearby(problem: Problem, joined: GoalProgram, optimum: Vector) -> Optimum | None:
-    # Under rules, a few offers can do markedly better far from the rounded plan, and looking there costs little.
-    relative = 0 if problem.columns.offer_count <= FEW_OFFERS and not problem.is_separable else CLOSE_ENOUGH
-    absolute = 10 * _allowed_gap(problem) or (1e-7 if relative else 1e-6)
-
-    def losses(whole: Optimum) -> list[float]:
-        return [float(cost @ (whole.x - optimum)) for cost in joined.costs]
-
-    def is_close(whole: Optimum) -> bool:
-        allowed = (absolute + relative * abs(cost @ optimum) for cost in joined.costs)
-        return all(loss <= most for loss, most in zip(losses(whole), allowed, strict=True))
-
+    if not problem.is_fractional(relaxed.x):
+        return relaxed
     best: Optimum | None = None
-    for neighbourhood in _neighbourhoods(problem, optimum[problem.columns.quantities]):
-        if best and neighbourhood.frees_integers and problem.program.integer.sum() > SMALL:
-            return Optimum(best.x, [0.0, *losses(best)], best.timed_out)
+    for neighbourhood in _neighbourhoods(problem, relaxed.x[problem.columns.quantities]):
+        if best and not _is_worth_searching(problem, neighbourhood, best, relaxed, close_enough):
+            break
         try:
-            found = _search(problem, joined, optimum, neighbourhood)
+            found = _search(problem, joined, relaxed, neighbourhood, must_find=best is None)
         except OutOfTimeError:
             if best is None:
                 raise
-            return Optimum(best.x, [0.0, *losses(best)], True)
+            best = replace(best, timed_out=True)
+            break
         except SolverError:
-            if best is None and neighbourhood.movable.all() and neighbourhood.radius == np.inf:
+            if best is None and neighbourhood.is_everything:
                 raise
             continue
         if found and (best is None or _is_better(joined, found.x, best.x)):
             best = found
-        if best and (neighbourhood.frees_integers or is_close(best)):
-            break
-    return best
+        elif found and best and neighbourhood.is_everything:
+            best = replace(found, x=best.x)
+        if best and (neighbourhood.frees_integers or _is_close(problem, joined, best.x, relaxed.x, close_enough)):
+            best = _with_true_bounds(problem, joined, best)
+            if neighbourhood.is_everything or best.gap <= relaxed.gap + close_enough:
+                break
+    return best and _with_true_bounds(problem, joined, best)
+
+
+def _is_worth_searching(
+    problem: Problem, neighbourhood: _Neighbourhood, best: Optimum, relaxed: Optimum, close_enough: float
+) -> bool:
+    """Return whether to search on, now that there is a whole plan."""
+    if problem.budget.has_passed:
+        return not neighbourhood.frees_integers and problem.columns.offer_count <= MANY_OFFERS
+    if not neighbourhood.frees_integers:
+        return True
+    if problem.program.integer.sum() > SMALL:
+        is_unproven = relaxed.gap <= close_enough < best.gap
+        return is_unproven and problem.program.matrix.nnz <= MANY_ENTRIES
+    return not neighbourhood.is_everything or problem.columns.offer_count <= TOO_MANY_OFFERS
+
+
+def _is_close(problem: Problem, joined: GoalProgram, whole: Vector, relaxed: Vector, close_enough: float) -> bool:
+    """Return whether rounding has lost so little on every cost that no wider search is needed."""
+    # Under rules, a few offers can do markedly better far from the rounded plan, and looking there costs little.
+    relative = 0 if problem.columns.offer_count <= FEW_OFFERS and not problem.is_separable else CLOSE_ENOUGH
+    absolute = 10 * _allowed_gap(problem) or (1e-7 if relative else 1e-6)
+    return all(
+        float(cost @ (whole - relaxed)) <= min(close_enough, absolute + relative * abs(float(cost @ relaxed)))
+        for cost in joined.costs
+    )
+
+
+def _with_true_bounds(problem: Problem, joined: GoalProgram, whole: Optimum) -> Optimum:
+    """Return the plan with a second bound that covers every plan which is as good on the first cost.
+
+    Rounding can lose a little on the first cost, and other plans could trade that little for more on the second.
+    """
+    if len(whole.costs) < 2 or problem.budget.approximate:
+        return whole
+    (first, second), value = whole.costs[:2], float(whole.costs[0] @ whole.x)
+    if value <= whole.caps[0] + 1e-9:
+        return whole
+    program = joined.program.with_cost_cap(first, value + 1e-9)
+    options = SolveOptions(problem.budget.deadline, [Aim(CLOSE_ENOUGH / 10)], [whole.x], may_loosen_tolerances=True)
+    bound = bound_by_items(program, second)
+    with suppress(OutOfTimeError, SolverError):
+        if found := find_optimum(program, [second], options):
+            bound, whole = found.bounds[0], replace(whole, timed_out=whole.timed_out or found.timed_out)
+    return replace(whole, bounds=[whole.bounds[0], bound, *whole.bounds[2:]], caps=[value, *whole.caps[1:]])
 
 
 def _neighbourhoods(problem: Problem, quantities: Vector) -> Iterator[_Neighbourhood]:
@@ -96,39 +140,57 @@ def _neighbourhoods(problem: Problem, quantities: Vector) -> Iterator[_Neighbour
         yield _Neighbourhood(everything, np.inf, True)
 
 
-def _search(problem: Problem, joined: GoalProgram, optimum: Vector, neighbourhood: _Neighbourhood) -> Optimum | None:
+def _search(
+    problem: Problem, joined: GoalProgram, relaxed: Optimum, neighbourhood: _Neighbourhood, *, must_find: bool
+) -> Optimum | None:
     """Solve for the steps from the rounded optimum, which are small numbers however large the demand."""
-    program, blocks = joined.program, joined.columns
+    program, blocks, optimum = joined.program, joined.columns, relaxed.x
     is_quantity = blocks.mask(blocks.quantities)
     integer = is_quantity | program.integer
-    origin = np.where(integer, np.round(optimum), optimum)
+    origin = np.where(is_quantity & ~program.integer, np.round(optimum), program.rounded(optimum))
     is_movable = ~blocks.mask(blocks.quantities, ~neighbourhood.movable)
     columns = np.flatnonzero(is_movable & (neighbourhood.frees_integers | ~program.integer))
     matrix = program.matrix[:, columns]
     rows = np.unique(matrix.indices)
-    activity, radius = program.matrix @ origin, np.where(is_quantity, neighbourhood.radius, np.inf)
+    activity, radius = program.matrix @ origin, np.where(is_quantity & ~program.integer, neighbourhood.radius, np.inf)
     noise = 0.0
     if not problem.is_separable:
         # A sum over millions of units is not exact, and its last digit must not rule out a plan that rests on a limit.
         noise = 1e-14 * (abs(program.matrix) @ np.abs(origin)) * (program.row_lower < program.row_upper)
+    scale = np.where(blocks.mask(blocks.goal_model), np.minimum(program.scale, 2.0**-7), 1.0)
     steps = Program(
         matrix=matrix[rows],
         row_lower=(program.row_lower - activity - noise)[rows],
         row_upper=(program.row_upper - activity + noise)[rows],
         lower=np.maximum(program.lower - origin, -radius)[columns],
         upper=np.minimum(program.upper - origin, radius)[columns],
-        scale=np.where(blocks.mask(blocks.goal_model), np.minimum(program.scale, 2.0**-7), 1.0)[columns],
+        scale=np.where(program.integer, program.scale, scale)[columns],
         integer=integer[columns],
     )
     costs = [cost[columns] for cost in joined.costs + joined.tie_breaks]
     if abs_gap := _allowed_gap(problem):
         costs = costs[: joined.primary_count]
     deadline = max(problem.budget.deadline, time.time() + GRACE_SECONDS)
-    search = NodeLimitedSearch(steps, NODES, deadline, strict=not problem.is_separable, abs_gap=abs_gap)
-    if (step := search.run(costs)) is None:
+    run = MipRun(deadline=deadline, abs_gap=abs_gap, max_nodes=NODES, tolerance=1e-6 if problem.is_separable else 1e-9)
+    try:
+        step = (search := NodeLimitedSearch(steps, run)).run(costs)
+    except SolverError:
+        if not (must_find and neighbourhood.is_everything):
+            raise
+        step = (search := NodeLimitedSearch(steps, replace(run, max_nodes=100 * NODES))).run(costs)
+    if step is None:
         return None
-    origin[columns] += np.where(steps.integer, np.round(step), step)
-    return Optimum(origin, search.gaps[: len(joined.costs)], time.time() >= deadline)
+
+    bounds, caps = list(relaxed.bounds), list(relaxed.caps)
+    for position, cost in enumerate(relaxed.costs if neighbourhood.is_everything else ()):
+        if position in search.caps:
+            own = search.bounds[position] + float(cost @ origin)
+            bounds[position] = own if position else max(own, bounds[position])
+            caps[position] = search.caps[position] + float(cost @ origin)
+        elif position and position - 1 in search.caps and cost[columns].any():
+            caps[position - 1] = relaxed.caps[position - 1]  # this bound is still the relaxation's
+    origin[columns] += steps.rounded(step)
+    return Optimum(origin, relaxed.costs, bounds, caps, relaxed.timed_out or time.time() >= deadline)
 
 
 def _allowed_gap(problem: Problem) -> float:

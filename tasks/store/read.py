@@ -35,6 +35,7 @@ HEADLINE = (
     "warnings",
     "timed_out",
     "bounds_gap",
+    "relative_gap",
 )
 # The fields of a Result that storing it fills in, which are columns of `versions` too.
 PROVENANCE = ("content_hash", "package_version", "solver_version", "flow_run_id")

@@ -156,12 +156,11 @@ def test_ctrl_c_ends_a_long_solve_in_highs_and_stores_nothing():
 import signal, sys, time, highspy
 from supplymix.flows.cli.main import main
 from supplymix.tasks import context
-from supplymix.tasks.solve import highs
 def endless(highs):
     while highs.getOptionValue("time_limit")[1] > 0:
         time.sleep(0.01)
 signal.signal(signal.SIGINT, signal.default_int_handler)
-highspy.Highs.run, highs._QUICK_ENTRIES, context.PROGRESS_SECONDS = endless, 0, 0.1
+highspy.Highs.run, context.PROGRESS_SECONDS = endless, 0.1
 main(sys.argv[1:])
 """
     study = write_large("large", 200, solver="general")

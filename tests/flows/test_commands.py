@@ -27,7 +27,8 @@ def test_run_show_and_history_agree_and_keep_the_promised_keys():
     ran = cli_json("run", CASE / "study.yaml", "--no-track", "--store", "mine.duckdb")
     assert ran == cli_json("show", 1, "--store", "mine.duckdb") == cli_json("show", "--store", "mine.duckdb")
     promised = {"study": "case-study", "version": 1, "reused": False, "method": "hyperbolic", "status": "optimal"}
-    assert ran.items() >= (promised | {"gap": 0, "warnings": []}).items()
+    assert ran.items() >= (promised | {"warnings": [], "relative_gap": None}).items()
+    assert 0 <= ran["gap"] <= 1e-3  # what rounding to whole units lost against the LP
     assert ran["criteria"][0].keys() >= {"name", "goal", "weight", "value", "lower", "upper", "satisfaction"}
     assert ran["allocation"][0] == {"supplier": "Supplier 1", "item": "Item 1", "quantity": 10000, "spend": 1_300_000}
     assert isinstance(ran["allocation"][0]["quantity"], int)

@@ -31,6 +31,7 @@ class BranchAndBound:
         self._problem, self._goals, self._abs_gap = problem, goals, abs_gap
         self._is_choice = problem.program.integer  # switches, packs and tiers, as against whole units
         self._is_integer = self._is_choice | problem.columns.mask(problem.columns.quantities, whole)
+        self._steps = np.where(self._is_choice, problem.program.scale, 1.0)
         self._weights = np.array([goal.weight for goal in goals])
         self.x, self.value = x, self._score(np.array([goal.level(x) for goal in goals]))
         self.nodes = 0
@@ -53,7 +54,7 @@ class BranchAndBound:
         return max(self.value, self._pruned_bound, lagrangian, -self._open[0][0] if self._open else -np.inf)
 
     def run(self, deadline: float, max_nodes: float) -> None:
-        """Search until the gap is closed, or the time or the nodes run out. The root is always explored."""
+        """Search until the gap is closed, or the time or the nodes run out. An LP's root is always explored."""
         while (search := self._lagrangian) and self._may_go_on(deadline, max_nodes):
             search.step()
             self.x, self.value, self.nodes, self._pruned_bound = (
@@ -68,7 +69,7 @@ class BranchAndBound:
         while self._open and -self._open[0][0] - self.value > self._abs_gap and self._may_go_on(deadline, max_nodes):
             parent_bound, box = -self._open[0][0], self._open[0][2]
             try:
-                relaxed = self._relaxation.solve(box, deadline if self.nodes else np.inf)
+                relaxed = self._relaxation.solve(box, deadline if self.nodes or self._is_choice.any() else np.inf)
             except OutOfTimeError:
                 return
             except SolverError:  # the box stays unexplored, and its parent's bound stays in ours
@@ -89,12 +90,13 @@ class BranchAndBound:
     def _explore(self, box: Box, relaxed: RelaxedOptimum, parent_bound: float) -> None:
         """Update the incumbent from the box's relaxation, and then prune the box or tighten it and branch."""
         x = relaxed.x
-        fractionality = np.abs(x - x.round()) * self._is_integer
+        nearest = (x / self._steps).round() * self._steps
+        fractionality = np.abs(x - nearest) / self._steps * self._is_integer
         if (of_choices := fractionality * self._is_choice).max() > 1e-10:  # times a big-M, even that is a real order
             fractionality = of_choices + self._is_choice * (of_choices > 0)
         is_plan = fractionality.max() < 1e-6
         if is_plan and (value := self._score(relaxed.levels)) > self.value:
-            self.x, self.value = np.where(self._is_integer, x.round() + 0.0, x), value
+            self.x, self.value = np.where(self._is_integer, nearest + 0.0, x), value
 
         bound, cutoff = float(self._weights @ relaxed.envelopes), self.value + self._abs_gap * 0.999
         self._pruned_bound = max(self._pruned_bound, min(bound, cutoff))
@@ -116,8 +118,9 @@ class BranchAndBound:
 
     def _branch_on_column(self, box: Box, column: int, x: Vector) -> list[Box]:
         lower, upper = box.column_bounds.get(column, (0.0, self._problem.program.upper[column]))
-        below = np.floor(x[column])
-        ranges = (lower, below), (below + 1, upper)
+        step = self._steps[column]
+        below = np.floor(x[column] / step) * step
+        ranges = (lower, below), (below + step, upper)
         return [replace(box, column_bounds={**box.column_bounds, column: bounds}) for bounds in ranges]
 
 

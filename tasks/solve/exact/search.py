@@ -35,21 +35,23 @@ def solve_exactly(problem: Problem, goals: Sequence[Goal], first_guess: Formulat
     def bound_of(search: BranchAndBound) -> float:
         return score(search.x) - search.value + search.bound
 
-    budget = problem.budget
-    start = solve_goals(replace(problem, budget=budget.share(0.4)), goals, [first_guess], whole=False)
-    search = BranchAndBound(problem, goals, start.x, abs_gap=ABS_GAP / 2, whole=False)  # the other half is for rounding
+    budget, abs_gap = problem.budget, max(ABS_GAP, problem.budget.gap)
+    start = solve_goals(
+        replace(problem, budget=budget.share(0.4)), goals, [first_guess], whole=False, abs_gap=budget.gap
+    )
+    search = BranchAndBound(problem, goals, start.x, abs_gap=abs_gap / 2, whole=False)  # the other half is for rounding
     if problem.program.integer.any():  # the search is made for the curve, and would branch on orders without end
         search.run(budget.share(0.3).deadline, min(NODES_WITH_INTEGERS, budget.max_nodes))
     else:
         search.run(budget.share(0.9).deadline, budget.max_nodes)
     bound, nodes = bound_of(search), search.nodes
     best = _ascend(problem, goals, search.x)
-    timed_out = start.timed_out or best.timed_out
+    timed_out = start.timed_out or best.timed_out or abs_gap > ABS_GAP or (not nodes and budget.has_passed)
 
-    is_proven = search.bound - search.value <= ABS_GAP / 2
-    if problem.whole and is_proven and bound - score(best.x) > ABS_GAP:
+    is_proven = search.bound - search.value <= abs_gap / 2
+    if problem.whole and is_proven and bound - score(best.x) > abs_gap:
         # Where demand is a few units, no whole plan may come near the fractional one.
-        search = BranchAndBound(problem, goals, best.x, abs_gap=ABS_GAP * 0.99, whole=True)
+        search = BranchAndBound(problem, goals, best.x, abs_gap=abs_gap * 0.99, whole=True)
         search.run(budget.deadline, min(NODES_WITH_INTEGERS, budget.max_nodes - nodes))
         bound, nodes = min(bound, bound_of(search)), nodes + search.nodes
         best = replace(best, x=_make_efficient(problem, goals, search.x))
@@ -65,7 +67,8 @@ def _ascend(problem: Problem, goals: Sequence[Goal], x: Vector) -> MethodOptimum
         formulate = partial(_add_minorants, levels=[goal.level(x) for goal in goals])
         step = replace(problem, budget=problem.budget.share(1 / (steps_left + 1)), warm_starts=(x,))
         try:
-            optimum = solve_goals(step, goals, [formulate], whole=problem.whole and not steps_left)
+            whole = problem.whole and not steps_left
+            optimum = solve_goals(step, goals, [formulate], whole=whole, abs_gap=problem.budget.gap)
         except OutOfTimeError:
             if problem.whole and problem.is_fractional(x):
                 raise

@@ -93,7 +93,7 @@ def test_at_its_time_limit_it_returns_a_valid_plan_that_replays_and_is_not_reuse
     hurried = cli_json("run", CASE, "--no-track", "--method", EXACT, "--time-limit", 1e-6)
     assert (hurried["status"], hurried["nodes"]) == ("time_limit", 1)
     assert hurried["gap"] > 1e-4
-    assert "stopped at its limit" in hurried["warnings"][0]
+    assert "ended before it had proven" in hurried["warnings"][0]
     assert cli_json("replay", 1)["matches"]
 
     patient = cli("run", CASE, "--no-track", "--method", EXACT)

@@ -7,7 +7,8 @@ import pytest
 
 from supplymix import evaluate
 from supplymix.schemas.errors import OutOfTimeError
-from supplymix.tasks.solve import branch_and_cut, optimum
+from supplymix.tasks.solve import optimum
+from supplymix.tasks.solve.integer import branch_and_cut
 from support.integer_reference import IntegerReference
 from support.studies import CASE, ROOT, award, cli_json, query
 
@@ -20,18 +21,16 @@ def study(monkeypatch):
     spec = importlib.util.spec_from_file_location("benchmark", ROOT / "tests" / "benchmarks" / "rules.py")
     spec.loader.exec_module(benchmark := importlib.util.module_from_spec(spec))
     benchmark.ITEMS, benchmark.CRITERIA, benchmark.MOST_SUPPLIERS = 15, 3, 12
-    benchmark.write_study(Path(), seed=0)
+    benchmark.write_study(Path(), seed=2)
     return Path()
 
 
 def cut_searches_short(monkeypatch):
     """Let each full search find its time gone, which leaves the quick first answers."""
-    search = branch_and_cut.BranchAndCut._search
-
-    def too_late(self, start, gap, fallback_gap, nodes, *deadlines):
-        return search(self, start, gap, fallback_gap, nodes, *(deadlines if start is None else (0, 0)))
-
-    monkeypatch.setattr(branch_and_cut.BranchAndCut, "_search", too_late)
+    search = branch_and_cut.BranchAndCut._branch_and_cut
+    monkeypatch.setattr(
+        branch_and_cut.BranchAndCut, "_branch_and_cut", lambda self, program, _, nodes: search(self, program, 0, nodes)
+    )
 
 
 def check_gap(study, result):
