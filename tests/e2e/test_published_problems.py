@@ -1,0 +1,66 @@
+"""Problems with published optima, run as studies. They are skipped unless SUPPLYMIX_BENCHMARKS names their folder."""
+
+from pathlib import Path
+
+import pytest
+
+from supplymix import evaluate
+from support.published import assignment, assignment_front, facility_location, needs_published
+from support.studies import cli_json, column, write_study
+
+pytestmark = needs_published
+
+
+@pytest.mark.parametrize(
+    "name", ["cap41", "cap44", "cap93", "cap114", "p4", "p41", pytest.param("ucapb", marks=pytest.mark.slow)]
+)
+def test_the_published_optimum_is_found_and_proven(name):
+    problem = facility_location(name)
+    result = evaluate(**problem.arguments())
+    assert (result.status, result.spend) == ("optimal", pytest.approx(problem.optimum, abs=0.01))
+    assert problem.optimum * (1 - 1e-4) <= column(result, "best_possible")["cost"] <= problem.optimum + 0.01
+    # No order exists only to keep a switch on: with whole demands and capacities, every order at a vertex is whole.
+    assert result.allocation["quantity"].min() >= 1 - 1e-6
+
+
+@pytest.mark.slow
+def test_a_large_problem_stopped_at_a_gap_has_a_true_bound():
+    problem = facility_location("capa_14000")
+    result = evaluate(**problem.arguments(), gap=0.05)
+    assert column(result, "best_possible")["cost"] <= problem.optimum + 0.01 <= result.spend + 0.02
+    assert result.relative_gap <= 0.05
+
+
+def max_min_point(front):
+    """Return the point whose lower grade is highest, with each criterion graded between the ends of the front."""
+    ends = [(min(values), max(values)) for values in zip(*front, strict=True)]
+
+    def grades(point):
+        return sorted((worst - value) / (worst - best) for value, (best, worst) in zip(point, ends, strict=True))
+
+    return max(front, key=grades)
+
+
+@pytest.mark.parametrize("size", [10, 20, pytest.param(50, marks=pytest.mark.slow)])
+def test_max_min_finds_the_point_of_the_published_front(size):
+    result = evaluate(**assignment(size), method="max-min")
+    assert (result.status, tuple(column(result, "value").values())) == (
+        "optimal",
+        max_min_point(assignment_front(size)),
+    )
+
+
+@pytest.mark.slow
+def test_score_finds_a_plan_that_beats_one_just_off_the_front():
+    tables = assignment(50)
+    criteria = tables.pop("study")["criteria"]
+    off_the_front = [{"limit": "total", "of": name, "min": total} for name, total in (("first", 97), ("second", 90))]
+    plan = evaluate({"criteria": criteria, "rules": off_the_front}, **tables, method="weighted-sum")
+    assert column(plan, "value") == {"first": 97, "second": 90}
+    plan.allocation[["supplier", "item", "quantity"]].to_csv(Path("plan.csv"), index=False)
+
+    study = write_study(criteria, **{name: table.to_csv(index=False) for name, table in tables.items()})
+    scored = cli_json("score", study, "plan.csv")
+    assert scored["dominated"] is True
+    first, second = (criterion["value"] for criterion in scored["better_plan"]["criteria"])
+    assert (first <= 97, second <= 90, (first, second) in assignment_front(50)) == (True, True, True)
