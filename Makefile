@@ -35,6 +35,7 @@ bench: .venv/installed-dev
 	$(BIN)/python tests/benchmarks/exact.py
 	$(BIN)/python tests/benchmarks/deliveries.py
 	$(BIN)/python tests/benchmarks/rules.py
+	$(BIN)/python tests/benchmarks/integer.py
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check --output-format concise .

@@ -1,4 +1,4 @@
-"""How close a large integer study comes to its optimum in two minutes. `make bench` runs this.
+"""How close a large integer study comes to its optimum in a minute. `make bench` runs this.
 
 Made-up: 200 items, 40 suppliers, 2,000 offers and 13 criteria, with minimum orders, three price tiers, two sources
 for every item and at most 25 suppliers. The baseline is the same study with none of these, which is an LP.
@@ -18,7 +18,8 @@ import yaml
 
 ITEMS, SUPPLIERS, EACH, CRITERIA, MOST_SUPPLIERS = 200, 40, 10, 13, 25
 CASES = [(0, 0.5), (1, 0.5), (0, 0), (1, 0)]  # seed and aspiration
-SECONDS, TARGET_GAP = 120, 0.01
+SECONDS, TARGET_GAP = 60, 0.01
+OBJECTIVE_RANGE = 6  # of `hyperbolic`, from −3 to 3
 
 
 def write_study(folder, seed, plain=False, aspiration=0.5):
@@ -80,7 +81,7 @@ def main():
         print(
             f"seed {seed}, aspiration {aspiration}: {seconds:.0f} s, "
             f"{seconds / baseline:.0f} times the LP's {baseline:.1f} s; "
-            f"{result['status']}; objective {objective:.4f}, gap {gap:.4f} ({gap / abs(objective):.2%}); "
+            f"{result['status']}; objective {objective:.4f}, gap {gap:.4f} ({gap / OBJECTIVE_RANGE:.2%} of its range); "
             f"bounds within {result['bounds_gap']:.2%} of their range"
         )
 

@@ -114,9 +114,9 @@ def differences(old, new, path, wordings=None, is_message=False):
     If `wordings` is a list, stamps are passed over, and pairs of differing messages are added to it instead.
     """
     if isinstance(old, dict) and isinstance(new, dict):
-        for key in old | new:
-            if wordings is None or key not in STAMPS or key not in old or key not in new:
-                values = old.get(key, ABSENT), new.get(key, ABSENT)
+        for key in old:  # a later release may add keys
+            if wordings is None or key not in STAMPS or key not in new:
+                values = old[key], new.get(key, ABSENT)
                 yield from differences(*values, f"{path}.{key}", wordings, key in MESSAGES)
     elif isinstance(old, list) and isinstance(new, list):
         if len(old) != len(new):
