@@ -1,11 +1,12 @@
-"""Shows that this working tree computes exactly what an earlier commit did, and that it can use that commit's stores.
+"""Lists where this working tree computes otherwise than an earlier commit did, or cannot use that commit's stores.
 
     python tests/compatibility/compare_with_release.py [COMMIT] [--cache DIR] [--only TEXT] [--jobs N]
 
 Both sides run the same commands on the same studies (see cases.py), with this environment's dependencies. Their JSON
-must agree to the last digit, but for version stamps, times and the wording of messages. This tree then opens each store
-that the commit wrote: it must show every version as the commit did, and replay it. The exit status is 1 if anything
-differs. Set SUPPLYMIX_REAL_DATA to include SCMS and AdventureWorks.
+must agree to the last digit, but for version stamps, times, new keys and the wording of messages. This tree then opens
+each store that the commit wrote: it must show every version as the commit did, and replay it. The exit status is 1 if
+anything differs, and docs/operating/upgrading.md must then account for each kind of difference.
+Set SUPPLYMIX_REAL_DATA to include SCMS and AdventureWorks.
 
 The cases are case-study, starter, scms, scms-with-rules, adventureworks and bad-*, and the made-up tiny-*, small-*,
 large-* and analyses-*, whose names go on with the seed and the method.

@@ -127,3 +127,20 @@ def test_the_room_that_holds_a_soft_rule_leaves_no_token_order():
     study = {"criteria": criteria, "quantities": "continuous", "rules": [{"limit": "spend", "max": 1000, "soft": True}]}
     result = evaluate(study, offers=offers, demand=frame("item,quantity\nbolt,70\nnut,100"))
     assert award(result) == {("A", "bolt"): 70, ("A", "nut"): 100}
+
+
+def test_an_infeasible_study_exits_with_3_even_if_highs_fails_in_presolve(monkeypatch):
+    solve, failures = MipRun.solve, []
+
+    def fail_with_presolve(run, *problem):
+        if not run.presolve:
+            return solve(run, *problem)
+        failures.append(run)
+        return Outcome(None, -math.inf, Status.kPresolveError)
+
+    monkeypatch.setattr(MipRun, "solve", fail_with_presolve)
+    offers = "supplier,item,unit_price,capacity\nA,bolt,1,40\nB,bolt,2,40\nC,bolt,3,40"
+    rules = [{"name": "two at most", "limit": "suppliers", "max": 2}]
+    study = write_study({"cost": COST}, {"rules": rules}, offers=offers, demand="item,quantity\nbolt,100")
+    assert "'two at most'" in cli_json("run", study, "--no-track", status=3)["error"]
+    assert failures
