@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 
@@ -231,9 +231,7 @@ class BranchAndCut(IntegerSearch):
         blend = first + 0.02 * second
         if self._has_many_links:
             relaxation = LagrangianRelaxation(self._program, blend, SwitchLinks.of(self._program))
-            solutions = LagrangianHeuristic(
-                relaxation, 0.02 * self._aim.abs_gap, deadline, self._report_best
-            ).solutions()
+            solutions = self._lagrangian_solutions(relaxation, 0.02 * self._aim.abs_gap, deadline)
         else:
             solutions = iter([dive(self._program, blend, 0.2 * self._aim.abs_gap, deadline).x])
         for x in solutions:
@@ -267,11 +265,19 @@ class BranchAndCut(IntegerSearch):
             return self._program
         relaxation = LagrangianRelaxation(self._program, self._cost, SwitchLinks.of(self._program))
         allowed = self._aim.abs_gap if self.x is None else self._aim.gap_at(self._value)
-        for x in LagrangianHeuristic(relaxation, allowed / 10, deadline, self._report_best).solutions():
+        for x in self._lagrangian_solutions(relaxation, allowed / 10, deadline):
             self._take(Outcome(x, relaxation.bound(self._value)))
             if self._is_within_aim():
                 break
         return self._program if self.x is None else relaxation.with_reduced_cost_fixing(self._value)
+
+    def _lagrangian_solutions(
+        self, relaxation: LagrangianRelaxation, abs_gap: float, deadline: float
+    ) -> Iterator[Vector | None]:
+        heuristic = LagrangianHeuristic(relaxation, abs_gap, deadline, self._report_best)
+        for x in heuristic.solutions():
+            self.timed_out |= heuristic.timed_out
+            yield x
 
     def _break_tie(self, deadline: float) -> None:
         """Search briefly. A large study keeps its choice of suppliers, since moving it is as hard as finding it."""

@@ -106,6 +106,7 @@ class LagrangianHeuristic:
         self._relaxation, self._abs_gap, self._deadline, self._on_step = relaxation, abs_gap, deadline, on_step
         self._switches = np.unique(relaxation.links.switch)
         self._tried: set[bytes] = set()
+        self.timed_out = False  # the clock ended the local search, so that another run may find otherwise
 
     def solutions(self) -> Iterator[Vector | None]:
         """Yield solutions, the quickest first, and None whenever only the relaxation's bound may have changed."""
@@ -151,6 +152,7 @@ class LagrangianHeuristic:
             found[choice.tobytes()] = total, choice
             if total < least:
                 best, least, restarts_left = choice, total, RESTARTS_WITHOUT_GAIN
+        self.timed_out = restarts_left > 0
         return [choice for _, choice in sorted(found.values(), key=lambda pair: pair[0])]
 
     def _dive(self) -> Indices:
