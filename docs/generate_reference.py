@@ -25,7 +25,7 @@ from supplymix.schemas.fields import DefaultsTo, OneOrMore, Settings, Values
 from supplymix.schemas.inputs import INPUT_TABLES, LARGEST, OFFERS_TABLE, Column, InputTable
 from supplymix.schemas.rules import Rule
 from supplymix.schemas.scenarios import Preference, Scaling, Scenario
-from supplymix.schemas.sources import History, TableSource
+from supplymix.schemas.sources import History, Join, SupplierFrom, TableSource, Wide
 from supplymix.schemas.study import DEFAULT_SCALE, Criterion, Method, Study, Term
 from supplymix.schemas.text import column_key
 from supplymix.tasks.model.limits import LIMIT_KINDS
@@ -195,6 +195,9 @@ SECTIONS: dict[type[Settings], tuple[str, str]] = {
         "tables:\n  offers:\n    file: exports/quotes.xlsx\n    sheet: Bids\n"
         "    columns: {supplier: Vendor, item: Part, unit_price: Net price}\n    include: {Active: [1]}",
     ),
+    Wide: ("tables wide", "tables:\n  offers: {file: bids.xlsx, wide: {suppliers: [Alder, Birch], value: unit_price}}"),
+    SupplierFrom: ("tables supplier_from", "tables:\n  offers: {file: bids/*.xlsx, supplier_from: {cell: B2}}"),
+    Join: ("tables join", "tables:\n  deliveries: {file: lines.csv, join: {file: orders.csv, key: Order}}"),
 }
 
 RULES_NOTES = """\

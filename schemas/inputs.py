@@ -62,6 +62,7 @@ PRICE, TRANSPORT, CAPACITY = "unit_price", "transport_cost", "capacity"
 MIN_ORDER, PACK, FIXED = "min_order", "pack_size", "fixed_cost"
 TOTAL_CAPACITY, SUPPLIER_FIXED = "total_capacity", "supplier_fixed_cost"
 CURRENT, PAID = "current_quantity", "paid_price"
+MIN_QUANTITY, DISCOUNT = "min_quantity", "discount"
 
 # Every other column of priorities is an expert's.
 NOT_EXPERTS = {"label", "group", "description", "note", "notes", "comment", "comments", "remark", "remarks"}
@@ -227,12 +228,25 @@ DELIVERIES_TABLE = InputTable(
         Column(
             PRICE,
             "money",
-            "The price of one unit. Either this column or `amount` is required. If the file has both, the one named "
-            "under `columns` is used; failing that this one, with a warning if they disagree.",
+            "The price of one unit. Either this column or `amount` is required, unless the study has a table of "
+            "offers. If the file has both, the one named under `columns` is used; failing that this one, with a "
+            "warning if they disagree.",
         ),
         Column("amount", "money", "The price of the whole line, in place of `unit_price`."),
+        Column(
+            DISCOUNT,
+            "number",
+            "What is taken off the line's price. It is read only if it is named under `columns`, and `discount_as` "
+            "says how it is written.",
+            default="0",
+        ),
         Column("freight", "money", "The cost of transport for the line. An empty cell gets a warning.", default="0"),
-        Column("delivery_date", "date", "The day on which the line was delivered.", required=True),
+        Column(
+            "delivery_date",
+            "date",
+            "The day on which the line was delivered. For an export that has none, set `order_date` or `undated`.",
+            required=True,
+        ),
         Column(
             "due_date",
             "date",
@@ -241,7 +255,7 @@ DELIVERIES_TABLE = InputTable(
         ),
         _CURRENCY,
     ),
-    "`include`, `exclude` and `key` may name any other column.",
+    "The settings under `tables`, such as `include` and `key`, may name any other column.",
 )
 
 PLAN_TABLE = InputTable(

@@ -1,17 +1,79 @@
 """The `tables` and `history` sections of study.yaml: where the tables are, and how deliveries are summed."""
 
 import codecs
+import re
 from datetime import date, timedelta
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
+from zoneinfo import ZoneInfo
 
 from dateutil.relativedelta import relativedelta
 from pydantic import Field, field_validator, model_validator
 
-from supplymix.schemas.fields import Amount, ColumnName, DefaultsTo, Name, Number, OneOrMore, Settings, Values
+from supplymix.schemas.fields import Amount, ColumnName, DefaultsTo, Name, Number, OneOrMore, Settings, Value, Values
+from supplymix.schemas.text import folded
 
 TableName = Literal["offers", "demand", "suppliers", "priorities", "price_breaks", "deliveries"]
 
 _DETECTED = DefaultsTo("found from the file")
+
+
+class Wide(Settings):
+    """A bid comparison, with a row for each item and a column or a block of columns for each bidder.
+    A bidder's name stands over its column, over the first column of its block, or in its columns' headers, as in
+    `Aspen price`.
+    """
+
+    suppliers: Annotated[tuple[Name, ...], Field(min_length=1), OneOrMore]
+    """The bidders, as the sheet names them. Leave out an estimate or a column of totals."""
+    value: ColumnName = "unit_price"
+    """What a bidder's column holds. In a block, this column is found by its header, as `columns` maps it, and the
+    block's other columns are read too. An empty cell is no bid."""
+
+    @field_validator("suppliers")
+    @classmethod
+    def _check_distinct(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        if repeated := [name for name in names if list(map(folded, names)).count(folded(name)) > 1]:
+            raise ValueError(f"found '{repeated[0]}' twice. List each bidder once.")
+        return names
+
+
+class SupplierFrom(Settings):
+    """Where a bidder's own file states its supplier.
+    `supplier_from: file` takes the file's name without its ending.
+    """
+
+    cell: Annotated[Name | None, DefaultsTo("the file's name")] = None
+    """The cell that holds the supplier's name, such as `B2`."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _accept_file(cls, given: Any) -> Any:
+        if isinstance(given, str) and given != "file":
+            raise ValueError(f"found '{given}'. Write 'file', or name a cell as in {{cell: B2}}.")
+        return {} if given == "file" else given
+
+    @field_validator("cell")
+    @classmethod
+    def _check_address(cls, address: str | None) -> str | None:
+        if address and not re.fullmatch(r"[A-Za-z]{1,3}[1-9]\d{0,6}", address):
+            raise ValueError(f"found '{address}'. Name a cell by its column and row, such as B2.")
+        return address and address.upper()
+
+
+class Join(Settings):
+    """A second file, with one row for each document, whose columns are added to the document's lines.
+    A column that both files have is known by its file's name, as in `Status (orders)`.
+    """
+
+    file: Name
+    """The file of headers, from the folder of study.yaml."""
+    sheet: Annotated[Name | None, DefaultsTo("the only sheet")] = None
+    """Its sheet."""
+    key: Annotated[tuple[Name, ...], Field(min_length=1, max_length=2), OneOrMore]
+    """The column with the document's number, or `[in lines, in headers]` if the two files name it differently. Leading
+    zeros do not count."""
+    unmatched: Literal["refuse", "leave-out"] = "refuse"
+    """What to do with a line whose document is not in the file of headers."""
 
 
 class TableSource(Settings):
@@ -20,8 +82,8 @@ class TableSource(Settings):
     """
 
     file: Annotated[Name | None, DefaultsTo("the table's name")] = None
-    """The file, from the folder of study.yaml: `.csv`, `.tsv`, `.xlsx`, `.xlsm`, `.ods` or `.parquet`. For deliveries,
-    a pattern such as `exports/*.csv` reads several files."""
+    """The file, from the folder of study.yaml: `.csv`, `.tsv`, `.xlsx`, `.xlsm`, `.xls`, `.ods` or `.parquet`. For
+    offers and deliveries, a pattern such as `exports/*.csv` reads several files."""
     sheet: Annotated[Name | None, DefaultsTo("the table's name, or the only sheet")] = None
     """The sheet of the workbook."""
     encoding: Annotated[Name | None, _DETECTED] = None
@@ -44,6 +106,64 @@ class TableSource(Settings):
     """Only for deliveries: the columns that tell one line from another. Lines with the same key, leading zeros aside,
     count once. If they differ, the one in the file whose name sorts last counts, with a warning. If they differ within
     one file, or in supplier or item, that is an error."""
+    fill_down: Annotated[tuple[Name, ...], OneOrMore] = ()
+    """Columns that are filled only on a document's first row. An empty cell is filled from above, unless a column
+    listed before it is filled in that row. So list the document's number or its supplier first."""
+    join: Join | None = None
+    """A file of document headers, for a file that holds only the lines."""
+    split_items_by: Annotated[tuple[Name, ...], OneOrMore] = ()
+    """Columns that tell items of one name apart, such as the unit. Boxes of bolts become the item `Bolt (BOX)`."""
+    wide: Wide | None = None
+    """Only for offers: reads a column or a block of columns for each bidder."""
+    supplier_from: SupplierFrom | None = None
+    """Takes the supplier of all a file's rows from the file's name or from one cell, in place of a column."""
+    no_bid: Annotated[tuple[Value, ...], OneOrMore] = ()
+    """Only for offers: prices that mean "not offered", such as `[0, no bid, n/a]`. An empty price always does under
+    `wide`, under `supplier_from`, and where the offers are several files."""
+    tiers: Name | None = None
+    """Only for offers: the column with the quantity from which a row's price applies. An offer's rows are then its
+    price breaks, and nothing can be ordered below the first. Its other figures must agree."""
+    duplicates: Literal["refuse", "sum", "lowest", "last"] = "refuse"
+    """What to do with several rows for one item, or for one offer. The demand can `sum` them. The offers can keep the
+    row with the `lowest` price, or the `last` row."""
+    negative_if: dict[Name, Values] = {}
+    """Only for deliveries: columns, each with the values that mark a return written as positive figures, as in
+    `{SHKZG: [H]}`. `history.returns` says what becomes of returns."""
+    discount_as: Literal["percent", "fraction", "amount"] | None = None
+    """Only for deliveries: how the column mapped as `discount` is written. A fifth off is 20 in `percent` and 0.2 as a
+    `fraction`; `20%` is read under either. An `amount` is money off the whole line."""
+    order_date: Name | None = None
+    """Only for deliveries with no date of receipt: the column whose date places a line in the window. Lateness is then
+    not known."""
+    undated: bool = False
+    """Only for deliveries: whether the lines have no date that could place them. There is then no window, and lateness
+    is not known."""
+    timezone: Annotated[Name | None, DefaultsTo("`UTC`")] = None
+    """Only for deliveries: the time zone, such as `Europe/Berlin`, in which a time that states its own zone becomes a
+    day. A time with no zone keeps its day."""
+
+    @field_validator("timezone")
+    @classmethod
+    def _check_timezone(cls, name: str | None) -> str | None:
+        try:
+            ZoneInfo(name or "UTC")
+        except (LookupError, ValueError, OSError):
+            raise ValueError(f"found '{name}'. Name a time zone such as Europe/Berlin or America/Chicago.") from None
+        return name
+
+    @model_validator(mode="after")
+    def _check_settings_agree(self) -> Self:
+        sources: dict[str, object] = {
+            "wide": self.wide,
+            "supplier_from": self.supplier_from,
+            "a supplier": self.columns.get("supplier"),
+        }
+        dates: dict[str, object] = {"order_date": self.order_date, "undated": self.undated}
+        for rivals in (sources, *(dates | {name: self.columns.get(name)} for name in ("delivery_date", "due_date"))):
+            if len(given := [name for name, setting in rivals.items() if setting]) > 1:
+                first, second = (name if hasattr(self, name) else f"{name} under columns" for name in given[:2])
+                raise ValueError(f"found {first} beside {second}. Keep one of them.")
+        return self
 
     @field_validator("encoding")
     @classmethod
@@ -86,9 +206,10 @@ class History(Settings):
     shrinkage of k, that is (n × its rate + k × the item's rate) ÷ (n + k)."""
     thin_below: Annotated[int, Field(ge=0)] = 5
     """A warning names the awards that rest on fewer deliveries than this, with their share of the spend."""
-    returns: Literal["refuse", "leave-out"] = "refuse"
-    """What to do with a line that has a negative figure. `refuse` makes it an error, and `leave-out` skips it. Returns
-    are not subtracted from what was received."""
+    returns: Literal["refuse", "leave-out", "net"] = "refuse"
+    """What to do with a line that has a negative figure, or that `negative_if` marks. `refuse` makes it an error, and
+    `leave-out` skips it. `net` takes its quantity and its value off what its offer delivered in the window. A return
+    with no price is valued at the offer's average, and no return counts as a delivery or changes a rate."""
 
     @model_validator(mode="after")
     def _check_one_window(self) -> Self:

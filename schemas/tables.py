@@ -48,8 +48,8 @@ _AMOUNT = pa.Column(float, _NOT_NEGATIVE, nullable=True)
 # Delivery lines summed by offer. A figure is empty where the lines do not tell it.
 DELIVERED = pa.DataFrameSchema(
     OFFER_KEY_COLUMNS
-    | dict.fromkeys(("deliveries", "units_received", "unit_price"), pa.Column(float, _NOT_NEGATIVE))
-    | dict.fromkeys(("units_late", "units_rejected", "transport_cost"), _AMOUNT),
+    | dict.fromkeys(("deliveries", "units_received"), pa.Column(float, _NOT_NEGATIVE))
+    | dict.fromkeys(("units_late", "units_rejected", "unit_price", "transport_cost"), _AMOUNT),
     unique=BASE_KEYS.offer,
     strict=True,
     name="delivered",

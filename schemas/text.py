@@ -58,3 +58,19 @@ def folded(text: str) -> str:
 def column_key(header: str) -> str:
     """Return the form in which headers and terms are matched: `Unit Price` and `unit-price` are `unit_price`."""
     return re.sub(r"(?<=\w)[\s_-]+(?=\w)", "_", folded(header))
+
+
+_TOTAL_WORD = (
+    r"(grand |sub-? ?)?total(s|e|es|t)?|totaal|sum|suma|(gesamt|zwischen|end)?summe|gesamt(ergebnis)?|razem|合計|合计"
+)
+_TOTAL_LABEL = re.compile(rf"\W*(.+ ({_TOTAL_WORD})|({_TOTAL_WORD})\b.*)\W*")
+
+
+def is_total_label(name: str) -> bool:
+    """Tell whether a name reads like the label of a totals row, such as 'Grand Total' or 'Summe'."""
+    return bool(_TOTAL_LABEL.fullmatch(folded(name)))
+
+
+def is_total_word(name: str) -> bool:
+    """Tell whether a name is nothing but such a label. 'Total:' is, and 'Total station' is not."""
+    return bool(re.fullmatch(rf"\W*({_TOTAL_WORD})\W*", folded(name)))

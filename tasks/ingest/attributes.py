@@ -57,4 +57,4 @@ def _sourcing(offers: pd.DataFrame) -> "pd.Series[str]":
 
 def _as_text(cells: pd.Series) -> "pd.Series[str]":
     texts = {cell: f"{cell:.15g}" if isinstance(cell, float) else cell for cell in cells.dropna().unique().tolist()}
-    return cells.astype(object).map(texts).fillna("").astype("str")
+    return cells.astype(object).map(texts).astype(object).fillna("").astype("str")

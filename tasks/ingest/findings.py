@@ -3,8 +3,24 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from supplymix.schemas.errors import Fault, InputError
+
+
+class Place(NamedTuple):
+    """Where a cell stands in the user's own file."""
+
+    file: str
+    row: int
+    column: str
+
+    def __str__(self) -> str:
+        return f"{self.file}, row {self.row}"
+
+    def seen_from(self, other: "Place") -> str:
+        """Return 'row 3', or 'row 3 of bids.csv' if the other cell is in another file."""
+        return f"row {self.row}" if self.file == other.file else f"row {self.row} of {self.file}"
 
 
 @dataclass
@@ -13,6 +29,7 @@ class Findings:
 
     faults: list[Fault] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    _leading_count: int = 0
     _faulty_cells: set[tuple[str, int, str]] = field(default_factory=set)
 
     def fault(self, file: str, message: str, row: int | None = None, column: str | None = None) -> None:
@@ -23,10 +40,15 @@ class Findings:
             self._faulty_cells.add((file, row, column))
         self.faults.append(Fault(file, message, None if row is None else int(row), column))
 
-    def warn(self, message: str) -> None:
-        """Record a warning, unless the same has been given."""
+    def fault_at(self, place: Place, message: str) -> None:
+        """Record a fault in the cell at this place."""
+        self.fault(place.file, message, place.row, place.column)
+
+    def warn(self, message: str, *, leading: bool = False) -> None:
+        """Record a warning, unless the same has been given. A `leading` one may mean a wrong award, and comes first."""
         if message not in self.warnings:
-            self.warnings.append(message)
+            self.warnings.insert(self._leading_count if leading else len(self.warnings), message)
+            self._leading_count += leading
 
     @contextmanager
     def collecting(self) -> Iterator[None]:

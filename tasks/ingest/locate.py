@@ -160,7 +160,12 @@ class TableLocator:
                 )
 
     def _options(self, table: str) -> TableSource:
-        return self.sources.get(table) or TableSource()
+        """Return the table's settings, with the file of a join found from the study's folder."""
+        options = self.sources.get(table) or TableSource()
+        if not options.join:
+            return options
+        path = (self.source.folder or Path()) / Path(options.join.file).expanduser()
+        return options.model_copy(update={"join": options.join.model_copy(update={"file": str(path)})})
 
     def _workbooks_with(self, table: str) -> list[Path]:
         """Return the study's workbooks that have the table's sheet.
@@ -205,8 +210,8 @@ class TableLocator:
         if not names:
             message = "matches no file. Paths start from the folder of study.yaml, and are written with /."
             raise InputError([Fault(pattern, message)])
-        if len(names) > 1 and table != "deliveries":
-            message = f"matches {listed(names)}, but only deliveries can be several files. Name one."
+        if len(names) > 1 and table not in ("offers", "deliveries"):
+            message = f"matches {listed(names)}, but only offers and deliveries can be several files. Name one."
             raise InputError([Fault(pattern, message)])
         return [(name, folder / name) for name in names]
 

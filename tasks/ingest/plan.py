@@ -21,7 +21,7 @@ from supplymix.tasks.ingest.snapshot import open_snapshot
 def read_plan(path: Path, snapshot: Snapshot) -> tuple[pd.DataFrame, list[str]]:
     """Return the plan's lines that order something, and warnings. Raise an InputError with any faults."""
     findings, keys = Findings(), snapshot.study.key_columns
-    table = read_table(TableFile(path, str(path), "plan", TableSource()), findings, use=ColumnUse.of({}, ()))
+    table = read_table([TableFile(path, str(path), "plan", TableSource())], findings, use=ColumnUse.of({}, ()))
     if table:
         _match_offers(table, snapshot, findings)
     findings.raise_faults()

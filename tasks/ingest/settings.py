@@ -4,7 +4,7 @@ The parts that are valid are kept even when others are not, so that the tables c
 """
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar, get_args
 
@@ -13,10 +13,10 @@ from pydantic_core import ErrorDetails
 
 from supplymix.schemas.errors import closest, did_you_mean
 from supplymix.schemas.fields import NameChecks
-from supplymix.schemas.inputs import DELIVERY_COLUMNS, PRICE
+from supplymix.schemas.inputs import DELIVERY_COLUMNS, DISCOUNT, PRICE
 from supplymix.schemas.rules import Rule
 from supplymix.schemas.scenarios import Preference, Scaling, Scenario
-from supplymix.schemas.sources import History, TableName, TableSource
+from supplymix.schemas.sources import History, Join, SupplierFrom, TableName, TableSource, Wide
 from supplymix.schemas.study import (
     DEFAULT_SCALE,
     SPEND,
@@ -61,6 +61,15 @@ _SECTION_MODELS: dict[object, type[BaseModel]] = {
     "rules": Rule,
 }
 _SCENARIO_SECTION_MODELS: dict[object, type[BaseModel]] = {"scale": Scaling, "criteria": Preference, "rules": Rule}
+_TABLE_SECTION_MODELS: dict[object, type[BaseModel]] = {"wide": Wide, "join": Join, "supplier_from": SupplierFrom}
+
+# The settings under `tables` that only some tables have.
+_ONLY_FOR = (
+    dict.fromkeys(("wide", "no_bid", "tiers"), ("offers",))
+    | dict.fromkeys(("key", "negative_if", "discount_as", "order_date", "undated", "timezone"), ("deliveries",))
+    | {"supplier_from": ("offers", "deliveries"), "duplicates": ("offers", "demand")}
+)
+_DUPLICATES = {"offers": ("refuse", "lowest", "last"), "demand": ("refuse", "sum")}
 
 # How many levels of a location are the user's keys. Below them, Pydantic names the members of a union.
 _KEY_DEPTH, _DEFAULT_KEY_DEPTH = {"tables": 4, "scenarios": 5}, 3
@@ -81,6 +90,7 @@ _ADVICE_BY_ERROR = {
     "string_type": "Write one name",
     "string_too_short": "Write a name",
     "too_short": "Give at least one entry",
+    "too_long": "Give at most {max_length} entries",
     "dict_type": "Write 'key: value' entries here",
     "model_type": "Write 'key: value' entries here",
 }
@@ -219,12 +229,27 @@ def _check_criterion_names(names: list[str], document: Document, findings: Findi
 def _check_sources(sources: dict[str, TableSource | None], document: Document, findings: Findings) -> None:
     """Check the settings under `tables` whose meaning depends on which table they are for."""
     for table, source in sources.items():
-        if source and table == "deliveries":
-            for name in [name for name in source.columns if name not in DELIVERY_COLUMNS]:
-                advice = did_you_mean(name, DELIVERY_COLUMNS) or f" They have {listed(DELIVERY_COLUMNS, 12)}."
-                document.fault(findings, ("tables", table, "columns", name), f"deliveries have no '{name}'.{advice}")
-        elif source and source.key:
-            document.fault(findings, ("tables", table, "key"), "only deliveries have a key. Remove it.")
+        for setting, message in _source_faults(table, source) if source else ():
+            document.fault(findings, ("tables", table, *setting), message)
+            sources[table] = None
+
+
+def _source_faults(table: str, source: TableSource) -> Iterator[tuple[tuple[str, ...], str]]:
+    """Yield the keys and the message of each setting that this table cannot have."""
+    for setting, tables in _ONLY_FOR.items():
+        if table not in tables and getattr(source, setting) != TableSource.model_fields[setting].default:
+            yield (setting,), f"only {listed(tables)} have {'a key' if setting == 'key' else setting}. Remove it."
+    if source.duplicates not in (allowed := _DUPLICATES.get(table, (source.duplicates,))):
+        yield ("duplicates",), f"found '{source.duplicates}'. For the {table}, write {' or '.join(allowed[1:])}."
+    if table != "deliveries":
+        return
+    for name in [name for name in source.columns if name not in DELIVERY_COLUMNS]:
+        advice = did_you_mean(name, DELIVERY_COLUMNS) or f" They have {listed(DELIVERY_COLUMNS, 12)}."
+        yield ("columns", name), f"deliveries have no '{name}'.{advice}"
+    if DISCOUNT in source.columns and not source.discount_as:
+        yield ("columns", DISCOUNT), "say how it is written: add 'discount_as: percent', or fraction, or amount."
+    if source.discount_as and DISCOUNT not in source.columns:
+        yield ("discount_as",), "no discount is mapped. Add 'discount: HEADER' under columns."
 
 
 def _report_errors(errors: list[ErrorDetails], document: Document, findings: Findings) -> None:
@@ -248,6 +273,8 @@ def _sibling_keys(location: Location) -> list[str]:
     """Return the keys that are allowed where the last key of `location` stands."""
     if len(location) == 1:
         return _keys_of(Study)
+    if location[0] == "tables" and len(location) > 3:
+        return _keys_of(_TABLE_SECTION_MODELS.get(location[2], TableSource))
     if location[0] != "scenarios":
         return _keys_of(_SECTION_MODELS.get(location[0], Study))
     return _keys_of(_SCENARIO_SECTION_MODELS.get(location[2], Scenario) if len(location) > 3 else Scenario)

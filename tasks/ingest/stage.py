@@ -46,7 +46,7 @@ def ingest(source: Source, scratch: Path) -> Snapshot:
     currencies = [mention for table in tables.values() for mention in currency_mentions(table)]
     tally = None
     if has_history:
-        deliveries = _read_deliveries(locator, settings, tables, scratch, findings)
+        deliveries = _read_deliveries(locator, settings, tables, "offers" not in wanted, scratch, findings)
         if deliveries and "offers" not in unread:
             currencies += deliveries.currency_mentions
             tally = apply_history(deliveries, tables, "demand" not in wanted, findings)
@@ -113,23 +113,43 @@ def _read_tables(
         if settings.has_faulty_source(name):
             continue
         with findings.collecting():
-            (file,) = locator.files(name)
             table = read_table(
-                file,
+                locator.files(name),
                 findings,
                 use=use,
                 frame=source.frames.get(name),
                 quiet_for=source.quiet_for,
                 terms=settings.term_spellings,
                 criteria_count=len(settings.criterion_names),
+                named_columns=_named_columns(settings),
             )
             if table:
                 tables[name] = table
+    if (offers := tables.get("offers")) and offers.price_breaks:
+        if "price_breaks" in wanted:
+            message = "the study also has a table of price breaks. Keep the breaks in one place."
+            settings.document.fault(findings, ("tables", "offers", "tiers"), message)
+        tables["price_breaks"] = offers.price_breaks
     return tables
 
 
+def _named_columns(settings: ParsedSettings) -> set[str]:
+    """Return the columns that the rules and the scenarios group or filter by."""
+    if not (study := settings.study):
+        return set()
+    rules = [*study.rules, *(rule for scenario in study.scenarios.values() for rule in scenario.rules)]
+    filters = [scaling.where for scenario in study.scenarios.values() for scaling in scenario.scale]
+    filters += [scenario.exclude for scenario in study.scenarios.values()]
+    return {column for columns in (*(rule.columns for rule in rules), *filters) for column in columns}
+
+
 def _read_deliveries(
-    locator: TableLocator, settings: ParsedSettings, tables: dict[str, Table], scratch: Path, findings: Findings
+    locator: TableLocator,
+    settings: ParsedSettings,
+    tables: dict[str, Table],
+    needs_prices: bool,
+    scratch: Path,
+    findings: Findings,
 ) -> Deliveries | None:
     """Return the summed deliveries, with names spelt as in `tables`; None after a fault."""
     if settings.history is None or settings.has_faulty_source("deliveries"):
@@ -139,17 +159,27 @@ def _read_deliveries(
         if table := tables.get("offers") or tables.get(other_table):
             known_names[column] = table.rows[column].dropna().unique().tolist()
     source = locator.source
-    reader = DeliveryReader(settings.history, source.as_of or source.today, source.quiet_for, scratch, findings)
+    reader = DeliveryReader(
+        settings.history, source.as_of or source.today, source.quiet_for, scratch, findings, needs_prices
+    )
     with findings.collecting():
         return reader.read(locator.files("deliveries"), source.frames.get("deliveries"), known_names)
     return None
 
 
 def _check_history_settings(source: Source, settings: ParsedSettings, has_history: bool, findings: Findings) -> None:
-    """Report history settings with no deliveries, and an as-of date with no rolling window."""
+    """Report history settings with no deliveries, a window with no dates, and an as-of date with no rolling window."""
     history = settings.study and settings.study.history
     if history and not has_history:
         message = "there are no deliveries to apply it to. Add deliveries.csv, or tables: {deliveries: {file: FILE}}."
+        settings.document.fault(findings, ("history",), message)
+    if (
+        history
+        and any(history.window(source.today))
+        and (lines := settings.sources.get("deliveries"))
+        and lines.undated
+    ):
+        message = "there is a window, but the deliveries are undated. Remove it, or name their dates under order_date."
         settings.document.fault(findings, ("history",), message)
     if source.as_of and not (history and history.months):
         findings.warn(f"The as-of date {source.as_of} changes nothing: it moves only a window such as 'months: 12'.")

@@ -11,9 +11,9 @@ from supplymix.schemas.errors import did_you_mean
 from supplymix.schemas.inputs import KEYS, MIN_ORDER, MONEY, PACK, PRICE
 from supplymix.schemas.keys import BASE_KEYS, ITEM, SUPPLIER
 from supplymix.schemas.study import SPEND, Study
-from supplymix.schemas.text import counted, folded, listed, quoted
+from supplymix.schemas.text import counted, folded, is_total_word, listed, quoted
 from supplymix.tasks.ingest.findings import Findings
-from supplymix.tasks.ingest.parsing.typed_table import Table, is_total_word, totals_row_message
+from supplymix.tasks.ingest.parsing.typed_table import Table, totals_row_message
 from supplymix.tasks.ingest.readers.yaml_file import Document
 
 # Names
@@ -125,7 +125,7 @@ def check_order_terms(study: Study, document: Document, tables: dict[str, Table]
     first_tiers = tiers.drop_duplicates(keys).set_index(keys)
     tiered_offers = _list_prices(tables, keys).join(first_tiers, on=keys, suffixes=("", "_first"), how="inner")
     _fill_prices_from_first_tier(offers, tiered_offers, study, findings)
-    _warn_of_rising_prices(breaks.label, tiers, tiered_offers, keys, findings)
+    _warn_of_rising_prices(breaks, tiers, tiered_offers, keys, findings)
 
 
 def _match_breaks(breaks: Table, offers: Table, findings: Findings) -> bool:
@@ -138,7 +138,7 @@ def _match_breaks(breaks: Table, offers: Table, findings: Findings) -> bool:
         match_spelling(breaks, column, names, offers.label, findings)
     rows = breaks.rows.dropna(subset=BASE_KEYS.offer)
     unmatched = rows[~has_offer(rows, offers.rows)]
-    if offers.derived or offers.raw.columns.filters:  # then offers come and go, while the price list stays
+    if offers.derived or offers.raw.is_filtered:  # then offers come and go, while the price list stays
         if len(unmatched):
             examples = listed(describe_offers(unmatched).unique(), 3)
             findings.warn(f"{breaks.label}: left out {counted(len(unmatched), 'row')} that match no offer: {examples}.")
@@ -175,14 +175,17 @@ def _fill_prices_from_first_tier(offers: Table, tiered_offers: pd.DataFrame, stu
 
 
 def _warn_of_rising_prices(
-    label: str, tiers: pd.DataFrame, tiered_offers: pd.DataFrame, keys: list[str], findings: Findings
+    breaks: Table, tiers: pd.DataFrame, tiered_offers: pd.DataFrame, keys: list[str], findings: Findings
 ) -> None:
     """Warn of each tier that is dearer than the one before it, or than the list price."""
     list_prices = tiered_offers.set_index(keys)[PRICE].rename("listed").groupby(keys).first()
     tiers = tiers.join(list_prices, on=keys)
     rising = tiers[tiers[PRICE] > tiers.groupby(keys)[PRICE].shift().fillna(tiers["listed"])]
     if len(rising):
-        findings.warn(f"{label}: the price rises with the quantity in row {listed(sorted(rising.index))}.")
+        places = [breaks.raw.place(row, PRICE) for row in sorted(rising.index)]
+        for file in dict.fromkeys(place.file for place in places):
+            rows = listed(place.row for place in places if place.file == file)
+            findings.warn(f"{file}: the price rises with the quantity in row {rows}.")
 
 
 # Currency
@@ -219,11 +222,11 @@ class CurrencyMention:
 
 def currency_mentions(table: Table) -> Iterator[CurrencyMention]:
     """Yield the first mention of each currency in each of the table's columns."""
-    found = [(column, *table.currency_signs[column]) for column in MONEY if column in table.currency_signs]
+    found = [sign for column in MONEY for sign in table.currency_signs if sign[0] == column]
     if table.name in ("offers", "suppliers", "price_breaks") and "currency" in table.rows:
         found += [("currency", row, cell) for row, cell in table.rows["currency"].dropna().drop_duplicates().items()]
     for column, row, currency in found:
-        yield CurrencyMention(currency, table.name, table.label, row, table.raw.headers[column], column)
+        yield CurrencyMention(currency, table.name, *table.raw.place(row, column), column)
 
 
 def check_currency(declared: str | None, mentions: list[CurrencyMention], findings: Findings) -> None:

@@ -65,7 +65,10 @@ def warn_of_likely_mistakes(study: Study | None, tables: dict[str, Table], use: 
     rule_columns = {column for rule in rules for column in rule.columns}
     for name in ("offers", "suppliers"):
         if table := tables.get(name):
-            unread = sorted(set(use.unread_in(name, list(table.raw.headers))) - rule_columns)
+            unread = sorted(
+                set(use.unread_in(name, [column for column in table.raw.headers if column in table.rows]))
+                - rule_columns
+            )
             _warn_of_unread_columns(table, unread, findings)
     for name, table in tables.items():
         mark_is_certain = table.raw.decimal or table.raw.typed
@@ -118,8 +121,9 @@ def _warn_of_thousands_points(table: Table, column: str, findings: Findings) -> 
         row = with_point.index[0]
         if (value := table.rows[column][row]) < 1000:
             findings.warn(
-                f"{table.label}, row {row}: {column} '{with_point[row]}' was read as {value:g}. If that point marks "
-                f'thousands, remove it. If not, say so in study.yaml: tables: {{{table.name}: {{decimal: "."}}}}.'
+                f"{table.raw.place(row, column)}: {column} '{with_point[row]}' was read as {value:g}. If that point "
+                "marks thousands, remove it. If not, say so in study.yaml: "
+                f'tables: {{{table.name}: {{decimal: "."}}}}.'
             )
 
 
@@ -155,7 +159,7 @@ def _warn_of_outliers_in(
     furthest = outliers.sort_values("distance", ascending=False).head(_MAX_NAMED)
     for row, outlier in zip(furthest.index, furthest.to_dict("records"), strict=True):
         cell = offers.cell(row, column)
-        place = f"{offers.label}, row {row}: " if cell else ""
+        place = f"{offers.raw.place(row, column)}: " if cell else ""
         rate = f" of {offers.cell(row, divisor)} {divisor} ({outlier['value']:.3g})" if divisor else ""
         findings.warn(
             f"{place}{column} {cell or figure(outlier['value'])}{rate} of '{outlier[SUPPLIER]}' for '{outlier[ITEM]}' "

@@ -5,14 +5,15 @@ from datetime import date
 from enum import IntEnum
 from typing import Any
 
-from supplymix.schemas.inputs import DELIVERY_COLUMNS, DELIVERY_DATES, DELIVERY_NUMBERS, LARGEST
+from supplymix.schemas.inputs import DELIVERY_COLUMNS, DELIVERY_DATES, DELIVERY_NUMBERS, DISCOUNT, LARGEST, PRICE
 from supplymix.schemas.keys import BASE_KEYS, ITEM, SUPPLIER
 from supplymix.schemas.sources import History
-from supplymix.schemas.text import amount, tidy
+from supplymix.schemas.text import amount, is_total_label, tidy
 from supplymix.tasks import duck
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.history.loading import TYPED_COLUMNS, LoadedFile
-from supplymix.tasks.ingest.parsing.typed_table import is_total_label, totals_row_message
+from supplymix.tasks.ingest.parsing.raw_table import RowFilter
+from supplymix.tasks.ingest.parsing.typed_table import fill_down_advice, totals_row_message
 
 # The first and the last day whose deliveries count. None leaves that end open.
 Window = tuple[date | None, date | None]
@@ -37,33 +38,55 @@ class LineStatus(IntEnum):
     RETURNED = 8
     ZERO_QUANTITY = 9
     UNPRICED = 10
-    TOO_FEW_DELIVERIES = 11  # this and the next are known only once the lines are summed by offer
+    TOO_FEW_DELIVERIES = 11  # this and the next two are known only once the lines are summed by offer
     NOT_OFFERED = 12
-    FILTERED = 13  # a line that the table's nth filter leaves out has the status FILTERED + n
+    ALL_RETURNED = 13
+    FILTERED = 14  # a line that the table's nth filter leaves out has the status FILTERED + n
 
 
 OFFER_KEY_SQL = ", ".join(BASE_KEYS.offer)
 _FOLDED_OFFER_KEY_SQL = ", ".join(f"lower(trim({column}))" for column in BASE_KEYS.offer)
 # Two lines with the same signature are the same delivery, as far as the study can tell.
-SIGNATURE_SQL = f"hash({_FOLDED_OFFER_KEY_SQL}, {', '.join(TYPED_COLUMNS)})"
+SIGNATURE_SQL = f"hash({_FOLDED_OFFER_KEY_SQL}, {', '.join(TYPED_COLUMNS)}, is_return)"
+IS_RECEIPT_SQL = f"status = {LineStatus.USED} AND NOT is_return"
+
+# The figures that are negative in a return, and the part of a line's price that each way to write a discount leaves.
+_SIGNED_COLUMNS = ("quantity", PRICE, "amount")
+_LESS_DISCOUNT = {
+    None: "",
+    "percent": " * (100 - coalesce(discount, 0)) / 100",
+    "fraction": " * (1 - coalesce(discount, 0))",
+    "amount": " - coalesce(discount, 0)",
+}
 
 # Joins the cells of a line's key, where the table's `key` names several columns.
 _KEY_SEPARATOR = chr(31)
 _KEY_SEPARATOR_SQL = "chr(31)"
 _MAX_REPORTED_LINES = 1_000
+_RETURNS_ADVICE = (
+    "Net such lines off with history: {returns: net}, or leave them out with history: {returns: leave-out}."
+)
 
 
 def create_classified_view(
-    connection: duck.Connection, files: Sequence[LoadedFile], history: History, window: Window, findings: Findings
+    connection: duck.Connection,
+    files: Sequence[LoadedFile],
+    history: History,
+    window: Window,
+    has_prices: bool,
+    findings: Findings,
 ) -> None:
-    """Create the view `classified`: every file's typed lines, with `file`, `key`, `status` and `line_value`.
+    """Create the view `classified`: every file's typed lines, with `file`, `key`, `status`, `line_value`, `is_return`.
 
-    `file` is a position in `files`, and `line_value` is what the line cost.
+    `file` is a position in `files`, and `line_value` is what the line cost. Where returns are netted off, their figures
+    are positive here. A line with no price counts only if the deliveries have no prices at all.
     """
-    queries = [_classify_file(connection, number, file, history, window) for number, file in enumerate(files)]
+    queries = [
+        _classify_file(connection, number, file, history, window, has_prices) for number, file in enumerate(files)
+    ]
     label = files[0].label if len(files) == 1 else "The deliveries"
     for number, row_filter in enumerate(files[0].columns.filters):
-        cells = {cell for file in files for cell in _filter_cells(connection, file, number)}
+        cells = {cell for file in files for cell in _distinct_cells(connection, file, f"filter_{number}")}
         row_filter.warn_of_unmatched_values(cells, label, findings)
     connection.execute(f"CREATE VIEW with_repeats AS {' UNION ALL BY NAME '.join(queries)}")
     if files[0].columns.key_positions and _find_shared_keys(connection, files):
@@ -77,9 +100,8 @@ def create_classified_view(
         connection.execute("CREATE VIEW classified AS FROM with_repeats")
 
 
-def _filter_cells(connection: duck.Connection, file: LoadedFile, number: int) -> list[str]:
-    """Return the distinct cells in the column of the table's nth filter."""
-    return duck.column(connection, f"SELECT DISTINCT filter_{number} FROM {file.table}")
+def _distinct_cells(connection: duck.Connection, file: LoadedFile, column: str) -> list[str]:
+    return duck.column(connection, f"SELECT DISTINCT {column} FROM {file.table}")
 
 
 def _key_sql(file: LoadedFile) -> str:
@@ -93,18 +115,34 @@ def _key_sql(file: LoadedFile) -> str:
     return f" || {_KEY_SEPARATOR_SQL} || ".join(parts) or "NULL::VARCHAR"
 
 
-def _classify_file(connection: duck.Connection, number: int, file: LoadedFile, history: History, window: Window) -> str:
+def _classify_file(
+    connection: duck.Connection, number: int, file: LoadedFile, history: History, window: Window, has_prices: bool
+) -> str:
     """Return the query that gives each of a file's lines the status of the first test that it meets."""
-    tests = [(_is_blank_sql(file), LineStatus.BLANK), *_filter_tests(connection, file)]
-    tests += _value_tests(file, history, window)
+    filters = _matching_sql(connection, file, "filter", file.columns.filters)
+    tests = [
+        (_is_blank_sql(file), LineStatus.BLANK),
+        *((test, LineStatus.FILTERED + n) for n, test in enumerate(filters)),
+    ]
+    tests += _value_tests(file, history, window, has_prices)
     cases = " ".join(f"WHEN {test} THEN {status}" for test, status in tests)
+    is_marked = " OR ".join(_matching_sql(connection, file, "return_mark", file.columns.return_marks)) or "false"
+    unsigned = [f"CASE WHEN is_return THEN abs({name}) ELSE {name} END AS {name}" for name in DELIVERY_NUMBERS]
     return f"""
         SELECT *, CASE {cases} ELSE {LineStatus.USED} END AS status
         FROM (
             SELECT *, {number} AS file, {_key_sql(file)} AS key,
-                coalesce(nullif(unit_price, 0) * quantity / coalesce(nullif(price_unit, 0), 1), amount) AS line_value
+                coalesce(nullif(unit_price, 0) * nullif(quantity, 0) / coalesce(nullif(price_unit, 0), 1), amount)
+                    {_LESS_DISCOUNT[file.options.discount_as]} AS line_value
                 {"" if "currency" in file.used else ", '' AS currency"}
-            FROM {file.table}_typed
+            FROM (
+                SELECT * {f"REPLACE ({', '.join(unsigned)})" if history.returns == "net" else ""}
+                FROM (
+                    SELECT *, coalesce(least({", ".join(_SIGNED_COLUMNS)}) < 0, false) OR {is_marked} AS is_return,
+                        {is_marked if history.returns == "refuse" else "false"} AS is_refused_return
+                    FROM {file.table}_typed
+                )
+            )
         )
     """
 
@@ -117,24 +155,25 @@ def _is_blank_sql(file: LoadedFile) -> str:
     )
 
 
-def _filter_tests(connection: duck.Connection, file: LoadedFile) -> list[tuple[str, int]]:
-    """Return a test and a status for each filter, after creating a table of the cells that it drops."""
+def _matching_sql(connection: duck.Connection, file: LoadedFile, prefix: str, filters: list[RowFilter]) -> list[str]:
+    """Return a test for each filter on a column `<prefix>_N`, after creating a table of the cells that it catches."""
     tests = []
-    for number, row_filter in enumerate(file.columns.filters):
-        table = f"{file.table}_dropped_{number}"
-        dropped = row_filter.dropped(_filter_cells(connection, file, number))
-        connection.execute(f"CREATE TABLE {table} AS SELECT unnest(?::VARCHAR[]) AS cell", [dropped])
-        tests.append((f"filter_{number} IN (FROM {table})", LineStatus.FILTERED + number))
+    for number, row_filter in enumerate(filters):
+        column = f"{prefix}_{number}"
+        caught = row_filter.caught(_distinct_cells(connection, file, column))
+        connection.execute(f"CREATE TABLE {file.table}_{column} AS SELECT unnest(?::VARCHAR[]) AS cell", [caught])
+        tests.append(f"{column} IN (FROM {file.table}_{column})")
     return tests
 
 
-def _value_tests(file: LoadedFile, history: History, window: Window) -> list[tuple[str, int]]:
+def _value_tests(file: LoadedFile, history: History, window: Window, has_prices: bool) -> list[tuple[str, int]]:
     """Return the tests of a line's dates and numbers. The date comes first: a fault outside the window is no fault."""
     first_day, last_day = window[0] or date.min, window[1] or date.max
     has_problem = " OR ".join(
         f"{name}_problem IS NOT NULL" for name in (*DELIVERY_NUMBERS, "due_date") if name in file.used
     )
     numbers = ", ".join(name for name in DELIVERY_NUMBERS if name in file.used)
+    figures = ", ".join(name for name in DELIVERY_NUMBERS if name in file.used and name != DISCOUNT)
     is_impossible = f"quantity IS NULL OR rejected > quantity OR greatest({numbers}, line_value) > {LARGEST}"
     has_empty_key = f"key = repeat({_KEY_SEPARATOR_SQL}, {len(file.columns.key_positions) - 1})"
     return [
@@ -142,10 +181,12 @@ def _value_tests(file: LoadedFile, history: History, window: Window) -> list[tup
         ("delivery_date IS NULL", LineStatus.UNDATED),
         (f"delivery_date NOT BETWEEN DATE '{first_day}' AND DATE '{last_day}'", LineStatus.OUTSIDE_WINDOW),
         (has_problem, LineStatus.FAULTY),
-        (f"least({numbers}) < 0", LineStatus.RETURNED if history.returns == "leave-out" else LineStatus.FAULTY),
+        (f"is_return OR least({figures}) < 0" if history.returns == "leave-out" else "false", LineStatus.RETURNED),
+        (f"is_refused_return OR least({numbers}, line_value) < 0", LineStatus.FAULTY),
         (f"{is_impossible} OR {has_empty_key}", LineStatus.FAULTY),
+        ("is_return AND (quantity > 0 OR line_value > 0)", LineStatus.USED),  # it may lack either
         ("quantity = 0", LineStatus.ZERO_QUANTITY),
-        ("coalesce(line_value, 0) = 0", LineStatus.UNPRICED),
+        ("coalesce(line_value, 0) = 0" if has_prices else "false", LineStatus.UNPRICED),
     ]
 
 
@@ -207,7 +248,7 @@ def report_faulty_lines(connection: duck.Connection, files: Sequence[LoadedFile]
         for line, row in zip(lines, file.row_numbers([line["line"] for line in lines]), strict=True):
             for column, message in _line_faults(line, file, clash_places):
                 problem = file.unreadable_cells.get((line["line"], column), message)
-                findings.fault(file.label, problem, row, file.header(column))
+                findings.fault_at(file.place(row, column), problem)
     if (more := faulty[0]["total"] - len(faulty)) > 0:
         findings.fault(files[-1].label, f"{more:,} more lines have faults. Correct the ones above, and check again.")
 
@@ -236,7 +277,7 @@ def _report_unreadable_text(file: LoadedFile, findings: Findings) -> None:
     cells = [(line, column) for line, column in file.unreadable_cells if column not in TYPED_COLUMNS]
     cells = cells[:_MAX_REPORTED_LINES]
     for (line, column), row in zip(cells, file.row_numbers([line for line, _ in cells]), strict=True):
-        findings.fault(file.label, file.unreadable_cells[line, column], row, file.header(column))
+        findings.fault_at(file.place(row, column), file.unreadable_cells[line, column])
 
 
 def _column_with_bad_name(line: Line) -> str | None:
@@ -260,7 +301,10 @@ def _line_faults(line: Line, file: LoadedFile, clash_places: dict[tuple[int, int
             yield column, totals_row_message(cell, "deliveries", header)
         else:
             setting = _exclude_setting(header, '""')
-            yield column, f"the cell is empty. Fill it in, or leave such lines out with {setting}."
+            yield (
+                column,
+                f"the cell is empty. Fill it in, or leave such lines out with {setting}.{fill_down_advice(header)}",
+            )
     elif all(tidy(line[column]) == file.header(column) for column in BASE_KEYS.offer):
         setting = _exclude_setting(file.header(SUPPLIER), file.header(SUPPLIER))
         yield SUPPLIER, f"this row repeats the header. Remove it, or leave it out with {setting}."
@@ -280,6 +324,10 @@ def _exclude_setting(header: str, value: str) -> str:
 
 
 def _cell_faults(line: Line) -> Iterator[tuple[str, str]]:
+    if line["is_refused_return"]:
+        yield "quantity", f"negative_if marks this line as a return. {_RETURNS_ADVICE}"
+    if (line["line_value"] or 0) < 0 < (line[DISCOUNT] or 0) and not line["is_return"]:
+        yield DISCOUNT, f"found {amount(line[DISCOUNT])}, which is more than the price. Correct it, or discount_as."
     for column in (*DELIVERY_DATES, *DELIVERY_NUMBERS):
         problem = line[f"{column}_problem"]
         if not problem and column in DELIVERY_NUMBERS and line["delivery_date"]:
@@ -296,10 +344,8 @@ def _impossible_number(line: Line, column: str) -> str | None:
     if value is None:
         return "the cell is empty. Fill it in, or remove the row." if column == "quantity" else None
     if value < 0:
-        return (
-            f"found {amount(value)}, which is negative. If it is a return or a credit, net it off, or leave such "
-            "lines out with history: {returns: leave-out}."
-        )
+        advice = f"It may be a return or a credit. {_RETURNS_ADVICE}"
+        return f"found {amount(value)}, which is negative. {advice if column != DISCOUNT else 'Write it with no sign.'}"
     if value > LARGEST or (column == "quantity" and (line["line_value"] or 0) > LARGEST):
         return f"found {value:g}, which takes the line beyond {LARGEST:g}. Correct it."
     if column == "rejected" and quantity is not None and 0 <= quantity < value:

@@ -13,10 +13,19 @@ from pathlib import Path
 import duckdb
 import pandas as pd
 
-from supplymix.schemas.inputs import DELIVERY_COLUMNS, DELIVERY_DATES, DELIVERY_NUMBERS, DELIVERY_REQUIRED, PRICE
+from supplymix.schemas.inputs import (
+    DELIVERY_COLUMNS,
+    DELIVERY_DATES,
+    DELIVERY_NUMBERS,
+    DELIVERY_REQUIRED,
+    DISCOUNT,
+    PRICE,
+)
+from supplymix.schemas.sources import TableSource
 from supplymix.schemas.text import tidy
 from supplymix.tasks import duck
-from supplymix.tasks.ingest.findings import Findings
+from supplymix.tasks.ingest.findings import Findings, Place
+from supplymix.tasks.ingest.layout.reshape import changes_layout, reshape
 from supplymix.tasks.ingest.parsing.dates import FIRST_DAY, LAST_DAY
 from supplymix.tasks.ingest.parsing.numbers import decimal_mark, read_number
 from supplymix.tasks.ingest.parsing.raw_table import ColumnMap, expected_headers, warn_of_unit_columns
@@ -44,17 +53,18 @@ _SAMPLE_ROWS = 5_000
 class LoadedFile:
     """A file of deliveries as the SQL table `table`, in which a line is known by its rowid.
 
-    The table has a column for each of `used`, among them `filter_N` and `key_N` for the columns that those settings
-    name. Empty text is ''. An irregular number or date is infinite, and has its text in `<column>_text`.
+    The table has a column for each of `used`, among them `filter_N`, `key_N` and `return_mark_N` for the columns that
+    those settings name. Empty text is ''. An irregular number or date is infinite, and has its text in `<column>_text`.
     """
 
     table: str
     columns: ColumnMap
     used: dict[str, int]  # each column's position in the file
+    options: TableSource
     # Gives the rows, as a spreadsheet counts them, of the lines with these rowids.
     row_numbers: Callable[[Sequence[int]], list[int]] = lambda lines: [line + 1 for line in lines]
     decimal: str | None = None
-    date_format: str | None = None
+    locate: Callable[[int, int], Place] | None = None  # as in `Sheet`
     delimiter: str | None = None
     irregular_columns: frozenset[str] = frozenset()  # only these have a `<column>_text`
     numeric_columns: frozenset[str] = frozenset()  # held as numbers by the file, and so with a decimal point
@@ -69,20 +79,42 @@ class LoadedFile:
         """Return the file's own header for a used column."""
         return self.columns.titles[self.used[column]]
 
+    def places(self, lines: Sequence[int], column: str) -> list[Place]:
+        """Return where the cells of these lines in a used column stand in the user's files."""
+        return [self.place(row, column) for row in self.row_numbers(lines)]
+
+    def place(self, row: int, column: str) -> Place:
+        """Return where a cell stands in the user's files, given its row as `row_numbers` has it."""
+        return self.locate(row, self.used[column]) if self.locate else Place(self.label, row, self.header(column))
+
 
 class Loader:
-    """Loads the used columns of one file into `table`, by the quickest way that suits its format and size."""
+    """Loads the used columns of one file into `table`, by the quickest way that suits its format and size.
+
+    `needs_prices` is false where a table of offers can give them.
+    """
 
     def __init__(
-        self, connection: duck.Connection, table: str, file: TableFile, scratch: Path, findings: Findings
+        self,
+        connection: duck.Connection,
+        table: str,
+        file: TableFile,
+        scratch: Path,
+        findings: Findings,
+        *,
+        quiet_for: float,
+        needs_prices: bool,
     ) -> None:
         self._connection, self._table, self._file = connection, table, file
         self._scratch, self._findings = scratch, findings
         self._headers = expected_headers((*DELIVERY_REQUIRED, PRICE, "amount"), file.options)
+        self._quiet_for, self._needs_prices = quiet_for, needs_prices
 
     def load_file(self) -> LoadedFile | None:
         """Load the file, or return None if it lacks a required column."""
         file = self._file
+        if changes_layout(file.options):
+            return self._load_sheet(file.read_sheet(self._headers, self._findings))
         head = file.head(HEAD_SIZE)
         if head.startswith(parquet.SIGNATURE):
             return self._load_parquet()
@@ -99,27 +131,35 @@ class Loader:
         """Choose the columns to load, or return None if a required one is absent."""
         options = self._file.options
         columns = ColumnMap(label, header, header_row, "deliveries", options)
-        names = [name for name in DELIVERY_COLUMNS if name in columns.positions]
+        unread = set() if DISCOUNT in options.columns else {DISCOUNT}
+        if options.order_date or options.undated:
+            unread |= {"due_date", "delivery_date"} if options.undated else {"due_date"}
+        names = [name for name in DELIVERY_COLUMNS if name in columns.positions and name not in unread]
         # Of a price and an amount, one that is mapped outranks one that merely has the name.
         for mapped, other in ((PRICE, "amount"), ("amount", PRICE)):
             if mapped in options.columns and other not in options.columns and other in names:
                 names.remove(other)
         warn_of_unit_columns(columns, names, self._findings)
-        price = "amount" if "amount" in names else PRICE
-        if not columns.require((*DELIVERY_REQUIRED, price), names, self._findings):
+        required = [name for name in DELIVERY_REQUIRED if name not in unread]
+        if self._needs_prices and "amount" not in names:
+            required.append(PRICE)
+        if not columns.require(required, names, self._findings):
             return None
         used = {name: columns.positions[name] for name in names}
         used |= {f"filter_{number}": row_filter.position for number, row_filter in enumerate(columns.filters)}
         used |= {f"key_{number}": position for number, position in enumerate(columns.key_positions)}
-        return LoadedFile(self._table, columns, used, decimal=options.decimal, date_format=options.date_format)
+        used |= {f"return_mark_{number}": mark.position for number, mark in enumerate(columns.return_marks)}
+        return LoadedFile(self._table, columns, used, options, decimal=options.decimal)
 
     def _load_sheet(self, sheet: Sheet) -> LoadedFile | None:
         """Load rows that Python reads, a chunk at a time."""
+        sheet = reshape(sheet, self._file, self._headers, self._quiet_for, self._findings)
         if not (loaded := self._map_columns(sheet.label, sheet.header, sheet.header_row)):
             return None
         row_numbers = array("q")
         loaded.row_numbers = lambda lines: [row_numbers[line] for line in lines]
         loaded.decimal, loaded.delimiter = sheet.decimal or loaded.decimal, sheet.delimiter
+        loaded.locate = sheet.locate
         definitions = ", ".join(f"{name} VARCHAR" for name in loaded.used)
         self._connection.execute(f"CREATE OR REPLACE TABLE texts ({definitions})")
         rows = iter(sheet.rows)
@@ -190,7 +230,7 @@ class Loader:
             raise
         except duckdb.Error:
             return None
-        warn_of_title_rows(loaded.label, dialect.title_rows, dialect.header_row, self._findings)
+        warn_of_title_rows(loaded.label, len(dialect.above), dialect.header_row, self._findings)
         loaded.delimiter = dialect.delimiter
         loaded.row_numbers = lambda lines: _csv_row_numbers(self._file, dialect, lines)
         return loaded
@@ -267,7 +307,7 @@ def _plain_value_sql(loaded: LoadedFile, name: str) -> str:
     cell = f"text.{name}"
     if name in DELIVERY_NUMBERS:
         plain, kind = _plain_number_sql(cell, "." if name in loaded.numeric_columns else loaded.decimal), "DOUBLE"
-    elif loaded.date_format:
+    elif loaded.options.date_format:
         plain, kind = "NULL::DATE", "DATE"
     else:
         is_iso = f"strlen({cell}) = 10 AND {cell} BETWEEN '{FIRST_DAY}' AND '{LAST_DAY}' AND {cell} LIKE '____-__-__'"

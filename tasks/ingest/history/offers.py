@@ -26,6 +26,7 @@ _DATA_REASONS: dict[int, str] = {
     LineStatus.UNDATED: "with no delivery date",
     LineStatus.ZERO_QUANTITY: "with a quantity of 0",
     LineStatus.RETURNED: "with a negative figure, as returns",
+    LineStatus.ALL_RETURNED: "of offers whose returns leave nothing of what was received in the window",
     LineStatus.REPLACED: "that a later file, by name, has with the same key but other figures",
     LineStatus.BLANK: "with nothing in the columns that are read",
 }
@@ -52,9 +53,9 @@ def apply_history(
         return tally
     for warning in [*_line_warnings(deliveries, tally), *_left_out_spend_warning(by_offer, is_offered, too_few)]:
         findings.warn(warning)
-    kept = kept.dropna(axis="columns", how="all").assign(
-        **{CURRENT: kept["units_received"], PAID: kept[ITEM].map(_average_prices(by_offer[~too_few]))}
-    )
+    kept = kept.dropna(axis="columns", how="all").assign(**{CURRENT: kept["units_received"]})
+    if PRICE in kept:
+        kept[PAID] = kept[ITEM].map(_average_prices(by_offer[~too_few]))
     if history.capacity_factor:
         kept[CAPACITY] = round_all_significant(history.capacity_factor * kept["units_received"], 15)
     tables["offers"] = _merge(stated, kept, findings) if stated else _derived_table("offers", deliveries.label, kept)
@@ -69,7 +70,7 @@ def _tally(deliveries: Deliveries, not_offered: pd.DataFrame, too_few: pd.DataFr
     """Count the lines by what became of them, given the rows of `by_offer` that are left out."""
     counts = deliveries.status_counts.copy()
     for status, left_out in ((LineStatus.NOT_OFFERED, not_offered), (LineStatus.TOO_FEW_DELIVERIES, too_few)):
-        counts[status] = int(left_out["deliveries"].sum())
+        counts[status] = int(deliveries.line_counts[left_out.index].sum())
         counts[LineStatus.USED] -= counts[status]
     reasons = {LineStatus.FILTERED + number: reason for number, reason in enumerate(deliveries.filter_reasons)} | {
         LineStatus.OUTSIDE_WINDOW: _OUTSIDE_WINDOW,
@@ -150,8 +151,10 @@ def _line_warnings(deliveries: Deliveries, tally: DeliveryTally) -> Iterator[str
     for reason in _DATA_REASONS.values():
         if reason in tally.left_out:
             yield f"{label}: left out {counted(tally.left_out[reason], 'line')} {reason}."
+    if deliveries.returns:
+        yield f"{label}: netted {counted(deliveries.returns, 'return')} off what was received."
     for column, empty in deliveries.empty_counts.items():
-        if empty >= deliveries.status_counts[LineStatus.USED]:
+        if empty >= deliveries.status_counts[LineStatus.USED] - deliveries.returns:
             yield f"{label}: {column} is empty in every line, so it is not known."
         elif empty:
             yield f"{label}: {column} is empty in {counted(empty, 'line')}; taken as {_EMPTY_CELL_MEANS[column]}."

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from supplymix.schemas.inputs import DELIVERY_COLUMNS, DELIVERY_MONEY
+from supplymix.schemas.inputs import DELIVERY_COLUMNS, DELIVERY_MONEY, PRICE
 from supplymix.schemas.keys import BASE_KEYS
 from supplymix.schemas.numeric import round_all_significant
 from supplymix.schemas.sources import History
@@ -18,6 +18,7 @@ from supplymix.tasks import duck
 from supplymix.tasks.ingest.checks.consistency import CurrencyMention
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.history.line_status import (
+    IS_RECEIPT_SQL,
     OFFER_KEY_SQL,
     SIGNATURE_SQL,
     LineStatus,
@@ -26,6 +27,7 @@ from supplymix.tasks.ingest.history.line_status import (
     report_faulty_lines,
 )
 from supplymix.tasks.ingest.history.loading import LoadedFile, Loader
+from supplymix.tasks.ingest.history.outliers import EXTREMES_SQL, warn_of_outlying_lines
 from supplymix.tasks.ingest.history.typed_cells import create_typed_views
 from supplymix.tasks.ingest.readers import limits
 from supplymix.tasks.ingest.readers.files import TableFile, stable_file
@@ -47,6 +49,8 @@ class Deliveries:
     history: History
     window: Window
     by_offer: pd.DataFrame
+    line_counts: "pd.Series[int]"  # for each row of `by_offer`, with its returns
+    returns: int  # how many lines were netted off
     status_counts: Counter[int]  # of all lines
     empty_counts: dict[str, int]  # of the used lines, by each optional column that the files have
     amount_mismatches: int  # the used lines whose amount is not their price times their quantity
@@ -57,13 +61,17 @@ class Deliveries:
 
 @dataclass(frozen=True, eq=False)
 class DeliveryReader:
-    """Reads delivery lines under a study's history settings. A rolling window ends on `as_of`."""
+    """Reads delivery lines under a study's history settings. A rolling window ends on `as_of`.
+
+    `needs_prices` is false where a table of offers can give them.
+    """
 
     history: History
     as_of: date
     quiet_for: float
     scratch: Path
     findings: Findings
+    needs_prices: bool = True
 
     def read(
         self, files: Sequence[TableFile], frame: pd.DataFrame | None, known_names: Mapping[str, Collection[str]]
@@ -85,7 +93,8 @@ class DeliveryReader:
 
             window = self.history.window(self.as_of)
             create_typed_views(connection, loaded, findings)
-            create_classified_view(connection, loaded, self.history, window, findings)
+            has_prices = self.needs_prices or any(_has_a_price(connection, file) for file in loaded)
+            create_classified_view(connection, loaded, self.history, window, has_prices, findings)
             _create_groups(connection, self.history.grace_days)
             report_faulty_lines(connection, loaded, findings)
             if len(findings.faults) > earlier_faults:
@@ -93,14 +102,21 @@ class DeliveryReader:
             if len(loaded) > 1 and not loaded[0].columns.key_positions:
                 _warn_of_overlap(connection, label, len(loaded), findings)
             _create_spelling_tables(connection, known_names, label, findings)
-            by_offer = _sum_by_offer(connection)
-            statuses = connection.execute("SELECT status, sum(lines)::BIGINT FROM groups GROUP BY ALL").fetchall()
+            warn_of_outlying_lines(connection, loaded, findings)
+            by_offer, line_counts = _sum_by_offer(connection)
+            statuses = Counter(
+                dict(connection.execute("SELECT status, sum(lines)::BIGINT FROM groups GROUP BY ALL").fetchall())
+            )
+            statuses[LineStatus.ALL_RETURNED] = statuses[LineStatus.USED] - int(line_counts.sum())
+            statuses[LineStatus.USED] -= statuses[LineStatus.ALL_RETURNED]
             return Deliveries(
                 label=label,
                 history=self.history,
                 window=window,
                 by_offer=by_offer,
-                status_counts=Counter(dict(statuses)),
+                line_counts=line_counts,
+                returns=int(line_counts.sum() - by_offer["deliveries"].sum()),
+                status_counts=statuses,
                 empty_counts={
                     column: _count_used(connection, f"lines - has_{column}")
                     for column in _OPTIONAL_COLUMNS
@@ -115,13 +131,27 @@ class DeliveryReader:
     def _load(
         self, connection: duck.Connection, table: str, file: TableFile, frame: pd.DataFrame | None
     ) -> LoadedFile | None:
-        loader = Loader(connection, table, file, self.scratch, self.findings)
+        loader = Loader(
+            connection,
+            table,
+            file,
+            self.scratch,
+            self.findings,
+            quiet_for=self.quiet_for,
+            needs_prices=self.needs_prices,
+        )
         with self.findings.collecting():
             if frame is not None:
                 return loader.load_frame(frame)
             with stable_file(file.path, file.label, self.quiet_for, limits.DELIVERIES_BYTES):
                 return loader.load_file()
         return None
+
+
+def _has_a_price(connection: duck.Connection, file: LoadedFile) -> bool:
+    """Tell whether any line has a price or an amount other than 0."""
+    is_priced = " OR ".join(f"{name} <> 0 OR {name}_problem IS NOT NULL" for name in (PRICE, "amount"))
+    return bool(duck.value(connection, f"SELECT EXISTS (FROM {file.table}_typed WHERE {is_priced})"))
 
 
 def _check_same_columns(files: Sequence[LoadedFile], findings: Findings) -> bool:
@@ -141,7 +171,7 @@ def _check_same_columns(files: Sequence[LoadedFile], findings: Findings) -> bool
 
 
 def _create_groups(connection: duck.Connection, grace_days: int) -> None:
-    """Create `groups`, which sums the lines by offer as written, status, file and currency.
+    """Create `groups`, which sums the lines by offer as written, status, direction, file and currency.
 
     This is the one pass over all lines. Sums are exact, so that the order of lines and threads changes no digit.
     """
@@ -151,17 +181,19 @@ def _create_groups(connection: duck.Connection, grace_days: int) -> None:
 
     connection.execute(f"""
         CREATE TABLE groups AS
-        SELECT {OFFER_KEY_SQL}, status, file, {", ".join(_CURRENCY_COLUMNS.values())},
+        SELECT {OFFER_KEY_SQL}, status, is_return, file, {", ".join(_CURRENCY_COLUMNS.values())},
             min(line) AS first_line,
             count(*) AS lines,
             {exact_sum("quantity")} AS quantity,
             {exact_sum("line_value")} AS line_value,
+            {exact_sum("quantity", "is_return AND coalesce(line_value, 0) = 0")} AS unpriced_quantity,
             {exact_sum("rejected")} AS rejected,
             {exact_sum("freight")} AS freight,
             {exact_sum("quantity", "due_date IS NULL")} AS without_due_date,
             {exact_sum("quantity", f"delivery_date > due_date + {grace_days}")} AS late,
             {", ".join(f"count({column}) AS has_{column}" for column in _OPTIONAL_COLUMNS)},
-            count(CASE WHEN abs(line_value - amount) > 0.02 * line_value + 0.01 THEN 1 END) AS amount_mismatches
+            count(CASE WHEN abs(line_value - amount) > 0.02 * line_value + 0.01 THEN 1 END) AS amount_mismatches,
+            {EXTREMES_SQL}
         FROM classified GROUP BY ALL
     """)
 
@@ -207,40 +239,51 @@ def _choose_spellings(line_counts: dict[str, int], known_names: Collection[str])
     return {cell: tidy(cell) if tidy(cell) in known else chosen[folded(cell)] for cell in line_counts}
 
 
-def _sum_by_offer(connection: duck.Connection) -> pd.DataFrame:
-    """Return one row for each offer, with its counts, its average price and its average transport cost."""
+def _sum_by_offer(connection: duck.Connection) -> tuple[pd.DataFrame, "pd.Series[int]"]:
+    """Return a row for each offer, with its counts and its average price and transport cost, and its number of lines.
 
-    def total(column: str) -> str:
-        return f"coalesce(sum({column}), 0)::DOUBLE / {_FIXED_POINT}"
+    Returns come off the quantity and the value, and leave the rates as they are. An offer of which they leave nothing
+    has no row.
+    """
+
+    def total(column: str, lines: str = "NOT is_return") -> str:
+        return f"(coalesce(sum({column}) FILTER ({lines}), 0)::DOUBLE / {_FIXED_POINT})"
+
+    def net(column: str) -> str:
+        return total(f"CASE WHEN is_return THEN -{column} ELSE {column} END", "true")
 
     def if_any_line_has(column: str, value: str) -> str:
         return f"CASE WHEN sum(sum(has_{column})) OVER () > 0 THEN {value} END"
 
-    keys = BASE_KEYS.offer
+    keys, gross = BASE_KEYS.offer, total("quantity")
     names = {column: f"{column}_spellings.name" for column in keys}
     joins = " ".join(f"JOIN {column}_spellings ON {column}_spellings.written = groups.{column}" for column in keys)
+    priced_units = f"units_received + {total('unpriced_quantity', 'is_return')}"
     # A line with no due date is not counted as on time: it is taken to be as late as its offer's other lines.
     sums = connection.execute(f"""
         SELECT {", ".join(f"{name} AS {column}" for column, name in names.items())},
-            sum(lines)::DOUBLE AS deliveries,
-            {total("quantity")} AS units_received,
-            {total("late")} * (units_received / nullif(units_received - {total("without_due_date")}, 0)) AS units_late,
-            {if_any_line_has("rejected", total("rejected"))} AS units_rejected,
-            {total("line_value")} / units_received AS unit_price,
-            {if_any_line_has("freight", f"{total('freight')} / units_received")} AS transport_cost
+            sum(lines) FILTER (NOT is_return)::DOUBLE AS deliveries,
+            {net("quantity")} AS units_received,
+            {total("late")} * (units_received / nullif({gross} - {total("without_due_date")}, 0)) AS units_late,
+            {if_any_line_has("rejected", f"{total('rejected')} * (units_received / {gross})")} AS units_rejected,
+            CASE WHEN {total("line_value")} > 0 THEN {net("line_value")} / ({priced_units}) END AS unit_price,
+            {if_any_line_has("freight", f"{total('freight')} / {gross}")} AS transport_cost,
+            sum(lines)::BIGINT AS line_count
         FROM groups {joins}
         WHERE {_IS_USED}
         GROUP BY {", ".join(names.values())}
         ORDER BY {", ".join(names[column] for column in BASE_KEYS.offer_order)}
     """).df()
+    sums = sums[(sums["units_received"] > 0) & ~(sums[PRICE] <= 0)].reset_index(drop=True)
+    line_counts = sums.pop("line_count")
     figures = sums.columns[len(keys) :]
     sums[figures] = round_all_significant(sums[figures], 15)
-    return DELIVERED.validate(sums.astype(dict.fromkeys(keys, "str")))
+    return DELIVERED.validate(sums.astype(dict.fromkeys(keys, "str"))), line_counts
 
 
 def _count_used(connection: duck.Connection, count: str) -> int:
-    """Return the sum of a count, given as SQL, over the groups of used lines."""
-    return int(duck.value(connection, f"SELECT coalesce(sum({count}), 0) FROM groups WHERE {_IS_USED}"))
+    """Return the sum of a count, given as SQL, over the groups of used lines that are not returns."""
+    return int(duck.value(connection, f"SELECT coalesce(sum({count}), 0) FROM groups WHERE {IS_RECEIPT_SQL}"))
 
 
 def _date_range(connection: duck.Connection) -> Window:
@@ -256,6 +299,5 @@ def _currency_mentions(connection: duck.Connection, files: Sequence[LoadedFile])
             GROUP BY ALL ORDER BY ALL
         """
         for number, line, currency in connection.execute(query).fetchall():
-            file = files[number]
-            (row,) = file.row_numbers([line])
-            yield CurrencyMention(currency, "deliveries", file.label, row, file.header(column), column)
+            (place,) = files[number].places([line], column)
+            yield CurrencyMention(currency, "deliveries", place.file, place.row, place.column, column)

@@ -3,13 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from supplymix.schemas.inputs import DELIVERY_DATES, DELIVERY_MONEY, DELIVERY_NUMBERS
-from supplymix.schemas.text import tidy
+from supplymix.schemas.inputs import DELIVERY_DATES, DELIVERY_MONEY, DELIVERY_NUMBERS, DISCOUNT
+from supplymix.schemas.text import counted, tidy
 from supplymix.tasks import duck
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.history.loading import TYPED_COLUMNS, LoadedFile
+from supplymix.tasks.ingest.history.time_zones import has_zone_sql, local_day_sql
 from supplymix.tasks.ingest.parsing.dates import (
     DAY_FIRST,
+    FIRST_DAY,
     MONTH_FIRST,
     NULL_MARKERS,
     TIME_OF_DAY,
@@ -72,7 +74,7 @@ def create_typed_views(connection: duck.Connection, files: Sequence[LoadedFile],
         view = _ViewParts([f"text.{name}" for name in file.used if name not in TYPED_COLUMNS])
         for name in DELIVERY_NUMBERS:
             _add_number_column(connection, cells, name, "." if name in file.numeric_columns else mark, view)
-        _add_date_columns(connection, cells, orders, view)
+        _add_date_columns(connection, cells, orders, view, findings)
         connection.execute(
             f"CREATE VIEW {file.table}_typed AS SELECT text.rowid AS line, {', '.join(view.select)} "
             f"FROM {file.table} AS text {' '.join(view.joins)}"
@@ -91,7 +93,7 @@ def _read_irregular_cells(connection: duck.Connection, file: LoadedFile) -> _Irr
             numbers[name] = {cell: read_number(tidy(cell)) for cell in distinct}
         else:
             date_cells.update(distinct)
-    dates = {cell: read_date(cell, file.date_format) for cell in sorted(date_cells)}
+    dates = {cell: read_date(cell, file.options.date_format) for cell in sorted(date_cells)}
     mark = file.decimal or decimal_mark(reading for column in numbers.values() for reading in column.values())
     return _IrregularCells(file, numbers, dates, mark, DateOrders.infer(dates.values()))
 
@@ -164,21 +166,25 @@ def _resolve_number(
     """Return an irregular cell's value, its problem and its currency sign, each None if it has none."""
     if cell.upper() in NULL_MARKERS:
         return None, None, None
-    is_money = name in DELIVERY_MONEY
-    if problem := number_problem(cell, reading, mark, file.delimiter == "," and is_money, "deliveries"):
+    discount_as = file.options.discount_as if name == DISCOUNT else None
+    is_money = name in DELIVERY_MONEY or discount_as == "amount"
+    assume_decimal_point = file.delimiter == "," and (is_money or name == DISCOUNT)
+    if problem := number_problem(cell, reading, mark, assume_decimal_point, "deliveries"):
         return None, problem, None
+    if reading.unit == "%" and discount_as in ("percent", "fraction"):
+        return reading.values[mark or "."] * (100 if discount_as == "percent" else 1), None, None
     if reading.unit == "%" or (reading.unit and not is_money):
-        needed = "an amount of money" if is_money else "a number of units"
+        needed = "an amount of money" if is_money else "a rate" if discount_as else "a number of units"
         return None, f"found '{cell}' where {needed} is needed. Write that, or map another column.", None
     return reading.values[mark or "."], None, reading.unit or None
 
 
 def _add_date_columns(
-    connection: duck.Connection, cells: _IrregularCells, orders: DateOrders, view: _ViewParts
+    connection: duck.Connection, cells: _IrregularCells, orders: DateOrders, view: _ViewParts, findings: Findings
 ) -> None:
     """Add the columns of dates to the view, with one table in which their irregular cells are looked up."""
     file = cells.file
-    rows = [(cell, *orders.resolve(cell, reading, file.date_format)) for cell, reading in cells.dates.items()]
+    rows = [(cell, *orders.resolve(cell, reading, file.options.date_format)) for cell, reading in cells.dates.items()]
     duck.create(connection, f"{file.table}_dates", rows, {"cell": "VARCHAR", "value": "DATE", "problem": "VARCHAR"})
     for name in DELIVERY_DATES:
         value, problem = f"text.{name}" if name in file.used else "NULL::DATE", "NULL::VARCHAR"
@@ -186,4 +192,24 @@ def _add_date_columns(
             lookup, cell = f"{name}_lookup", _without_time_sql(f"text.{name}_text")
             view.joins.append(f"LEFT JOIN {file.table}_dates AS {lookup} ON {lookup}.cell = {cell}")
             value, problem = f"CASE WHEN isfinite({value}) THEN {value} ELSE {lookup}.value END", f"{lookup}.problem"
+            value = _in_time_zone(connection, file, name, value, view.joins[-1], findings)
+        elif name == "delivery_date" and file.options.undated:
+            value = f"DATE '{FIRST_DAY}'"  # any day will do, since there is neither a window nor a due date
         view.select += [f"{value} AS {name}", f"{problem} AS {name}_problem"]
+
+
+def _in_time_zone(
+    connection: duck.Connection, file: LoadedFile, name: str, written_day: str, join: str, findings: Findings
+) -> str:
+    """Return SQL for a column's day in the table's time zone. Warn if that is UTC by default, and moves some days."""
+    cell, timezone = f"text.{name}_text", file.options.timezone
+    if not duck.value(connection, f"SELECT bool_or({has_zone_sql(cell)}) FROM {file.table} AS text"):
+        return written_day
+    day = local_day_sql(written_day, cell, timezone or "UTC")
+    count_moved = f"SELECT count(*) FROM {file.table} AS text {join} WHERE {day} <> {written_day}"
+    if not timezone and (moved := duck.value(connection, count_moved)):
+        findings.warn(
+            f"{file.label}: times with a zone were taken as days in UTC, which moves {counted(moved, 'date')} in "
+            f"{file.header(name)}. Name your own zone: tables: {{deliveries: {{timezone: Europe/Berlin}}}}."
+        )
+    return day

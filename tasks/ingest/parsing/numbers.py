@@ -15,14 +15,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from supplymix.schemas.inputs import MONEY, UNITS
+from supplymix.schemas.inputs import MONEY, PRICE, UNITS
 from supplymix.schemas.text import column_key
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.parsing.raw_table import RawTable
 from supplymix.tasks.ingest.readers.sheet import CURRENCY_SIGN, NumericCell, as_number_text, as_shown
 
-# By column, the first row that shows a currency sign, and that sign.
-CurrencySigns = dict[str, tuple[Any, str]]
+# For each column that shows a currency sign: the column, the first row with the sign, and the sign.
+CurrencySigns = list[tuple[str, Any, str]]
 
 # The groups are a plus or minus, a unit in front, the digits, and a unit behind.
 _NUMBER_WITH_UNIT = re.compile(
@@ -169,7 +169,7 @@ def parse_numbers(
     assumed_mark = mark or ("." if raw.assume_decimal_point else None)
 
     parsed: dict[str, pd.Series] = {}
-    signs: CurrencySigns = {}
+    signs: CurrencySigns = []
     for name, cells in texts.items():
         if name in plain and plain[name].mark in (None, assumed_mark):
             parsed[name] = pd.Series(plain[name].values, cells.index)
@@ -179,13 +179,21 @@ def parse_numbers(
         values, problems = _resolve_cells(raw, distinct, mark, unit, terms)
         for row in cells.index[cells.isin(problems)]:
             problem = problems[cells[row]].replace(f"'{cells[row]}'", f"'{as_shown(raw.cells[name][row])}'")
-            findings.fault(raw.label, problem, row, raw.headers[name])
+            findings.fault_at(raw.place(row, name), problem + _no_bid_advice(raw, name, row))
         parsed[name] = cells.map(values).astype(float)
         if unit not in ("", "%"):
-            signs[name] = next(row for row, cell in cells.items() if cell and distinct[cell].unit == unit), unit
+            signs.append((name, next(row for row, cell in cells.items() if cell and distinct[cell].unit == unit), unit))
             if name in MONEY and any(reading.is_nonzero and not reading.unit for reading in distinct.values()):
                 findings.warn(f"{raw.label}: only some amounts in {name} are marked {unit}; all were taken as {unit}.")
     return parsed, signs
+
+
+def _no_bid_advice(raw: RawTable, column: str, row: Any) -> str:
+    """Return a sentence about `no_bid`, with a space in front, if the cell is words in place of an offer's price."""
+    cell = raw.cells[column][row]
+    if (raw.columns.table, column) != ("offers", PRICE) or re.search(r"\d", cell):
+        return ""
+    return f' If it means that there is no offer, say so in study.yaml: tables: {{offers: {{no_bid: ["{cell}"]}}}}.'
 
 
 def _read_distinct(cells: pd.Series) -> dict[str, NumberReading]:

@@ -3,18 +3,20 @@
 import logging
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterable, Sequence
+from dataclasses import dataclass, replace
 from itertools import islice
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from supplymix.schemas.errors import Fault, InputError, closest, did_you_mean
+from supplymix.schemas.inputs import MIN_QUANTITY
 from supplymix.schemas.sources import TableSource
 from supplymix.schemas.text import column_key, counted, folded, listed, quoted, tidy
-from supplymix.tasks.ingest.findings import Findings
-from supplymix.tasks.ingest.readers.sheet import Sheet
+from supplymix.tasks.ingest.findings import Findings, Place
+from supplymix.tasks.ingest.readers.sheet import Sheet, unknown_column_message
 
 log = logging.getLogger(__name__)
 
@@ -22,12 +24,26 @@ _BATCH_ROWS = 2_000
 _SAMPLE_CELLS = 200
 _LOG_EVERY_ROWS = 250_000
 
+# By table and column, the settings that do without a column which is missing.
+_JOIN_ADVICE = " If it is in a file of order headers, add 'join: {file: FILE, key: HEADER}'."
+_OTHER_LAYOUTS = {
+    ("offers", "supplier"): (
+        " If each bidder has a column, add 'wide: {suppliers: [A, B], value: unit_price}'. If each has a file, add "
+        "'supplier_from: file'."
+    ),
+    ("deliveries", "supplier"): _JOIN_ADVICE,
+    ("deliveries", "delivery_date"): (
+        f"{_JOIN_ADVICE} If there is no date of receipt, add 'order_date: HEADER' or 'undated: true'."
+    ),
+    ("deliveries", "unit_price"): " Deliveries need no prices if the study has a table of offers.",
+}
+
 
 @dataclass(frozen=True)
 class RowFilter:
-    """One column of a table's `include` or `exclude` setting."""
+    """One column of a table's `include`, `exclude` or `negative_if` setting."""
 
-    setting: str  # "include" or "exclude"
+    setting: str
     header: str
     position: int
     values: tuple[str, ...]
@@ -37,10 +53,10 @@ class RowFilter:
         """Why rows were left out, as it follows their count in a message."""
         return f"by {self.setting} on {self.header}"
 
-    def dropped(self, cells: Iterable[str]) -> list[str]:
-        """Return those of the cells whose rows are left out."""
+    def caught(self, cells: Iterable[str]) -> list[str]:
+        """Return those of the cells whose rows are left out or, for `negative_if`, are returns."""
         values = set(map(_filter_key, self.values))
-        return [cell for cell in cells if (_filter_key(cell) in values) == (self.setting == "exclude")]
+        return [cell for cell in cells if (_filter_key(cell) in values) != (self.setting == "include")]
 
     def warn_of_unmatched_values(self, cells: Collection[str], label: str, findings: Findings) -> None:
         """Warn of each of the filter's values that none of the column's cells has."""
@@ -73,6 +89,10 @@ class ColumnMap:
         self._faults: list[Fault] = []
 
         mapped = {name: self._find(title, f"columns.{name}", {}) for name, title in options.columns.items()}
+        if options.tiers:
+            mapped[MIN_QUANTITY] = self._find(options.tiers, "tiers", mapped)
+        if options.order_date:
+            mapped["delivery_date"] = self._find(options.order_date, "order_date", mapped)
         self.positions = {
             # A column whose name now stands for another steps aside.
             f"{name} (unmapped)" if name in mapped else name: position
@@ -83,6 +103,10 @@ class ColumnMap:
             RowFilter(setting, title, self._find(title, setting, mapped), values)
             for setting, entries in (("include", options.include), ("exclude", options.exclude))
             for title, values in entries.items()
+        ]
+        self.return_marks = [
+            RowFilter("negative_if", title, self._find(title, "negative_if", mapped), values)
+            for title, values in options.negative_if.items()
         ]
         self.key_positions = [self._find(title, "key", mapped) for title in options.key]
         if self._faults:
@@ -110,7 +134,10 @@ class ColumnMap:
         advice = f"Rename '{near}' if that is it" if near else "Add it, or rename the one that holds it"
         if self.table != "plan":
             advice += f", or map it: {self._example(name, near or 'HEADER')}"
-        message = f"this column is missing; found {quoted(self.headers.values(), 12) or 'none'}. {advice}."
+        other_layouts = _OTHER_LAYOUTS.get((self.table, name), "")
+        message = (
+            f"this column is missing; found {quoted(self.headers.values(), 12) or 'none'}. {advice}.{other_layouts}"
+        )
         findings.fault(self.label, message, self.header_row, name)
 
     def _example(self, name: str, title: str) -> str:
@@ -120,14 +147,10 @@ class ColumnMap:
     def _find(self, title: str, setting: str, mapped: dict[str, int]) -> int:
         """Return the position of the column that a setting names, or record a fault and return -1."""
         position = self._unmapped.get(column_key(title), mapped.get(column_key(title)))
-        if position is None:
-            titles = list(filter(None, self.titles))
-            problem = f"has no such column.{did_you_mean(title, titles) or f' It has {quoted(titles, 12)}.'}"
-        elif position in self._repeated:
-            problem = "has two columns with this header. Rename or remove one."
-        else:
+        if position is not None and position not in self._repeated:
             return position
-        message = f"tables.{self.table}.{setting} names '{title}', but the file {problem}"
+        setting = f"tables.{self.table}.{setting}"
+        message = unknown_column_message(setting, title, self.titles, is_repeated=position is not None)
         self._faults.append(Fault(self.label, message, self.header_row))
         return -1
 
@@ -177,6 +200,14 @@ class RawTable:
     decimal: str | None = None
     assume_decimal_point: bool = False
     typed: bool = False
+    locate: Callable[[int, str], Place] | None = None  # by row and column
+    is_filtered: bool = False  # whether the settings may leave rows out
+
+    def place(self, row: Any, column: str) -> Place:
+        """Return where a cell stands in the user's files, also for a column that they lack."""
+        if self.locate:
+            return self.locate(int(row), column)
+        return Place(self.label, int(row), self.headers.get(column, column))
 
     @property
     def label(self) -> str:
@@ -201,7 +232,15 @@ def raw_table(sheet: Sheet, table: str, options: TableSource, findings: Findings
     body = _apply_filters(_drop_empty_rows(body, columns), columns, findings)
     in_file_order = sorted(columns.positions.items(), key=lambda column: column[1])
     cells = pd.DataFrame({name: body[position] for name, position in in_file_order}, index=body.index, dtype=object)
-    return RawTable(columns, cells, sheet.decimal or options.decimal, sheet.assume_decimal_point, sheet.typed)
+    decimal, is_filtered = sheet.decimal or options.decimal, bool(columns.filters)
+    raw = RawTable(columns, cells, decimal, sheet.assume_decimal_point, sheet.typed, is_filtered=is_filtered)
+
+    def locate(row: int, column: str) -> Place:
+        if column in columns.positions:
+            return sheet.place(row, columns.positions[column])
+        return sheet.place(row, 0)._replace(column=column)
+
+    return replace(raw, locate=locate) if sheet.locate else raw
 
 
 def _read_cells(sheet: Sheet) -> pd.DataFrame:
@@ -245,7 +284,7 @@ def _apply_filters(body: pd.DataFrame, columns: ColumnMap, findings: Findings) -
     for row_filter in columns.filters:
         cells = body[row_filter.position].unique().tolist()
         row_filter.warn_of_unmatched_values(cells, columns.label, findings)
-        if (dropped := kept[row_filter.position].isin(row_filter.dropped(cells))).any():
+        if (dropped := kept[row_filter.position].isin(row_filter.caught(cells))).any():
             counts.append(f"{counted(int(dropped.sum()), 'row')} {row_filter.reason}")
             kept = kept[~dropped]
     if counts and kept.empty:

@@ -1,8 +1,9 @@
 """Read one of the study's tables: type its cells, refuse a totals row, and validate it against its Pandera schema."""
 
 import math
-import re
-from dataclasses import dataclass, field
+from collections.abc import Collection, Sequence
+from copy import copy
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,21 +11,27 @@ import pandas as pd
 from pandera.errors import SchemaErrors
 
 from supplymix.schemas.errors import did_you_mean
-from supplymix.schemas.inputs import FIGURES, KEYS, LARGEST, ColumnUse, input_schema
+from supplymix.schemas.inputs import FIGURES, KEYS, LARGEST, MIN_QUANTITY, PRICE, ColumnUse, input_schema
 from supplymix.schemas.keys import BASE_KEYS
-from supplymix.schemas.text import column_key, folded, listed
-from supplymix.tasks.ingest.findings import Findings
+from supplymix.schemas.sources import TableSource
+from supplymix.schemas.text import column_key, is_total_label, listed
+from supplymix.tasks.ingest.findings import Findings, Place
+from supplymix.tasks.ingest.layout.reshape import reshape
 from supplymix.tasks.ingest.parsing.numbers import CurrencySigns, parse_numbers
+from supplymix.tasks.ingest.parsing.offer_rows import drop_no_bids, merge_repeated_rows, split_tiers
 from supplymix.tasks.ingest.parsing.raw_table import RawTable, expected_headers, raw_table
 from supplymix.tasks.ingest.readers import limits
 from supplymix.tasks.ingest.readers.files import TableFile, stable_file
 from supplymix.tasks.ingest.readers.sheet import UnreadableCell, sheet_from_frame
 
-_TOTAL_WORD = (
-    r"(grand |sub-? ?)?total(s|e|es|t)?|totaal|sum|suma|(gesamt|zwischen|end)?summe|gesamt(ergebnis)?|razem|合計|合计"
-)
-_TOTAL_LABEL = re.compile(rf"\W*(.+ ({_TOTAL_WORD})|({_TOTAL_WORD})\b.*)\W*")
 _MAX_TOTALS_CANDIDATES = 1000
+_DUPLICATE_ADVICE = {
+    "demand": " To add them up, set tables: {demand: {duplicates: sum}}.",
+    "offers": (
+        " If they are price breaks, name the column with their quantities: tables: {offers: {tiers: HEADER}}. "
+        "To keep one of them, set 'duplicates: lowest' or 'duplicates: last' there."
+    ),
+}
 
 
 @dataclass(eq=False)
@@ -37,8 +44,9 @@ class Table:
     name: str
     raw: RawTable
     rows: pd.DataFrame
-    currency_signs: CurrencySigns = field(default_factory=dict)
+    currency_signs: CurrencySigns = field(default_factory=list)
     derived: frozenset[str] = frozenset()  # the columns that deliveries fill
+    price_breaks: "Table | None" = None  # of offers that have a row for each tier
 
     @property
     def label(self) -> str:
@@ -48,7 +56,7 @@ class Table:
     def fault(self, findings: Findings, row: Any, column: str, message: str) -> None:
         """Record a fault in a cell, or in the whole table if that was summed from deliveries and has no cells."""
         if self.raw.headers:
-            findings.fault(self.label, message, row, self.raw.headers.get(column, column))
+            findings.fault_at(self.raw.place(row, column), message)
         else:
             findings.fault(self.label, message)
 
@@ -58,7 +66,7 @@ class Table:
 
 
 def read_table(
-    file: TableFile,
+    files: Sequence[TableFile],
     findings: Findings,
     *,
     use: ColumnUse,
@@ -66,25 +74,99 @@ def read_table(
     quiet_for: float = 0,
     terms: dict[str, str] | None = None,
     criteria_count: int = 0,
+    named_columns: Collection[str] = (),
 ) -> Table | None:
     """Return the typed table, even if cells are at fault; None if it lacks a required column or has no rows.
 
-    A `frame` stands in for the file. `terms` maps each spelling of a term to the term, and is None if the scale is
-    not known. Offers that are too many for `criteria_count` are refused unread, unless a filter may leave fewer.
+    Only offers can be several files. A `frame` stands in for the one file. `terms` maps each spelling of a term to the
+    term, and is None if the scale is not known. `named_columns` are those that rules and scenarios read as text.
     """
-    limit_offers = file.table == "offers" and not (file.options.include or file.options.exclude)
-    headers = expected_headers(_required_columns(file.table), file.options)
+    name, options = files[0].table, files[0].options
+    parts: list[tuple[Table, bool]] = []
+    for file in files:
+        with findings.collecting():
+            raw = _read_raw(file, frame, quiet_for, criteria_count, findings)
+            if name == "offers":
+                raw = drop_no_bids(raw, options, len(files) > 1, findings)
+            parts.append(_type_cells(name, raw, use, options, terms, findings))
+    if len(parts) < len(files):
+        return None
+    table = parts[0][0] if len(parts) == 1 else _stacked([part for part, _ in parts], options.file or name)
+    is_complete = all(has_columns for _, has_columns in parts)
+    needs_rows = name in ("offers", "demand", "plan")
+    if table.raw.cells.empty and needs_rows and is_complete and not findings.has_faults_in(table.label):
+        problem = "no row with a price. Fill in a bid" if table.raw.is_filtered else "no rows. Add the data below it"
+        findings.fault(table.label, f"has a header but {problem}.")
+        return None
+    if is_complete:
+        _merge_rows(table, options, use, named_columns, findings)
+    _validate(table, use, terms, findings)
+    return table if is_complete else None
+
+
+def _read_raw(
+    file: TableFile, frame: pd.DataFrame | None, quiet_for: float, criteria_count: int, findings: Findings
+) -> RawTable:
+    """Read one file as text. Offers that are too many are refused unread, unless the settings may leave fewer."""
+    options = file.options
+    may_shrink = options.include or options.exclude or options.no_bid or options.tiers or options.duplicates != "refuse"
+    limit_offers = file.table == "offers" and not may_shrink
+    headers = expected_headers(_required_columns(file.table), options)
     if frame is not None:
         limits.check_count(file.label, len(frame), limits.TABLE_ROWS)
         if limit_offers:
             limits.check_offers(file.label, len(frame), criteria_count)
-        raw = raw_table(sheet_from_frame(frame, file.label, headers), file.table, file.options, findings)
-    else:
-        with stable_file(file.path, file.label, quiet_for, limits.TABLE_BYTES):
-            if limit_offers:
-                limits.check_offers(file.label, file.estimate_rows(), criteria_count)
-            raw = raw_table(file.read_sheet(headers, findings), file.table, file.options, findings)
-    return _type_table(file.table, raw, use, terms, findings)
+        sheet = reshape(sheet_from_frame(frame, file.label, headers), file, headers, quiet_for, findings)
+        return raw_table(sheet, file.table, options, findings)
+    with stable_file(file.path, file.label, quiet_for, limits.TABLE_BYTES):
+        if limit_offers:
+            limits.check_offers(file.label, file.estimate_rows(), criteria_count)
+        sheet = reshape(file.read_sheet(headers, findings), file, headers, quiet_for, findings)
+        return raw_table(sheet, file.table, options, findings)
+
+
+def _stacked(parts: list[Table], label: str) -> Table:
+    """Return the tables of several files as one, whose rows count from 0. A column that a file lacks is empty there."""
+    cells = pd.concat([part.raw.cells for part in parts], keys=range(len(parts)))
+    origins = cells.index  # each row's file, and its number there
+    rows = pd.concat([part.rows for part in parts], keys=range(len(parts)))
+    rows.index = pd.Index(origins.get_indexer(rows.index))
+
+    def locate(row: int, column: str) -> Place:
+        file, number = origins[row]
+        return parts[int(file)].raw.place(number, column)
+
+    columns = copy(parts[0].raw.columns)
+    columns.label = label
+    columns.headers = {name: header for part in reversed(parts) for name, header in part.raw.headers.items()}
+    raw = replace(
+        parts[0].raw,
+        columns=columns,
+        cells=cells.fillna("").reset_index(drop=True),
+        typed=any(part.raw.typed for part in parts),
+        locate=locate,
+    )
+    signs = [
+        (column, origins.get_loc((file, row)), sign)
+        for file, part in enumerate(parts)
+        for column, row, sign in part.currency_signs
+    ]
+    return Table(parts[0].name, raw, rows, signs)
+
+
+def _merge_rows(
+    table: Table, options: TableSource, use: ColumnUse, named_columns: Collection[str], findings: Findings
+) -> None:
+    """Leave one row for each key, as far as `duplicates` and `tiers` say how, and set the table's price breaks."""
+    columns = list(table.rows.columns)
+    must_agree = {*columns} - {*use.unread_in(table.name, columns)} | {"currency", *named_columns}
+    if options.duplicates != "refuse":
+        table.rows = merge_repeated_rows(table.raw, table.rows, options, must_agree, findings)
+    if options.tiers and table.raw.columns.require([PRICE], (), findings):
+        tiers = Table("price_breaks", table.raw, table.rows.fillna({MIN_QUANTITY: 0}))
+        _validate(tiers, use, None, findings)
+        table.rows, further_tiers = split_tiers(table.raw, tiers.rows, must_agree, findings)
+        table.price_breaks = replace(tiers, rows=further_tiers) if len(further_tiers) else None
 
 
 def _name_columns(table: str) -> list[str]:
@@ -99,20 +181,17 @@ def _required_columns(table: str) -> list[str]:
     return [*reversed(_name_columns(table)), *FIGURES[table]]
 
 
-def _type_table(
-    name: str, raw: RawTable, use: ColumnUse, terms: dict[str, str] | None, findings: Findings
-) -> Table | None:
-    """Read each column as numbers, terms or text, and report every cell that is at fault."""
+def _type_cells(
+    name: str, raw: RawTable, use: ColumnUse, options: TableSource, terms: dict[str, str] | None, findings: Findings
+) -> tuple[Table, bool]:
+    """Read each column of one file as numbers, terms or text. Also return whether it has the required columns."""
     columns = list(raw.cells.columns)
-    numbers = [column for column in columns if column in use.numbers_in(name) and column not in BASE_KEYS.offer]
+    wanted_numbers = use.numbers_in(name) | ({MIN_QUANTITY} if options.tiers else set())
+    numbers = [column for column in columns if column in wanted_numbers and column not in BASE_KEYS.offer]
     rated = [column for column in columns if column in use.terms_in(name, columns) and column not in numbers]
     is_complete = raw.columns.require(_required_columns(name), [*numbers, *rated], findings)
-    needs_rows = name in ("offers", "demand", "plan")
-    if raw.cells.empty and needs_rows and is_complete and not findings.has_faults_in(raw.label):
-        findings.fault(raw.label, "has a header but no rows. Add the data below it.")
-        return None
     if raw.typed:
-        for column in sorted(set(columns) - set(use.unread_in(name, columns))):
+        for column in sorted(set(columns) - set(use.unread_in(name, columns)) | set(numbers)):
             report_unreadable_cells(raw, column, findings)
 
     typed_columns, signs = parse_numbers(raw, numbers, terms or (), findings)
@@ -124,15 +203,14 @@ def _type_table(
     table = Table(name, raw, rows, signs)
     if is_complete:
         table.rows = rows.drop(index=_report_totals_rows(table, findings))
-    _validate(table, use, terms, findings)
-    return table if is_complete else None
+    return table, is_complete
 
 
 def report_unreadable_cells(raw: RawTable, column: str, findings: Findings) -> None:
     """Report the error values and uncalculated formulas in a column."""
     for row, cell in zip(raw.cells.index.tolist(), raw.cells[column].tolist(), strict=True):
         if isinstance(cell, UnreadableCell):
-            findings.fault(raw.label, cell.problem, row, raw.headers[column])
+            findings.fault_at(raw.place(row, column), cell.problem)
 
 
 def _text_column(cells: pd.Series, terms: dict[str, str] | None) -> "pd.Series[str]":
@@ -142,23 +220,19 @@ def _text_column(cells: pd.Series, terms: dict[str, str] | None) -> "pd.Series[s
     return pd.Series(np.array(list(map(values.__getitem__, written)), dtype=object), cells.index, dtype="str")
 
 
-def is_total_label(name: str) -> bool:
-    """Tell whether a name reads like the label of a totals row, such as 'Grand Total' or 'Summe'."""
-    return bool(_TOTAL_LABEL.fullmatch(folded(name)))
-
-
-def is_total_word(name: str) -> bool:
-    """Tell whether a name is nothing but such a label. 'Total:' is, and 'Total station' is not."""
-    return bool(re.fullmatch(rf"\W*({_TOTAL_WORD})\W*", folded(name)))
-
-
 def totals_row_message(cell: str, table: str, header: str) -> str:
     """Return the message for a totals row, given the cell that shows it."""
     found = f"found '{cell}', in what looks like" if cell else "the cell is empty, in what may be"
     remedy = "Remove the row"
     if table != "plan":
         remedy += f', or leave it out with tables: {{{table}: {{exclude: {{{header}: ["{cell}"]}}}}}}'
-    return f"{found} a totals row. {remedy}."
+    advice = "" if cell or table == "plan" else fill_down_advice(header)
+    return f"{found} a totals row. {remedy}.{advice}"
+
+
+def fill_down_advice(header: str) -> str:
+    """Return a sentence, with a space in front, about the setting that fills an empty cell from the row above."""
+    return f" If the row continues the one above, list the columns to carry down: 'fill_down: [{header}]'."
 
 
 def _report_totals_rows(table: Table, findings: Findings) -> list[int]:
@@ -209,14 +283,20 @@ def _validate(table: Table, use: ColumnUse, terms: dict[str, str] | None, findin
     for check, column, row in zip(failures["check"], failures["column"], failures["index"], strict=True):
         if check == "duplicate":
             shared = " and ".join(f"{key} '{table.cell(row, key)}'" for key in reversed(keys))
-            message = f"duplicate: row {int(first_rows[row])} already has {shared}. Keep one row, or merge them."
-            table.fault(findings, row, keys[-1 if name == "price_breaks" else 0], message)
+            column = keys[-1 if name == "price_breaks" else 0]
+            first = table.raw.place(first_rows[row], column).seen_from(table.raw.place(row, column))
+            advice = _DUPLICATE_ADVICE.get(name, "")
+            message = f"duplicate: {first} already has {shared}. Keep one row, or merge them.{advice}"
+            table.fault(findings, row, column, message)
         elif check.startswith("exceeds:"):
             _, part, whole = check.split(":")
             message = f"found {table.cell(row, part)}, more than the {table.cell(row, whole)} in {whole}. Correct one."
             table.fault(findings, row, part, message)
         elif column not in absent_keys and not (check == "unknown_term" and terms is None):
-            table.fault(findings, row, column, _cell_message(check, table.cell(row, column), use))
+            message = _cell_message(check, table.cell(row, column), use)
+            if check == "not_nullable" and column in BASE_KEYS.offer and name != "plan":
+                message += fill_down_advice(table.raw.headers[column])
+            table.fault(findings, row, column, message)
 
 
 def _cell_message(check: str, cell: str, use: ColumnUse) -> str:

@@ -16,7 +16,6 @@ from supplymix.tasks.ingest.readers.sheet import (
     Sheet,
     empty_file_error,
     header_rank,
-    warn_of_title_rows,
 )
 
 # The dialect is found from this much of the start of a file.
@@ -34,16 +33,15 @@ class Dialect:
     delimiter: str
     header: list[str]
     header_row: int
-    title_rows: int  # how many rows with text stand above the header
+    above: list[Row]  # the rows with text above the header
 
 
 def read_delimited(text: str, label: str, required: Collection[str], findings: Findings) -> Sheet:
     """Return the table in `text`. The header is known by the `required` columns."""
     if not (dialect := find_dialect(text[:HEAD_SIZE], required)):
         raise empty_file_error(label, required)
-    warn_of_title_rows(label, dialect.title_rows, dialect.header_row, findings)
     rows = _rectangular_rows(text, dialect, label, findings)
-    return Sheet(label, dialect.header, dialect.header_row, rows, delimiter=dialect.delimiter)
+    return Sheet(label, dialect.header, dialect.header_row, rows, delimiter=dialect.delimiter, above=dialect.above)
 
 
 def find_dialect(head: str, required: Collection[str]) -> Dialect | None:
@@ -57,8 +55,8 @@ def find_dialect(head: str, required: Collection[str]) -> Dialect | None:
     }
     candidates = [(delimiter, row) for delimiter, rows in rows_by_delimiter.items() for row in rows]
     delimiter, (number, header) = max(candidates, key=lambda candidate: header_rank(candidate[1], required))
-    title_rows = sum(any(map(str.strip, cells)) for _, cells in rows_by_delimiter[delimiter][: number - 1])
-    return Dialect(delimiter, header, number, title_rows)
+    above = [row for row in rows_by_delimiter[delimiter][: number - 1] if any(map(str.strip, row[1]))]
+    return Dialect(delimiter, header, number, above)
 
 
 def numbered_rows(text: str, delimiter: str, *, strict: bool) -> Iterator[Row]:

@@ -21,6 +21,7 @@ class ParquetFile:
 
     def __init__(self, connection: duck.Connection, path: Path, label: str, max_rows: int) -> None:
         self.label = label
+        connection.execute("SET TimeZone = 'UTC'")  # or a time with a zone would be written in this machine's
         self.source = f"read_parquet({duck.exact_file(path)}, hive_partitioning = false)"
         with self.refusing_damage():
             columns = connection.execute(f"SELECT column_name, column_type FROM (DESCRIBE FROM {self.source})")

@@ -4,7 +4,7 @@ Cells stay text until a column is known to hold numbers or dates, so that `007` 
 workbook or a Parquet file knows beyond the text is kept in two subclasses of `str`.
 """
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime, time
 from decimal import Decimal
@@ -12,9 +12,10 @@ from itertools import chain, islice
 
 import pandas as pd
 
-from supplymix.schemas.errors import Fault, InputError
-from supplymix.schemas.text import column_key, counted, listed
-from supplymix.tasks.ingest.findings import Findings
+from supplymix.schemas.errors import Fault, InputError, did_you_mean
+from supplymix.schemas.sources import TableSource
+from supplymix.schemas.text import column_key, counted, listed, quoted, tidy
+from supplymix.tasks.ingest.findings import Findings, Place
 
 # A row's number, as a spreadsheet counts, and its cells.
 Row = tuple[int, list[str]]
@@ -38,6 +39,22 @@ class Sheet:
     decimal: str | None = None  # the decimal mark, if the kind of input settles it
     delimiter: str | None = None
     typed: bool = False  # whether a cell may be a NumericCell or an UnreadableCell
+    above: Sequence[Row] = ()  # the rows with text above the header
+    # Where the cell in a row and position stands in the user's files, once a layout setting has moved cells about.
+    locate: Callable[[int, int], Place] | None = None
+
+    def place(self, row: int, position: int) -> Place:
+        """Return where a cell stands in the user's files."""
+        return self.locate(row, position) if self.locate else Place(self.label, row, tidy(self.header[position]))
+
+    def find_column(self, title: str, table: str, options: TableSource, setting: str) -> int:
+        """Return the position of the column that a setting names, by its header or by the name that it is mapped to."""
+        keys = [column_key(header) for header in self.header]
+        key = column_key(options.columns.get(column_key(title), title) if column_key(title) not in keys else title)
+        if keys.count(key) == 1:
+            return keys.index(key)
+        message = unknown_column_message(f"tables.{table}.{setting}", title, self.header, is_repeated=key in keys)
+        raise InputError([Fault(self.label, message, self.header_row)])
 
     @property
     def assume_decimal_point(self) -> bool:
@@ -130,6 +147,15 @@ def empty_file_error(label: str, required: Collection[str]) -> InputError:
     return InputError([Fault(label, f"is empty. It needs a header row with {listed(required)}, then the data.")])
 
 
+def unknown_column_message(setting: str, title: str, header: list[str], *, is_repeated: bool) -> str:
+    """Return the message for a setting that names a column which the file lacks, or has twice."""
+    titles = list(filter(None, map(tidy, header)))
+    problem = f"has no such column.{did_you_mean(title, titles) or f' It has {quoted(titles, 12)}.'}"
+    if is_repeated:
+        problem = "has two columns with this header. Rename or remove one."
+    return f"{setting} names '{title}', but the file {problem}"
+
+
 def warn_of_title_rows(label: str, count: int, header_row: int, findings: Findings) -> None:
     """Warn that `count` rows with text in them stand above the header, if any do."""
     if count:
@@ -144,7 +170,6 @@ def sheet_from_rows(label: str, rows: Iterable[Row], required: Collection[str], 
     position = max(range(len(top)), key=lambda candidate: header_rank(top[candidate], required))
     header_row, header = top[position]
     width = max(len(cells) for _, cells in top)
-    warn_of_title_rows(label, position, header_row, findings)
 
     def body() -> Iterator[Row]:
         beyond = 0
@@ -154,7 +179,7 @@ def sheet_from_rows(label: str, rows: Iterable[Row], required: Collection[str], 
         if beyond:
             findings.warn(f"{label}: {counted(beyond, 'value')} to the right of the last header went unread.")
 
-    return Sheet(label, header + [""] * (width - len(header)), header_row, body(), typed=True)
+    return Sheet(label, header + [""] * (width - len(header)), header_row, body(), typed=True, above=top[:position])
 
 
 def sheet_from_frame(frame: pd.DataFrame, label: str, required: Collection[str]) -> Sheet:
