@@ -3,6 +3,7 @@ sources:
   - github.com/StefanMaron/MSDyn365BC.Code.History, the table Purch. Rcpt. Line
   - github.com/MicrosoftDocs/dynamics365smb-docs
   - Microsoft's dual-write mapping reference, the purchase order line entity
+  - github.com/microsoft/ALAppExtensions, test data of purchase headers and lines
 recognised_by: [Buy-from Vendor No., Buy-from Vendor Name, Pay-to Vendor No., Direct Unit Cost,
   Direct Unit Cost Excl. VAT, Direct Unit Cost Excl. Tax, Line Amount Excl. VAT, Line Amount Excl. Tax, Unit Cost (LCY),
   Unit of Measure Code, Qty. per Unit of Measure, Qty. to Receive, Qty. Rcd. Not Invoiced, Promised Receipt Date,
@@ -56,7 +57,8 @@ columns:
     Quantity Invoiced, Invoiced Quantity, Remaining Quantity, Qty. Rcd. Not Invoiced, Quantity (Base),
     Deliver remainder, OrderedCatchWeightQuantity, Amount Including VAT, VAT Base Amount, VAT %, Indirect Cost %,
     Allow Invoice Disc., Cost Amount (Expected), Sales Amount (Actual), Job Unit Price, Job Line Amount,
-    ProjectSalesPrice, Transaction Type, Due Date, ConfirmedShippingDate, RequestedShippingDate, Units per Parcel]
+    ProjectSalesPrice, Transaction Type, Due Date, ConfirmedShippingDate, RequestedShippingDate, Units per Parcel,
+    Reserved Qty. (Base), Dimension Set ID, Posting Description, Prices Including Tax, Prices Including VAT]
 values:
   received: [Received, Invoiced]
   live: [Released, Approved, Confirmed, Finalized]

@@ -13,7 +13,7 @@ columns:
     Groupe d'article, Groupe de marchandises]
   document: [Commande, Bon de commande, ID commande, Référence commande, Commande d'achat, BC, Bon de réception,
     Bon de livraison, BL, Document d'achat, Facture]
-  line: [Ligne, Ligne de commande, ID ligne, Poste]
+  line: [Ligne, Ligne de commande, ID ligne, Poste, ID achat]
   quantity: [Quantité, Quantité achetée, Quantité annuelle, Quantité estimée, Besoin]
   received_quantity: [Quantité reçue, Quantité livrée, Quantité réceptionnée]
   ordered_quantity: [Quantité commandée, Quantité commande]
@@ -54,7 +54,7 @@ columns:
   tier_quantity: [À partir de, Quantité à partir de, Palier, Quantité palier, Seuil de quantité]
   pack_size: [Conditionnement, Colisage, Unité d'emballage, Multiple de commande]
   days: [Délai, Délai de livraison, Délai en jours, Délai de livraison en jours, Délai d'approvisionnement,
-    Délai de paiement, Retard, Jours de retard, Jours]
+    Délai de paiement, Retard, Jours de retard, Jours, Délai prévu, Délai réel]
   valid_to: [Valable jusqu'au, Fin de validité, Date de fin de validité, Date d'expiration]
   other: [Référence fournisseur, Code article fournisseur, Référence fabricant, Montant TTC, Total TTC,
     Quantité facturée, Quantité restante, Reste à livrer, Reliquat, Escompte, Date de facture, Date d'échéance,

@@ -12,7 +12,7 @@ columns:
     Artikelbeschreibung, Leistung, Leistungsbeschreibung]
   category: [Warengruppe, Artikelgruppe, Materialgruppe, Produktgruppe, Kategorie, Produktkategorie]
   document: [Bestellnummer, Bestellnr, Bestell-Nr., Bestell-ID, Bestellung, Belegnummer, Belegnr, Beleg,
-    Wareneingangsnummer, Lieferscheinnummer, Lieferschein, Auftragsnummer, Rechnungsnummer]
+    Wareneingangsnummer, Lieferscheinnummer, Lieferschein, Auftragsnummer, Rechnungsnummer, Angebotsnummer, Angebots-ID]
   line: [Position, Pos., Positionsnummer, Bestellposition, Zeile, Zeilennr, Lfd. Nr., OZ, Ordnungszahl]
   quantity: [Menge, Anzahl, Stückzahl, Stück, Bedarf, Bedarfsmenge, Jahresbedarf, Jahresmenge]
   received_quantity: [Gelieferte Menge, Liefermenge, Erhaltene Menge, Empfangene Menge, Wareneingangsmenge,
@@ -55,11 +55,12 @@ columns:
   tier_quantity: [Staffelmenge, Ab Menge, Ab Stück, Staffel, Mengenstaffel]
   pack_size: [Verpackungseinheit, VPE, VE, Gebindegröße, Packungsgröße]
   days: [Lieferzeit, Lieferzeit Tage, Lieferfrist, Wiederbeschaffungszeit, Transportzeit, Laufzeit, Verzug, Verspätung,
-    Zahlungsziel, Tage]
+    Zahlungsziel, Tage, Zahlungsziel Tage]
   valid_to: [Gültig bis, Bindefrist, Ablaufdatum]
   other: [Lieferantenartikelnummer, Lieferanten-Artikelnummer, Artikelnummer Lieferant, Herstellerartikelnummer,
     Bruttobetrag, Betrag brutto, Offene Menge, Restmenge, Berechnete Menge, Skonto, Mindestbestellwert, Rechnungsdatum,
-    Fälligkeitsdatum, Zahlungsstatus, Gültig ab]
+    Fälligkeitsdatum, Zahlungsstatus, Gültig ab, Angebotsdatum, Liefertreue Prozent, Reklamationsquote Prozent,
+    Mindestbestand]
 values:
   received: [geliefert, vollständig geliefert, erhalten, eingegangen, abgeschlossen, erledigt, gebucht, berechnet,
     bezahlt]
@@ -80,6 +81,6 @@ values:
 filler: [der, des, die, das, in, nr, nummer, netto]
 other_words: [land, ort, stadt, plz, straße, adresse, anschrift, telefon, ansprechpartner, steuer, steuersatz, mwst,
   ust, gewicht, kunde, werk, lager, lagerort, bestand, lagerbestand, konto, kostenstelle, einkäufer, hersteller,
-  bewertung, bemerkung, kurs, wechselkurs]
+  bewertung, bemerkung, kurs, wechselkurs, standort]
 same_words: {bez: bezeichnung, lief: lieferant, stk: stück, stueck: stück, stueckpreis: stückpreis,
   stueckzahl: stückzahl, waehrung: währung, kapazitaet: kapazität, gueltig: gültig, anz: anzahl, proz: prozent}

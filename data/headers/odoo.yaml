@@ -3,6 +3,7 @@ sources:
   - github.com/odoo/odoo, the models purchase.order.line and product.supplierinfo
   - github.com/OCA/purchase-workflow
   - public programs that write Odoo's import files, for the prefix Order Lines/
+  - Odoo's import samples o2m_purchase_order_lines.csv and product_purchase.xls
 recognised_by: [Order Lines/Product, Order Lines/Quantity, Order Lines/Unit Price, Order Lines/Description,
   Order Lines/Subtotal, Order Reference, Order Deadline, Expected Arrival, Purchase Representative, Billing Status,
   Source Document, Untaxed Amount, Vendor Product Code, Vendor Product Name, Product Template, Product Variant,
@@ -15,7 +16,7 @@ columns:
   item: [Order Lines/Product, Order Lines/Product/Internal Reference, Order Lines/Product/Name,
     Order Lines/Product/Display Name, order_line/product_id, order_line/product_id/default_code,
     order_line/product_id/id, Product, Product Template, product_tmpl_id, product_tmpl_id/id, product_id, product_id/id,
-    Product Variant, Product/Internal Reference, Internal Reference, default_code]
+    Product Variant, Product/Internal Reference, Internal Reference, default_code, Name]
   description: [Order Lines/Description, order_line/name, Description]
   category: [Product Category, Order Lines/Product/Product Category, categ_id]
   document: [Order Reference, order_id, order_id/id]
@@ -37,14 +38,15 @@ columns:
   active_flag: [Active]
   discount_percent: [Order Lines/Discount (%), order_line/discount, Discount (%)]
   unit: [Order Lines/Unit of Measure, Order Lines/Unit, order_line/product_uom, order_line/product_uom_id,
-    Unit of Measure, Unit, product_uom, product_uom_id, uom_id]
-  tier_quantity: [min_qty, Minimal Quantity, Vendors/Quantity, seller_ids/min_qty]
+    Unit of Measure, Unit, product_uom, product_uom_id, uom_id, Order Lines/Product Unit of Measure]
+  tier_quantity: [min_qty, Minimal Quantity, Vendors/Quantity, seller_ids/min_qty, Vendors/Minimal Quantity]
   days: [Delivery Lead Time, Lead Time, delay, Vendors/Delivery Lead Time, seller_ids/delay]
-  valid_to: [End Date]
+  valid_to: [End Date, Vendors/End Date]
   other: [Vendor Reference, partner_ref, Vendor Product Code, Vendor Product Name, product_code, Order Lines/Total,
     order_line/price_total, price_total, price_tax, amount_tax, Taxes, Order Lines/Taxes, Order Lines/Billed Qty,
     Billed Qty, qty_invoiced, To Invoice Quantity, qty_to_invoice, Total Quantity, Packaging Quantity, Billing Status,
-    invoice_status, Source Document, Purchase Representative, Currency Rate]
+    invoice_status, Source Document, Purchase Representative, Currency Rate, Vendors/Vendor Product Name,
+    Vendors/Vendor Product Code, Vendors/Start Date]
 values:
   received: [Fully Received, full]
   live: [Purchase Order, purchase, Locked, done]

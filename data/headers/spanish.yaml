@@ -12,19 +12,20 @@ columns:
     Denominación, Concepto, Detalle]
   category: [Categoría, Categoría producto, Familia, Rubro, Grupo de artículos, Grupo de productos]
   document: [Orden de compra, ID orden de compra, OC, ID OC, Código OC, Pedido, ID pedido, Orden, ID orden, ID compra,
-    Documento de compras, Albarán, Factura, Folio]
-  line: [Línea, ID línea, Posición, Renglón, Partida]
-  quantity: [Cantidad, Cantidad comprada, Cantidad adjudicada, Unidades, Demanda]
+    Documento de compras, Albarán, Factura, Folio, Código licitación]
+  line: [Línea, ID línea, Posición, Renglón, Partida, Correlativo]
+  quantity: [Cantidad, Cantidad comprada, Cantidad adjudicada, Unidades, Demanda, Cantidad licitada]
   received_quantity: [Cantidad recibida, Cantidad entregada, Unidades recibidas]
   ordered_quantity: [Cantidad pedida, Cantidad de pedido, Cantidad ordenada, Cantidad solicitada, Unidades pedidas]
   rejected: [Cantidad rechazada, Cantidad defectuosa, Unidades rechazadas, Unidades defectuosas]
   unit_price: [Precio unitario, Precio unitario sin IVA, Precio sin IVA, Precio de compra, Precio por unidad,
-    Precio unidad, Costo unitario, Coste unitario, Valor unitario, Precio ofertado, Precio adjudicado, Precio]
+    Precio unidad, Costo unitario, Coste unitario, Valor unitario, Precio ofertado, Precio adjudicado, Precio,
+    Monto unitario]
   other_price: [Precio con IVA, Precio unitario con IVA, Precio de lista, Precio bruto, Precio de venta, PVP,
     Precio estándar, Precio estimado, Precio de referencia, Precio objetivo]
   price_unit: [Cantidad base]
   amount: [Importe, Importe línea, Total línea, Importe sin IVA, Monto, Subtotal, Importe total, Monto total,
-    Precio total, Costo total, Coste total, Valor total, Valor, Total]
+    Precio total, Costo total, Coste total, Valor total, Valor, Total, Monto total ítem]
   local_amount: [Importe en moneda local, Importe ML, Importe (divisa por defecto)]
   local_price: [Precio en moneda local, Precio (divisa por defecto)]
   document_total: [Total pedido, Total orden, Total OC, Monto total OC, Total factura]
@@ -39,7 +40,7 @@ columns:
   unclear_date: [Fecha de entrega, Fecha]
   order_date: [Fecha de pedido, Fecha de orden, Fecha de orden de compra, Fecha OC, Fecha de compra, Fecha de emisión,
     Fecha de documento]
-  status: [Estado, Estatus, Estado pedido, Estado orden, Estado OC, Estado entrega, Situación]
+  status: [Estado, Estatus, Estado pedido, Estado orden, Estado OC, Estado entrega, Situación, Estado licitación]
   void_flag: [Anulado, Anulada, Cancelado, Eliminado, Bloqueado, Indicador de borrado]
   active_flag: [Activo, Vigente]
   return_flag: [Devolución, Es devolución, Es un retorno]
@@ -59,16 +60,16 @@ columns:
   valid_to: [Válido hasta, Válida hasta, Vigente hasta, Fin de vigencia]
   other: [Referencia proveedor, Código artículo proveedor, Código producto proveedor, Número de pieza del proveedor,
     Importe con IVA, Total con IVA, Cantidad facturada, Cantidad pendiente, Fecha de factura, Fecha de vencimiento,
-    Fecha de pago, Estado de pago, Tipo de cambio]
+    Fecha de pago, Estado de pago, Tipo de cambio, Monto estimado]
 values:
   received: [entregado, entregada, recibido, recibida, completado, completada, finalizado, finalizada,
     recepción conforme, facturado, facturada, pagado, pagada]
   live: [aprobado, aprobada, confirmado, confirmada, aceptado, aceptada, autorizado, autorizada, activo, activa,
-    vigente]
+    vigente, adjudicado, adjudicada]
   open: [pendiente, abierto, abierta, en proceso, en tránsito, en camino, enviado, enviada, emitida, por recibir]
   partial: [parcial, recibido parcial, recibida parcial, parcialmente recibido, parcialmente recibida, entrega parcial]
   void: [anulado, anulada, cancelado, cancelada, eliminado, eliminada, rechazado, rechazada, borrador,
-    solicitud de presupuesto, vencido, caducado, inactivo, inactiva]
+    solicitud de presupuesto, vencido, caducado, inactivo, inactiva, desierta, revocada]
   receipt: [recepción, compra, entrada, ingreso]
   return: [devolución, devolución a proveedor, nota de crédito, abono]
   unrelated: [salida, consumo, traslado, traspaso, transferencia, venta, ajuste]
