@@ -23,6 +23,7 @@ from supplymix.schemas.documents import DOCUMENTS, FAILURE, JsonType, ListOf, Ma
 from supplymix.schemas.errors import InfeasibleError, InputError, SupplymixError
 from supplymix.schemas.fields import DefaultsTo, OneOrMore, Settings, Values
 from supplymix.schemas.inputs import INPUT_TABLES, LARGEST, OFFERS_TABLE, Column, InputTable
+from supplymix.schemas.questions import Choice, Question
 from supplymix.schemas.rules import Rule
 from supplymix.schemas.scenarios import Preference, Scaling, Scenario
 from supplymix.schemas.sources import History, Join, SupplierFrom, TableSource, Wide
@@ -198,6 +199,13 @@ SECTIONS: dict[type[Settings], tuple[str, str]] = {
     Wide: ("tables wide", "tables:\n  offers: {file: bids.xlsx, wide: {suppliers: [Alder, Birch], value: unit_price}}"),
     SupplierFrom: ("tables supplier_from", "tables:\n  offers: {file: bids/*.xlsx, supplier_from: {cell: B2}}"),
     Join: ("tables join", "tables:\n  deliveries: {file: lines.csv, join: {file: orders.csv, key: Order}}"),
+    Question: (
+        "questions",
+        "questions:\n- ask: Which column holds the price that was paid?\n  answer: 2\n  choices:\n"
+        "    1: {means: List, set: {tables: {offers: {columns: {unit_price: List}}}}}\n"
+        "    2: {means: Agreed, set: {tables: {offers: {columns: {unit_price: Agreed}}}}}",
+    ),
+    Choice: ("question choices", ""),
 }
 
 RULES_NOTES = """\

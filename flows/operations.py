@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from supplymix.flows.pipeline import Runner
     from supplymix.schemas.handoffs import Market, Preview
     from supplymix.schemas.results import Approval, Comparison, PlanScore, Result, VersionDiff
+    from supplymix.tasks.ingest.scaffold.draft import Asker
     from supplymix.tasks.ingest.scaffold.new_study import NewStudy
 
 T = TypeVar("T")
@@ -68,14 +69,30 @@ class ApprovedVersion:
 # Setting up a study
 
 
-def init(folder: Path, *, excel: bool = False, export: Path | None = None) -> NewStudy:
-    """Write a study to the folder: a draft that reads `export`, or else the starter, as a workbook if `excel`."""
+def init(
+    folder: Path,
+    *,
+    excel: bool = False,
+    exports: Sequence[Path] = (),
+    sheet: str | None = None,
+    header_files: Sequence[Path] = (),
+    ask: Asker | None = None,
+) -> NewStudy:
+    """Write a study to the folder: a draft that reads `exports`, or else the starter, as a workbook if `excel`.
+
+    A draft reads only this `sheet` of the workbooks if one is named, and also knows the headers in `header_files`.
+    `ask` puts its questions to the user; any that stay open are written to study.yaml.
+    """
     from supplymix.tasks.ingest.scaffold.new_study import write_draft, write_starter
 
-    if excel and export:
+    if excel and exports:
         message = "cannot be used with --from, which reads your own file where it is. Leave out one of the two."
         raise InputError([Fault("--excel", message)])
-    return write_draft(folder, export) if export else write_starter(folder, as_workbook=excel)
+    if not exports:
+        if sheet:
+            raise InputError([Fault("--sheet", "names a sheet of your own workbook. Name that with --from.")])
+        return write_starter(folder, as_workbook=excel)
+    return write_draft(folder, exports, sheet, header_files, ask)
 
 
 def check(study: Path, *, as_of: date | None = None, context: RunContext | None = None) -> Preview:

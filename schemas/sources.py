@@ -10,7 +10,7 @@ from dateutil.relativedelta import relativedelta
 from pydantic import Field, field_validator, model_validator
 
 from supplymix.schemas.fields import Amount, ColumnName, DefaultsTo, Name, Number, OneOrMore, Settings, Value, Values
-from supplymix.schemas.text import folded
+from supplymix.schemas.text import folded, listed
 
 TableName = Literal["offers", "demand", "suppliers", "priorities", "price_breaks", "deliveries"]
 
@@ -39,18 +39,20 @@ class Wide(Settings):
 
 class SupplierFrom(Settings):
     """Where a bidder's own file states its supplier.
-    `supplier_from: file` takes the file's name without its ending.
+    `supplier_from: file` takes the file's name without its ending, and `supplier_from: sheet` the sheet's name.
     """
 
-    cell: Annotated[Name | None, DefaultsTo("the file's name")] = None
+    name_of: Literal["file", "sheet"] = "file"
+    """Whose name is the supplier's, if no cell is given."""
+    cell: Name | None = None
     """The cell that holds the supplier's name, such as `B2`."""
 
     @model_validator(mode="before")
     @classmethod
-    def _accept_file(cls, given: Any) -> Any:
-        if isinstance(given, str) and given != "file":
-            raise ValueError(f"found '{given}'. Write 'file', or name a cell as in {{cell: B2}}.")
-        return {} if given == "file" else given
+    def _accept_word_alone(cls, given: Any) -> Any:
+        if isinstance(given, str) and given not in ("file", "sheet"):
+            raise ValueError(f"found '{given}'. Write 'file' or 'sheet', or name a cell as in {{cell: B2}}.")
+        return {"name_of": given} if isinstance(given, str) else given
 
     @field_validator("cell")
     @classmethod
@@ -81,11 +83,13 @@ class TableSource(Settings):
     A table needs no entry if it has its own name and our column names, and its numbers can be read only one way.
     """
 
-    file: Annotated[Name | None, DefaultsTo("the table's name")] = None
+    file: Annotated[tuple[Name, ...], OneOrMore, DefaultsTo("the table's name")] = ()
     """The file, from the folder of study.yaml: `.csv`, `.tsv`, `.xlsx`, `.xlsm`, `.xls`, `.ods` or `.parquet`. For
-    offers and deliveries, a pattern such as `exports/*.csv` reads several files."""
+    offers and deliveries, a list or a pattern such as `exports/*.csv` reads several files."""
     sheet: Annotated[Name | None, DefaultsTo("the table's name, or the only sheet")] = None
     """The sheet of the workbook."""
+    sheets: Annotated[tuple[Name, ...], OneOrMore] = ()
+    """Only for offers and deliveries: several sheets to read as one table, such as one for each bidder or month."""
     encoding: Annotated[Name | None, _DETECTED] = None
     """The encoding of a text file, such as `cp1250`. UTF-8, UTF-16 and UTF-32 are recognised. Anything else is read as
     Windows-1252, with a warning, unless you name it here."""
@@ -95,7 +99,10 @@ class TableSource(Settings):
     """The order of day, month and year, as `DD/MM/YYYY` or `"%d/%m/%Y"`. It is needed where a date such as
     `01/02/2024` could be read two ways and no other settles it."""
     columns: dict[ColumnName, Name] = {}
-    """Our name for a column, and its header in your file: `{supplier: Vendor}`."""
+    """Our name for a column, and its header in your file: `{supplier: Vendor}`. Where two columns have one header,
+    write `Vendor (1)` or `Vendor (2)`."""
+    ignore: Annotated[tuple[Name, ...], OneOrMore] = ()
+    """Columns that are not to be read, even if they have one of our names, and that need no warning."""
     include: Annotated[dict[Name, Values], DefaultsTo("all rows")] = {}
     """Columns, each with the values to keep. A row is read only if it matches every column. Values are matched as text,
     in upper or lower case, and `""` is an empty cell. A value that no row has gets a warning."""
@@ -123,9 +130,9 @@ class TableSource(Settings):
     tiers: Name | None = None
     """Only for offers: the column with the quantity from which a row's price applies. An offer's rows are then its
     price breaks, and nothing can be ordered below the first. Its other figures must agree."""
-    duplicates: Literal["refuse", "sum", "lowest", "last"] = "refuse"
-    """What to do with several rows for one item, or for one offer. The demand can `sum` them. The offers can keep the
-    row with the `lowest` price, or the `last` row."""
+    duplicates: Literal["refuse", "sum", "same", "lowest", "last"] = "refuse"
+    """What to do with several rows for one item, or for one offer. The demand can `sum` them, or take them to repeat
+    the `same` quantity. The offers can keep the row with the `lowest` price, or the `last` row."""
     negative_if: dict[Name, Values] = {}
     """Only for deliveries: columns, each with the values that mark a return written as positive figures, as in
     `{SHKZG: [H]}`. `history.returns` says what becomes of returns."""
@@ -141,6 +148,11 @@ class TableSource(Settings):
     timezone: Annotated[Name | None, DefaultsTo("`UTC`")] = None
     """Only for deliveries: the time zone, such as `Europe/Berlin`, in which a time that states its own zone becomes a
     day. A time with no zone keeps its day."""
+
+    @field_validator("file", mode="before")
+    @classmethod
+    def _accept_no_file(cls, given: Any) -> Any:
+        return () if given is None else given
 
     @field_validator("timezone")
     @classmethod
@@ -159,11 +171,19 @@ class TableSource(Settings):
             "a supplier": self.columns.get("supplier"),
         }
         dates: dict[str, object] = {"order_date": self.order_date, "undated": self.undated}
-        for rivals in (sources, *(dates | {name: self.columns.get(name)} for name in ("delivery_date", "due_date"))):
+        sheets: dict[str, object] = {"sheet": self.sheet, "sheets": self.sheets}
+        for rivals in (sources, sheets, *(dates | {name: self.columns.get(name)} for name in ("delivery_date", "due_date"))):
             if len(given := [name for name, setting in rivals.items() if setting]) > 1:
                 first, second = (name if hasattr(self, name) else f"{name} under columns" for name in given[:2])
                 raise ValueError(f"found {first} beside {second}. Keep one of them.")
+        if self.supplier_from and self.supplier_from.name_of == "sheet" and not (self.sheet or self.sheets):
+            raise ValueError("supplier_from takes the sheet's name, but no sheet is named. List them under sheets.")
         return self
+
+    @property
+    def label(self) -> str:
+        """What messages call the table's files together; '' if none is named."""
+        return listed(self.file, 3)
 
     @field_validator("encoding")
     @classmethod

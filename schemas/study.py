@@ -15,6 +15,7 @@ from supplymix.schemas.fields import (
     omitted_at_default,
 )
 from supplymix.schemas.keys import BASE_KEYS, KeyColumns
+from supplymix.schemas.questions import Question
 from supplymix.schemas.rules import Rule
 from supplymix.schemas.scenarios import Scenario
 from supplymix.schemas.sources import History, TableName, TableSource
@@ -213,6 +214,8 @@ class Study(Settings):
     """Which deliveries count, and how they are summed."""
     tables: dict[TableName, TableSource] = {}
     """Where each table is and how to read it, under the table's name."""
+    questions: tuple[Question, ...] = omitted_at_default(())  # ingest puts the answers' settings in their place
+    """What `supplymix init --from` could not tell. The study runs once each has an answer."""
 
     @field_validator("criteria", "tables", "scenarios", mode="before")
     @classmethod

@@ -17,52 +17,11 @@ from supplymix.tasks.report.view import Table, View
 
 if TYPE_CHECKING:
     from supplymix.flows.orchestration.serve import Serving
-    from supplymix.tasks.ingest.scaffold.new_study import NewStudy
 
 # How many rows a listing shows without --all.
 CHECK_ROWS = 20
 COMPARE_ROWS = 20
 STRESS_ROWS = 10
-
-
-@command
-@click.argument("folder", metavar="DIR", type=options.PATH, help="The folder to write to. It is created if need be.")
-@click.option("--excel", is_flag=True, help="Write the tables as one Excel workbook instead of CSV files.")
-@click.option(
-    "--from",
-    "export",
-    type=options.PATH,
-    metavar="FILE",
-    help="Start from your own file of quotes or deliveries: draft a study.yaml that reads it.",
-)
-def init(as_json: bool, folder: Path, excel: bool, export: Path | None) -> None:
-    """Start a new study in a folder.
-
-    Writes a small study with made-up data and comments, which runs as it is. No file is ever overwritten.
-    """
-    new = operations.init(folder, excel=excel, export=export)
-    document: dict[str, Any] = {"folder": str(new.folder), "files": new.files}
-    if new.draft:
-        document |= {"table": new.draft.table, "columns": new.draft.columns, "unknown": new.draft.unknown}
-    emit(as_json, lambda: document, lambda: _new_study_view(new, export))
-
-
-def _new_study_view(new: "NewStudy", export: Path | None) -> View:
-    """Say what `init` wrote, and what is left for the user to do."""
-    title = f"Wrote {listed(new.files)} to {new.folder}"
-    steps = ["Next, run:", *(f"  supplymix {verb} {shlex.quote(str(new.folder))}" for verb in ("check", "run"))]
-    if not (new.draft and export):
-        lead = ["The data is made up. Replace it with your own; study.yaml explains what each table holds."]
-        return View(title, lead, [], steps)
-    lead = [
-        f"{export.name} seems to hold {new.draft.table}. The columns below are guesses: confirm each in study.yaml."
-    ]
-    if new.draft.unknown:
-        lead.append(f"No column was found for {listed(new.draft.unknown)}. Enter its header in study.yaml.")
-    if new.draft.table == "offers":
-        lead.append("Add demand.csv, with the columns item and quantity.")
-    rows = [[column, header] for column, header in new.draft.columns.items()]
-    return View(title, lead, [Table("Columns", ["Column", "Header"], rows, range(0))], steps)
 
 
 @command

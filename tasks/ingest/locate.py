@@ -123,7 +123,14 @@ class TableLocator:
         )
 
     def files(self, table: str) -> list[TableFile]:
-        """Return the table's files, at least one, in the order of their names.
+        """Return the table's files, at least one, in the order of their names. Each of its `sheets` counts as one."""
+        files = self._whole_files(table)
+        if table in self.source.frames or not (sheets := self._options(table).sheets):
+            return files
+        return [replace(file, options=file.options.model_copy(update={"sheet": sheet})) for file in files for sheet in sheets]
+
+    def _whole_files(self, table: str) -> list[TableFile]:
+        """Return the table's files.
 
         A data frame comes first, and gets a file that only names it. Then come the file that the settings state, a
         sheet of the workbook that was named, a CSV file, a file in another format, and a sheet of any workbook.
@@ -132,7 +139,11 @@ class TableLocator:
         if table in self.source.frames:
             return [TableFile(Path(), table, table, options)]
         if options.file:
-            return [TableFile(path, label, table, options) for label, path in self._expand(options.file, table)]
+            named = dict(file for pattern in options.file for file in self._expand(pattern))
+            if len(named) > 1 and table not in ("offers", "deliveries"):
+                message = f"matches {listed(named)}, but only offers and deliveries can be several files. Name one."
+                raise InputError([Fault(options.label, message)])
+            return [TableFile(path, label, table, options) for label, path in named.items()]
         found = self._workbooks_with(table)
         if self.source.workbook not in found:
             found = (
@@ -176,7 +187,8 @@ class TableLocator:
             name in self.source.frames or _files_named(self.source.folder, name, _TEXT_SUFFIXES)
             for name in ("offers", "demand")
         )
-        stated = self._options(table).sheet
+        options = self._options(table)
+        stated = options.sheet or next(iter(options.sheets), None)
         if needs_no_workbook and not self.source.workbook and not stated:
             return []
         return [path for path, sheets in self._sheets.items() if column_key(stated or table) in sheets]
@@ -199,7 +211,7 @@ class TableLocator:
         with stable_file(path, path.name, self.source.quiet_for, limits.TABLE_BYTES):
             return set(map(column_key, workbook.Workbook(path.read_bytes(), path.name).names))
 
-    def _expand(self, pattern: str, table: str) -> list[tuple[str, Path]]:
+    def _expand(self, pattern: str) -> list[tuple[str, Path]]:
         """Return the label and path of the file that the settings name, or of each that matches their pattern."""
         folder, path = self.source.folder or Path(), Path(pattern).expanduser()
         if (folder / path).exists() or glob.escape(pattern) == pattern:
@@ -209,9 +221,6 @@ class TableLocator:
         names = [name for name in names if (folder / name).is_file() and not _is_temporary(Path(name))]
         if not names:
             message = "matches no file. Paths start from the folder of study.yaml, and are written with /."
-            raise InputError([Fault(pattern, message)])
-        if len(names) > 1 and table not in ("offers", "deliveries"):
-            message = f"matches {listed(names)}, but only offers and deliveries can be several files. Name one."
             raise InputError([Fault(pattern, message)])
         return [(name, folder / name) for name in names]
 

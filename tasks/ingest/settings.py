@@ -30,6 +30,7 @@ from supplymix.schemas.study import (
 from supplymix.schemas.text import folded, listed, quoted, tidy
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.parsing.typed_table import Table
+from supplymix.tasks.ingest.questions import apply_answers
 from supplymix.tasks.ingest.readers.yaml_file import Document, Location
 from supplymix.tasks.model.limits import LIMIT_KINDS, check_limit_name
 from supplymix.tasks.solve.methods import check_method, check_method_name, unknown_method
@@ -67,9 +68,10 @@ _TABLE_SECTION_MODELS: dict[object, type[BaseModel]] = {"wide": Wide, "join": Jo
 _ONLY_FOR = (
     dict.fromkeys(("wide", "no_bid", "tiers"), ("offers",))
     | dict.fromkeys(("key", "negative_if", "discount_as", "order_date", "undated", "timezone"), ("deliveries",))
-    | {"supplier_from": ("offers", "deliveries"), "duplicates": ("offers", "demand")}
+    | dict.fromkeys(("supplier_from", "sheets"), ("offers", "deliveries"))
+    | {"duplicates": ("offers", "demand")}
 )
-_DUPLICATES = {"offers": ("refuse", "lowest", "last"), "demand": ("refuse", "sum")}
+_DUPLICATES = {"offers": ("refuse", "lowest", "last"), "demand": ("refuse", "sum", "same")}
 
 # How many levels of a location are the user's keys. Below them, Pydantic names the members of a union.
 _KEY_DEPTH, _DEFAULT_KEY_DEPTH = {"tables": 4, "scenarios": 5}, 3
@@ -124,6 +126,7 @@ def read_settings(document: Document | None, default_name: str, findings: Findin
     """Validate the document and report its faults. `document` is None if the file could not be parsed."""
     if document is None:
         return ParsedSettings(Document(""), None, [], {}, [], None, {}, None)
+    document = apply_answers(document, findings)
     given = document.data
     if not isinstance(given, Mapping):
         findings.fault(document.label, "holds no settings. 'supplymix init' writes a study to start from.")

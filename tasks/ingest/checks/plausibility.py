@@ -1,6 +1,6 @@
 """Warn of what reads without a fault, but would change the award unseen if it is not what was meant.
 
-That is a column that looks important and is not read, a goal that looks reversed, a figure far from those of the
+That is a column that looks important and is not read, a price of 0, a goal that looks reversed, a figure far from those of the
 item's other offers, and one supplier under two spellings.
 """
 
@@ -28,11 +28,15 @@ from supplymix.schemas.inputs import (
 )
 from supplymix.schemas.keys import ITEM, SUPPLIER
 from supplymix.schemas.numeric import Indices, Mask, Vector, round_significant
+from supplymix.schemas.sources import TableSource
 from supplymix.schemas.study import SPEND, Study
 from supplymix.schemas.text import counted, figure, listed
+from supplymix.tasks.ingest.checks.consistency import describe_offers
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.parsing.raw_table import warn_of_unit_columns
 from supplymix.tasks.ingest.parsing.typed_table import Table
+from supplymix.tasks.ingest.row_marks import is_settled, telling_role, warn_of_unheeded_cells
+from supplymix.tasks.ingest.vocabulary import Vocabulary
 
 # Patterns for the other headers that people give the main columns, and the order terms.
 _COLUMN_SYNONYMS = {
@@ -69,7 +73,12 @@ def warn_of_likely_mistakes(study: Study | None, tables: dict[str, Table], use: 
                 set(use.unread_in(name, [column for column in table.raw.headers if column in table.rows]))
                 - rule_columns
             )
+            options = (study.tables.get(name) if study else None) or TableSource()
+            unread = [column for column in unread if not is_settled(table.raw.headers[column], options)]
             _warn_of_unread_columns(table, unread, findings)
+            _warn_of_unread_marks(table, unread, findings)
+    if offers := tables.get("offers"):
+        _warn_of_free_offers([offers, *filter(None, [tables.get("price_breaks")])], findings)
     for name, table in tables.items():
         mark_is_certain = table.raw.decimal or table.raw.typed
         for column in UNITS:
@@ -109,6 +118,32 @@ def _warn_of_unread_columns(table: Table, unread: list[str], findings: Findings)
         findings.warn(
             f"{table.label}: its capacity column limits nothing. Call it total_capacity, or move it to the offers."
         )
+
+
+def _warn_of_unread_marks(table: Table, unread: list[str], findings: Findings) -> None:
+    """Warn of unread columns whose cells say that a row does not stand, or that a discount is due."""
+    vocabulary = Vocabulary(table.raw.headers.values()) if unread else None
+    for column in unread:
+        assert vocabulary
+        title, counts = table.raw.headers[column], table.rows[column].fillna("").value_counts().to_dict()
+        cells = {str(cell): count for cell, count in counts.items()}
+        if role := telling_role(title, cells, vocabulary):
+            warn_of_unheeded_cells(table.label, table.name, title, role, cells, vocabulary, findings)
+
+
+def _warn_of_free_offers(tables: list[Table], findings: Findings) -> None:
+    """Warn, before all else, of a price of 0 among real prices. It often means "no bid", and wins all that it can."""
+    priced = [table for table in tables if PRICE in table.rows]
+    if not any((table.rows[PRICE] > 0).any() for table in priced):
+        return
+    for table in priced:
+        if len(free := table.rows[table.rows[PRICE] == 0].dropna(subset=[SUPPLIER, ITEM])):
+            offers = listed(describe_offers(free), 3)
+            findings.warn(
+                f"{table.raw.place(free.index[0], PRICE)}: {PRICE} is 0 in {counted(len(free), 'offer')} ({offers}), "
+                "which is taken as free. If 0 means no bid, set tables: {offers: {no_bid: [0]}}.",
+                leading=True,
+            )
 
 
 def _warn_of_thousands_points(table: Table, column: str, findings: Findings) -> None:

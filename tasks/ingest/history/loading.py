@@ -7,12 +7,14 @@ text for `typed_cells`.
 from array import array
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from itertools import islice
+from functools import cached_property
+from itertools import chain, islice
 from pathlib import Path
 
 import duckdb
 import pandas as pd
 
+from supplymix.schemas.headers import Role
 from supplymix.schemas.inputs import (
     DELIVERY_COLUMNS,
     DELIVERY_DATES,
@@ -33,12 +35,15 @@ from supplymix.tasks.ingest.readers import limits, parquet, workbook
 from supplymix.tasks.ingest.readers.delimited import HEAD_SIZE, Dialect, find_dialect, numbered_rows
 from supplymix.tasks.ingest.readers.files import TableFile, detect_encoding, normalise_lines
 from supplymix.tasks.ingest.readers.sheet import (
+    Row,
     Sheet,
     UnreadableCell,
     as_number_text,
     sheet_from_frame,
     warn_of_title_rows,
 )
+from supplymix.tasks.ingest.row_marks import DISCOUNT_ROLES, is_settled, telling_role
+from supplymix.tasks.ingest.vocabulary import Vocabulary
 
 # The columns that are given a type. The others stay text.
 TYPED_COLUMNS = (*DELIVERY_NUMBERS, *DELIVERY_DATES)
@@ -69,6 +74,13 @@ class LoadedFile:
     irregular_columns: frozenset[str] = frozenset()  # only these have a `<column>_text`
     numeric_columns: frozenset[str] = frozenset()  # held as numbers by the file, and so with a decimal point
     unreadable_cells: dict[tuple[int, str], str] = field(default_factory=dict)  # the problem, by line and column
+    # The columns `watched_N`, which the study does not read, but which may say that a line should not count.
+    watched: dict[str, Role] = field(default_factory=dict)
+
+    @cached_property
+    def vocabulary(self) -> Vocabulary:
+        """What the file's headers and status words mean."""
+        return Vocabulary(self.columns.titles)
 
     @property
     def label(self) -> str:
@@ -127,7 +139,7 @@ class Loader:
         """Load a data frame in place of the file, or return None if it lacks a required column."""
         return self._load_sheet(sheet_from_frame(frame, self._file.label, self._headers))
 
-    def _map_columns(self, label: str, header: list[str], header_row: int | None) -> LoadedFile | None:
+    def _map_columns(self, label: str, header: list[str], header_row: int | None, first_rows: Sequence[Row] = ()) -> LoadedFile | None:
         """Choose the columns to load, or return None if a required one is absent."""
         options = self._file.options
         columns = ColumnMap(label, header, header_row, "deliveries", options)
@@ -149,12 +161,16 @@ class Loader:
         used |= {f"filter_{number}": row_filter.position for number, row_filter in enumerate(columns.filters)}
         used |= {f"key_{number}": position for number, position in enumerate(columns.key_positions)}
         used |= {f"return_mark_{number}": mark.position for number, mark in enumerate(columns.return_marks)}
-        return LoadedFile(self._table, columns, used, options, decimal=options.decimal)
+        loaded = LoadedFile(self._table, columns, used, options, decimal=options.decimal)
+        _watch_unread_columns(loaded, {columns.positions[name] for name in names}, first_rows)
+        return loaded
 
     def _load_sheet(self, sheet: Sheet) -> LoadedFile | None:
         """Load rows that Python reads, a chunk at a time."""
         sheet = reshape(sheet, self._file, self._headers, self._quiet_for, self._findings)
-        if not (loaded := self._map_columns(sheet.label, sheet.header, sheet.header_row)):
+        rows = iter(sheet.rows)
+        first_rows = list(islice(rows, _SAMPLE_ROWS))
+        if not (loaded := self._map_columns(sheet.label, sheet.header, sheet.header_row, first_rows)):
             return None
         row_numbers = array("q")
         loaded.row_numbers = lambda lines: [row_numbers[line] for line in lines]
@@ -162,7 +178,7 @@ class Loader:
         loaded.locate = sheet.locate
         definitions = ", ".join(f"{name} VARCHAR" for name in loaded.used)
         self._connection.execute(f"CREATE OR REPLACE TABLE texts ({definitions})")
-        rows = iter(sheet.rows)
+        rows = chain(first_rows, rows)
         while chunk := list(islice(rows, _CHUNK_ROWS)):
             cells = {name: [row[position] for _, row in chunk] for name, position in loaded.used.items()}
             if sheet.typed:
@@ -215,7 +231,8 @@ class Loader:
         dialect = find_dialect(start, self._headers)
         if not dialect or f'{dialect.delimiter}  "' in start:
             return None
-        if not (loaded := self._map_columns(self._file.label, dialect.header, dialect.header_row)):
+        first_rows = list(numbered_rows(start, dialect.delimiter, strict=False))[dialect.header_row : -1]
+        if not (loaded := self._map_columns(self._file.label, dialect.header, dialect.header_row, first_rows)):
             self._findings.raise_faults()
         assert loaded
         cells = ", ".join(f"coalesce(c{position}, '\x01') AS {name}" for name, position in loaded.used.items())
@@ -236,10 +253,22 @@ class Loader:
         return loaded
 
 
+def _watch_unread_columns(loaded: LoadedFile, read: set[int], first_rows: Sequence[Row]) -> None:
+    """Add to the used columns those that may change a line's meaning, by their headers or their first cells."""
+    for position, title in enumerate(loaded.columns.titles):
+        if position in read or not title or is_settled(title, loaded.options):
+            continue
+        cells = {row[position] for _, row in first_rows if position < len(row)}
+        role = telling_role(title, cells, loaded.vocabulary)
+        if role and (role not in DISCOUNT_ROLES or (PRICE in loaded.used and DISCOUNT not in loaded.used)):
+            loaded.watched[f"watched_{position}"] = role
+            loaded.used[f"watched_{position}"] = position
+
+
 def _as_plain_text(loaded: LoadedFile, name: str, cells: list[str], first_line: int) -> list[str]:
     """Return a workbook's cells as text that DuckDB takes, and note the unreadable ones in `loaded`."""
     for line, cell in enumerate(cells, start=first_line):
-        if isinstance(cell, UnreadableCell):
+        if isinstance(cell, UnreadableCell) and name not in loaded.watched:
             loaded.unreadable_cells[line, name] = cell.problem
     return [str(as_number_text(cell) if name in DELIVERY_NUMBERS else cell) for cell in cells]
 

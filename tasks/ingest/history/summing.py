@@ -27,7 +27,7 @@ from supplymix.tasks.ingest.history.line_status import (
     report_faulty_lines,
 )
 from supplymix.tasks.ingest.history.loading import LoadedFile, Loader
-from supplymix.tasks.ingest.history.outliers import EXTREMES_SQL, warn_of_outlying_lines
+from supplymix.tasks.ingest.history.doubtful_lines import EXTREMES_SQL, warn_of_outlying_lines, warn_of_unread_marks
 from supplymix.tasks.ingest.history.typed_cells import create_typed_views
 from supplymix.tasks.ingest.readers import limits
 from supplymix.tasks.ingest.readers.files import TableFile, stable_file
@@ -87,7 +87,7 @@ class DeliveryReader:
             loaded = [file for file in attempts if file]
             if len(loaded) < len(files) or not _check_same_columns(loaded, findings):
                 return None
-            label = loaded[0].label if len(files) == 1 else files[0].options.file or "deliveries"
+            label = loaded[0].label if len(files) == 1 else files[0].options.label or "deliveries"
             line_count = sum(duck.value(connection, f"SELECT count(*) FROM {file.table}") for file in loaded)
             limits.check_count(label, line_count, limits.DELIVERY_LINES)
 
@@ -102,6 +102,7 @@ class DeliveryReader:
             if len(loaded) > 1 and not loaded[0].columns.key_positions:
                 _warn_of_overlap(connection, label, len(loaded), findings)
             _create_spelling_tables(connection, known_names, label, findings)
+            warn_of_unread_marks(connection, loaded, label, findings)
             warn_of_outlying_lines(connection, loaded, findings)
             by_offer, line_counts = _sum_by_offer(connection)
             statuses = Counter(

@@ -206,9 +206,10 @@ def _missing_bidder_error(sheet: Sheet, top: list[Row], suppliers: tuple[str, ..
 
 
 def add_supplier(sheet: Sheet, file: TableFile) -> Sheet:
-    """Give every row the supplier that the file's name, or one of its cells, states. That replaces any such column."""
+    """Give every row the supplier that the file's or sheet's name, or one of its cells, states. That replaces any such column."""
     assert file.options.supplier_from
-    name, rows = file.path.stem, iter(sheet.rows)
+    by_sheet = file.options.supplier_from.name_of == "sheet"
+    name, rows = str(file.options.sheet) if by_sheet else file.path.stem, iter(sheet.rows)
     if address := file.options.supplier_from.cell:
         first_rows = list(islice(rows, HEADER_SEARCH_ROWS))
         rows = chain(first_rows, rows)

@@ -162,11 +162,16 @@ def _not_a_date_message(cell: str, date_format: str | None) -> str:
     )
 
 
-def _ambiguous_date_message(cell: str, days: DateReading) -> str:
+def date_format_of(cell: str, order: str) -> str:
+    """Return the `date_format` that reads a date of three numbers in this order."""
     separator, year = re.findall(r"\D+", cell.strip())[0], "YYYY" if re.search(r"\d{4}", cell) else "YY"
     formats = {DAY_FIRST: ("DD", "MM", year), MONTH_FIRST: ("MM", "DD", year), YEAR_FIRST: (year, "MM", "DD")}
+    return separator.join(formats[order])
+
+
+def _ambiguous_date_message(cell: str, days: DateReading) -> str:
     meanings = " or ".join(f"{day.day} {day:%B %Y}" for day in days.values() if day)
-    first, *rest = (separator.join(formats[order]) for order in days)
+    first, *rest = (date_format_of(cell, order) for order in days)
     return (
         f"found '{cell}', which could be {meanings}. Say which in study.yaml: {_FORMAT_SETTING % first}, "
         f"or {' or '.join(rest)}."

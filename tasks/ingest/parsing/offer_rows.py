@@ -51,6 +51,9 @@ def merge_repeated_rows(
         kept = _shared_cells(raw, repeated.drop(columns="quantity"), keys, must_agree, findings)
         kept["quantity"] = repeated.groupby(keys)["quantity"].transform(math.fsum)
         done = f"added up {counted(len(repeated), 'row')} into {counted(len(kept), 'item')}"
+    elif options.duplicates == "same":
+        kept = _shared_cells(raw, repeated, keys, must_agree, findings)
+        done = f"took {counted(len(repeated), 'row')} to repeat the quantities of {counted(len(kept), 'item')}"
     else:
         if options.duplicates == "lowest" and raw.columns.require([PRICE], (), findings):
             _refuse_comparing_currencies(raw, repeated, keys, findings)

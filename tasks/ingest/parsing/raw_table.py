@@ -16,7 +16,7 @@ from supplymix.schemas.inputs import MIN_QUANTITY
 from supplymix.schemas.sources import TableSource
 from supplymix.schemas.text import column_key, counted, folded, listed, quoted, tidy
 from supplymix.tasks.ingest.findings import Findings, Place
-from supplymix.tasks.ingest.readers.sheet import Sheet, unknown_column_message
+from supplymix.tasks.ingest.readers.sheet import Sheet, positions_of, unknown_column_message
 
 log = logging.getLogger(__name__)
 
@@ -93,9 +93,11 @@ class ColumnMap:
             mapped[MIN_QUANTITY] = self._find(options.tiers, "tiers", mapped)
         if options.order_date:
             mapped["delivery_date"] = self._find(options.order_date, "order_date", mapped)
+        ignored = {self._find(title, "ignore", {}) for title in options.ignore}
+        self._mapped = set(mapped)
         self.positions = {
-            # A column whose name now stands for another steps aside.
-            f"{name} (unmapped)" if name in mapped else name: position
+            # A column whose name now stands for another steps aside, as does one that is not to be read.
+            f"{name} (unmapped)" if name in mapped or position in ignored else name: position
             for name, position in self._unmapped.items()
             if position not in mapped.values()
         } | mapped
@@ -116,8 +118,9 @@ class ColumnMap:
     def require(self, required: Collection[str], used: Iterable[str], findings: Findings) -> bool:
         """Report used columns that come twice, and required ones that are absent. Return whether all are there."""
         for name in sorted({*required, *used}):
-            if self.positions.get(name) in self._repeated:
-                message = "two columns have this header. Rename or remove one."
+            if self.positions.get(name) in self._repeated and name not in self._mapped:
+                example = self._example(name, f"{self.headers[name]} (1)")
+                message = f"two columns have this header. Rename or remove one, or map the one to read: {example}."
                 findings.fault(self.label, message, self.header_row, self.headers[name])
         absent = [name for name in required if name not in self.positions]
         for name in absent:
@@ -146,11 +149,11 @@ class ColumnMap:
 
     def _find(self, title: str, setting: str, mapped: dict[str, int]) -> int:
         """Return the position of the column that a setting names, or record a fault and return -1."""
-        position = self._unmapped.get(column_key(title), mapped.get(column_key(title)))
-        if position is not None and position not in self._repeated:
-            return position
+        found = positions_of(title, self.titles) or [mapped[key] for key in [column_key(title)] if key in mapped]
+        if len(found) == 1:
+            return found[0]
         setting = f"tables.{self.table}.{setting}"
-        message = unknown_column_message(setting, title, self.titles, is_repeated=position is not None)
+        message = unknown_column_message(setting, title, self.titles, is_repeated=bool(found))
         self._faults.append(Fault(self.label, message, self.header_row))
         return -1
 
@@ -175,17 +178,12 @@ def expected_headers(required: Iterable[str], options: TableSource) -> list[str]
 
 
 def warn_of_unit_columns(columns: ColumnMap, used: Collection[str], findings: Findings) -> None:
-    """Warn of unread columns that state a unit.
-
-    Nothing is converted, so a price for 100, or a line in boxes among lines in pieces, would pass unseen.
-    """
+    """Warn of an unread column that says how many units a price is for, since a price for 100 would pass unseen."""
     is_deliveries = columns.table == "deliveries"
     for name, header in columns.headers.items():
         if name not in used and re.fullmatch(r"price_?(unit|per)|per|preiseinheit|peinh", name):
-            remedy = "Map it as price_unit" if is_deliveries else "Divide the prices by it"
+            remedy = "Map it as price_unit" if is_deliveries else f"Divide them: formulas: {{unit_price: unit_price / {name}}}"
             findings.warn(f"{columns.label}: '{header}' is not read, so each price is taken as for one unit. {remedy}.")
-        elif is_deliveries and re.fullmatch(r"uom|(order_|base_)?unit(_of_measure)?|(mengen)?einheit|meins", name):
-            findings.warn(f"{columns.label}: '{header}' is not read. Quantities add up only if each item has one unit.")
 
 
 @dataclass(frozen=True, eq=False)

@@ -26,7 +26,7 @@ from supplymix.tasks.ingest.readers.sheet import UnreadableCell, sheet_from_fram
 
 _MAX_TOTALS_CANDIDATES = 1000
 _DUPLICATE_ADVICE = {
-    "demand": " To add them up, set tables: {demand: {duplicates: sum}}.",
+    "demand": " To add them up, set tables: {demand: {duplicates: sum}}. If they repeat one quantity, write 'same'.",
     "offers": (
         " If they are price breaks, name the column with their quantities: tables: {offers: {tiers: HEADER}}. "
         "To keep one of them, set 'duplicates: lowest' or 'duplicates: last' there."
@@ -91,7 +91,7 @@ def read_table(
             parts.append(_type_cells(name, raw, use, options, terms, findings))
     if len(parts) < len(files):
         return None
-    table = parts[0][0] if len(parts) == 1 else _stacked([part for part, _ in parts], options.file or name)
+    table = parts[0][0] if len(parts) == 1 else _stacked([part for part, _ in parts], options.label or name)
     is_complete = all(has_columns for _, has_columns in parts)
     needs_rows = name in ("offers", "demand", "plan")
     if table.raw.cells.empty and needs_rows and is_complete and not findings.has_faults_in(table.label):

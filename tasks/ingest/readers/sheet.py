@@ -4,6 +4,7 @@ Cells stay text until a column is known to hold numbers or dates, so that `007` 
 workbook or a Parquet file knows beyond the text is kept in two subclasses of `str`.
 """
 
+import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime, time
@@ -49,11 +50,10 @@ class Sheet:
 
     def find_column(self, title: str, table: str, options: TableSource, setting: str) -> int:
         """Return the position of the column that a setting names, by its header or by the name that it is mapped to."""
-        keys = [column_key(header) for header in self.header]
-        key = column_key(options.columns.get(column_key(title), title) if column_key(title) not in keys else title)
-        if keys.count(key) == 1:
-            return keys.index(key)
-        message = unknown_column_message(f"tables.{table}.{setting}", title, self.header, is_repeated=key in keys)
+        found = positions_of(title, self.header) or positions_of(options.columns.get(column_key(title), ""), self.header)
+        if len(found) == 1:
+            return found[0]
+        message = unknown_column_message(f"tables.{table}.{setting}", title, self.header, is_repeated=bool(found))
         raise InputError([Fault(self.label, message, self.header_row)])
 
     @property
@@ -147,12 +147,20 @@ def empty_file_error(label: str, required: Collection[str]) -> InputError:
     return InputError([Fault(label, f"is empty. It needs a header row with {listed(required)}, then the data.")])
 
 
+def positions_of(title: str, header: Sequence[str]) -> list[int]:
+    """Return the positions of the columns with this title. Of several, the second is also known as 'Title (2)'."""
+    found = [position for position, other in enumerate(header) if title and column_key(other) == column_key(title)]
+    if not found and (numbered := re.fullmatch(r"(.+) \(([1-9]\d{0,3})\)", title)):
+        return positions_of(numbered[1], header)[int(numbered[2]) - 1 :][:1]
+    return found
+
+
 def unknown_column_message(setting: str, title: str, header: list[str], *, is_repeated: bool) -> str:
     """Return the message for a setting that names a column which the file lacks, or has twice."""
     titles = list(filter(None, map(tidy, header)))
     problem = f"has no such column.{did_you_mean(title, titles) or f' It has {quoted(titles, 12)}.'}"
     if is_repeated:
-        problem = "has two columns with this header. Rename or remove one."
+        problem = f"has two columns with this header. Rename or remove one, or write '{title} (1)' for the first."
     return f"{setting} names '{title}', but the file {problem}"
 
 

@@ -1,13 +1,15 @@
 """Writes the files of a new study to a folder, without overwriting anything."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from supplymix.schemas.errors import Fault, InputError
 from supplymix.schemas.text import listed
 from supplymix.tasks.ingest.scaffold import starter
-from supplymix.tasks.ingest.scaffold.from_export import Draft, draft_study
+from supplymix.tasks.ingest.scaffold.draft import Asker, Draft, as_yaml
+from supplymix.tasks.ingest.scaffold.from_exports import draft_study
+from supplymix.tasks.ingest.vocabulary import read_header_file
 
 
 @dataclass(frozen=True)
@@ -17,6 +19,17 @@ class NewStudy:
     folder: Path
     files: list[str]
     draft: Draft | None = None
+
+    @property
+    def tables(self) -> dict[str, dict[str, str]]:
+        """For each drafted table, the header of each column. Where a question is open, it is the likeliest one."""
+        tables = self.draft.likeliest().settings.get("tables", {}) if self.draft else {}
+        return {table: settings.get("columns", {}) for table, settings in tables.items()}
+
+    @property
+    def main_table(self) -> str:
+        """The drafted table that the study rests on: its deliveries if it has any, or else its offers."""
+        return next((table for table in ("deliveries", "offers") if table in self.tables), "offers")
 
 
 def write_starter(folder: Path, *, as_workbook: bool) -> NewStudy:
@@ -29,13 +42,17 @@ def write_starter(folder: Path, *, as_workbook: bool) -> NewStudy:
     return NewStudy(folder, list(files))
 
 
-def write_draft(folder: Path, export: Path) -> NewStudy:
-    """Write a study.yaml that reads the user's export, with a guess at what each column holds."""
-    draft = draft_study(export, folder)
-    files = {"study.yaml": draft.text.encode()}
-    _refuse_existing(folder, files)
-    _write(folder, files)
-    return NewStudy(folder, list(files), draft)
+def write_draft(
+    folder: Path, exports: Sequence[Path], sheet: str | None, header_files: Sequence[Path], ask: Asker | None
+) -> NewStudy:
+    """Write a study.yaml that reads the user's exports. The questions that `ask` does not settle are written in it."""
+    _refuse_existing(folder, ["study.yaml"])
+    draft = draft_study(exports, folder, sheet, [read_header_file(path) for path in header_files])
+    if ask:
+        draft = draft.answered(ask)
+    heading = f"Drafted from {listed(export.name for export in exports)}."
+    _write(folder, {"study.yaml": as_yaml(draft, heading).encode(errors="replace")})
+    return NewStudy(folder, ["study.yaml"], draft)
 
 
 def _refuse_existing(folder: Path, names: Iterable[str]) -> None:

@@ -257,7 +257,7 @@ def test_boxes_and_pieces_can_be_kept_apart():
         ({"demand": {"tiers": "x"}}, "only offers have tiers"),
         ({"offers": {"duplicates": "sum"}}, "write lowest or last"),
         ({"offers": WIDE | {"supplier_from": "file"}}, "found wide beside supplier_from"),
-        ({"offers": {"supplier_from": "sheet"}}, "Write 'file', or name a cell"),
+        ({"offers": {"supplier_from": "name"}}, "Write 'file' or 'sheet', or name a cell"),
         ({"offers": {"wide": {"supplier": ["A"]}}}, "Did you mean 'suppliers'?"),
         ({"offers": {"fill_down": ["Vendor"]}}, "tables.offers.fill_down names 'Vendor', but the file has no such"),
         ({"deliveries": {"timezone": "Berlin"}}, "Name a time zone such as Europe/Berlin"),

@@ -1,13 +1,17 @@
-"""Warn of single delivery lines that would sway the award: one that is most of the spend, or unlike its offer's."""
+"""Warn of delivery lines that count, but would sway the award if they should not.
+
+That is a line that is most of the spend or unlike its offer's others, and lines that an unread column casts doubt on.
+"""
 
 from collections.abc import Sequence
 
 from supplymix.schemas.keys import ITEM, SUPPLIER
-from supplymix.schemas.text import amount, counted, figure, tidy
+from supplymix.schemas.text import amount, counted, figure, quoted, tidy
 from supplymix.tasks import duck
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.history.line_status import IS_RECEIPT_SQL, OFFER_KEY_SQL, Line
 from supplymix.tasks.ingest.history.loading import LoadedFile
+from supplymix.tasks.ingest.row_marks import warn_of_unheeded_cells
 
 # Among fewer lines than these, one may well be most of the spend, or differ from the others.
 _MIN_LINES, _MIN_LINES_OF_OFFER = 4, 3
@@ -23,6 +27,35 @@ EXTREMES_SQL = (
     "min(line_value / quantity) AS least_price, max(line_value / quantity) AS greatest_price, "
     "sum(line_value) AS total_value, sum(quantity) AS total_quantity"
 )
+
+
+def warn_of_unread_marks(connection: duck.Connection, files: Sequence[LoadedFile], label: str, findings: Findings) -> None:
+    """Warn of what the lines that count show in the watched columns, such as 'Cancelled', or two units for an item."""
+    watched = {(file.header(column), role): file for file in files for column, role in file.watched.items()}
+    for (title, role), file in watched.items():
+        cells = [
+            f"WHEN {number} THEN {column}"
+            for number, other in enumerate(files)
+            for column in other.watched
+            if other.header(column) == title
+        ]
+        lines = f"SELECT {ITEM}, CASE file {' '.join(cells)} END AS cell FROM classified WHERE {IS_RECEIPT_SQL}"
+        if role != "unit":
+            counts = connection.execute(f"SELECT cell, count(*) FROM ({lines}) WHERE cell NOT NULL GROUP BY ALL ORDER BY ALL")
+            warn_of_unheeded_cells(label, "deliveries", title, role, dict(counts.fetchall()), file.vocabulary, findings)
+            continue
+        query = f"""
+            SELECT {ITEM}, list(DISTINCT cell) AS units FROM ({lines}) WHERE cell <> '' GROUP BY ALL
+            HAVING len(units) > 1 ORDER BY {ITEM}
+        """
+        units_by_item = connection.execute(query).fetchall()
+        if mixed := [item for item, units in units_by_item if len(set(map(file.vocabulary.unit_key, units))) > 1]:
+            findings.warn(
+                f"{label}: {quoted(mixed, 3)} came in more than one unit, by '{title}', and their quantities were added "
+                f"up. To keep them apart, set tables: {{deliveries: {{split_items_by: {title}}}}}. If the units are "
+                f"the same, add 'ignore: [{title}]' there.",
+                leading=True,
+            )
 
 
 def warn_of_outlying_lines(connection: duck.Connection, files: Sequence[LoadedFile], findings: Findings) -> None:

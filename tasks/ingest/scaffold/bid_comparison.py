@@ -1,0 +1,157 @@
+"""Recognise a bid comparison, which has a column or a block of columns for each bidder, and draft its settings."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from supplymix.schemas.inputs import PRICE
+from supplymix.schemas.keys import ITEM, SUPPLIER
+from supplymix.schemas.text import column_key, folded, is_total_label, quoted
+from supplymix.tasks.ingest.layout.bidders import BLOCK_TITLE_ROWS, without_name
+from supplymix.tasks.ingest.scaffold.draft import TableDraft
+from supplymix.tasks.ingest.scaffold.exports import Column, Export, as_columns
+from supplymix.tasks.ingest.scaffold.names import supplier_candidates
+
+# Bids for one item seldom differ, on the whole, by more than this factor.
+_LIKE_BIDS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """A bid comparison: the column of prices under each heading, and the export with only the columns they share."""
+
+    prices: dict[str, Column]
+    price_title: str | None  # within a block; None if each bidder has one column
+    shared: Export
+
+    @property
+    def bidders(self) -> list[str]:
+        """The headings that are not the buyer's own figures, such as an estimate, and have some price."""
+        vocabulary = self.shared.vocabulary
+        return [
+            name
+            for name, column in self.prices.items()
+            if not vocabulary.names_estimate(name) and not is_total_label(name) and (column.numbers > 0).any()
+        ]
+
+
+def find_comparison(export: Export) -> Comparison | None:
+    """Return the export as a bid comparison, if it is one: it names no supplier in a column, and has rival prices."""
+    if supplier_candidates(export):
+        return None
+    found = (find(export) for find in (_blocks, _named_prices, _lone_columns))
+    return next((comparison for comparison in found if comparison and comparison.bidders), None)
+
+
+def _blocks(export: Export) -> Comparison | None:
+    """Find a row in which a price's title comes several times, with the bidders' names in a row above it."""
+
+    def price_positions(cells: list[str]) -> list[int]:
+        titles = [cell for cell in cells if (match := export.vocabulary.match(cell)) and match.role == PRICE]
+        title = next((key for key, count in Counter(map(column_key, titles)).most_common(1) if count > 1), None)
+        return [position for position, cell in enumerate(cells) if column_key(cell) == title]
+
+    header_index = next(index for index, (number, _) in enumerate(export.top) if number == export.header_row)
+    for index in range(max(0, header_index - 1), min(len(export.top), header_index + BLOCK_TITLE_ROWS)):
+        if not (positions := price_positions(titles := export.top[index][1])):
+            continue
+        for _, row in export.top[max(0, index - BLOCK_TITLE_ROWS) : index]:
+            if names := _names_over(row, positions):
+                below = export.where(line >= index - header_index for line in range(export.size))
+                header = [title or above for title, above in zip(titles, export.top[header_index][1], strict=True)]
+                columns = as_columns(header, [column.cells for column in below.columns], export.vocabulary)
+                repeated = {key for key, count in Counter(map(column_key, titles)).items() if count >= len(positions)}
+                shared = [column for column, title in zip(columns, titles, strict=True) if not title or column_key(title) not in repeated]
+                prices = {name: columns[position] for name, position in names.items()}
+                return Comparison(prices, titles[positions[0]], _with_columns(below, shared))
+    return None
+
+
+def _names_over(row: list[str], positions: list[int]) -> dict[str, int] | None:
+    """Return the price's position by the name at the start of its block, if the row names each block differently."""
+    width = positions[1] - positions[0]
+    for offset in range(min(width, positions[0] + 1)):
+        names = [row[position - offset] for position in positions]
+        if all(re.search(r"[^\W\d]", name) for name in names) and len(set(map(folded, names))) == len(names):
+            return {" ".join(name.split()): position for name, position in zip(names, positions, strict=True)}
+    return None
+
+
+def _named_prices(export: Export) -> Comparison | None:
+    """Find headers that are one price's title with different names, such as 'Aspen price' and 'Beech price'."""
+    columns = [column for column in export.numbers(PRICE) if not column.is_certain]
+    splits: dict[str, dict[str, Column]] = {}
+    for column in columns:
+        words = re.findall(r"[^\s_()\[\]:/-]+", column.header)
+        for cut in range(1, len(words)):
+            for title in (" ".join(words[:cut]), " ".join(words[cut:])):
+                match = export.vocabulary.match(title)
+                name = without_name(column.header, title)
+                if match and match.role == PRICE and name and without_name(column.header, name := name.strip("()[] ")):
+                    splits.setdefault(folded(title), {})[name] = column
+    if not splits:
+        return None
+    title = max(splits, key=lambda title: (len(splits[title]), len(title)))
+    if len(prices := splits[title]) < 2:
+        return None
+    shared = [column for column in export.columns if not any(without_name(column.header, name) for name in prices)]
+    return Comparison(prices, title, _with_columns(export, shared))
+
+
+def _lone_columns(export: Export) -> Comparison | None:
+    """Find several columns of numbers whose headers could be names, in an export with no column for the price."""
+
+    def could_be_name(column: Column) -> bool:
+        is_own_figure = export.vocabulary.names_estimate(column.header) and column.role in (None, "other", "other_price")
+        return not column.is_certain and (column.role in (None, SUPPLIER, "other") or is_own_figure)
+
+    prices = {
+        column.title: column
+        for column in export.columns
+        if column.title and column.title == " ".join(column.header.split()) and could_be_name(column) and column.holds_numbers
+    }
+    if len(prices) < 2 or any(column.is_certain for column in export.numbers(PRICE)) or not export.having(ITEM, "description", "line"):
+        return None
+    return Comparison(prices, None, _with_columns(export, [column for column in export.columns if column.title not in prices]))
+
+
+def _with_columns(export: Export, columns: list[Column]) -> Export:
+    return Export(**vars(export) | {"columns": columns})
+
+
+def draft_bidders(comparison: Comparison, draft: TableDraft) -> None:
+    """List the bidders, or ask if some column may be no bid: its figures are unlike the others', or made from them."""
+    bidders, label = comparison.bidders, comparison.shared.label
+    if comparison.price_title:
+        draft.map(PRICE, " ".join(comparison.price_title.split()))
+    if left_out := [name for name in comparison.prices if name not in bidders]:
+        draft.say(f"In {label}, {quoted(left_out)} is not a bid, and is not read.")
+    doubtful = [name for name in bidders if _is_doubtful(name, comparison)]
+    if not doubtful:
+        draft.set(wide={"suppliers": bidders, "value": PRICE})
+        draft.say(f"{label} has the unit prices of {quoted(bidders, 12)} side by side.")
+        return
+    lists = [names for names in ([name for name in bidders if name not in doubtful], bidders) if names]
+    options = [draft.option(f"{quoted(names, 20)}.", wide={"suppliers": names, "value": PRICE}) for names in lists]
+    found = "; ".join(comparison.prices[name].describe() for name in doubtful[:3])
+    draft.ask(f"Which columns of {label} hold bidders' unit prices? These may not: {found}.", options)
+
+
+def _is_doubtful(name: str, comparison: Comparison) -> bool:
+    """Tell whether a lone column has a header about something else, or figures that do not look like a bid."""
+    column = comparison.prices[name]
+    others = [comparison.prices[other].numbers for other in comparison.bidders if other != name]
+    if comparison.price_title or not others:
+        return not comparison.price_title
+    figures = np.array([column.numbers, *others])
+    own, *_ = figures = figures[:, (figures[0] > 0) & (figures[1:] > 0).any(axis=0)]
+    if not own.size:
+        return column.role == "other"
+    rest = np.where(figures[1:] > 0, figures[1:], np.nan)
+    is_derived = len(others) > 1 and own.size > 1 and any(
+        np.allclose(own, summary(rest, axis=0), atol=0.011) for summary in (np.nanmin, np.nanmax, np.nanmean, np.nansum)
+    )
+    ratio = np.median(own / np.nanmedian(rest, axis=0))
+    return bool(column.role == "other" or is_derived or not 1 / _LIKE_BIDS <= ratio <= _LIKE_BIDS)
