@@ -23,7 +23,7 @@ from supplymix.tasks.retry import seconds_setting
 
 _YAML_SUFFIXES = (".yaml", ".yml")
 _TEXT_SUFFIXES = (".csv", ".tsv")
-_WORKBOOK_SUFFIXES = (*workbook.SUFFIXES, ".xls")  # an .xls is found, so that it can be refused with advice
+_WORKBOOK_SUFFIXES = workbook.SUFFIXES
 _BINARY_SUFFIXES = (*_WORKBOOK_SUFFIXES, ".parquet")
 _TABLE_SUFFIXES = _TEXT_SUFFIXES + _BINARY_SUFFIXES
 
@@ -197,7 +197,7 @@ class TableLocator:
 
     def _sheet_keys(self, path: Path) -> set[str]:
         with stable_file(path, path.name, self.source.quiet_for, limits.TABLE_BYTES):
-            return set(map(column_key, workbook.Workbook(path.read_bytes(), path.name).names))
+            return set(map(column_key, TableFile(path, path.name, "offers", TableSource()).sheet_names()))
 
     def _expand(self, pattern: str, table: str) -> list[tuple[str, Path]]:
         """Return the label and path of the file that the settings name, or of each that matches their pattern."""

@@ -29,7 +29,7 @@ from supplymix.tasks.ingest.layout.reshape import changes_layout, reshape
 from supplymix.tasks.ingest.parsing.dates import FIRST_DAY, LAST_DAY
 from supplymix.tasks.ingest.parsing.numbers import decimal_mark, read_number
 from supplymix.tasks.ingest.parsing.raw_table import ColumnMap, expected_headers, warn_of_unit_columns
-from supplymix.tasks.ingest.readers import limits, parquet, workbook
+from supplymix.tasks.ingest.readers import limits, parquet
 from supplymix.tasks.ingest.readers.delimited import HEAD_SIZE, Dialect, find_dialect, numbered_rows
 from supplymix.tasks.ingest.readers.files import TableFile, detect_encoding, normalise_lines
 from supplymix.tasks.ingest.readers.sheet import (
@@ -118,8 +118,7 @@ class Loader:
         head = file.head(HEAD_SIZE)
         if head.startswith(parquet.SIGNATURE):
             return self._load_parquet()
-        is_text = not head.startswith((workbook.ZIP_SIGNATURE, workbook.OLD_EXCEL_SIGNATURE))
-        if is_text and file.path.stat().st_size >= LARGE_BYTES and (loaded := self._load_large_csv(head)):
+        if file.is_delimited() and file.path.stat().st_size >= LARGE_BYTES and (loaded := self._load_large_csv(head)):
             return loaded
         return self._load_sheet(file.read_sheet(self._headers, self._findings))
 

@@ -25,6 +25,8 @@ _DELIMITERS = ",;\t|"
 # The first line with which Excel lets a file state its delimiter.
 _SEP_LINE = re.compile(r'"?sep=(.)"?[,;\t]*(?=\n)', re.IGNORECASE)
 
+csv.field_size_limit(2**31 - 1)  # by default, one long remark in a column that is not used would stop the whole file
+
 
 @dataclass(frozen=True)
 class Dialect:

@@ -6,6 +6,7 @@ import time
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from supplymix.schemas.errors import Fault, InputError, TransientError
@@ -35,21 +36,26 @@ class TableFile:
     options: TableSource
 
     def head(self, size: int = 4) -> bytes:
-        """Return the first bytes. Four tell the format, whatever the file's name says."""
+        """Return the first bytes. They tell the format, whatever the file's name says."""
         with self.path.open("rb") as file:
             return file.read(size)
+
+    def is_delimited(self) -> bool:
+        """Tell whether the file is plain delimited text, and so neither Parquet nor a workbook in any form."""
+        return self.head() != parquet.SIGNATURE and not self._is_workbook()
+
+    def sheet_names(self) -> list[str]:
+        """Return the names of the sheets in order; none for a format that has no sheets."""
+        return self._open_workbook(Findings()).names if self._is_workbook() else []
 
     def estimate_rows(self) -> int:
         """Count the rows roughly, without holding the file in memory.
 
         A workbook counts as 0, since its sheets end near a million rows.
         """
-        head = self.head()
-        if head == parquet.SIGNATURE:
+        if self.head() == parquet.SIGNATURE:
             return parquet.count_rows(self.path, self.label)
-        if head in (workbook.ZIP_SIGNATURE, workbook.OLD_EXCEL_SIGNATURE):
-            return 0
-        return max(0, self.count_line_ends() - 1)
+        return 0 if self._is_workbook() else max(0, self.count_line_ends() - 1)
 
     def count_line_ends(self) -> int:
         """Count the line feeds, a block at a time."""
@@ -58,26 +64,31 @@ class TableFile:
 
     def read_text(self, findings: Findings) -> str:
         """Return the decoded text of a CSV file."""
-        remedy = "Save it as 'CSV UTF-8'"
-        if self.table != "plan":
-            remedy += f", or name its encoding in study.yaml: tables: {{{self.table}: {{encoding: cp1250}}}}"
-        return decode(self.path.read_bytes(), self.label, findings, self.options.encoding, f"{remedy}.")
+        return self._decode(self.path.read_bytes(), None, findings)
 
     def read_sheet(self, required: Collection[str], findings: Findings) -> Sheet:
         """Read the table with the reader for its format. The header is known by the `required` columns."""
         max_rows = limits.DELIVERY_LINES if self.table == "deliveries" else limits.TABLE_ROWS
-        head = self.head()
-        if head == workbook.ZIP_SIGNATURE:
-            book = workbook.Workbook(self.path.read_bytes(), self.label)
-            return book.read_sheet(self.table, self.options.sheet, required, findings)
-        if head == parquet.SIGNATURE:
+        if self._is_workbook():
+            return self._open_workbook(findings).read_sheet(self.table, self.options.sheet, required, findings)
+        if self.head() == parquet.SIGNATURE:
             return parquet.read_parquet(self.path, self.label, max_rows)
-        if head == workbook.OLD_EXCEL_SIGNATURE:
-            message = "found a workbook in the old .xls format, or with a password. Save it as .xlsx without one."
-            raise InputError([Fault(self.label, message)])
         text = self.read_text(findings)
         limits.check_count(self.label, text.count("\n") - 1, max_rows)
         return read_delimited(text, self.label, required, findings)
+
+    def _is_workbook(self) -> bool:
+        return workbook.is_workbook(self.head(workbook.HEAD_SIZE))
+
+    def _open_workbook(self, findings: Findings) -> workbook.Workbook:
+        return workbook.Workbook(self.path.read_bytes(), self.label, partial(self._decode, findings=findings))
+
+    def _decode(self, data: bytes, declared: str | None, findings: Findings) -> str:
+        """Return the bytes as text. An encoding in the settings outranks the one that the file has `declared`."""
+        remedy = "Save it as 'CSV UTF-8'"
+        if self.table != "plan":
+            remedy += f", or name its encoding in study.yaml: tables: {{{self.table}: {{encoding: cp1250}}}}"
+        return decode(data, self.label, findings, self.options.encoding or declared, f"{remedy}.")
 
 
 @contextmanager

@@ -1,0 +1,108 @@
+"""Reading a large workbook, against openpyxl's streaming read of the same cells. `make bench` runs this.
+
+The times are CPU seconds. Imports are not timed.
+"""
+
+import math
+import random
+import statistics
+import tempfile
+import time
+from datetime import date, timedelta
+from pathlib import Path
+
+import openpyxl
+from openpyxl.cell import WriteOnlyCell
+
+from supplymix.flows import operations
+from supplymix.schemas.sources import TableSource
+from supplymix.tasks.ingest.findings import Findings
+from supplymix.tasks.ingest.readers.files import TableFile
+
+ROWS = 100_000
+ROUNDS = 3
+TARGET_RATIO = 5
+
+STUDY = "history: {from: 2022-01-01, to: 2024-12-31}\n"
+HEADER = [
+    "order",
+    "supplier",
+    "item",
+    "plant",
+    "due_date",
+    "delivery_date",
+    "quantity",
+    "rejected",
+    "unit_price",
+    "net",
+]
+
+
+def write_export(path, *, formulas):
+    """Write made-up deliveries of 500 items by 80 suppliers. The last column is a number or an uncalculated formula."""
+    draw = random.Random(0).randrange
+    book = openpyxl.Workbook(write_only=True)
+    sheet = book.create_sheet("Export")
+
+    def in_euros(value):
+        cell = WriteOnlyCell(sheet, value)
+        cell.number_format = "#,##0.00\\ [$€-407]"
+        return cell
+
+    sheet.append(HEADER)
+    for row in range(2, ROWS + 2):
+        part, quantity, due = draw(500), 1 + draw(2000), date(2022, 1, 10) + timedelta(draw(1070))
+        price = (1000 + part * 17 + draw(300)) / 100
+        names = [f"PO{4500000 + row // 3}", f"Supplier {(part * 7 + draw(4) * 13) % 80} Ltd", f"Part {part:06} steel"]
+        dates = [due, due + timedelta(draw(12) - 9)]
+        net = f"=G{row}*I{row}" if formulas else round(quantity * price, 2)
+        numbers = [quantity, quantity * draw(3) // 100, in_euros(price), in_euros(net)]
+        sheet.append([*names, f"Plant {draw(6)}", *dates, *numbers])
+    book.save(path)
+
+
+def with_openpyxl(path):
+    """Return the sum of the prices, as openpyxl streams them."""
+    book = openpyxl.load_workbook(path, read_only=True, data_only=True)
+    total = math.fsum(row[8] for row in book.active.iter_rows(min_row=2, values_only=True))
+    book.close()
+    return total
+
+
+def with_reader(path):
+    """Return the sum of the prices, as supplymix reads them."""
+    sheet = TableFile(path, path.name, "deliveries", TableSource()).read_sheet(HEADER, Findings())
+    return math.fsum(float(cells[8]) for _, cells in sheet.rows)
+
+
+def with_check(path):
+    """Do all that `supplymix check` does."""
+    operations.check(path.parent)
+
+
+def timed(read, path):
+    """Return the CPU seconds that `read` takes, and its result."""
+    started = time.process_time()
+    result = read(path)
+    return time.process_time() - started, result
+
+
+def main():
+    """Time the three in turn, check that the readers agree, and print the medians."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "deliveries.xlsx")
+        Path(folder, "study.yaml").write_text(STUDY)
+        for title, formulas in (("values only", False), ("with a column of formulas", True)):
+            write_export(path, formulas=formulas)
+            with_check(path)  # its imports
+            rounds = [[timed(read, path) for read in (with_openpyxl, with_reader, with_check)] for _ in range(ROUNDS)]
+            assert all(theirs[1] == ours[1] for theirs, ours, _ in rounds)
+            base, reader, check = (statistics.median(run[0] for run in side) for side in zip(*rounds, strict=True))
+            print(f"{ROWS:,} rows of {len(HEADER)} columns, {title}; median of {ROUNDS} rounds")
+            print(f"openpyxl  {base:.2f} s")
+            print(f"reader    {reader:.2f} s, {base / reader:.1f} times as fast (target: at least {TARGET_RATIO})")
+            print(f"check     {check:.2f} s, {base / check:.1f} times as fast")
+
+
+if __name__ == "__main__":
+    main()
