@@ -189,11 +189,23 @@ class TableLocator:
             with self.findings.collecting():
                 sheets[named] = self._sheet_keys(named)
         elif folder := self.source.folder:
-            for path in sorted(folder.iterdir()):
-                if path.suffix.lower() in workbook.SUFFIXES and not _is_temporary(path):
+            # An .xls that lies beside a study of other files is not searched for sheets.
+            for path in sorted(folder.iterdir(), key=lambda path: (_is_older_workbook(path), path)):
+                is_stray = _is_older_workbook(path) and self._has_offers_or_deliveries(sheets)
+                if path.suffix.lower() in workbook.SUFFIXES and not _is_temporary(path) and not is_stray:
                     with suppress(SupplymixError):
                         sheets[path] = self._sheet_keys(path)
         return sheets
+
+    def _has_offers_or_deliveries(self, sheets: Mapping[Path, set[str]]) -> bool:
+        """Tell whether either is in a file of a newer format than .xls. `sheets` are those of the workbooks."""
+        for table in ("offers", "deliveries"):
+            options = self._options(table)
+            files = [Path(options.file)] if options.file else _files_named(self.source.folder, table, _TABLE_SUFFIXES)
+            files += [path for path, keys in sheets.items() if column_key(options.sheet or table) in keys]
+            if table in self.source.frames or not all(map(_is_older_workbook, files)):
+                return True
+        return False
 
     def _sheet_keys(self, path: Path) -> set[str]:
         with stable_file(path, path.name, self.source.quiet_for, limits.TABLE_BYTES):
@@ -232,6 +244,10 @@ def _several_files_fault(table: str, found: list[Path]) -> Fault:
         f"tables: {{{table}: {{file: {found[0].name}}}}}."
     )
     return Fault(f"{table}.csv", message)
+
+
+def _is_older_workbook(path: Path) -> bool:
+    return path.suffix.lower() in workbook.OLDER_SUFFIXES
 
 
 def _is_temporary(path: Path) -> bool:

@@ -78,7 +78,10 @@ def _cell(cell: Element) -> str:
     shown = "\n".join(map(_text, paragraphs))
     stored = cell.get(f"{_OFFICE}value") if kind in ("float", "percentage", "currency") else None
     # Only LibreOffice marks an error as one. Others store 0 or nothing, and just show it.
-    has_no_result = float(stored) == 0 if stored else formula and not cell.get(f"{_OFFICE}string-value")
+    if stored:
+        has_no_result = float(stored) == 0 or not shown[-1:].isdigit()  # a format may show the id 1 as #AB1
+    else:
+        has_no_result = bool(formula) and not cell.get(f"{_OFFICE}string-value")
     if "error" in (cell.get(_CALC_TYPE), kind) or (has_no_result and _ERROR_VALUE.fullmatch(shown)):
         return error_cell(shown or "#N/A")
     if stored:

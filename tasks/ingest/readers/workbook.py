@@ -19,6 +19,7 @@ from supplymix.tasks.ingest.readers.ods import OdsReader
 from supplymix.tasks.ingest.readers.sheet import HEADER_SEARCH_ROWS, Row, Sheet, header_rank, sheet_from_rows
 from supplymix.tasks.ingest.readers.worksheet import Reader, RefusalError
 from supplymix.tasks.ingest.readers.xls import XlsReader
+from supplymix.tasks.ingest.readers.xlsb import XlsbReader
 from supplymix.tasks.ingest.readers.xlsx import XlsxReader
 from supplymix.tasks.ingest.readers.xlsx_package import Package
 from supplymix.tasks.ingest.readers.xml_spreadsheet import XmlSpreadsheetReader
@@ -76,9 +77,7 @@ class Workbook:
             if {"content.xml", "encrypted-package"} & set(archive.namelist()):
                 return OdsReader(archive)
             package = Package(archive)
-            if package.main.endswith(".bin"):
-                raise RefusalError("found a binary workbook (.xlsb), which is not read. Save it as .xlsx.")
-            return XlsxReader(package)
+            return XlsbReader(package) if package.main.endswith(".bin") else XlsxReader(package)
         limits.check_bytes(self.label, len(data), limits.UNPACKED_BYTES)
         if data.startswith(OLD_EXCEL_SIGNATURE) or _BARE_BIFF.match(data):
             return XlsReader(data)

@@ -169,15 +169,17 @@ def _workbook_for_calamine(data: bytes, book: XlsxBook) -> BytesIO:
             '<sheets><sheet name="sheet" sheetId="1" r:id="rId1"/></sheets></workbook>',
         )
         archive.writestr("xl/styles.xml", f"<styleSheet><cellXfs>{styles}</cellXfs></styleSheet>")
-        archive.writestr("xl/sharedStrings.xml", _hide_escapes(strings))
+        archive.writestr("xl/sharedStrings.xml", _keep_text_as_it_is(strings))
         with archive.open("xl/worksheets/sheet1.xml", "w") as sheet:
-            sheet.writelines((b"<worksheet><sheetData>", _hide_escapes(data), b"</sheetData></worksheet>"))
+            sheet.writelines((b"<worksheet><sheetData>", _keep_text_as_it_is(data), b"</sheetData></worksheet>"))
     buffer.seek(0)
     return buffer
 
 
-def _hide_escapes(xml: bytes) -> bytes:
-    """Keep calamine from resolving escapes such as `_x000D_`, since it resolves only some."""
+def _keep_text_as_it_is(xml: bytes) -> bytes:
+    """Keep calamine from trimming the runs of a rich text, and from resolving escapes: it resolves only some."""
+    if re.search(rb"r>(?<=[/:]r>)", xml):
+        xml = re.sub(rb"<((?:[\w.-]+:)?t)>", rb'<\1 xml:space="preserve">', xml)
     return xml.replace(b"_x", f"_{_MARK}x".encode()) if b"_" in xml else xml
 
 
