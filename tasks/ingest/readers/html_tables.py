@@ -9,6 +9,7 @@ import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
+from email.errors import CloseBoundaryNotFoundDefect
 from html.parser import HTMLParser
 
 from supplymix.tasks.ingest.readers import limits
@@ -57,7 +58,7 @@ def archived_pages(data: bytes, decode: Decoder) -> list[str]:
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         data = data.decode("utf-16").encode()
     archive = email.message_from_bytes(data.removeprefix(codecs.BOM_UTF8).lstrip())
-    if any(type(defect).__name__ == "CloseBoundaryNotFoundDefect" for defect in archive.defects):
+    if any(isinstance(defect, CloseBoundaryNotFoundDefect) for defect in archive.defects):
         raise RefusalError(_CUT_SHORT)
     pages = []
     for part in archive.walk():
@@ -92,21 +93,23 @@ class _Table:
     hidden_rows: int = 0
     width: int = 0
     in_row: bool = False
+    is_row_hidden: bool = False
     column: int = 0
     cell: _Attributes | None = None
     text: list[str] = field(default_factory=list)
     merged: MergedCells = field(default_factory=MergedCells)
     covered_until: dict[int, int] = field(default_factory=dict)  # by column, the last row of a cell from above
 
-    def open_row(self) -> None:
+    def open_row(self, is_hidden: bool = False) -> None:
         self.close_row()
         self.rows.append([])
-        self.in_row, self.column = True, 0
+        self.in_row, self.is_row_hidden, self.column = True, is_hidden, 0
 
     def close_row(self) -> None:
         self.close_cell()
         if self.in_row:
             self.merged.fill(len(self.rows), self.rows[-1])
+            self.hidden_rows += self.is_row_hidden and any(self.rows[-1])
         self.in_row = False
 
     def close_section(self) -> None:
@@ -147,6 +150,7 @@ class _TableParser(HTMLParser):
         self._open: list[_Table] = []
         self._not_shown: str | None = None
         self._cell_count = 0
+        self._inner_width = 0  # of the last table that stood inside another
 
     def parse(self, page: str) -> list[_Table]:
         """Return the tables that hold anything, in the order in which they start."""
@@ -170,8 +174,7 @@ class _TableParser(HTMLParser):
                 table.open_cell(dict(attrs))
             elif tag == "tr":
                 self._count_cells(table)
-                table.open_row()
-                table.hidden_rows += any(key == "hidden" or _HIDDEN.search(value or "") for key, value in attrs)
+                table.open_row(any(key == "hidden" or _HIDDEN.search(value or "") for key, value in attrs))
             elif tag in _BREAKS:
                 table.text.append("\n")
             elif tag in _NOT_SHOWN:
@@ -210,7 +213,9 @@ class _TableParser(HTMLParser):
         if not self._open:
             return
         filled = list(table.filled_rows())
-        if len(filled) > 1 and table.width > 1:
+        # A single row is a table if it is wide, or could be the last page of the table before it.
+        if table.width > 1 and (len(filled) > 1 or table.width > 2 or table.width == self._inner_width):
+            self._inner_width = table.width
             self._open[-1].text.append(_INNER_TABLE)
         else:
             self._open[-1].text += (f" {cell} " for row in filled for cell in row)
@@ -242,14 +247,14 @@ def _span(attributes: _Attributes, name: str) -> int:
 def _joined(tables: list[_Table]) -> list[_Table]:
     """Join each table to an earlier one that it continues.
 
-    It does so if it repeats that one's header, or follows it with as many columns and has figures in its first row.
+    It does so if it repeats that one's header, or has as many columns and starts with figures, not a header.
     """
     joined: list[_Table] = []
     by_header: dict[tuple[str, ...], _Table] = {}
     for table in tables:
         first_row = next(table.filled_rows())
         if any(map(_FIGURE.fullmatch, first_row)) and tuple(first_row) not in by_header:
-            earlier = joined[-1] if joined and joined[-1].width == table.width else None
+            earlier = next((other for other in reversed(joined) if other.width == table.width), None)
         elif earlier := by_header.get(tuple(first_row)):
             first_row.clear()
         if earlier:

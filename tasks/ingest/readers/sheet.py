@@ -22,6 +22,7 @@ Row = tuple[int, list[str]]
 
 # The header is looked for among this many rows at the top.
 HEADER_SEARCH_ROWS = 30
+_NUMBER_TYPES = (float, int, Decimal)
 
 CURRENCY_SIGN = (
     r"(?:US|CA?|AU?|R|NZ|HK|S)?\$|[€£¥₹₩₺₽]|EUR|USD|GBP|CHF|JPY|CNY|INR|CAD|AUD|SEK|NOK|DKK|PLN|CZK|zł|Kč|kr\.?|Rs\.?"
@@ -108,14 +109,15 @@ def as_cell(value: object, sign: str = "", min_digits: int = 0) -> str:
     if isinstance(value, datetime):
         return value.date().isoformat() if value.time() == time() else value.isoformat(" ")
     text = str(value)
-    if not isinstance(value, int | float | Decimal):
+    if not isinstance(value, _NUMBER_TYPES):
         return text
     if "." in text and not text.rstrip("0").rpartition(".")[2]:
         text = text.partition(".")[0]
     if "." not in text and not sign:
         return text.zfill(min_digits)
     cell = NumericCell(text)
-    cell.sign = sign
+    if sign:
+        cell.sign = sign
     return cell
 
 

@@ -33,9 +33,10 @@ HEAD_SIZE = 4096
 
 # The first record of Excel 2 to 4, and of later versions where an export leaves out their container.
 _BARE_BIFF = re.compile(rb"\x09[\x00\x02\x04\x08][\x04-\x14]\x00..[\x05\x10]\x00|\x09\x04\x06\x00..\x00\x01", re.DOTALL)
+# A page may be a mere fragment; but a CSV file may have tags in its cells, so that only the start of a file counts.
 _MARKUP = re.compile(
-    rb"(?i)<(?:\?xml|\?mso-|!doctype|!--|(?:\w+:)?workbook\s|(?:html|head|meta|body|style|title|link|script|div|span|"
-    rb"form|font|center|br|p|b|h\d|table)(?:\s+[\w:-]+\s*=|\s*/?>(?![,;\t|])))|[^\n\",;\t|<]*<table[\s>]"
+    rb"(?i)<(?:\?xml|\?mso-|!doctype|(?:\w+:)?workbook\s|(?:html|head|meta|body|style|table)(?:\s|>(?![,;\t|])))"
+    rb"|(?:<[\s\S]*|[^\n\",;\t|<]*)<(?:table|html)[\s>]"
 )
 _WEB_ARCHIVE = re.compile(rb"(?i)(?:[\w-]+:.*\n(?:[ \t].*\n)*)*?(?:MIME-Version: *1|Content-Type: *multipart/)")
 _XML_SPREADSHEET = re.compile(r"<(?:\w+:)?Workbook\s[^>]*urn:schemas-microsoft-com:office:spreadsheet")

@@ -84,9 +84,12 @@ def _sheet_data(xml: bytes) -> bytes | None:
 
 def _rectangle(data: bytes) -> tuple[int, int]:
     """Return a number of rows and of columns beyond which no cell lies, if each lies in its own `row` element."""
-    numbers, letters = _ROW_NUMBER.findall(data), _COLUMN.findall(data)
+    # Listing every cell's column is slow, so those up to the last single letter in the first rows are passed over.
+    usual = max((column for column in _COLUMN.findall(data, 0, 10_000) if len(column) == 1), default=b"A")
+    letters = [usual, *re.findall(rb'r="(?![A-%b]\d)([A-Z]+)' % usual, data)]
+    numbers = _ROW_NUMBER.findall(data)
     height = max(map(int, numbers), default=0) + data.count(b"<row") - len(numbers)
-    width = max((column_index(column[:5].decode()) + 1 for column in set(letters)), default=0)
+    width = max(column_index(column[:5].decode()) + 1 for column in set(letters))
     if data.count(b'<c r="') != data.count(b"<c"):  # a cell that does not state its place follows the last
         width += max(row.count(b"<c") for row in data.split(b"</row>"))
     return height, width
@@ -97,6 +100,7 @@ def _swap_special_cells(data: bytes, height: int, book: XlsxBook, cells: dict[An
     place = rb' r="[A-Z]++%b"' % _numbers_up_to(height)
 
     def placeholder(rest: bytes) -> bytes:
+        """Return what stands in for the `rest` of a cell, which is all that follows its usual place."""
         stated_place = ""
         if numeric := _NUMERIC_CELL.fullmatch(rest.decode()):
             style, formula, stored = numeric.groups()
@@ -124,25 +128,23 @@ def _plain_pattern(book: XlsxBook) -> bytes:
     def one_of(styles: Iterable[int]) -> bytes:
         return b"(?:%b)" % (b"|".join(b"%d" % style for style in styles) or b"(?!)")
 
-    def attributes(style: bytes, kind: bytes) -> bytes:
-        return b"(?:%b%b|%b%b)>" % (style, kind, kind, style)
-
     any_style, numeric = rb'(?: s="\d++")?+', b'(?: t="n")?+'
     general = rb'(?: s="(?!%b")(?:0|[1-9]\d*+)")%b' % (one_of(book.formats), b"" if 0 in book.formats else b"?+")
     dated = b' s="%b"' % one_of(style for style, meaning in book.formats.items() if meaning.is_date)
     formula = rb"<f[^>]*+(?:(?<=/)>|>[^<]*+</f>)"
     calculated = b"(?:%b%b)?+" % (formula, rb"(?!<v>-?[0.]++<)" if book.never_calculated else b"")
-    return b"|".join(
-        (
-            attributes(any_style, b' t="s"') + rb"<v>\d++</v></c>",
-            attributes(any_style, b' t="inlineStr"') + b"<is>",
-            # A float holds 15 digits, and a longer id must keep them all.
-            attributes(general, numeric) + calculated + rb"<v>-?\d{1,15}+(?:[.Ee][^<]*+)?</v></c>",
-            attributes(dated, numeric) + calculated + rb"<v>[1-9]\d{3,4}+(?:\.\d++)?</v></c>",
-            attributes(any_style, b' t="str"') + b"(?:%b)?+<v>[^<]*+</v></c>" % formula,
-            any_style + b'(?: t="[ns]")?+ ?(?:/>|></c>)',
-        )
+    # The style, the type and the content of each kind.
+    kinds = (
+        (any_style, b' t="s"', rb"><v>\d++</v></c>"),
+        (any_style, b' t="inlineStr"', b"><is>"),
+        (general, numeric, rb">%b<v>-?\d{1,15}+(?:[.Ee][^<]*+)?+</v></c>" % calculated),  # a float holds 15 digits
+        (dated, numeric, rb">%b<v>[1-9]\d{3,4}+(?:\.\d++)?+</v></c>" % calculated),
+        (any_style, b' t="str"', b">(?:%b)?+<v>[^<]*+</v></c>" % formula),
+        (any_style, b'(?: t="[ns]")?+', b" ?(?:/>|></c>)"),
     )
+    style_first = b"|".join(style + kind + content for style, kind, content in kinds)
+    type_first = b"|".join(kind + style + content for style, kind, content in kinds)
+    return b"%b|(?= t=)(?:%b)" % (style_first, type_first)
 
 
 def _numbers_up_to(highest: int) -> bytes:
