@@ -5,14 +5,17 @@ The times are CPU seconds. Imports are not timed.
 
 import math
 import random
+import re
 import statistics
 import tempfile
 import time
+import zipfile
 from datetime import date, timedelta
 from pathlib import Path
 
 import openpyxl
 from openpyxl.cell import WriteOnlyCell
+from openpyxl.xml.constants import SHARED_STRINGS, SHEET_MAIN_NS
 
 from supplymix.flows import operations
 from supplymix.schemas.sources import TableSource
@@ -38,8 +41,8 @@ HEADER = [
 ]
 
 
-def write_export(path, *, formulas):
-    """Write made-up deliveries of 500 items by 80 suppliers. The last column is a number or an uncalculated formula."""
+def write_export(path):
+    """Write made-up deliveries of 500 items by 80 suppliers."""
     draw = random.Random(0).randrange
     book = openpyxl.Workbook(write_only=True)
     sheet = book.create_sheet("Export")
@@ -55,10 +58,33 @@ def write_export(path, *, formulas):
         price = (1000 + part * 17 + draw(300)) / 100
         names = [f"PO{4500000 + row // 3}", f"Supplier {(part * 7 + draw(4) * 13) % 80} Ltd", f"Part {part:06} steel"]
         dates = [due, due + timedelta(draw(12) - 9)]
-        net = f"=G{row}*I{row}" if formulas else round(quantity * price, 2)
-        numbers = [quantity, quantity * draw(3) // 100, in_euros(price), in_euros(net)]
+        numbers = [quantity, quantity * draw(3) // 100, in_euros(price), in_euros(round(quantity * price, 2))]
         sheet.append([*names, f"Plant {draw(6)}", *dates, *numbers])
     book.save(path)
+
+
+def save_as_excel_does(source, path, *, formulas):
+    """Copy the workbook with its texts in a shared table, and perhaps with formulas behind its last column's values.
+
+    openpyxl writes each text into its cell, which it is also slower to read, and stores no result for a formula.
+    """
+    strings = {}
+
+    def shared(found):
+        return f't="s"><v>{strings.setdefault(found[1], len(strings))}</v>'
+
+    with zipfile.ZipFile(source) as archive:
+        parts = {name: archive.read(name).decode() for name in archive.namelist()}
+    sheet = re.sub(r't="inlineStr"><is>(.*?)</is>', shared, parts["xl/worksheets/sheet1.xml"]).replace(' t="n"', "")
+    if formulas:
+        sheet = re.sub(r'<c r="J(\d+)" s="\d+">', r"\g<0><f>G\1*I\1</f>", sheet)
+    items = "".join(f"<si>{text}</si>" for text in strings)
+    parts |= {"xl/worksheets/sheet1.xml": sheet, "xl/sharedStrings.xml": f'<sst xmlns="{SHEET_MAIN_NS}">{items}</sst>'}
+    listed = f'<Override PartName="/xl/sharedStrings.xml" ContentType="{SHARED_STRINGS}"/></Types>'
+    parts["[Content_Types].xml"] = parts["[Content_Types].xml"].replace("</Types>", listed)
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in parts.items():
+            archive.writestr(name, content)
 
 
 def with_openpyxl(path):
@@ -90,10 +116,11 @@ def timed(read, path):
 def main():
     """Time the three in turn, check that the readers agree, and print the medians."""
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "deliveries.xlsx")
+        source, path = Path(folder, "source"), Path(folder, "deliveries.xlsx")
+        write_export(source)
         Path(folder, "study.yaml").write_text(STUDY)
         for title, formulas in (("values only", False), ("with a column of formulas", True)):
-            write_export(path, formulas=formulas)
+            save_as_excel_does(source, path, formulas=formulas)
             with_check(path)  # its imports
             rounds = [[timed(read, path) for read in (with_openpyxl, with_reader, with_check)] for _ in range(ROUNDS)]
             assert all(theirs[1] == ours[1] for theirs, ours, _ in rounds)

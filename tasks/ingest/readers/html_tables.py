@@ -23,7 +23,7 @@ _CHARSET = re.compile(rb"""(?i)<(?:meta\s[^>]*charset|\?xml\s[^>]*encoding)\s*=\
 _HIDDEN = re.compile(r"(?i)display\s*:\s*none")
 _FIGURE = re.compile(r"\W*\d[\d\W]*")
 # A date is better read from its text than from a serial number, whose date system the page does not state.
-_DATE_OR_WORD = re.compile(r"^\D+$|\d[-/]\w|^\d\d?\.\d\d?\.\d|\d:\d")
+_DATE_OR_WORD = re.compile(r"^[^\d#]+$|\d[-/]\w|^\d\d?\.\d\d?\.\d|\d:\d")
 # What browsers read a declared encoding as.
 _SUPERSETS = {"iso8859-1": "cp1252", "gb2312": "gb18030", "shift_jis": "cp932"}
 _CUT_SHORT = "found a web page that ends in the middle of a table. Export it again."

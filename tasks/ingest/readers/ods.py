@@ -1,12 +1,18 @@
 """Read the sheets of an OpenDocument spreadsheet from its XML, since the libraries give unreadable cells as empty."""
 
-import re
 from collections.abc import Iterator
 from xml.etree.ElementTree import Element, iterparse
 from zipfile import ZipFile
 
 from supplymix.tasks.ingest.readers.sheet import Row, error_cell, uncalculated_cell
-from supplymix.tasks.ingest.readers.worksheet import MAX_COLUMNS, PASSWORD, MergedCells, RefusalError, shown_number_cell
+from supplymix.tasks.ingest.readers.worksheet import (
+    ERROR_VALUE,
+    MAX_COLUMNS,
+    PASSWORD,
+    MergedCells,
+    RefusalError,
+    shown_number_cell,
+)
 from supplymix.tasks.ingest.readers.xlsx_package import tags
 
 _TABLE, _OFFICE, _TEXT = (
@@ -14,8 +20,6 @@ _TABLE, _OFFICE, _TEXT = (
 )
 _CALC_TYPE = "{urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0}value-type"
 _MAX_SPACES = 100
-# An error value in any language, such as #DIV/0!, #NV or Err:502; but not the ### of a column that is too narrow.
-_ERROR_VALUE = re.compile(r"#[^\W\d]{2}\S*|#[^\W\d]/\S+|#[¡¿]\S+|(?:Err|Fehler|Errore?) ?:\d{3}")
 
 
 class OdsReader:
@@ -77,12 +81,8 @@ def _cell(cell: Element) -> str:
     paragraphs = cell.findall(f"{_TEXT}p")
     shown = "\n".join(map(_text, paragraphs))
     stored = cell.get(f"{_OFFICE}value") if kind in ("float", "percentage", "currency") else None
-    # Only LibreOffice marks an error as one. Others store 0 or nothing, and just show it.
-    if stored:
-        has_no_result = float(stored) == 0 or not shown[-1:].isdigit()  # a format may show the id 1 as #AB1
-    else:
-        has_no_result = bool(formula) and not cell.get(f"{_OFFICE}string-value")
-    if "error" in (cell.get(_CALC_TYPE), kind) or (has_no_result and _ERROR_VALUE.fullmatch(shown)):
+    has_no_result = formula and not stored and not cell.get(f"{_OFFICE}string-value")
+    if "error" in (cell.get(_CALC_TYPE), kind) or (has_no_result and ERROR_VALUE.fullmatch(shown)):
         return error_cell(shown or "#N/A")
     if stored:
         sign = cell.get(f"{_OFFICE}currency")

@@ -100,6 +100,8 @@ def as_cell(value: object, sign: str = "", min_digits: int = 0) -> str:
 
     `sign` and `min_digits` are the currency sign and the padding with zeros that the cell's format shows.
     """
+    if type(value) is float and not (text := repr(value)).endswith(".0") and "." in text:  # the commonest case first
+        return _numeric_cell(text, sign)
     if isinstance(value, str):
         return value
     if value is None:
@@ -115,6 +117,10 @@ def as_cell(value: object, sign: str = "", min_digits: int = 0) -> str:
         text = text.partition(".")[0]
     if "." not in text and not sign:
         return text.zfill(min_digits)
+    return _numeric_cell(text, sign)
+
+
+def _numeric_cell(text: str, sign: str) -> NumericCell:
     cell = NumericCell(text)
     if sign:
         cell.sign = sign

@@ -7,11 +7,13 @@ from datetime import datetime, timedelta
 from functools import lru_cache
 from typing import NamedTuple, Protocol
 
-from supplymix.tasks.ingest.readers.sheet import CURRENCY_SIGN, Row, as_cell
+from supplymix.tasks.ingest.readers.sheet import CURRENCY_SIGN, Row, as_cell, error_cell
 
 MAX_COLUMNS = 16_384
 PASSWORD = "found a workbook with a password. Save it without one."
 
+# An error value in any language, such as #DIV/0!, #NV or Err:502; but not the ### of a column that is too narrow.
+ERROR_VALUE = re.compile(r"#[^\W\d]{2}\S*|#[^\W\d]/\S+|#[¡¿]\S+|(?:Err|Fehler|Errore?) ?:\d{3}")
 _ESCAPE = re.compile("_x([0-9A-Fa-f]{4})_")
 
 
@@ -77,7 +79,12 @@ def number_cell(value: float, number_format: NumberFormat, from_1904: bool = Fal
 
 
 def shown_number_cell(value: float, shown: str, sign: str | None = None) -> str:
-    """Return the cell for a stored number whose format is known only from the text that it shows."""
+    """Return the cell for a stored number whose format is known only from the text that it shows.
+
+    An error value is often stored as 0, and only shown as an error.
+    """
+    if ERROR_VALUE.fullmatch(shown) and (value == 0 or not shown[-1].isdigit()):  # the id 1 may be shown as #AB1
+        return error_cell(shown)
     min_digits = len(shown) if shown.isdigit() and shown.startswith("0") else 0
     return as_cell(value, sign or next(iter(re.findall(CURRENCY_SIGN, shown)), ""), min_digits)
 
@@ -119,11 +126,13 @@ class MergedCells:
 
 
 def with_merged_ranges(rows: Iterable[Row], ranges: Iterable[MergedRange]) -> Iterator[Row]:
-    """Yield the rows with each merged range's value repeated down its first column."""
+    """Return the rows with each merged range's value repeated down its first column."""
     waiting = sorted((cells for cells in ranges if cells.last_row > cells.first_row), reverse=True)
-    if not waiting:
-        yield from rows
-        return
+    return _filled_down(rows, waiting) if waiting else iter(rows)
+
+
+def _filled_down(rows: Iterable[Row], waiting: list[MergedRange]) -> Iterator[Row]:
+    """Yield the rows with the ranges filled in, which are `waiting` with the topmost last."""
     merged = MergedCells()
     for number, cells in rows:
         while waiting and waiting[-1].first_row <= number:

@@ -1,4 +1,4 @@
-"""Read the sheets of a binary .xls workbook with xlrd, which tells error values and formats where calamine cannot."""
+"""Read the sheets of a binary .xls workbook with xlrd, which tells error values and formats."""
 
 from collections.abc import Iterator
 from io import StringIO

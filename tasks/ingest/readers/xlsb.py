@@ -1,4 +1,4 @@
-"""Read the sheets of a binary workbook (.xlsb) from its records, since calamine gives an error value as empty.
+"""Read the sheets of a binary workbook (.xlsb) from its records, since the libraries lose its error values or formats.
 
 The records' names and layouts are those of Microsoft's specification MS-XLSB.
 """

@@ -1,11 +1,11 @@
-"""Read the sheets of an .xlsx or .xlsm workbook: with calamine where that is safe, or else a cell at a time."""
+"""Read the sheets of an .xlsx or .xlsm workbook: the quick way, or else with an XML parser."""
 
 import re
 from collections.abc import Iterator
+from itertools import islice
 
 from supplymix.tasks.ingest.readers.sheet import Row
 from supplymix.tasks.ingest.readers.worksheet import MergedRange, put, with_merged_ranges
-from supplymix.tasks.ingest.readers.xlsx_calamine import read_with_calamine
 from supplymix.tasks.ingest.readers.xlsx_package import (
     Package,
     XlsxBook,
@@ -14,6 +14,7 @@ from supplymix.tasks.ingest.readers.xlsx_package import (
     local_name,
     tags,
 )
+from supplymix.tasks.ingest.readers.xlsx_quick import IrregularXmlError, quick_rows
 
 _HIDDEN = re.compile(rb"""hidden=["'](?:1|true)""")
 _HIDDEN_ROW = re.compile(rb"[<:]row\s[^>]*" + _HIDDEN.pattern)
@@ -35,10 +36,20 @@ class XlsxReader:
         merges = tags(xml[max(0, xml.rfind(b"sheetData>")) :], "mergeCell")
         found = filter(None, (_RANGE.fullmatch(merge.get("ref", "").replace("$", "")) for merge in merges))
         ranges = [MergedRange(int(cells[2]), int(cells[3]), column_index(cells[1])) for cells in found]
-        return with_merged_ranges(read_with_calamine(xml, self._book) or self._stream(xml), ranges)
+        return with_merged_ranges(self._rows(xml), ranges)
 
-    def _stream(self, xml: bytes) -> Iterator[Row]:
-        """Yield the rows by parsing each cell. A row or a cell that does not state its place follows the last."""
+    def _rows(self, xml: bytes) -> Iterator[Row]:
+        """Yield the rows the quick way for as long as that works, and the rest from the parser."""
+        count = 0
+        try:
+            for row in quick_rows(xml, self._book):
+                count += 1
+                yield row
+        except IrregularXmlError:
+            yield from islice(self._parsed_rows(xml), count, None)
+
+    def _parsed_rows(self, xml: bytes) -> Iterator[Row]:
+        """Yield the rows that have cells. A row or a cell that does not state its place follows the last."""
         number = 0
         for row in elements(xml, "row"):
             number, column = int(float(row.get("r") or number + 1)), -1
@@ -48,4 +59,5 @@ class XlsxReader:
                     letters = element.get("r", "").rstrip("0123456789")
                     column = column_index(letters) if letters else column + 1
                     put(cells, column, self._book.cell(element))
-            yield number, cells
+            if column >= 0:
+                yield number, cells

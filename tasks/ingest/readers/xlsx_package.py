@@ -88,30 +88,26 @@ class XlsxBook:
         """Return a worksheet's XML."""
         return self._package.read_xml(self.sheet_paths[name])
 
-    def strings_xml(self) -> bytes:
-        """Return the XML of the shared strings."""
-        path = self._package.find("sharedStrings")
-        return (path and self._package.read_xml(path).strip()) or b"<sst></sst>"
-
     @cached_property
     def strings(self) -> list[str]:
         """The shared strings, to which cells refer by position."""
-        return [_rich_text(item) for item in elements(self.strings_xml(), "si")]
+        path = self._package.find("sharedStrings")
+        return [_rich_text(item) for item in elements(self._package.read_xml(path), "si")] if path else []
 
     @cached_property
-    def formats(self) -> dict[int, NumberFormat]:
-        """The number formats that say something, by style. Fonts, fills and their faults are not looked at."""
+    def formats(self) -> dict[str, NumberFormat]:
+        """The number formats, by style. Fonts, fills and their faults are not looked at."""
         path = self._package.find("styles")
         xml = self._package.read_xml(path) if path else b""
         by_id = {str(number): meaning for number, meaning in BUILT_IN_FORMATS.items()}
         for stated in tags(_inside(xml, "numFmts"), "numFmt"):
             by_id[stated.get("numFmtId", "")] = parse_format(stated.get("formatCode", ""))
         styles = (by_id.get(style.get("numFmtId", "0"), GENERAL) for style in tags(_inside(xml, "cellXfs"), "xf"))
-        return {position: meaning for position, meaning in enumerate(styles) if meaning != GENERAL}
+        return {str(position): meaning for position, meaning in enumerate(styles)}
 
     def cell(self, element: Element) -> str:
         """Return the cell for a `c` element."""
-        kind, stored, formula = element.get("t") or "n", None, None
+        stored = formula = None
         for child in element:
             tag = local_name(child.tag)
             if tag == "v":
@@ -120,29 +116,33 @@ class XlsxBook:
                 formula = child.text or ""
             elif tag == "is":
                 return _rich_text(child)
+        return self.stored_cell(element.get("t"), element.get("s"), formula, stored)
+
+    def stored_cell(self, kind: str | None, style: str | None, formula: str | None, stored: str | None) -> str:
+        """Return the cell with this type, style, formula and stored value, any of which it may lack."""
         if kind in ("str", "inlineStr") and stored is not None:
             return unescape(stored)  # a formula's result may be the empty text
-        stored = (stored or "").strip()
-        if kind == "e" and (stored or formula is None):
-            return error_cell(stored or "#N/A")
-        if kind == "n" or not stored:
-            style = element.get("s", "")
-            return self.numeric_cell(stored, int(style) if style.isdecimal() else 0, formula)
+        if not (stored := stored and stored.strip()):
+            return _uncalculated(formula) if formula is not None else error_cell("#N/A") if kind == "e" else ""
         if kind == "s":
             return self.strings[int(stored)]
+        if kind == "e":
+            return error_cell(stored)
         if kind == "b":
             return "TRUE" if stored.lower() in _TRUE else "FALSE"
-        return iso_date_cell(stored) if kind == "d" else stored
-
-    def numeric_cell(self, stored: str, style: int, formula: str | None) -> str:
-        """Return the cell for the text of a number, which is empty if the file holds none."""
+        if kind == "d":
+            return iso_date_cell(stored)
         try:
-            value = None if not stored else int(stored) if stored.lstrip("-").isdecimal() else float(stored)
+            value = int(stored) if stored.isdecimal() else float(stored)  # a long id keeps all its digits
         except ValueError:
             return stored
-        if formula is not None and (value is None or (value == 0 and self.never_calculated)):
-            return uncalculated_cell(f"={formula or '…'}")  # a formula that was filled down has its text only once
-        return "" if value is None else number_cell(value, self.formats.get(style, GENERAL), self.from_1904)
+        if not value and formula is not None and self.never_calculated:
+            return _uncalculated(formula)
+        return number_cell(value, self.formats.get(style or "0", GENERAL), self.from_1904)
+
+
+def _uncalculated(formula: str) -> str:
+    return uncalculated_cell(f"={formula or '…'}")  # a formula that was filled down has its text only once
 
 
 def iso_date_cell(stored: str) -> str:
@@ -186,5 +186,7 @@ def _inside(xml: bytes, name: str) -> bytes:
 
 def _rich_text(item: Element) -> str:
     """Return a string's text, from all its runs but without the phonetic ones."""
+    if len(item) == 1 and not len(item[0]):
+        return unescape(item[0].text or "")
     runs = (part for child in item for part in (child if local_name(child.tag) == "r" else (child,)))
     return "".join(unescape(run.text or "") for run in runs if local_name(run.tag) == "t")

@@ -11,7 +11,7 @@ from supplymix import InputError, evaluate
 from supplymix.schemas.sources import TableSource
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.history import loading
-from supplymix.tasks.ingest.readers import limits, xlsx, xlsx_calamine
+from supplymix.tasks.ingest.readers import limits, xlsx, xlsx_quick
 from supplymix.tasks.ingest.readers.files import TableFile
 from supplymix.tasks.ingest.readers.sheet import UnreadableCell, as_shown
 from support.history import LINES, SUMS, history_study, summed
@@ -96,13 +96,14 @@ def xls_texts(rows):
 # Open XML
 
 
-@pytest.fixture(params=["calamine", "stream"])
+@pytest.fixture(params=["quick", "parser"])
 def either_reader(request, monkeypatch):
     """Leave only one of the two ways to read an .xlsx."""
-    if request.param == "calamine":
-        monkeypatch.delattr(xlsx.XlsxReader, "_stream")
+    if request.param == "quick":
+        monkeypatch.delattr(xlsx.XlsxReader, "_parsed_rows")
+        monkeypatch.setattr(xlsx_quick, "_BLOCK_BYTES", 300)
     else:
-        monkeypatch.setattr(xlsx_calamine, "MAX_XML_BYTES", 0)
+        monkeypatch.setattr(xlsx_quick, "_SHEET_DATA", re.compile(b"found nowhere"))
 
 
 # What follows a cell's place, and what it reads as.
@@ -194,29 +195,32 @@ def test_an_odd_package_is_read_with_its_formats_and_in_silence(oddity, recwarn,
     "stray",
     [
         f'<row r="1048576">{text_cell("x", "XFD1048576")}</row>',
-        f'<row r="4">{text_cell("x", "Z99999999")}</row>',
         "<row r='1048576'><c t='n' r='XFD1048576'><v>1</v></c></row>",
         '<row r="1048576">' + "<c/>" * 16_000 + "<c><v>1</v></c></row>",
     ],
 )
-def test_a_stray_cell_far_away_is_not_left_to_calamine(stray, monkeypatch):
-    monkeypatch.delattr(xlsx_calamine, "CalamineWorkbook")
+def test_a_stray_cell_far_away_costs_no_memory(stray):
     rows = read(zipped(xlsx_parts(xlsx_rows(OFFERS) + stray)))
-    assert [rows[number][:4] for number in (1, 2, 3)] == OFFERS
+    assert (list(rows), [rows[number][:4] for number in (1, 2, 3)]) == ([1, 2, 3, 1048576], OFFERS)
 
 
-def test_a_panic_in_calamine_ends_in_the_cells_or_a_clear_error(monkeypatch):
-    def panic(*_):
-        raise type("PanicException", (BaseException,), {})
-
-    monkeypatch.setattr(xlsx_calamine, "_workbook_for_calamine", panic)
-    assert list(read(zipped(xlsx_parts(xlsx_rows(OFFERS)))).values()) == OFFERS
-    assert "cannot be opened" in refusal(zipped(xlsx_parts('<row><c t="s"><v>5</v></c></row>')))
+@pytest.mark.parametrize(
+    "row",
+    [
+        '<row r="5"><c t="inlineStr" r="B5"><is><t>x</t></is></c></row>',
+        '<row r="5"><c r="B5" t="str"><v><![CDATA[x]]></v></c><!-- <c r="A5"><v>1</v></c> --></row>',
+        '<row r="5"><c r="B5" t="str"><v>x\x0b</v></c></row >',
+        '<row/><row r="4"/><row ht="9"><c/><c t="str"><v>x</v></c></row>',
+    ],
+)
+def test_no_row_is_lost_or_repeated_around_one_that_is_written_oddly(row):
+    data = zipped(xlsx_parts(xlsx_rows([["supplier", "item"], ["A", "a"]]) + row + xlsx_rows([["B", "b"]])))
+    assert read(data) == {1: ["supplier", "item"], 2: ["A", "a"], 5: ["", "x"], 6: ["B", "b"]}
 
 
 def test_each_sheet_is_parsed_once_in_a_run(monkeypatch):
-    parsed, parse = [], xlsx.read_with_calamine
-    monkeypatch.setattr(xlsx, "read_with_calamine", lambda *given: parsed.append(1) or parse(*given))
+    parsed, parse = [], xlsx.quick_rows
+    monkeypatch.setattr(xlsx, "quick_rows", lambda *given: parsed.append(1) or parse(*given))
     study = write_study({"cost": COST}, demand=DEMAND)
     (study / "offers.xlsx").write_bytes(zipped(xlsx_parts(xlsx_rows(OFFERS))))
     assert (award(evaluate(study)), len(parsed)) == (EXPECTED, 1)
@@ -315,21 +319,28 @@ def test_each_kind_of_cell_in_a_web_page():
         <tr><td rowspan=2>A&nbsp;&amp; <b>B</b>&eacute;<td colspan="2" rowspan="2">one<br>two
             words<td x:num="1234.567">€1,234.57
         <tr style="display: none"><td><script>1</script>007
-        <tr><td><table><tr><td>C</td><td>Ltd</td></tr></table><td x:num="45322">31/01/2024<td><td x:err="#N/A">#N/A
+        <tr><td><table><tr><td>C</td><td>Ltd</td></tr></table><td x:num="45322">31/01/2024
+            <td sdval="0">#DIV/0!<td x:err="#N/A">#N/A
         </table>"""
     findings = Findings()
     assert read(page, findings) == {
         1: ["supplier", "item", "c", "d"],
         2: ["A & Bé", "one\ntwo words", "", "€1234.567"],
         3: ["A & Bé", "one\ntwo words", "", "007"],
-        4: ["C Ltd", "31/01/2024", "", "!#N/A"],
+        4: ["C Ltd", "31/01/2024", "!#DIV/0!", "!#N/A"],
     }
     assert list(findings.warnings) == ["offers.xls: 1 hidden row read like any other."]
 
 
 def test_a_table_over_several_pages_among_others_that_lay_out_the_page():
     header, first, second = OFFERS
-    tables = [[["Quotes", "today"], ["Plant", "North"]], [header, first], [header, second], [["Page", "3"]], [["C", "pin", "3", "9"]]]
+    tables = [
+        [["Quotes", "today"], ["Plant", "North"]],
+        [header, first],
+        [header, second],
+        [["Page", "3"]],
+        [["C", "pin", "3", "9"]],
+    ]
     page, findings = html_table([["".join(map(html_table, tables))]]), Findings()
     assert list(read(page, findings).values()) == [*OFFERS, ["C", "pin", "3", "9"]]
     assert list(findings.warnings) == ["offers.xls: the offers are read from 'Table 2'; 'Table 1' went unread."]
@@ -416,13 +427,14 @@ def test_a_very_long_cell_in_a_column_that_is_not_used(form):
         (zipped({"content.xml": "?", "META-INF/manifest.xml": "<manifest:encryption-data/>"}), "with a password"),
         (compound_file("WordDocument", b"a letter"), "cannot be opened"),
         (zipped({"offers.csv": "supplier,item"}), "cannot be opened"),
+        (zipped(xlsx_parts('<row><c t="s"><v>5</v></c></row>')), "cannot be opened"),
         (FORMS["binary"](OFFERS)[:1700], "cannot be opened"),
         (FORMS["XML"](OFFERS)[:-90], "cannot be opened"),
         (FORMS["HTML"](OFFERS)[:-30], "ends in the middle of a table"),
         (FORMS["MHTML"](OFFERS)[:-12], "ends in the middle of a table"),
         ("<!DOCTYPE html><p>Your session has expired.</p>", "with no table in it"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_what_cannot_be_read_is_refused_in_plain_words(data, words):
     assert words in refusal(data)
