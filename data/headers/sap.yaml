@@ -24,9 +24,9 @@ columns:
   category: [MATKL, Material Group, Matl Group, Warengruppe]
   document: [EBELN, Purchasing Document, Purch.Doc., Purchase Order, Einkaufsbeleg, EinkBeleg, Bestellung, MBLNR,
     Material Document, Mat. Doc., Materialbeleg, BELNR, INFNR, Purchasing Info Rec., Info Record, Infosatz,
-    Documento compras, Pedido, Documento material]
+    Documento compras, Pedido, Documento material, Einkaufsinfosatz]
   line: [EBELP, Item, PO Item, Position, Pos, ZEILE, BUZEI, Material Doc.Item, Document Item, ETENR, Schedule Line,
-    Einteilung, Posición, Posición doc.mat.]
+    Einteilung, Posición, Posición doc.mat., Materialbelegposition]
   quantity: [MENGE, Quantity, ERFMG, Qty in unit of entry, Qty in Un. of Entry, Menge in ErfassME, Cantidad,
     Ctd.en UM entrada]
   received_quantity: [WEMNG, Qty Delivered, GR Quantity, Gelieferte Menge, WE-Menge]
@@ -45,18 +45,20 @@ columns:
     Fecha de entrega]
   order_date: [BEDAT, Purchase Order Date, Document Date, Doc. Date, Belegdatum, Fecha documento]
   status: [BSTYP, Purch. Doc. Category, Einkaufsbelegtyp]
-  void_flag: [LOEKZ, Deletion Indicator, Löschkennzeichen, ABSKZ, Rejection Indicator, Indicador de borrado]
+  void_flag: [LOEKZ, Deletion Indicator, Löschkennzeichen, ABSKZ, Rejection Indicator, Indicador de borrado,
+    Absagekennzeichen]
   return_flag: [RETPO, Returns Item, Retourenposition]
   movement: [BWART, Movement Type, MvT, Bewegungsart, BwA, BEWTP, PO History Category, Bestellentwicklungstyp, VGABE,
-    Trans./event type, Clase de movimiento]
+    Trans./event type, Clase de movimiento, Vorgangsart]
   debit_credit: [SHKZG, Debit/Credit ind, Debit/Credit Indicator, D/C, Soll/Haben-Kennz., S/H]
   unit: [MEINS, Order Unit, OUn, Bestellmengeneinheit, BME, Base Unit of Measure, BUn, Basismengeneinheit, ERFME,
-    Unit of Entry, EUn, ErfassungsMngEinh, Unidad medida pedido, Unidad medida base, Un.medida de entrada]
+    Unit of Entry, EUn, ErfassungsMngEinh, Unidad medida pedido, Unidad medida base, Un.medida de entrada, BasisME,
+    ErfassME]
   min_order: [MINBM, Minimum Quantity, Minimum Order Qty, Mindestmenge]
   tier_quantity: [KSTBM, Scale Quantity, Staffelmenge]
   pack_size: [BSTRF, Rounding Value, Rundungswert]
   days: [PLIFZ, APLFZ, Planned Deliv. Time, Planlieferzeit, WEBAZ, GR processing time]
-  valid_to: [DATBI, KDATE, Valid to, Validity Period End, Gültig bis]
+  valid_to: [DATBI, KDATE, Valid to, Validity Period End, Gültig bis, Laufzeitende]
   other: [IDNLF, Supplier Material Number, Vendor Material Number, Lieferantenmaterialnummer, EMATN, LLIEF,
     Goods Supplier, LIFRE, Invoicing Party, Prior Supplier, RESWK, Supplying Plant, BRTWR, Gross order value, EFFWR,
     Effective value, REEWR, Invoice Value, Invoice Value in FC, KTMNG, Target Quantity, BPMNG, Qty in OPUn,
@@ -68,7 +70,9 @@ columns:
     AEDAT, PRDAT, Price Date, Latest GR Date, HSWAE, Local currency, WKURS, ZBD1P, ZBD2P, Disc.percent 1,
     Disc.percent 2, No Cash Discount, Print Price, Estimated Price, Package number, BUALT, DMBUM, Cl.documento compras,
     Por entregar (valor), Por entregar (cantidad), Texto de clase de movimiento, Texto de clase-mov.,
-    Movement Type Text, Bewegungsartentext, Clase de operación]
+    Movement Type Text, Bewegungsartentext, Clase de operación, Lieferantenmaterialnr, Zielmenge, Bruttobestellwert,
+    Effektivwert, Rechnungswert, Rechnungssteller, Lieferscheinmenge, Mengenumrechnung, Hauswährung, Preisdatum,
+    Wareneingang, Goods receipt]
 values:
   live: ["F"]
   receipt: ["101", "105", "123", "162", E, WE, "1"]
