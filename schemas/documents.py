@@ -228,10 +228,31 @@ _INIT = Record(
     Key("folder", "text", "The folder that was written to."),
     Key("files", ListOf("text"), "The names of the files written."),
     Key(
-        "table", OneOf(("offers", "deliveries")), "Only with `--from`: what the file was taken to hold.", optional=True
+        "table",
+        OneOf(("offers", "deliveries")),
+        "Only with `--from`: the table that the study rests on, which is the deliveries if it has any.",
+        optional=True,
     ),
-    Key("columns", MapOf("text"), "Only with `--from`: the header guessed for each of our columns.", optional=True),
+    Key(
+        "columns",
+        MapOf("text"),
+        "Only with `--from`: the header of each of that table's columns; the likeliest, where a question is open.",
+        optional=True,
+    ),
     Key("unknown", ListOf("text"), "Only with `--from`: the required columns that were not found.", optional=True),
+    Key("tables", ListOf("text"), "Only with `--from`: every table that was drafted.", optional=True),
+    Key("remarks", ListOf("text"), "Only with `--from`: what was decided, in sentences.", optional=True),
+    Key(
+        "questions",
+        ListOf(
+            Record(
+                Key("ask", "text", "The question."),
+                Key("choices", ListOf("text"), "Its possible answers, which study.yaml numbers from 1."),
+            )
+        ),
+        "Only with `--from`: the questions to answer in study.yaml before the study runs.",
+        optional=True,
+    ),
 )
 
 _FUZZY_WEIGHT = Record(

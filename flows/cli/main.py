@@ -6,7 +6,7 @@ import os
 
 import click
 
-from supplymix.flows.cli import studies, versions
+from supplymix.flows.cli import init, studies, versions
 
 
 class _OrderedGroup(click.Group):
@@ -21,7 +21,7 @@ class _OrderedGroup(click.Group):
     cls=_OrderedGroup,
     commands=[
         studies.demo,
-        studies.init,
+        init.init,
         studies.check,
         studies.run,
         studies.compare,
