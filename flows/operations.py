@@ -13,7 +13,7 @@ from __future__ import annotations
 import getpass
 import re
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from supplymix.schemas.handoffs import Market, Preview
     from supplymix.schemas.results import Approval, Comparison, PlanScore, Result, VersionDiff
     from supplymix.tasks.ingest.scaffold.new_study import NewStudy
+    from supplymix.tasks.report.bid_folder import WrittenBidSheets
 
 T = TypeVar("T")
 
@@ -53,6 +54,8 @@ class WrittenReport:
     version: int | None
     files: dict[str, Path]
     why_not: pd.DataFrame
+    bid_sheets: WrittenBidSheets | None = None
+    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -387,30 +390,45 @@ def report(
     version: int | None = None,
     *,
     files: Mapping[str, Path] | None = None,
+    bid_sheets: Path | None = None,
     why_not: int = defaults.WHY_NOT_OFFERS,
     time_limit: float = defaults.WHY_NOT_SECONDS,
     context: RunContext | None = None,
 ) -> WrittenReport:
     """Write the decision pack of a version, or of the latest.
 
-    `files` gives a path for any of `html`, `excel`, `csv` and `parquet`. With none, a page is written to the working
-    folder. The page and the workbook give the winning prices of the `why_not` offers that came nearest, as far as they
-    are found within `time_limit`.
+    `files` gives a path for any of `html`, `excel`, `csv`, `parquet` and `quotas`, and `bid_sheets` a folder for a
+    workbook for each supplier. With neither, a page is written to the working folder. The page and the workbook give
+    the winning prices of the `why_not` offers that came nearest, as far as they are found within `time_limit`.
     """
     from supplymix.tasks.report.contents import load_report_data, with_winning_prices
-    from supplymix.tasks.report.files import check_paths, write_report_files
+    from supplymix.tasks.report.files import check_paths, quota_file_warnings, write_report_files
 
     context = context or RunContext()
     with context.active():
         contents = load_report_data(store, version)
         result = contents.case.result
-        paths = {kind: path.expanduser() for kind, path in files.items()} if files else {"html": _page_name(result)}
+        paths = {kind: path.expanduser() for kind, path in (files or {}).items()}
+        if not paths and not bid_sheets:
+            paths = {"html": _page_name(result)}
         check_paths(paths, store)
+        warnings = quota_file_warnings(contents, paths["quotas"]) if "quotas" in paths else []
+        sheets = None
+        with_sheets: AbstractContextManager[None] = nullcontext()
+        if bid_sheets:
+            from supplymix.tasks.report.bid_folder import plan_bid_sheets, study_folder_of, writing_bid_sheets
+            from supplymix.tasks.report.bid_sheets import BidRound
+
+            bids, study_folder = BidRound(contents.case), study_folder_of(store, result.version)
+            sheets = plan_bid_sheets(bids, bid_sheets.expanduser(), study_folder, paths.values())
+            with_sheets = writing_bid_sheets(bids, sheets)
+            warnings += sheets.warnings
         if paths.keys() & {"html", "excel"}:
             contents = with_winning_prices(contents, why_not, time_limit)
         context.raise_if_cancelled()
-        write_report_files(contents, paths)
-    return WrittenReport(result.study, result.version, paths, contents.losers)
+        with with_sheets:
+            write_report_files(contents, paths)
+    return WrittenReport(result.study, result.version, paths, contents.losers, sheets, tuple(warnings))
 
 
 def _page_name(result: Result) -> Path:

@@ -414,10 +414,17 @@ _LOSING_OFFER = Record(
     Key("wins_at", _NUMBER_OR_NULL, "A price at which it gets an order."),
     Key("loses_at", _NUMBER_OR_NULL, "The nearest price tried at which it gets none."),
 )
+_BID_SHEETS = Record(
+    Key("folder", "text", "The folder that was named."),
+    Key("files", MapOf("text"), "The path of each workbook, under its supplier's name."),
+    Key("settings", "text", "The lines of study.yaml that read the folder back."),
+)
 _REPORT = Record(
     *RESULT.pick("study", "version"),
-    Key("files", MapOf("text"), "The path of each file written, under `html`, `excel`, `csv` or `parquet`."),
+    Key("files", MapOf("text"), "The path of each file written, under `html`, `excel`, `csv`, `parquet` or `quotas`."),
     Key("why_not", ListOf(_LOSING_OFFER), "The offers that won nothing, each item's runner-up first."),
+    Key("bid_sheets", Nullable(_BID_SHEETS), "The suppliers' workbooks. Null without `--bid-sheets`."),
+    Key("warnings", ListOf("text"), "What rounding the quotas changes, and what to know before sending bid sheets."),
 )
 
 _SERVE = Record(

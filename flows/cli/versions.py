@@ -9,7 +9,7 @@ import click
 from supplymix.flows import defaults, operations
 from supplymix.flows.cli import options
 from supplymix.flows.cli.console import command, emit
-from supplymix.schemas.text import listed
+from supplymix.schemas.text import counted, listed
 from supplymix.tasks.report.view import View
 
 _VERSION_HELP = "The version's number, as 'supplymix history' lists it."
@@ -77,6 +77,18 @@ def diff(as_json: bool, before: int, after: int, show_all: bool, store: Path) ->
 @click.option("--csv", type=options.PATH, metavar="FILE", help="Write the order lines as a CSV file.")
 @click.option("--parquet", type=options.PATH, metavar="FILE", help="Write the order lines as a Parquet file.")
 @click.option(
+    "--quotas",
+    type=options.PATH,
+    metavar="FILE",
+    help="Write each item's shares as whole per cents that add up to 100, as a .csv or .xlsx file.",
+)
+@click.option(
+    "--bid-sheets",
+    type=options.PATH,
+    metavar="DIR",
+    help="Write a workbook for each supplier to fill in, which the study can read back. None is ever overwritten.",
+)
+@click.option(
     "--why-not",
     type=click.IntRange(0),
     default=defaults.WHY_NOT_OFFERS,
@@ -88,13 +100,29 @@ def diff(as_json: bool, before: int, after: int, show_all: bool, store: Path) ->
 @options.store
 @options.ignored_no_track
 def report(
-    as_json: bool, version: int | None, why_not: int, time_limit: float, store: Path, **paths: Path | None
+    as_json: bool,
+    version: int | None,
+    bid_sheets: Path | None,
+    why_not: int,
+    time_limit: float,
+    store: Path,
+    **paths: Path | None,
 ) -> None:
-    """Write a version's report, workbook or order lines."""
+    """Write a version's report, order lines, quotas or bid sheets."""
     from supplymix.schemas.tables import to_records
 
     files = {kind: path for kind, path in paths.items() if path}
-    written = operations.report(store, version, files=files, why_not=why_not, time_limit=time_limit)
+    written = operations.report(
+        store, version, files=files, bid_sheets=bid_sheets, why_not=why_not, time_limit=time_limit
+    )
+    outputs, notes, bids = [str(path) for path in written.files.values()], [], None
+    if sheets := written.bid_sheets:
+        outputs.append(f"{counted(len(sheets.files), 'bid sheet')} in {sheets.folder}")
+        notes = ["To read them back, put this in study.yaml, in place of any other settings for the offers:"]
+        notes += sheets.settings.split("\n")
+        by_supplier = {supplier: str(path) for supplier, path in sheets.files.items()}
+        bids = {"folder": str(sheets.folder), "files": by_supplier, "settings": sheets.settings}
+    title = f"{written.study}, version {written.version}"
     emit(
         as_json,
         lambda: {
@@ -102,8 +130,10 @@ def report(
             "version": written.version,
             "files": {kind: str(path) for kind, path in written.files.items()},
             "why_not": to_records(written.why_not),
+            "bid_sheets": bids,
+            "warnings": list(written.warnings),
         },
-        lambda: View(f"{written.study}, version {written.version}", [f"Wrote {listed(written.files.values())}."]),
+        lambda: View(title, [f"Wrote {listed(outputs)}."], notes=notes, warnings=list(written.warnings)),
     )
 
 

@@ -7,11 +7,14 @@ from pathlib import Path
 from uuid import uuid4
 
 import duckdb
+import pandas as pd
 
 from supplymix.schemas.errors import Fault, InputError
 from supplymix.schemas.keys import BASE_KEYS
+from supplymix.schemas.text import listed
 from supplymix.tasks import duck
 from supplymix.tasks.report.contents import ReportData, load_report_data
+from supplymix.tasks.report.quotas import quota_table, quota_warnings
 from supplymix.tasks.report.view import escape_controls
 from supplymix.tasks.store.read import is_large_study
 
@@ -30,12 +33,14 @@ def check_paths(files: dict[str, Path], store: Path) -> None:
             faults.append(Fault(str(path), "is a folder or a device. Name a file."))
         elif not path.resolve().parent.is_dir():
             faults.append(Fault(str(path), "cannot be written: its folder does not exist. Make it, or name another."))
+        elif kind == "quotas" and path.suffix.lower() not in ("", ".csv", ".txt", ".xlsx"):
+            faults.append(Fault(str(path), f"ends in {path.suffix}, but quotas are written as .csv or .xlsx. Use one."))
     if faults:
         raise InputError(faults)
 
 
 def write_report_files(report: ReportData, files: dict[str, Path]) -> None:
-    """Write the report to `files`, whose keys are html, excel, csv or parquet.
+    """Write the report to `files`, whose keys are html, excel, csv, parquet or quotas.
 
     Each is written to a draft beside it, and renamed once all are done, so that a failure leaves no half of a file.
     """
@@ -44,7 +49,8 @@ def write_report_files(report: ReportData, files: dict[str, Path]) -> None:
     try:
         for kind, draft in drafts.items():
             draft.touch()
-            _WRITERS[kind](report, draft)
+            write = _write_quota_workbook if kind == "quotas" and _is_xlsx(files[kind]) else _WRITERS[kind]
+            write(report, draft)
         for kind, draft in drafts.items():
             draft.replace(files[kind].resolve())
     except (OSError, duckdb.IOException) as error:
@@ -56,6 +62,23 @@ def write_report_files(report: ReportData, files: dict[str, Path]) -> None:
         for draft in drafts.values():
             with suppress(OSError):
                 draft.unlink()
+
+
+def quota_file_warnings(report: ReportData, path: Path) -> list[str]:
+    """Say what the rounding of the quotas changes, and which names a CSV file does not hold as they are."""
+    warnings = quota_warnings(report.case)
+    names = pd.unique(report.case.result.allocation[BASE_KEYS.offer].to_numpy().ravel())
+    changed = [f"{name} as {written}" for name in names if (written := _escape_formula(name)) != name]
+    if changed and not _is_xlsx(path):
+        warnings.append(
+            f"{path} has {listed(changed, 3)}, so that it is safe to open in a spreadsheet. "
+            "An .xlsx file of quotas keeps all names as they are."
+        )
+    return warnings
+
+
+def _is_xlsx(path: Path) -> bool:
+    return path.suffix.lower() == ".xlsx"
 
 
 def keep_page(store: Path, version: int, anew: bool) -> Path | None:
@@ -93,9 +116,23 @@ def _write_excel(report: ReportData, path: Path) -> None:
 
 
 def _write_csv(report: ReportData, path: Path) -> None:
-    """Write the order lines with a byte order mark, by which Excel knows that they are UTF-8."""
-    lines = report.order_lines.copy()
-    for column in _TEXT_COLUMNS:
+    _save_csv(report.order_lines, path)
+
+
+def _write_quota_csv(report: ReportData, path: Path) -> None:
+    _save_csv(quota_table(report.case), path)
+
+
+def _write_quota_workbook(report: ReportData, path: Path) -> None:
+    from supplymix.tasks.report.workbook import write_quota_workbook
+
+    write_quota_workbook(quota_table(report.case), path)
+
+
+def _save_csv(table: pd.DataFrame, path: Path) -> None:
+    """Write a table with a byte order mark, by which Excel knows that it is UTF-8."""
+    lines = table.copy()
+    for column in lines.columns.intersection(list(_TEXT_COLUMNS)):
         lines[column] = lines[column].map(_escape_formula, na_action="ignore")
     lines.to_csv(path, index=False, encoding="utf-8-sig", float_format="%.15g")
 
@@ -121,4 +158,5 @@ _WRITERS: dict[str, Callable[[ReportData, Path], None]] = {
     "excel": _write_excel,
     "csv": _write_csv,
     "parquet": _write_parquet,
+    "quotas": _write_quota_csv,
 }

@@ -9,20 +9,13 @@ from typing import Any
 
 import pandas as pd
 from openpyxl import Workbook
-from openpyxl.cell import WriteOnlyCell
-from openpyxl.styles import Alignment, Font, PatternFill
-from openpyxl.utils import get_column_letter
-from openpyxl.worksheet.properties import PageSetupProperties
+from openpyxl.styles import Alignment
 
 from supplymix.tasks.report.contents import ReportData, describe_changes, describe_trade_off
 from supplymix.tasks.report.json_documents import Document
-from supplymix.tasks.report.view import escape_controls
+from supplymix.tasks.report.sheets import holds_numbers, new_cell, start_table, write_table
 
 Sheets = Iterator[tuple[str, pd.DataFrame]]
-
-# Excel's limits: the rows of a sheet, less the header and a closing note, and the characters of a cell.
-MOST_ROWS = 1_048_574
-_MOST_CHARACTERS = 32_767
 
 _MONEY_COLUMNS = ("spend", "fixed_cost", "before", "extra_spend", "spend_without")
 _SHARE_COLUMNS = ("weight", "won", "moved_share")
@@ -37,6 +30,13 @@ def write_workbook(report: ReportData, path: Path) -> None:
     for title, table in (*_award_sheets(report), *_analysis_sheets(report.analyses), *_paper_sheets(report)):
         if len(table) or title == "Order lines":
             _fill_sheet(book.create_sheet(title), table)
+    book.save(path)
+
+
+def write_quota_workbook(quotas: pd.DataFrame, path: Path) -> None:
+    """Write the quotas as a workbook of one sheet."""
+    book = Workbook(write_only=True)
+    _fill_sheet(book.create_sheet("Quotas"), quotas)
     book.save(path)
 
 
@@ -101,51 +101,24 @@ def _with_index(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _fill_sheet(sheet: Any, table: pd.DataFrame) -> None:
-    """Write a table to an empty write-only sheet, with a note in place of the rows that do not fit."""
-    formats = [_number_format(str(name), cells) for name, cells in table.items()]
-    _lay_out(sheet, table, formats)
-    headers = [_cell(sheet, str(name)) for name in table.columns]
-    for header in headers:
-        header.font, header.fill = Font(bold=True, color="FFFFFF"), PatternFill("solid", fgColor="1F5F8B")
-    sheet.append(headers)
-    for row in table.head(MOST_ROWS).itertuples(index=False, name=None):
-        sheet.append([_cell(sheet, value, number_format) for value, number_format in zip(row, formats, strict=True)])
-    if len(table) > MOST_ROWS:
-        sheet.append([f"{len(table) - MOST_ROWS:,} more rows do not fit in a sheet. They are in the store."])
+    """Write a table to an empty write-only sheet, in the formats that suit its columns."""
+    if sheet.title != "Summary":
+        write_table(
+            sheet, table, [{"number_format": _number_format(str(name), cells)} for name, cells in table.items()]
+        )
+        return
+    start_table(sheet, table)
+    wrapped = Alignment("left", "top", wrap_text=True)
+    for what, value in table.itertuples(index=False, name=None):
+        shown = new_cell(sheet, value, alignment=wrapped)
+        shown.number_format = "#,##0.00#" if isinstance(value, float) else "General"
+        sheet.append([new_cell(sheet, what, alignment=wrapped), shown])
 
 
-def _lay_out(sheet: Any, table: pd.DataFrame, formats: list[str | None]) -> None:
-    """Set the column widths, a frozen header with filters, and printing on one page's width."""
-    for position, (name, cells) in enumerate(table.items()):
-        longest = 14 if formats[position] else max((len(str(cell)) for cell in cells.head(500)), default=0)
-        sheet.column_dimensions[get_column_letter(position + 1)].width = min(110, max(longest, len(str(name))) + 4)
-    sheet.freeze_panes = "A2"
-    sheet.page_setup.orientation, sheet.page_setup.fitToHeight = "landscape", 0
-    sheet.sheet_properties.pageSetUpPr = PageSetupProperties(fitToPage=True)
-    sheet.auto_filter.ref = f"A1:{get_column_letter(len(table.columns))}{min(len(table), MOST_ROWS) + 1}"
-
-
-def _cell(sheet: Any, value: Any, number_format: str | None = None) -> Any:
-    """Make a cell, or None for an empty value. Text is never a formula, whatever it starts with."""
-    if value is None or value != value:
-        return None
-    if isinstance(value, str):
-        cell = WriteOnlyCell(sheet, escape_controls(value)[:_MOST_CHARACTERS])
-        cell.data_type = "s"
-    else:
-        cell = WriteOnlyCell(sheet, value)
-        if number_format:
-            cell.number_format = number_format
-    if sheet.title == "Summary":
-        cell.alignment = Alignment("left", "top", wrap_text=True)
-        cell.number_format = "#,##0.00#" if isinstance(value, float) else "General"
-    return cell
-
-
-def _number_format(name: str, cells: pd.Series) -> str | None:
-    """Choose Excel's format for a column, or None if it does not hold numbers."""
-    if not pd.api.types.is_numeric_dtype(cells) or cells.dtype == bool:
-        return None
+def _number_format(name: str, cells: pd.Series) -> str:
+    """Choose Excel's format for a column."""
+    if not holds_numbers(cells):
+        return "General"
     if name in _MONEY_COLUMNS:
         return "#,##0.00"
     if name in _SHARE_COLUMNS:

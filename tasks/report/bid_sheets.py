@@ -1,0 +1,169 @@
+"""What goes into each supplier's bid sheet, and the settings that read the sheets back.
+
+A sheet leaves the company. So it is built from a list of the columns that may go, and only from its supplier's rows.
+"""
+
+import glob
+import json
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import count
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from supplymix.schemas.inputs import CAPACITY, CURRENT, FROM_HISTORY, OFFERS_TABLE, PAID, PRICE
+from supplymix.schemas.keys import ITEM, SUPPLIER
+from supplymix.schemas.text import counted, listed, quoted
+from supplymix.tasks.analysis.resolve import StoredCase
+from supplymix.tasks.ingest.checks.consistency import describe_offers, has_offer
+from supplymix.tasks.report.sheets import fits_in_cell
+
+NEEDED, CURRENCY, MIN_QUANTITY = "quantity_needed", "currency", "min_quantity"
+
+_KEY = [ITEM, SUPPLIER]
+# What a supplier quotes, in the order of the sheet's columns.
+_TERMS = [name for name in OFFERS_TABLE.names() if name not in (*_KEY, CURRENT, *FROM_HISTORY)]
+
+
+@dataclass(frozen=True, eq=False)
+class BidSheet:
+    """One supplier's rows. It fills in the `inputs` among the columns of `offers`, and only reads the others."""
+
+    supplier: str
+    offers: pd.DataFrame
+    inputs: list[str]
+    breaks: pd.DataFrame
+    currency: str | None
+
+
+class BidRound:
+    """The bid sheets of one stored version."""
+
+    def __init__(self, case: StoredCase) -> None:
+        self._study, self._tables = case.study, case.inputs.tables
+        self._demand = self._tables["demand"].set_index(ITEM)["quantity"].sort_index()
+        self._breaks = self._tables.get("price_breaks", pd.DataFrame(columns=[*_KEY, MIN_QUANTITY, PRICE]))
+
+    # Which columns go
+
+    @cached_property
+    def _named(self) -> list[str]:
+        """The columns that a criterion or a rule reads, from any table."""
+        measured = [column for criterion in self._study.criteria.values() for column in criterion.columns]
+        ruled = [column for rule in self._study.rules for column in rule.columns]
+        return [column for column in dict.fromkeys([*measured, *ruled]) if column not in _KEY]
+
+    @cached_property
+    def _withheld(self) -> set[str]:
+        """The price paid, which is also other suppliers', and whatever the deliveries will fill in again."""
+        return {PAID, *FROM_HISTORY, CURRENT} if self._study.history else {PAID}
+
+    @cached_property
+    def _inputs(self) -> list[str]:
+        """The columns that the supplier states: its terms, and the plain figures that a criterion measures."""
+        criteria = self._study.criteria.values()
+        measured = {column for criterion in criteria if not criterion.rating for column in criterion.columns}
+        figures = [column for column in self._named if column in measured - {CURRENT, *FROM_HISTORY}]
+        return [column for column in dict.fromkeys([*_TERMS, *figures]) if column in self._offers]
+
+    @cached_property
+    def _records(self) -> list[str]:
+        """The buyer's own figures for an offer, which must travel with it since they are in no other table."""
+        columns = dict.fromkeys([*self._named, CURRENT])
+        return [name for name in columns if name in self._offers and name not in (*self._inputs, *self._withheld)]
+
+    # Which rows go
+
+    @cached_property
+    def _offers(self) -> pd.DataFrame:
+        """The offers as their suppliers stated them. One for an item not in demand stays if price breaks name it."""
+        offers = self._tables["offers"]
+        offers = offers[offers[ITEM].isin(self._demand.index) | has_offer(offers, self._breaks)].copy()
+        if PRICE in (suppliers := self._tables.get("suppliers", pd.DataFrame())):
+            inherited = offers[SUPPLIER].map(suppliers.set_index(SUPPLIER)[PRICE])
+            offers[PRICE] = offers[PRICE].fillna(inherited) if PRICE in offers else inherited
+        history = self._study.history
+        if history and history.capacity_factor and CAPACITY in offers:  # the buyer's guess, which is made again
+            guessed = history.capacity_factor * offers["units_received"]
+            offers[CAPACITY] = offers[CAPACITY].mask(np.isclose(offers[CAPACITY], guessed, rtol=1e-13, atol=0))
+        if PRICE in offers and offers[PRICE].isna().all():
+            return offers.drop(columns=PRICE)
+        return offers
+
+    @property
+    def _has_prices(self) -> bool:
+        """Whether an empty price can stand for no bid. If not, every row is an offer, so no other item is listed."""
+        return PRICE in self._offers
+
+    @cached_property
+    def suppliers(self) -> list[str]:
+        """Those who get a workbook, by name: all that the study knows, even with no offer yet."""
+        tables = [self._tables.get(name) for name in ("offers", "suppliers")] if self._has_prices else [self._offers]
+        return sorted({name for table in tables if table is not None for name in table[SUPPLIER]})
+
+    def sheet(self, supplier: str) -> BidSheet:
+        """Return what the supplier's workbook shows."""
+        own = self._offers[self._offers[SUPPLIER] == supplier].set_index(ITEM)[[*self._inputs, *self._records]]
+        if self._has_prices:
+            own = own.reindex(self._demand.index.append(own.index.difference(self._demand.index)))
+        if CURRENCY in own and len(currencies := own[CURRENCY].dropna().unique()) == 1:
+            own.loc[own[PRICE].isna() if self._has_prices else [], CURRENCY] = currencies[0]
+        own.insert(0, SUPPLIER, supplier)
+        own.insert(1, _unused_name(NEEDED, self._named), self._demand.reindex(own.index, fill_value=0))
+        breaks = self._breaks[self._breaks[SUPPLIER] == supplier].sort_values([ITEM, MIN_QUANTITY])
+        shown = [column for column in (ITEM, MIN_QUANTITY, PRICE, CURRENCY) if column in breaks]
+        return BidSheet(supplier, own.reset_index(), self._inputs, breaks[shown], self._currency_of(supplier))
+
+    def _currency_of(self, supplier: str) -> str | None:
+        """Return the currency of the supplier's amounts, where a row states none."""
+        suppliers = self._tables.get("suppliers", pd.DataFrame())
+        if CURRENCY not in suppliers:
+            return self._study.currency
+        return next(iter(suppliers[CURRENCY][suppliers[SUPPLIER] == supplier].dropna()), self._study.currency)
+
+    # What the buyer is told
+
+    def settings(self, folder: Path, study_folder: Path | None) -> str:
+        """Return the lines of study.yaml that read the folder. Its path is a full one unless the study's is near."""
+        path = folder.resolve()
+        if study_folder and path.is_relative_to(study_folder.parent):
+            path = Path(os.path.relpath(path, study_folder))
+        pattern = json.dumps(f"{glob.escape(path.as_posix())}/*.xlsx", ensure_ascii=False)
+        return f"tables:\n  offers: {{file: {pattern}}}"
+
+    def warnings(self, files: dict[str, Path]) -> Iterator[str]:
+        """Yield what the sheets show of the buyer's own figures, and whatever will not read back as it was."""
+        offers = self._offers
+        if self._records:
+            yield (
+                f"Each supplier will see your own figures for its offers, which the study needs back: "
+                f"{listed(self._records, 20)}. 'supplymix diff' will show if it has changed them."
+            )
+        shown = {*_KEY, *self._inputs, *self._records}
+        if unused := sorted(set(offers.columns) - shown - self._withheld - {NEEDED}):
+            yield f"No criterion or rule reads {quoted(unused, 12)}, so the bid sheets do not carry that."
+        if PAID in self._named and PAID in offers and not self._study.history:
+            yield f"The study reads {PAID}, which no supplier is shown. Add that column when the workbooks are back."
+        if not self._has_prices:
+            yield f"The offers have no {PRICE}, so each workbook lists only the items that its supplier has offered."
+        elif len(unpriced := offers[offers[PRICE].isna()]):
+            yield (
+                f"{PRICE} is empty in {counted(len(unpriced), 'offer')} ({listed(describe_offers(unpriced), 3)}). "
+                "Unless it is filled in, that reads back as no bid."
+            )
+        if renamed := [f"'{name[:60]}' is in {path.name}" for name, path in files.items() if path.stem != name]:
+            yield (
+                f"Not every file could have its supplier's name: {listed(renamed)}. Read the names from the supplier "
+                "column, as these settings do, and not with 'supplier_from: file'."
+            )
+        if cut := [name[:30] + "…" for name in (*files, *self._demand.index) if not fits_in_cell(name)]:
+            yield f"A cell cannot hold the whole of {quoted(cut, 3)}, so that name will not read back. Shorten it."
+
+
+def _unused_name(name: str, taken: list[str]) -> str:
+    """Return the name, numbered if need be. A column of the offers would override the suppliers' of its name."""
+    return next(new for number in count(1) if (new := name if number == 1 else f"{name}_{number}") not in taken)
