@@ -47,6 +47,8 @@ class BidRound:
         self._study, self._tables = case.study, case.inputs.tables
         self._demand = self._tables["demand"].set_index(ITEM)["quantity"].sort_index()
         self._breaks = self._tables.get("price_breaks", pd.DataFrame(columns=[*_KEY, MIN_QUANTITY, PRICE]))
+        # Breaks that were rows of the offers have no table to stay in, so they must be rows of the bid sheets too.
+        self._has_tier_rows = case.inputs.files.get("price_breaks") == case.inputs.files["offers"]
 
     # Which columns go
 
@@ -115,8 +117,11 @@ class BidRound:
         own.insert(0, SUPPLIER, supplier)
         own.insert(1, _unused_name(NEEDED, self._named), self._demand.reindex(own.index, fill_value=0))
         breaks = self._breaks[self._breaks[SUPPLIER] == supplier].sort_values([ITEM, MIN_QUANTITY])
+        rows, inputs = own.reset_index(), self._inputs
+        if self._has_tier_rows:
+            rows, inputs, breaks = _with_tier_rows(rows, breaks), [MIN_QUANTITY, *inputs], breaks[:0]
         shown = [column for column in (ITEM, MIN_QUANTITY, PRICE, CURRENCY) if column in breaks]
-        return BidSheet(supplier, own.reset_index(), self._inputs, breaks[shown], self._currency_of(supplier))
+        return BidSheet(supplier, rows, inputs, breaks[shown], self._currency_of(supplier))
 
     def _currency_of(self, supplier: str) -> str | None:
         """Return the currency of the supplier's amounts, where a row states none."""
@@ -133,7 +138,12 @@ class BidRound:
         if study_folder and path.is_relative_to(study_folder.parent):
             path = Path(os.path.relpath(path, study_folder))
         pattern = json.dumps(f"{glob.escape(path.as_posix())}/*.xlsx", ensure_ascii=False)
-        return f"tables:\n  offers: {{file: {pattern}}}"
+        options = [f"file: {pattern}"]
+        if len(self.suppliers) == 1:  # a lone file is otherwise not known for a bidder's, in which no price is no bid
+            options.append("supplier_from: {cell: B2}")
+        if self._has_tier_rows:
+            options.append(f"tiers: {MIN_QUANTITY}")
+        return f"tables:\n  offers: {{{', '.join(options)}}}"
 
     def warnings(self, files: dict[str, Path]) -> Iterator[str]:
         """Yield what the sheets show of the buyer's own figures, and whatever will not read back as it was."""
@@ -162,6 +172,15 @@ class BidRound:
             )
         if cut := [name[:30] + "…" for name in (*files, *self._demand.index) if not fits_in_cell(name)]:
             yield f"A cell cannot hold the whole of {quoted(cut, 3)}, so that name will not read back. Shorten it."
+
+
+def _with_tier_rows(offers: pd.DataFrame, breaks: pd.DataFrame) -> pd.DataFrame:
+    """Return a sheet's rows with a row for each price break below its offer's. Other terms are stated only once."""
+    repeated = [*offers.columns[:3], *offers.columns.intersection([CURRENCY])]
+    further = offers[repeated].join(breaks.set_index(ITEM)[[MIN_QUANTITY, PRICE]], on=ITEM, how="inner")
+    first = offers.copy()
+    first.insert(3, MIN_QUANTITY, np.where(offers[PRICE].isna(), np.nan, 0.0))
+    return pd.concat([first, further]).sort_index(kind="stable").reset_index(drop=True)
 
 
 def _unused_name(name: str, taken: list[str]) -> str:

@@ -11,7 +11,7 @@ from openpyxl.worksheet.datavalidation import DataValidation
 from openpyxl.worksheet.properties import PageSetupProperties
 
 from supplymix.schemas.inputs import CAPACITY, FIXED, LARGEST, MIN_ORDER, MONEY, PACK, PRICE, TRANSPORT
-from supplymix.tasks.report.bid_sheets import CURRENCY, BidSheet
+from supplymix.tasks.report.bid_sheets import CURRENCY, MIN_QUANTITY, BidSheet
 from supplymix.tasks.report.sheets import holds_numbers, new_cell, write_table
 
 _LINE = Side("thin", color="C8CDD2")
@@ -22,6 +22,7 @@ _TO_LEAVE = PatternFill("solid", fgColor="EEF0F2")
 # The columns in the supplier's words.
 _MEANINGS = {
     PRICE: "Your price for one unit. Leave it empty if you do not bid for the item.",
+    MIN_QUANTITY: "The quantity from which the row's price applies. For another price break, copy the item's row.",
     TRANSPORT: "The cost of transport for one unit.",
     CAPACITY: "The most that you can supply. Leave it empty for no limit.",
     MIN_ORDER: "The smallest order that you accept. Leave it empty for none.",
@@ -82,7 +83,7 @@ def _write_help(sheet: Any, bid: BidSheet) -> None:
     sheet.sheet_properties.pageSetUpPr = PageSetupProperties(fitToPage=True)
     wrapped = Alignment("left", "top", wrap_text=True)
     for topic, text in _help_rows(bid):
-        topic_cell = new_cell(sheet, topic, font=Font(bold=True), alignment=wrapped)
+        topic_cell = new_cell(sheet, topic, font=Font("Calibri", 11, bold=True), alignment=wrapped)
         sheet.append([topic_cell, new_cell(sheet, text, alignment=wrapped)])
 
 

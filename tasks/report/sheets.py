@@ -84,7 +84,7 @@ def start_table(sheet: Any, table: pd.DataFrame) -> None:
     sheet.page_setup.orientation, sheet.page_setup.fitToHeight = "landscape", 0
     sheet.sheet_properties.pageSetUpPr = PageSetupProperties(fitToPage=True)
     sheet.auto_filter.ref = f"A1:{get_column_letter(len(table.columns))}{min(len(table), MOST_ROWS) + 1}"
-    header = {"font": Font(bold=True, color="FFFFFF"), "fill": PatternFill("solid", fgColor="1F5F8B")}
+    header = {"font": Font("Calibri", 11, bold=True, color="FFFFFF"), "fill": PatternFill("solid", fgColor="1F5F8B")}
     sheet.append([new_cell(sheet, str(name), **header) for name in table.columns])
 
 

@@ -92,6 +92,30 @@ def test_the_sheets_read_back_and_a_new_price_counts(study, options):
     assert (award(back)["Aspen", "Pad"], back.spend) == (50, 1225)
 
 
+def test_breaks_that_were_rows_of_the_offers_travel_in_the_sheets():
+    """Aspen sells nothing below 20, and 100 at 8. Then it lowers that to 7."""
+    offers = "supplier,item,from,unit_price\nAspen,Disc,20,10\nAspen,Disc,50,9.5\nAspen,Disc,100,8\nBeech,Disc,1,9"
+    settings = {"tables": {"offers": {"tiers": "from"}}}
+    study = write_study({"cost": COST}, settings, offers=offers + "\nBeech,Pad,1,3", demand=DEMAND)
+    _, done = send(study)
+    assert rows("Aspen") == [
+        ("item", "supplier", "quantity_needed", "min_quantity", "unit_price", "min_order"),
+        ("Disc", "Aspen", 100, 0, 10, 20),
+        ("Disc", "Aspen", 100, 50, 9.5, None),
+        ("Disc", "Aspen", 100, 100, 8, None),
+        ("Pad", "Aspen", 50, None, None, None),
+    ]
+    assert read_back(study, done).spend == 100 * 8 + 50 * 3
+    type_in("Aspen", "E4", 7)
+    assert evaluate(study).spend == 100 * 7 + 50 * 3
+
+
+def test_a_lone_suppliers_empty_price_is_no_bid():
+    study = write_study({"cost": COST}, offers="supplier,item,unit_price\nAspen,Disc,2", demand=DEMAND[:-2] + "0")
+    _, done = send(study)
+    assert read_back(study, done).spend == 200
+
+
 @pytest.mark.parametrize("source", [STARTER, CASE], ids=["starter", "case"])
 def test_the_shipped_studies_read_back(source):
     study = copy_study(source, "study")
