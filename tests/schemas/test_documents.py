@@ -109,7 +109,7 @@ def opposed_commands():
     study = write_study({"cost": COST, "lead": lead}, folder="opposed", **tables)
     yield "run", study, "--no-track"
     yield "compare", study, "--no-track", "--method", "weighted-sum", "--method", "weighted-goal"
-    yield "report", "--html", "award.html", "--csv", "award.csv"
+    yield "report", "--html", "award.html", "--csv", "award.csv", "--quotas", "quotas.csv", "--bid-sheets", "bids"
     study = write_study({"cost": COST, "lead": lead}, {"method": "weighted-sum"}, folder="opposed", **tables)
     yield "stress", study, "--no-track", "--draws", 4
 
@@ -155,6 +155,7 @@ def sparse_commands():
     yield "scenarios", study, "--no-track", *store
     yield "stress", study, "--no-track", "--draws", 2, *store
     yield "report", "--csv", "sparse.csv", *store
+    yield "report", "--bid-sheets", "sparse-bids", *store
     yield "approve", 1, "--by", "Purchasing", *store
     yield "demo", "--no-track", *store
     yield "diff", 1, 2, *store
