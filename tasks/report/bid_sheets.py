@@ -15,14 +15,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from supplymix.schemas.inputs import CAPACITY, CURRENT, FROM_HISTORY, OFFERS_TABLE, PAID, PRICE
+from supplymix.schemas.inputs import CAPACITY, CURRENT, FROM_HISTORY, MIN_QUANTITY, OFFERS_TABLE, PAID, PRICE
 from supplymix.schemas.keys import ITEM, SUPPLIER
 from supplymix.schemas.text import counted, listed, quoted
 from supplymix.tasks.analysis.resolve import StoredCase
 from supplymix.tasks.ingest.checks.consistency import describe_offers, has_offer
 from supplymix.tasks.report.sheets import fits_in_cell
 
-NEEDED, CURRENCY, MIN_QUANTITY = "quantity_needed", "currency", "min_quantity"
+NEEDED, CURRENCY = "quantity_needed", "currency"
 
 _KEY = [ITEM, SUPPLIER]
 # What a supplier quotes, in the order of the sheet's columns.

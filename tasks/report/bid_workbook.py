@@ -10,8 +10,8 @@ from openpyxl.utils import get_column_letter
 from openpyxl.worksheet.datavalidation import DataValidation
 from openpyxl.worksheet.properties import PageSetupProperties
 
-from supplymix.schemas.inputs import CAPACITY, FIXED, LARGEST, MIN_ORDER, MONEY, PACK, PRICE, TRANSPORT
-from supplymix.tasks.report.bid_sheets import CURRENCY, MIN_QUANTITY, BidSheet
+from supplymix.schemas.inputs import CAPACITY, FIXED, LARGEST, MIN_ORDER, MIN_QUANTITY, MONEY, PACK, PRICE, TRANSPORT
+from supplymix.tasks.report.bid_sheets import CURRENCY, BidSheet
 from supplymix.tasks.report.sheets import holds_numbers, new_cell, write_table
 
 _LINE = Side("thin", color="C8CDD2")

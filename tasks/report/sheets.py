@@ -20,7 +20,8 @@ _MOST_CHARACTERS = 32_767
 # XML forbids these, except for the carriage return, which its parsers turn into a line feed.
 _NOT_IN_XML = r"\x00-\x08\x0b-\x1f\ufffe\uffff"
 # An underscore is escaped too where it would start an escape, even one that the next escape's underscore would end.
-_NEEDS_ESCAPE = re.compile(rf"[{_NOT_IN_XML}]|_(?=x[0-9A-Fa-f]{{4}}[_{_NOT_IN_XML}])")
+# LibreOffice also takes fewer than four digits for an escape, and would spoil a name such as M8_x20_zinc.
+_NEEDS_ESCAPE = re.compile(rf"[{_NOT_IN_XML}]|_(?=x[0-9A-Fa-f]{{1,4}}[_{_NOT_IN_XML}])")
 _SURROGATE = re.compile(r"[\ud800-\udfff]")
 _UNFINISHED_ESCAPE = re.compile(r"_x[0-9A-F]{0,4}\Z")
 

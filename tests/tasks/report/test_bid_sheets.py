@@ -187,7 +187,7 @@ def test_file_names_are_safe_and_distinct():
 @pytest.mark.parametrize("saved_again", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_awkward_names_come_back_as_the_same_supplier(saved_again):
     names = ["007", "7", "=1+1", "A/B Ltd", "CON", "acme", "Acme", ".x", "1e3", "TRUE", "#N/A", "a\x01b", "a_x000D_b"]
-    names += ["a\uffffb", "a\nb", "a_x1_b"]
+    names += ["a\uffffb", "a\nb", "a_x1_b", "M8_x20_zinc"]
     items = [f"{name}{'+' * (name == 'acme')}" for name in names]
     study = write_study({"cost": COST})
     pd.DataFrame({"supplier": names, "item": items, "unit_price": 1.234}).to_csv(study / "offers.csv", index=False)
