@@ -82,6 +82,7 @@ TABLE_EXAMPLES = {
         "supplier,item,quantity,rejected,unit_price,due_date,delivery_date\n"
         "Alder,Disc,500,2,24.50,2024-03-01,2024-02-28\nBirch,Disc,800,24,22.90,2024-03-08,2024-03-12"
     ),
+    "exchange_rates": "currency,rate,date\nUSD,0.92,2024-01-01\nUSD,0.90,2024-07-01\nPLN,0.23,",
     "plan": "supplier,item,quantity\nAlder,Disc,7000\nBirch,Disc,5000",
 }
 
@@ -97,7 +98,7 @@ in these made-up `offers.csv` and `demand.csv`:
 - Headers may be in any order, case and spacing, so `Unit Price` is `unit_price`. Map other headers under
   [`tables`](settings.md#tables).
 - The numbers that a study uses lie between 0 and {format(LARGEST, ".0e").replace("+", "")}.
-- Money is in one currency. Prices and quantities cannot be written in per cent.
+- Money is in one currency, unless the study has `exchange_rates`. Prices and quantities cannot be written in per cent.
 - A column's default stands for an empty cell, or for the whole column if the table lacks it.
 - Columns that the study does not use never cause an error, and `supplymix check` lists them."""
 

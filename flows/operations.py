@@ -84,6 +84,7 @@ def check(study: Path, *, as_of: date | None = None, context: RunContext | None 
     from supplymix.tasks.ingest.locate import Source
     from supplymix.tasks.ingest.snapshot import unread_columns
     from supplymix.tasks.ingest.stage import ingest
+    from supplymix.tasks.prepare.computed_columns import compute_columns
     from supplymix.tasks.prepare.measures import derive_measures
     from supplymix.tasks.prepare.orderable import orderable
     from supplymix.tasks.prepare.weights import compute_weights
@@ -92,7 +93,7 @@ def check(study: Path, *, as_of: date | None = None, context: RunContext | None 
     with context.active(), TemporaryDirectory(prefix="supplymix-") as scratch:
         snapshot = ingest(Source(study, quiet_for=0, as_of=as_of), Path(scratch))
         context.raise_if_cancelled()
-        market, weights = derive_measures(snapshot), compute_weights(snapshot)
+        market, weights = derive_measures(compute_columns(snapshot)), compute_weights(snapshot)
         unread = unread_columns(snapshot)
     _, order_warnings = orderable(snapshot.study, market)
     warnings = (*snapshot.warnings, *market.warnings, *order_warnings, *_single_source_warnings(market))

@@ -27,6 +27,7 @@ from supplymix.tasks.ingest.snapshot import locate_faults
 from supplymix.tasks.ingest.stage import ingest
 from supplymix.tasks.model.linear_model import import_pyomo_meanwhile
 from supplymix.tasks.model.problem import Problem
+from supplymix.tasks.prepare.computed_columns import compute_columns
 from supplymix.tasks.prepare.measures import derive_measures
 from supplymix.tasks.prepare.weights import compute_weights
 from supplymix.tasks.solve.award import solve
@@ -141,6 +142,8 @@ def prepare(runner: Runner, snapshot: Snapshot, budget: SolveBudget) -> tuple[Pr
     """
     runner.context.report("Deriving measures and weights")
     import_pyomo_meanwhile()
+    if snapshot.study.has_computed_columns:
+        snapshot = runner.call(compute_columns, snapshot)
     market = runner.call(derive_measures, snapshot)
     weights = runner.call(compute_weights, snapshot)
     problem = runner.call(build_problem, snapshot.study, market, weights, budget)

@@ -24,6 +24,7 @@ def evaluate(
     priorities: pd.DataFrame | None = None,
     deliveries: pd.DataFrame | None = None,
     price_breaks: pd.DataFrame | None = None,
+    exchange_rates: pd.DataFrame | None = None,
     store: str | os.PathLike[str] | None = None,
     method: str | None = None,
     time_limit: float | None = None,
@@ -50,6 +51,7 @@ def evaluate(
         priorities=priorities,
         deliveries=deliveries,
         price_breaks=price_breaks,
+        exchange_rates=exchange_rates,
     )
     outcome = operations.run(
         study if isinstance(study, Mapping) else Path(study).expanduser(),

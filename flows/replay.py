@@ -11,12 +11,13 @@ import pandas as pd
 from supplymix.flows.pipeline import Runner, evaluate_snapshot
 from supplymix.schemas.handoffs import Snapshot, SolveBudget
 from supplymix.schemas.results import CRITERION_FIGURES, SIDES, Result
-from supplymix.schemas.tables import to_records
+from supplymix.schemas.tables import SUPPLIER_PRICE, to_records
 from supplymix.schemas.text import amount, listed
 from supplymix.tasks.analysis.diff import diff_results
 from supplymix.tasks.analysis.resolve import snapshot_from, stored_payoff
 from supplymix.tasks.evaluate.valuation import cost_plan, grade_of, levels_of, score_of
 from supplymix.tasks.model.costs import CostModel
+from supplymix.tasks.prepare.computed_columns import compute_columns
 from supplymix.tasks.prepare.measures import derive_measures
 from supplymix.tasks.prepare.weights import compute_weights
 from supplymix.tasks.report.view import money
@@ -86,7 +87,7 @@ def _check_again(snapshot: Snapshot, stored: Result) -> Iterator[str]:
     if any(violation.kind == "offer" for violation in violations):
         return  # a line with no offer behind it cannot be graded
 
-    market, weights = derive_measures(snapshot), compute_weights(snapshot)
+    market, weights = derive_measures(compute_columns(snapshot)), compute_weights(snapshot)
     values = cost_plan(CostModel(study, market), stored.allocation).values()
     levels = levels_of(study, stored_payoff(stored).bounds, values)
     if not _is_close(stored.score, score := score_of(weights, levels)):
@@ -104,6 +105,8 @@ def _result_differences(stored: Result, again: Result) -> Iterator[str]:
     for line in to_records(diff.lines):
         was, now = (f"{amount(line[f'quantity_{side}'])} for {money(line[f'spend_{side}'])}" for side in SIDES)
         yield f"'{line['item']}' from '{line['supplier']}': stored {was}, replayed {now}."
+    if diff.lines.empty and SUPPLIER_PRICE in {*stored.allocation.columns, *again.allocation.columns}:
+        yield from _table_differences("allocation", stored.allocation, again.allocation)
     for name in HEADLINE:
         was, now = getattr(stored, name), getattr(again, name)
         # Warnings also speak of the files, and a store of format 1 or 2 has no objective.

@@ -92,6 +92,13 @@ ORDER_LINE = Record(
     _ITEM,
     Key("quantity", "number", "The units ordered, which are never 0."),
     Key("spend", _NUMBER_OR_NULL, "What they cost, with transport and fixed costs. Null if the offer has no price."),
+    Key("supplier_currency", "text", "The currency of the supplier's quote, given `exchange_rates`.", optional=True),
+    Key(
+        "supplier_price",
+        _NUMBER_OR_NULL,
+        "The price of one unit in that currency, after formulas and price breaks, given `exchange_rates`.",
+        optional=True,
+    ),
     title="order line",
 )
 

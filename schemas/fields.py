@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
+from supplymix.schemas.formulas import parse_formula
 from supplymix.schemas.text import column_key, tidy
 
 
@@ -21,6 +22,12 @@ def _as_text(given: Any) -> Any:
     return str(given) if isinstance(given, int | float) else given
 
 
+def _parsed(formula: str) -> str:
+    """Return the formula, or raise ValueError if it does not parse."""
+    parse_formula(formula)
+    return formula
+
+
 OneOrMore = BeforeValidator(_as_list)
 Number = Annotated[float, Field(allow_inf_nan=False)]
 Amount = Annotated[Number, Field(ge=0)]
@@ -28,6 +35,7 @@ Fraction = Annotated[Number, Field(ge=0, le=1)]
 Name = Annotated[str, AfterValidator(tidy), Field(min_length=1)]
 ColumnName = Annotated[Name, AfterValidator(column_key)]
 Value = Annotated[str, BeforeValidator(_as_text), AfterValidator(tidy)]
+Formula = Annotated[Value, AfterValidator(_parsed)]
 Values = Annotated[tuple[Value, ...], Field(min_length=1), OneOrMore]
 
 

@@ -38,6 +38,31 @@ class DeliveryTally:
     left_out: dict[str, int]
 
 
+@dataclass(frozen=True, eq=False)
+class ComputedTables(Guarded):
+    """A study's tables with all money in its currency, and each formula as a column of the offers.
+
+    `offers` has those for items in demand, in the market's order, and `slopes` and `quotes` have the same rows.
+    `slopes` has a column for each formula that follows the price breaks. Only a study with rates has `quotes`.
+    """
+
+    offers: pd.DataFrame
+    demand: pd.DataFrame
+    suppliers: pd.DataFrame | None
+    breaks: pd.DataFrame
+    slopes: pd.DataFrame
+    quotes: pd.DataFrame | None
+
+    schemas: ClassVar[Schemas] = {
+        "offers": tables.COMPUTED_OFFERS,
+        "demand": tables.COMPUTED_DEMAND,
+        "suppliers": tables.COMPUTED_SUPPLIERS,
+        "breaks": tables.BREAKS,
+        "slopes": tables.SLOPES,
+        "quotes": tables.QUOTES,
+    }
+
+
 @dataclass(frozen=True)
 class Snapshot:
     """A study's validated tables, frozen in a DuckDB file for the length of a run."""
@@ -53,6 +78,7 @@ class Snapshot:
     scenarios: dict[str, Scenario] = field(default_factory=dict)  # not part of the version
     # The file and line of each `criteria.NAME.KEY`, for the faults that show only once the bounds are known.
     criteria_locations: dict[str, tuple[str, int | None]] = field(default_factory=dict)
+    computed: ComputedTables | None = None  # set by the stage that applies rates and formulas
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +88,9 @@ class Market(Guarded):
     `offers` is sorted by item and then supplier. An offer's position there is its number throughout the model, and
     `measures` and `attributes` have the same rows. `attributes` holds, as text, the columns that rules name; those in
     `item_columns` describe the item rather than the offer.
+
+    Where formulas follow the price breaks, `slopes` has a column for each criterion that measures one, and
+    `transport_slopes` is there if the transport cost is one. Only a study with exchange rates has `quotes`.
     """
 
     offers: pd.DataFrame
@@ -72,6 +101,9 @@ class Market(Guarded):
     item_columns: frozenset[str]
     warnings: tuple[str, ...]
     keys: KeyColumns = BASE_KEYS
+    slopes: pd.DataFrame | None = None
+    transport_slopes: Vector | None = None
+    quotes: pd.DataFrame | None = None
 
     schemas: ClassVar[Schemas] = {
         "offers": tables.OFFERS,
@@ -79,6 +111,8 @@ class Market(Guarded):
         "measures": tables.MEASURES,
         "breaks": tables.BREAKS,
         "attributes": tables.ATTRIBUTES,
+        "slopes": tables.SLOPES,
+        "quotes": tables.QUOTES,
     }
 
     @cached_property

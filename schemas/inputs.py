@@ -6,13 +6,16 @@ column of numbers in offers or suppliers is one more `Column`: it is then parsed
 """
 
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from graphlib import CycleError
 from typing import Literal
 
 import pandera.pandas as pa
 
+from supplymix.schemas.formulas import parse_formula, written_inputs
 from supplymix.schemas.keys import BASE_KEYS, ITEM, SUPPLIER
-from supplymix.schemas.study import SPEND, Measure
+from supplymix.schemas.study import SPEND, Measure, Study
 
 # Money may carry a currency sign. Neither money nor units may be written in per cent; a plain number may.
 ColumnType = Literal["text", "date", "money", "units", "number"]
@@ -63,6 +66,27 @@ MIN_ORDER, PACK, FIXED = "min_order", "pack_size", "fixed_cost"
 TOTAL_CAPACITY, SUPPLIER_FIXED = "total_capacity", "supplier_fixed_cost"
 CURRENT, PAID = "current_quantity", "paid_price"
 MIN_QUANTITY, DISCOUNT = "min_quantity", "discount"
+CURRENCY = "currency"
+
+# Columns that supplymix adds to the tables. No header can clash with one, since a header's spaces become underscores.
+# This one is 1 for the offers that a scenario shuts out, in a study whose capacities may come from a formula.
+EXCLUDED = "excluded by scenario"
+# For a price that converted deliveries give: the one currency that they were in, and their average rate.
+PAID_IN, PAID_RATE = "paid in", "paid at rate"
+
+
+def currency_column(column: str) -> str:
+    """Return the name of the column that has the currency of each amount in `column`, if the study has rates.
+
+    An amount whose cell is empty there is in the study's own currency.
+    """
+    return f"currency of {column}"
+
+
+def factor_column(column: str) -> str:
+    """Return the name of the offers' column by which a what-if multiplies the result of the formula for `column`."""
+    return f"factor on {column}"
+
 
 # Every other column of priorities is an expert's.
 NOT_EXPERTS = {"label", "group", "description", "note", "notes", "comment", "comments", "remark", "remarks"}
@@ -76,9 +100,9 @@ PARTS_OF_A_WHOLE = [(prefix + part, prefix + "received") for prefix in ("units_"
 _SUPPLIER = Column(SUPPLIER, "text", "The supplier's name or number.", required=True)
 _ITEM = Column(ITEM, "text", "The item's name or number.", required=True)
 _CURRENCY = Column(
-    "currency",
+    CURRENCY,
     "text",
-    "The currency of the row's amounts. Nothing is converted, so it must be the same throughout the study.",
+    "The currency of the row's amounts. Without `exchange_rates`, it must be the same throughout the study.",
 )
 
 OFFERS_TABLE = InputTable(
@@ -137,7 +161,7 @@ OFFERS_TABLE = InputTable(
             origin="history",
         ),
     ),
-    "Criteria, rules and scenarios may name any other column.",
+    "Criteria, formulas, rules and scenarios may name any other column.",
 )
 
 DEMAND_TABLE = InputTable(
@@ -154,7 +178,7 @@ DEMAND_TABLE = InputTable(
             required=True,
         ),
     ),
-    "Rules and scenarios may name any other column, such as a category.",
+    "Formulas, rules and scenarios may name any other column, such as a category.",
 )
 
 SUPPLIERS_TABLE = InputTable(
@@ -178,8 +202,8 @@ SUPPLIERS_TABLE = InputTable(
         ),
         _CURRENCY,
     ),
-    "Criteria, rules and scenarios may name any other column. It is used where offers has no such column, or the "
-    "offer's cell is empty.",
+    "Criteria, formulas, rules and scenarios may name any other column. It is used where offers has no such column, or "
+    "the offer's cell is empty.",
 )
 
 PRIORITIES_TABLE = InputTable(
@@ -258,6 +282,25 @@ DELIVERIES_TABLE = InputTable(
     "The settings under `tables`, such as `include` and `key`, may name any other column.",
 )
 
+RATES_TABLE = InputTable(
+    "exchange_rates",
+    "What other currencies are worth: one row for each currency, or for each currency and date. It is read only if "
+    "study.yaml names it, as in `exchange_rates: rates.csv`.",
+    (CURRENCY, "date"),
+    (
+        Column(CURRENCY, "text", "The currency's code, such as `USD`.", required=True),
+        Column("rate", "number", "What one unit of it is worth in the study's `currency`.", required=True),
+        Column(
+            "date",
+            "date",
+            "The first day on which the rate is in force. A delivery line takes the rate of its own date, and all else "
+            "that of `--as-of`, or of today.",
+            default="from the start",
+        ),
+    ),
+    "Other columns are not read.",
+)
+
 PLAN_TABLE = InputTable(
     "plan",
     "A plan made elsewhere, for `supplymix score` to grade: one row for each order line. It is not part of a study. A "
@@ -275,6 +318,7 @@ INPUT_TABLES = (
     PRIORITIES_TABLE,
     PRICE_BREAKS_TABLE,
     DELIVERIES_TABLE,
+    RATES_TABLE,
     PLAN_TABLE,
 )
 
@@ -309,14 +353,19 @@ DELIVERY_DATES = DELIVERIES_TABLE.names("date")
 
 @dataclass(frozen=True)
 class ColumnUse:
-    """Which columns one study reads as numbers and which as terms, since that depends on its criteria.
+    """Which columns one study reads as numbers and which as terms, since that depends on its settings.
 
-    `numbers` and `ratings` may be in offers or in suppliers. `terms` are the words of the study's scale.
+    `numbers` and `ratings` may be in offers or in suppliers. `formula_inputs` are those of the numbers that may be in
+    the demand too, and `price_inputs` those that a formula makes the price from. `terms` are the words of the study's
+    scale. `converts` says that the study has exchange rates.
     """
 
     numbers: frozenset[str]
     ratings: frozenset[str]
     terms: tuple[str, ...]
+    formula_inputs: frozenset[str] = frozenset()
+    price_inputs: frozenset[str] = frozenset()
+    converts: bool = False
 
     @classmethod
     def of(cls, criteria: Mapping[str, Measure], terms: Iterable[str], *, history: bool = False) -> "ColumnUse":
@@ -326,11 +375,22 @@ class ColumnUse:
         ratings = {measure.rating for measure in criteria.values() if measure.rating}
         return cls(frozenset(numbers), frozenset(ratings), tuple(terms))
 
+    def with_computed_columns(self, study: Study) -> "ColumnUse":
+        """Return this use, with the columns that the study's formulas and exchange rates read."""
+        read = {column for formula in study.formulas.values() for column in parse_formula(formula).columns}
+        inputs = frozenset({*read, *(study.money_columns or ())} - {*BASE_KEYS.offer, CURRENCY})
+        converts = study.exchange_rates is not None
+        use = replace(self, numbers=self.numbers | inputs, formula_inputs=inputs, converts=converts)
+        with suppress(CycleError):  # which ingest reports
+            use = replace(use, price_inputs=frozenset(written_inputs(study.formulas).get(PRICE, ())))
+        return use
+
     def numbers_in(self, table: str) -> frozenset[str]:
         """Return the columns that are read as numbers if this table has them."""
         if table in OWN_NUMBERS:
             return self.numbers | OWN_NUMBERS[table]
-        return frozenset(_KEYED[table].names(*NUMERIC_TYPES) if table in _KEYED else ())
+        stated = frozenset(_KEYED[table].names(*NUMERIC_TYPES) if table in _KEYED else ())
+        return stated | self.formula_inputs if table == DEMAND_TABLE.name else stated
 
     def terms_in(self, table: str, columns: Iterable[str]) -> frozenset[str]:
         """Return the columns that are read as terms if this table, which has `columns`, has them."""
@@ -341,6 +401,8 @@ class ColumnUse:
     def unread_in(self, table: str, columns: Collection[str]) -> list[str]:
         """Return those of a table's columns that are neither its key, nor numbers, nor terms."""
         read = {*KEYS[table], *self.numbers_in(table), *self.terms_in(table, columns)}
+        if self.converts:
+            read |= {CURRENCY, PAID_IN, PAID_RATE, *map(currency_column, columns)}
         return [column for column in columns if column not in read]
 
 

@@ -84,7 +84,7 @@ class Result(tables.Guarded):
     approvals: tuple[Approval, ...] = ()
 
     schemas: ClassVar[tables.Schemas] = {
-        "allocation": tables.ALLOCATION,
+        "allocation": tables.AWARD,
         "criteria": tables.CRITERIA,
         "weights": tables.WEIGHTS,
         "measures": tables.MEASURES,

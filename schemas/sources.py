@@ -12,7 +12,7 @@ from pydantic import Field, field_validator, model_validator
 from supplymix.schemas.fields import Amount, ColumnName, DefaultsTo, Name, Number, OneOrMore, Settings, Value, Values
 from supplymix.schemas.text import folded
 
-TableName = Literal["offers", "demand", "suppliers", "priorities", "price_breaks", "deliveries"]
+TableName = Literal["offers", "demand", "suppliers", "priorities", "price_breaks", "deliveries", "exchange_rates"]
 
 _DETECTED = DefaultsTo("found from the file")
 

@@ -1,5 +1,7 @@
 """The settings in study.yaml: the study as a whole, its criteria, its method and its scale of terms."""
 
+import re
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
@@ -8,9 +10,11 @@ from supplymix.schemas.fields import (
     Amount,
     ColumnName,
     DefaultsTo,
+    Formula,
     Fraction,
     Name,
     NameChecks,
+    OneOrMore,
     Settings,
     omitted_at_default,
 )
@@ -18,9 +22,10 @@ from supplymix.schemas.keys import BASE_KEYS, KeyColumns
 from supplymix.schemas.rules import Rule
 from supplymix.schemas.scenarios import Scenario
 from supplymix.schemas.sources import History, TableName, TableSource
-from supplymix.schemas.text import column_key
+from supplymix.schemas.text import column_key, tidy
 
 SPEND = "spend"
+MAX_RATE = 1e9  # of a currency; far above any real one
 KINDS = ("value", "ratio", "share", "rating")
 
 
@@ -183,8 +188,21 @@ class Study(Settings):
     name: Annotated[Name, DefaultsTo("the folder's name")]  # ingest fills it in
     """Tells this study's versions from those of other studies in the same store."""
     currency: Name | None = None
-    """A label for money, such as `EUR`. Nothing is converted, so signs on prices and a `currency` column must agree
-    with it."""
+    """The currency of the results, such as `EUR`. Without `exchange_rates` it is only a label, and signs on prices and
+    a `currency` column must agree with it."""
+    exchange_rates: Annotated[dict[Name, float] | Name | None, DefaultsTo("nothing is converted")] = omitted_at_default(
+        None
+    )
+    """What one unit of each other currency is worth in `currency`, as in `{USD: 0.92}`; or the file of a
+    [table of rates](tables.md#exchange_rates), which may have dates."""
+    money_columns: Annotated[
+        Annotated[tuple[ColumnName, ...], OneOrMore] | None, DefaultsTo("found from the formulas")
+    ] = omitted_at_default(None)
+    """Columns of your own that hold money, such as `list_price`, and so are converted like `unit_price`. A column with
+    currency signs in its cells always is."""
+    formulas: dict[ColumnName, Formula] = omitted_at_default({})
+    """Columns to compute for each offer, from the columns of offers, suppliers and demand and from one another:
+    `unit_price: list_price * (1 - discount)`. See [Currencies and formulas](../how-to/currencies-and-formulas.md)."""
     method: Annotated[Method, DefaultsTo("`hyperbolic`")] = Method()
     """How the criteria are traded off: a method's name, or its name and options."""
     quantities: Literal["whole", "continuous"] = "whole"
@@ -219,6 +237,30 @@ class Study(Settings):
     def _accept_empty_section(cls, given: Any) -> Any:
         return {} if given is None else given
 
+    @field_validator("formulas", mode="before")
+    @classmethod
+    def _check_distinct_formulas(cls, given: Any) -> Any:
+        first_spelling: dict[str, str] = {}
+        for name in map(str, given) if isinstance(given, Mapping) else ():
+            if (other := first_spelling.setdefault(column_key(name), name)) != name:
+                raise ValueError(f"'{other}' and '{name}' are the same column. Keep one formula for it.")
+        return {} if given is None else given
+
+    @field_validator("exchange_rates", mode="before")
+    @classmethod
+    def _check_rates(cls, given: Any) -> Any:
+        """Return a file's name as it is, or the rates under their codes in upper case."""
+        if given is None or (isinstance(given, str) and not re.fullmatch(r"[\d.,\s]*", given)):
+            return given
+        if not isinstance(given, Mapping):
+            raise ValueError("give each currency its rate, as in {USD: 0.92}, or name a file of rates.")
+        if set(given) == {"file"}:
+            return given["file"]
+        rates = {tidy(str(code)).upper(): _rate(str(code), rate) for code, rate in given.items()}
+        if len(rates) < len(given):
+            raise ValueError("a currency has two rates. Keep one; for rates by date, name a file of rates.")
+        return dict(sorted(rates.items()))
+
     @field_validator("rules", mode="before")
     @classmethod
     def _accept_empty_rules(cls, given: Any) -> Any:
@@ -247,6 +289,39 @@ class Study(Settings):
     def key_columns(self) -> KeyColumns:
         """The columns that identify this study's demand and offers."""
         return BASE_KEYS
+
+    @property
+    def rates(self) -> dict[str, float]:
+        """The rate of each currency that offers may be in, the study's own among them; none without `exchange_rates`.
+
+        Ingest puts the rates that are in force in place of a file's name, so a snapshot's study has them.
+        """
+        return {**self.exchange_rates, str(self.currency): 1.0} if isinstance(self.exchange_rates, dict) else {}
+
+    @property
+    def has_computed_columns(self) -> bool:
+        """Whether the tables are converted or added to before the measures are derived."""
+        return self.exchange_rates is not None or bool(self.formulas)
+
+
+def _rate(code: str, given: Any) -> float:
+    """Return one entry of `exchange_rates` as a number. Raise ValueError unless it is a code with a rate above 0."""
+    if code.isdigit():
+        raise ValueError(f"found '{code}' in place of a currency. A comma ends a value here: write 0.92, not 0,92.")
+    if not is_currency_code(code):
+        raise ValueError(f"found '{code}', which is not a currency's code. Write one such as USD.")
+    try:
+        if 0 < float(given) <= MAX_RATE:
+            return float(given)
+    except (TypeError, ValueError):
+        pass
+    found = "nothing" if given is None else f"'{given}'"
+    raise ValueError(f"found {found} for {code}. Write a number above 0, such as 0.92.")
+
+
+def is_currency_code(text: str) -> bool:
+    """Tell whether the text has the form of a code such as USD."""
+    return re.fullmatch(r"[A-Za-z]{3}", tidy(text)) is not None
 
 
 def spellings(scale: dict[str, Term]) -> dict[str, str]:

@@ -8,7 +8,7 @@ import pandas as pd
 import pandera.pandas as pa
 
 from supplymix.schemas.inputs import OWN_NUMBERS
-from supplymix.schemas.keys import BASE_KEYS
+from supplymix.schemas.keys import BASE_KEYS, SUPPLIER
 from supplymix.schemas.study import KINDS, SPEND
 
 Schemas = dict[str, pa.DataFrameSchema]
@@ -53,6 +53,25 @@ DELIVERED = pa.DataFrameSchema(
     unique=BASE_KEYS.offer,
     strict=True,
     name="delivered",
+)
+
+# An input table once its money is converted and its formulas are applied, whatever its other columns.
+_NO_BAD_NUMBER = pa.Check(
+    lambda table: not ((numbers := table.select_dtypes(float)).lt(0) | numbers.gt(_LARGEST)).any(axis=None),
+    error="finite and not negative",
+    ignore_na=False,
+)
+COMPUTED_OFFERS, COMPUTED_DEMAND, COMPUTED_SUPPLIERS = (
+    pa.DataFrameSchema(dict.fromkeys(key, pa.Column(str)), checks=_NO_BAD_NUMBER, unique=key, name=f"computed {name}")
+    for name, key in (("offers", BASE_KEYS.offer), ("demand", BASE_KEYS.demand), ("suppliers", [SUPPLIER]))
+)
+
+# For each offer, how much a column or a measure changes when a price break changes the unit price by 1.
+SLOPES = pa.DataFrameSchema(checks=_ALL_FINITE, name="slopes")
+
+# The currency that each offer's price is quoted in, and what one unit of that is worth in the study's.
+QUOTES = pa.DataFrameSchema(
+    {"currency": pa.Column(str), "rate": pa.Column(float, _POSITIVE)}, strict=True, name="quotes"
 )
 
 # An empty capacity is no limit; an empty unit_spend is an offer with no price. unit_paid is unit_spend at the price
@@ -127,6 +146,15 @@ PLAN = pa.DataFrameSchema(
 )
 
 ALLOCATION = PLAN.add_columns({"spend": pa.Column(float, _NOT_NEGATIVE, nullable=True)})
+
+# What an award's order lines also have in a study with exchange rates: the unit price in the supplier's currency.
+SUPPLIER_CURRENCY, SUPPLIER_PRICE = QUOTE_COLUMNS = ("supplier_currency", "supplier_price")
+AWARD = ALLOCATION.add_columns(
+    {
+        SUPPLIER_CURRENCY: pa.Column(str, required=False),
+        SUPPLIER_PRICE: pa.Column(float, _NOT_NEGATIVE, nullable=True, required=False),
+    }
+)
 
 # Row: the criterion valued. Column: the criterion whose best plan it is.
 PAYOFF = pa.DataFrameSchema(checks=_ALL_FINITE, index=_CRITERION, name="payoff")

@@ -19,6 +19,7 @@ from supplymix.tasks.analysis.supplier_loss import lose_supplier
 from supplymix.tasks.analysis.weight_sensitivity import solve_weights
 from supplymix.tasks.evaluate.grading import grade_solution
 from supplymix.tasks.ingest.stage import ingest
+from supplymix.tasks.prepare.computed_columns import compute_columns
 from supplymix.tasks.prepare.measures import derive_measures
 from supplymix.tasks.prepare.weights import compute_weights
 from supplymix.tasks.report.files import keep_page
@@ -31,6 +32,7 @@ from supplymix.tasks.verify.check import verify
 
 _NAMES: dict[Callable[..., Any], tuple[str, str]] = {
     ingest: ("ingest", "Read the study"),
+    compute_columns: ("formulas", "Convert money and apply the formulas"),
     derive_measures: ("measures", "Derive the measures"),
     compute_weights: ("weights", "Compute the weights"),
     build_problem: ("model", "Build the model"),

@@ -113,5 +113,5 @@ def _repriced(case: StoredCase, offer: int, factor: float) -> InputTables:
     """Return the version's tables with one offer's prices multiplied by the factor."""
     tables, key = {name: rows.copy() for name, rows in case.inputs.tables.items()}, case.market.keys.offer
     is_offer = (tables["offers"][key] == case.market.offers[key].iloc[offer]).all(axis=1)
-    scale_column(tables, case.market.keys, PRICE, is_offer, factor)
+    scale_column(tables, case.study, PRICE, is_offer, factor)
     return tables

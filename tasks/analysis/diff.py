@@ -11,6 +11,7 @@ from supplymix.schemas.inputs import KEYS
 from supplymix.schemas.keys import BASE_KEYS
 from supplymix.schemas.results import CRITERION_FIGURES, SIDES, InputChange, Result, VersionDiff
 from supplymix.schemas.study import Study
+from supplymix.schemas.tables import ALLOCATION
 from supplymix.schemas.text import quoted
 from supplymix.tasks.store.access import open_store
 from supplymix.tasks.store.read import (
@@ -48,7 +49,8 @@ def diff_against_baseline(store: Path, result: Result) -> VersionDiff | None:
 
 def diff_results(before: Result, after: Result, edits: Iterable[InputChange] | None = ()) -> VersionDiff:
     """Return the order lines that differ, the largest move first, and the criteria side by side."""
-    lines = before.allocation.merge(after.allocation, "outer", BASE_KEYS.offer, suffixes=("_before", "_after"))
+    old_lines, new_lines = (result.allocation[list(ALLOCATION.columns)] for result in (before, after))
+    lines = old_lines.merge(new_lines, "outer", BASE_KEYS.offer, suffixes=("_before", "_after"))
     for side in SIDES:
         lines.loc[lines[f"quantity_{side}"].isna(), [f"quantity_{side}", f"spend_{side}"]] = 0.0
     moved_share = _moved_share(lines, is_priced=before.spend is not None and after.spend is not None)
@@ -92,7 +94,7 @@ def _warnings(before: Result, after: Result, criteria: pd.DataFrame) -> Iterator
     if before.study != after.study:
         yield f"These are versions of two studies, '{before.study}' and '{after.study}'."
     if before.currency != after.currency:
-        yield f"The currency changed from {before.currency} to {after.currency}; nothing was converted."
+        yield f"The currency changed from {before.currency} to {after.currency}; each version's figures are in its own."
     if criteria["bounds_moved"].any():
         yield (
             f"The bounds of {quoted(criteria['name'][criteria['bounds_moved']])} moved, so those grades and the two "
@@ -123,7 +125,8 @@ def _settings_of(study: Study, with_default_options: bool) -> dict[str, Any]:
     """
     method = {"name": study.method.name} | study.method.model_dump(exclude_defaults=not with_default_options)
     rules = {rule.name: rule.model_dump(mode="json", exclude={"name"}) for rule in study.rules}
-    return study.model_dump(mode="json") | {"method": method, "rules": rules, "price_breaks": study.price_breaks}
+    defaults: dict[str, Any] = {"price_breaks": study.price_breaks, "exchange_rates": {}, "formulas": {}}
+    return defaults | study.model_dump(mode="json") | {"method": method, "rules": rules}
 
 
 def _changed_settings(old: Any, new: Any, path: tuple[str, ...] = ()) -> Iterator[InputChange]:

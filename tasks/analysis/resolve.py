@@ -23,6 +23,7 @@ from supplymix.tasks.ingest.snapshot import write_snapshot
 from supplymix.tasks.model.costs import CostedPlan
 from supplymix.tasks.model.problem import Problem
 from supplymix.tasks.model.rules import limit_values
+from supplymix.tasks.prepare.computed_columns import compute_columns
 from supplymix.tasks.prepare.measures import derive_measures
 from supplymix.tasks.solve.award import solve
 from supplymix.tasks.solve.build import build_problem
@@ -156,7 +157,7 @@ class StoredCase:
         """Return a variant with other settings and tables, whose measures are derived and bounds found anew."""
         settings = study.model_dump_json(exclude={"tables"})
         with snapshot_from(replace(self.inputs, settings=settings, tables=dict(tables))) as snapshot:
-            return Variant(snapshot.study, tables, derive_measures(snapshot), self.result.weights)
+            return Variant(snapshot.study, tables, derive_measures(compute_columns(snapshot)), self.result.weights)
 
     def award_values(self, factors: Vector) -> "pd.Series[float]":
         """Return each criterion's Σ measure × quantity over the award, with each order line times its factor."""
@@ -171,7 +172,7 @@ def load_case(store: Path, version: int | None, budget: SolveBudget) -> StoredCa
         result = read_version(connection, store, version)
         inputs = read_inputs(connection, store, result.version or 0)
     with snapshot_from(inputs) as snapshot:
-        return StoredCase(result, inputs, snapshot.study, derive_measures(snapshot), budget)
+        return StoredCase(result, inputs, snapshot.study, derive_measures(compute_columns(snapshot)), budget)
 
 
 @contextmanager

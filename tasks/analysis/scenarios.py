@@ -9,8 +9,8 @@ import pandas as pd
 
 from supplymix.schemas.errors import InfeasibleError, SupplymixError
 from supplymix.schemas.handoffs import InputTables, Payoff
-from supplymix.schemas.inputs import CAPACITY, OWN_NUMBERS, PRICE
-from supplymix.schemas.keys import SUPPLIER, KeyColumns
+from supplymix.schemas.inputs import CAPACITY, EXCLUDED, OWN_NUMBERS, PRICE, currency_column, factor_column
+from supplymix.schemas.keys import SUPPLIER
 from supplymix.schemas.numeric import round_all_significant
 from supplymix.schemas.results import Result
 from supplymix.schemas.scenarios import Scenario
@@ -20,6 +20,7 @@ from supplymix.tasks.analysis.resolve import StoredCase, resolve, reweighted, st
 from supplymix.tasks.evaluate.current_split import warn_of_thin_history
 from supplymix.tasks.evaluate.valuation import DECIMALS
 from supplymix.tasks.ingest.attributes import attributes, matching
+from supplymix.tasks.ingest.computed import compute_tables
 from supplymix.tasks.model.problem import Problem
 from supplymix.tasks.solve.methods import method_named
 
@@ -55,7 +56,7 @@ def try_scenario(trial: ScenarioTrial, scenario: str) -> ScenarioOutcome:
 def _evaluate(case: StoredCase, scenario: Scenario) -> Result:
     """Return the scenario's result, with only the warnings that the base does not have."""
     budget = case.budget.start_task()
-    tables = _changed_tables(case.inputs.tables, case.market.keys, scenario)
+    tables = _changed_tables(case.inputs.tables, case.study, scenario)
     stated = {name: change.weight for name, change in scenario.criteria.items() if change.weight is not None}
     # The base's weights decide which criteria are graded, and the score. The scenario's lead the search.
     variant = replace(
@@ -104,33 +105,44 @@ def _changed_settings(study: Study, scenario: Scenario) -> Study:
     return study.model_copy(update={"criteria": criteria, "rules": tuple(rules.values()), "method": method})
 
 
-def _changed_tables(given: InputTables, keys: KeyColumns, scenario: Scenario) -> InputTables:
+def _changed_tables(given: InputTables, study: Study, scenario: Scenario) -> InputTables:
     """Scale and exclude. An excluded offer stays, with no capacity, so that shares and stand-ins remain the base's."""
     tables = {name: rows.copy() for name, rows in given.items()}
     offers = tables["offers"]
+    base = compute_tables(study, given).tables if study.has_computed_columns else given
 
     def offers_where(column: str, values: tuple[str, ...]) -> "pd.Series[bool]":
-        return matching(attributes(given["offers"], given, [column])[column], values)
+        return matching(attributes(base["offers"], base, [column])[column], values)
 
     for scaling in scenario.scale:
         chosen = pd.Series(True, offers.index)
         for column, values in scaling.where.items():
             chosen &= offers_where(column, values)
-        scale_column(tables, keys, scaling.column, chosen, scaling.by)
+        scale_column(tables, study, scaling.column, chosen, scaling.by)
     for column, values in scenario.exclude.items():
-        capacity = offers.get(CAPACITY, pd.Series(index=offers.index, dtype=float))
-        offers[CAPACITY] = capacity.mask(offers_where(column, values), 0.0)
+        # Formulas may read or make the capacity, so there it is taken away after them.
+        marked, mark = (EXCLUDED, 1.0) if study.formulas else (CAPACITY, 0.0)
+        cells = offers.get(marked, pd.Series(index=offers.index, dtype=float))
+        offers[marked] = cells.mask(offers_where(column, values), mark)
     return tables
 
 
 def scale_column(
-    tables: dict[str, pd.DataFrame], keys: KeyColumns, column: str, chosen: "pd.Series[bool]", factor: float
+    tables: dict[str, pd.DataFrame], study: Study, column: str, chosen: "pd.Series[bool]", factor: float
 ) -> None:
-    """Multiply a column in place for the chosen offers, in the table that holds it. A price takes its tiers along."""
-    offers, suppliers = tables["offers"], tables.get("suppliers", pd.DataFrame())
+    """Multiply a column in place for the chosen offers, in the table that holds it. A price takes its tiers along.
+
+    Of a column that a formula makes, it is the result that is multiplied.
+    """
+    offers, suppliers, keys = tables["offers"], tables.get("suppliers", pd.DataFrame()), study.key_columns
+    if column in study.formulas:
+        offers[factor_column(column)] = offers.get(factor_column(column), 1.0) * np.where(chosen, factor, 1.0)
+        return
     if column in suppliers and suppliers[column].dtype == float and column not in OWN_NUMBERS["suppliers"]:
-        inherited = offers[SUPPLIER].map(suppliers.set_index(SUPPLIER)[column])
-        offers[column] = offers[column].fillna(inherited) if column in offers else inherited
+        inherits = offers.reindex(columns=[column])[column].isna()
+        for name in (name for name in (column, currency_column(column)) if name in suppliers):
+            inherited = offers[SUPPLIER].map(suppliers.set_index(SUPPLIER)[name]).astype(suppliers[name].dtype)
+            offers[name] = offers[name].mask(inherits, inherited) if name in offers else inherited.where(inherits)
     table_keys = {"offers": keys.offer, "suppliers": [SUPPLIER], "demand": keys.demand, "price_breaks": keys.offer}
     names = [next(name for name in table_keys if name in tables and column in tables[name].select_dtypes(float))]
     if column == PRICE and "price_breaks" in tables:

@@ -23,6 +23,7 @@ from supplymix.tasks.evaluate.valuation import (
     order_lines,
     score_of,
     total_spend,
+    with_supplier_prices,
 )
 from supplymix.tasks.model.membership import TOLERANCE, hyperbolic_membership, level_for, linear_membership
 from supplymix.tasks.model.problem import Problem
@@ -84,7 +85,7 @@ def grade_solution(problem: Problem, payoff: Payoff, solution: Solution, input_w
         score_without_aspirations=None if free is None else score_of(weights, levels.without_aspirations),
         spend_without_aspirations=None if free is None else total_spend(order_lines(free)),
         warnings=warnings,
-        allocation=allocation,
+        allocation=with_supplier_prices(allocation, plan),
         criteria=criteria,
         weights=weights,
         measures=problem.market.measures,

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from supplymix.schemas.inputs import FIXED, PRICE, TRANSPORT
 from supplymix.schemas.numeric import round_all_significant
 from supplymix.schemas.study import Study
+from supplymix.schemas.tables import SUPPLIER_CURRENCY, SUPPLIER_PRICE
 from supplymix.tasks.model.costs import CostedPlan, CostModel
 from supplymix.tasks.model.membership import BEST_LEVEL, hyperbolic_membership, level
 
@@ -34,15 +35,27 @@ def itemised_order_lines(plan: CostedPlan) -> pd.DataFrame:
     """Return each order line with its spend in parts: quantity × (unit_price + transport_cost) + fixed_cost."""
     won = np.flatnonzero(plan.quantities > 0)
     offers, quantities = plan.market.offers.take(won), plan.quantities[won]
+    change, slopes = plan.price_changes()[won] / quantities, plan.market.transport_slopes
     parts: dict[str, ArrayLike] = {
-        PRICE: offers[PRICE] + plan.price_changes()[won] / quantities,
-        TRANSPORT: offers["unit_spend"] - offers[PRICE],
+        PRICE: offers[PRICE] + change,
+        TRANSPORT: offers["unit_spend"] - offers[PRICE] + (0 if slopes is None else slopes[won] * change),
         FIXED: plan.lump_sums()[won],
     }
     lines = offers[plan.market.keys.offer].assign(
         quantity=quantities, **{name: round_all_significant(part, 12) for name, part in parts.items()}
     )
     return lines.assign(spend=lines["quantity"] * (lines[PRICE] + lines[TRANSPORT]) + lines[FIXED])
+
+
+def with_supplier_prices(lines: pd.DataFrame, plan: CostedPlan) -> pd.DataFrame:
+    """Add to the plan's order lines each supplier's own currency and unit price, if the study has exchange rates."""
+    if plan.market.quotes is None or lines.empty:
+        return lines
+    won = np.flatnonzero(plan.quantities > 0)
+    quotes = plan.market.quotes.take(won).reset_index(drop=True)
+    prices = plan.market.offers[PRICE].to_numpy()[won] + plan.price_changes()[won] / plan.quantities[won]
+    own_prices = round_all_significant((prices / quotes["rate"]).clip(lower=0), 12)
+    return lines.join(pd.DataFrame({SUPPLIER_CURRENCY: quotes["currency"], SUPPLIER_PRICE: own_prices}))
 
 
 def total_spend(lines: pd.DataFrame) -> float | None:

@@ -115,6 +115,10 @@ class ParsedSettings:
     sources: dict[str, TableSource | None]  # None for a table whose settings are at fault
     history: History | None  # None if it is at fault
 
+    def states(self, key: str) -> bool:
+        """Tell whether the settings, valid or not, give this key a value."""
+        return _as_mapping(self.document.data).get(key) is not None
+
     def has_faulty_source(self, table: str) -> bool:
         """Tell whether the table's own settings are at fault, so that it cannot be read."""
         return table in self.sources and self.sources[table] is None

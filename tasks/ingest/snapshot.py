@@ -106,6 +106,35 @@ def open_snapshot(snapshot: Snapshot) -> Iterator[duck.Connection]:
         yield connection
 
 
+def read_tables(snapshot: Snapshot, names: Iterable[str]) -> dict[str, pd.DataFrame]:
+    """Return those of the named tables that the snapshot has, with every column as floats or as text."""
+    tables = {}
+    with open_snapshot(snapshot) as connection:
+        for name in (name for name in names if name in snapshot.files):
+            types = {
+                column: float if kind == "DOUBLE" else "str" for column, kind in columns_of(connection, name).items()
+            }
+            tables[name] = connection.execute(f"FROM snapshot.{name}").df().astype(types)
+    return tables
+
+
+@contextmanager
+def open_computed(snapshot: Snapshot) -> Iterator[duck.Connection]:
+    """Open a connection as `open_snapshot` does, but on the tables as rates and formulas have made them."""
+    if not (computed := snapshot.computed):
+        assert not snapshot.study.has_computed_columns, "rates and formulas are applied before the measures"
+        with open_snapshot(snapshot) as connection:
+            yield connection
+        return
+    tables = {"offers": computed.offers, "demand": computed.demand, "price_breaks": computed.breaks}
+    with duck.connect() as connection:
+        connection.execute("ATTACH ':memory:' AS snapshot")
+        for name, rows in (*tables.items(), ("suppliers", computed.suppliers)):
+            if rows is not None:
+                _create_table(connection, name, rows)
+        yield connection
+
+
 def columns_of(connection: duck.Connection, table: str) -> dict[str, str]:
     """Return a snapshot table's columns and their SQL types; none if the study has no such table."""
     query = (
@@ -118,6 +147,7 @@ def columns_of(connection: duck.Connection, table: str) -> dict[str, str]:
 def unread_columns(snapshot: Snapshot) -> dict[str, list[str]]:
     """Return, by file, the columns that play no part in the award."""
     use = ColumnUse.of(snapshot.study.criteria, (), history=snapshot.study.history is not None)
+    use = use.with_computed_columns(snapshot.study)
     rule_columns = {column for rule in snapshot.study.rules for column in rule.columns}
     unread_by_file = {}
     with open_snapshot(snapshot) as connection:

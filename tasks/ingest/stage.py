@@ -7,11 +7,22 @@ from supplymix.schemas.handoffs import DeliveryTally, Snapshot
 from supplymix.schemas.inputs import ColumnUse
 from supplymix.schemas.keys import ITEM, SUPPLIER
 from supplymix.schemas.sources import History
-from supplymix.tasks.ingest.checks.consistency import check_currency, check_names, check_order_terms, currency_mentions
+from supplymix.tasks.ingest.checks.consistency import (
+    check_currency,
+    check_names,
+    check_pack_sizes,
+    check_price_breaks,
+    currency_mentions,
+    warn_of_rising_prices,
+)
 from supplymix.tasks.ingest.checks.criteria import check_measures, check_priorities, check_stated_weights
+from supplymix.tasks.ingest.checks.formulas import check_formula_order, with_computed_columns
 from supplymix.tasks.ingest.checks.plausibility import warn_of_likely_mistakes, warn_of_outliers
 from supplymix.tasks.ingest.checks.rules import check_rules
 from supplymix.tasks.ingest.checks.scenarios import check_scenarios
+from supplymix.tasks.ingest.currencies.amounts import CurrencyBook, label_amounts
+from supplymix.tasks.ingest.currencies.delivery_lines import note_currencies_paid
+from supplymix.tasks.ingest.currencies.rates import ExchangeRates, names_rates, read_rates, with_rates_in_force
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.history.offers import apply_history
 from supplymix.tasks.ingest.history.summing import Deliveries, DeliveryReader
@@ -38,31 +49,45 @@ def ingest(source: Source, scratch: Path) -> Snapshot:
     settings = read_settings(open_settings(source, findings), source.default_name, findings)
     locator = TableLocator(source, settings.sources, findings)
     has_history = locator.has("deliveries")
-    use = _column_use(settings, has_history)
+    rates = read_rates(settings, locator, findings)
+    settings = with_rates_in_force(settings, rates)
+    use = replace(_column_use(settings, has_history), converts=names_rates(settings, locator))
 
     wanted = _wanted_tables(locator, settings, has_history, findings)
     tables = _read_tables(locator, settings, wanted, use, findings)
     unread = set(wanted) - set(tables)
-    currencies = [mention for table in tables.values() for mention in currency_mentions(table)]
+    currencies = [mention for table in tables.values() for mention in currency_mentions(table, use.formula_inputs)]
+    can_compute = _can_compute(settings, use, rates, findings)
+    book = CurrencyBook(rates, findings) if rates and can_compute else None
+    if book and settings.study:
+        label_amounts(settings.study, settings.document, tables, book)
     tally = None
     if has_history:
-        deliveries = _read_deliveries(locator, settings, tables, "offers" not in wanted, scratch, findings)
+        deliveries = _read_deliveries(locator, settings, tables, "offers" not in wanted, book, scratch, findings)
         if deliveries and "offers" not in unread:
             currencies += deliveries.currency_mentions
             tally = apply_history(deliveries, tables, "demand" not in wanted, findings)
-    _check_history_settings(source, settings, has_history, findings)
+            if deliveries.currencies_paid is not None and "offers" in tables:
+                note_currencies_paid(tables["offers"], deliveries.currencies_paid)
+    _check_history_settings(source, settings, has_history, rates, findings)
 
     check_names(tables, findings)
-    check_currency(settings.study.currency if settings.study else None, currencies, findings)
-    if "offers" in tables and "suppliers" not in unread and (tally or not has_history):
-        settings = _check_offers_against_settings(settings, tables, use, findings)
-    warn_of_likely_mistakes(settings.study, tables, use, findings)
+    if book:
+        book.warn_of_assumptions()
+    elif not use.converts:
+        check_currency(settings.study.currency if settings.study else None, currencies, findings)
+    computed = tables
+    if "offers" in tables and "suppliers" not in unread and (tally or not has_history) and can_compute:
+        settings, computed = _check_offers_against_settings(settings, tables, use, findings)
+    warn_of_likely_mistakes(settings.study, computed, use, findings)
     _check_weights(settings, tables, findings)
     findings.raise_faults()
 
     assert settings.study is not None
     check_offers(tables["offers"].label, len(tables["offers"].rows), len(settings.study.criteria))
-    warn_of_outliers(settings.study, tables["offers"], findings)
+    warn_of_outliers(settings.study, computed["offers"], findings)
+    if rates and rates.table:
+        tables[rates.table.name] = rates.table
     return _freeze(source, settings, tables, tally, findings.warnings, scratch)
 
 
@@ -70,7 +95,15 @@ def _column_use(settings: ParsedSettings, has_history: bool) -> ColumnUse:
     """Return which columns to read as numbers and as terms. With no criteria, those of any default may be needed."""
     measures = settings.measures if settings.criterion_names else DEFAULT_CRITERIA
     terms = dict.fromkeys((settings.term_spellings or {}).values())
-    return ColumnUse.of(measures, terms, history=has_history)
+    use = ColumnUse.of(measures, terms, history=has_history)
+    return use.with_computed_columns(settings.study) if settings.study else use
+
+
+def _can_compute(settings: ParsedSettings, use: ColumnUse, rates: ExchangeRates | None, findings: Findings) -> bool:
+    """Tell whether any rates and formulas that the study has are sound enough to be applied."""
+    if not settings.study:
+        return not (use.converts or settings.states("formulas"))
+    return check_formula_order(settings.study, settings.document, findings) and bool(rates or not use.converts)
 
 
 def _wanted_tables(locator: TableLocator, settings: ParsedSettings, has_history: bool, findings: Findings) -> list[str]:
@@ -148,6 +181,7 @@ def _read_deliveries(
     settings: ParsedSettings,
     tables: dict[str, Table],
     needs_prices: bool,
+    book: CurrencyBook | None,
     scratch: Path,
     findings: Findings,
 ) -> Deliveries | None:
@@ -160,14 +194,16 @@ def _read_deliveries(
             known_names[column] = table.rows[column].dropna().unique().tolist()
     source = locator.source
     reader = DeliveryReader(
-        settings.history, source.as_of or source.today, source.quiet_for, scratch, findings, needs_prices
+        settings.history, source.as_of or source.today, source.quiet_for, scratch, findings, needs_prices, book
     )
     with findings.collecting():
         return reader.read(locator.files("deliveries"), source.frames.get("deliveries"), known_names)
     return None
 
 
-def _check_history_settings(source: Source, settings: ParsedSettings, has_history: bool, findings: Findings) -> None:
+def _check_history_settings(
+    source: Source, settings: ParsedSettings, has_history: bool, rates: ExchangeRates | None, findings: Findings
+) -> None:
     """Report history settings with no deliveries, a window with no dates, and an as-of date with no rolling window."""
     history = settings.study and settings.study.history
     if history and not has_history:
@@ -181,22 +217,34 @@ def _check_history_settings(source: Source, settings: ParsedSettings, has_histor
     ):
         message = "there is a window, but the deliveries are undated. Remove it, or name their dates under order_date."
         settings.document.fault(findings, ("history",), message)
-    if source.as_of and not (history and history.months):
+    if source.as_of and not (history and history.months) and not (rates and rates.has_dates):
         findings.warn(f"The as-of date {source.as_of} changes nothing: it moves only a window such as 'months: 12'.")
 
 
 def _check_offers_against_settings(
-    settings: ParsedSettings, tables: dict[str, Table], use: ColumnUse, findings: Findings
-) -> ParsedSettings:
-    """Check the order terms, criteria, rules and scenarios, and return the settings with any default criteria."""
-    if settings.study:
-        check_order_terms(settings.study, settings.document, tables, findings)
+    settings: ParsedSettings, written: dict[str, Table], use: ColumnUse, findings: Findings
+) -> tuple[ParsedSettings, dict[str, Table]]:
+    """Check the order terms, formulas, criteria, rules and scenarios.
+
+    Return the settings with any default criteria, and the tables as rates and formulas make them.
+    """
+    tables = written
+    if study := settings.study:
+        has_breaks = check_price_breaks(study, settings.document, written, findings)
+        if study.has_computed_columns:
+            computed = "demand" in written and with_computed_columns(study, settings.document, written, findings)
+            if not computed:
+                return settings, written
+            tables = computed
+        check_pack_sizes(study, tables["offers"], findings)
+        if has_breaks:
+            warn_of_rising_prices(study, tables, findings)
     settings = with_default_criteria(settings, tables, findings)  # after the price breaks, which may supply prices
-    check_measures(settings, tables, use, findings)
+    check_measures(settings, tables, written, use, findings)
     if settings.study and "demand" in tables:
         check_rules(settings.study, settings.document, tables, findings)
         check_scenarios(settings.study, settings.document, tables, findings)
-    return settings
+    return settings, tables
 
 
 def _check_weights(settings: ParsedSettings, tables: dict[str, Table], findings: Findings) -> None:

@@ -247,17 +247,27 @@ class CostModel:
         """Return the criterion's measure for each offer, and the weight that it gives each component's cost."""
         offers, ones = self.market.offers, np.ones(len(self.market.offers))
         if criterion is None:
-            return Valuation(offers["unit_spend"].to_numpy(), [(component, ones) for component in self.components])
+            in_spend = [(component, self.weights_in_spend(component)) for component in self.components]
+            return Valuation(offers["unit_spend"].to_numpy(), in_spend)
         declared, measure = self.study.criteria[criterion], self.market.measures[criterion].to_numpy()
+        if self.market.slopes is not None and criterion in self.market.slopes:
+            slopes = self.market.slopes[criterion].to_numpy()
+            return Valuation(measure, [(part, slopes) for part in self.components if part.changes_unit_price])
         price = {SPEND: offers["unit_spend"], PRICE: offers[PRICE]}.get(declared.columns[0])
         components = []
         for component in self.components if price is not None else ():
+            weights = self.weights_in_spend(component) if declared.columns[0] == SPEND else ones
             if declared.value == SPEND or (component.changes_unit_price and declared.value):
-                components.append((component, ones))
+                components.append((component, weights))
             elif component.changes_unit_price and price is not None:
                 # A ratio or a share of the price moves in proportion to it.
-                components.append((component, (measure / price.where(price > 0)).fillna(0).to_numpy()))
+                components.append((component, weights * (measure / price.where(price > 0)).fillna(0).to_numpy()))
         return Valuation(measure, components)
+
+    def weights_in_spend(self, component: CostComponent) -> Vector:
+        """Return how much of the component's cost is spent: all, and more where the transport follows the price."""
+        ones, slopes = np.ones(len(self.market.offers)), self.market.transport_slopes
+        return ones + slopes if component.changes_unit_price and slopes is not None else ones
 
     def value_range(self, criterion: str, item_demand: Vector) -> float:
         """Return the R of the tie rule: Σ demand × (largest − smallest measure), over all tiers, plus all lump sums."""
@@ -317,9 +327,8 @@ class CostedPlan:
 
     def line_spends(self) -> Vector:
         """Return each line's spend; NaN for an offer with no price."""
-        return self.quantities * self.market.offers["unit_spend"].to_numpy() + self._sum(
-            iter(self._line_costs.values())
-        )
+        spent = (self.costs.weights_in_spend(component) * cost for component, cost in self._line_costs.items())
+        return self.quantities * self.market.offers["unit_spend"].to_numpy() + self._sum(spent)
 
     def values(self) -> "pd.Series[float]":
         """Return every criterion's value Z = Σ measure × quantity, with the cost components that it counts."""

@@ -1,12 +1,13 @@
 """The measures stage: derive one number for each offer and criterion (the paper's Table 6), in SQL."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from supplymix.schemas.errors import Fault, InputError
-from supplymix.schemas.handoffs import Market, Snapshot
+from supplymix.schemas.handoffs import ComputedTables, Market, Snapshot
 from supplymix.schemas.inputs import OWN_NUMBERS, PAID, PRICE, TRANSPORT
 from supplymix.schemas.keys import ITEM, SUPPLIER
 from supplymix.schemas.study import SPEND, Criterion, Study
@@ -15,7 +16,8 @@ from supplymix.schemas.text import counted, listed, quoted
 from supplymix.tasks import duck
 from supplymix.tasks.ingest.attributes import attributes, item_columns
 from supplymix.tasks.ingest.checks.consistency import describe_offers
-from supplymix.tasks.ingest.snapshot import columns_of, open_snapshot
+from supplymix.tasks.ingest.computed import cells_for_offers
+from supplymix.tasks.ingest.snapshot import columns_of, open_computed
 from supplymix.tasks.prepare.weights import term_score
 
 _NULL = "NULL::DOUBLE"
@@ -27,7 +29,7 @@ def derive_measures(snapshot: Snapshot) -> Market:
     """Return the offers for the items in demand, with their measures and all else that the model needs of them."""
     study, keys = snapshot.study, snapshot.study.key_columns
     demand_key = duck.identifiers(keys.demand)
-    with open_snapshot(snapshot) as connection:
+    with open_computed(snapshot) as connection:
         query = _MeasuresQuery(study, columns_of(connection, "offers"), columns_of(connection, "suppliers"))
         rows = connection.execute(query.sql()).df().astype(dict.fromkeys(keys.offer, "str"))
         demand = connection.execute(f"SELECT {demand_key}, quantity FROM snapshot.demand ORDER BY {demand_key}").df()
@@ -44,7 +46,7 @@ def derive_measures(snapshot: Snapshot) -> Market:
     )
     if faults := list(_measure_faults(measures, snapshot.files["offers"])):
         raise InputError(faults)
-    return Market(
+    market = Market(
         offers=rows[list(OFFERS.columns)],
         demand=demand.astype(dict.fromkeys(keys.demand, "str")),
         measures=measures,
@@ -52,6 +54,36 @@ def derive_measures(snapshot: Snapshot) -> Market:
         attributes=rule_attributes,
         item_columns=describing_items,
         warnings=(*_imputation_warnings(rows, study), *_price_warnings(rows, query)),
+    )
+    return _with_slopes_and_quotes(market, study, snapshot.computed, rows) if snapshot.computed else market
+
+
+def _with_slopes_and_quotes(market: Market, study: Study, computed: ComputedTables, rows: pd.DataFrame) -> Market:
+    """Add how each measure of a formula moves with the price, and the currency of each offer.
+
+    A ratio moves by its column's slope ÷ its divisor, and a share in proportion to its column. A stand-in for a missing
+    value does not move.
+    """
+    tables = {"offers": computed.offers} | ({} if computed.suppliers is None else {"suppliers": computed.suppliers})
+
+    def cells(column: str) -> pd.Series:
+        return rows["unit_spend"] if column == SPEND else cells_for_offers(tables, column)
+
+    slopes = {}
+    for number, (name, criterion) in enumerate(study.criteria.items()):
+        if (column := criterion.columns[0]) not in computed.slopes:
+            continue
+        known, slope = rows[f"known_{number}"], computed.slopes[column]
+        if criterion.ratio:
+            slope = slope / cells(criterion.ratio[1])
+        elif criterion.share:
+            slope = slope * known / cells(column)
+        slopes[name] = slope.where(known.notna() & np.isfinite(slope), 0.0)
+    return replace(
+        market,
+        slopes=pd.DataFrame(slopes) if slopes else None,
+        transport_slopes=computed.slopes[TRANSPORT].to_numpy() if TRANSPORT in computed.slopes else None,
+        quotes=computed.quotes,
     )
 
 

@@ -4,6 +4,7 @@ The figures that the terminal, the page and the workbook have in common are comp
 """
 
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -11,7 +12,7 @@ import pandas as pd
 from supplymix.schemas.keys import BASE_KEYS
 from supplymix.schemas.numeric import round_significant
 from supplymix.schemas.results import Result
-from supplymix.schemas.tables import to_records
+from supplymix.schemas.tables import SUPPLIER_CURRENCY, SUPPLIER_PRICE, to_records
 from supplymix.schemas.text import amount, counted, figure, listed
 from supplymix.tasks.model.limits import LIMIT_KINDS
 from supplymix.tasks.report.view import (
@@ -23,6 +24,7 @@ from supplymix.tasks.report.view import (
     more_rows_note,
     offer_cells,
     percent,
+    unit_price,
     units,
 )
 
@@ -116,7 +118,21 @@ def award_tables(result: Result, most_lines: int | None) -> Iterator[Table]:
         for line in to_records(lines)
     ]
     caption = more_rows_note(len(result.allocation), len(rows), "order lines", _show_all_hint(result))
-    yield Table("Award", headers, rows, range(len(OFFER_HEADERS), len(headers)), caption)
+    table = Table("Award", headers, rows, range(len(OFFER_HEADERS), len(headers)), caption)
+    yield with_supplier_price_column(table, lines)
+
+
+def with_supplier_price_column(table: Table, lines: pd.DataFrame) -> Table:
+    """Add to a table of these order lines each unit price in its supplier's own currency, if they have that."""
+    if SUPPLIER_PRICE not in lines:
+        return table
+    prices = [f"{unit_price(line[SUPPLIER_PRICE])} {line[SUPPLIER_CURRENCY]}" for line in to_records(lines)]
+    return replace(
+        table,
+        headers=[*table.headers, "Supplier's price"],
+        rows=[[*row, price] for row, price in zip(table.rows, prices, strict=True)],
+        numeric=range(table.numeric.start, len(table.headers) + 1),
+    )
 
 
 def _suppliers_table(result: Result, most: int) -> Table:

@@ -12,7 +12,7 @@ import pandas as pd
 
 from supplymix.schemas.handoffs import SolveBudget
 from supplymix.schemas.results import Result
-from supplymix.schemas.tables import to_records
+from supplymix.schemas.tables import QUOTE_COLUMNS, SUPPLIER_PRICE, to_records
 from supplymix.schemas.text import counted, listed
 from supplymix.tasks.analysis.break_even import find_break_even, losing_offers
 from supplymix.tasks.analysis.diff import diff_results
@@ -72,7 +72,10 @@ class ReportData:
         """The award's order lines with the parts of their cost, as the workbook, CSV and Parquet files list them."""
         result, key = self.case.result, self.case.study.key_columns.offer
         lines = self.itemised(result.allocation).drop(columns="spend").merge(result.allocation[[*key, "spend"]])
-        return lines.assign(currency=result.currency).astype({"currency": "str"}).sort_values(key, ignore_index=True)
+        lines = lines.assign(currency=result.currency).astype({"currency": "str"})
+        if SUPPLIER_PRICE in result.allocation:
+            lines = lines.merge(result.allocation[[*key, *QUOTE_COLUMNS]])
+        return lines.sort_values(key, ignore_index=True)
 
     @cached_property
     def suppliers(self) -> pd.DataFrame:

@@ -8,8 +8,9 @@ import pandas as pd
 from supplymix.schemas.handoffs import Market, Preview
 from supplymix.schemas.keys import BASE_KEYS
 from supplymix.schemas.numeric import round_significant
+from supplymix.schemas.study import Study
 from supplymix.schemas.tables import to_records
-from supplymix.schemas.text import counted, figure, quoted
+from supplymix.schemas.text import amount, counted, figure, quoted
 from supplymix.tasks.report.view import OFFER_HEADERS, Table, View, money, more_rows_note, offer_cells, units
 
 _CRITERIA_ACROSS = 7
@@ -30,12 +31,21 @@ def preview_view(preview: Preview, most_offers: int | None) -> View:
     ]
     tables = [
         Table("Criteria", ["Criterion", "Goal", "Measure"], criteria),
+        *computed_tables(study),
         weights_table(preview.weights),
         _demand_table(market, most_offers),
         *_measures_tables(market, most_offers),
     ]
     notes = [f"In {file}, no criterion or rule uses {quoted(columns, 20)}." for file, columns in preview.unread.items()]
     return View(f"{study.name}: no faults", [size], tables, notes, list(preview.warnings))
+
+
+def computed_tables(study: Study) -> Iterator[Table]:
+    """Yield a table of the exchange rates that offers are converted at, and one of the formulas, if there are any."""
+    if rates := [[code, amount(rate)] for code, rate in study.rates.items() if code != study.currency]:
+        yield Table("Exchange rates", ["Currency", f"Worth in {study.currency}"], rates, range(1, 2))
+    if study.formulas:
+        yield Table("Formulas", ["Column", "Formula"], [list(entry) for entry in study.formulas.items()])
 
 
 def weights_table(weights: pd.DataFrame) -> Table:

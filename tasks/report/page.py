@@ -13,10 +13,18 @@ from supplymix.schemas.results import Result
 from supplymix.schemas.tables import to_records
 from supplymix.schemas.text import counted, figure, listed
 from supplymix.tasks.report.analyses import scenarios_view, stress_view
-from supplymix.tasks.report.award import Row, aspiration_notes, grades_table, label_of, rule_tables, with_shares
+from supplymix.tasks.report.award import (
+    Row,
+    aspiration_notes,
+    grades_table,
+    label_of,
+    rule_tables,
+    with_shares,
+    with_supplier_price_column,
+)
 from supplymix.tasks.report.charts import draw_charts
 from supplymix.tasks.report.contents import ReportData, describe_changes, describe_trade_off
-from supplymix.tasks.report.listings import weights_table
+from supplymix.tasks.report.listings import computed_tables, weights_table
 from supplymix.tasks.report.view import (
     OFFER_HEADERS,
     Table,
@@ -26,6 +34,7 @@ from supplymix.tasks.report.view import (
     more_rows_note,
     offer_cells,
     percent,
+    unit_price,
     units,
 )
 from supplymix.tasks.solve.methods import method_for
@@ -60,7 +69,7 @@ def render_page(report: ReportData) -> str:
         floors=[label_of(criterion) for criterion in to_records(result.criteria) if criterion["floor_binds"]],
         scenarios=scenarios_view(analyses["scenarios"]) if "scenarios" in analyses else None,
         stress=stress_view(analyses["stress"], _MOST_ROWS) if "stress" in analyses else None,
-        workings=[grades_table(result), weights_table(result.weights), _bounds_table(result)],
+        workings=[grades_table(result), weights_table(result.weights), _bounds_table(result), *computed_tables(study)],
         files=listed(dict.fromkeys(report.case.inputs.files.values())),
         targets=[
             f"{figure(criterion.target)} for {report.labels[name]}"
@@ -125,7 +134,7 @@ def _order_lines_table(report: ReportData) -> Table:
             *offer_cells(line),
             units(line["quantity"]),
             percent(line["share"]),
-            _price(line["unit_price"]),
+            unit_price(line["unit_price"]),
             money(line["spend"]),
         ]
         for line in to_records(shown)
@@ -133,14 +142,8 @@ def _order_lines_table(report: ReportData) -> Table:
     caption = more_rows_note(len(lines), len(rows), "order lines, for items of lower spend", _SEE_WORKBOOK)
     if lines[["transport_cost", "fixed_cost"]].any(axis=None):
         caption = f"Spend includes transport and fixed costs. {caption}"
-    return Table("By item", headers, rows, range(len(OFFER_HEADERS), len(headers)), caption)
-
-
-def _price(price: float | None) -> str:
-    """Format a unit price, with more than two decimals if it is small and has them."""
-    if price is None or round(price, 2) == price or price >= 1000:
-        return money(price)
-    return f"{price:,.5g}"
+    table = Table("By item", headers, rows, range(len(OFFER_HEADERS), len(headers)), caption)
+    return with_supplier_price_column(table, shown)
 
 
 def _disagreements(report: ReportData) -> list[str]:
@@ -180,7 +183,7 @@ def _losers_table(report: ReportData) -> Table:
     rows = []
     for offer in to_records(report.losers.head(max(_MOST_ROWS, min(searched, _MOST_PRICED_LOSERS)))):
         reasons = listed(offer["lost_on"], 3) or "nothing: a tie, a limit or a rule decided"
-        row = [*offer_cells(offer), reasons, _price(offer["unit_price"])]
+        row = [*offer_cells(offer), reasons, unit_price(offer["unit_price"])]
         rows.append([*row, _winning_price(offer)] if searched else row)
     caption = more_rows_note(len(report.losers), len(rows), "offers won nothing", _SEE_WORKBOOK)
     return Table("", headers, rows, range(len(OFFER_HEADERS) + 1, len(headers)), caption)

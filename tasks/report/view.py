@@ -63,6 +63,13 @@ def money(value: float | None, currency: str | None = None) -> str:
     return f"{value:,.2f} {currency}" if currency else f"{value:,.2f}"
 
 
+def unit_price(price: float | None) -> str:
+    """Format a unit price, with more than two decimals if it is small and has them."""
+    if price is None or round(price, 2) == price or price >= 1000:
+        return money(price)
+    return f"{price:,.5g}"
+
+
 def money_change(before: float | None, after: float | None) -> str:
     """Format `after − before` with its sign, or as "unknown" if either is None."""
     return "unknown" if before is None or after is None else f"{after - before:+,.2f}"

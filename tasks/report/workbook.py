@@ -57,6 +57,9 @@ def _award_sheets(report: ReportData) -> Sheets:
     yield "Why not", report.losers.assign(lost_on=report.losers["lost_on"].map(", ".join))
     yield "Rules", result.rules
     yield "Rules by group", result.rule_groups
+    study = report.case.study
+    yield "Rates used", pd.DataFrame(list(study.rates.items()), columns=["currency", "rate"])
+    yield "Formulas", pd.DataFrame(list(study.formulas.items()), columns=["column", "formula"])
 
 
 def _analysis_sheets(analyses: dict[str, Document]) -> Sheets:
@@ -148,6 +151,8 @@ def _number_format(name: str, cells: pd.Series) -> str | None:
         return None
     if name in _MONEY_COLUMNS:
         return "#,##0.00"
+    if name == "rate":
+        return "General"
     if name in _SHARE_COLUMNS:
         return "0.0%"
     if not (cells.dropna() % 1).any():

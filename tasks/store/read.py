@@ -75,9 +75,10 @@ def read_version(connection: duck.Connection, store: Path, version: int | None, 
     criteria = tables.typed(rows_of("criteria", "ordinal"), tables.CRITERIA)
     names, graded = criteria["name"].tolist(), criteria["name"][criteria["weight"] > 0].tolist()
     payoff = rows_of("payoff", "criterion").pivot(index="criterion", columns="best_for", values="value")
+    lines = rows_of("allocation", _OFFER_ORDER)
     return Result(
         **{field: row[field] for field in (*HEADLINE, *PROVENANCE, "version", "created", "approved")},
-        allocation=tables.typed(rows_of("allocation", _OFFER_ORDER), tables.ALLOCATION),
+        allocation=tables.typed(lines, tables.AWARD if lines[tables.SUPPLIER_CURRENCY].count() else tables.ALLOCATION),
         criteria=criteria,
         weights=tables.typed(rows_of("weights", "criterion").set_index("criterion").loc[names], tables.WEIGHTS),
         measures=_read_measures(connection, version, names) if measures else _no_measures(names),

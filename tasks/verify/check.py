@@ -6,11 +6,12 @@ from collections.abc import Collection, Iterator, Mapping
 
 from supplymix.schemas.errors import SupplymixError
 from supplymix.schemas.handoffs import Amendments, InputTables, Snapshot
+from supplymix.schemas.inputs import PAID_IN, PAID_RATE
 from supplymix.schemas.results import PlanClaim, PlanViolation, Result
 from supplymix.schemas.study import Study
 from supplymix.schemas.text import amount, apart
 from supplymix.tasks.ingest.snapshot import open_snapshot
-from supplymix.tasks.verify.lines import Line, OrderBook, number
+from supplymix.tasks.verify.lines import Line, OrderBook, needs_all_offers, number
 from supplymix.tasks.verify.rules import RuleCheck, check_total_capacities
 
 
@@ -36,7 +37,7 @@ class PlanCheck:
             found += check_total_capacities(book)
         for rule in self._rules:
             found += rule.violations(demand)
-        return [*found, *_check_spend(book), *_check_criteria(book)]
+        return [*found, *_check_spend(book), *_check_supplier_prices(book), *_check_criteria(book)]
 
     def require_valid(self, claim: PlanClaim) -> None:
         """Raise PlanCheckError if the plan violates anything."""
@@ -63,7 +64,7 @@ def read_checked_tables(snapshot: Snapshot, claim: PlanClaim | None = None) -> I
     key = snapshot.study.key_columns.offer
     with open_snapshot(snapshot) as connection:
         queries = {name: f"FROM snapshot.{name}" for name in ("offers", "demand", "suppliers", "price_breaks")}
-        if claim and not snapshot.study.rules:
+        if claim and not needs_all_offers(snapshot.study):
             connection.register("plan", claim.allocation)
             connection.register("overbought", claim.overbought.astype({"item": object}))
             queries["offers"] += f"""
@@ -142,6 +143,25 @@ def _check_spend(book: OrderBook) -> Iterator[PlanViolation]:
             pairs.append((None if spend is None else spend + part, None if math.isnan(stated) else stated))
     if not all(_agree(*pair) for pair in pairs):
         yield PlanViolation("figures", f"The spend, {book.claim.spend} in all, is not what the prices give: {total}.")
+
+
+def _check_supplier_prices(book: OrderBook) -> Iterator[PlanViolation]:
+    """Check that each price that is shown in a supplier's own currency converts to what the line's goods cost.
+
+    A price from deliveries has the average rate that those had.
+    """
+    plan, rates = book.claim.allocation, book.study.rates
+    if "supplier_price" not in plan:
+        return
+    prices, currencies = plan["supplier_price"].tolist(), plan["supplier_currency"].tolist()
+    for line in (line for line in book.lines if line.quantity):
+        price, currency = prices[line.plan_row], currencies[line.plan_row]
+        rate = rates.get(currency, math.nan)
+        paid_rate = line.own(PAID_RATE) if line.offer.get(PAID_IN) == currency else None
+        goods = [None if math.isnan(price) else price * one * line.quantity for one in (rate, paid_rate or rate)]
+        if not any(_agree(converted, line.goods) for converted in goods):
+            message = f"'{line.supplier}' is shown to ask {price:g} {currency} for '{line.item}', which it does not."
+            yield PlanViolation("figures", message, supplier=line.supplier, item=line.item)
 
 
 def _agree(one: float | None, other: float | None) -> bool:

@@ -1,17 +1,17 @@
 """The check's own costing: each offer with what the plan orders of it, priced straight from the input tables."""
 
 import math
-from collections import Counter
-from dataclasses import dataclass
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 
 from supplymix.schemas.handoffs import InputTables
 from supplymix.schemas.results import PlanClaim
-from supplymix.schemas.study import Study
+from supplymix.schemas.study import Criterion, Study
+from supplymix.tasks.verify.formulas import Calculator, Record
 
-Record = dict[str, Any]
 Key = tuple[str, ...]
 
 
@@ -20,6 +20,7 @@ class Line:
     """An offer's row, with those of its supplier and its item, and what the plan orders of it.
 
     `plan_row` is its position in the plan, or −1. `goods` is what its units cost after breaks, if they have a price.
+    With formulas, `tiers` has the start of each price break, and the offer's row as it is at that break's price.
     """
 
     supplier: str
@@ -30,6 +31,8 @@ class Line:
     plan_row: int = -1
     quantity: float = 0.0
     goods: float | None = None
+    tiers: list[tuple[float, Record]] = field(default_factory=list)
+    transport: float = 0.0  # for all its units
 
     def own(self, column: str) -> float | None:
         """Return the offer's number in that column."""
@@ -49,7 +52,7 @@ class Line:
         """What the line costs, without its part of the supplier's fixed cost; None if it has no price."""
         if not self.quantity or self.goods is None:
             return None if self.quantity else 0.0
-        return self.goods + self.quantity * (self.inherited("transport_cost") or 0) + self.lump_sum
+        return self.goods + self.transport + self.lump_sum
 
 
 def number(record: Record, column: str) -> float | None:
@@ -58,28 +61,40 @@ def number(record: Record, column: str) -> float | None:
     return cell if isinstance(cell, float) else None
 
 
+def needs_all_offers(study: Study) -> bool:
+    """Tell whether offers that won nothing bear on the check: through a rule, or a share of a computed column."""
+    has_share = any(criterion.share for criterion in study.criteria.values())
+    return bool(study.rules) or (has_share and study.has_computed_columns)
+
+
 class OrderBook:
     """The input tables, and beside them the plan that was last loaded.
 
-    `lines` has the offers for items in demand: all of them if the study has rules, else those that won and those of
+    `lines` has the offers for items in demand: all of them if `needs_all_offers`, else those that won and those of
     overbought items. `unoffered` has the plan's quantities that no offer stands behind.
     """
 
     def __init__(self, study: Study, tables: InputTables) -> None:
         self.study, self._key = study, study.key_columns.offer
-        self.items = {row["item"]: row for row in _records(tables["demand"])}
-        self.suppliers = {row["supplier"]: row for row in _records(tables.get("suppliers"))}
+        self._calculator = Calculator(study)
+        converted = self._calculator.converted
+        self.items = {row["item"]: converted(row) for row in _records(tables["demand"])}
+        self._written_suppliers = {row["supplier"]: converted(row) for row in _records(tables.get("suppliers"))}
+        self._no_supplier = dict.fromkeys(map(str, tables.get("suppliers", ())))
+        self.suppliers = {
+            name: self._calculator.without_formula_columns(row) for name, row in self._written_suppliers.items()
+        }
         self._offers = tables["offers"][tables["offers"]["item"].isin(tables["demand"]["item"])]
         self._breaks: dict[Key, list[tuple[float, float]]] = {}
-        for row in _records(tables.get("price_breaks")):
+        for row in map(converted, _records(tables.get("price_breaks"))):
             self._breaks.setdefault(self._key_of(row), []).append((row["min_quantity"], row["unit_price"]))
-        self._set_lines(self._offers if study.rules else self._offers[:0])
+        self._set_lines(self._offers if needs_all_offers(study) else self._offers[:0])
 
     def load(self, claim: PlanClaim) -> None:
         """Enter a plan's quantities in the lines, in place of any earlier plan's, and price them."""
         self.claim, plan = claim, claim.allocation
         won = pd.MultiIndex.from_frame(plan[self._key])
-        if not self.study.rules:
+        if not needs_all_offers(self.study):
             has_won = pd.MultiIndex.from_frame(self._offers[self._key]).isin(won)
             self._set_lines(self._offers[has_won | self._offers["item"].isin(claim.overbought["item"])])
         for line in self.lines:
@@ -91,7 +106,10 @@ class OrderBook:
                 continue
             line = self._by_key[key]
             line.plan_row, line.quantity = row, quantity
-            if (price := line.inherited("unit_price")) is not None:
+            line.transport = self._over_tiers(line, "transport_cost") or 0
+            if self.study.formulas:
+                line.goods = self._over_tiers(line, "unit_price")
+            elif (price := line.inherited("unit_price")) is not None:
                 breaks = self._breaks.get(key)
                 line.goods = self._goods(quantity, [(0.0, price), *sorted(breaks)]) if breaks else quantity * price
         self._measures: dict[Any, list[float]] = {
@@ -106,6 +124,21 @@ class OrderBook:
         keys = zip(*(offers[name].tolist() for name in self._key), strict=True)
         self._by_key: dict[Key, Line] = dict(zip(keys, self.lines, strict=True))
         self._offer_counts = Counter(line.supplier for line in self.lines)
+        self._item_totals: dict[str, dict[str, float]] = {}
+        for key, line in self._by_key.items() if self.study.has_computed_columns else ():
+            supplier = self._written_suppliers.get(line.supplier, self._no_supplier)
+            rows = self._calculator.converted(line.offer), supplier, line.of_item
+            line.offer = self._calculator.offer(*rows)
+            if self.study.formulas and line.inherited("unit_price") is not None:
+                breaks = sorted(self._breaks.get(key, ()))
+                line.tiers = [(start, self._calculator.offer(*rows, price)) for start, price in breaks]
+
+    def _over_tiers(self, line: Line, column: str) -> float | None:
+        """Return a column's sum over the line's units, each at the value that it has in the unit's tier."""
+        if (listed := line.inherited(column)) is None:
+            return None
+        tiers = [(start, value) for start, row in line.tiers if (value := number(row, column)) is not None]
+        return self._goods(line.quantity, [(0.0, listed), *tiers]) if tiers else line.quantity * listed
 
     def _key_of(self, row: Record) -> Key:
         return tuple([row[name] for name in self._key])
@@ -132,15 +165,53 @@ class OrderBook:
         """Return a criterion's value over these lines, from the claimed measures and the price that each pays."""
         declared, measures = self.study.criteria[criterion], self._measures[criterion]
         won, column = [line for line in lines if line.quantity], declared.columns[0]
-        terms = [measures[line.plan_row] * line.quantity for line in won]
-        for line in won if column in ("spend", "unit_price") else ():
-            if (price := line.inherited("unit_price")) is not None and line.goods is not None:
-                listed = price + ((line.inherited("transport_cost") or 0) if column == "spend" else 0)
-                weight = 1 if declared.value else measures[line.plan_row] / listed if listed else 0
-                terms.append(weight * (line.goods - price * line.quantity))
+        terms = []
+        for line in won:
+            weight = self._weight(declared, line) if self.study.has_computed_columns else None
+            listed = None if declared.rating else _listed(line, column)
+            measure = measures[line.plan_row] if weight is None or listed is None else weight * listed
+            terms.append(measure * line.quantity)
+            if listed is not None and (change := self._change_by_tiers(line, column)):
+                if weight is None and column in ("spend", "unit_price"):
+                    weight = 1 if declared.value else measure / listed if listed else 0
+                # A ratio of a price moves in proportion to it, and so not at all from a price of 0.
+                is_stuck = column in ("spend", "unit_price") and not listed and not declared.value
+                terms.append(0 if is_stuck else (weight or 0) * change)
         if declared.value == "spend":
             terms += [self.supplier_costs(lines), *(line.lump_sum for line in won)]
         return math.fsum(terms)
+
+    def _change_by_tiers(self, line: Line, column: str) -> float:
+        """Return what the price breaks add to a column's sum over the line's units."""
+        if column == "spend":
+            return self._change_by_tiers(line, "unit_price") + self._change_by_tiers(line, "transport_cost")
+        total = line.goods if column == "unit_price" else self._over_tiers(line, column)
+        return 0.0 if total is None else total - (line.inherited(column) or 0) * line.quantity
+
+    def _weight(self, criterion: Criterion, line: Line) -> float | None:
+        """Return what the criterion's first column is multiplied by to give the line's measure.
+
+        None leaves the measure as it is claimed: a rating, a rate with shrinkage, or a stand-in for a missing value.
+        """
+        column, history = criterion.columns[-1], self.study.history
+        if criterion.value or criterion.rating:
+            return 1.0 if criterion.value else None
+        if criterion.ratio:
+            is_shrunk = history and history.shrinkage and column == "units_received"
+            return 1 / divisor if (divisor := _listed(line, column)) and not is_shrunk else None
+        if column not in self._item_totals:
+            self._item_totals[column] = defaultdict(float)
+            for other in self.lines:
+                self._item_totals[column][other.item] += _listed(other, column) or 0
+        return 1 / total if (total := self._item_totals[column][line.item]) and _listed(line, column) else None
+
+
+def _listed(line: Line, column: str) -> float | None:
+    """Return an offer's number in a column that a criterion reads, before any price break."""
+    if column != "spend":
+        return line.inherited(column)
+    price = line.inherited("unit_price")
+    return None if price is None else price + (line.inherited("transport_cost") or 0)
 
 
 def _records(table: pd.DataFrame | None) -> list[Record]:

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from supplymix.schemas.errors import did_you_mean
-from supplymix.schemas.inputs import KEYS, MIN_ORDER, MONEY, PACK, PRICE
+from supplymix.schemas.formulas import parse_formula, readers_of
+from supplymix.schemas.inputs import KEYS, MIN_ORDER, MONEY, PACK, PRICE, currency_column
 from supplymix.schemas.keys import BASE_KEYS, ITEM, SUPPLIER
 from supplymix.schemas.study import SPEND, Study
 from supplymix.schemas.text import counted, folded, is_total_word, listed, quoted
@@ -99,33 +100,43 @@ def _report_unoffered_totals(offers: Table, demand: Table, findings: Findings) -
 # Packs and price breaks
 
 
-def check_order_terms(study: Study, document: Document, tables: dict[str, Table], findings: Findings) -> None:
-    """Check the pack sizes and price breaks, and give an offer with no price that of its first tier."""
-    offers = tables["offers"]
+def check_pack_sizes(study: Study, offers: Table, findings: Findings) -> None:
+    """Report the packs that are not whole, in a study of whole units."""
     if PACK in offers.rows and study.quantities == "whole":
         for row in offers.rows.index[offers.rows[PACK] % 1 > 0]:
             message = (
-                f"found {offers.cell(row, PACK)}, but orders are whole units. Write a whole number, or set "
-                "'quantities: continuous'."
+                f"found {offers.cell(row, PACK) or offers.rows[PACK][row]}, but orders are whole units. "
+                "Write a whole number, or set 'quantities: continuous'."
             )
             offers.fault(findings, row, PACK, message)
+
+
+def check_price_breaks(study: Study, document: Document, tables: dict[str, Table], findings: Findings) -> bool:
+    """Match the price breaks to the offers, and give an offer with no price that of its first tier.
+
+    Return whether there are breaks, all of which belong to an offer.
+    """
     if not (breaks := tables.get("price_breaks")) or breaks.rows.empty:
-        return
+        return False
     for name, criterion in study.criteria.items():
-        if criterion.ratio and criterion.ratio[1] in (PRICE, SPEND):
+        if criterion.ratio and criterion.ratio[1] in (PRICE, SPEND, *readers_of(PRICE, study.formulas)):
             message = (
                 "divides by a price, which the price breaks make vary. Swap the two columns, and change the goal "
                 "from min to max or from max to min."
             )
             document.fault(findings, ("criteria", name, "ratio"), message)
-    if not _match_breaks(breaks, offers, findings):
-        return
-    keys = study.key_columns.offer
-    tiers = breaks.rows.dropna(subset=[*keys, "min_quantity", PRICE]).sort_values("min_quantity")
+    if not _match_breaks(breaks, tables["offers"], findings):
+        return False
+    if PRICE not in study.formulas or PRICE in parse_formula(study.formulas[PRICE]).columns:
+        _fill_prices_from_first_tier(tables["offers"], _tiers(tables, study.key_columns.offer)[1], study, findings)
+    return True
+
+
+def _tiers(tables: dict[str, Table], keys: list[str]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the price breaks in order of quantity, and the offers that have any, each with its first."""
+    tiers = tables["price_breaks"].rows.dropna(subset=[*keys, "min_quantity", PRICE]).sort_values("min_quantity")
     first_tiers = tiers.drop_duplicates(keys).set_index(keys)
-    tiered_offers = _list_prices(tables, keys).join(first_tiers, on=keys, suffixes=("", "_first"), how="inner")
-    _fill_prices_from_first_tier(offers, tiered_offers, study, findings)
-    _warn_of_rising_prices(breaks, tiers, tiered_offers, keys, findings)
+    return tiers, _list_prices(tables, keys).join(first_tiers, on=keys, suffixes=("", "_first"), how="inner")
 
 
 def _match_breaks(breaks: Table, offers: Table, findings: Findings) -> bool:
@@ -167,6 +178,9 @@ def _fill_prices_from_first_tier(offers: Table, tiered_offers: pd.DataFrame, stu
         return
     offers.rows[PRICE] = offers.rows.get(PRICE, pd.Series(index=offers.rows.index, dtype=float))
     offers.rows.loc[unpriced.index, PRICE] = unpriced[f"{PRICE}_first"]
+    if (currency := currency_column(PRICE)) in unpriced:
+        offers.rows[currency] = offers.rows.get(currency, pd.Series(index=offers.rows.index, dtype="str"))
+        offers.rows.loc[unpriced.index, currency] = unpriced[currency]
     # Under incremental breaks even a large order pays the price from below the first tier on its first units.
     first_priced_unit = unpriced[MIN_ORDER].fillna(0).clip(lower=1) if study.price_breaks == "all-units" else 1
     for row, start in unpriced["min_quantity"][unpriced["min_quantity"] > first_priced_unit].items():
@@ -174,10 +188,10 @@ def _fill_prices_from_first_tier(offers: Table, tiered_offers: pd.DataFrame, stu
         offers.fault(findings, row, PRICE, message)
 
 
-def _warn_of_rising_prices(
-    breaks: Table, tiers: pd.DataFrame, tiered_offers: pd.DataFrame, keys: list[str], findings: Findings
-) -> None:
+def warn_of_rising_prices(study: Study, tables: dict[str, Table], findings: Findings) -> None:
     """Warn of each tier that is dearer than the one before it, or than the list price."""
+    breaks, keys = tables["price_breaks"], study.key_columns.offer
+    tiers, tiered_offers = _tiers(tables, keys)
     list_prices = tiered_offers.set_index(keys)[PRICE].rename("listed").groupby(keys).first()
     tiers = tiers.join(list_prices, on=keys)
     rising = tiers[tiers[PRICE] > tiers.groupby(keys)[PRICE].shift().fillna(tiers["listed"])]
@@ -220,9 +234,10 @@ class CurrencyMention:
     column: str
 
 
-def currency_mentions(table: Table) -> Iterator[CurrencyMention]:
+def currency_mentions(table: Table, formula_inputs: Collection[str]) -> Iterator[CurrencyMention]:
     """Yield the first mention of each currency in each of the table's columns."""
-    found = [sign for column in MONEY for sign in table.currency_signs if sign[0] == column]
+    columns = dict.fromkeys([*MONEY, *sorted(formula_inputs)])
+    found = [sign for column in columns for sign in table.currency_signs if sign[0] == column]
     if table.name in ("offers", "suppliers", "price_breaks") and "currency" in table.rows:
         found += [("currency", row, cell) for row, cell in table.rows["currency"].dropna().drop_duplicates().items()]
     for column, row, currency in found:
@@ -242,8 +257,8 @@ def check_currency(declared: str | None, mentions: list[CurrencyMention], findin
         first = mentions[0]
         place, expected = f"{first.file}, row {first.row}, column {first.header}", first.currency
     for mention in mentions:
-        if not _possible_codes(mention.currency) & _possible_codes(expected):
-            remedy = "put all in one currency"
+        if not possible_codes(mention.currency) & possible_codes(expected):
+            remedy = "give exchange_rates in study.yaml, or put all in one currency"
             if mention.column == "currency":
                 include = f"{{include: {{{mention.header}: [{expected}]}}}}"
                 remedy += f", or keep to one with tables: {{{mention.table}: {include}}}"
@@ -251,7 +266,7 @@ def check_currency(declared: str | None, mentions: list[CurrencyMention], findin
             findings.fault(mention.file, message, mention.row, mention.header)
 
 
-def _possible_codes(currency: str) -> set[str]:
+def possible_codes(currency: str) -> set[str]:
     """Return the ISO codes that a sign or a code may stand for."""
     currency = currency.upper().rstrip(".")
     return _CODES_BY_SIGN.get(currency, {currency})

@@ -12,6 +12,7 @@ from supplymix.schemas.keys import BASE_KEYS, ITEM, SUPPLIER
 from supplymix.schemas.study import SPEND
 from supplymix.schemas.text import listed, quoted
 from supplymix.tasks.ingest.checks.consistency import match_spelling
+from supplymix.tasks.ingest.checks.formulas import report_empty_results
 from supplymix.tasks.ingest.checks.plausibility import similar_column
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.parsing.typed_table import Table
@@ -22,8 +23,13 @@ _SUMMED_FROM = {"units_late": "due_date", "units_rejected": "rejected", "transpo
 _OR_SET_MISSING = "or give the criterion 'missing: worst', 'missing: mean' or a number."
 
 
-def check_measures(settings: ParsedSettings, tables: dict[str, Table], use: ColumnUse, findings: Findings) -> None:
-    """Report the columns and cells that a criterion needs and lacks. `tables` must hold the offers."""
+def check_measures(
+    settings: ParsedSettings, tables: dict[str, Table], written: dict[str, Table], use: ColumnUse, findings: Findings
+) -> None:
+    """Report the columns and cells that a criterion needs and lacks.
+
+    `tables` must hold the offers. They have the formulas' columns, and `written` are the same without.
+    """
     measured_tables = [tables[name] for name in ("offers", "suppliers") if name in tables]
     known = {column for table in measured_tables for column in table.rows.columns}
     wanted_offers = tables["offers"].rows.dropna(subset=BASE_KEYS.offer)
@@ -36,7 +42,11 @@ def check_measures(settings: ParsedSettings, tables: dict[str, Table], use: Colu
             settings.document.fault(findings, ("criteria", name, measure.kind), problem)
         elif measure.missing is None:
             for column, is_divisor in zip(columns, (False, True), strict=False):
-                _report_gaps(name, column, is_divisor, wanted_offers, tables, findings)
+                rows = wanted_offers
+                if settings.study and column in settings.study.formulas:
+                    empty, rows = rows.index[rows[column].isna()], rows.dropna(subset=column)
+                    report_empty_results(column, name, _OR_SET_MISSING, settings.study, written, empty, findings)
+                _report_gaps(name, column, is_divisor, rows, tables, findings)
     if SPEND in known and any(SPEND in measure.columns for measure in settings.measures.values()):
         findings.warn("The column named spend is not read: spend is always unit_price plus transport_cost.")
 

@@ -16,6 +16,8 @@ from supplymix.schemas.tables import DELIVERED
 from supplymix.schemas.text import counted, folded, listed, quoted, tidy
 from supplymix.tasks import duck
 from supplymix.tasks.ingest.checks.consistency import CurrencyMention
+from supplymix.tasks.ingest.currencies.amounts import CurrencyBook
+from supplymix.tasks.ingest.currencies.delivery_lines import convert_lines, currencies_paid
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.history.line_status import (
     IS_RECEIPT_SQL,
@@ -57,13 +59,14 @@ class Deliveries:
     date_range: Window  # of all lines; found only if none was used
     filter_reasons: list[str]
     currency_mentions: list[CurrencyMention]
+    currencies_paid: pd.DataFrame | None = None  # by offer, if the lines were converted
 
 
 @dataclass(frozen=True, eq=False)
 class DeliveryReader:
     """Reads delivery lines under a study's history settings. A rolling window ends on `as_of`.
 
-    `needs_prices` is false where a table of offers can give them.
+    `needs_prices` is false where a table of offers can give them. With `currencies`, money is converted.
     """
 
     history: History
@@ -72,6 +75,7 @@ class DeliveryReader:
     scratch: Path
     findings: Findings
     needs_prices: bool = True
+    currencies: CurrencyBook | None = None
 
     def read(
         self, files: Sequence[TableFile], frame: pd.DataFrame | None, known_names: Mapping[str, Collection[str]]
@@ -95,6 +99,8 @@ class DeliveryReader:
             create_typed_views(connection, loaded, findings)
             has_prices = self.needs_prices or any(_has_a_price(connection, file) for file in loaded)
             create_classified_view(connection, loaded, self.history, window, has_prices, findings)
+            if self.currencies:
+                convert_lines(connection, loaded, self.currencies)
             _create_groups(connection, self.history.grace_days)
             report_faulty_lines(connection, loaded, findings)
             if len(findings.faults) > earlier_faults:
@@ -126,6 +132,7 @@ class DeliveryReader:
                 date_range=_date_range(connection) if by_offer.empty else (None, None),
                 filter_reasons=[row_filter.reason for row_filter in loaded[0].columns.filters],
                 currency_mentions=list(_currency_mentions(connection, loaded)),
+                currencies_paid=currencies_paid(connection) if self.currencies else None,
             )
 
     def _load(

@@ -153,11 +153,12 @@ class PlainColumn:
 
 
 def parse_numbers(
-    raw: RawTable, columns: Collection[str], terms: Collection[str], findings: Findings
+    raw: RawTable, columns: Collection[str], terms: Collection[str], findings: Findings, converts: bool = False
 ) -> tuple[dict[str, pd.Series], CurrencySigns]:
     """Return the columns as floats, with NaN where a cell is empty or at fault, and their currency signs.
 
-    `terms` are the spellings of the rating scale, which get a message of their own.
+    `terms` are the spellings of the rating scale, which get a message of their own. In a study that `converts`, a
+    column may have several currencies.
     """
     plain = {name: column for name in columns if (column := PlainColumn.read(raw.cells[name], typed=raw.typed))}
     texts = {
@@ -176,16 +177,27 @@ def parse_numbers(
             continue
         distinct = readings.get(name) or _read_distinct(cells)
         unit = _usual_unit(cells, distinct, may_be_per_cent=name not in (*MONEY, *UNITS))
-        values, problems = _resolve_cells(raw, distinct, mark, unit, terms)
+        values, problems = _resolve_cells(raw, distinct, mark, unit, terms, converts)
         for row in cells.index[cells.isin(problems)]:
             problem = problems[cells[row]].replace(f"'{cells[row]}'", f"'{as_shown(raw.cells[name][row])}'")
             findings.fault_at(raw.place(row, name), problem + _no_bid_advice(raw, name, row))
         parsed[name] = cells.map(values).astype(float)
         if unit not in ("", "%"):
             signs.append((name, next(row for row, cell in cells.items() if cell and distinct[cell].unit == unit), unit))
-            if name in MONEY and any(reading.is_nonzero and not reading.unit for reading in distinct.values()):
+            if (
+                name in MONEY
+                and not converts
+                and any(reading.is_nonzero and not reading.unit for reading in distinct.values())
+            ):
                 findings.warn(f"{raw.label}: only some amounts in {name} are marked {unit}; all were taken as {unit}.")
     return parsed, signs
+
+
+def currency_signs_of(cells: pd.Series) -> pd.Series:
+    """Return the currency sign on each cell, or '' if it has none. That of a 0 does not count."""
+    texts = cells.map(as_number_text)
+    signs = {text: reading.unit for text, reading in _read_distinct(texts).items() if reading.is_nonzero}
+    return texts.map(signs).replace("%", "").fillna("").astype(object)
 
 
 def _no_bid_advice(raw: RawTable, column: str, row: Any) -> str:
@@ -234,7 +246,12 @@ def _usual_unit(cells: pd.Series, readings: dict[str, NumberReading], may_be_per
 
 
 def _resolve_cells(
-    raw: RawTable, readings: dict[str, NumberReading], mark: str | None, unit: str, terms: Collection[str]
+    raw: RawTable,
+    readings: dict[str, NumberReading],
+    mark: str | None,
+    unit: str,
+    terms: Collection[str],
+    converts: bool,
 ) -> tuple[dict[str, float], dict[str, str]]:
     """Return the value of each distinct cell of a column, and the problem of each that has none."""
     values, problems = {"": nan}, {}
@@ -242,7 +259,7 @@ def _resolve_cells(
         problem = (
             _term_problem(cell, terms)
             or number_problem(cell, reading, mark, raw.assume_decimal_point, raw.columns.table)
-            or _unit_problem(cell, reading, unit)
+            or _unit_problem(cell, reading, unit, converts)
         )
         values[cell] = nan if problem else reading.values.get(mark or ".", nan)
         if problem:
@@ -259,13 +276,13 @@ def _term_problem(cell: str, terms: Collection[str]) -> str | None:
     return None
 
 
-def _unit_problem(cell: str, reading: NumberReading, usual_unit: str) -> str | None:
+def _unit_problem(cell: str, reading: NumberReading, usual_unit: str, converts: bool) -> str | None:
     if reading.unit == usual_unit or not reading.is_nonzero:
         return None
     if usual_unit == "%":
         return f"found '{cell}' among values in %. Write the whole column in one unit."
     if reading.unit == "%":
         return f"found '{cell}' in a column that is not in per cent. Write the amount itself."
-    if reading.unit:
-        return f"found '{cell}' among amounts in {usual_unit}. Convert them all to one currency."
+    if reading.unit and not converts:
+        return f"found '{cell}' among amounts in {usual_unit}. Give exchange_rates in study.yaml, or use one currency."
     return None

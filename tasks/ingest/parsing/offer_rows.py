@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from supplymix.schemas.inputs import KEYS, MIN_ORDER, MIN_QUANTITY, PRICE
+from supplymix.schemas.inputs import CURRENCY, KEYS, MIN_ORDER, MIN_QUANTITY, PRICE, currency_column
 from supplymix.schemas.keys import BASE_KEYS
 from supplymix.schemas.sources import TableSource
 from supplymix.schemas.text import counted, folded
@@ -37,7 +37,12 @@ def drop_no_bids(raw: RawTable, options: TableSource, is_one_of_several: bool, f
 
 
 def merge_repeated_rows(
-    raw: RawTable, rows: pd.DataFrame, options: TableSource, must_agree: Collection[str], findings: Findings
+    raw: RawTable,
+    rows: pd.DataFrame,
+    options: TableSource,
+    must_agree: Collection[str],
+    price_inputs: Collection[str],
+    findings: Findings,
 ) -> pd.DataFrame:
     """Return one row for each key, as `duplicates` says. Rows with an empty key stay, to be reported."""
     names = list(KEYS[raw.columns.table])
@@ -53,7 +58,7 @@ def merge_repeated_rows(
         done = f"added up {counted(len(repeated), 'row')} into {counted(len(kept), 'item')}"
     else:
         if options.duplicates == "lowest" and raw.columns.require([PRICE], (), findings):
-            _refuse_comparing_currencies(raw, repeated, keys, findings)
+            _refuse_unlike_prices(raw, repeated, keys, price_inputs, findings)
             repeated = repeated.sort_values(PRICE, ascending=False, na_position="first", kind="stable")
         kept = repeated.drop_duplicates(keys, keep="last")
         which = "lowest price" if options.duplicates == "lowest" else "last row"
@@ -62,10 +67,18 @@ def merge_repeated_rows(
     return pd.concat([rows.drop(index=repeated.index), kept]).sort_index()
 
 
-def _refuse_comparing_currencies(raw: RawTable, repeated: pd.DataFrame, keys: list[str], findings: Findings) -> None:
-    """Report an offer that is repeated in two currencies, since its lowest figure need not be its lowest price."""
-    if "currency" in repeated:
-        _shared_cells(raw, repeated[[*keys, "currency"]], keys, ["currency"], findings)
+def _refuse_unlike_prices(
+    raw: RawTable, repeated: pd.DataFrame, keys: list[str], price_inputs: Collection[str], findings: Findings
+) -> None:
+    """Report an offer that is repeated in two currencies, or with other inputs to the formula for its price.
+
+    Its lowest figure then need not be its lowest price.
+    """
+    terms = [
+        name for name in (CURRENCY, currency_column(PRICE), *sorted({*price_inputs} - {PRICE})) if name in repeated
+    ]
+    cells = repeated[terms].astype(object).fillna("")
+    _shared_cells(raw, repeated[keys].join(cells), keys, terms, findings)
 
 
 def split_tiers(
@@ -74,12 +87,13 @@ def split_tiers(
     """Return the offers, each at its first tier's price and with that tier as a minimum order, and the other tiers."""
     keys = BASE_KEYS.offer
     tiers = rows.dropna(subset=keys).sort_values(MIN_QUANTITY, kind="stable")
-    offers = _shared_cells(raw, tiers.drop(columns=[MIN_QUANTITY, PRICE]), keys, must_agree, findings)
-    offers[PRICE] = tiers[PRICE]
+    price = [column for column in (PRICE, currency_column(PRICE)) if column in tiers]
+    offers = _shared_cells(raw, tiers.drop(columns=[MIN_QUANTITY, *price]), keys, must_agree, findings)
+    offers[price] = tiers[price].loc[offers.index]
     least = tiers[MIN_QUANTITY][offers.index].where(lambda quantity: quantity > 1)
     if least.notna().any():
         offers[MIN_ORDER] = pd.concat([least, offers.get(MIN_ORDER, least)], axis="columns").max(axis="columns")
-    further = tiers.drop(index=offers.index)[[*keys, MIN_QUANTITY, PRICE]]
+    further = tiers.drop(index=offers.index)[[*keys, MIN_QUANTITY, *price]]
     return offers.sort_index(), further.sort_index()
 
 
@@ -98,8 +112,8 @@ def _shared_cells(
         for row in differs if column in must_agree else ():
             place, first = raw.place(row, column), first_rows[row]
             message = (
-                f"found {raw.cells[column][row]}, but {raw.place(first, column).seen_from(place)} has "
-                f"{raw.cells[column][first]}. These rows are read as one, so give them the same value."
+                f"found {raw.cells[column][row] or 'nothing'}, but {raw.place(first, column).seen_from(place)} has "
+                f"{raw.cells[column][first] or 'nothing'}. These rows are read as one, so give them the same value."
             )
             findings.fault_at(place, message)
         values = filled.groupby(groups[filled.index]).first().drop(index=groups[differs].unique().tolist())

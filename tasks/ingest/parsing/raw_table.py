@@ -177,12 +177,16 @@ def expected_headers(required: Iterable[str], options: TableSource) -> list[str]
 def warn_of_unit_columns(columns: ColumnMap, used: Collection[str], findings: Findings) -> None:
     """Warn of unread columns that state a unit.
 
-    Nothing is converted, so a price for 100, or a line in boxes among lines in pieces, would pass unseen.
+    No unit is converted, so a price for 100, or a line in boxes among lines in pieces, would pass unseen.
     """
     is_deliveries = columns.table == "deliveries"
     for name, header in columns.headers.items():
         if name not in used and re.fullmatch(r"price_?(unit|per)|per|preiseinheit|peinh", name):
-            remedy = "Map it as price_unit" if is_deliveries else "Divide the prices by it"
+            remedy = (
+                "Map it as price_unit"
+                if is_deliveries
+                else f"Divide by it: formulas: {{unit_price: unit_price / {name}}}"
+            )
             findings.warn(f"{columns.label}: '{header}' is not read, so each price is taken as for one unit. {remedy}.")
         elif is_deliveries and re.fullmatch(r"uom|(order_|base_)?unit(_of_measure)?|(mengen)?einheit|meins", name):
             findings.warn(f"{columns.label}: '{header}' is not read. Quantities add up only if each item has one unit.")

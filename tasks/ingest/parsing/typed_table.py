@@ -11,13 +11,22 @@ import pandas as pd
 from pandera.errors import SchemaErrors
 
 from supplymix.schemas.errors import did_you_mean
-from supplymix.schemas.inputs import FIGURES, KEYS, LARGEST, MIN_QUANTITY, PRICE, ColumnUse, input_schema
+from supplymix.schemas.inputs import (
+    FIGURES,
+    KEYS,
+    LARGEST,
+    MIN_QUANTITY,
+    PRICE,
+    ColumnUse,
+    currency_column,
+    input_schema,
+)
 from supplymix.schemas.keys import BASE_KEYS
 from supplymix.schemas.sources import TableSource
 from supplymix.schemas.text import column_key, is_total_label, listed
 from supplymix.tasks.ingest.findings import Findings, Place
 from supplymix.tasks.ingest.layout.reshape import reshape
-from supplymix.tasks.ingest.parsing.numbers import CurrencySigns, parse_numbers
+from supplymix.tasks.ingest.parsing.numbers import CurrencySigns, currency_signs_of, parse_numbers
 from supplymix.tasks.ingest.parsing.offer_rows import drop_no_bids, merge_repeated_rows, split_tiers
 from supplymix.tasks.ingest.parsing.raw_table import RawTable, expected_headers, raw_table
 from supplymix.tasks.ingest.readers import limits
@@ -85,7 +94,7 @@ def read_table(
     parts: list[tuple[Table, bool]] = []
     for file in files:
         with findings.collecting():
-            raw = _read_raw(file, frame, quiet_for, criteria_count, findings)
+            raw = read_raw(file, frame, quiet_for, criteria_count, findings)
             if name == "offers":
                 raw = drop_no_bids(raw, options, len(files) > 1, findings)
             parts.append(_type_cells(name, raw, use, options, terms, findings))
@@ -104,7 +113,7 @@ def read_table(
     return table if is_complete else None
 
 
-def _read_raw(
+def read_raw(
     file: TableFile, frame: pd.DataFrame | None, quiet_for: float, criteria_count: int, findings: Findings
 ) -> RawTable:
     """Read one file as text. Offers that are too many are refused unread, unless the settings may leave fewer."""
@@ -161,7 +170,7 @@ def _merge_rows(
     columns = list(table.rows.columns)
     must_agree = {*columns} - {*use.unread_in(table.name, columns)} | {"currency", *named_columns}
     if options.duplicates != "refuse":
-        table.rows = merge_repeated_rows(table.raw, table.rows, options, must_agree, findings)
+        table.rows = merge_repeated_rows(table.raw, table.rows, options, must_agree, use.price_inputs, findings)
     if options.tiers and table.raw.columns.require([PRICE], (), findings):
         tiers = Table("price_breaks", table.raw, table.rows.fillna({MIN_QUANTITY: 0}))
         _validate(tiers, use, None, findings)
@@ -194,7 +203,10 @@ def _type_cells(
         for column in sorted(set(columns) - set(use.unread_in(name, columns)) | set(numbers)):
             report_unreadable_cells(raw, column, findings)
 
-    typed_columns, signs = parse_numbers(raw, numbers, terms or (), findings)
+    typed_columns, signs = parse_numbers(raw, numbers, terms or (), findings, use.converts)
+    if use.converts and signs:  # each sign stays beside its amount while rows are merged
+        beside = {currency_column(column): currency_signs_of(raw.cells[column]) for column, _, _ in signs}
+        raw, columns = replace(raw, cells=raw.cells.assign(**beside)), [*columns, *beside]
     for column in columns:
         if column not in typed_columns:
             typed_columns[column] = _text_column(raw.cells[column], terms if column in rated else None)

@@ -6,6 +6,7 @@ from typing import Any
 
 import yaml
 
+from supplymix.schemas.text import column_key
 from supplymix.tasks.ingest.findings import Findings
 
 # The keys and list positions that lead to a value, such as ("rules", 0, "max").
@@ -28,6 +29,10 @@ class Document:
         while location and location not in self.lines:
             location = location[:-1]
         return self.lines.get(location)
+
+    def entry(self, section: str, column: str) -> Location:
+        """Return the location of a section's entry for a column, however its name is spelt there."""
+        return section, next((key for key in self.data[section] if column_key(str(key)) == column), column)
 
     def fault(self, findings: Findings, location: Location, message: str) -> None:
         """Record a fault in the setting at `location`."""

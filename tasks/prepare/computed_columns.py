@@ -1,0 +1,47 @@
+"""The stage before the measures: convert money to the study's currency, and apply the formulas."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from supplymix.schemas.errors import Fault, InputError
+from supplymix.schemas.handoffs import ComputedTables, Snapshot
+from supplymix.schemas.keys import ITEM, SUPPLIER
+from supplymix.schemas.tables import BREAKS, typed
+from supplymix.tasks.ingest.computed import BadValue, compute_tables, quotes
+from supplymix.tasks.ingest.snapshot import read_tables
+
+_MAX_FAULTS = 20
+
+
+def compute_columns(snapshot: Snapshot) -> Snapshot:
+    """Return the snapshot with its `computed` tables; as it is, if the study has no rates and no formulas.
+
+    The snapshot's own tables stay as they were written, since the store and the independent check read those.
+    """
+    study = snapshot.study
+    if not study.has_computed_columns:
+        return snapshot
+    written = read_tables(snapshot, ("offers", "demand", "suppliers", "price_breaks"))
+    offers = written["offers"][written["offers"][ITEM].isin(written["demand"][ITEM])]
+    written["offers"] = offers.sort_values(study.key_columns.offer_order, ignore_index=True)
+    computation = compute_tables(study, written)
+    if computation.bad_values:  # ingest has reported those of the study itself, so these are a what-if's
+        file = snapshot.files["offers"]
+        raise InputError(_fault(bad, written["offers"], file) for bad in computation.bad_values[:_MAX_FAULTS])
+    tables = computation.tables
+    computed = ComputedTables(
+        offers=tables["offers"],
+        demand=tables["demand"],
+        suppliers=tables.get("suppliers"),
+        breaks=typed(tables.get("price_breaks", pd.DataFrame()), BREAKS),
+        slopes=computation.slopes,
+        quotes=quotes(study, written) if study.rates else None,
+    )
+    return replace(snapshot, computed=computed)
+
+
+def _fault(bad: BadValue, offers: pd.DataFrame, file: str) -> Fault:
+    offer = f"the offer of '{offers[SUPPLIER][bad.row]}' for '{offers[ITEM][bad.row]}'"
+    tier = "" if bad.break_row is None else " at one of its price breaks"
+    return Fault(file, f"for {offer}{tier}, the formula for {bad.formula} {bad.problem}.")
