@@ -21,7 +21,7 @@ from pydantic.fields import FieldInfo
 from supplymix.flows.cli.main import main as supplymix_command
 from supplymix.schemas.documents import DOCUMENTS, FAILURE, JsonType, ListOf, MapOf, Nullable, OneOf, Record
 from supplymix.schemas.errors import InfeasibleError, InputError, SupplymixError
-from supplymix.schemas.fields import DefaultsTo, OneOrMore, Settings, Values
+from supplymix.schemas.fields import DefaultsTo, Formula, OneOrMore, Settings, Values
 from supplymix.schemas.inputs import INPUT_TABLES, LARGEST, OFFERS_TABLE, Column, InputTable
 from supplymix.schemas.rules import Rule
 from supplymix.schemas.scenarios import Preference, Scaling, Scenario
@@ -287,6 +287,8 @@ def setting_default(field: FieldInfo) -> str:
 def setting_type(hint: Any, notes: Sequence[Any] = ()) -> str:
     """Return a setting's type in words. `notes` are the annotations around it, such as its range."""
     origin, arguments = get_origin(hint), get_args(hint)
+    if hint == Formula:
+        return "formula"
     if hint == Values:
         return "values"
     if origin is Annotated:

@@ -64,7 +64,8 @@ def label_amounts(study: Study, document: Document, tables: dict[str, Table], bo
     by_row: dict[str, pd.DataFrame] = {}
     for name, table in present.items():
         columns = [column for column in table.rows.select_dtypes(float) if column in money]
-        stated = _codes(table, CURRENCY, table.rows.get(CURRENCY) if columns else None, book)
+        needs_rate = table.rows[columns].notna().any(axis="columns") | (name == "offers")
+        stated = _codes(table, CURRENCY, table.rows.get(CURRENCY, _no_codes(table)).where(needs_rate), book)
         shown = _no_codes(table)
         if name == "suppliers" and CURRENCY in table.rows:
             cells = table.rows[[SUPPLIER, CURRENCY]].dropna()
@@ -96,10 +97,8 @@ def _folded(names: pd.Series) -> "pd.Series[str]":
     return names.map({name: folded(name) for name in names.dropna().unique()}).astype("str")
 
 
-def _codes(table: Table, column: str, written: pd.Series | None, book: CurrencyBook) -> "pd.Series[str]":
+def _codes(table: Table, column: str, written: pd.Series, book: CurrencyBook) -> "pd.Series[str]":
     """Return the code of each cell or sign, and report the first row of each that has none."""
-    if written is None:
-        return _no_codes(table)
     codes = {}
     for row, cell in written.dropna().drop_duplicates().items():
         try:

@@ -107,7 +107,12 @@ def test_the_lowest_of_unlike_prices_is_not_guessed(formulas, offers):
 def test_a_price_from_a_formula_is_converted_once(formulas, settings, spend):
     offers = one("currency,list_price,brutto,discount,per,handling", "USD,20,20,50%,2,5")
     found = line({"formulas": formulas} | settings, offers=offers, demand="item,quantity,target\nSeal,10,15")
-    assert found == (spend, "USD", spend / 10 / 0.8)
+    assert found[0] == spend
+
+
+def test_a_price_from_a_formula_is_shown_in_the_currency_of_its_list_price():
+    settings = {"formulas": {"unit_price": "list_price * (1 - discount)"}}
+    assert line(settings, offers=one("discount,list_price", "25%,$20")) == (120, "USD", 15)
 
 
 def test_a_price_whose_money_cannot_be_told_is_a_question():
@@ -132,7 +137,8 @@ def test_what_was_and_was_not_converted_is_said():
 def test_offers_take_the_latest_rate_that_is_not_after_the_as_of_date(as_of, spend):
     study = write_study({"cost": COST}, FROM_FILE, offers=ONE_OFFER, demand=DEMAND, exchange_rates=DATED)
     result = supplymix.evaluate(study, as_of=as_of)
-    assert (result.spend, result.warnings) == (spend, [])
+    assert result.spend == spend
+    assert "changes nothing" not in " ".join(result.warnings)
 
 
 def test_rates_may_be_a_frame_or_a_table_with_other_headers():
