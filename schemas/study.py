@@ -256,6 +256,8 @@ class Study(Settings):
             raise ValueError("give each currency its rate, as in {USD: 0.92}, or name a file of rates.")
         if set(given) == {"file"}:
             return given["file"]
+        if any(str(code).isdigit() for code in given):
+            raise ValueError("found digits in place of a currency. A comma ends a value here: write 0.92, not 0,92.")
         rates = {tidy(str(code)).upper(): _rate(str(code), rate) for code, rate in given.items()}
         if len(rates) < len(given):
             raise ValueError("a currency has two rates. Keep one; for rates by date, name a file of rates.")
@@ -306,8 +308,6 @@ class Study(Settings):
 
 def _rate(code: str, given: Any) -> float:
     """Return one entry of `exchange_rates` as a number. Raise ValueError unless it is a code with a rate above 0."""
-    if code.isdigit():
-        raise ValueError(f"found '{code}' in place of a currency. A comma ends a value here: write 0.92, not 0,92.")
     if not is_currency_code(code):
         raise ValueError(f"found '{code}', which is not a currency's code. Write one such as USD.")
     try:

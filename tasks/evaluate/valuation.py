@@ -53,7 +53,8 @@ def with_supplier_prices(lines: pd.DataFrame, plan: CostedPlan) -> pd.DataFrame:
         return lines
     won = np.flatnonzero(plan.quantities > 0)
     quotes = plan.market.quotes.take(won).reset_index(drop=True)
-    prices = plan.market.offers[PRICE].to_numpy()[won] + plan.price_changes()[won] / plan.quantities[won]
+    goods = plan.market.offers[PRICE].to_numpy() * plan.quantities + plan.price_changes()
+    prices = goods[won] / plan.quantities[won]
     own_prices = round_all_significant((prices / quotes["rate"]).clip(lower=0), 12)
     return lines.join(pd.DataFrame({SUPPLIER_CURRENCY: quotes["currency"], SUPPLIER_PRICE: own_prices}))
 

@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -336,7 +336,7 @@ class CostedPlan:
         values = self.market.measures.take(won).mul(self.quantities[won], axis=0).sum(skipna=False)
         for name in self.costs.study.criteria if self.costs.components else ():
             own, shared = self._component_values(self.costs.valuation(name))
-            values[name] += own.sum()
+            values[name] += self._cancelled(name, values[name], own.sum())
             values[name] += sum(lines.sum() for _, lines in shared)
         return values
 
@@ -346,10 +346,16 @@ class CostedPlan:
             valuation = self.costs.valuation(criterion)
             own, shared = self._component_values(valuation)
             listed = np.where(self.quantities > 0, valuation.per_unit, 0) * self.quantities
-            self._by_line[criterion] = listed + own, shared
+            self._by_line[criterion] = listed + self._cancelled(criterion, listed, own), shared
         own, shared = self._by_line[criterion]
         parts = (math.fsum(lines[offers] * component.counts_in(offers)) for component, lines in shared)
         return math.fsum(own[offers]) + sum(parts)
+
+    def _cancelled(self, criterion: str | None, listed: Any, change: Any) -> Any:
+        """Return the change to a listed value, made exact where it takes a formula to 0 but for its slope's noise."""
+        if self.market.slopes is None or criterion not in self.market.slopes:
+            return change
+        return np.where(abs(listed + change) <= 1e-13 * listed, -listed, change)
 
     def _component_values(self, valuation: Valuation) -> tuple[Vector, list[tuple[CostComponent, Vector]]]:
         """Return, by line, what the unshared components add to a criterion together, and what each shared one adds."""

@@ -169,14 +169,18 @@ class OrderBook:
         for line in won:
             weight = self._weight(declared, line) if self.study.has_computed_columns else None
             listed = None if declared.rating else _listed(line, column)
+            if weight is not None and listed is not None and column in self.study.formulas and column != "unit_price":
+                terms.append(weight * (self._over_tiers(line, column) or 0))
+                continue
             measure = measures[line.plan_row] if weight is None or listed is None else weight * listed
             terms.append(measure * line.quantity)
-            if listed is not None and (change := self._change_by_tiers(line, column)):
-                if weight is None and column in ("spend", "unit_price"):
-                    weight = 1 if declared.value else measure / listed if listed else 0
-                # A ratio of a price moves in proportion to it, and so not at all from a price of 0.
-                is_stuck = column in ("spend", "unit_price") and not listed and not declared.value
-                terms.append(0 if is_stuck else (weight or 0) * change)
+            if (
+                listed is not None
+                and column in ("spend", "unit_price")
+                and (change := self._change_by_tiers(line, column))
+            ):
+                # A ratio or a share of a price moves in proportion to it.
+                terms.append(change * (1 if declared.value else measure / listed if listed else 0))
         if declared.value == "spend":
             terms += [self.supplier_costs(lines), *(line.lump_sum for line in won)]
         return math.fsum(terms)

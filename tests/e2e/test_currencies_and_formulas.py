@@ -1,6 +1,7 @@
 """Rates, formulas and price breaks together: against enumeration, and in every command that solves a study again."""
 
 import itertools
+import pickle
 import random
 import shutil
 from dataclasses import replace
@@ -11,6 +12,8 @@ import pytest
 
 import supplymix
 from supplymix.flows import pipeline
+from supplymix.tasks.ingest.locate import Source
+from supplymix.tasks.ingest.stage import ingest
 from supplymix.tasks.solve.methods import METHOD_NAMES
 from supplymix.tasks.verify.check import PlanCheckError
 from support.studies import COST, award, cli, cli_json, column, edit, evaluate, query, write_study
@@ -186,6 +189,13 @@ def test_a_version_replays_and_is_reported_without_its_files():
 
     query("UPDATE allocation SET supplier_price = 8")
     assert not cli_json("replay", 1, status=1)["matches"]
+
+
+def test_the_stage_is_a_task_whose_result_can_go_to_another_machine():
+    from supplymix.flows.orchestration.tasks import TASKS
+
+    computed = TASKS[pipeline.compute_columns].fn(ingest(Source(two_quotes(), quiet_for=0), Path()))
+    assert pickle.loads(pickle.dumps(computed)).computed.offers["landed"].tolist() == [9, 9.504]
 
 
 def test_diff_shows_a_changed_rate_and_formula():

@@ -45,6 +45,7 @@ def test_the_keys_keep_the_order_that_content_hashes_rest_on():
         ("suppliers", ("supplier",)),
         ("priorities", ("criterion",)),
         ("price_breaks", ("item", "supplier", "min_quantity")),
+        ("exchange_rates", ("currency", "date")),
         ("plan", ("item", "supplier")),
     ]
 

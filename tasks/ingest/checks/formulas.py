@@ -65,7 +65,7 @@ def with_computed_columns(
     if computation.bad_values:
         return None
     for warning in _doubts(study, tables):
-        findings.warn(warning)
+        findings.warn(warning, leading=True)
     return tables | {name: replace(tables[name], rows=computation.tables[name]) for name in names}
 
 

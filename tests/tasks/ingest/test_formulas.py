@@ -105,6 +105,19 @@ def test_a_measure_of_a_formula_follows_the_tier(measure, expected):
     assert column(result, "value")["x"] == pytest.approx(expected)
 
 
+@pytest.mark.parametrize(("price", "quantity"), [(10.7, 7), (10.3, 13), (9.1, 29)])
+def test_a_formula_may_come_to_0_in_a_tier(price, quantity):
+    result = evaluate(
+        {"x": {"goal": "min", "value": "x"}},
+        {"formulas": {"x": "unit_price / 3"}, "currency": "EUR", "exchange_rates": {}}
+        | {"rules": [{"limit": "total", "of": "x", "max": 100}]},
+        offers=f"supplier,item,unit_price\nAspen,Seal,{price}\nBeech,Seal,12",
+        demand=f"item,quantity\nSeal,{quantity}",
+        price_breaks="supplier,item,min_quantity,unit_price\nAspen,Seal,5,0",
+    )
+    assert (column(result, "value"), result.rules["value"].tolist(), result.spend) == ({"x": 0}, [0], 0)
+
+
 def test_transport_that_reads_the_price_follows_the_tier():
     formulas = {"transport_cost": "unit_price * 10%"}
     study = write_study({"cost": COST}, {"formulas": formulas}, offers=OFFERS, demand=DEMAND, price_breaks=BREAKS)
