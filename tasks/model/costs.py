@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -247,17 +247,27 @@ class CostModel:
         """Return the criterion's measure for each offer, and the weight that it gives each component's cost."""
         offers, ones = self.market.offers, np.ones(len(self.market.offers))
         if criterion is None:
-            return Valuation(offers["unit_spend"].to_numpy(), [(component, ones) for component in self.components])
+            in_spend = [(component, self.weights_in_spend(component)) for component in self.components]
+            return Valuation(offers["unit_spend"].to_numpy(), in_spend)
         declared, measure = self.study.criteria[criterion], self.market.measures[criterion].to_numpy()
+        if self.market.slopes is not None and criterion in self.market.slopes:
+            slopes = self.market.slopes[criterion].to_numpy()
+            return Valuation(measure, [(part, slopes) for part in self.components if part.changes_unit_price])
         price = {SPEND: offers["unit_spend"], PRICE: offers[PRICE]}.get(declared.columns[0])
         components = []
         for component in self.components if price is not None else ():
+            weights = self.weights_in_spend(component) if declared.columns[0] == SPEND else ones
             if declared.value == SPEND or (component.changes_unit_price and declared.value):
-                components.append((component, ones))
+                components.append((component, weights))
             elif component.changes_unit_price and price is not None:
                 # A ratio or a share of the price moves in proportion to it.
-                components.append((component, (measure / price.where(price > 0)).fillna(0).to_numpy()))
+                components.append((component, weights * (measure / price.where(price > 0)).fillna(0).to_numpy()))
         return Valuation(measure, components)
+
+    def weights_in_spend(self, component: CostComponent) -> Vector:
+        """Return how much of the component's cost is spent: all, and more where the transport follows the price."""
+        ones, slopes = np.ones(len(self.market.offers)), self.market.transport_slopes
+        return ones + slopes if component.changes_unit_price and slopes is not None else ones
 
     def value_range(self, criterion: str, item_demand: Vector) -> float:
         """Return the R of the tie rule: Σ demand × (largest − smallest measure), over all tiers, plus all lump sums."""
@@ -317,9 +327,8 @@ class CostedPlan:
 
     def line_spends(self) -> Vector:
         """Return each line's spend; NaN for an offer with no price."""
-        return self.quantities * self.market.offers["unit_spend"].to_numpy() + self._sum(
-            iter(self._line_costs.values())
-        )
+        spent = (self.costs.weights_in_spend(component) * cost for component, cost in self._line_costs.items())
+        return self.quantities * self.market.offers["unit_spend"].to_numpy() + self._sum(spent)
 
     def values(self) -> "pd.Series[float]":
         """Return every criterion's value Z = Σ measure × quantity, with the cost components that it counts."""
@@ -327,7 +336,7 @@ class CostedPlan:
         values = self.market.measures.take(won).mul(self.quantities[won], axis=0).sum(skipna=False)
         for name in self.costs.study.criteria if self.costs.components else ():
             own, shared = self._component_values(self.costs.valuation(name))
-            values[name] += own.sum()
+            values[name] += self._cancelled(name, values[name], own.sum())
             values[name] += sum(lines.sum() for _, lines in shared)
         return values
 
@@ -337,10 +346,16 @@ class CostedPlan:
             valuation = self.costs.valuation(criterion)
             own, shared = self._component_values(valuation)
             listed = np.where(self.quantities > 0, valuation.per_unit, 0) * self.quantities
-            self._by_line[criterion] = listed + own, shared
+            self._by_line[criterion] = listed + self._cancelled(criterion, listed, own), shared
         own, shared = self._by_line[criterion]
         parts = (math.fsum(lines[offers] * component.counts_in(offers)) for component, lines in shared)
         return math.fsum(own[offers]) + sum(parts)
+
+    def _cancelled(self, criterion: str | None, listed: Any, change: Any) -> Any:
+        """Return the change to a listed value, made exact where it takes a formula to 0 but for its slope's noise."""
+        if self.market.slopes is None or criterion not in self.market.slopes:
+            return change
+        return np.where(abs(listed + change) <= 1e-13 * listed, -listed, change)
 
     def _component_values(self, valuation: Valuation) -> tuple[Vector, list[tuple[CostComponent, Vector]]]:
         """Return, by line, what the unshared components add to a criterion together, and what each shared one adds."""
