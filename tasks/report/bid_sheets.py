@@ -15,14 +15,28 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from supplymix.schemas.inputs import CAPACITY, CURRENT, FROM_HISTORY, MIN_QUANTITY, OFFERS_TABLE, PAID, PRICE
+from supplymix.schemas.formulas import written_inputs
+from supplymix.schemas.inputs import (
+    CAPACITY,
+    CURRENCY,
+    CURRENT,
+    FROM_HISTORY,
+    MIN_QUANTITY,
+    MONEY,
+    OFFERS_TABLE,
+    PAID,
+    PRICE,
+    currency_column,
+)
 from supplymix.schemas.keys import ITEM, SUPPLIER
+from supplymix.schemas.numeric import round_all_significant
+from supplymix.schemas.study import Study
 from supplymix.schemas.text import counted, listed, quoted
 from supplymix.tasks.analysis.resolve import StoredCase
-from supplymix.tasks.ingest.checks.consistency import describe_offers, has_offer
+from supplymix.tasks.ingest.checks.consistency import describe_offers, has_offer, possible_codes
 from supplymix.tasks.report.sheets import fits_in_cell
 
-NEEDED, CURRENCY = "quantity_needed", "currency"
+NEEDED = "quantity_needed"
 
 _KEY = [ITEM, SUPPLIER]
 # What a supplier quotes, in the order of the sheet's columns.
@@ -54,10 +68,17 @@ class BidRound:
 
     @cached_property
     def _named(self) -> list[str]:
-        """The columns that a criterion or a rule reads, from any table."""
+        """The written columns that a criterion, a formula or a rule reads, from any table."""
         measured = [column for criterion in self._study.criteria.values() for column in criterion.columns]
         ruled = [column for rule in self._study.rules for column in rule.columns]
-        return [column for column in dict.fromkeys([*measured, *ruled]) if column not in _KEY]
+        named = [column for column in (*measured, *ruled) if column not in self._study.formulas]
+        return [column for column in dict.fromkeys([*self._formula_inputs, *named]) if column not in _KEY]
+
+    @cached_property
+    def _formula_inputs(self) -> list[str]:
+        """The columns that the formulas read, and those that the study says are money."""
+        read = [column for columns in written_inputs(self._study.formulas).values() for column in columns]
+        return [*read, *(self._study.money_columns or ())]
 
     @cached_property
     def _withheld(self) -> set[str]:
@@ -66,11 +87,13 @@ class BidRound:
 
     @cached_property
     def _inputs(self) -> list[str]:
-        """The columns that the supplier states: its terms, and the plain figures that a criterion measures."""
+        """The columns that the supplier states: its terms, and the plain figures that criteria or formulas read."""
         criteria = self._study.criteria.values()
         measured = {column for criterion in criteria if not criterion.rating for column in criterion.columns}
+        measured.update(self._formula_inputs)
         figures = [column for column in self._named if column in measured - {CURRENT, *FROM_HISTORY}]
-        return [column for column in dict.fromkeys([*_TERMS, *figures]) if column in self._offers]
+        terms = [column for column in _TERMS if column not in self._study.formulas or column in self._formula_inputs]
+        return [column for column in dict.fromkeys([*terms, *figures]) if column in self._offers]
 
     @cached_property
     def _records(self) -> list[str]:
@@ -85,16 +108,40 @@ class BidRound:
         """The offers as their suppliers stated them. One for an item not in demand stays if price breaks name it."""
         offers = self._tables["offers"]
         offers = offers[offers[ITEM].isin(self._demand.index) | has_offer(offers, self._breaks)].copy()
-        if PRICE in (suppliers := self._tables.get("suppliers", pd.DataFrame())):
-            inherited = offers[SUPPLIER].map(suppliers.set_index(SUPPLIER)[PRICE])
-            offers[PRICE] = offers[PRICE].fillna(inherited) if PRICE in offers else inherited
+        is_unpriced = offers.reindex(columns=[PRICE])[PRICE].isna()
+        for column in (PRICE, currency_column(PRICE)):
+            if (inherited := self._inherited(offers, column)) is not None:
+                offers[column] = (
+                    offers[column].mask(is_unpriced, inherited) if column in offers else inherited[is_unpriced]
+                )
+        if self._study.rates:
+            offers[CURRENCY] = self._row_currencies(offers)
+            offers = _in_currency(offers, offers[CURRENCY], self._study)
         history = self._study.history
         if history and history.capacity_factor and CAPACITY in offers:  # the buyer's guess, which is made again
             guessed = history.capacity_factor * offers["units_received"]
             offers[CAPACITY] = offers[CAPACITY].mask(np.isclose(offers[CAPACITY], guessed, rtol=1e-13, atol=0))
-        if PRICE in offers and offers[PRICE].isna().all():
+        is_replaced = PRICE in self._study.formulas and PRICE not in self._formula_inputs
+        if PRICE in offers and (is_replaced or offers[PRICE].isna().all()):
             return offers.drop(columns=PRICE)
         return offers
+
+    def _inherited(self, offers: pd.DataFrame, column: str) -> pd.Series | None:
+        """Return each offer's cell in the suppliers table, if that has the column."""
+        suppliers = self._tables.get("suppliers", pd.DataFrame())
+        return offers[SUPPLIER].map(suppliers.set_index(SUPPLIER)[column]) if column in suppliers else None
+
+    def _row_currencies(self, offers: pd.DataFrame) -> "pd.Series[str]":
+        """Return each offer's currency: as stated for it or its supplier, else that of its price or another amount."""
+        amounts = dict.fromkeys([PRICE, *self._formula_inputs, *MONEY])
+        labels = [offers.get(currency_column(column)) for column in amounts]
+        currencies = pd.Series(None, offers.index, dtype="str")
+        for cells in (offers.get(CURRENCY), self._inherited(offers, CURRENCY), *labels):
+            if cells is not None:
+                known = {cell: possible_codes(cell) & set(self._study.rates) for cell in cells.dropna().unique()}
+                codes = {cell: min(found) for cell, found in known.items() if len(found) == 1}
+                currencies = currencies.fillna(cells.map(codes).astype("str"))
+        return currencies.fillna(str(self._study.currency))
 
     @property
     def _has_prices(self) -> bool:
@@ -117,6 +164,9 @@ class BidRound:
         own.insert(0, SUPPLIER, supplier)
         own.insert(1, _unused_name(NEEDED, self._named), self._demand.reindex(own.index, fill_value=0))
         breaks = self._breaks[self._breaks[SUPPLIER] == supplier].sort_values([ITEM, MIN_QUANTITY])
+        if self._study.rates and len(breaks):
+            breaks[CURRENCY] = breaks[ITEM].map(own[CURRENCY])
+            breaks = _in_currency(breaks, breaks[CURRENCY], self._study)
         rows, inputs = own.reset_index(), self._inputs
         if self._has_tier_rows:
             rows, inputs, breaks = _with_tier_rows(rows, breaks), [MIN_QUANTITY, *inputs], breaks[:0]
@@ -143,7 +193,13 @@ class BidRound:
             options.append("supplier_from: {cell: B2}")
         if self._has_tier_rows:
             options.append(f"tiers: {MIN_QUANTITY}")
-        return f"tables:\n  offers: {{{', '.join(options)}}}"
+        lines = ["tables:", f"  offers: {{{', '.join(options)}}}"]
+        # A column that was known for money only by the signs in its cells has none in a bid sheet.
+        converted = {name for rows in self._tables.values() for name in rows.columns if currency_column(name) in rows}
+        own_money = converted - {*MONEY, PAID}
+        if own_money & set(self._inputs) - set(self._study.money_columns or ()):
+            lines.append(f"money_columns: {json.dumps(sorted(own_money), ensure_ascii=False)}")
+        return "\n".join(lines)
 
     def warnings(self, files: dict[str, Path]) -> Iterator[str]:
         """Yield what the sheets show of the buyer's own figures, and whatever will not read back as it was."""
@@ -153,13 +209,13 @@ class BidRound:
                 f"Each supplier will see your own figures for its offers, which the study needs back: "
                 f"{listed(self._records, 20)}. 'supplymix diff' will show if it has changed them."
             )
-        shown = {*_KEY, *self._inputs, *self._records}
-        if unused := sorted(set(offers.columns) - shown - self._withheld - {NEEDED}):
-            yield f"No criterion or rule reads {quoted(unused, 12)}, so the bid sheets do not carry that."
+        shown = {*_KEY, *self._inputs, *self._records, *map(currency_column, self._tables["offers"].columns)}
+        if unused := sorted(set(offers.columns) - shown - self._withheld - {NEEDED, currency_column(PRICE)}):
+            yield f"No criterion, formula or rule reads {quoted(unused, 12)}, so the bid sheets do not carry that."
         if PAID in self._named and PAID in offers and not self._study.history:
             yield f"The study reads {PAID}, which no supplier is shown. Add that column when the workbooks are back."
         if not self._has_prices:
-            yield f"The offers have no {PRICE}, so each workbook lists only the items that its supplier has offered."
+            yield f"The offers state no {PRICE}, so each workbook lists only the items that its supplier has offered."
         elif len(unpriced := offers[offers[PRICE].isna()]):
             yield (
                 f"{PRICE} is empty in {counted(len(unpriced), 'offer')} ({listed(describe_offers(unpriced), 3)}). "
@@ -172,6 +228,17 @@ class BidRound:
             )
         if cut := [name[:30] + "…" for name in (*files, *self._demand.index) if not fits_in_cell(name)]:
             yield f"A cell cannot hold the whole of {quoted(cut, 3)}, so that name will not read back. Shorten it."
+
+
+def _in_currency(rows: pd.DataFrame, currencies: pd.Series, study: Study) -> pd.DataFrame:
+    """Return the rows with all the amounts of each in one currency, since a row of a bid sheet names only one."""
+    rows, row_rates = rows.copy(), currencies.map(study.rates).astype(float)
+    for column in [name for name in rows.columns if name in MONEY or currency_column(name) in rows]:
+        # An amount with no currency beside it, such as one from the deliveries, is in the study's.
+        own = rows.get(currency_column(column), pd.Series(None, rows.index, dtype="str"))
+        factors = own.map(study.rates).astype(float).fillna(1) / row_rates
+        rows.loc[factors != 1, column] = round_all_significant((rows[column] * factors)[factors != 1], 15)
+    return rows
 
 
 def _with_tier_rows(offers: pd.DataFrame, breaks: pd.DataFrame) -> pd.DataFrame:

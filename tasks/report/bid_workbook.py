@@ -10,8 +10,19 @@ from openpyxl.utils import get_column_letter
 from openpyxl.worksheet.datavalidation import DataValidation
 from openpyxl.worksheet.properties import PageSetupProperties
 
-from supplymix.schemas.inputs import CAPACITY, FIXED, LARGEST, MIN_ORDER, MIN_QUANTITY, MONEY, PACK, PRICE, TRANSPORT
-from supplymix.tasks.report.bid_sheets import CURRENCY, BidSheet
+from supplymix.schemas.inputs import (
+    CAPACITY,
+    CURRENCY,
+    FIXED,
+    LARGEST,
+    MIN_ORDER,
+    MIN_QUANTITY,
+    MONEY,
+    PACK,
+    PRICE,
+    TRANSPORT,
+)
+from supplymix.tasks.report.bid_sheets import BidSheet
 from supplymix.tasks.report.sheets import holds_numbers, new_cell, write_table
 
 _LINE = Side("thin", color="C8CDD2")

@@ -38,8 +38,9 @@ def send(study):
 
 def read_back(study, done, **options):
     """Run the study on its bid sheets, by the printed settings with these options added."""
-    offers = yaml.safe_load(done["bid_sheets"]["settings"])["tables"]["offers"] | options
-    settings = yaml.safe_load((study / "study.yaml").read_text())
+    printed = yaml.safe_load(done["bid_sheets"]["settings"])
+    offers = printed.pop("tables")["offers"] | options
+    settings = yaml.safe_load((study / "study.yaml").read_text()) | printed
     settings["tables"] = settings.get("tables", {}) | {"offers": offers}
     (study / "study.yaml").write_text(yaml.safe_dump(settings, sort_keys=False))
     (study / "offers.csv").unlink(missing_ok=True)
@@ -73,7 +74,7 @@ def test_a_supplier_sees_the_demand_and_only_its_own_figures(study):
     with ZipFile("bids/Aspen.xlsx") as archive:
         everything = b"".join(map(archive.read, archive.namelist())).decode()
     assert not [secret for secret in ("Beech", "12.75", "3.125", "11.5", ">Old<") if secret in everything]
-    assert done["warnings"] == ["No criterion or rule reads 'note', so the bid sheets do not carry that."]
+    assert done["warnings"] == ["No criterion, formula or rule reads 'note', so the bid sheets do not carry that."]
 
     sheet = openpyxl.load_workbook("bids/Aspen.xlsx")["offers"]
     assert sheet.freeze_panes == "B2"
@@ -108,6 +109,51 @@ def test_breaks_that_were_rows_of_the_offers_travel_in_the_sheets():
     assert read_back(study, done).spend == 100 * 8 + 50 * 3
     type_in("Aspen", "E4", 7)
     assert evaluate(study).spend == 100 * 7 + 50 * 3
+
+
+RATES = {"currency": "EUR", "exchange_rates": {"USD": 0.5, "GBP": 2}}
+
+
+def test_each_supplier_sees_its_own_currency_wherever_that_was_stated():
+    """100 discs at the break's $16, with €1 for transport, and 50 pads at £3: 100 × (8 + 1) + 50 × 6."""
+    study = write_study(
+        {"cost": COST},
+        RATES,
+        offers="supplier,item,unit_price,transport_cost\nAspen,Disc,$20,€1\nBeech,Disc,6,0\nBeech,Pad,,0",
+        suppliers="supplier,currency,unit_price\nBeech,GBP,3",
+        price_breaks="supplier,item,min_quantity,unit_price\nAspen,Disc,100,16",
+        demand=DEMAND,
+    )
+    first, done = send(study)
+    assert done["warnings"] == []
+    assert rows("Aspen")[1:] == [("Disc", "Aspen", 100, 20, 2, "USD"), ("Pad", "Aspen", 50, None, None, "USD")]
+    assert rows("Beech")[1:] == [("Disc", "Beech", 100, 6, 0, "GBP"), ("Pad", "Beech", 50, 3, 0, "GBP")]
+    assert rows("Aspen", "Breaks, for information")[1:] == [("Disc", 100, 16, "USD")]
+    assert first.spend == read_back(study, done).spend == 1200
+
+
+def test_a_sheet_has_the_inputs_of_formulas_and_not_their_results():
+    """100 × $20 × 0.9 × 0.5 + 50 × €3. With 20% off, the discs cost 100 less."""
+    settings = RATES | {"formulas": {"unit_price": "list_price * (1 - discount)"}}
+    offers = "supplier,item,list_price,discount\nAspen,Disc,$20,0.1\nBeech,Disc,€10,0\nBeech,Pad,€3,0"
+    study = write_study({"cost": COST}, settings, offers=offers, demand=DEMAND)
+    first, done = send(study)
+    assert rows("Aspen") == [
+        ("item", "supplier", "quantity_needed", "currency", "list_price", "discount"),
+        ("Disc", "Aspen", 100, "USD", 20, 0.1),
+    ]
+    assert first.spend == read_back(study, done).spend == 1050
+    type_in("Aspen", "F2", 0.2)
+    assert evaluate(study).spend == 950
+
+
+def test_a_price_from_deliveries_goes_out_in_the_suppliers_currency():
+    """Aspen's deliveries are in dollars: 100 × 10 × 0.5 + 50 × 3."""
+    tables = {"deliveries": DELIVERIES, "suppliers": "supplier,currency\nAspen,USD\nBeech,EUR"}
+    study = write_study({"cost": COST}, RATES, **tables)
+    first, done = send(study)
+    assert rows("Aspen")[1] == ("Disc", "Aspen", 100, 10, "USD")
+    assert first.spend == read_back(study, done).spend == 650
 
 
 def test_a_lone_suppliers_empty_price_is_no_bid():
