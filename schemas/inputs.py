@@ -9,7 +9,7 @@ from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from graphlib import CycleError
-from typing import Literal
+from typing import Final, Literal
 
 import pandera.pandas as pa
 
@@ -61,7 +61,8 @@ class InputTable:
 
 
 # The columns that other modules refer to.
-PRICE, TRANSPORT, CAPACITY = "unit_price", "transport_cost", "capacity"
+PRICE: Final = "unit_price"
+TRANSPORT, CAPACITY = "transport_cost", "capacity"
 MIN_ORDER, PACK, FIXED = "min_order", "pack_size", "fixed_cost"
 TOTAL_CAPACITY, SUPPLIER_FIXED = "total_capacity", "supplier_fixed_cost"
 CURRENT, PAID = "current_quantity", "paid_price"

@@ -1,8 +1,10 @@
 """The columns that identify a row of demand and an offer. Joins, sorts and uniqueness checks take them from here."""
 
 from dataclasses import dataclass
+from typing import Final
 
-SUPPLIER, ITEM = "supplier", "item"
+SUPPLIER: Final = "supplier"
+ITEM: Final = "item"
 
 
 @dataclass(frozen=True)

@@ -172,7 +172,11 @@ class TableSource(Settings):
         }
         dates: dict[str, object] = {"order_date": self.order_date, "undated": self.undated}
         sheets: dict[str, object] = {"sheet": self.sheet, "sheets": self.sheets}
-        for rivals in (sources, sheets, *(dates | {name: self.columns.get(name)} for name in ("delivery_date", "due_date"))):
+        for rivals in (
+            sources,
+            sheets,
+            *(dates | {name: self.columns.get(name)} for name in ("delivery_date", "due_date")),
+        ):
             if len(given := [name for name, setting in rivals.items() if setting]) > 1:
                 first, second = (name if hasattr(self, name) else f"{name} under columns" for name in given[:2])
                 raise ValueError(f"found {first} beside {second}. Keep one of them.")

@@ -69,7 +69,7 @@ columns:
   tier_quantity: [From Quantity, Break Quantity, Price Break, Tier Quantity, Scale Quantity, Quantity Tier]
   pack_size: [Pack Size, Order Multiple, Lot Size, Batch Size, Case Pack, Units per Pack]
   days: [Lead Time, Days, Time, Times, Weeks, Delay, Duration, Transit]
-  other: [Supplier Part, Vendor Part, Supplier Item, Vendor Item, Supplier SKU, Vendor SKU, Supplier Reference,
+  other: [Supplier Part, Vendor Part, Supplier Item, Vendor Item, Supplier Material, Supplier SKU, Vendor SKU, Supplier Reference,
     Vendor Invoice, Supplier Type, Vendor Type, Supplier Category, Supplier Group, Defect Rate, Defect Rates,
     Reject Rate, Rejection Rate, Defect Percent, Rejected Percent, Returned Quantity, Shipping Mode, Shipping Method,
     Minimum Order Value, Minimum Order Amount, Total Capacity, Cash Discount, On Time]
@@ -90,7 +90,7 @@ values:
   credit: [credit, cr, c]
   is_set: ["yes", "y", "true", "x", "1", "-1"]
   is_not_set: ["no", "n", "false", "0"]
-  each: [ea, each, pc, pcs, pce, piece, pieces, unit, units, unit(s), nos, st, stk, stück, u, un, und, ud, unidad, pza]
+  each: [ea, each, pc, pcs, pce, piece, pieces, unit, units, unit(s), "no", nos, st, stk, stück, u, un, und, ud, unidad, pza]
   estimate: [estimate, estimated, engineer, engineers, budget, target, baseline, benchmark, average, mean, median, lowest,
     low, highest, high, minimum, maximum, best, current, previous, last, old, historical, should, saving, savings,
     difference, variance, rank, score]

@@ -66,7 +66,7 @@ columns:
     Qty in order unit, Quantity in SKU, Menge in Lager-ME, Stockkeeping unit, Del. Note Quantity,
     Still to be delivered (qty), Still to be delivered (value), Still to be invoiced (qty), Still to be invoiced (val.),
     noch zu liefern (Menge), noch zu liefern (Wert), noch zu berechnen (Menge), noch zu berechnen (Wert), ELIKZ,
-    Delivery Completed, Endlieferung, STATU, RFQ status, Item category, BLDAT, CPUDT, Entry Date, Erfassungsdatum,
+    Delivery Completed, Endlieferung, STATU, Status, RFQ status, Item category, BLDAT, CPUDT, Entry Date, Erfassungsdatum,
     AEDAT, PRDAT, Price Date, Latest GR Date, HSWAE, Local currency, WKURS, ZBD1P, ZBD2P, Disc.percent 1,
     Disc.percent 2, No Cash Discount, Print Price, Estimated Price, Package number, BUALT, DMBUM, Cl.documento compras,
     Por entregar (valor), Por entregar (cantidad), Texto de clase de movimiento, Texto de clase-mov.,

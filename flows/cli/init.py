@@ -49,7 +49,9 @@ def init(as_json: bool, folder: Path, more: tuple[Path, ...], exports: tuple[Pat
     own files, and asks what it cannot tell from them. No file is ever overwritten.
     """
     if more and not exports:
-        raise InputError([Fault(str(more[0]), "is a second folder or file. Name one folder, and your files after --from.")])
+        raise InputError(
+            [Fault(str(more[0]), "is a second folder or file. Name one folder, and your files after --from.")]
+        )
     can_ask = not as_json and sys.stdin.isatty() and sys.stdout.isatty()
     paths = [path for pattern in (*exports, *more) for path in _expanded(pattern)]
     new = operations.init(folder, exports=paths, ask=_ask if can_ask else None, **settings)
@@ -70,7 +72,9 @@ def _ask(question: "OpenQuestion") -> int | None:
     numbers = [str(number) for number in range(1, len(question.options) + 1)]
     try:
         choices = click.Choice([*numbers, "later"])
-        answer = click.prompt("Your answer, or Enter to leave it open", "later", type=choices, show_choices=False, show_default=False)
+        answer = click.prompt(
+            "Your answer, or Enter to leave it open", "later", type=choices, show_choices=False, show_default=False
+        )
     except click.Abort:
         raise KeyboardInterrupt from None
     return numbers.index(answer) if answer in numbers else None
@@ -104,7 +108,10 @@ def _view(new: "NewStudy") -> View:
     if questions := new.draft.questions:
         to_do.append(f"{counted(len(questions), 'question is', 'questions are')} open. Answer in study.yaml:")
         for question in questions:
-            to_do += [f"- {question.text}", *(f"    {n}. {option.means}" for n, option in enumerate(question.options, 1))]
+            to_do += [
+                f"- {question.text}",
+                *(f"    {n}. {option.means}" for n, option in enumerate(question.options, 1)),
+            ]
     if "deliveries" not in new.tables and "demand" not in new.tables and not (new.folder / "demand.csv").exists():
         to_do.append(f"Add demand.csv to {new.folder}, with the columns item and quantity.")
     tables = [Table("Columns", ["Table", "Column", "Header"], rows, range(0))] if rows else []

@@ -1,6 +1,5 @@
 """The commands that take a study. Each imports its views when it runs, so that `--help` does not wait for pandas."""
 
-import shlex
 import signal
 from collections.abc import Callable
 from importlib.resources import files
@@ -12,8 +11,7 @@ import click
 from supplymix.flows import defaults, operations
 from supplymix.flows.cli import options
 from supplymix.flows.cli.console import command, emit
-from supplymix.schemas.text import listed
-from supplymix.tasks.report.view import Table, View
+from supplymix.tasks.report.view import View
 
 if TYPE_CHECKING:
     from supplymix.flows.orchestration.serve import Serving

@@ -127,7 +127,11 @@ class TableLocator:
         files = self._whole_files(table)
         if table in self.source.frames or not (sheets := self._options(table).sheets):
             return files
-        return [replace(file, options=file.options.model_copy(update={"sheet": sheet})) for file in files for sheet in sheets]
+        return [
+            replace(file, options=file.options.model_copy(update={"sheet": sheet}))
+            for file in files
+            for sheet in sheets
+        ]
 
     def _whole_files(self, table: str) -> list[TableFile]:
         """Return the table's files.
@@ -213,7 +217,7 @@ class TableLocator:
         """Tell whether either is in a file of a newer format than .xls. `sheets` are those of the workbooks."""
         for table in ("offers", "deliveries"):
             options = self._options(table)
-            files = [Path(options.file)] if options.file else _files_named(self.source.folder, table, _TABLE_SUFFIXES)
+            files = list(map(Path, options.file)) or _files_named(self.source.folder, table, _TABLE_SUFFIXES)
             files += [path for path, keys in sheets.items() if column_key(options.sheet or table) in keys]
             if table in self.source.frames or not all(map(_is_older_workbook, files)):
                 return True

@@ -15,7 +15,14 @@ Mark = Literal["received", "live", "open", "partial", "void", "return"]
 
 # For each role, what its meanings say of a row.
 _MARKS: dict[Role, dict[Meaning, Mark]] = {
-    "status": {mark: mark for mark in ("received", "live", "open", "partial", "void")},  # type: ignore[misc]
+    "status": {
+        "received": "received",
+        "live": "live",
+        "open": "open",
+        "partial": "partial",
+        "void": "void",
+        "return": "return",
+    },
     "void_flag": {"is_set": "void", "is_not_set": "live", "void": "void", "live": "live"},
     "active_flag": {"is_set": "live", "is_not_set": "void", "void": "void", "live": "live"},
     "return_flag": {"is_set": "return", "is_not_set": "live"},
@@ -44,13 +51,15 @@ def telling_role(title: str, cells: Collection[str], vocabulary: Vocabulary) -> 
     words = [cell for cell in cells if cell] if len(cells) <= _MOST_STATUSES else []
     if any(vocabulary.meaning(cell, ["void"], by_system=False) for cell in words):
         return "status"
-    has_both = {"receipt", "return"} <= {vocabulary.meaning(cell, ["receipt", "return"], by_system=False) for cell in words}
+    has_both = {"receipt", "return"} <= {
+        vocabulary.meaning(cell, ["receipt", "return"], by_system=False) for cell in words
+    }
     return "movement" if has_both else None
 
 
 def is_settled(title: str, options: TableSource) -> bool:
     """Tell whether the table's settings show that the user has decided what to do about a column."""
-    named = (*options.ignore, *options.include, *options.negative_if, *options.split_items_by)
+    named = (*options.ignore, *options.include, *options.split_items_by)
     return column_key(title) in map(column_key, named)
 
 
@@ -59,14 +68,21 @@ def describe_counts(counts: Mapping[str, int], most: int = 8) -> str:
     ordered = sorted(counts.items(), key=lambda entry: -entry[1])
     shown = [(f"'{cell[:40]}'" if cell else "nothing", count) for cell, count in ordered]
     return listed(
-        (f"{cell} ({f'{count:,}' if number else counted(count, 'row')})" for number, (cell, count) in enumerate(shown)), most
+        (f"{cell} ({f'{count:,}' if number else counted(count, 'row')})" for number, (cell, count) in enumerate(shown)),
+        most,
     )
 
 
 def warn_of_unheeded_cells(
-    label: str, table: str, title: str, role: Role, counts: Mapping[str, int], vocabulary: Vocabulary, findings: Findings
+    label: str,
+    table: str,
+    title: str,
+    role: Role,
+    counts: Mapping[str, int],
+    vocabulary: Vocabulary,
+    findings: Findings,
 ) -> None:
-    """Warn if rows that count have cells, in a column that is not read, which say that they should not, or cost less."""
+    """Warn if a column that is not read says of rows that count that they should not, or that they cost less."""
     counts = {tidy(cell): count for cell, count in counts.items()}
     silence = f"If all is well, add 'ignore: [{title}]' there."
     if role in DISCOUNT_ROLES:

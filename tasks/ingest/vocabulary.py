@@ -57,7 +57,9 @@ def words_of(text: str) -> tuple[str, ...]:
     """Return a header's words in lower case and without accents: `UnitPrice` and `unit_price` are the same two."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})|(?<=[^\W\d])(?=\d)", " ", text)
     spaced = spaced.replace("%", " percent ").replace("/", " per ").replace("#", " no ").replace("'", "")
-    plain = "".join(char for char in unicodedata.normalize("NFKD", spaced.casefold()) if not unicodedata.combining(char))
+    plain = "".join(
+        char for char in unicodedata.normalize("NFKD", spaced.casefold()) if not unicodedata.combining(char)
+    )
     return tuple(re.findall(r"[^\W_]+", plain))
 
 
@@ -105,7 +107,9 @@ class _Index:
 @cache
 def _shipped() -> tuple[_Index, ...]:
     """Return the files in data/headers, English first."""
-    paths = sorted((files("supplymix.data") / "headers").iterdir(), key=lambda path: (path.name != "english.yaml", path.name))
+    paths = sorted(
+        (files("supplymix.data") / "headers").iterdir(), key=lambda path: (path.name != "english.yaml", path.name)
+    )
     loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
     return tuple(_Index(HeaderFile.model_validate(yaml.load(path.read_bytes(), loader))) for path in paths)
 
@@ -143,7 +147,9 @@ class Vocabulary:
         self.system = next((index.file.name for index in self._systems if index.signs), None)
 
         every_file = [index.file for index in (*self._languages, *self._systems)]
-        self._same = {words_of(short)[0]: words_of(word)[0] for file in every_file for short, word in file.same_words.items()}
+        self._same = {
+            words_of(short)[0]: words_of(word)[0] for file in every_file for short, word in file.same_words.items()
+        }
         self._filler = {word for file in every_file for entry in file.filler for word in words_of(entry)}
         self._other = {word for file in every_file for entry in file.other_words for word in words_of(entry)}
 

@@ -1,7 +1,7 @@
 """Warn of what reads without a fault, but would change the award unseen if it is not what was meant.
 
-That is a column that looks important and is not read, a price of 0, a goal that looks reversed, a figure far from those of the
-item's other offers, and one supplier under two spellings.
+That is a column that looks important and is not read, a price of 0, a goal that looks reversed, a figure far from
+those of the item's other offers, and one supplier under two spellings.
 """
 
 import re

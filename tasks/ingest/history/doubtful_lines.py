@@ -29,7 +29,9 @@ EXTREMES_SQL = (
 )
 
 
-def warn_of_unread_marks(connection: duck.Connection, files: Sequence[LoadedFile], label: str, findings: Findings) -> None:
+def warn_of_unread_marks(
+    connection: duck.Connection, files: Sequence[LoadedFile], label: str, findings: Findings
+) -> None:
     """Warn of what the lines that count show in the watched columns, such as 'Cancelled', or two units for an item."""
     watched = {(file.header(column), role): file for file in files for column, role in file.watched.items()}
     for (title, role), file in watched.items():
@@ -41,7 +43,9 @@ def warn_of_unread_marks(connection: duck.Connection, files: Sequence[LoadedFile
         ]
         lines = f"SELECT {ITEM}, CASE file {' '.join(cells)} END AS cell FROM classified WHERE {IS_RECEIPT_SQL}"
         if role != "unit":
-            counts = connection.execute(f"SELECT cell, count(*) FROM ({lines}) WHERE cell NOT NULL GROUP BY ALL ORDER BY ALL")
+            counts = connection.execute(
+                f"SELECT cell, count(*) FROM ({lines}) WHERE cell NOT NULL GROUP BY ALL ORDER BY ALL"
+            )
             warn_of_unheeded_cells(label, "deliveries", title, role, dict(counts.fetchall()), file.vocabulary, findings)
             continue
         query = f"""
@@ -51,9 +55,9 @@ def warn_of_unread_marks(connection: duck.Connection, files: Sequence[LoadedFile
         units_by_item = connection.execute(query).fetchall()
         if mixed := [item for item, units in units_by_item if len(set(map(file.vocabulary.unit_key, units))) > 1]:
             findings.warn(
-                f"{label}: {quoted(mixed, 3)} came in more than one unit, by '{title}', and their quantities were added "
-                f"up. To keep them apart, set tables: {{deliveries: {{split_items_by: {title}}}}}. If the units are "
-                f"the same, add 'ignore: [{title}]' there.",
+                f"{label}: {quoted(mixed, 3)} came in more than one unit, by '{title}', and their quantities were "
+                f"added up. To keep them apart, set tables: {{deliveries: {{split_items_by: {title}}}}}. If the units "
+                f"are the same, add 'ignore: [{title}]' there.",
                 leading=True,
             )
 

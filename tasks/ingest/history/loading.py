@@ -138,7 +138,9 @@ class Loader:
         """Load a data frame in place of the file, or return None if it lacks a required column."""
         return self._load_sheet(sheet_from_frame(frame, self._file.label, self._headers))
 
-    def _map_columns(self, label: str, header: list[str], header_row: int | None, first_rows: Sequence[Row] = ()) -> LoadedFile | None:
+    def _map_columns(
+        self, label: str, header: list[str], header_row: int | None, first_rows: Sequence[Row] = ()
+    ) -> LoadedFile | None:
         """Choose the columns to load, or return None if a required one is absent."""
         options = self._file.options
         columns = ColumnMap(label, header, header_row, "deliveries", options)

@@ -19,6 +19,7 @@ from supplymix.tasks.ingest.checks.consistency import CurrencyMention
 from supplymix.tasks.ingest.currencies.amounts import CurrencyBook
 from supplymix.tasks.ingest.currencies.delivery_lines import convert_lines, currencies_paid
 from supplymix.tasks.ingest.findings import Findings
+from supplymix.tasks.ingest.history.doubtful_lines import EXTREMES_SQL, warn_of_outlying_lines, warn_of_unread_marks
 from supplymix.tasks.ingest.history.line_status import (
     IS_RECEIPT_SQL,
     OFFER_KEY_SQL,
@@ -29,7 +30,6 @@ from supplymix.tasks.ingest.history.line_status import (
     report_faulty_lines,
 )
 from supplymix.tasks.ingest.history.loading import LoadedFile, Loader
-from supplymix.tasks.ingest.history.doubtful_lines import EXTREMES_SQL, warn_of_outlying_lines, warn_of_unread_marks
 from supplymix.tasks.ingest.history.typed_cells import create_typed_views
 from supplymix.tasks.ingest.readers import limits
 from supplymix.tasks.ingest.readers.files import TableFile, stable_file

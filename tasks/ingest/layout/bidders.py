@@ -1,5 +1,6 @@
 """Find each row's supplier where no column names it: in a bid comparison's headings, or in a bidder's own file."""
 
+import glob
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -38,7 +39,7 @@ def stack_bidders(sheet: Sheet, options: TableSource, findings: Findings) -> She
     below = iter(sheet.rows)
     top = [*sheet.above, (sheet.header_row or 0, sheet.header), *islice(below, HEADER_SEARCH_ROWS)]
     top = [(number, cells + [""] * (len(sheet.header) - len(cells))) for number, cells in top]
-    headings = _read_headings(sheet, top, options)
+    headings = _read_headings(sheet, top, _suppliers_here(top, options), options)
     if headings.unlisted:
         findings.warn(f"{sheet.label}: the prices under {quoted(headings.unlisted)} are not read as a bid.")
 
@@ -73,11 +74,24 @@ def stack_bidders(sheet: Sheet, options: TableSource, findings: Findings) -> She
     return replace(sheet, header=header, rows=rows(), above=(), locate=locate)
 
 
-def _read_headings(sheet: Sheet, top: list[Row], options: TableSource) -> _Headings:
+def _suppliers_here(top: list[Row], options: TableSource) -> tuple[str, ...]:
+    """Return the bidders that the sheet must have: all, or those that it names if the comparison has several pages."""
+    assert options.wide
+    if len(options.sheets) < 2 and len(options.file) < 2 and not glob.has_magic(options.label):
+        return options.wide.suppliers
+    cells = {cell for _, row in top for cell in row if cell}
+    named = [
+        name
+        for name in options.wide.suppliers
+        if any(folded(cell) == folded(name) or without_name(cell, name) for cell in cells)
+    ]
+    return tuple(named) or options.wide.suppliers
+
+
+def _read_headings(sheet: Sheet, top: list[Row], suppliers: tuple[str, ...], options: TableSource) -> _Headings:
     """Find each bidder's columns: a block below its name, one column under its name, or those that carry its name."""
     assert options.wide
-    suppliers, value = options.wide.suppliers, options.wide.value
-    value_title = options.columns.get(value, value)
+    value_title = options.columns.get(options.wide.value, options.wide.value)
     header_row = sheet.header_row or 0
     # Names may also stand in a list of bidders above the table, so the row nearest to the header is tried first.
     by_nearness = sorted(range(len(top)), key=lambda index: abs(top[index][0] - header_row))
@@ -206,7 +220,7 @@ def _missing_bidder_error(sheet: Sheet, top: list[Row], suppliers: tuple[str, ..
 
 
 def add_supplier(sheet: Sheet, file: TableFile) -> Sheet:
-    """Give every row the supplier that the file's or sheet's name, or one of its cells, states. That replaces any such column."""
+    """Give every row the supplier named by the file, the sheet or one cell, in place of any such column."""
     assert file.options.supplier_from
     by_sheet = file.options.supplier_from.name_of == "sheet"
     name, rows = str(file.options.sheet) if by_sheet else file.path.stem, iter(sheet.rows)

@@ -166,7 +166,7 @@ def date_format_of(cell: str, order: str) -> str:
     """Return the `date_format` that reads a date of three numbers in this order."""
     separator, year = re.findall(r"\D+", cell.strip())[0], "YYYY" if re.search(r"\d{4}", cell) else "YY"
     formats = {DAY_FIRST: ("DD", "MM", year), MONTH_FIRST: ("MM", "DD", year), YEAR_FIRST: (year, "MM", "DD")}
-    return separator.join(formats[order])
+    return str(separator).join(formats[order])
 
 
 def _ambiguous_date_message(cell: str, days: DateReading) -> str:

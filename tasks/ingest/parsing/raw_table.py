@@ -182,7 +182,11 @@ def warn_of_unit_columns(columns: ColumnMap, used: Collection[str], findings: Fi
     is_deliveries = columns.table == "deliveries"
     for name, header in columns.headers.items():
         if name not in used and re.fullmatch(r"price_?(unit|per)|per|preiseinheit|peinh", name):
-            remedy = "Map it as price_unit" if is_deliveries else f"Divide them: formulas: {{unit_price: unit_price / {name}}}"
+            remedy = (
+                "Map it as price_unit"
+                if is_deliveries
+                else f"Divide them: formulas: {{unit_price: unit_price / {name}}}"
+            )
             findings.warn(f"{columns.label}: '{header}' is not read, so each price is taken as for one unit. {remedy}.")
 
 

@@ -21,9 +21,9 @@ from supplymix.schemas.inputs import (
     currency_column,
     input_schema,
 )
-from supplymix.schemas.keys import BASE_KEYS
+from supplymix.schemas.keys import BASE_KEYS, SUPPLIER
 from supplymix.schemas.sources import TableSource
-from supplymix.schemas.text import column_key, is_total_label, listed
+from supplymix.schemas.text import column_key, is_total_label, listed, quoted
 from supplymix.tasks.ingest.findings import Findings, Place
 from supplymix.tasks.ingest.layout.reshape import reshape
 from supplymix.tasks.ingest.parsing.numbers import CurrencySigns, currency_signs_of, parse_numbers
@@ -92,14 +92,18 @@ def read_table(
     """
     name, options = files[0].table, files[0].options
     parts: list[tuple[Table, bool]] = []
+    bidders: set[str] = set()
     for file in files:
         with findings.collecting():
             raw = read_raw(file, frame, quiet_for, criteria_count, findings)
             if name == "offers":
+                bidders.update(raw.cells[SUPPLIER] if options.wide else ())
                 raw = drop_no_bids(raw, options, len(files) > 1, findings)
             parts.append(_type_cells(name, raw, use, options, terms, findings))
     if len(parts) < len(files):
         return None
+    if options.wide and bidders and (absent := [name for name in options.wide.suppliers if name not in bidders]):
+        findings.fault(options.label, f"tables.offers.wide names {quoted(absent)}, but no sheet has that heading.")
     table = parts[0][0] if len(parts) == 1 else _stacked([part for part, _ in parts], options.label or name)
     is_complete = all(has_columns for _, has_columns in parts)
     needs_rows = name in ("offers", "demand", "plan")

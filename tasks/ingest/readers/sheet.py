@@ -51,7 +51,9 @@ class Sheet:
 
     def find_column(self, title: str, table: str, options: TableSource, setting: str) -> int:
         """Return the position of the column that a setting names, by its header or by the name that it is mapped to."""
-        found = positions_of(title, self.header) or positions_of(options.columns.get(column_key(title), ""), self.header)
+        found = positions_of(title, self.header) or positions_of(
+            options.columns.get(column_key(title), ""), self.header
+        )
         if len(found) == 1:
             return found[0]
         message = unknown_column_message(f"tables.{table}.{setting}", title, self.header, is_repeated=bool(found))

@@ -2,20 +2,36 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
-from supplymix.schemas.inputs import PRICE
+from supplymix.schemas.inputs import (
+    CAPACITY,
+    FIXED,
+    MIN_ORDER,
+    PRICE,
+)
 from supplymix.schemas.keys import ITEM, SUPPLIER
-from supplymix.schemas.text import column_key, folded, is_total_label, quoted
+from supplymix.schemas.numeric import Mask
+from supplymix.schemas.text import column_key, folded, is_total_label, is_total_word, quoted
 from supplymix.tasks.ingest.layout.bidders import BLOCK_TITLE_ROWS, without_name
-from supplymix.tasks.ingest.scaffold.draft import TableDraft
-from supplymix.tasks.ingest.scaffold.exports import Column, Export, as_columns
-from supplymix.tasks.ingest.scaffold.names import supplier_candidates
+from supplymix.tasks.ingest.parsing.numbers import decimal_mark
+from supplymix.tasks.ingest.scaffold import figures
+from supplymix.tasks.ingest.scaffold.any_table import Located, ask_for_decimal_mark, ignore_namesakes
+from supplymix.tasks.ingest.scaffold.draft import Draft, Settings, TableDraft
+from supplymix.tasks.ingest.scaffold.exports import Column, Export, as_columns, groups_of
+from supplymix.tasks.ingest.scaffold.names import (
+    ask_for_column,
+    supplier_candidates,
+)
+from supplymix.tasks.ingest.scaffold.offers import draft_no_bids
 
 # Bids for one item seldom differ, on the whole, by more than this factor.
 _LIKE_BIDS = 3
+_LONGEST_NAME = 80
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +51,13 @@ class Comparison:
             for name, column in self.prices.items()
             if not vocabulary.names_estimate(name) and not is_total_label(name) and (column.numbers > 0).any()
         ]
+
+    def with_bidders_of(self, other: "Comparison") -> "Comparison | None":
+        """Return the two as one, if the other has the same rows under other bidders' names, as a further page has."""
+        own, theirs = ([column.cells for column in part.shared.having("description", ITEM)] for part in (self, other))
+        if own != theirs or self.price_title != other.price_title or set(self.bidders) & set(other.bidders):
+            return None
+        return replace(self, prices=self.prices | other.prices)
 
 
 def find_comparison(export: Export) -> Comparison | None:
@@ -63,7 +86,11 @@ def _blocks(export: Export) -> Comparison | None:
                 header = [title or above for title, above in zip(titles, export.top[header_index][1], strict=True)]
                 columns = as_columns(header, [column.cells for column in below.columns], export.vocabulary)
                 repeated = {key for key, count in Counter(map(column_key, titles)).items() if count >= len(positions)}
-                shared = [column for column, title in zip(columns, titles, strict=True) if not title or column_key(title) not in repeated]
+                shared = [
+                    column
+                    for column, title in zip(columns, titles, strict=True)
+                    if not title or column_key(title) not in repeated
+                ]
                 prices = {name: columns[position] for name, position in names.items()}
                 return Comparison(prices, titles[positions[0]], _with_columns(below, shared))
     return None
@@ -104,24 +131,37 @@ def _lone_columns(export: Export) -> Comparison | None:
     """Find several columns of numbers whose headers could be names, in an export with no column for the price."""
 
     def could_be_name(column: Column) -> bool:
-        is_own_figure = export.vocabulary.names_estimate(column.header) and column.role in (None, "other", "other_price")
+        is_own_figure = export.vocabulary.names_estimate(column.header) and column.role in (
+            None,
+            "other",
+            "other_price",
+        )
         return not column.is_certain and (column.role in (None, SUPPLIER, "other") or is_own_figure)
 
     prices = {
         column.title: column
         for column in export.columns
-        if column.title and column.title == " ".join(column.header.split()) and could_be_name(column) and column.holds_numbers
+        if column.title
+        and column.title == " ".join(column.header.split())
+        and could_be_name(column)
+        and column.holds_numbers
     }
-    if len(prices) < 2 or any(column.is_certain for column in export.numbers(PRICE)) or not export.having(ITEM, "description", "line"):
+    if (
+        len(prices) < 2
+        or any(column.is_certain for column in export.numbers(PRICE))
+        or not export.having(ITEM, "description", "line")
+    ):
         return None
-    return Comparison(prices, None, _with_columns(export, [column for column in export.columns if column.title not in prices]))
+    return Comparison(
+        prices, None, _with_columns(export, [column for column in export.columns if column.title not in prices])
+    )
 
 
 def _with_columns(export: Export, columns: list[Column]) -> Export:
-    return Export(**vars(export) | {"columns": columns})
+    return replace(export, columns=columns)
 
 
-def draft_bidders(comparison: Comparison, draft: TableDraft) -> None:
+def _draft_bidders(comparison: Comparison, draft: TableDraft) -> None:
     """List the bidders, or ask if some column may be no bid: its figures are unlike the others', or made from them."""
     bidders, label = comparison.bidders, comparison.shared.label
     if comparison.price_title:
@@ -150,8 +190,85 @@ def _is_doubtful(name: str, comparison: Comparison) -> bool:
     if not own.size:
         return column.role == "other"
     rest = np.where(figures[1:] > 0, figures[1:], np.nan)
-    is_derived = len(others) > 1 and own.size > 1 and any(
-        np.allclose(own, summary(rest, axis=0), atol=0.011) for summary in (np.nanmin, np.nanmax, np.nanmean, np.nansum)
+    is_derived = (
+        len(others) > 1
+        and own.size > 1
+        and any(
+            np.allclose(own, summary(rest, axis=0), atol=0.011)
+            for summary in (np.nanmin, np.nanmax, np.nanmean, np.nansum)
+        )
     )
     ratio = np.median(own / np.nanmedian(rest, axis=0))
     return bool(column.role == "other" or is_derived or not 1 / _LIKE_BIDS <= ratio <= _LIKE_BIDS)
+
+
+def draft_comparison(located: Located, comparison: Comparison) -> Draft:
+    """Draft a bid comparison as the offers and, if it has quantities and no other file does, as the demand."""
+    offers, export = located.start("offers"), comparison.shared
+    _draft_bidders(comparison, offers)
+    prices = [comparison.prices[name] for name in comparison.bidders]
+    quantity = next(iter(export.numbers(*figures.QUANTITY_ROLES)), None)
+    # Headings, totals and notes lack a quantity or a price. So does an item with no bid, which cannot be awarded.
+    is_line = np.any([column.numbers > 0 for column in prices], axis=0) & (quantity.numbers > 0 if quantity else True)
+    names = [export.named(column.title) for column in _line_names(export.where(is_line), located.known_items)]
+    if not names:
+        ask_for_column(ITEM, "the item", export, [column for column in export.unrecognised() if column.words], offers)
+        return offers.draft
+    is_line &= np.array([not is_total_word(cell) for cell in names[0].cells])
+    rows = _row_settings(names, quantity, is_line, has_second_header=export.size < located.export.size)
+    offers.set(**rows)
+    if left_out := [cell for cell in rows.get("exclude", {}).get(names[0].title, ()) if cell]:
+        offers.say(f"Rows that are headings or totals, or have no bid, are left out: {quoted(left_out, 4)}.")
+    lines = [replace(column, cells=list(compress(column.cells, is_line))) for column in prices]
+    draft_no_bids(export.where(is_line), lines, True, offers)
+    ask_for_decimal_mark(export, lines, offers)
+    ignore_namesakes(export, (CAPACITY, MIN_ORDER, FIXED), offers)
+    if quantity and "demand" not in located.others:
+        offers.draft.add(_draft_demand(located, quantity, lines, rows))
+    return offers.draft
+
+
+def _line_names(export: Export, known: Collection[str]) -> list[Column]:
+    """Return the column that tells a comparison's rows apart, or else a pair that does, or else the likeliest."""
+    names = set(map(folded, known))
+    candidates = [column for column in export.having("description", ITEM, "line") if column.filled == 1]
+    candidates.sort(key=lambda column: (not names & set(map(folded, column.distinct)), _is_prose(column)))
+    if unique := [column for column in candidates if len(groups_of(column)) == export.size]:
+        return unique[:1]
+    partners = [column for column in export.having("line", ITEM, "category", "unit") if column.filled == 1]
+    pairs = ([first, second] for first in candidates for second in partners)
+    return next((pair for pair in pairs if len(groups_of(*pair)) == export.size), candidates[:1])
+
+
+def _is_prose(column: Column) -> bool:
+    """Tell whether some cells are too long to serve as names."""
+    return max(map(len, column.distinct)) > _LONGEST_NAME
+
+
+def _row_settings(names: list[Column], quantity: Column | None, is_line: Mask, *, has_second_header: bool) -> Settings:
+    """Return the settings, the same for the offers and the demand, that name the items and leave out other rows."""
+    item, *parts = names
+    kept = set(compress(item.cells, is_line))
+    others = list(dict.fromkeys([*compress(item.cells, ~is_line), *[""] * has_second_header]))
+    exclude = {item.title: [cell for cell in others if cell not in kept and not (parts and cell)]}
+    if quantity and len(exclude[item.title]) < len(others):
+        exclude[quantity.title] = [""]
+    settings = {
+        "columns": {ITEM: item.title},
+        "split_items_by": [column.title for column in parts],
+        "exclude": {title: cells for title, cells in exclude.items() if cells},
+    }
+    return {key: value for key, value in settings.items() if value}
+
+
+def _draft_demand(located: Located, quantity: Column, prices: list[Column], rows: Settings) -> Draft:
+    """Draft the comparison's quantities as the demand. The prices may be all that shows their decimal mark."""
+    demand = TableDraft(Draft(), "demand")
+    demand.set(**located.demand_location or located.location, **rows)
+    demand.map("quantity", quantity.title)
+    mark = decimal_mark(reading for column in (quantity, *prices) for reading in column.readings.values())
+    if mark and any(reading.is_ambiguous for reading in quantity.readings.values()):
+        demand.set(decimal=mark)
+    else:
+        ask_for_decimal_mark(located.export, [quantity], demand)
+    return demand.draft

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from textwrap import wrap
 from typing import Any
 
 import yaml
@@ -127,8 +128,11 @@ def _represent_text(dumper: _Dumper, text: str) -> yaml.Node:
 _Dumper.add_representer(list, _represent_list)
 _Dumper.add_representer(str, _represent_text)
 _Dumper.add_representer(type(None), lambda dumper, _: dumper.represent_scalar("tag:yaml.org,2002:null", ""))
-_Dumper.add_representer(_OneLine, lambda dumper, entries: dumper.represent_mapping("tag:yaml.org,2002:map", entries, True))
+_Dumper.add_representer(
+    _OneLine, lambda dumper, entries: dumper.represent_mapping("tag:yaml.org,2002:map", entries, True)
+)
 
+_WIDTH = 116
 _QUESTIONS_COMMENT = """\
 # The study runs once each question has an answer: write the number of your choice after `answer:`.
 # To settle one in your own way, write the settings yourself and remove the question.
@@ -142,8 +146,16 @@ _HISTORY_EXAMPLES = """\
 
 def as_yaml(draft: Draft, heading: str) -> str:
     """Return the draft as study.yaml: its remarks as comments, its open questions, and then its settings."""
-    comments = [heading, *draft.remarks, "With no criteria, the award goes by cost, lateness and rejects, as far as known."]
-    blocks = ["".join(f"# {_one_line(comment)}\n" for comment in comments)]
+    comments = [
+        heading,
+        *draft.remarks,
+        "With no criteria, the award goes by cost, lateness and rejects, as far as known.",
+    ]
+    blocks = [
+        "".join(
+            f"# {line}\n" for comment in comments for line in wrap(_one_line(comment), _WIDTH, subsequent_indent="  ")
+        )
+    ]
     if draft.questions:
         blocks.append(_QUESTIONS_COMMENT + _dump({"questions": _questions(draft)}))
     blocks += [_dump({key: section}) for key, section in draft.settings.items() if key != "history"]
@@ -157,7 +169,8 @@ def as_yaml(draft: Draft, heading: str) -> str:
 def _questions(draft: Draft) -> list[Settings]:
     def choice(option: Option) -> Settings:
         adds = option.adds
-        settings = adds.settings | {"questions": _questions(adds)} if adds.questions else _OneLine(adds.settings)
+        settings = adds.settings | ({"questions": _questions(adds)} if adds.questions else {})
+        settings = _OneLine(settings) if len(str(settings)) < _WIDTH else settings
         return {"means": option.means} | ({"set": settings} if settings else {})
 
     return [
@@ -168,7 +181,7 @@ def _questions(draft: Draft) -> list[Settings]:
 
 
 def _dump(section: Settings) -> str:
-    return yaml.dump(section, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=116)
+    return yaml.dump(section, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=_WIDTH)
 
 
 def _one_line(text: str) -> str:

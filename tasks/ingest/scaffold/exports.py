@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
@@ -31,6 +31,9 @@ from supplymix.tasks.ingest.vocabulary import Certainty, Match, Vocabulary
 SAMPLE_CELLS = 2_000_000
 # The kind of a column is told from this many of its distinct cells.
 _PROBE_CELLS = 300
+# An ERP's whole table has more columns than this. Among so many, a header that is not known whole means nothing.
+_WHOLE_TABLE_COLUMNS = 60
+_DATE_FOR_QUANTITY: dict[Role | None, Role] = {"received_quantity": "delivery_date", "ordered_quantity": "order_date"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,19 +161,25 @@ class Export:
         return [column for column in self.having(*roles) if column.holds_dates]
 
     def unrecognised(self) -> list[Column]:
-        """Return the columns that are not empty and whose headers mean nothing to us."""
-        return [column for column in self.columns if not column.match and column.title and column.distinct]
+        """Return the columns whose headers mean nothing to us, but for those that are mostly empty."""
+        return [column for column in self.columns if not column.match and column.title and column.filled >= 0.5]
 
     def named(self, title: str) -> Column:
         """Return the column with this title."""
         return next(column for column in self.columns if column.title == title)
+
+    def again(self, column: Column | None) -> Column | None:
+        """Return this export's rows of a column that was chosen before some rows were left out."""
+        return column and self.named(column.title)
 
     def where(self, kept: Iterable[bool]) -> "Export":
         """Return the export with only the rows that are marked."""
         marks = list(kept)
         if all(marks):
             return self
-        return replace(self, columns=[replace(column, cells=list(compress(column.cells, marks))) for column in self.columns])
+        return replace(
+            self, columns=[replace(column, cells=list(compress(column.cells, marks))) for column in self.columns]
+        )
 
     def with_column(self, column: Column) -> "Export":
         """Return the export with this column in place of the one with its title, or added."""
@@ -218,22 +227,25 @@ def _sample(file: TableFile, own_headers: Sequence[HeaderFile]) -> Export:
 def _read_below_header(file: TableFile, own_headers: Sequence[HeaderFile]) -> Sheet:
     """Read the table below the row, among the first, that has most known headers."""
 
-    def known(cells: Iterable[str]) -> set[str]:
-        texts = {cell for cell in cells if re.search(r"[^\W\d]", cell)}
+    def known(rows: Iterable[list[str]]) -> set[str]:
+        filled = [[cell for cell in row if cell.strip()] for row in rows]
+        # A row of data can hold a known word too, such as 'Product A', but it has figures beside that.
+        wordy = [row for row in filled if sum(not re.search(r"[^\W\d]", cell) for cell in row) <= len(row) / 4]
+        texts = {cell for row in wordy for cell in row}
         vocabulary = Vocabulary(texts, own_headers)
-        return {column_key(text) for text in texts if vocabulary.match(text)}
+        return {"criterion", *(column_key(text) for text in texts if vocabulary.match(text))}
 
     if file.is_delimited():
         head = file.head(HEAD_SIZE)
         text = head.decode(detect_encoding(head, None) or ("cp1252" if _is_not_utf8(head) else "utf-8"), "ignore")
         lines = text.lstrip("\ufeff").splitlines()[:HEADER_SEARCH_ROWS]
-        return file.read_sheet(known(cell for line in lines for cell in re.split(r'[,;\t|"]', line)), Findings())
+        return file.read_sheet(known(re.split(r'[,;\t|"]', line) for line in lines), Findings())
     sheet = file.read_sheet((), Findings())
     if sheet.header_row is None:
         return sheet
     rest = iter(sheet.rows)
     top = [*sheet.above, (sheet.header_row, sheet.header), *islice(rest, HEADER_SEARCH_ROWS)]
-    return sheet_from_rows(sheet.label, chain(top, rest), known(cell for _, row in top for cell in row), Findings())
+    return sheet_from_rows(sheet.label, chain(top, rest), known(row for _, row in top), Findings())
 
 
 def _is_not_utf8(head: bytes) -> bool:
@@ -248,8 +260,23 @@ def as_columns(header: Sequence[str], cells: Sequence[list[str]], vocabulary: Vo
         seen[key := column_key(text)] += 1
         one_line = " ".join(text.split())
         title = f"{one_line} ({seen[key]})" if key and totals[key] > 1 else one_line
-        columns.append(Column(title, text, column_cells, vocabulary.match(text)))
+        match = vocabulary.match(text)
+        if (
+            vocabulary.system
+            and len(header) > _WHOLE_TABLE_COLUMNS
+            and (not match or match.certainty == Certainty.PART)
+        ):
+            match = Match(Certainty.PART, 0, "other")
+        columns.append(_with_role_of_its_dates(Column(title, text, column_cells, match)))
     return columns
+
+
+def _with_role_of_its_dates(column: Column) -> Column:
+    """Return the column as one of dates if it holds those under a header such as 'Received', which may be either."""
+    role = _DATE_FOR_QUANTITY.get(column.role)
+    if column.match and role and not column.holds_numbers and column.holds_dates:
+        return replace(column, match=replace(column.match, role=role))
+    return column
 
 
 def stacked(exports: Sequence[Export]) -> Export:
@@ -265,7 +292,9 @@ def stacked(exports: Sequence[Export]) -> Export:
     return replace(first, columns=columns, is_whole=all(export.is_whole for export in exports))
 
 
-def joined(lines: Export, headers: Export, line_key: Column, header_key: Column, own_headers: Sequence[HeaderFile]) -> Export:
+def joined(
+    lines: Export, headers: Export, line_key: Column, header_key: Column, own_headers: Sequence[HeaderFile]
+) -> Export:
     """Return the lines that have a header, with its columns under the titles that the setting `join` gives them."""
     positions = {document_key(cell): row for row, cell in enumerate(header_key.cells) if cell}
     rows = [positions.get(document_key(cell)) for cell in line_key.cells]
@@ -277,15 +306,17 @@ def joined(lines: Export, headers: Export, line_key: Column, header_key: Column,
     cells += [[column.cells[row] for row in rows if row is not None] for column in added]
     vocabulary = Vocabulary([*own, *(column.header for column in added)], own_headers)
     columns = as_columns([*own, *titles], cells, vocabulary)
+    line_roles: set[Role | None] = {"quantity", "amount", "local_amount", "freight", "discount_amount"}
+    for rivals in (("item", "description"), ("unit_price", "other_price")):
+        line_roles.update(rivals if lines.having(*rivals) else ())
     for position, column in enumerate(added, start=len(own)):
-        columns[position] = replace(columns[position], match=_as_header_field(vocabulary.match(column.header)))
+        columns[position] = replace(columns[position], match=_as_header_field(column.match, line_roles))
     return replace(lines, columns=columns, vocabulary=vocabulary)
 
 
-def _as_header_field(match: Match | None) -> Match | None:
-    """Return what a column of a document's header can mean. Its figures are the document's, and not a line's."""
-    of_lines = ("quantity", "amount", "local_amount", "freight", "discount_amount", "description", "item")
-    return replace(match, role="other") if match and match.role in of_lines else match
+def _as_header_field(match: Match | None, line_roles: Collection[Role | None]) -> Match | None:
+    """Return what a column of a document's header can mean, which is none of the roles that belong to its lines."""
+    return replace(match, role="other") if match and match.role in line_roles else match
 
 
 def groups_of(*columns: Column) -> dict[tuple[str, ...], list[int]]:

@@ -38,13 +38,14 @@ class Extension:
 
     def values(self) -> Vector:
         """Return quantity × price ÷ price unit, less the discount."""
-        values = np.abs(self.quantity.numbers * self.price.numbers)
+        values: Vector = np.abs(self.quantity.numbers * self.price.numbers)
         if self.price_unit:
             values = values / np.where(self.price_unit.numbers > 0, self.price_unit.numbers, 1)
         if not self.discount:
             return values
-        off = np.abs(np.nan_to_num(self.discount[0].numbers))
-        return {"percent": values * (1 - off / 100), "fraction": values * (1 - off), "amount": values - off}[self.discount[1]]
+        off: Vector = np.abs(np.nan_to_num(self.discount[0].numbers))
+        form = self.discount[1]
+        return values - off if form == "amount" else values * (1 - off / (100 if form == "percent" else 1))
 
     def tested(self) -> "Extension":
         """Return this with its agreement, over the rows in which neither side is 0 or empty."""
@@ -65,9 +66,10 @@ def unrecognised_numbers(export: Export) -> list[Column]:
 
 
 def price_unit_of(export: Export) -> Column | None:
-    """Return the column that says how many units a price is for, unless that is always 1."""
-    columns = [column for column in export.numbers("price_unit") if not (np.nan_to_num(column.numbers) % 1).any()]
-    return next((column for column in columns if (column.numbers > 1).any()), None)
+    """Return the column that says how many units a price is for. That is a whole number."""
+    return next(
+        (column for column in export.numbers("price_unit") if not (np.nan_to_num(column.numbers) % 1).any()), None
+    )
 
 
 def discount_forms(column: Column) -> list[str]:
@@ -136,7 +138,9 @@ def choose_quantity(export: Export, extension: Extension | None, draft: TableDra
     rivals += [] if best.is_certain or extension else unrecognised_numbers(export)
     rivals = [other for other in rivals if not np.array_equal(other.numbers, best.numbers, equal_nan=True)]
     if rivals and not best.is_of_system:
-        options = [draft.option(f"{column.describe()}.", columns={"quantity": column.title}) for column in (best, *rivals)]
+        options = [
+            draft.option(f"{column.describe()}.", columns={"quantity": column.title}) for column in (best, *rivals)
+        ]
         draft.ask(f"Which column of {export.label} holds the quantity that the price is for?", options)
     else:
         draft.map("quantity", best.title)
@@ -154,7 +158,7 @@ def rival_prices(export: Export, prices: list[Column]) -> list[Column]:
 
 def price_candidates(export: Export) -> list[Column]:
     """Return the columns that may hold the unit price. A list price or the like does only if there is no other."""
-    mistitled = [column for column in export.numbers("price_unit") if column is not price_unit_of(export) and (column.numbers != 1).any()]
+    mistitled = [column for column in export.numbers("price_unit") if column is not price_unit_of(export)]
     return export.numbers(PRICE) or export.numbers("local_price") or export.numbers("other_price") or mistitled
 
 
@@ -178,9 +182,10 @@ def draft_line_figures(export: Export, item: Column | None, needs_prices: bool, 
 
 
 def _use_local_money(export: Export, draft: TableDraft) -> bool:
-    """Tell whether the lines are in several currencies, but also state their money in the company's own."""
+    """Tell whether the lines are in several currencies, and state their money in the company's own as well."""
     currencies = next(iter(export.having("currency")), None)
-    if currencies and len(currencies.distinct) > 1 and (local := export.numbers("local_amount", "local_price")):
+    local = export.numbers("local_amount", "local_price")
+    if currencies and len(currencies.distinct) > 1 and local and export.numbers("amount", PRICE):
         draft.set(ignore=[currencies.title])
         draft.say(f"The lines are in several currencies, so {local[0].title}, which is in your own, is read.")
         return True
@@ -194,20 +199,35 @@ def draft_currency(export: Export, draft: TableDraft) -> None:
     if not columns:
         return
     column = columns[0]
-    draft.map("currency", column.title)
-    if len(column.distinct) > 1:
-        commonest = sorted(column.distinct, key=lambda cell: -column.counts[cell])[:_MOST_CANDIDATES]
-        options = [draft.option(f"Use only the rows in {cell}.", include={column.title: [cell]}) for cell in commonest]
-        example = f"'currency: {commonest[0]}' and 'exchange_rates: {{{commonest[1]}: RATE}}'"
-        options.append(draft.option(f"Convert them, once you have added {example} to study.yaml."))
-        draft.ask(f"In {export.label}, {column.title} holds {describe_counts(column.counts)}. How are they to be compared?", options)
+    mapping = {"currency": column.title}
+    if len(column.distinct) == 1:
+        draft.set(columns=mapping)
+        return
+    commonest = sorted(column.distinct, key=lambda cell: -column.counts[cell])[:_MOST_CANDIDATES]
+    example = f"'currency: {commonest[0]}' and 'exchange_rates: {{{commonest[1]}: RATE}}'"
+    options = [
+        *(
+            draft.option(f"Use only the rows in {cell}.", columns=mapping, include={column.title: [cell]})
+            for cell in commonest
+        ),
+        draft.option(f"Convert them. Also add {example} to study.yaml.", columns=mapping),
+    ]
+    for local in export.numbers("local_amount", "local_price")[:1]:
+        options.append(draft.option(f"{local.title} is in one currency in all the rows.", ignore=[column.title]))
+    draft.ask(
+        f"In {export.label}, {column.title} holds {describe_counts(column.counts)}. How are they to be compared?",
+        options,
+    )
 
 
 def _map_extension(extension: Extension, quantity: Column | None, export: Export, draft: TableDraft) -> list[Column]:
-    """Map the price that a sum has confirmed; or the amount, if that is the line's own and the sum does not always hold."""
+    """Map the price that a sum has confirmed, or else the amount, where that says more than quantity × price."""
     draft.say(f"{extension} in {extension.agreement:.0%} of the rows.")
     is_same_quantity = quantity and np.array_equal(quantity.numbers, extension.quantity.numbers, equal_nan=True)
-    if is_same_quantity and (extension.agreement < _EXACT or extension.discount or not extension.price.role):
+    is_whole = (
+        extension.agreement >= _EXACT and not (extension.amount.numbers > 0)[~(extension.price.numbers > 0)].any()
+    )
+    if is_same_quantity and (not is_whole or extension.discount or not extension.price.role):
         draft.map("amount", extension.amount.title)
         return [extension.amount]
     draft.map(PRICE, extension.price.title)
@@ -227,7 +247,12 @@ def _as_amount(column: Column, draft: TableDraft) -> Option:
 
 
 def _choose_unconfirmed(
-    export: Export, item: Column | None, quantity: Column | None, prices: list[Column], amounts: list[Column], draft: TableDraft
+    export: Export,
+    item: Column | None,
+    quantity: Column | None,
+    prices: list[Column],
+    amounts: list[Column],
+    draft: TableDraft,
 ) -> list[Column]:
     """Map the price or the amount where no sum confirms either, or ask which it is."""
     price_unit = price_unit_of(export)
@@ -299,7 +324,10 @@ def _choose_rejected(export: Export, quantity: Column | None, draft: TableDraft)
     if column.is_certain and not may_be_rate and not too_many:
         draft.map("rejected", column.title)
         return column
-    options = [draft.option("Yes.", columns={"rejected": column.title}), draft.option("No: do not read it.", ignore=[column.title])]
+    options = [
+        draft.option("Yes.", columns={"rejected": column.title}),
+        draft.option("No: do not read it.", ignore=[column.title]),
+    ]
     text = f"Is {column.describe()}, the number of units that were rejected out of {quantity.title}?"
     draft.ask(text, options[::-1] if may_be_rate or too_many else options)
     return None
@@ -312,9 +340,16 @@ def _choose_freight(export: Export, draft: TableDraft) -> Column | None:
             reason = f"it holds text such as '{column.words[0][:40]}'" if column.words else "it is the whole order's"
             draft.set(ignore=[column.title])
             draft.say(f"{column.title} is not read, since {reason}. The spend is without freight.")
-        else:
+        elif column.is_certain:
             draft.map("freight", column.title)
+            draft.say(f"{column.title} is taken as the cost of transport for the whole line.")
             return column
+        else:
+            options = [
+                draft.option("Yes.", columns={"freight": column.title}),
+                draft.option("No.", ignore=[column.title]),
+            ]
+            draft.ask(f"Is {column.describe()}, the cost of transport for the whole line?", options)
     return None
 
 

@@ -40,16 +40,24 @@ def _numbers_lines(column: Column, export: Export) -> bool:
         return False
     others = [other for other in export.having(ITEM, "description") if other is not column]
     varying = [varying_groups(other, column) for other in others]
-    return any(count > groups / 4 for count, groups in varying) or (bool(others) and not any(groups for _, groups in varying))
+    return any(count > groups / 4 for count, groups in varying) or (
+        bool(others) and not any(groups for _, groups in varying)
+    )
 
 
-def ask_for_column(name: str, what: str, export: Export, fitting: Sequence[Column], draft: TableDraft, *more: Option) -> None:
+def ask_for_column(
+    name: str, what: str, export: Export, fitting: Sequence[Column], draft: TableDraft, *more: Option
+) -> None:
     """Ask for a required column whose header was not recognised. `fitting` are those whose cells could be it."""
     draft.draft.unknown.append(name)
-    options = [draft.option(f"{column.describe()}.", columns={name: column.title}) for column in fitting[:_MOST_OPTIONS]]
+    options = [
+        draft.option(f"{column.describe()}.", columns={name: column.title}) for column in fitting[:_MOST_OPTIONS]
+    ]
     by_hand = f"map it under tables.{draft.table}.columns as '{name}: HEADER'"
     if options or more:
-        text = f"Which column of {export.label} holds {what}? If it is none of these, {by_hand} and remove this question."
+        text = (
+            f"Which column of {export.label} holds {what}? If it is none of these, {by_hand} and remove this question."
+        )
     else:
         titles = quoted((column.title for column in export.columns if column.title), 20)
         text = f"No column of {export.label} seems to hold {what}; it has {titles}. Export it with one, or {by_hand}."
@@ -57,10 +65,13 @@ def ask_for_column(name: str, what: str, export: Export, fitting: Sequence[Colum
 
 
 def _text_columns(export: Export, *roles: Role) -> list[Column]:
-    """Return the columns that could hold names: those not recognised, the ones with words first, and those of `roles`."""
+    """Return the columns that could hold names: those not recognised, likeliest first, and those of `roles`."""
     unknown = [column for column in export.unrecognised() if column.holds_numbers or not column.holds_dates]
     unknown = [column for column in unknown if not _holds_money(column)]
-    return [*sorted(unknown, key=lambda column: column.holds_numbers), *export.having(*roles)]
+    return [
+        *sorted(unknown, key=lambda column: (len(column.distinct) < 2, column.holds_numbers)),
+        *export.having(*roles),
+    ]
 
 
 def _matching(candidates: list[Column], known: Collection[str]) -> Column | None:
@@ -73,7 +84,9 @@ def _matching(candidates: list[Column], known: Collection[str]) -> Column | None
 def choose_supplier(export: Export, known: Collection[str], draft: TableDraft) -> Column | None:
     """Map the supplier or ask for it, and return the likeliest column. `known` are the other tables' suppliers."""
     if not (candidates := supplier_candidates(export)):
-        own_file = draft.option(f"None: every row is from '{export.path.stem}', as the file is named.", supplier_from="file")
+        own_file = draft.option(
+            f"None: every row is from '{export.path.stem}', as the file is named.", supplier_from="file"
+        )
         ask_for_column(SUPPLIER, "the supplier", export, _text_columns(export), draft, own_file)
         return None
     best = _matching(candidates, known) or candidates[0]
@@ -81,10 +94,15 @@ def choose_supplier(export: Export, known: Collection[str], draft: TableDraft) -
     rivals = [
         other
         for other in candidates
-        if other is not best and other.is_certain == best.is_certain and varying_groups(other, best)[0] and varying_groups(best, other)[0]
+        if other is not best
+        and other.is_certain == best.is_certain
+        and varying_groups(other, best)[0]
+        and varying_groups(best, other)[0]
     ]
     if rivals and not best.is_of_system:
-        options = [draft.option(f"{column.describe()}.", columns={SUPPLIER: column.title}) for column in (best, *rivals)]
+        options = [
+            draft.option(f"{column.describe()}.", columns={SUPPLIER: column.title}) for column in (best, *rivals)
+        ]
         draft.ask(f"Which column of {export.label} names the supplier that an order goes to?", options)
     else:
         draft.map(SUPPLIER, best.title)
@@ -99,7 +117,8 @@ def choose_item(export: Export, supplier: Column | None, known: Collection[str],
     if matching := _matching(candidates, known):
         draft.map(ITEM, matching.title)
         return matching
-    best, *others = candidates
+    best = candidates[0]
+    others = [other for other in candidates[1:] if other.is_certain or not best.is_certain]
     shared = {column: varying_groups(supplier, column)[0] if supplier else 0 for column in candidates}
     doubt, rivals = _doubt_about_item(export, best, others, shared)
     if not doubt:
@@ -108,25 +127,41 @@ def choose_item(export: Export, supplier: Column | None, known: Collection[str],
     ranked = [*rivals, best][:_MOST_OPTIONS]
     options = [
         draft.option(
-            f"{column.describe()}; {shared[column]:,} of its {len(column.distinct):,} values come from several suppliers.",
+            f"{column.describe()}. Several suppliers share {shared[column]:,} of its {len(column.distinct):,} values.",
             columns={ITEM: column.title},
         )
         for column in ranked
     ]
-    draft.ask(f"Which column of {export.label} names an item that one supplier could deliver as well as another? {doubt}", options)
+    draft.ask(
+        f"Which column of {export.label} names an item that one supplier could deliver as well as another? {doubt}",
+        options,
+    )
     return ranked[0]
 
 
-def _doubt_about_item(export: Export, best: Column, others: list[Column], shared: dict[Column, int]) -> tuple[str, list[Column]]:
+def _doubt_about_item(
+    export: Export, best: Column, others: list[Column], shared: dict[Column, int]
+) -> tuple[str, list[Column]]:
     """Return why the likeliest column may not be the item ('' if there is no reason), and the columns that may be."""
     if not shared[best] and (rivals := [other for other in others if shared[other]]) and not best.is_of_system:
         return f"No value of {best.title} comes from two suppliers.", rivals
     if best.filled < 0.5 and (rivals := [other for other in others if other.filled > best.filled]):
         return f"{best.title} is empty in most rows, which would be left out.", rivals
     if best.role == "category":
-        return ("", []) if _has_like_prices(export, best) else (f"{best.title} may group unlike things, whose prices cannot be compared. If so, export the item too.", [])
+        return (
+            ("", [])
+            if _has_like_prices(export, best)
+            else (
+                f"{best.title} may group unlike things, whose prices cannot be compared. If so, export the item too.",
+                [],
+            )
+        )
     varying = {other: varying_groups(other, best) for other in others}
-    rivals = [other for other, (count, groups) in varying.items() if count > groups / 4]
+    rivals = [
+        other
+        for other, (count, groups) in varying.items()
+        if count > groups / 4 and len(other.distinct) > len(best.distinct)
+    ]
     if rivals and not best.is_of_system and not _has_like_prices(export, best):
         return f"One value of {best.title} often stands for several of {rivals[0].title}, at unlike prices.", rivals
     return "", []
@@ -138,7 +173,11 @@ def _has_like_prices(export: Export, item: Column) -> bool:
     quantities = export.numbers("received_quantity", "quantity", "ordered_quantity")
     if not prices and not (amounts and quantities):
         return False
-    values = prices[0].numbers if prices else amounts[0].numbers / np.where(quantities[0].numbers, quantities[0].numbers, np.nan)
+    values = (
+        prices[0].numbers
+        if prices
+        else amounts[0].numbers / np.where(quantities[0].numbers, quantities[0].numbers, np.nan)
+    )
     groups = [group[group > 0] for rows in groups_of(item).values() for group in [values[rows]]]
     are_alike = [group.max() <= _LIKE_PRICES * group.min() for group in groups if len(group) > 1]
     return sum(are_alike) >= 0.9 * len(are_alike)
