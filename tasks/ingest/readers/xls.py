@@ -26,9 +26,13 @@ class XlsReader:
 
     def __init__(self, data: bytes) -> None:
         try:
-            # xlrd would print its remarks on standard output.
             self._book = xlrd.open_workbook(
-                file_contents=data, logfile=StringIO(), formatting_info=True, on_demand=True, ragged_rows=True
+                file_contents=data,
+                logfile=StringIO(),  # its remarks would go to standard output
+                formatting_info=True,
+                on_demand=True,
+                ragged_rows=True,
+                ignore_workbook_corruption=True,  # some exports list a sector twice, which Excel does not mind
             )
         except xlrd.XLRDError as error:
             if "encrypted" in str(error) or _ENCRYPTED_XLSX in data:
