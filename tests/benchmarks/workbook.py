@@ -1,4 +1,4 @@
-"""Reading a large workbook, against openpyxl's streaming read of the same cells. `make bench` runs this.
+"""Reading a large workbook, against openpyxl's streaming read of the same values and formats. `make bench` runs this.
 
 The times are CPU seconds. Imports are not timed.
 """
@@ -21,10 +21,10 @@ from supplymix.flows import operations
 from supplymix.schemas.sources import TableSource
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.readers.files import TableFile
+from supplymix.tasks.ingest.readers.sheet import as_shown
 
 ROWS = 100_000
 ROUNDS = 3
-TARGET_RATIO = 5
 
 STUDY = "history: {from: 2022-01-01, to: 2024-12-31}\n"
 HEADER = [
@@ -88,17 +88,18 @@ def save_as_excel_does(source, path, *, formulas):
 
 
 def with_openpyxl(path):
-    """Return the sum of the prices, as openpyxl streams them."""
+    """Return the sum of the prices in euros, as openpyxl streams each cell with its number format."""
     book = openpyxl.load_workbook(path, read_only=True, data_only=True)
-    total = math.fsum(row[8] for row in book.active.iter_rows(min_row=2, values_only=True))
+    rows = ([(cell.value, cell.number_format) for cell in row] for row in book.active.iter_rows(min_row=2))
+    total = math.fsum(row[8][0] for row in rows if "€" in row[8][1])
     book.close()
     return total
 
 
 def with_reader(path):
-    """Return the sum of the prices, as supplymix reads them."""
+    """Return the sum of the prices in euros, as supplymix reads them."""
     sheet = TableFile(path, path.name, "deliveries", TableSource()).read_sheet(HEADER, Findings())
-    return math.fsum(float(cells[8]) for _, cells in sheet.rows)
+    return math.fsum(float(cells[8]) for _, cells in sheet.rows if as_shown(cells[8]).startswith("€"))
 
 
 def with_check(path):
@@ -123,11 +124,11 @@ def main():
             save_as_excel_does(source, path, formulas=formulas)
             with_check(path)  # its imports
             rounds = [[timed(read, path) for read in (with_openpyxl, with_reader, with_check)] for _ in range(ROUNDS)]
-            assert all(theirs[1] == ours[1] for theirs, ours, _ in rounds)
+            assert all(theirs[1] == ours[1] > 0 for theirs, ours, _ in rounds)
             base, reader, check = (statistics.median(run[0] for run in side) for side in zip(*rounds, strict=True))
             print(f"{ROWS:,} rows of {len(HEADER)} columns, {title}; median of {ROUNDS} rounds")
             print(f"openpyxl  {base:.2f} s")
-            print(f"reader    {reader:.2f} s, {base / reader:.1f} times as fast (target: at least {TARGET_RATIO})")
+            print(f"reader    {reader:.2f} s, {base / reader:.1f} times as fast")
             print(f"check     {check:.2f} s, {base / check:.1f} times as fast")
 
 
