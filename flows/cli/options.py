@@ -49,7 +49,7 @@ as_of = click.option(
     metavar="DATE",
     callback=lambda _context, _option, moment: moment and moment.date(),
     help="The last day of deliveries to use, such as 2024-12-31, for a study that looks back a number of months. "
-    "Default: today.",
+    "Offers are converted at the exchange rates of that day. Default: today.",
 )
 no_track = click.option(
     "--no-track",
