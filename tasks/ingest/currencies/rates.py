@@ -97,7 +97,9 @@ def read_rates(settings: ParsedSettings, locator: TableLocator, findings: Findin
         return ExchangeRates(own, rows.astype({CURRENCY: "str", "date": "str"}), as_of)
 
     options = options or TableSource()
-    locator = replace(locator, sources={_NAME: options.model_copy(update={"file": stated or options.file})})
+    locator = replace(
+        locator, sources={_NAME: options.model_copy(update={"file": (stated,) if stated else options.file})}
+    )
     with findings.collecting():
         raw = read_raw(locator.files(_NAME)[0], source.frames.get(_NAME), source.quiet_for, 0, findings)
         if table := _typed_rates(raw, own, options.date_format, findings):
