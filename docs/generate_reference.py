@@ -319,7 +319,8 @@ def setting_type(hint: Any, notes: Sequence[Any] = ()) -> str:
         return link(SECTIONS[hint][0])
     if hint is str:
         return "column" if AfterValidator(column_key) in notes else "text"
-    return {bool: "`true` or `false`", date: "date", int: "whole number", float: "number"}[hint] + number_range(notes)
+    names = {bool: "`true` or `false`", date: "date", int: "whole number", float: "number", Any: "setting"}
+    return names[hint] + number_range(notes)
 
 
 def number_range(notes: Sequence[Any]) -> str:
@@ -348,6 +349,7 @@ ARGUMENTS = {
     "STUDY": "The study's folder, its study.yaml or its workbook.",
     "PLAN": "A file that holds a [plan](tables.md#plan).",
     "DIR": "The folder to write to. Nothing in it is overwritten.",
+    "FILE": "Further files for `--from`, as a pattern gives them.",
     "V": "A version's number, as `supplymix history` lists it.",
     "V1": "The number of the version to compare from.",
     "V2": "The number of the version to compare to.",
@@ -410,7 +412,7 @@ def command_section(command: click.Command) -> Iterator[str]:
     yield from command_help(command)
     rows = [
         [f"`{name}`", "", described(ARGUMENTS.get(name), f"The argument {name} of {command.name}")]
-        for name in (argument.strip("[]") for argument in arguments)
+        for name in (argument.strip("[].") for argument in arguments)
     ]
     shown = sorted((option for option in options if not option.hidden), key=lambda option: "--json" in option.opts)
     rows += [flag_row(option, context) for option in shown]

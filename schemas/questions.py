@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from supplymix.schemas.fields import Name, Settings
+from supplymix.schemas.fields import Name, Settings, Value
 
 
 class Choice(Settings):
@@ -22,7 +22,7 @@ class Question(Settings):
 
     ask: Name
     """The question, with what was found."""
-    answer: Name | None = None
+    answer: Value | None = None
     """The number of your choice."""
-    choices: dict[Name, Choice] = {}
+    choices: dict[Value, Choice] = {}
     """The possible answers, by number."""

@@ -84,8 +84,8 @@ class TableSource(Settings):
     """
 
     file: Annotated[tuple[Name, ...], OneOrMore, DefaultsTo("the table's name")] = ()
-    """The file, from the folder of study.yaml: `.csv`, `.tsv`, `.xlsx`, `.xlsm`, `.xls`, `.ods` or `.parquet`. For
-    offers and deliveries, a list or a pattern such as `exports/*.csv` reads several files."""
+    """The file, from the folder of study.yaml, in [one of these formats](files.md#where-a-table-is-found). For offers
+    and deliveries, a list or a pattern such as `exports/*.csv` reads several files."""
     sheet: Annotated[Name | None, DefaultsTo("the table's name, or the only sheet")] = None
     """The sheet of the workbook."""
     sheets: Annotated[tuple[Name, ...], OneOrMore] = ()

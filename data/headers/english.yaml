@@ -102,7 +102,7 @@ other_words: [country, city, state, region, zip, postal, address, street, phone,
   term, terms, payment, billing, billed, invoiced, insurance, exchange, margin, revenue, sold, stock, stocked, inventory,
   hand, reserved, remaining, outstanding, open, pending, balance, reorder, modified, updated, edited, recorded, reason,
   comment, notes, class, classification, mode, method, url, year, month, quarter, compliance, preferred, saving, savings,
-  variance, difference, manufacturing, production, inspection, risk, department, agency]
+  variance, difference, manufacturing, production, inspection, late, risk, department, agency]
 same_words: {qty: quantity, quantities: quantity, amt: amount, desc: description, descr: description, num: number,
   nbr: number, disc: discount, pct: percent, percentage: percent, min: minimum, max: maximum, ext: extended, dt: date,
   costs: cost, prices: price, rcvd: received, recd: received, vend: vendor, supp: supplier, est: estimated, val: value}

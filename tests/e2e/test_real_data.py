@@ -9,7 +9,7 @@ import pytest
 from supplymix import evaluate
 from support.history import summed
 from support.real_data import needs_real_data, real_study
-from support.studies import cli, cli_json, doc_code
+from support.studies import cli, cli_json, doc_code, edit
 
 pytestmark = needs_real_data
 
@@ -20,7 +20,8 @@ def test_scms_gives_the_known_figures_and_an_award():
     sums, warnings = summed(study, ["units_received", "units_late"])
     assert [len({pair[n] for pair in sums}) for n in (0, 1)] + [len(sums)] == [22, 73, 141]
     assert [math.fsum(column) for column in zip(*sums.values(), strict=True)] == [15_854_828, 598_539]
-    assert "left out 9 lines with no price or a zero price" in warnings[1]
+    assert "left out 9 lines with no price or a zero price" in warnings[2]
+    assert "row 4601: the line of 'MYLAN" in warnings[0]
     result = evaluate(study)
     assert round(result.current.spend, 2) == 196_367_348.38
     assert result.allocation["quantity"].sum() == 15_854_828
@@ -71,5 +72,6 @@ def test_adventureworks_in_whole_units():
 def test_all_of_adventureworks_from_a_drafted_study():
     cli_json("init", "draft", "--from", real_study("adventureworks") / "purchase_lines.tsv")
     study = Path("draft")
+    edit(study / "study.yaml", "  answer:\n", "  answer: 5\n")  # the status codes are a question: all of them count
     sums, _ = summed(study, ["deliveries", "units_received", "units_rejected"])
     assert [math.fsum(column) for column in zip(*sums.values(), strict=True)] == [8_845, 2_327_299, 72_700]

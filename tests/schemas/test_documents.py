@@ -133,7 +133,7 @@ def history_commands():
     Path("plan.csv").write_text("supplier,item,quantity\nAcme,Disc,3000\n")
     yield "score", study, "plan.csv"
     yield "init", "drafted", "--from", study / "deliveries.csv"
-    Path("export.csv").write_text("supplier,item,quantity,due_date\nAcme,Disc,10,2024-01-31\n")
+    Path("export.csv").write_text("supplier,item,quantity,due_date,X\nAcme,Disc,10,2024-01-31,2\n")
     yield "init", "incomplete", "--from", "export.csv"
 
 

@@ -156,7 +156,7 @@ def test_a_file_of_another_kind_settles_nothing():
 
 def test_a_price_for_a_hundred():
     lines = "supplier,item,quantity,unit_price,Per,UoM,delivery_date\nA,Disc,4,250,100,EA,2024-01-01"
-    assert [warning.split("'")[1] for warning in summed(history_study(lines), ["unit_price"])[1]] == ["Per", "UoM"]
+    assert [warning.split("'")[1] for warning in summed(history_study(lines), ["unit_price"])[1]] == ["Per"]
     study = history_study(lines, deliveries={"columns": {"price_unit": "Per"}})
     assert summed(study, ["unit_price"])[0] == {("A", "Disc"): [2.5]}
 

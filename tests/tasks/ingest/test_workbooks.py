@@ -207,7 +207,7 @@ def test_init_from_an_export_drafts_a_study_that_runs():
     Path("my export.csv").write_text("Goods receipts\n" + header + LINES[LINES.index("\n") :])
     drafted = cli_json("init", "study", "--from", "my export.csv")
     assert (drafted["columns"]["item"], drafted["unknown"]) == ("Part #", [])
-    assert Path("study/study.yaml").read_text().count("CONFIRM") == 8
+    assert drafted["questions"] == []
     assert summed(Path("study"))[0] == SUMS
     assert "already has study.yaml" in cli_json("init", "study", "--from", "my export.csv", status=2)["error"]
 
@@ -215,4 +215,4 @@ def test_init_from_an_export_drafts_a_study_that_runs():
 def test_init_from_marks_what_it_cannot_guess():
     xlsx("quotes.xlsx", Cover=[["x"]], Bids=[["Firma", "Part", "Price"], ["A", "Disc", 1]])
     assert cli_json("init", "study", "--from", "quotes.xlsx")["unknown"] == ["supplier"]
-    assert "tables.offers.columns.supplier: found nothing" in refused("study")
+    assert "holds the supplier?" in refused("study")
