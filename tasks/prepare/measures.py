@@ -53,7 +53,7 @@ def derive_measures(snapshot: Snapshot) -> Market:
         breaks=typed(breaks, BREAKS),
         attributes=rule_attributes,
         item_columns=describing_items,
-        warnings=(*_imputation_warnings(rows, study), *_price_warnings(rows, query)),
+        warnings=(*_imputation_warnings(rows, study), *_price_warnings(rows, study, query)),
     )
     return _with_slopes_and_quotes(market, study, snapshot.computed, rows) if snapshot.computed else market
 
@@ -115,9 +115,9 @@ class _MeasuresQuery:
         self._study = study
         self._types = {"offers": offer_columns, "suppliers": supplier_columns}
 
-    def has(self, column: str) -> bool:
-        """Tell whether the offers or the suppliers have the column."""
-        return any(column in columns for columns in self._types.values())
+    def has(self, column: str, table: str | None = None) -> bool:
+        """Tell whether the table has the column; with none named, whether the offers or the suppliers do."""
+        return any(column in columns for name, columns in self._types.items() if table in (None, name))
 
     def sql(self) -> str:
         """Return the query. It gives a row for each offer for an item in demand, in order of item and supplier."""
@@ -254,14 +254,16 @@ def _imputation_warnings(rows: pd.DataFrame, study: Study) -> Iterator[str]:
                 yield f"{criterion.share} is 0 in every offer for {items}, so '{name}' gives those offers equal shares."
 
 
-def _price_warnings(rows: pd.DataFrame, query: _MeasuresQuery) -> Iterator[str]:
+def _price_warnings(rows: pd.DataFrame, study: Study, query: _MeasuresQuery) -> Iterator[str]:
     """Yield warnings about prices and transport costs that are missing, and prices of 0."""
     if not query.has(PRICE):
         yield f"The offers have no {PRICE}, so the spend is not known."
         return
     if (unpriced := rows[PRICE].isna()).any():
         yield f"{PRICE} is empty in {_count_offers(rows[unpriced])}; an award there leaves the spend unknown."
-    if (free := rows[PRICE] == 0).any():
+    # Ingest has warned of a 0 that the offers state among real prices.
+    is_told = (rows[PRICE] > 0).any() and not query.has(PRICE, "suppliers") and PRICE not in study.formulas
+    if (free := rows[PRICE] == 0).any() and not is_told:
         yield f"{PRICE} is 0 in {_count_offers(rows[free])}."
     if query.has(TRANSPORT) and (no_transport := rows["transport"].isna()).any():
         yield f"{TRANSPORT} is empty in {_count_offers(rows[no_transport])}; spend counts no transport there."

@@ -50,7 +50,7 @@ TYPED_COLUMNS = (*DELIVERY_NUMBERS, *DELIVERY_DATES)
 
 # From this size DuckDB parses a CSV file itself, unless it finds it irregular. Python is slower, but says more.
 LARGE_BYTES = 4 * limits.MB
-_CHUNK_ROWS = 50_000
+_CHUNK_ROWS = 10_000
 _SAMPLE_ROWS = 5_000
 
 
@@ -268,10 +268,12 @@ def _watch_unread_columns(loaded: LoadedFile, read: set[int], first_rows: Sequen
 
 def _as_plain_text(loaded: LoadedFile, name: str, cells: list[str], first_line: int) -> list[str]:
     """Return a workbook's cells as text that DuckDB takes, and note the unreadable ones in `loaded`."""
-    for line, cell in enumerate(cells, start=first_line):
+    if (types := set(map(type, cells))) == {str}:
+        return cells
+    for line, cell in enumerate(cells, start=first_line) if UnreadableCell in types else ():
         if isinstance(cell, UnreadableCell) and name not in loaded.watched:
             loaded.unreadable_cells[line, name] = cell.problem
-    return [str(as_number_text(cell) if name in DELIVERY_NUMBERS else cell) for cell in cells]
+    return list(map(str, map(as_number_text, cells) if name in DELIVERY_NUMBERS else cells))
 
 
 def _read_csv_sql(path: Path, dialect: Dialect, skip: int) -> str:

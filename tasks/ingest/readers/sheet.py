@@ -9,6 +9,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime, time
 from decimal import Decimal
+from functools import lru_cache
 from itertools import chain, islice
 
 import pandas as pd
@@ -68,6 +69,7 @@ class Sheet:
 class NumericCell(str):
     """A cell that its file holds as a number, so that its point is a decimal point whatever other cells use."""
 
+    __slots__ = ()
     sign = ""  # the currency sign that its format shows
 
 
@@ -103,7 +105,7 @@ def as_cell(value: object, sign: str = "", min_digits: int = 0) -> str:
     `sign` and `min_digits` are the currency sign and the padding with zeros that the cell's format shows.
     """
     if type(value) is float and not (text := repr(value)).endswith(".0") and "." in text:  # the commonest case first
-        return _numeric_cell(text, sign)
+        return _numeric_cell_type(sign)(text)
     if isinstance(value, str):
         return value
     if value is None:
@@ -119,20 +121,22 @@ def as_cell(value: object, sign: str = "", min_digits: int = 0) -> str:
         text = text.partition(".")[0]
     if "." not in text and not sign:
         return text.zfill(min_digits)
-    return _numeric_cell(text, sign)
+    return _numeric_cell_type(sign)(text)
 
 
-def _numeric_cell(text: str, sign: str) -> NumericCell:
-    cell = NumericCell(text)
-    if sign:
-        cell.sign = sign
-    return cell
+@lru_cache(maxsize=256)
+def _numeric_cell_type(sign: str) -> type[NumericCell]:
+    """Return the class of the numeric cells with this sign. Keeping it there spares each cell a dict of its own."""
+    return type("NumericCell", (NumericCell,), {"__slots__": (), "sign": sign})
 
 
 def as_number_text(cell: str) -> str:
     """Return the text to parse in a column of numbers. A numeric 1.234 becomes 1234e-3, which has no decimal mark."""
     if not isinstance(cell, NumericCell):
         return cell
+    whole, _, decimals = cell.partition(".")
+    if whole.isdigit() and decimals.isdigit():  # the commonest case, and far quicker
+        return f"{cell.sign}{int(whole + decimals)}e-{len(decimals)}"
     negative, digits, exponent = Decimal(cell).as_tuple()
     return f"{cell.sign}{'-' if negative else ''}{''.join(map(str, digits))}e{exponent}"
 

@@ -43,7 +43,9 @@ def draft_names(located: Located, draft: TableDraft) -> tuple[Export, Column | N
         export = row_choices.draft_fill_down(export, supplier, item, draft)
         if draft.table != "deliveries":  # a price list may state each item once, above its suppliers
             export = row_choices.draft_fill_down(export, export.named(item.title), export.named(supplier.title), draft)
-    export = row_choices.draft_row_marks(export, export.again(supplier), draft)
+    # An item's column with many gaps may yet give way to another.
+    needed = [name for name in (supplier, item if item and item.filled >= 0.5 else None) if name]
+    export = row_choices.draft_row_marks(export, needed, draft)
     item = choose_item(export, export.again(supplier), located.known_items, draft)
     figure = next(iter(export.numbers(PRICE, *figures.QUANTITY_ROLES)), None)
     names = [name for name in (None if has_own_supplier else supplier, item) if name]

@@ -274,7 +274,7 @@ def draft_demand(located: Located) -> Draft:
     if not item or not quantity:
         return draft.draft
     export = row_choices.leave_out_nameless(export, [item], quantity, draft)
-    export = row_choices.draft_row_marks(export, None, draft)
+    export = row_choices.draft_row_marks(export, [], draft)
     if repeated := sum(len(rows) > 1 for rows in groups_of(export.named(item.title)).values()):
         draft.set(duplicates="sum")
         draft.say(f"{export.label} has several rows for {counted(repeated, 'item')}, which are added up.")

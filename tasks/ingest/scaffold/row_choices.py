@@ -82,15 +82,18 @@ def leave_out_nameless(export: Export, names: list[Column], figure: Column | Non
     return export
 
 
-def draft_row_marks(export: Export, supplier: Column | None, draft: TableDraft) -> Export:
-    """Heed each column that says whether a row counts, or ask about it, and return the rows that likeliest count."""
+def draft_row_marks(export: Export, needed: list[Column], draft: TableDraft) -> Export:
+    """Heed each column that says whether a row counts, or ask about it, and return the rows that likeliest count.
+
+    A row that is empty in a `needed` column, such as the supplier's, is left out anyway, and so raises no question.
+    """
     names = {column.title for column in export.having("supplier", "item", "description", "category")}
     for title in [column.title for column in export.columns if column.title and column.title not in names]:
         column = export.named(title)
         role = telling_role(column.header, column.counts, export.vocabulary) if column.distinct else None
         if role in MARKING_ROLES and role and len(column.counts) <= _MOST_VALUES:
-            # A row with no supplier is left out whatever it is, so it needs no question.
-            named = export.where(map(bool, export.named(supplier.title).cells)) if supplier else export
+            cells = (export.named(name.title).cells for name in needed)
+            named = export.where(map(all, zip([True] * export.size, *cells, strict=True)))
             dropped = _heed_marks(named, named.named(title), role, draft)
             export = export.where(cell not in dropped for cell in column.cells)
     return export
