@@ -17,7 +17,7 @@ Role = Literal[
 ]  # fmt: skip
 Meaning = Literal[
     "received", "live", "open", "partial", "void", "receipt", "return", "unrelated", "debit", "credit",
-    "is_set", "is_not_set", "each", "estimate", "no_bid",
+    "is_set", "is_not_set", "each", "currency", "estimate", "no_bid",
 ]  # fmt: skip
 
 _Word = Annotated[Name, Field(pattern=r"[^\W_]")]

@@ -100,7 +100,7 @@ class TableSource(Settings):
     `01/02/2024` could be read two ways and no other settles it."""
     columns: dict[ColumnName, Name] = {}
     """Our name for a column, and its header in your file: `{supplier: Vendor}`. Where two columns have one header,
-    write `Vendor (1)` or `Vendor (2)`."""
+    write `Vendor (1)` or `Vendor (2)`. A first column with no header is `column 1`."""
     ignore: Annotated[tuple[Name, ...], OneOrMore] = ()
     """Columns that are not to be read, even if they have one of our names, and that need no warning."""
     include: Annotated[dict[Name, Values], DefaultsTo("all rows")] = {}

@@ -62,7 +62,7 @@ columns:
   discount_percent: [Discount Percent]
   discount_amount: [Discount Amount, Discount Value]
   discount: [Discount, Discount Rate, Rebate]
-  unit: [Unit of Measure, UOM, UofM, UM, U/M, Unit, Order Unit, Base Unit, Purchase Unit]
+  unit: [Unit of Measure, UOM, UofM, UM, U/M, Unit, Order Unit, Base Unit, Purchase Unit, Size, Packaging]
   unit_factor: [Conversion Factor]
   capacity: [Capacity, Maximum Quantity, Maximum Order Quantity, Maximum Order, Maximum Supply, Available Quantity]
   min_order: [Minimum Order, Minimum Order Quantity, MOQ, Minimum Quantity]
@@ -91,7 +91,10 @@ values:
   is_set: ["yes", "y", "true", "x", "1", "-1"]
   is_not_set: ["no", "n", "false", "0"]
   each: [ea, each, pc, pcs, pce, piece, pieces, unit, units, unit(s), "no", nos, st, stk, stück, u, un, und, ud, unidad, pza]
-  estimate: [estimate, estimated, engineer, engineers, budget, target, baseline, benchmark, average, mean, median, lowest,
+  currency: [usd, eur, gbp, chf, jpy, cny, rmb, inr, cad, aud, nzd, sek, nok, dkk, pln, czk, huf, ron, mxn, brl, zar, sgd,
+    hkd, krw, aed, "$", "€", "£", dollar, dollars, euro, euros, pounds, yen]
+  estimate: [estimate, estimated, engineer, engineers, owner, owners, architect, architects, opinion, probable,
+    budget, target, baseline, benchmark, average, mean, median, lowest,
     low, highest, high, minimum, maximum, best, current, previous, last, old, historical, should, saving, savings,
     difference, variance, rank, score]
   no_bid: [no bid, nb, n/b, n/a, na, no quote, nq, no offer, not offered, not quoted, not available, none, declined,
@@ -102,7 +105,9 @@ other_words: [country, city, state, region, zip, postal, address, street, phone,
   term, terms, payment, billing, billed, invoiced, insurance, exchange, margin, revenue, sold, stock, stocked, inventory,
   hand, reserved, remaining, outstanding, open, pending, balance, reorder, modified, updated, edited, recorded, reason,
   comment, notes, class, classification, mode, method, url, year, month, quarter, compliance, preferred, saving, savings,
-  variance, difference, manufacturing, production, inspection, late, risk, department, agency]
+  variance, difference, manufacturing, production, length, width, height, depth, mass,
+  diameter, thickness, hours, inspection, late, risk, department, agency]
 same_words: {qty: quantity, quantities: quantity, amt: amount, desc: description, descr: description, num: number,
   nbr: number, disc: discount, pct: percent, percentage: percent, min: minimum, max: maximum, ext: extended, dt: date,
-  costs: cost, prices: price, rcvd: received, recd: received, vend: vendor, supp: supplier, est: estimated, val: value}
+  costs: cost, prices: price, receive: received,
+  rcvd: received, recd: received, vend: vendor, supp: supplier, est: estimated, val: value}

@@ -62,7 +62,8 @@ columns:
     Importe con IVA, Total con IVA, Cantidad facturada, Cantidad pendiente, Fecha de factura, Fecha de vencimiento,
     Fecha de pago, Estado de pago, Tipo de cambio, Monto estimado]
 values:
-  received: [entregado, entregada, recibido, recibida, completado, completada, finalizado, finalizada,
+  currency: [peso, pesos, dólar, dólares, soles]
+  received: [surtido, entregado, entregada, recibido, recibida, completado, completada, finalizado, finalizada,
     recepción conforme, facturado, facturada, pagado, pagada]
   live: [aprobado, aprobada, confirmado, confirmada, aceptado, aceptada, autorizado, autorizada, activo, activa,
     vigente, adjudicado, adjudicada]

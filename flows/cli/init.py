@@ -68,12 +68,12 @@ def _ask(question: "OpenQuestion") -> int | None:
     """Put a question on the terminal, and return the position of the answer; None if it is left for later."""
     click.secho(f"\n{escape_controls(question.text)}", bold=True)
     for number, option in enumerate(question.options, start=1):
-        click.echo(f"  {number}. {escape_controls(option.means)}")
+        click.echo(f"  {number}. {escape_controls(str(option))}")
     numbers = [str(number) for number in range(1, len(question.options) + 1)]
     try:
         choices = click.Choice([*numbers, "later"])
         answer = click.prompt(
-            "Your answer, or Enter to leave it open", "later", type=choices, show_choices=False, show_default=False
+            "Your answer, or Enter for later", "later", type=choices, show_choices=False, show_default=False
         )
     except click.Abort:
         raise KeyboardInterrupt from None
@@ -110,9 +110,12 @@ def _view(new: "NewStudy") -> View:
         for question in questions:
             to_do += [
                 f"- {question.text}",
-                *(f"    {n}. {option.means}" for n, option in enumerate(question.options, 1)),
+                *(f"    {n}. {option}" for n, option in enumerate(question.options, 1)),
             ]
     if "deliveries" not in new.tables and "demand" not in new.tables and not (new.folder / "demand.csv").exists():
         to_do.append(f"Add demand.csv to {new.folder}, with the columns item and quantity.")
+    if not new.tables.keys() & {"offers", "deliveries"}:
+        to_do.append(f"Add offers.csv to {new.folder}, with the columns supplier, item and unit_price.")
+    steps[0] = "Then run:" if to_do else steps[0]
     tables = [Table("Columns", ["Table", "Column", "Header"], rows, range(0))] if rows else []
     return View(title, new.draft.remarks, tables, [*to_do, *steps])

@@ -1,5 +1,6 @@
 """Recognise the columns that change what a row means, such as a status, and warn when a study does not heed one."""
 
+import re
 from collections.abc import Collection, Mapping
 from typing import Literal
 
@@ -49,6 +50,8 @@ def telling_role(title: str, cells: Collection[str], vocabulary: Vocabulary) -> 
     if match and match.role in (*MARKING_ROLES, *DISCOUNT_ROLES, "unit"):
         return match.role
     words = [cell for cell in cells if cell] if len(cells) <= _MOST_STATUSES else []
+    if names_currencies(words, vocabulary):
+        return "currency"
     if any(vocabulary.meaning(cell, ["void"], by_system=False) for cell in words):
         return "status"
     has_both = {"receipt", "return"} <= {
@@ -57,16 +60,29 @@ def telling_role(title: str, cells: Collection[str], vocabulary: Vocabulary) -> 
     return "movement" if has_both else None
 
 
+def names_currencies(cells: Collection[str], vocabulary: Vocabulary) -> bool:
+    """Tell whether a column's distinct cells are several, and mostly the names of currencies."""
+    return (
+        1 < len(cells) <= _MOST_STATUSES
+        and sum(bool(vocabulary.meaning(cell, ["currency"])) for cell in cells) > len(cells) / 2
+    )
+
+
 def is_settled(title: str, options: TableSource) -> bool:
     """Tell whether the table's settings show that the user has decided what to do about a column."""
     named = (*options.ignore, *options.include, *options.split_items_by)
     return column_key(title) in map(column_key, named)
 
 
+def _without_float_noise(cell: str) -> str:
+    """Return the cell, but 58.49 for 58.489999999999995."""
+    return f"{float(cell):.10g}" if re.fullmatch(r"-?\d+\.\d{11,}", cell) else cell
+
+
 def describe_counts(counts: Mapping[str, int], most: int = 8) -> str:
     """Return, say, "'Delivered' (2 rows) and 'Cancelled' (1)", the commonest first."""
     ordered = sorted(counts.items(), key=lambda entry: -entry[1])
-    shown = [(f"'{cell[:40]}'" if cell else "nothing", count) for cell, count in ordered]
+    shown = [(f"'{_without_float_noise(cell)[:40]}'" if cell else "nothing", count) for cell, count in ordered]
     return listed(
         (f"{cell} ({f'{count:,}' if number else counted(count, 'row')})" for number, (cell, count) in enumerate(shown)),
         most,
@@ -85,6 +101,12 @@ def warn_of_unheeded_cells(
     """Warn if a column that is not read says of rows that count that they should not, or that they cost less."""
     counts = {tidy(cell): count for cell, count in counts.items()}
     silence = f"If all is well, add 'ignore: [{title}]' there."
+    if role == "currency" and names_currencies(counts.keys() - {""}, vocabulary):
+        findings.warn(
+            f"{label}: '{title}' holds {describe_counts(counts)}, but all amounts are taken as in one currency. To "
+            f"convert them, set tables: {{{table}: {{columns: {{currency: {title}}}}}}} and exchange_rates. {silence}",
+            leading=True,
+        )
     if role in DISCOUNT_ROLES:
         if given := {cell: count for cell, count in counts.items() if read_number(cell).is_nonzero}:
             remedy = (

@@ -56,7 +56,13 @@ class Match:
 def words_of(text: str) -> tuple[str, ...]:
     """Return a header's words in lower case and without accents: `UnitPrice` and `unit_price` are the same two."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})|(?<=[^\W\d])(?=\d)", " ", text)
-    spaced = spaced.replace("%", " percent ").replace("/", " per ").replace("#", " no ").replace("'", "")
+    spaced = (
+        re.sub(r"(?<=[a-z])\$", " price ", spaced)
+        .replace("%", " percent ")
+        .replace("/", " per ")
+        .replace("#", " no ")
+        .replace("'", "")
+    )
     plain = "".join(
         char for char in unicodedata.normalize("NFKD", spaced.casefold()) if not unicodedata.combining(char)
     )
@@ -179,7 +185,8 @@ class Vocabulary:
         if not within:
             return Match(Certainty.PART, 0, "other") if words & self._other else None
         _, _, rank, role, phrase = min(within, key=lambda found: found[:3])
-        return Match(Certainty.PART, rank, "other" if (words - phrase) & self._other else role)
+        is_per_something = role == "unit_price" and "per" in words  # a price per kg is no weight
+        return Match(Certainty.PART, rank, "other" if (words - phrase) & self._other and not is_per_something else role)
 
     @cached_property
     def _parts(self) -> list[tuple[frozenset[str], int, Role]]:
@@ -197,6 +204,13 @@ class Vocabulary:
         """Return the form in which units of measure are compared. EA, PC and 'each' are one unit."""
         return "each" if self.meaning(cell, ["each"]) else _value_key(cell)
 
-    def names_estimate(self, heading: str) -> bool:
-        """Tell whether a heading in a bid comparison is the buyer's own figure, such as an estimate or an average."""
+    def hints_at_estimate(self, heading: str) -> bool:
+        """Tell whether a heading in a bid comparison has a word for the buyer's own figure, as 'Best Paving' has."""
         return any(self.meaning(part, ["estimate"]) for part in (heading, *words_of(heading)))
+
+    def names_estimate(self, heading: str) -> bool:
+        """Tell whether a heading is surely the buyer's own figure, as 'Budget price' is: no word of it is a name."""
+        known = (
+            self.meaning(word, ["estimate"]) or word in self._filler or self.match(word) for word in words_of(heading)
+        )
+        return bool(self.meaning(heading, ["estimate"])) or (self.hints_at_estimate(heading) and all(known))

@@ -13,7 +13,7 @@ from supplymix.schemas.sources import TableSource
 from supplymix.schemas.text import column_key, folded, quoted, tidy
 from supplymix.tasks.ingest.findings import Findings, Place
 from supplymix.tasks.ingest.readers.files import TableFile
-from supplymix.tasks.ingest.readers.sheet import HEADER_SEARCH_ROWS, Row, Sheet, UnreadableCell
+from supplymix.tasks.ingest.readers.sheet import HEADER_SEARCH_ROWS, Row, Sheet, UnreadableCell, untitled
 
 # The titles of a block's columns are looked for in this many rows below its bidder's name. Addresses may come between.
 BLOCK_TITLE_ROWS = 8
@@ -47,10 +47,12 @@ def stack_bidders(sheet: Sheet, options: TableSource, findings: Findings) -> She
     own_titles = list({column_key(title): title for block in blocks for title in block}.values())
     taken = {SUPPLIER, *map(column_key, own_titles)}
     in_blocks = {position for block in blocks for position in block.values()}
+    titles = [title if title.strip() else untitled(position) for position, title in enumerate(headings.titles)]
+    mapped = set(map(column_key, options.columns.values()))
     shared = [
         position
-        for position, title in enumerate(headings.titles)
-        if position not in in_blocks and title.strip() and column_key(title) not in taken
+        for position, (title, written) in enumerate(zip(map(column_key, titles), headings.titles, strict=True))
+        if position not in in_blocks and title not in taken and (written.strip() or title in mapped)
     ]
     by_key = [{column_key(title): position for title, position in block.items()} for block in blocks]
     # For each bidder, where each column of the new sheet comes from; None where the bidder has no such column.
@@ -62,7 +64,7 @@ def stack_bidders(sheet: Sheet, options: TableSource, findings: Findings) -> She
                 own = ["" if position is None else cells[position] for position in positions]
                 yield number * len(sources) + bidder, [*own, suppliers[bidder]]
 
-    header = [*(headings.titles[position] for position in shared), *own_titles, SUPPLIER]
+    header = [*(titles[position] for position in shared), *own_titles, SUPPLIER]
 
     def locate(row: int, position: int) -> Place:
         number, bidder = divmod(row, len(sources))
@@ -93,6 +95,9 @@ def _read_headings(sheet: Sheet, top: list[Row], suppliers: tuple[str, ...], opt
     assert options.wide
     value_title = options.columns.get(options.wide.value, options.wide.value)
     header_row = sheet.header_row or 0
+    blocks = _prefixed_blocks(sheet.header, suppliers)
+    if all(column_key(value_title) in map(column_key, block) for block in blocks.values()):
+        return _Headings(_with_price(blocks, value_title, options), sheet.header, header_row, [])
     # Names may also stand in a list of bidders above the table, so the row nearest to the header is tried first.
     by_nearness = sorted(range(len(top)), key=lambda index: abs(top[index][0] - header_row))
     for index in by_nearness:
@@ -112,9 +117,6 @@ def _read_headings(sheet: Sheet, top: list[Row], suppliers: tuple[str, ...], opt
         _refuse_blocks_without_value(sheet, top[index + 1 : index + 1 + BLOCK_TITLE_ROWS], spans, value_title)
         blocks = {name: {value_title: position} for name, position in starts.items()}
         return _Headings(_with_price(blocks, value_title, options), sheet.header, max(number, header_row), [])
-    blocks = _prefixed_blocks(sheet.header, suppliers)
-    if all(column_key(value_title) in map(column_key, block) for block in blocks.values()):
-        return _Headings(_with_price(blocks, value_title, options), sheet.header, header_row, [])
     raise _missing_bidder_error(sheet, top, suppliers, value_title)
 
 

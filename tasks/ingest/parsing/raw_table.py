@@ -113,7 +113,7 @@ class ColumnMap:
         self.key_positions = [self._find(title, "key", mapped) for title in options.key]
         if self._faults:
             raise InputError(self._faults)
-        self.headers = {name: self.titles[position] for name, position in self.positions.items()}
+        self.headers = {name: self.titles[position] or str(position + 1) for name, position in self.positions.items()}
 
     def require(self, required: Collection[str], used: Iterable[str], findings: Findings) -> bool:
         """Report used columns that come twice, and required ones that are absent. Return whether all are there."""
@@ -227,7 +227,7 @@ def raw_table(sheet: Sheet, table: str, options: TableSource, findings: Findings
     columns = ColumnMap(sheet.label, sheet.header, sheet.header_row, table, options)
     body = _read_cells(sheet)
     for position, title in enumerate(columns.titles):
-        if not title and (filled := int((body[position] != "").sum())):
+        if not title and position not in columns.positions.values() and (filled := int((body[position] != "").sum())):
             findings.warn(
                 f"{sheet.label}: column {position + 1} has no header; its {counted(filled, 'value')} went unread."
             )

@@ -16,7 +16,7 @@ import pandas as pd
 
 from supplymix.schemas.errors import Fault, InputError, did_you_mean
 from supplymix.schemas.sources import TableSource
-from supplymix.schemas.text import column_key, counted, listed, quoted, tidy
+from supplymix.schemas.text import column_key, counted, folded, listed, quoted, tidy
 from supplymix.tasks.ingest.findings import Findings, Place
 
 # A row's number, as a spreadsheet counts, and its cells.
@@ -48,7 +48,11 @@ class Sheet:
 
     def place(self, row: int, position: int) -> Place:
         """Return where a cell stands in the user's files."""
-        return self.locate(row, position) if self.locate else Place(self.label, row, tidy(self.header[position]))
+        return (
+            self.locate(row, position)
+            if self.locate
+            else Place(self.label, row, tidy(self.header[position]) or str(position + 1))
+        )
 
     def find_column(self, title: str, table: str, options: TableSource, setting: str) -> int:
         """Return the position of the column that a setting names, by its header or by the name that it is mapped to."""
@@ -162,11 +166,19 @@ def empty_file_error(label: str, required: Collection[str]) -> InputError:
 
 
 def positions_of(title: str, header: Sequence[str]) -> list[int]:
-    """Return the positions of the columns with this title. Of several, the second is also known as 'Title (2)'."""
+    """Return the positions of the columns with this title.
+
+    Of several, the second is also known as 'Title (2)'. A third column with no header is known as 'column 3'.
+    """
     found = [position for position, other in enumerate(header) if title and column_key(other) == column_key(title)]
     if not found and (numbered := re.fullmatch(r"(.+) \(([1-9]\d{0,3})\)", title)):
         return positions_of(numbered[1], header)[int(numbered[2]) - 1 :][:1]
-    return found
+    return found or [at for at, other in enumerate(header) if not other.strip() and folded(title) == untitled(at)]
+
+
+def untitled(position: int) -> str:
+    """Return what settings and messages call a column with no header."""
+    return f"column {position + 1}"
 
 
 def unknown_column_message(setting: str, title: str, header: list[str], *, is_repeated: bool) -> str:

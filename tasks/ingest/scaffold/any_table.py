@@ -1,7 +1,7 @@
 """The steps with which the draft of any table starts and ends: its place, its names, its rows and its numbers."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from supplymix.schemas.inputs import (
@@ -50,8 +50,9 @@ def draft_names(located: Located, draft: TableDraft) -> tuple[Export, Column | N
     figure = next(iter(export.numbers(PRICE, *figures.QUANTITY_ROLES)), None)
     names = [name for name in (None if has_own_supplier else supplier, item) if name]
     export = row_choices.leave_out_nameless(export, names, figure, draft)
-    if item:
-        row_choices.draft_units(export, export.named(item.title), draft)
+    if item and (unit := row_choices.draft_units(export, named := export.named(item.title), draft)):
+        # The later steps go by the likelier answer, that each unit makes an item.
+        export = export.with_column(replace(named, cells=list(map("{} ({})".format, named.cells, unit.cells))))
     return export, export.again(supplier), export.again(item)
 
 

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass, replace
-from itertools import compress
+from itertools import combinations, compress
 
 import numpy as np
 
@@ -15,10 +15,11 @@ from supplymix.schemas.inputs import (
     PRICE,
 )
 from supplymix.schemas.keys import ITEM, SUPPLIER
-from supplymix.schemas.numeric import Mask
+from supplymix.schemas.numeric import Mask, Vector
 from supplymix.schemas.text import column_key, folded, is_total_label, is_total_word, quoted
 from supplymix.tasks.ingest.layout.bidders import BLOCK_TITLE_ROWS, without_name
 from supplymix.tasks.ingest.parsing.numbers import decimal_mark
+from supplymix.tasks.ingest.row_marks import describe_counts
 from supplymix.tasks.ingest.scaffold import figures
 from supplymix.tasks.ingest.scaffold.any_table import Located, ask_for_decimal_mark, ignore_namesakes
 from supplymix.tasks.ingest.scaffold.draft import Draft, Settings, TableDraft
@@ -49,7 +50,7 @@ class Comparison:
         return [
             name
             for name, column in self.prices.items()
-            if not vocabulary.names_estimate(name) and not is_total_label(name) and (column.numbers > 0).any()
+            if not vocabulary.names_estimate(name) and not is_total_word(name) and (column.numbers > 0).any()
         ]
 
     def with_bidders_of(self, other: "Comparison") -> "Comparison | None":
@@ -128,33 +129,32 @@ def _named_prices(export: Export) -> Comparison | None:
 
 
 def _lone_columns(export: Export) -> Comparison | None:
-    """Find several columns of numbers whose headers could be names, in an export with no column for the price."""
-
-    def could_be_name(column: Column) -> bool:
-        is_own_figure = export.vocabulary.names_estimate(column.header) and column.role in (
-            None,
-            "other",
-            "other_price",
-        )
-        return not column.is_certain and (column.role in (None, SUPPLIER, "other") or is_own_figure)
-
+    """Find columns of like numbers whose headers could be names, in an export with no column for the price."""
+    if any(column.is_certain for column in export.numbers(PRICE)) or not export.having(ITEM, "description", "line"):
+        return None
     prices = {
         column.title: column
         for column in export.columns
-        if column.title
-        and column.title == " ".join(column.header.split())
-        and could_be_name(column)
-        and column.holds_numbers
+        if column.title == " ".join(column.header.split()) and _could_be_name(column) and column.holds_numbers
     }
-    if (
-        len(prices) < 2
-        or any(column.is_certain for column in export.numbers(PRICE))
-        or not export.having(ITEM, "description", "line")
-    ):
+    if not any(_are_like(one.numbers, [other.numbers]) for one, other in combinations(prices.values(), 2)):
         return None
     return Comparison(
         prices, None, _with_columns(export, [column for column in export.columns if column.title not in prices])
     )
+
+
+def _could_be_name(column: Column) -> bool:
+    """Tell whether a header may name a bidder. 'Supplier A' and 'City Paving' have known words within them."""
+    return not column.is_certain and column.role in (None, SUPPLIER, "other", ITEM, "freight")
+
+
+def _are_like(own: Vector, others: list[Vector]) -> bool:
+    """Tell whether a column's figures are of the same size as the others' in the rows that they share, if any."""
+    rest = np.where(np.array(others) > 0, others, np.nan)
+    shared = (own > 0) & ~np.isnan(rest).all(axis=0)
+    ratio = np.median(own[shared] / np.nanmedian(rest[:, shared], axis=0)) if shared.any() else 1
+    return bool(1 / _LIKE_BIDS <= ratio <= _LIKE_BIDS)
 
 
 def _with_columns(export: Export, columns: list[Column]) -> Export:
@@ -173,33 +173,35 @@ def _draft_bidders(comparison: Comparison, draft: TableDraft) -> None:
         draft.set(wide={"suppliers": bidders, "value": PRICE})
         draft.say(f"{label} has the unit prices of {quoted(bidders, 12)} side by side.")
         return
-    lists = [names for names in ([name for name in bidders if name not in doubtful], bidders) if names]
+    sure = [name for name in bidders if name not in doubtful]
+    each_in_turn = [[name for name in bidders if name in sure or name == added] for added in doubtful[:4] if sure]
+    lists = [list(names) for names in dict.fromkeys(map(tuple, (sure, *each_in_turn, bidders))) if names]
     options = [draft.option(f"{quoted(names, 20)}.", wide={"suppliers": names, "value": PRICE}) for names in lists]
-    found = "; ".join(comparison.prices[name].describe() for name in doubtful[:3])
-    draft.ask(f"Which columns of {label} hold bidders' unit prices? These may not: {found}.", options)
+    found = "; ".join(f"{name} has {describe_counts(comparison.prices[name].counts, 2)}" for name in doubtful[:4])
+    draft.ask(
+        f"Which headings of {label} are bidders, with their unit prices? Some may be something else: {found}.", options
+    )
 
 
 def _is_doubtful(name: str, comparison: Comparison) -> bool:
-    """Tell whether a lone column has a header about something else, or figures that do not look like a bid."""
+    """Tell whether a heading may be about something else, or a lone column's figures do not look like a bid."""
+    if comparison.shared.vocabulary.hints_at_estimate(name) or is_total_label(name):
+        return True
+    if comparison.price_title:
+        return False
     column = comparison.prices[name]
     others = [comparison.prices[other].numbers for other in comparison.bidders if other != name]
-    if comparison.price_title or not others:
-        return not comparison.price_title
-    figures = np.array([column.numbers, *others])
-    own, *_ = figures = figures[:, (figures[0] > 0) & (figures[1:] > 0).any(axis=0)]
-    if not own.size:
-        return column.role == "other"
-    rest = np.where(figures[1:] > 0, figures[1:], np.nan)
-    is_derived = (
-        len(others) > 1
-        and own.size > 1
-        and any(
-            np.allclose(own, summary(rest, axis=0), atol=0.011)
-            for summary in (np.nanmin, np.nanmax, np.nanmean, np.nansum)
-        )
-    )
-    ratio = np.median(own / np.nanmedian(rest, axis=0))
-    return bool(column.role == "other" or is_derived or not 1 / _LIKE_BIDS <= ratio <= _LIKE_BIDS)
+    if not others or "_" in name or column.role not in (None, SUPPLIER):
+        return True
+    return not _are_like(column.numbers, others) or _is_derived(column.numbers, others)
+
+
+def _is_derived(own: Vector, others: list[Vector]) -> bool:
+    """Tell whether a column is, row by row, the least, the greatest, the mean or the sum of several others."""
+    figures = np.array([own, *others])
+    own, *rest = figures[:, (figures > 0).all(axis=0)]
+    summaries = (np.min(rest, axis=0), np.max(rest, axis=0), np.mean(rest, axis=0), np.sum(rest, axis=0))
+    return len(rest) > 1 and own.size > 1 and any(np.allclose(own, summary, atol=0.011) for summary in summaries)
 
 
 def draft_comparison(located: Located, comparison: Comparison) -> Draft:

@@ -7,11 +7,11 @@ from supplymix.schemas.inputs import (
     DELIVERY_COLUMNS,
     PRICE,
 )
-from supplymix.schemas.text import folded, quoted
+from supplymix.schemas.text import counted, folded, quoted
 from supplymix.tasks.ingest.parsing.dates import DAY_FIRST, MONTH_FIRST, DateOrders, date_format_of
 from supplymix.tasks.ingest.scaffold import figures, row_choices
 from supplymix.tasks.ingest.scaffold.any_table import Located, ask_for_decimal_mark, draft_names, ignore_namesakes
-from supplymix.tasks.ingest.scaffold.draft import Draft, TableDraft
+from supplymix.tasks.ingest.scaffold.draft import Draft, Option, TableDraft
 from supplymix.tasks.ingest.scaffold.exports import Column, Export
 
 _NO_LATENESS = "No. Lateness is then not known."
@@ -56,12 +56,31 @@ def _draft_dates(export: Export, draft: TableDraft) -> list[Column]:
     of_receipt = [column for column in unclear if column.is_certain and export.numbers("received_quantity")]
     if not (receipt := next(iter(receipts or of_delivery or of_receipt), None)):
         return _draft_without_receipts(export, [*ordered, *unclear], draft)
-    draft.map("delivery_date", receipt.title)
-    if not due:
-        return [receipt]
-    draft.map("due_date", due.title)
-    draft.say(f"A line is late if its {receipt.title} is after its {due.title}.")
-    return [receipt, due]
+    return _draft_receipts(export, receipt, due, [*ordered, *unclear], draft)
+
+
+def _draft_receipts(
+    export: Export, receipt: Column, due: Column | None, others: list[Column], draft: TableDraft
+) -> list[Column]:
+    """Map the date of receipt and any due date. Lines with no receipt are left out, so ask if they may have come."""
+    dated = draft.setting(columns={"delivery_date": receipt.title} | ({"due_date": due.title} if due else {}))
+    if due:
+        dated.remarks.append(f"A line is late if its {receipt.title} is after its {due.title}.")
+    received = export.numbers("received_quantity")
+    undated = sum(not day and (not received or received[0].numbers[row] > 0) for row, day in enumerate(receipt.days))
+    if undated and (received or export.having("status") or not due):
+        without = TableDraft(Draft(), draft.table)
+        _draft_without_receipts(export, others, without)
+        options = [Option("Yes. Lateness is then not known.", without.draft), Option("No: leave them out.", dated)]
+        draft.ask(
+            f"In {export.label}, {counted(undated, 'line has', 'lines have')} no {receipt.title}. Do they count?",
+            options,
+        )
+    else:
+        draft.draft.add(dated)
+        if undated:
+            draft.say(f"{counted(undated, 'line')} with no {receipt.title} have not come, and are left out.")
+    return [receipt, *([due] if due else [])]
 
 
 def _draft_without_receipts(export: Export, others: list[Column], draft: TableDraft) -> list[Column]:

@@ -7,6 +7,7 @@ from typing import Any
 
 import yaml
 
+from supplymix.schemas.text import counted
 from supplymix.tasks.ingest.questions import merged
 
 Settings = dict[str, Any]
@@ -19,6 +20,12 @@ class Option:
     means: str
     adds: "Draft"
 
+    def __str__(self) -> str:
+        more = len(self.adds.questions)
+        return (
+            f"{self.means} {counted(more, 'more question follows', 'more questions follow')}." if more else self.means
+        )
+
 
 @dataclass(frozen=True)
 class OpenQuestion:
@@ -30,7 +37,7 @@ class OpenQuestion:
 
     def document(self) -> dict[str, Any]:
         """Return the question as the JSON of `init` has it."""
-        return {"ask": self.text, "choices": [option.means for option in self.options]}
+        return {"ask": self.text, "choices": list(map(str, self.options))}
 
 
 # Puts a question to the user, and returns the position of the answer, or None to leave it open.
@@ -171,7 +178,7 @@ def _questions(draft: Draft) -> list[Settings]:
         adds = option.adds
         settings = adds.settings | ({"questions": _questions(adds)} if adds.questions else {})
         settings = _OneLine(settings) if len(str(settings)) < _WIDTH else settings
-        return {"means": option.means} | ({"set": settings} if settings else {})
+        return {"means": str(option)} | ({"set": settings} if settings else {})
 
     return [
         {"ask": question.text}

@@ -15,7 +15,7 @@ from supplymix.schemas.errors import InputError
 from supplymix.schemas.headers import HeaderFile, Role
 from supplymix.schemas.numeric import Vector
 from supplymix.schemas.sources import TableSource
-from supplymix.schemas.text import column_key, folded, tidy
+from supplymix.schemas.text import column_key, figure, folded, tidy
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.layout.documents import document_key, joined_titles
 from supplymix.tasks.ingest.parsing.dates import NULL_MARKERS, DateOrders, DateReading, read_date
@@ -23,7 +23,14 @@ from supplymix.tasks.ingest.parsing.numbers import NumberReading, decimal_mark, 
 from supplymix.tasks.ingest.readers import limits
 from supplymix.tasks.ingest.readers.delimited import HEAD_SIZE
 from supplymix.tasks.ingest.readers.files import TableFile, detect_encoding, stable_file
-from supplymix.tasks.ingest.readers.sheet import HEADER_SEARCH_ROWS, Row, Sheet, as_number_text, sheet_from_rows
+from supplymix.tasks.ingest.readers.sheet import (
+    HEADER_SEARCH_ROWS,
+    Row,
+    Sheet,
+    as_number_text,
+    sheet_from_rows,
+    untitled,
+)
 from supplymix.tasks.ingest.row_marks import describe_counts
 from supplymix.tasks.ingest.vocabulary import Certainty, Match, Vocabulary
 
@@ -118,7 +125,12 @@ class Column:
 
     def describe(self, most: int = 3) -> str:
         """Return the title with the commonest cells and their counts, as a question shows a column."""
-        return f"{self.title}, which holds {describe_counts(self.counts, most)}"
+        found = describe_counts(self.counts, most)
+        if len(self.distinct) > 3 * most and self.holds_numbers:
+            found = (
+                f"numbers from {figure(np.nanmin(self.numbers))} to {figure(np.nanmax(self.numbers))}, such as {found}"
+            )
+        return f"{self.title}, which holds {found}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,7 +174,7 @@ class Export:
 
     def unrecognised(self) -> list[Column]:
         """Return the columns whose headers mean nothing to us, but for those that are mostly empty."""
-        return [column for column in self.columns if not column.match and column.title and column.filled >= 0.5]
+        return [column for column in self.columns if not column.match and column.filled >= 0.5]
 
     def named(self, title: str) -> Column:
         """Return the column with this title."""
@@ -259,7 +271,7 @@ def as_columns(header: Sequence[str], cells: Sequence[list[str]], vocabulary: Vo
     for text, column_cells in zip(map(tidy, header), cells, strict=True):
         seen[key := column_key(text)] += 1
         one_line = " ".join(text.split())
-        title = f"{one_line} ({seen[key]})" if key and totals[key] > 1 else one_line
+        title = f"{one_line} ({seen[key]})" if key and totals[key] > 1 else one_line or untitled(len(columns))
         match = vocabulary.match(text)
         if (
             vocabulary.system

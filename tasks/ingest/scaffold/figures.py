@@ -1,6 +1,5 @@
 """Find the columns of quantities and money, and confirm them by arithmetic: quantity × price gives the amount."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import product
 
@@ -9,15 +8,15 @@ import numpy as np
 from supplymix.schemas.headers import Role
 from supplymix.schemas.inputs import DISCOUNT, PRICE
 from supplymix.schemas.numeric import Vector
-from supplymix.tasks.ingest.row_marks import DISCOUNT_ROLES, describe_counts
-from supplymix.tasks.ingest.scaffold.draft import Option, TableDraft
+from supplymix.tasks.ingest.row_marks import DISCOUNT_ROLES, describe_counts, names_currencies
+from supplymix.tasks.ingest.scaffold.draft import Draft, Option, TableDraft
 from supplymix.tasks.ingest.scaffold.exports import Column, Export, groups_of, varying_groups
 from supplymix.tasks.ingest.scaffold.names import ask_for_column
 
 QUANTITY_ROLES: tuple[Role, ...] = ("received_quantity", "quantity", "ordered_quantity")
 # A sum is confirmed if it holds in this part of the rows, and is exact if it holds in nearly all.
 _CONFIRMED, _EXACT = 0.8, 0.995
-_MOST_CANDIDATES = 4
+_MOST_CANDIDATES, _MOST_UNKNOWN = 4, 30
 _DISCOUNT_MEANS = {
     "percent": "It is per cent off the price: 20 takes off a fifth.",
     "fraction": "It is a part of the price: 0.2 or 20% takes off a fifth.",
@@ -67,9 +66,7 @@ def unrecognised_numbers(export: Export) -> list[Column]:
 
 def price_unit_of(export: Export) -> Column | None:
     """Return the column that says how many units a price is for. That is a whole number."""
-    return next(
-        (column for column in export.numbers("price_unit") if not (np.nan_to_num(column.numbers) % 1).any()), None
-    )
+    return next(filter(_is_whole, export.numbers("price_unit")), None)
 
 
 def discount_forms(column: Column) -> list[str]:
@@ -101,50 +98,68 @@ def repeats_over_documents(column: Column, export: Export) -> bool:
     return False
 
 
-def best_extension(export: Export, prices: list[Column], amounts: list[Column]) -> Extension | None:
-    """Return the simplest sum that gives an amount in most rows, if there is one.
+def confirmed_extensions(export: Export, prices: list[Column], amounts: list[Column]) -> list[Extension]:
+    """Return the sums that give an amount in most rows, the best and simplest first, with one for each price.
 
-    One of its three columns may have a header that is not known, since the sum then shows what it is.
+    If the known headers give none, one of the three columns may have an unknown header, and an amount whose header is
+    known only in part may be the price. The sum then shows what they are.
     """
-    unknown = unrecognised_numbers(export)[: 2 * _MOST_CANDIDATES]
+    unknown = unrecognised_numbers(export)[:_MOST_UNKNOWN]
     known = [columns[:_MOST_CANDIDATES] for columns in (export.numbers(*QUANTITY_ROLES), prices, amounts)]
     choices = [known, *([*known[:part], unknown, *known[part + 1 :]] for part in range(3))]
-    price_unit = price_unit_of(export)
+    choices.append([known[0], [column for column in known[2] if not column.is_certain], [*known[2], *unknown]])
+    units = list(dict.fromkeys([price_unit_of(export), None]))
     discounts = [(column, form) for column in export.numbers(*DISCOUNT_ROLES) for form in discount_forms(column)]
-
-    def extensions(quantities: list[Column], prices: list[Column], amounts: list[Column]) -> Iterator[Extension]:
-        for amount, price, quantity, discount in product(amounts, prices, quantities, [None, *discounts]):
-            for unit in dict.fromkeys([price_unit, None]):
-                yield Extension(quantity, price, amount, unit, discount).tested()
-
-    for columns in choices:
-        best = max(extensions(*columns), key=lambda extension: round(extension.agreement, 2), default=None)
-        if best and best.agreement >= _CONFIRMED and (columns is known or np.nanmax(np.abs(best.quantity.numbers)) > 1):
-            return best
-    return None
+    for quantities, own_prices, own_amounts in choices:
+        tested = [
+            Extension(quantity, price, amount, unit, discount).tested()
+            for amount, price, quantity, discount, unit in product(
+                own_amounts, own_prices, quantities, [None, *discounts], units
+            )
+            # Where every quantity is 1, a sum says nothing of a column that its header does not.
+            if amount is not price
+            and ((quantity.role and price in prices and amount.role) or (quantity.numbers > 1).any())
+        ]
+        best_by_price: dict[bytes, Extension] = {}
+        for extension in sorted(tested, key=lambda extension: -round(extension.agreement, 2)):
+            if extension.agreement >= _CONFIRMED:
+                best_by_price.setdefault(extension.price.numbers.tobytes(), extension)
+        if best_by_price:
+            found = list(best_by_price.values())
+            return found[:1] if found[0].price.is_of_system else found
+    return []
 
 
 def choose_quantity(export: Export, extension: Extension | None, draft: TableDraft) -> Column | None:
     """Map the quantity or ask for it, and return the likeliest column. What was received outranks what was ordered."""
     candidates = export.numbers(*QUANTITY_ROLES)
-    if extension and not (candidates and candidates[0].role == "received_quantity"):
-        candidates = [extension.quantity]
-    if not candidates:
-        fitting = [*unrecognised_numbers(export), *export.numbers("amount")]
-        ask_for_column("quantity", "the quantity", export, fitting, draft)
+    if not candidates and not extension:
+        ask_for_column("quantity", "the quantity", export, unrecognised_numbers(export), draft)
         return None
-    best, *others = candidates
-    rivals = [other for other in others if other.role == best.role and other.is_certain == best.is_certain]
-    rivals += [] if best.is_certain or extension else unrecognised_numbers(export)
+    best = extension.quantity if extension and not export.numbers("received_quantity") else candidates[0]
+    if extension:
+        rivals = [other for other in candidates if other.role != "ordered_quantity" and _may_be_part_of(other, best)]
+    else:
+        rivals = [other for other in candidates if other.role == best.role and other.is_certain == best.is_certain]
+        rivals += [other for other in candidates if other not in rivals and _may_be_part_of(other, best)]
+        rivals += [] if best.is_certain else [other for other in unrecognised_numbers(export) if _is_whole(other)]
     rivals = [other for other in rivals if not np.array_equal(other.numbers, best.numbers, equal_nan=True)]
-    if rivals and not best.is_of_system:
-        options = [
-            draft.option(f"{column.describe()}.", columns={"quantity": column.title}) for column in (best, *rivals)
-        ]
-        draft.ask(f"Which column of {export.label} holds the quantity that the price is for?", options)
+    if rivals and not best.is_of_system and not (best.is_certain and best.role == "received_quantity"):
+        columns = [best, *rivals][: 2 * _MOST_CANDIDATES]
+        options = [draft.option(f"{column.describe()}.", columns={"quantity": column.title}) for column in columns]
+        draft.ask(f"Which column of {export.label} holds the quantity that counts?", options)
     else:
         draft.map("quantity", best.title)
     return best
+
+
+def _is_whole(column: Column) -> bool:
+    return not (np.nan_to_num(column.numbers) % 1).any()
+
+
+def _may_be_part_of(column: Column, ordered: Column) -> bool:
+    """Tell whether a column is another in most rows and less in some, as what was received is of what was ordered."""
+    return bool((column.numbers == ordered.numbers).mean() > 0.5 and (column.numbers < ordered.numbers).any())
 
 
 def rival_prices(export: Export, prices: list[Column]) -> list[Column]:
@@ -167,11 +182,12 @@ def draft_line_figures(export: Export, item: Column | None, needs_prices: bool, 
     prices, amounts = price_candidates(export), line_amounts(export, "amount") or line_amounts(export, "local_amount")
     if _use_local_money(export, draft):
         prices, amounts = export.numbers("local_price"), line_amounts(export, "local_amount")
-    extension = best_extension(export, prices, amounts)
-    quantity = choose_quantity(export, extension, draft)
+    extensions, earlier_questions = confirmed_extensions(export, prices, amounts), len(draft.draft.questions)
+    quantity = choose_quantity(export, next(iter(extensions), None), draft)
     money: list[Column] = []
-    if extension:
-        money = _map_extension(extension, quantity, export, draft)
+    if extensions:
+        is_settled = len(draft.draft.questions) == earlier_questions
+        money = _choose_extension(extensions, quantity if is_settled else None, export, draft)
     elif prices or amounts:
         money = _choose_unconfirmed(export, item, quantity, prices, amounts, draft)
     elif needs_prices:
@@ -196,6 +212,7 @@ def _use_local_money(export: Export, draft: TableDraft) -> bool:
 def draft_currency(export: Export, draft: TableDraft) -> None:
     """Map the currency, and ask what to do if there are several."""
     columns = [column for column in export.having("currency") if not column.holds_numbers]
+    columns += [column for column in export.unrecognised() if names_currencies(column.distinct, export.vocabulary)]
     if not columns:
         return
     column = columns[0]
@@ -218,6 +235,28 @@ def draft_currency(export: Export, draft: TableDraft) -> None:
         f"In {export.label}, {column.title} holds {describe_counts(column.counts)}. How are they to be compared?",
         options,
     )
+
+
+def _choose_extension(
+    extensions: list[Extension], quantity: Column | None, export: Export, draft: TableDraft
+) -> list[Column]:
+    """Map the money that a sum has confirmed, or ask if sums confirm two prices. `quantity` is None until settled."""
+    answers = [TableDraft(Draft(), draft.table) for _ in extensions]
+    money = [
+        _map_extension(extension, quantity, export, answer)
+        for extension, answer in zip(extensions, answers, strict=True)
+    ]
+    if len(extensions) == 1:
+        draft.draft.add(answers[0].draft)
+    else:
+        options = [
+            Option(f"{extension.price.describe()}.", answer.draft)
+            for extension, answer in zip(extensions, answers, strict=True)
+        ]
+        draft.ask(
+            f"Which column of {export.label} holds the price that was paid? Each has an amount to match.", options
+        )
+    return money[0]
 
 
 def _map_extension(extension: Extension, quantity: Column | None, export: Export, draft: TableDraft) -> list[Column]:
@@ -268,6 +307,8 @@ def _choose_unconfirmed(
         doubt = f" {prices[0].title} times the quantity does not give {amounts[0].title}."
     elif amounts and is_of_order:
         doubt = " An amount is right only if it is for what was received, and not for what was ordered."
+    elif amounts and not amounts[0].is_certain:
+        as_prices = as_amounts
     elif (only := (prices or amounts)[0]) and _grows_with_quantity(only, item, quantity) is bool(prices):
         doubt = f" {only.title} {'grows' if prices else 'does not grow'} with the quantity."
         as_prices, as_amounts = as_prices or [only], as_amounts or [only]
@@ -319,7 +360,7 @@ def _choose_rejected(export: Export, quantity: Column | None, draft: TableDraft)
     if not columns or not quantity:
         return None
     column = columns[0]
-    may_be_rate = (np.nan_to_num(column.numbers) % 1).any() and not (np.nan_to_num(quantity.numbers) % 1).any()
+    may_be_rate = _is_whole(quantity) and not _is_whole(column)
     too_many = (column.numbers > np.abs(quantity.numbers)).any()
     if column.is_certain and not may_be_rate and not too_many:
         draft.map("rejected", column.title)

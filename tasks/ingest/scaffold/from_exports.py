@@ -37,7 +37,7 @@ _QUANTITY_MEANS = {
     "tiers": "The quantity from which the row's price applies.",
     "bought": "What was bought: each row is a purchase.",
     "capacity": "The most that the supplier can deliver.",
-    "unread": "Only what was quoted for: the price holds for any quantity.",
+    "unread": "Something else, such as what was quoted for. The price holds for any quantity.",
 }
 
 
@@ -90,7 +90,7 @@ class _Drafter:
             return draft
         rivals = sorted(rivals, key=lambda group: -sum(export.size for export in group.exports))
         options = [Option(f"{group}.", self._draft_group(group, others, spare)) for group in rivals]
-        text = f"Several tables could be the {_TABLES[rivals[0].kind]}, and they cannot be read as one. Which is it?"
+        text = "Several files or sheets are of one kind, but cannot be read as one table. Which one is the study about?"
         return Draft(questions=[OpenQuestion(text, options)])
 
     def _located(self, group: Group, others: dict[str, Export]) -> Located:
@@ -163,10 +163,10 @@ def _account_for_unread(unread: list[Export], read_files: set[Path], draft: Draf
             continue
         titles = quoted((column.title for column in parts[0].columns if column.title), 8)
         text = (
-            f"{path.name} has {titles}. It is not a table of offers, deliveries or demand, and the other files' lines "
-            "find no row in it. If it matters, name it under tables yourself. Otherwise, go on without it?"
+            f"No use was found for {path.name}, which has {titles}. If the award should heed it, name it under tables "
+            "and remove this question."
         )
-        draft.questions.append(OpenQuestion(text, [Option("Yes.", Draft())]))
+        draft.questions.append(OpenQuestion(text, [Option("Go on without it.", Draft())]))
 
 
 def _our_table(export: Export) -> str:

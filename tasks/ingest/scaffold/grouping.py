@@ -70,8 +70,13 @@ def _kind_of(export: Export) -> Kind:
     if has_price:
         return Kind.DELIVERIES if shows_purchases(export) else Kind.OFFERS
     if not has_quantity:
-        return Kind.DELIVERIES if has_item and has_supplier and has_amount else Kind.OTHER
-    return Kind.DELIVERIES if has_supplier or has_amount or export.dates("delivery_date") else Kind.DEMAND
+        is_item_certain = has_item and item_candidates(export)[0].is_certain
+        return Kind.DELIVERIES if is_item_certain and has_supplier and has_amount else Kind.OTHER
+    return (
+        Kind.DELIVERIES
+        if has_supplier or has_amount or export.dates("delivery_date") or export.having("movement")
+        else Kind.DEMAND
+    )
 
 
 def shows_purchases(export: Export) -> bool:
@@ -128,7 +133,7 @@ def _absorbs(group: Group, new: Group) -> bool:
 
 
 def _useful(groups: list[Group]) -> list[Group]:
-    """Leave out the sheets that a workbook has beside its bids or lines: summaries, an estimate, or empty bid forms."""
+    """Leave out what only comes with bids or lines: a summary, an estimate, an empty form, a list of standard prices."""
 
     def is_outranked(group: Group) -> bool:
         siblings = [other for other in groups if other is not group and other.exports[0].path == group.exports[0].path]
@@ -136,7 +141,8 @@ def _useful(groups: list[Group]) -> list[Group]:
             return any(
                 other.comparison and other.comparison.shared.numbers(*figures.QUANTITY_ROLES) for other in siblings
             )
-        return not group.names_suppliers and any(other.names_suppliers for other in siblings)
+        is_item_master = group.kind is Kind.OFFERS and not group.exports[0].numbers("unit_price") and len(groups) > 1
+        return not group.names_suppliers and (is_item_master or any(other.names_suppliers for other in siblings))
 
     return [group for group in groups if not is_outranked(group)]
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from supplymix.schemas.headers import Role
 from supplymix.schemas.keys import ITEM, SUPPLIER
-from supplymix.schemas.text import folded, quoted
+from supplymix.schemas.text import folded
 from supplymix.tasks.ingest.scaffold.draft import Option, TableDraft
 from supplymix.tasks.ingest.scaffold.exports import Column, Export, groups_of, varying_groups
 
@@ -53,25 +53,29 @@ def ask_for_column(
     options = [
         draft.option(f"{column.describe()}.", columns={name: column.title}) for column in fitting[:_MOST_OPTIONS]
     ]
-    by_hand = f"map it under tables.{draft.table}.columns as '{name}: HEADER'"
+    text = (
+        f"No header of {export.label} says that it holds {what}. If there is no such column, export the lines with one."
+    )
     if options or more:
-        text = (
-            f"Which column of {export.label} holds {what}? If it is none of these, {by_hand} and remove this question."
-        )
+        text += f" Otherwise, which is it? {_by_hand(name, draft)}"
     else:
-        titles = quoted((column.title for column in export.columns if column.title), 20)
-        text = f"No column of {export.label} seems to hold {what}; it has {titles}. Export it with one, or {by_hand}."
+        text += f" Otherwise, map it as '{name}: HEADER' under tables.{draft.table}.columns."
     draft.ask(text, [*options, *more], is_blind=True)
 
 
+def _by_hand(name: str, draft: TableDraft) -> str:
+    return f"For any other column, write '{name}: HEADER' under tables.{draft.table}.columns and remove this question."
+
+
 def _text_columns(export: Export, *roles: Role) -> list[Column]:
-    """Return the columns that could hold names: those not recognised, likeliest first, and those of `roles`."""
+    """Return the columns that could hold names, though their headers do not say so, the likeliest first."""
+    doubtful = [
+        column for column in export.having("other") if not column.is_certain and column.words and not column.holds_dates
+    ]
     unknown = [column for column in export.unrecognised() if column.holds_numbers or not column.holds_dates]
     unknown = [column for column in unknown if not _holds_money(column)]
-    return [
-        *sorted(unknown, key=lambda column: (len(column.distinct) < 2, column.holds_numbers)),
-        *export.having(*roles),
-    ]
+    unknown.sort(key=lambda column: (len(column.distinct) < 2, column.holds_numbers))
+    return [*unknown, *export.having(*roles), *([] if export.vocabulary.system else doubtful)]
 
 
 def _matching(candidates: list[Column], known: Collection[str]) -> Column | None:
@@ -89,23 +93,20 @@ def choose_supplier(export: Export, known: Collection[str], draft: TableDraft) -
         )
         ask_for_column(SUPPLIER, "the supplier", export, _text_columns(export), draft, own_file)
         return None
-    best = _matching(candidates, known) or candidates[0]
+    best = (matching := _matching(candidates, known)) or candidates[0]
     # A name and a number of the same suppliers are no rivals.
-    rivals = [
-        other
-        for other in candidates
-        if other is not best
-        and other.is_certain == best.is_certain
-        and varying_groups(other, best)[0]
-        and varying_groups(best, other)[0]
-    ]
-    if rivals and not best.is_of_system:
-        options = [
-            draft.option(f"{column.describe()}.", columns={SUPPLIER: column.title}) for column in (best, *rivals)
-        ]
-        draft.ask(f"Which column of {export.label} names the supplier that an order goes to?", options)
-    else:
+    alike = [other for other in candidates if other is not best and other.is_certain == best.is_certain]
+    rivals = [other for other in alike if varying_groups(other, best)[0] and varying_groups(best, other)[0]]
+    if not best.is_certain and not matching:
+        rivals = [*alike, *_text_columns(export)]
+    elif best.is_of_system or not rivals:
         draft.map(SUPPLIER, best.title)
+        return best
+    columns = [best, *rivals][:_MOST_OPTIONS]
+    options = [draft.option(f"{column.describe()}.", columns={SUPPLIER: column.title}) for column in columns]
+    draft.ask(
+        f"Which column of {export.label} names the supplier that an order goes to? {_by_hand(SUPPLIER, draft)}", options
+    )
     return best
 
 
@@ -120,11 +121,12 @@ def choose_item(export: Export, supplier: Column | None, known: Collection[str],
     best = candidates[0]
     others = [other for other in candidates[1:] if other.is_certain or not best.is_certain]
     shared = {column: varying_groups(supplier, column)[0] if supplier else 0 for column in candidates}
-    doubt, rivals = _doubt_about_item(export, best, others, shared)
+    doubt, rivals = _doubt_about_item(export, best, others, shared, draft)
     if not doubt:
         draft.map(ITEM, best.title)
         return best
-    ranked = [*rivals, best][:_MOST_OPTIONS]
+    ranked = ([*rivals, best] if best.is_certain else [best, *rivals])[:_MOST_OPTIONS]
+    shared |= {column: varying_groups(supplier, column)[0] if supplier else 0 for column in ranked}
     options = [
         draft.option(
             f"{column.describe()}. Several suppliers share {shared[column]:,} of its {len(column.distinct):,} values.",
@@ -140,9 +142,11 @@ def choose_item(export: Export, supplier: Column | None, known: Collection[str],
 
 
 def _doubt_about_item(
-    export: Export, best: Column, others: list[Column], shared: dict[Column, int]
+    export: Export, best: Column, others: list[Column], shared: dict[Column, int], draft: TableDraft
 ) -> tuple[str, list[Column]]:
     """Return why the likeliest column may not be the item ('' if there is no reason), and the columns that may be."""
+    if not best.is_certain:
+        return _by_hand(ITEM, draft), [*others, *_text_columns(export)]
     if not shared[best] and (rivals := [other for other in others if shared[other]]) and not best.is_of_system:
         return f"No value of {best.title} comes from two suppliers.", rivals
     if best.filled < 0.5 and (rivals := [other for other in others if other.filled > best.filled]):

@@ -36,12 +36,13 @@ def draft_offers(located: Located, quantity_as: str | None = None) -> Draft:
     export, supplier, item = draft_names(located, draft)
     quantity = next(iter(export.numbers("quantity", "ordered_quantity")), None)
     prices = figures.price_candidates(export)
-    extension = figures.best_extension(export, prices, figures.line_amounts(export, "amount"))
-    price = _choose_price(export, [extension.price] if extension else prices, bool(extension), draft)
+    extensions = figures.confirmed_extensions(export, prices, figures.line_amounts(export, "amount"))
+    extension = extensions[0] if len(extensions) == 1 else None
+    price = _choose_price(export, [found.price for found in extensions] or prices, bool(extension), draft)
     if price:
         export = draft_no_bids(export, [price], "supplier_from" in located.location, draft)
         supplier, item, price, quantity = map(export.again, (supplier, item, price, quantity))
-    tiers = _tier_column(export, supplier, item) or (quantity if quantity_as == "tiers" else None)
+    tiers = quantity if quantity_as == "tiers" else _tier_column(export, supplier, item)
     if tiers:
         draft.set(tiers=tiers.title)
         draft.say(f"An offer's rows are its price breaks, from the quantity in {tiers.title}.")
@@ -52,7 +53,7 @@ def draft_offers(located: Located, quantity_as: str | None = None) -> Draft:
     _draft_price_formula(export, extension, draft)
     _ask_about_expired(export, draft)
     if supplier and item:
-        _ask_about_repeats(export, [supplier, item], tiers, draft)
+        _ask_about_repeats(export, [supplier, item], tiers, [column for column in (price, *terms) if column], draft)
     ask_for_decimal_mark(export, [column for column in (price, tiers, *terms) if column], draft)
     ignore_namesakes(export, set(OFFERS_TABLE.names(origin="own")) - {"current_quantity"} | {TRANSPORT}, draft)
     if quantity and quantity_as == "demand" and supplier and item and "demand" not in located.others:
@@ -105,13 +106,14 @@ def draft_no_bids(export: Export, prices: Sequence[Column], lists_every_item: bo
 
 
 def _tier_column(export: Export, supplier: Column | None, item: Column | None) -> Column | None:
-    """Return the column from whose quantity a row's price applies. A minimum order is one if offers have several."""
+    """Return the column from whose quantity a row's price applies. That may be the minimum order."""
     if columns := export.numbers("tier_quantity"):
         return columns[0]
     minimums = export.numbers("min_order")
-    if minimums and supplier and item and len(groups_of(supplier, item, minimums[0])) > len(groups_of(supplier, item)):
-        return minimums[0]
-    return None
+    if not (minimums and supplier and item):
+        return None
+    repeats = export.size - len(groups_of(supplier, item))
+    return minimums[0] if export.size - len(groups_of(supplier, item, minimums[0])) < repeats / 2 else None
 
 
 def looks_like_tiers(supplier: Column, item: Column, quantity: Column, price: Column) -> bool:
@@ -230,18 +232,37 @@ def _ask_about_expired(export: Export, draft: TableDraft) -> None:
             )
 
 
-def _ask_about_repeats(export: Export, names: list[Column], tiers: Column | None, draft: TableDraft) -> None:
-    """Ask which row counts, where an offer or one of its tiers has several."""
+def _ask_about_repeats(
+    export: Export, names: list[Column], tiers: Column | None, read: list[Column], draft: TableDraft
+) -> None:
+    """Ask what it means if an offer, or one of its tiers, has several rows that differ in a column which is `read`."""
     keys = [*names, *([replace(tiers, cells=[cell or "0" for cell in tiers.cells])] if tiers else [])]
-    if repeated := [rows for rows in groups_of(*keys).values() if len(rows) > 1]:
-        example = " for ".join(f"'{column.cells[repeated[0][0]]}'" for column in names)
-        options = [
-            draft.option("The one with the lowest price.", duplicates="lowest"),
-            draft.option("The last one.", duplicates="last"),
-        ]
-        count = counted(len(repeated), "offer")
-        text = f"{export.label} has several rows for {count}, such as {example}. Which row counts?"
-        draft.ask(text, options)
+    if not (repeated := [rows for rows in groups_of(*keys).values() if len(rows) > 1]):
+        return
+
+    def differing(column: Column) -> list[list[int]]:
+        return [rows for rows in repeated if len({column.cells[row] for row in rows}) > 1]
+
+    compared = [*read, *export.having("currency", "price_unit", *DISCOUNT_ROLES)]
+    if read and not any(map(differing, compared)):
+        draft.set(duplicates="last")
+        draft.say(
+            f"{counted(len(repeated), 'offer is', 'offers are')} listed more than once at one price, and count once."
+        )
+        return
+    describing = [*export.having("unit", "pack_size", "description", ITEM), *export.unrecognised()]
+    apart = [column for column in describing if column not in names and len(differing(column)) >= 0.7 * len(repeated)]
+    options = [
+        *(
+            draft.option(f"They are different items, by {column.describe()}.", split_items_by=[column.title])
+            for column in sorted(apart, key=lambda column: len(column.distinct) == export.size)[:3]
+        ),
+        draft.option("They are one offer: take its lowest price.", duplicates="lowest"),
+        draft.option("They are one offer: take its last row.", duplicates="last"),
+    ]
+    example = " for ".join(f"'{column.cells[repeated[0][0]]}'" for column in names)
+    count = counted(len(repeated), "offer")
+    draft.ask(f"{export.label} has several rows for {count}, such as {example}. What are they?", options)
 
 
 def _draft_demand_of_bids(

@@ -1,5 +1,6 @@
 """Decide which rows of an export count, and as what: by statuses and flags, empty names, returns and units."""
 
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -103,11 +104,12 @@ def _heed_marks(export: Export, column: Column, role: Role, draft: TableDraft) -
     """Write or ask what one column means for its rows, and return the cells whose rows likeliest do not count."""
     marks = {cell: mark_of(cell, role, export.vocabulary) for cell in column.counts}
     is_history, is_recognised = draft.table == "deliveries", column.role == role and column.is_certain
+    are_codes = role == "status" and all(len(cell) <= 2 for cell in marks)
 
     def having(*wanted: Mark | None) -> list[str]:
         return [cell for cell, mark in marks.items() if mark in wanted]
 
-    if not having("void", "open", "return") and (len(marks) == 1 or not (is_recognised or role == "status")):
+    if not having("void", "open", "return") and (len(marks) == 1 or not (is_recognised or are_codes)):
         return []
     void, unclear = having("void"), having(None)
     # Beside delivered lines, an open one has not come yet. Among orders alone, it is an order like any other.
@@ -129,16 +131,14 @@ def _heed_marks(export: Export, column: Column, role: Role, draft: TableDraft) -
         draft.say(f"Rows in which {column.title} holds {found} are left out.")
     if is_history and (open_orders := [cell for cell in having("open") if cell in kept]):
         draft.set(ignore=[column.title])
-        draft.say(f"No line is marked as received, so orders count where {column.title} is {quoted(open_orders)}.")
+        draft.say(f"{column.title} marks no line as received, so lines count even where it is {quoted(open_orders)}.")
     return void
 
 
 def _ask_which_count(export: Export, column: Column, clear: list[str], possible: list[str], draft: TableDraft) -> None:
     """Ask which cells' rows count: those that clearly do, those that may, one kind alone, or all."""
     commonest = sorted(possible, key=lambda cell: -column.counts[cell])[:_MOST_SINGLE_OPTIONS]
-    singles = (
-        [[cell] for cell in commonest] if not clear else [[*clear, cell] for cell in commonest if cell not in clear]
-    )
+    singles = [[*clear, cell] for cell in commonest if cell not in clear] + [[cell] for cell in commonest[:2]]
     subsets = list({frozenset(cells): cells for cells in (clear, *singles, possible)}.values())
     subsets = [cells for cells in subsets if 0 < len(cells) < len(column.counts)]
     options = [
@@ -170,22 +170,23 @@ def draft_negative_lines(export: Export, figures: list[Column], draft: TableDraf
     draft.ask(f"In {export.label}, {titles} is negative in {counted(count, 'row')}. What are those rows?", options)
 
 
-def draft_units(export: Export, item: Column, draft: TableDraft) -> None:
-    """Ask what to do if an item comes in several units of measure, whose prices and quantities cannot be compared."""
-    for column in [column for column in export.having("unit") if not column.holds_numbers][:1]:
+def draft_units(export: Export, item: Column, draft: TableDraft) -> Column | None:
+    """Ask what to do if an item comes in several units or sizes, and return the column that shows it, if one does."""
+    columns = [column for column in export.having("unit") if not column.holds_numbers]
+    columns += export.having("pack_size") if draft.table == "deliveries" else []
+    items = list(groups_of(item).values())
+    for column in columns:
         keys = {cell: export.vocabulary.unit_key(cell) for cell in column.distinct}
-        mixed = [
-            rows
-            for rows in groups_of(item).values()
-            if len({keys[cell] for row in rows if (cell := column.cells[row]) in keys}) > 1
-        ]
-        if not mixed:
-            return
-        example = {cell: cells.count(cell) for cells in [[column.cells[row] for row in mixed[0]]] for cell in cells}
-        text = (
-            f"In {export.label}, {column.title} differs within {counted(len(mixed), 'item')}: "
-            f"'{item.cells[mixed[0][0]]}' has {describe_counts(example)}. Are those different units?"
-        )
-        apart = "Yes: make each unit an item of its own, as in 'Bolt (BOX)'."
-        options = [draft.option(apart, split_items_by=[column.title])]
-        draft.ask(text, [*options, draft.option("No: they are the same.", ignore=[column.title])])
+        mixed = [rows for rows in items if len({keys.get(column.cells[row]) for row in rows} - {None}) > 1]
+        if mixed:
+            example = describe_counts(Counter(column.cells[row] for row in mixed[0]))
+            text = (
+                f"In {export.label}, {column.title} differs within {counted(len(mixed), 'item')}: "
+                f"'{item.cells[mixed[0][0]]}' has {example}. Are those different things?"
+            )
+            apart = draft.option(
+                "Yes: make each an item of its own, as in 'Bolt (BOX)'.", split_items_by=[column.title]
+            )
+            draft.ask(text, [apart, draft.option("No: they are the same.", ignore=[column.title])])
+            return column
+    return None

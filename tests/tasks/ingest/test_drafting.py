@@ -192,6 +192,29 @@ QUESTIONS = {
         "No value of SKU comes from two suppliers",
         [60, 80],
     ),
+    "two prices, each with its amount": (
+        lines("Unit price,Agreed price,Amount,Agreed amount", "5,4,50,40", "6,3,60,30"),
+        "Each has an amount to match",
+        [100, 60],
+    ),
+    "money under a header known in part": (lines("Value prod", "5", "6"), "what was paid", [10, 100]),
+    "currencies under an unknown header": (lines("Price,Mon", "5,Pesos", "3,Euros"), "Mon holds", [50, 30]),
+    "two sizes": (lines("Price,Size", "5,375mL", "9,750mL"), "Size differs within 1 item", [140, 100]),
+    "a supplier under a header known in part": (
+        "Vendor pricing ref,Firm,Part,Qty,Price,Order date\nx1,A,pin,10,5,2024-03-01\nx2,A,pin,10,3,2024-03-02",
+        "names the supplier",
+        [60, 80],
+    ),
+    "a second quantity that may be what came": (
+        "Supplier,Part,Qty,Qty abc,Price,Order date\n" + "A,pin,10,10,5,2024-03-01\n" * 2 + "A,pin,10,4,5,2024-03-01",
+        "the quantity that counts",
+        [150, 120],
+    ),
+    "a delivered line with no date": (
+        lines("Price,Status", "5,Delivered", "3,Delivered").replace("2024-03-02", ""),
+        "1 line has no Receipt date",
+        [60, 50],
+    ),
     "bids or purchases": ("Supplier,Part,Qty,Price\nA,pin,10,5\nB,pin,10,3", "what is Qty", [30, 60]),
 }
 
@@ -272,6 +295,14 @@ QUOTES = {
     "a discount in per cent": ("Part,Supplier,Price,Discount\npin,A,10,0%\npin,B,11,20%", [1], 880),
     "a price for a pack": ("Part,Supplier,Price,Units per pack\npin,A,100,50\npin,B,3,1", [2], 200),
     "an expired quote": ("Part,Supplier,Price,Valid until\npin,A,1,2001-01-31\npin,B,5,2099-01-31", [1], 500),
+    "tiers beside a minimum order": (
+        "Part,Supplier,Quote date,Min order,Qty,Cost\npin,A,2024-03-01,0,1,20\npin,A,2024-03-01,0,50,8\n"
+        "pin,A,2024-03-01,0,250,2\nnut,A,2024-03-01,5,1,9\nnut,A,2024-03-01,9,2,8",
+        [],
+        800,
+    ),
+    "a price per kg": ("Part,Supplier,price_eur_per_kg\npin,A,4\npin,B,5", [], 400),
+    "an offer twice at one price": ("Part,Supplier,Price\npin,A,4\npin,A,4", [], 400),
     "a repeated offer": ("Part,Supplier,Price\npin,A,4\npin,A,6\npin,B,5", [2], 500),
 }
 
@@ -351,6 +382,23 @@ def test_a_column_that_may_be_no_bid_is_a_question():
     assert answer(1).spend == 7600
 
 
+def test_a_bidder_with_a_word_for_an_estimate_in_its_name_is_not_dropped_unasked():
+    (question,) = draft(tab={"Bids": tabulation(ASPEN, ("Best Paving", 28, 52), ESTIMATE)})["questions"]
+    assert question["choices"] == ["'Aspen'.", "'Aspen' and 'Best Paving'."]
+    assert answer(2).spend == 7600
+
+
+def test_figures_that_describe_an_item_are_no_bids():
+    drafted = draft("Part,Qty,mass_kg,runtime_h\npin,100,5,0.4", "Part,Supplier,Price\npin,A,4")
+    assert (drafted["questions"], answer().spend) == ([], 400)
+
+
+def test_a_column_with_no_header_can_be_the_item():
+    draft(",Qty,Aspen price,Beech price\nKerb,200,30,28\nGravel,50,40,52")
+    save("study/demand.csv", "item,quantity\nKerb,200\nGravel,50")
+    assert answer(1).spend == 7600
+
+
 def test_sheets_that_cannot_be_one_table_are_a_question_unless_one_is_named():
     book = {"Base": tabulation(ASPEN, BEECH), "Alternate": tabulation(("Aspen", 1, 1), ("Beech", 2, 2))}
     assert len(draft(tab=book)["questions"]) == 1
@@ -365,7 +413,7 @@ def test_lines_are_joined_to_their_headers_and_a_file_of_no_use_is_asked_about()
         f"{n},70,10,{6 - n},2024-03-04\n" for n in (1, 2, 3)
     )
     (question,) = draft(order_lines, orders, "Colour,Size\nred,1")["questions"]
-    assert question["ask"].startswith("export2.csv has 'Colour' and 'Size'.")
+    assert question["ask"].startswith("No use was found for export2.csv, which has 'Colour' and 'Size'.")
     assert spends(answer(1)) == (80, 90)
 
 

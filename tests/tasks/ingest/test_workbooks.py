@@ -215,4 +215,4 @@ def test_init_from_an_export_drafts_a_study_that_runs():
 def test_init_from_marks_what_it_cannot_guess():
     xlsx("quotes.xlsx", Cover=[["x"]], Bids=[["Firma", "Part", "Price"], ["A", "Disc", 1]])
     assert cli_json("init", "study", "--from", "quotes.xlsx")["unknown"] == ["supplier"]
-    assert "holds the supplier?" in refused("study")
+    assert "says that it holds the supplier" in refused("study")
