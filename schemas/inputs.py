@@ -367,6 +367,7 @@ class ColumnUse:
     formula_inputs: frozenset[str] = frozenset()
     price_inputs: frozenset[str] = frozenset()
     converts: bool = False
+    written_price: str = PRICE  # the column that holds a bid, such as a list price that a formula starts from
 
     @classmethod
     def of(cls, criteria: Mapping[str, Measure], terms: Iterable[str], *, history: bool = False) -> "ColumnUse":

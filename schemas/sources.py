@@ -119,7 +119,8 @@ class TableSource(Settings):
     join: Join | None = None
     """A file of document headers, for a file that holds only the lines."""
     split_items_by: Annotated[tuple[Name, ...], OneOrMore] = ()
-    """Columns that tell items of one name apart, such as the unit. Boxes of bolts become the item `Bolt (BOX)`."""
+    """Columns that tell items of one name apart, such as the unit. Boxes of bolts become the item `Bolt (BOX)`.
+    `row` stands for the row's number."""
     wide: Wide | None = None
     """Only for offers: reads a column or a block of columns for each bidder."""
     supplier_from: SupplierFrom | None = None
@@ -133,6 +134,8 @@ class TableSource(Settings):
     duplicates: Literal["refuse", "sum", "same", "lowest", "last"] = "refuse"
     """What to do with several rows for one item, or for one offer. The demand can `sum` them, or take them to repeat
     the `same` quantity. The offers can keep the row with the `lowest` price, or the `last` row."""
+    price_per: Annotated[Number, Field(gt=0, le=1e9)] | None = None
+    """Only for offers and deliveries: how many units each price is for, as under the header `Price per 100`."""
     negative_if: dict[Name, Values] = {}
     """Only for deliveries: columns, each with the values that mark a return written as positive figures, as in
     `{SHKZG: [H]}`. `history.returns` says what becomes of returns."""

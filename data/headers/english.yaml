@@ -93,7 +93,7 @@ values:
   each: [ea, each, pc, pcs, pce, piece, pieces, unit, units, unit(s), "no", nos, st, stk, stück, u, un, und, ud, unidad, pza]
   currency: [usd, eur, gbp, chf, jpy, cny, rmb, inr, cad, aud, nzd, sek, nok, dkk, pln, czk, huf, ron, mxn, brl, zar, sgd,
     hkd, krw, aed, "$", "€", "£", dollar, dollars, euro, euros, pounds, yen]
-  estimate: [estimate, estimated, engineer, engineers, owner, owners, architect, architects, opinion, probable,
+  estimate: [lpp, reference, prior, incumbent, estimate, estimated, engineer, engineers, owner, owners, architect, architects, opinion, probable,
     budget, target, baseline, benchmark, average, mean, median, lowest,
     low, highest, high, minimum, maximum, best, current, previous, last, old, historical, should, saving, savings,
     difference, variance, rank, score]

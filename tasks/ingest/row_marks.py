@@ -54,10 +54,8 @@ def telling_role(title: str, cells: Collection[str], vocabulary: Vocabulary) -> 
         return "currency"
     if any(vocabulary.meaning(cell, ["void"], by_system=False) for cell in words):
         return "status"
-    has_both = {"receipt", "return"} <= {
-        vocabulary.meaning(cell, ["receipt", "return"], by_system=False) for cell in words
-    }
-    return "movement" if has_both else None
+    has_returns = any(vocabulary.meaning(cell, ["return"], by_system=False) for cell in words)
+    return "movement" if has_returns and not (match and match.role == "other") else None
 
 
 def names_currencies(cells: Collection[str], vocabulary: Vocabulary) -> bool:
@@ -100,6 +98,7 @@ def warn_of_unheeded_cells(
 ) -> None:
     """Warn if a column that is not read says of rows that count that they should not, or that they cost less."""
     counts = {tidy(cell): count for cell, count in counts.items()}
+    name = key if (key := column_key(title)).isidentifier() else f"[{title}]"
     silence = f"If all is well, add 'ignore: [{title}]' there."
     if role == "currency" and names_currencies(counts.keys() - {""}, vocabulary):
         findings.warn(
@@ -112,7 +111,7 @@ def warn_of_unheeded_cells(
             remedy = (
                 "map it as discount under tables.deliveries, and set discount_as"
                 if table == "deliveries"
-                else f"add a formula such as formulas: {{unit_price: unit_price * (1 - {column_key(title)} / 100)}}"
+                else f"add a formula such as formulas: {{unit_price: 'unit_price * (1 - {name} / 100)'}}"
             )
             findings.warn(
                 f"{label}: '{title}' holds {describe_counts(given, 3)}, but is not taken off the prices. If it should "

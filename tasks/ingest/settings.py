@@ -13,6 +13,7 @@ from pydantic_core import ErrorDetails
 
 from supplymix.schemas.errors import closest, did_you_mean
 from supplymix.schemas.fields import NameChecks
+from supplymix.schemas.formulas import parse_formula
 from supplymix.schemas.inputs import DELIVERY_COLUMNS, DISCOUNT, PRICE
 from supplymix.schemas.rules import Rule
 from supplymix.schemas.scenarios import Preference, Scaling, Scenario
@@ -27,7 +28,8 @@ from supplymix.schemas.study import (
     Term,
     spellings,
 )
-from supplymix.schemas.text import folded, listed, quoted, tidy
+from supplymix.schemas.text import column_key, folded, listed, quoted, tidy
+from supplymix.tasks.ingest.currencies.money_columns import written_price
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.parsing.typed_table import Table
 from supplymix.tasks.ingest.questions import apply_answers
@@ -68,7 +70,7 @@ _TABLE_SECTION_MODELS: dict[object, type[BaseModel]] = {"wide": Wide, "join": Jo
 _ONLY_FOR = (
     dict.fromkeys(("wide", "no_bid", "tiers"), ("offers",))
     | dict.fromkeys(("key", "negative_if", "discount_as", "order_date", "undated", "timezone"), ("deliveries",))
-    | dict.fromkeys(("supplier_from", "sheets"), ("offers", "deliveries"))
+    | dict.fromkeys(("supplier_from", "sheets", "price_per"), ("offers", "deliveries"))
     | {"duplicates": ("offers", "demand")}
 )
 _DUPLICATES = {"offers": ("refuse", "lowest", "last"), "demand": ("refuse", "sum", "same")}
@@ -157,6 +159,30 @@ def read_settings(document: Document | None, default_name: str, findings: Findin
         sources=sources,
         history=_valid_or_none(History, given.get("history")),
     )
+
+
+def with_tiers_priced(settings: ParsedSettings) -> ParsedSettings:
+    """Where tiers are rows and a formula makes the price from another column, read that column as unit_price.
+
+    A price break holds only a unit_price, so that is how each tier's list price goes through the formula.
+    """
+    study, offers = settings.study, settings.sources.get("offers")
+    if not (study and offers and offers.tiers) or (column := written_price(study.formulas)) == PRICE:
+        return settings
+    if column not in parse_formula(study.formulas[PRICE]).columns:
+        return settings
+    formula = re.sub(
+        r"\[[^\]]*\]|[^\W\d]\w*",
+        lambda name: PRICE if column_key(name[0].strip("[]")) == column else name[0],
+        study.formulas[PRICE],
+    )
+    columns = {name: title for name, title in offers.columns.items() if name != column}
+    changes: dict[str, Any] = {"columns": columns | {PRICE: offers.columns.get(column, column)}}
+    if offers.wide and offers.wide.value == column:
+        changes["wide"] = offers.wide.model_copy(update={"value": PRICE})
+    money = study.money_columns and tuple(name for name in study.money_columns if name != column)
+    study = study.model_copy(update={"formulas": study.formulas | {PRICE: formula}, "money_columns": money})
+    return replace(settings, study=study, sources=settings.sources | {"offers": offers.model_copy(update=changes)})
 
 
 def with_default_criteria(settings: ParsedSettings, tables: dict[str, Table], findings: Findings) -> ParsedSettings:

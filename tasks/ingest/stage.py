@@ -22,6 +22,7 @@ from supplymix.tasks.ingest.checks.rules import check_rules
 from supplymix.tasks.ingest.checks.scenarios import check_scenarios
 from supplymix.tasks.ingest.currencies.amounts import CurrencyBook, label_amounts
 from supplymix.tasks.ingest.currencies.delivery_lines import note_currencies_paid
+from supplymix.tasks.ingest.currencies.money_columns import written_price
 from supplymix.tasks.ingest.currencies.rates import ExchangeRates, names_rates, read_rates, with_rates_in_force
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.history.offers import apply_history
@@ -35,6 +36,7 @@ from supplymix.tasks.ingest.settings import (
     criteria_locations,
     read_settings,
     with_default_criteria,
+    with_tiers_priced,
 )
 from supplymix.tasks.ingest.snapshot import write_snapshot
 
@@ -47,6 +49,7 @@ def ingest(source: Source, scratch: Path) -> Snapshot:
     """
     findings = Findings()
     settings = read_settings(open_settings(source, findings), source.default_name, findings)
+    settings = with_tiers_priced(settings)
     locator = TableLocator(source, settings.sources, findings)
     has_history = locator.has("deliveries")
     rates = read_rates(settings, locator, findings)
@@ -96,7 +99,9 @@ def _column_use(settings: ParsedSettings, has_history: bool) -> ColumnUse:
     measures = settings.measures if settings.criterion_names else DEFAULT_CRITERIA
     terms = dict.fromkeys((settings.term_spellings or {}).values())
     use = ColumnUse.of(measures, terms, history=has_history)
-    return use.with_computed_columns(settings.study) if settings.study else use
+    if not settings.study:
+        return use
+    return replace(use.with_computed_columns(settings.study), written_price=written_price(settings.study.formulas))
 
 
 def _can_compute(settings: ParsedSettings, use: ColumnUse, rates: ExchangeRates | None, findings: Findings) -> bool:

@@ -20,6 +20,7 @@ from supplymix.schemas.errors import Fault, InputError
 from supplymix.schemas.headers import HeaderFile, Meaning, Role
 from supplymix.schemas.text import folded
 from supplymix.tasks.ingest.findings import Findings
+from supplymix.tasks.ingest.parsing.header_units import without_units
 from supplymix.tasks.ingest.readers import limits
 from supplymix.tasks.ingest.readers.files import decode, stable_file
 from supplymix.tasks.ingest.readers.yaml_file import parse_yaml
@@ -161,7 +162,7 @@ class Vocabulary:
 
     def match(self, header: str) -> Match | None:
         """Return what a header means, or None if nothing in it is known."""
-        written = words_of(header) if len(header) <= _LONGEST_HEADER else ()
+        written = words_of(without_units(header)) if len(header) <= _LONGEST_HEADER else ()
         words = tuple(self._same.get(word, word) for word in written)
         core = tuple(word for word in words if word not in self._filler)
         for indexes, certainty, forms in (
@@ -192,7 +193,7 @@ class Vocabulary:
     def _parts(self) -> list[tuple[frozenset[str], int, Role]]:
         phrases = [entry for index in self._languages for entry in index.phrases]
         cores = [(frozenset(words) - self._filler, rank, role) for words, rank, role in phrases]
-        return [entry for entry in cores if len("".join(entry[0])) >= _SHORTEST_PART and entry[0] != {"per"}]
+        return [entry for entry in cores if len("".join(entry[0])) >= _SHORTEST_PART and entry[2] != "price_unit"]
 
     def meaning(self, cell: str, among: Collection[Meaning], *, by_system: bool = True) -> Meaning | None:
         """Return which of these meanings a cell has. Without `by_system`, a system's own codes do not count."""

@@ -25,6 +25,8 @@ from supplymix.schemas.inputs import (
     MONEY,
     OFFERS_TABLE,
     PAID,
+    PAID_IN,
+    PAID_RATE,
     PRICE,
     currency_column,
 )
@@ -83,7 +85,7 @@ class BidRound:
     @cached_property
     def _withheld(self) -> set[str]:
         """The price paid, which is also other suppliers', and whatever the deliveries will fill in again."""
-        return {PAID, *FROM_HISTORY, CURRENT} if self._study.history else {PAID}
+        return {PAID, PAID_IN, PAID_RATE, *FROM_HISTORY, CURRENT} if self._study.history else {PAID}
 
     @cached_property
     def _inputs(self) -> list[str]:

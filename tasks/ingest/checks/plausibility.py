@@ -17,6 +17,7 @@ from supplymix.schemas.inputs import (
     CAPACITY,
     FIXED,
     MIN_ORDER,
+    MONEY,
     OWN_NUMBERS,
     PACK,
     PRICE,
@@ -30,9 +31,10 @@ from supplymix.schemas.keys import ITEM, SUPPLIER
 from supplymix.schemas.numeric import Indices, Mask, Vector, round_significant
 from supplymix.schemas.sources import TableSource
 from supplymix.schemas.study import SPEND, Study
-from supplymix.schemas.text import counted, figure, listed
+from supplymix.schemas.text import counted, figure, listed, quoted
 from supplymix.tasks.ingest.checks.consistency import describe_offers
 from supplymix.tasks.ingest.findings import Findings
+from supplymix.tasks.ingest.parsing.header_units import currencies_in
 from supplymix.tasks.ingest.parsing.raw_table import warn_of_unit_columns
 from supplymix.tasks.ingest.parsing.typed_table import Table
 from supplymix.tasks.ingest.row_marks import is_settled, telling_role, warn_of_unheeded_cells
@@ -75,9 +77,12 @@ def warn_of_likely_mistakes(study: Study | None, tables: dict[str, Table], use: 
             )
             options = (study.tables.get(name) if study else None) or TableSource()
             unread = [column for column in unread if not is_settled(table.raw.headers[column], options)]
-            _warn_of_unread_columns(table, unread, findings)
+            is_divided = bool(options.price_per or (study and PRICE in study.formulas))
+            _warn_of_unread_columns(table, unread, is_divided, findings)
             _warn_of_unread_marks(table, unread, findings)
     if offers := tables.get("offers"):
+        if study:
+            _warn_of_currencies_in_headers(study, tables, findings)
         _warn_of_free_offers([offers, *filter(None, [tables.get("price_breaks")])], findings)
     for name, table in tables.items():
         mark_is_certain = table.raw.decimal or table.raw.typed
@@ -96,7 +101,7 @@ def similar_column(column: str, others: list[str]) -> str | None:
     return closest(column, others, 0.8) or next(synonyms, None)
 
 
-def _warn_of_unread_columns(table: Table, unread: list[str], findings: Findings) -> None:
+def _warn_of_unread_columns(table: Table, unread: list[str], is_divided: bool, findings: Findings) -> None:
     """Warn of each unread column of the offers or suppliers whose header suggests that it should count."""
     headers = table.raw.headers
     for column in unread:
@@ -113,7 +118,7 @@ def _warn_of_unread_columns(table: Table, unread: list[str], findings: Findings)
                     f"{table.label} has no {column} column, and '{headers[near]}' is not read. "
                     f"If it holds the {column}, rename it."
                 )
-        warn_of_unit_columns(table.raw.columns, set(headers) - set(unread), findings)
+        warn_of_unit_columns(table.raw.columns, set(headers) - set(unread), is_divided, findings)
     elif CAPACITY in unread:
         findings.warn(
             f"{table.label}: its capacity column limits nothing. Call it total_capacity, or move it to the offers."
@@ -129,6 +134,25 @@ def _warn_of_unread_marks(table: Table, unread: list[str], findings: Findings) -
         cells = {str(cell): count for cell, count in counts.items()}
         if role := telling_role(title, cells, vocabulary):
             warn_of_unheeded_cells(table.label, table.name, title, role, cells, vocabulary, findings)
+
+
+def _warn_of_currencies_in_headers(study: Study, tables: dict[str, Table], findings: Findings) -> None:
+    """Warn if the headers of the offers' money, or the bidders' headings, name a currency that nothing converts."""
+    offers, wide = tables["offers"], study.tables.get("offers", TableSource()).wide
+    if any("currency" in table.raw.headers for table in (offers, tables.get("suppliers")) if table):
+        return
+    headers = [
+        *(offers.raw.headers[name] for name in MONEY if name in offers.raw.headers),
+        *(wide.suppliers if wide else ()),
+    ]
+    named = currencies_in([*headers, study.currency or ""])
+    if len(named) > 1 and PRICE not in study.formulas:
+        findings.warn(
+            f"{offers.label}: {quoted(header for header in headers if currencies_in([header]))} is taken as it stands, "
+            f"though the study has {listed(named)}. To convert, give the suppliers a currency column and set "
+            "exchange_rates.",
+            leading=True,
+        )
 
 
 def _warn_of_free_offers(tables: list[Table], findings: Findings) -> None:

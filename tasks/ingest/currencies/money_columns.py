@@ -6,9 +6,10 @@ product that must be money, just one is: the only one that can be, or else the o
 
 import re
 from collections.abc import Iterable, Iterator, Mapping
+from graphlib import CycleError
 
-from supplymix.schemas.formulas import COMPARISONS, Node, in_order
-from supplymix.schemas.inputs import MONEY
+from supplymix.schemas.formulas import COMPARISONS, Node, in_order, written_inputs
+from supplymix.schemas.inputs import MONEY, PRICE
 
 _LIKE_UNITS = ("+", "-", "min", "max", "default")
 _PRICE_WORDS = r"price|preis|prix|precio|prezzo"
@@ -21,6 +22,17 @@ def is_named_like_money(column: str) -> bool:
     """Tell whether a column's name alone suggests that it holds money."""
     is_other = re.search(r"price_unit|preiseinheit|index|factor|share|score|rating|percent|pct|%", column)
     return bool(re.search(f"{_PRICE_WORDS}|{_COST_WORDS}", column)) and not is_other
+
+
+def written_price(formulas: Mapping[str, str]) -> str:
+    """Return the column in which an offer states its price: unit_price, or the one that a formula makes that from."""
+    try:
+        inputs, money = written_inputs(formulas).get(PRICE, [PRICE]), MoneyInference(formulas, MONEY).columns
+    except CycleError:  # which ingest reports
+        return PRICE
+    amounts = [column for column in inputs if re.search(_PRICE_WORDS, column) and is_named_like_money(column)]
+    amounts += [column for column in inputs if column in money]
+    return PRICE if PRICE in inputs or not amounts else amounts[0]
 
 
 class MoneyInference:

@@ -127,12 +127,13 @@ def _classify_file(
     tests += _value_tests(file, history, window, has_prices)
     cases = " ".join(f"WHEN {test} THEN {status}" for test, status in tests)
     is_marked = " OR ".join(_matching_sql(connection, file, "return_mark", file.columns.return_marks)) or "false"
+    per = file.options.price_per or 1
     unsigned = [f"CASE WHEN is_return THEN abs({name}) ELSE {name} END AS {name}" for name in DELIVERY_NUMBERS]
     return f"""
         SELECT *, CASE {cases} ELSE {LineStatus.USED} END AS status
         FROM (
             SELECT *, {number} AS file, {_key_sql(file)} AS key,
-                coalesce(nullif(unit_price, 0) * nullif(quantity, 0) / coalesce(nullif(price_unit, 0), 1), amount)
+                coalesce(nullif(unit_price, 0) * nullif(quantity, 0) / coalesce(nullif(price_unit, 0), {per}), amount)
                     {_LESS_DISCOUNT[file.options.discount_as]} AS line_value
                 {"" if "currency" in file.used else ", '' AS currency"}
             FROM (

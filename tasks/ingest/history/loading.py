@@ -152,7 +152,9 @@ class Loader:
         for mapped, other in ((PRICE, "amount"), ("amount", PRICE)):
             if mapped in options.columns and other not in options.columns and other in names:
                 names.remove(other)
-        warn_of_unit_columns(columns, names, self._findings)
+        warn_of_unit_columns(
+            columns, names, PRICE not in names or bool(options.price_per) or "price_unit" in names, self._findings
+        )
         required = [name for name in DELIVERY_REQUIRED if name not in unread]
         if self._needs_prices and "amount" not in names:
             required.append(PRICE)

@@ -216,7 +216,8 @@ def _missing_bidder_error(sheet: Sheet, top: list[Row], suppliers: tuple[str, ..
     absent = [name for name in suppliers if folded(name) not in map(folded, headings)]
     message = (
         f"tables.offers.wide names {quoted(absent)}, but no column has that heading, or that name beside "
-        f"'{value_title}'.{did_you_mean(absent[0], headings) or f' This row has {quoted(headings, 12)}.'}"
+        f"'{value_title}'. For headers such as 'Alder rate', add 'columns: {{unit_price: rate}}'."
+        f"{did_you_mean(absent[0], headings) or f' This row has {quoted(headings, 12)}.'}"
     )
     return InputError([Fault(sheet.label, message, number or None)])
 

@@ -11,12 +11,12 @@ from supplymix.schemas.text import column_key, counted, folded, is_total_word, q
 from supplymix.tasks.ingest.findings import Findings, Place
 from supplymix.tasks.ingest.readers import limits
 from supplymix.tasks.ingest.readers.files import TableFile, stable_file
-from supplymix.tasks.ingest.readers.sheet import Row, Sheet, UnreadableCell, warn_of_title_rows
+from supplymix.tasks.ingest.readers.sheet import Row, Sheet, UnreadableCell, positions_of, warn_of_title_rows
 
 _LONGEST_TOTAL_WORD = 20
 
 
-def fill_down(sheet: Sheet, file: TableFile) -> Sheet:
+def fill_down(sheet: Sheet, file: TableFile, findings: Findings) -> Sheet:
     """Fill the empty cells of the `fill_down` columns from the row above.
 
     A filled cell starts a new document for the columns listed after it, so that a field which one document leaves
@@ -24,6 +24,8 @@ def fill_down(sheet: Sheet, file: TableFile) -> Sheet:
     """
     positions = [sheet.find_column(title, file.table, file.options, "fill_down") for title in file.options.fill_down]
     stated_in: dict[int, list[int]] = {}  # for each row that was filled, the rows that its cells came from
+
+    others = {position: set[bool]() for position in _decisive_columns(sheet, file.options) - set(positions)}
 
     def rows() -> Iterator[Row]:
         above, sources = [""] * len(positions), [0] * len(positions)
@@ -38,13 +40,29 @@ def fill_down(sheet: Sheet, file: TableFile) -> Sheet:
                 stated_in[number], cells = sources, list(cells)
                 for position, cell in zip(positions, above, strict=True):
                     cells[position] = cell
+            for position, filled_in_continuation in others.items():
+                if cells[position].strip():
+                    filled_in_continuation.add(empty == len(positions))
             yield number, cells
+        if stated_in and (titles := [sheet.header[position] for position, seen in others.items() if seen == {False}]):
+            findings.warn(
+                f"{sheet.label}: {quoted(titles)} is filled only on documents' first rows, so their other lines have "
+                "none. If it holds for those too, add it to fill_down.",
+                leading=True,
+            )
 
     def locate(row: int, position: int) -> Place:
         source = stated_in[row][positions.index(position)] if row in stated_in and position in positions else row
         return sheet.place(source or row, position)
 
     return replace(sheet, rows=rows(), locate=locate)
+
+
+def _decisive_columns(sheet: Sheet, options: TableSource) -> set[int]:
+    """Return the positions of the columns that decide whether a line counts and how, and may be its document's."""
+    names = (options.columns.get(name, name) for name in ("currency", "delivery_date", "due_date"))
+    titles = (*options.include, *options.exclude, *options.negative_if, *names, options.order_date or "")
+    return {position for title in titles for position in positions_of(title, sheet.header)}
 
 
 def document_key(cell: str) -> str:

@@ -11,7 +11,7 @@ from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.layout.bidders import add_supplier, stack_bidders
 from supplymix.tasks.ingest.layout.documents import fill_down, join_headers
 from supplymix.tasks.ingest.readers.files import TableFile
-from supplymix.tasks.ingest.readers.sheet import Row, Sheet, UnreadableCell, warn_of_title_rows
+from supplymix.tasks.ingest.readers.sheet import Row, Sheet, UnreadableCell, positions_of, warn_of_title_rows
 
 
 def changes_layout(options: TableSource) -> bool:
@@ -31,7 +31,7 @@ def reshape(sheet: Sheet, file: TableFile, required: Collection[str], quiet_for:
     if options.supplier_from:
         sheet = add_supplier(sheet, file)
     if options.fill_down:
-        sheet = fill_down(sheet, file)
+        sheet = fill_down(sheet, file, findings)
     if options.join:
         sheet = join_headers(sheet, file, required, quiet_for, findings)
     if options.split_items_by:
@@ -55,13 +55,21 @@ def _without_second_header(sheet: Sheet, required: Collection[str], findings: Fi
 def _split_items(sheet: Sheet, file: TableFile) -> Sheet:
     """Add the cells of the `split_items_by` columns to each item's name, as in 'Bolt (BOX)'."""
     item = sheet.find_column(file.options.columns.get(ITEM, ITEM), file.table, file.options, "split_items_by")
+    titles = file.options.split_items_by
+    by_row = "row" in titles and not positions_of("row", sheet.header)
     parts = [
-        sheet.find_column(title, file.table, file.options, "split_items_by") for title in file.options.split_items_by
+        sheet.find_column(title, file.table, file.options, "split_items_by")
+        for title in titles
+        if not (by_row and title == "row")
     ]
 
     def rows() -> Iterator[Row]:
         for number, cells in sheet.rows:
-            name, suffix = tidy(cells[item]), ", ".join(filter(None, (tidy(cells[position]) for position in parts)))
+            details = [
+                *(tidy(cells[position]) for position in parts),
+                f"row {sheet.place(number, item).row}" if by_row else "",
+            ]
+            name, suffix = tidy(cells[item]), ", ".join(filter(None, details))
             unreadable = [cells[position] for position in (item, *parts) if isinstance(cells[position], UnreadableCell)]
             if name and suffix:
                 cells = [*cells[:item], unreadable[0] if unreadable else f"{name} ({suffix})", *cells[item + 1 :]]

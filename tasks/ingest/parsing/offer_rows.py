@@ -15,10 +15,12 @@ from supplymix.tasks.ingest.parsing.numbers import read_number
 from supplymix.tasks.ingest.parsing.raw_table import RawTable
 
 
-def drop_no_bids(raw: RawTable, options: TableSource, is_one_of_several: bool, findings: Findings) -> RawTable:
-    """Return the offers without the rows whose price means that nothing is offered."""
+def drop_no_bids(
+    raw: RawTable, options: TableSource, price: str, is_one_of_several: bool, findings: Findings
+) -> RawTable:
+    """Return the offers without the rows whose cell in the column `price` means that nothing is offered."""
     lists_every_item = bool(options.wide or options.supplier_from or is_one_of_several)
-    column = options.wide.value if options.wide and options.wide.value in raw.headers else PRICE
+    column = options.wide.value if options.wide and options.wide.value in raw.headers else price
     if options.no_bid:
         raw.columns.require([column], (), findings)
     if column not in raw.headers or not (options.no_bid or lists_every_item):

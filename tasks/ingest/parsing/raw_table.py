@@ -12,10 +12,11 @@ import numpy as np
 import pandas as pd
 
 from supplymix.schemas.errors import Fault, InputError, closest, did_you_mean
-from supplymix.schemas.inputs import MIN_QUANTITY
+from supplymix.schemas.inputs import MIN_QUANTITY, PRICE
 from supplymix.schemas.sources import TableSource
 from supplymix.schemas.text import column_key, counted, folded, listed, quoted, tidy
 from supplymix.tasks.ingest.findings import Findings, Place
+from supplymix.tasks.ingest.parsing.header_units import units_in_header
 from supplymix.tasks.ingest.readers.sheet import Sheet, positions_of, unknown_column_message
 
 log = logging.getLogger(__name__)
@@ -118,7 +119,7 @@ class ColumnMap:
     def require(self, required: Collection[str], used: Iterable[str], findings: Findings) -> bool:
         """Report used columns that come twice, and required ones that are absent. Return whether all are there."""
         for name in sorted({*required, *used}):
-            if self.positions.get(name) in self._repeated and name not in self._mapped:
+            if self.is_repeated(name):
                 example = self._example(name, f"{self.headers[name]} (1)")
                 message = f"two columns have this header. Rename or remove one, or map the one to read: {example}."
                 findings.fault(self.label, message, self.header_row, self.headers[name])
@@ -126,6 +127,10 @@ class ColumnMap:
         for name in absent:
             self._report_absent(name, findings)
         return not absent
+
+    def is_repeated(self, name: str) -> bool:
+        """Tell whether another column has the header of this one, which the settings have not picked out."""
+        return self.positions.get(name) in self._repeated and name not in self._mapped
 
     def _report_absent(self, name: str, findings: Findings) -> None:
         mapped_as = [other for other, position in self.positions.items() if position == self._unmapped.get(name)]
@@ -177,9 +182,15 @@ def expected_headers(required: Iterable[str], options: TableSource) -> list[str]
     return [column_key(options.columns.get(name, name)) for name in dict.fromkeys([*required, *options.columns])]
 
 
-def warn_of_unit_columns(columns: ColumnMap, used: Collection[str], findings: Findings) -> None:
-    """Warn of an unread column that says how many units a price is for, since a price for 100 would pass unseen."""
+def warn_of_unit_columns(columns: ColumnMap, used: Collection[str], is_divided: bool, findings: Findings) -> None:
+    """Warn if an unread column, or the price's header, says how many units a price is for and nothing divides it."""
     is_deliveries = columns.table == "deliveries"
+    if PRICE in columns.headers and (count := units_in_header(columns.headers[PRICE])) and not is_divided:
+        findings.warn(
+            f"{columns.label}: each price in '{columns.headers[PRICE]}' is taken as for one unit. If it is for "
+            f"{count:,}, set tables: {{{columns.table}: {{price_per: {count}}}}}.",
+            leading=True,
+        )
     for name, header in columns.headers.items():
         if name not in used and re.fullmatch(r"price_?(unit|per)|per|preiseinheit|peinh", name):
             remedy = (

@@ -22,6 +22,7 @@ from supplymix.schemas.inputs import (
     input_schema,
 )
 from supplymix.schemas.keys import BASE_KEYS, SUPPLIER
+from supplymix.schemas.numeric import round_all_significant
 from supplymix.schemas.sources import TableSource
 from supplymix.schemas.text import column_key, is_total_label, listed, quoted
 from supplymix.tasks.ingest.findings import Findings, Place
@@ -94,11 +95,15 @@ def read_table(
     parts: list[tuple[Table, bool]] = []
     bidders: set[str] = set()
     for file in files:
+        if options.wide and options.wide.value in use.formula_inputs - {PRICE}:
+            # The study reads a column of this name, so it is not merely the header of the price.
+            columns = {options.wide.value: options.wide.value} | file.options.columns
+            file = replace(file, options=file.options.model_copy(update={"columns": columns}))
         with findings.collecting():
             raw = read_raw(file, frame, quiet_for, criteria_count, findings)
             if name == "offers":
                 bidders.update(raw.cells[SUPPLIER] if options.wide else ())
-                raw = drop_no_bids(raw, options, len(files) > 1, findings)
+                raw = drop_no_bids(raw, options, use.written_price, len(files) > 1, findings)
             parts.append(_type_cells(name, raw, use, options, terms, findings))
     if len(parts) < len(files):
         return None
@@ -199,6 +204,12 @@ def _type_cells(
 ) -> tuple[Table, bool]:
     """Read each column of one file as numbers, terms or text. Also return whether it has the required columns."""
     columns = list(raw.cells.columns)
+    if name == "demand":  # read from a bid comparison, it has each bidder's discount and the like
+        columns = [
+            column
+            for column in columns
+            if column == "quantity" or not (column in use.formula_inputs and raw.columns.is_repeated(column))
+        ]
     wanted_numbers = use.numbers_in(name) | ({MIN_QUANTITY} if options.tiers else set())
     numbers = [column for column in columns if column in wanted_numbers and column not in BASE_KEYS.offer]
     rated = [column for column in columns if column in use.terms_in(name, columns) and column not in numbers]
@@ -208,6 +219,11 @@ def _type_cells(
             report_unreadable_cells(raw, column, findings)
 
     typed_columns, signs = parse_numbers(raw, numbers, terms or (), findings, use.converts)
+    if options.price_per and raw.columns.require([use.written_price], (), findings):
+        prices = typed_columns[use.written_price]
+        typed_columns[use.written_price] = pd.Series(
+            round_all_significant(prices / options.price_per, 15), prices.index
+        )
     if use.converts and signs:  # each sign stays beside its amount while rows are merged
         beside = {currency_column(column): currency_signs_of(raw.cells[column]) for column, _, _ in signs}
         raw, columns = replace(raw, cells=raw.cells.assign(**beside)), [*columns, *beside]

@@ -3,11 +3,12 @@
 import re
 from collections import Counter
 from collections.abc import Collection
-from dataclasses import dataclass, replace
-from itertools import combinations, compress
+from dataclasses import dataclass, field, replace
+from itertools import combinations, compress, pairwise
 
 import numpy as np
 
+from supplymix.schemas.headers import Role
 from supplymix.schemas.inputs import (
     CAPACITY,
     FIXED,
@@ -19,20 +20,22 @@ from supplymix.schemas.numeric import Mask, Vector
 from supplymix.schemas.text import column_key, folded, is_total_label, is_total_word, quoted
 from supplymix.tasks.ingest.layout.bidders import BLOCK_TITLE_ROWS, without_name
 from supplymix.tasks.ingest.parsing.numbers import decimal_mark
-from supplymix.tasks.ingest.row_marks import describe_counts
+from supplymix.tasks.ingest.row_marks import DISCOUNT_ROLES, describe_counts
 from supplymix.tasks.ingest.scaffold import figures
 from supplymix.tasks.ingest.scaffold.any_table import Located, ask_for_decimal_mark, ignore_namesakes
-from supplymix.tasks.ingest.scaffold.draft import Draft, Settings, TableDraft
-from supplymix.tasks.ingest.scaffold.exports import Column, Export, as_columns, groups_of
+from supplymix.tasks.ingest.scaffold.draft import Draft, Option, Settings, TableDraft
+from supplymix.tasks.ingest.scaffold.exports import Column, Export, as_columns, groups_of, stacked
 from supplymix.tasks.ingest.scaffold.names import (
     ask_for_column,
     supplier_candidates,
 )
-from supplymix.tasks.ingest.scaffold.offers import draft_no_bids
+from supplymix.tasks.ingest.scaffold.offers import draft_no_bids, draft_terms
 
 # Bids for one item seldom differ, on the whole, by more than this factor.
 _LIKE_BIDS = 3
 _LONGEST_NAME = 80
+# A unit price is a whole number of cents times a quantity below this by chance, too often to say anything.
+_LARGE_QUANTITY = 7
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +45,8 @@ class Comparison:
     prices: dict[str, Column]
     price_title: str | None  # within a block; None if each bidder has one column
     shared: Export
+    blocks: dict[str, list[Column]] = field(default_factory=dict)  # each heading's columns, under their own titles
+    holds_totals: bool = False  # whether the titles say that the figures are for the whole line
 
     @property
     def bidders(self) -> list[str]:
@@ -53,12 +58,22 @@ class Comparison:
             if not vocabulary.names_estimate(name) and not is_total_word(name) and (column.numbers > 0).any()
         ]
 
+    def as_offers(self, is_line: Mask) -> Export | None:
+        """Return the bidders' own columns one below the other, as `wide` reads them; None if each has only a price."""
+        quantities = self.shared.numbers(*figures.QUANTITY_ROLES)[:1]
+        parts = [
+            _with_columns(self.shared, [*self.blocks[name], *quantities])
+            for name in self.bidders
+            if name in self.blocks
+        ]
+        return stacked([part.where(is_line) for part in parts]) if parts else None
+
     def with_bidders_of(self, other: "Comparison") -> "Comparison | None":
         """Return the two as one, if the other has the same rows under other bidders' names, as a further page has."""
         own, theirs = ([column.cells for column in part.shared.having("description", ITEM)] for part in (self, other))
         if own != theirs or self.price_title != other.price_title or set(self.bidders) & set(other.bidders):
             return None
-        return replace(self, prices=self.prices | other.prices)
+        return replace(self, prices=self.prices | other.prices, blocks=self.blocks | other.blocks)
 
 
 def find_comparison(export: Export) -> Comparison | None:
@@ -71,61 +86,84 @@ def find_comparison(export: Export) -> Comparison | None:
 
 def _blocks(export: Export) -> Comparison | None:
     """Find a row in which a price's title comes several times, with the bidders' names in a row above it."""
-
-    def price_positions(cells: list[str]) -> list[int]:
-        titles = [cell for cell in cells if (match := export.vocabulary.match(cell)) and match.role == PRICE]
-        title = next((key for key, count in Counter(map(column_key, titles)).most_common(1) if count > 1), None)
-        return [position for position, cell in enumerate(cells) if column_key(cell) == title]
-
     header_index = next(index for index, (number, _) in enumerate(export.top) if number == export.header_row)
     for index in range(max(0, header_index - 1), min(len(export.top), header_index + BLOCK_TITLE_ROWS)):
-        if not (positions := price_positions(titles := export.top[index][1])):
-            continue
-        for _, row in export.top[max(0, index - BLOCK_TITLE_ROWS) : index]:
-            if names := _names_over(row, positions):
+        titles = export.top[index][1]
+        positions = _repeated_price_positions(titles, export)
+        for _, row in export.top[max(0, index - BLOCK_TITLE_ROWS) : index] if positions else ():
+            if spans := _spans_under_names(row, positions):
                 below = export.where(line >= index - header_index for line in range(export.size))
                 header = [title or above for title, above in zip(titles, export.top[header_index][1], strict=True)]
-                columns = as_columns(header, [column.cells for column in below.columns], export.vocabulary)
-                repeated = {key for key, count in Counter(map(column_key, titles)).items() if count >= len(positions)}
-                shared = [
-                    column
-                    for column, title in zip(columns, titles, strict=True)
-                    if not title or column_key(title) not in repeated
-                ]
-                prices = {name: columns[position] for name, position in names.items()}
-                return Comparison(prices, titles[positions[0]], _with_columns(below, shared))
+                return _from_blocks(below, header, spans, titles[positions[0]])
     return None
 
 
-def _names_over(row: list[str], positions: list[int]) -> dict[str, int] | None:
-    """Return the price's position by the name at the start of its block, if the row names each block differently."""
-    width = positions[1] - positions[0]
+def _repeated_price_positions(cells: list[str], export: Export) -> list[int]:
+    """Return where the title of a price stands in a row, if it comes several times."""
+    titles = Counter(
+        column_key(cell) for cell in cells if (match := export.vocabulary.match(cell)) and match.role == PRICE
+    )
+    title = next((key for key, count in titles.most_common(1) if count > 1), None)
+    return [position for position, cell in enumerate(cells) if column_key(cell) == title]
+
+
+def _spans_under_names(row: list[str], positions: list[int]) -> dict[str, range] | None:
+    """Return each block's columns by the name at its start, if the row names each block differently."""
+    width = min(after - before for before, after in pairwise(positions))
     for offset in range(min(width, positions[0] + 1)):
-        names = [row[position - offset] for position in positions]
-        if all(re.search(r"[^\W\d]", name) for name in names) and len(set(map(folded, names))) == len(names):
-            return {" ".join(name.split()): position for name, position in zip(names, positions, strict=True)}
+        names = {" ".join(row[position - offset].split()): position - offset for position in positions}
+        if all(re.search(r"[^\W\d]", name) for name in names) and len(set(map(folded, names))) == len(positions):
+            return {name: range(start, min(start + width, len(row))) for name, start in names.items()}
     return None
+
+
+def _from_blocks(export: Export, header: list[str], spans: dict[str, range], price_title: str) -> Comparison:
+    """Return the comparison whose blocks are these spans of the export's columns, which have this header."""
+    cells = [column.cells for column in export.columns]
+    blocks = {
+        name: as_columns([header[at] for at in span], [cells[at] for at in span], export.vocabulary)
+        for name, span in spans.items()
+    }
+    prices = {
+        name: next(column for column in block if column_key(column.header) == column_key(price_title))
+        for name, block in blocks.items()
+    }
+    in_blocks = {position for span in spans.values() for position in span}
+    shared = [column for at, column in enumerate(as_columns(header, cells, export.vocabulary)) if at not in in_blocks]
+    return Comparison(prices, price_title, _with_columns(export, shared), blocks)
 
 
 def _named_prices(export: Export) -> Comparison | None:
-    """Find headers that are one price's title with different names, such as 'Aspen price' and 'Beech price'."""
-    columns = [column for column in export.numbers(PRICE) if not column.is_certain]
-    splits: dict[str, dict[str, Column]] = {}
-    for column in columns:
+    """Find headers that are one title with different names, as 'Aspen price' and 'Beech price', or their totals."""
+    for role in (PRICE, "amount"):
+        by_title = _named_columns(export, role)
+        title = max(by_title, key=lambda title: (len(by_title[title]), len(title)), default="")
+        if len(prices := by_title.get(title, {})) > 1:
+            own = {
+                name: {rest: column for column in export.columns if (rest := without_name(column.header, name))}
+                for name in prices
+            }
+            blocks = {
+                name: as_columns(list(columns), [column.cells for column in columns.values()], export.vocabulary)
+                for name, columns in own.items()
+            }
+            shared = [
+                column for column in export.columns if not any(column in columns.values() for columns in own.values())
+            ]
+            return Comparison(prices, title, _with_columns(export, shared), blocks, holds_totals=role == "amount")
+    return None
+
+
+def _named_columns(export: Export, role: Role) -> dict[str, dict[str, Column]]:
+    """Return the columns whose header is a title of this role beside other words, by that title and those words."""
+    found: dict[str, dict[str, Column]] = {}
+    for column in [column for column in export.numbers(role) if not column.is_certain]:
         words = re.findall(r"[^\s_()\[\]:/-]+", column.header)
-        for cut in range(1, len(words)):
-            for title in (" ".join(words[:cut]), " ".join(words[cut:])):
-                match = export.vocabulary.match(title)
-                name = without_name(column.header, title)
-                if match and match.role == PRICE and name and without_name(column.header, name := name.strip("()[] ")):
-                    splits.setdefault(folded(title), {})[name] = column
-    if not splits:
-        return None
-    title = max(splits, key=lambda title: (len(splits[title]), len(title)))
-    if len(prices := splits[title]) < 2:
-        return None
-    shared = [column for column in export.columns if not any(without_name(column.header, name) for name in prices)]
-    return Comparison(prices, title, _with_columns(export, shared))
+        for title in (" ".join(part) for cut in range(1, len(words)) for part in (words[:cut], words[cut:])):
+            match, name = export.vocabulary.match(title), (without_name(column.header, title) or "").strip("()[] ")
+            if match and match.role == role and name and without_name(column.header, name):
+                found.setdefault(folded(title), {})[name] = column
+    return found
 
 
 def _lone_columns(export: Export) -> Comparison | None:
@@ -167,7 +205,7 @@ def _draft_bidders(comparison: Comparison, draft: TableDraft) -> None:
     if comparison.price_title:
         draft.map(PRICE, " ".join(comparison.price_title.split()))
     if left_out := [name for name in comparison.prices if name not in bidders]:
-        draft.say(f"In {label}, {quoted(left_out)} is not a bid, and is not read.")
+        draft.say(f"In {label}, the figures under {quoted(left_out)} are not read as a bid.")
     doubtful = [name for name in bidders if _is_doubtful(name, comparison)]
     if not doubtful:
         draft.set(wide={"suppliers": bidders, "value": PRICE})
@@ -191,7 +229,8 @@ def _is_doubtful(name: str, comparison: Comparison) -> bool:
         return False
     column = comparison.prices[name]
     others = [comparison.prices[other].numbers for other in comparison.bidders if other != name]
-    if not others or "_" in name or column.role not in (None, SUPPLIER):
+    # A year, or a few capitals as in LPP, is as likely to head last year's price as to be a name.
+    if not others or re.search(r"_|^[A-Z]{2,3}$|\b(19|20)\d\d\b", name) or column.role not in (None, SUPPLIER):
         return True
     return not _are_like(column.numbers, others) or _is_derived(column.numbers, others)
 
@@ -217,17 +256,66 @@ def draft_comparison(located: Located, comparison: Comparison) -> Draft:
         ask_for_column(ITEM, "the item", export, [column for column in export.unrecognised() if column.words], offers)
         return offers.draft
     is_line &= np.array([not is_total_word(cell) for cell in names[0].cells])
+    is_total = np.array(
+        [any(is_total_label(column.cells[row]) for column in export.columns) for row in range(export.size)]
+    )
     rows = _row_settings(names, quantity, is_line, has_second_header=export.size < located.export.size)
     offers.set(**rows)
-    if left_out := [cell for cell in rows.get("exclude", {}).get(names[0].title, ()) if cell]:
-        offers.say(f"Rows that are headings or totals, or have no bid, are left out: {quoted(left_out, 4)}.")
+    _account_for_other_rows(export, names[0], quantity, prices, ~is_line & ~is_total, offers)
+    if quantity:
+        _ask_if_line_totals(comparison, quantity, prices, is_line, is_total & ~is_line, offers)
     lines = [replace(column, cells=list(compress(column.cells, is_line))) for column in prices]
     draft_no_bids(export.where(is_line), lines, True, offers)
+    if (own := comparison.as_offers(is_line)) and not comparison.holds_totals:
+        price = figures.price_candidates(own)[:1]
+        extensions = figures.confirmed_extensions(own, price, own.numbers("amount"))
+        draft_terms(own, next(iter(price), None), None, next(iter(extensions), None), offers)
     ask_for_decimal_mark(export, lines, offers)
     ignore_namesakes(export, (CAPACITY, MIN_ORDER, FIXED), offers)
     if quantity and "demand" not in located.others:
         offers.draft.add(_draft_demand(located, quantity, lines, rows))
     return offers.draft
+
+
+def _account_for_other_rows(
+    export: Export, item: Column, quantity: Column | None, prices: list[Column], is_other: Mask, draft: TableDraft
+) -> None:
+    """Ask about the rows that are left out though they are no totals: items with no bid, and figures with no item."""
+    labels = [
+        next(filter(None, (column.cells[row] for column in (item, *export.columns))), "") for row in range(export.size)
+    ]
+    is_wanted = quantity.numbers > 0 if quantity else np.zeros(export.size, dtype=bool)
+    has_figure = np.any([np.nan_to_num(column.numbers) != 0 for column in prices], axis=0)
+    is_discount = [bool((match := export.vocabulary.match(label)) and match.role in DISCOUNT_ROLES) for label in labels]
+    if unbid := list(compress(labels, is_other & is_wanted)):
+        text = f"In {export.label}, nobody has a price for {quoted(unbid)}. The award can cover only the other items."
+        draft.ask(text, [draft.option("Go on without them.")])
+    if extras := list(compress(labels, is_other & ~is_wanted & (has_figure | is_discount))):
+        text = (
+            f"In {export.label}, the rows {quoted(extras)} have no quantity, and are left out. If they hold a discount "
+            "or a charge, add that by a formula or as supplier_fixed_cost."
+        )
+        draft.ask(text, [draft.option("Go on without those rows.")])
+
+
+def _ask_if_line_totals(
+    comparison: Comparison, quantity: Column, prices: list[Column], is_line: Mask, is_total: Mask, draft: TableDraft
+) -> None:
+    """Ask whether the figures are for the whole line, if a title, a row of totals or their size suggests it."""
+    counts, bids = quantity.numbers[is_line], np.nan_to_num([column.numbers[is_line] for column in prices])
+    if (comparison.price_title and not comparison.holds_totals) or (counts == 1).all():
+        return
+    totals = np.array([column.numbers[is_total] for column in prices])
+    add_up = np.isclose(totals, bids.sum(axis=1, keepdims=True), rtol=1e-4).any()
+    cents = (100 * bids / counts)[bids > 0]
+    divide_evenly = (cents >= 100).all() and np.allclose(cents, np.round(cents)) and counts.max() >= _LARGE_QUANTITY
+    if comparison.holds_totals or add_up or divide_evenly:
+        per_unit = draft.setting(columns={"quantity": quantity.title})
+        per_unit.add(Draft({"formulas": {PRICE: f"{PRICE} / quantity"}}))
+        options = [Option("For the whole line: divide them by its quantity.", per_unit), draft.option("For one unit.")]
+        draft.ask(
+            f"In {comparison.shared.label}, what are the bidders' figures for, such as {prices[0].describe()}?", options
+        )
 
 
 def _line_names(export: Export, known: Collection[str]) -> list[Column]:
@@ -250,14 +338,16 @@ def _is_prose(column: Column) -> bool:
 def _row_settings(names: list[Column], quantity: Column | None, is_line: Mask, *, has_second_header: bool) -> Settings:
     """Return the settings, the same for the offers and the demand, that name the items and leave out other rows."""
     item, *parts = names
+    lines = list(compress(zip(*(column.cells for column in names), strict=True), is_line))
+    details = [column.title for column in parts] + ["row"] * (len(set(lines)) < len(lines))
     kept = set(compress(item.cells, is_line))
     others = list(dict.fromkeys([*compress(item.cells, ~is_line), *[""] * has_second_header]))
-    exclude = {item.title: [cell for cell in others if cell not in kept and not (parts and cell)]}
+    exclude = {item.title: [cell for cell in others if cell not in kept and not (details and cell)]}
     if quantity and len(exclude[item.title]) < len(others):
         exclude[quantity.title] = [""]
     settings = {
         "columns": {ITEM: item.title},
-        "split_items_by": [column.title for column in parts],
+        "split_items_by": details,
         "exclude": {title: cells for title, cells in exclude.items() if cells},
     }
     return {key: value for key, value in settings.items() if value}

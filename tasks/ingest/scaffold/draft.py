@@ -7,7 +7,9 @@ from typing import Any
 
 import yaml
 
+from supplymix.schemas.inputs import PRICE
 from supplymix.schemas.text import counted
+from supplymix.tasks.ingest.parsing.header_units import units_in_header
 from supplymix.tasks.ingest.questions import merged
 
 Settings = dict[str, Any]
@@ -96,6 +98,8 @@ class TableDraft:
 
     def setting(self, **options: Any) -> Draft:
         """Return a draft of only these settings of the table, to be an answer or a part of one."""
+        if count := units_in_header(options.get("columns", {}).get(PRICE, "")):
+            options["price_per"] = count
         return Draft({"tables": {self.table: options}} if options else {})
 
     def option(self, means: str, **options: Any) -> Option:

@@ -267,7 +267,7 @@ def _is_not_utf8(head: bytes) -> bool:
 def as_columns(header: Sequence[str], cells: Sequence[list[str]], vocabulary: Vocabulary) -> list[Column]:
     """Return the columns under these headers, with a number in the title of each that shares its header."""
     totals, seen = Counter(map(column_key, header)), Counter[str]()
-    columns = []
+    columns: list[Column] = []
     for text, column_cells in zip(map(tidy, header), cells, strict=True):
         seen[key := column_key(text)] += 1
         one_line = " ".join(text.split())

@@ -8,6 +8,7 @@ import numpy as np
 from supplymix.schemas.headers import Role
 from supplymix.schemas.inputs import DISCOUNT, PRICE
 from supplymix.schemas.numeric import Vector
+from supplymix.tasks.ingest.parsing.header_units import units_in_header
 from supplymix.tasks.ingest.row_marks import DISCOUNT_ROLES, describe_counts, names_currencies
 from supplymix.tasks.ingest.scaffold.draft import Draft, Option, TableDraft
 from supplymix.tasks.ingest.scaffold.exports import Column, Export, groups_of, varying_groups
@@ -37,7 +38,7 @@ class Extension:
 
     def values(self) -> Vector:
         """Return quantity × price ÷ price unit, less the discount."""
-        values: Vector = np.abs(self.quantity.numbers * self.price.numbers)
+        values: Vector = np.abs(self.quantity.numbers * self.price.numbers) / (units_in_header(self.price.header) or 1)
         if self.price_unit:
             values = values / np.where(self.price_unit.numbers > 0, self.price_unit.numbers, 1)
         if not self.discount:

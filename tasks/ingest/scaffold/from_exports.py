@@ -2,6 +2,7 @@
 
 import glob
 import os
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -10,7 +11,8 @@ from typing import Any
 from supplymix.schemas.headers import HeaderFile
 from supplymix.schemas.inputs import KEYS
 from supplymix.schemas.keys import SUPPLIER
-from supplymix.schemas.text import column_key, counted, folded, quoted
+from supplymix.schemas.text import column_key, counted, folded, listed, quoted
+from supplymix.tasks.ingest.parsing.header_units import currencies_in
 from supplymix.tasks.ingest.scaffold import figures, offers
 from supplymix.tasks.ingest.scaffold.any_table import Located
 from supplymix.tasks.ingest.scaffold.bid_comparison import draft_comparison
@@ -90,7 +92,10 @@ class _Drafter:
             return draft
         rivals = sorted(rivals, key=lambda group: -sum(export.size for export in group.exports))
         options = [Option(f"{group}.", self._draft_group(group, others, spare)) for group in rivals]
-        text = "Several files or sheets are of one kind, but cannot be read as one table. Which one is the study about?"
+        text = (
+            "Several files or sheets are of one kind, but cannot be read as one table. If they belong together, give "
+            "them the same headers and start again. Otherwise, which one is the study about?"
+        )
         return Draft(questions=[OpenQuestion(text, options)])
 
     def _located(self, group: Group, others: dict[str, Export]) -> Located:
@@ -117,6 +122,8 @@ class _Drafter:
             located = self._with_headers(located, spare, draft) or _with_bidders(located, group.exports, draft)
             is_history = group.kind is Kind.DELIVERIES or shows_purchases(located.export)
             draft.add(draft_deliveries(located) if is_history else _draft_priced_rows(located))
+        if group.comparison or "supplier_from" in located.location:
+            _ask_about_bidders_currencies(group.exports, draft)
         return draft
 
     def _with_headers(self, located: Located, spare: list[Export], draft: Draft) -> Located | None:
@@ -167,6 +174,25 @@ def _account_for_unread(unread: list[Export], read_files: set[Path], draft: Draf
             "and remove this question."
         )
         draft.questions.append(OpenQuestion(text, [Option("Go on without it.", Draft())]))
+
+
+def _ask_about_bidders_currencies(exports: list[Export], draft: Draft) -> None:
+    """Ask what to do if bids name several currencies in their headings or notes, where no setting can read them."""
+    texts = [cell for export in exports for _, row in export.top for cell in row if not re.search(r"\d", cell)]
+    currencies = currencies_in(texts)
+    is_read = "currency" in draft.likeliest().settings.get("tables", {}).get("offers", {}).get("columns", {})
+    if len(currencies) > 1 and not is_read:
+        text = (
+            f"The bids name several currencies: {listed(currencies)}. To compare them, add suppliers.csv with the "
+            f"columns supplier and currency, and add 'currency: {currencies[0]}' and "
+            f"'exchange_rates: {{{currencies[1]}: RATE}}' to study.yaml."
+        )
+        converted = Draft({"tables": {"suppliers": {"columns": {"currency": "currency"}}}})
+        options = [
+            Option("Convert them by suppliers.csv.", converted),
+            Option("All the prices are in one currency.", Draft()),
+        ]
+        draft.questions.append(OpenQuestion(text, options))
 
 
 def _our_table(export: Export) -> str:

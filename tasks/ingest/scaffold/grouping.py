@@ -14,6 +14,7 @@ from supplymix.tasks.ingest.scaffold.exports import Column, Export, groups_of
 from supplymix.tasks.ingest.scaffold.names import item_candidates, supplier_candidates
 from supplymix.tasks.ingest.vocabulary import Certainty, words_of
 
+_MOST_STATUSES = 12
 # Words in the header of the supplier or the price which show that the rows are bids.
 _BID_WORDS = re.compile(r"\b(bid|tenderer|quot|offer|bieter|anbieter|angebot|soumission|offre|licitador|ofer)")
 
@@ -83,7 +84,8 @@ def shows_purchases(export: Export) -> bool:
     """Tell whether something in an export shows that its rows were ordered or received."""
     if not export.numbers(*figures.QUANTITY_ROLES) and not figures.unrecognised_numbers(export):
         return False
-    if export.dates("delivery_date"):
+    statuses = [cell for column in export.having("status") for cell in column.distinct[:_MOST_STATUSES]]
+    if export.dates("delivery_date") or any(export.vocabulary.meaning(cell, ["received"]) for cell in statuses):
         return True
     if export.numbers("received_quantity"):
         # Offers may carry a supplier's record, summed: they then have terms, or a count of late units, and no dates.
@@ -133,7 +135,7 @@ def _absorbs(group: Group, new: Group) -> bool:
 
 
 def _useful(groups: list[Group]) -> list[Group]:
-    """Leave out what only comes with bids or lines: a summary, an estimate, an empty form, a list of standard prices."""
+    """Leave out what only comes with bids or lines: a summary, an estimate, an empty form, standard prices."""
 
     def is_outranked(group: Group) -> bool:
         siblings = [other for other in groups if other is not group and other.exports[0].path == group.exports[0].path]

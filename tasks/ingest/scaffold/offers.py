@@ -23,8 +23,8 @@ from supplymix.tasks.ingest.row_marks import DISCOUNT_ROLES, describe_counts
 from supplymix.tasks.ingest.scaffold import figures, row_choices
 from supplymix.tasks.ingest.scaffold.any_table import Located, ask_for_decimal_mark, draft_names, ignore_namesakes
 from supplymix.tasks.ingest.scaffold.draft import Draft, Option, TableDraft
-from supplymix.tasks.ingest.scaffold.exports import Column, Export, groups_of
-from supplymix.tasks.ingest.scaffold.names import ask_for_column, choose_item
+from supplymix.tasks.ingest.scaffold.exports import Column, Export, groups_of, varying_groups
+from supplymix.tasks.ingest.scaffold.names import ask_for_column, choose_item, item_candidates, supplier_candidates
 from supplymix.tasks.ingest.vocabulary import words_of
 
 _MOST_LISTED = 40
@@ -48,9 +48,7 @@ def draft_offers(located: Located, quantity_as: str | None = None) -> Draft:
         draft.say(f"An offer's rows are its price breaks, from the quantity in {tiers.title}.")
     if quantity and quantity_as == "capacity":
         draft.map(CAPACITY, quantity.title)
-    terms = _draft_order_terms(export, price, tiers, draft)
-    figures.draft_currency(export, draft)
-    _draft_price_formula(export, extension, draft)
+    terms = draft_terms(export, price, tiers, extension, draft)
     _ask_about_expired(export, draft)
     if supplier and item:
         _ask_about_repeats(export, [supplier, item], tiers, [column for column in (price, *terms) if column], draft)
@@ -129,6 +127,19 @@ def looks_like_tiers(supplier: Column, item: Column, quantity: Column, price: Co
     return bool(groups) and sum(map(falls, groups)) >= 0.7 * len(groups)
 
 
+def draft_terms(
+    export: Export, price: Column | None, tiers: Column | None, extension: figures.Extension | None, draft: TableDraft
+) -> list[Column]:
+    """Draft all that bears on an offer's cost beside its price, and return the columns of its order terms."""
+    terms = _draft_order_terms(export, price, tiers, draft)
+    for column in [column for column in export.numbers("min_order", "capacity") if column not in terms]:
+        if tiers and column.title != tiers.title:
+            draft.say(f"{column.title} differs among an offer's tiers, and is not read.")
+    figures.draft_currency(export, draft)
+    _draft_price_formula(export, extension, draft)
+    return terms
+
+
 def _draft_order_terms(export: Export, price: Column | None, tiers: Column | None, draft: TableDraft) -> list[Column]:
     """Map or ask about the capacity, minimum order, packs, fixed cost and transport. Return those columns."""
     meanings: dict[Role, str] = {
@@ -138,7 +149,7 @@ def _draft_order_terms(export: Export, price: Column | None, tiers: Column | Non
     }
     found = []
     for name, meaning in meanings.items():
-        for column in [column for column in export.numbers(name) if column is not tiers][:1]:
+        for column in [column for column in export.numbers(name) if _is_of_the_offer(column, export, tiers)][:1]:
             found.append(column)
             # The most for one order is no limit on a year's supply.
             if column.is_certain and not (name == CAPACITY and "order" in words_of(column.header)):
@@ -173,6 +184,12 @@ def _draft_order_terms(export: Export, price: Column | None, tiers: Column | Non
             ]
             draft.ask(f"How is {column.describe()}, paid?", options)
     return found
+
+
+def _is_of_the_offer(column: Column, export: Export, tiers: Column | None) -> bool:
+    """Tell whether a column holds a term of the offer, and not its tiers or a figure that differs from tier to tier."""
+    names = [*supplier_candidates(export)[:1], *item_candidates(export)[:1]]
+    return not tiers or (column.title != tiers.title and (len(names) < 2 or not varying_groups(column, *names)[0]))
 
 
 def _draft_price_formula(export: Export, extension: figures.Extension | None, draft: TableDraft) -> None:

@@ -31,10 +31,14 @@ def draft_fill_down(export: Export, name: Column, other: Column, draft: TableDra
         return export
     # A line's own figures, such as rejects, are never carried down, even if they happen to be empty in all those rows.
     stated_once = [column for column in export.having(*_DOCUMENT_FIELDS) if not any(column.cells[row] for row in rows)]
-    # A document's number or date is empty just where its name is. Rows that have their own are other documents.
-    marks = [*export.having("document")[:1], *export.dates(*_DOCUMENT_DATES)[:1]]
-    is_sure = any(column in stated_once and column.filled >= name.filled for column in marks)
-    if marks and not is_sure and (len(rows) < export.size / 3 or export.having("movement")):
+    # A document's date, or else its number, is empty just where its name is. Rows with their own are other documents.
+    marks = [*export.dates(*_DOCUMENT_DATES)[:1], *export.having("document")[:1]]
+    is_blank_too = [column in stated_once and column.filled >= name.filled for column in marks]
+    is_sure = bool(marks) and is_blank_too[0]
+    are_other_movements = export.having("movement") and export.having("movement")[0] not in stated_once
+    if are_other_movements and not (is_sure and export.dates(*_DOCUMENT_DATES)):
+        return export
+    if marks and not any(is_blank_too) and len(rows) < export.size / 3:
         return export
     carried = [name, *(column for column in stated_once if column is not name)]
     carried.sort(key=lambda column: not (column in marks and column.role == "document"))
@@ -118,12 +122,13 @@ def _heed_marks(export: Export, column: Column, role: Role, draft: TableDraft) -
         void += having("open")
         unclear += having("live") + ([] if has_receipts else having("partial"))
     if is_history and having("return"):
-        draft.set(negative_if={column.title: having("return")})
-        draft.draft.add(_NET)
-        draft.say(f"Rows in which {column.title} is {quoted(having('return'))} are netted off, as returns.")
+        _draft_returns(export, column, having("return"), column.role == role, draft)
+        # Beside its credit notes, one other kind of document is the purchase. A column of another name says no more.
+        if column.role != role or (len(unclear) == 1 and len(marks) == len(having("return", "void")) + 1):
+            unclear = []
     kept = [cell for cell in marks if cell not in void]
     if not kept or unclear or (void and column.role != role):
-        _ask_which_count(export, column, [cell for cell in kept if cell not in unclear], kept, draft)
+        _ask_which_count(export, column, [cell for cell in kept if cell not in unclear], kept, having("return"), draft)
         return void if kept else []
     if void:
         draft.set(exclude={column.title: void})
@@ -135,12 +140,30 @@ def _heed_marks(export: Export, column: Column, role: Role, draft: TableDraft) -
     return void
 
 
-def _ask_which_count(export: Export, column: Column, clear: list[str], possible: list[str], draft: TableDraft) -> None:
+def _draft_returns(export: Export, column: Column, cells: list[str], is_sure: bool, draft: TableDraft) -> None:
+    """Net off the rows that have these cells, or ask first if only the cells, and not the header, speak of returns."""
+    netted = draft.setting(negative_if={column.title: cells})
+    netted.add(_NET)
+    if is_sure:
+        draft.draft.add(netted)
+        draft.say(f"Rows in which {column.title} is {quoted(cells)} are netted off, as returns.")
+    else:
+        options = [
+            Option("Yes: take their quantity and their value off.", netted),
+            draft.option("No.", ignore=[column.title]),
+        ]
+        text = f"In {export.label}, {column.title} holds {describe_counts(column.counts)}. Is {quoted(cells)} a return?"
+        draft.ask(text, options)
+
+
+def _ask_which_count(
+    export: Export, column: Column, clear: list[str], possible: list[str], returns: list[str], draft: TableDraft
+) -> None:
     """Ask which cells' rows count: those that clearly do, those that may, one kind alone, or all."""
     commonest = sorted(possible, key=lambda cell: -column.counts[cell])[:_MOST_SINGLE_OPTIONS]
     singles = [[*clear, cell] for cell in commonest if cell not in clear] + [[cell] for cell in commonest[:2]]
     subsets = list({frozenset(cells): cells for cells in (clear, *singles, possible)}.values())
-    subsets = [cells for cells in subsets if 0 < len(cells) < len(column.counts)]
+    subsets = [cells for cells in subsets if set(cells) - set(returns) and len(cells) < len(column.counts)]
     options = [
         draft.option(
             f"Only {listed(f'{cell!r}' if cell else 'empty' for cell in cells)}.", include={column.title: cells}

@@ -133,6 +133,29 @@ Aspen,latch,50,5,250,2024-03-01
 Beech,hinge,100,8,800,2024-03-05
 Beech,latch,50,6,300,2024-03-05
 """,
+    "a header that says that prices are for a hundred": """\
+Lieferant;Artikel;Menge;Preis je 100 Stk;Bestelldatum
+Aspen;hinge;100;1000;2024-03-01
+Aspen;latch;50;500;2024-03-01
+Beech;hinge;100;800;2024-03-05
+Beech;latch;50;600;2024-03-05
+""",
+    "SAP labels, with a receipt from production": """\
+Material,Movement Type,Material Document,Posting Date,Quantity,Amount in LC,Purchase Order,Vendor
+hinge,101,1,2024-03-01,100,1000,45,Aspen
+hinge,101,2,2024-03-02,900,90,,
+latch,101,3,2024-03-03,50,250,45,Aspen
+hinge,101,4,2024-03-04,100,800,46,Beech
+latch,101,5,2024-03-05,50,300,46,Beech
+""",
+    "invoices and a credit note": """\
+Supplier,Part,Document type,Qty,Price,Invoice date
+Aspen,hinge,Invoice,140,10,2024-03-01
+Aspen,hinge,Credit note,40,10,2024-03-02
+Aspen,latch,Invoice,50,5,2024-03-01
+Beech,hinge,Invoice,100,8,2024-03-05
+Beech,latch,Invoice,50,6,2024-03-05
+""",
     "line numbers under Item, and an order's total under Amount": """\
 PO,Item,Supplier,Description,Qty,Amount,Line Total,PO Date
 1,10,Aspen,hinge,100,1250,1000,2024-03-01
@@ -215,6 +238,28 @@ QUESTIONS = {
         "1 line has no Receipt date",
         [60, 50],
     ),
+    "a credit note under any header": (
+        lines("Price,Kind", "5,Facture", "6,Facture") + "\nA,pin,4,2024-03-03,5,Avoir",
+        "Is 'Avoir' a return?",
+        [80, 120],
+    ),
+    "line totals under the bidders' names": (
+        "Item,Qty,Aspen,Beech\nKerb,200,6001,5601\nGravel,50,2000,2600\nTotal,,8001,8201",
+        "what are the bidders' figures for",
+        [7601, 200 * 5601 + 50 * 2000],
+    ),
+    "totals named for the bidders": (
+        "Item,Qty,Aspen total,Beech total\nKerb,200,6000,5600\nGravel,50,2000,2600",
+        "what are the bidders' figures for",
+        [7600],
+    ),
+    "last year's price beside the bids": (
+        "Item,Qty,2024,Aspen,Beech\nKerb,200,25,30,28",
+        "Which headings",
+        [5600, 5000],
+    ),
+    "an item with no bid": ("Item,Qty,Aspen,Beech\nKerb,200,30,28\nSand,70,,", "nobody has a price for 'Sand'", [5600]),
+    "a discount at the foot": ("Item,Qty,Aspen,Beech\nKerb,200,30,28\nDiscount,,10%,", "the rows 'Discount'", [5600]),
     "bids or purchases": ("Supplier,Part,Qty,Price\nA,pin,10,5\nB,pin,10,3", "what is Qty", [30, 60]),
 }
 
@@ -301,6 +346,7 @@ QUOTES = {
         [],
         800,
     ),
+    "a price for a thousand, by its header": ("Part,Supplier,Price per 1000\npin,A,4500\npin,B,5000", [], 450),
     "a price per kg": ("Part,Supplier,price_eur_per_kg\npin,A,4\npin,B,5", [], 400),
     "an offer twice at one price": ("Part,Supplier,Price\npin,A,4\npin,A,4", [], 400),
     "a repeated offer": ("Part,Supplier,Price\npin,A,4\npin,A,6\npin,B,5", [2], 500),
@@ -346,6 +392,10 @@ TENDERS = {
         "tab": "Item,Qty,Aspen price,Aspen total,Beech price,Beech total\n"
         "Kerb,200,30,6000,28,5600\nGravel,50,40,2000,52,2600"
     },
+    "a block each, with a discount that its total confirms": {
+        "tab": ",,Aspen,,,Beech,,\nItem,Qty,Price,Discount %,Total,Price,Discount %,Total\n"
+        "Kerb,200,30,0,6000,56,50,5600\nGravel,50,40,0,2000,104,50,2600"
+    },
     "a block each": {"tab": {"Bids": tabulation(ESTIMATE, ASPEN, BEECH)}},
     "names in the header's row": {
         "tab": "Item,Qty,Aspen,,Beech,\n,,Rate,Amount,Rate,Amount\nKerb,200,30,6000,28,5600\nGravel,50,40,2000,52,2600"
@@ -386,6 +436,24 @@ def test_a_bidder_with_a_word_for_an_estimate_in_its_name_is_not_dropped_unasked
     (question,) = draft(tab={"Bids": tabulation(ASPEN, ("Best Paving", 28, 52), ESTIMATE)})["questions"]
     assert question["choices"] == ["'Aspen'.", "'Aspen' and 'Best Paving'."]
     assert answer(2).spend == 7600
+
+
+def test_one_description_in_two_sections_is_two_items():
+    assert draft("Description,Qty,Aspen,Beech\nKerb,200,30,28\nKerb,10,31,35")["questions"] == []
+    assert award(answer()) == {("Beech", "Kerb (row 2)"): 200, ("Aspen", "Kerb (row 3)"): 10}
+
+
+def test_currencies_that_the_bids_name_outside_any_column_must_be_settled():
+    bids = {
+        name: {"Bid": own_bid(*prices, ["Currency:", code])}
+        for name, code, prices in (("Aspen", "EUR", (30, 40)), ("Beech", "PLN", (112, 208)))
+    }
+    assert "several currencies: EUR and PLN" in draft(**bids)["questions"][0]["ask"]
+    with pytest.raises(supplymix.InputError, match=r"suppliers\.csv"):
+        answer(1)
+    save("study/suppliers.csv", "supplier,currency\nAspen,EUR\nBeech,PLN")
+    save("study/study.yaml", Path("study/study.yaml").read_text() + "currency: EUR\nexchange_rates: {PLN: 0.25}\n")
+    assert answer().spend == 7600
 
 
 def test_figures_that_describe_an_item_are_no_bids():
@@ -522,13 +590,21 @@ def test_harmless_statuses_and_units_get_no_warning():
     ("second", "said"),
     [
         ("B,pin,0,,", "offers.csv, row 4: unit_price is 0 in 1 offer (B for pin)"),
-        ("B,pin,4,20,", "formulas: {unit_price: unit_price * (1 - discount / 100)}"),
+        ("B,pin,4,20,", "formulas: {unit_price: 'unit_price * (1 - discount / 100)'}"),
         ("B,pin,4,,Expired", "'status' holds 'Expired' (1 row)"),
     ],
 )
 def test_an_offer_that_may_not_be_what_it_seems_leads_the_warnings(second, said):
     offers = f"supplier,item,unit_price,discount,status\nA,pin,5,0,valid\nA,nut,1,0,valid\n{second}\n"
     assert said in warnings_of(offers=offers, demand="item,quantity\npin,1\n")[0]
+
+
+@pytest.mark.parametrize(
+    ("header", "said"), [("Price/100", "price_per: 100"), ("Price (USD)", "the study has USD and EUR")]
+)
+def test_a_unit_in_the_prices_header_leads_the_warnings(header, said):
+    settings = f"currency: EUR\ntables: {{offers: {{columns: {{unit_price: {header}}}}}}}"
+    assert said in warnings_of(settings, offers=f"supplier,item,{header}\nA,pin,5", demand="item,quantity\npin,1")[0]
 
 
 def test_files_without_from_are_refused():

@@ -207,6 +207,58 @@ def test_nothing_is_filled_into_another_document_or_a_totals_row():
     assert refused[1].startswith("deliveries.csv, row 7, column item: found 'Total', in what looks like a totals row")
 
 
+def test_a_status_that_is_not_filled_down_with_the_rest_leads_the_warnings():
+    lines = RECEIPTS.replace("unit_price", "unit_price,Status").replace(",10\n", ",10,Cancelled\n")
+    result = supplymix.evaluate(
+        study({"deliveries": FILL["deliveries"] | {"exclude": {"Status": "Cancelled"}}}, deliveries=lines)
+    )
+    assert result.warnings[0].startswith("deliveries.csv: 'Status' is filled only on documents' first rows")
+
+
+NET_PRICE = {
+    "formulas": {"unit_price": "list_price * (1 - discount) / per"},
+    "currency": "EUR",
+    "exchange_rates": {"USD": 0.5},
+}
+LISTED = "supplier,item,list_price,discount,per,currency"
+
+
+@pytest.mark.parametrize(
+    ("offers", "files"),
+    [
+        (
+            {"tiers": "From"},
+            {"offers": f"{LISTED},From\nA,Kerb,900,10%,10,USD,1\nA,Kerb,600,10%,10,USD,50\nB,Kerb,28,0,1,EUR,1"},
+        ),
+        ({"no_bid": [0, "n/a"]}, {"offers": f"{LISTED}\nA,Kerb,600,10%,10,USD\nB,Kerb,0,0,1,EUR\nC,Kerb,n/a,,,"}),
+        (
+            {"file": "bids/*.csv", "supplier_from": "file"},
+            {"bids__A": f"{LISTED}\n,Kerb,600,10%,10,USD", "bids__B": f"{LISTED}\n,Kerb,,,,"},
+        ),
+        (
+            {"wide": {"suppliers": ["A", "B"], "value": "list_price"}},
+            {
+                "offers": ",A,,,,B,,,\nitem"
+                + ",list_price,discount,per,currency" * 2
+                + "\nKerb,600,10%,10,USD,28,0,1,EUR"
+            },
+        ),
+    ],
+)
+def test_a_price_that_a_formula_makes_works_in_every_layout(offers, files):
+    result = supplymix.evaluate(study({"offers": offers}, NET_PRICE, demand="item,quantity\nKerb,100", **files))
+    assert (award(result), result.spend) == ({("A", "Kerb"): 100}, 100 * 600 * 0.9 / 10 * 0.5)
+
+
+def test_the_demand_of_a_comparison_does_not_take_the_bidders_columns():
+    sheet = ",,Aspen,,Beech,\nItem,Quantity,unit_price,discount,unit_price,discount\nKerb,200,30,0,31,10%\n"
+    tables = {"offers": WIDE, "demand": {"file": "offers.csv"}}
+    discounted = {"formulas": {"unit_price": "unit_price * (1 - discount)"}}
+    assert supplymix.evaluate(study(tables, discounted, offers=sheet.replace(",0,", ",0%,"))).spend == pytest.approx(
+        5580
+    )
+
+
 def test_a_fault_in_a_filled_cell_is_reported_where_it_was_written():
     (fault,) = faults(study(FILL, deliveries=RECEIPTS.replace("2024-03-05", "soon")))
     assert fault.startswith("deliveries.csv, row 4, column delivery_date: found 'soon'")
