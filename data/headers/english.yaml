@@ -14,7 +14,7 @@ columns:
     Index, Sequence, Serial, S No, Sr No, Sl No, Position, Ref, "No"]
   quantity: [Quantity, Units, Pieces, Line Item Quantity, Item Quantity, Line Quantity, Total Quantity,
     Estimated Quantity, Bid Quantity, Demand, Annual Demand, Annual Volume, Annual Usage, Required Quantity,
-    Quantity Needed, Requirement, Volume]
+    Quantity Needed, Requirement]
   received_quantity: [Received Quantity, Delivered Quantity, Units Received, Units Delivered, GR Quantity,
     Receipt Quantity, Received, Delivered]
   ordered_quantity: [Ordered Quantity, Order Quantity, Units Ordered, PO Quantity, Purchase Quantity,

@@ -179,7 +179,11 @@ def _index_titles(titles: list[str]) -> tuple[dict[str, int], set[int]]:
 
 def expected_headers(required: Iterable[str], options: TableSource) -> list[str]:
     """Return the keys of the headers by which a file's header row is recognised: the required and the mapped."""
-    return [column_key(options.columns.get(name, name)) for name in dict.fromkeys([*required, *options.columns])]
+    titles = [options.columns.get(name, name) for name in dict.fromkeys([*required, *options.columns])]
+    if wide := options.wide:
+        value = options.columns.get(wide.value, wide.value)
+        titles += [title for name in wide.suppliers for title in (f"{name} {value}", f"{value} {name}")]
+    return list(map(column_key, titles))
 
 
 def warn_of_unit_columns(columns: ColumnMap, used: Collection[str], is_divided: bool, findings: Findings) -> None:

@@ -107,7 +107,8 @@ def read_table(
             parts.append(_type_cells(name, raw, use, options, terms, findings))
     if len(parts) < len(files):
         return None
-    if options.wide and bidders and (absent := [name for name in options.wide.suppliers if name not in bidders]):
+    has_pages = len(files) > 1 and not options.include  # a filter may leave out a whole bidder
+    if options.wide and has_pages and (absent := [name for name in options.wide.suppliers if name not in bidders]):
         findings.fault(options.label, f"tables.offers.wide names {quoted(absent)}, but no sheet has that heading.")
     table = parts[0][0] if len(parts) == 1 else _stacked([part for part, _ in parts], options.label or name)
     is_complete = all(has_columns for _, has_columns in parts)

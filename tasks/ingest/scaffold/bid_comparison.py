@@ -34,6 +34,9 @@ from supplymix.tasks.ingest.scaffold.offers import draft_no_bids, draft_terms
 # Bids for one item seldom differ, on the whole, by more than this factor.
 _LIKE_BIDS = 3
 _LONGEST_NAME = 80
+_LEGAL_FORM = re.compile(
+    r"\w,? (Inc|LLC|Ltd|Limited|Corp|Corporation|Company|Co|GmbH|AG|SARL|SAS|S\.?A|BV)\.?$|[a-z] KG$"
+)
 # A unit price is a whole number of cents times a quantity below this by chance, too often to say anything.
 _LARGE_QUANTITY = 7
 
@@ -223,6 +226,8 @@ def _draft_bidders(comparison: Comparison, draft: TableDraft) -> None:
 
 def _is_doubtful(name: str, comparison: Comparison) -> bool:
     """Tell whether a heading may be about something else, or a lone column's figures do not look like a bid."""
+    if _LEGAL_FORM.search(name):
+        return False
     if comparison.shared.vocabulary.hints_at_estimate(name) or is_total_label(name):
         return True
     if comparison.price_title:

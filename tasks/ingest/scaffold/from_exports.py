@@ -34,6 +34,7 @@ from supplymix.tasks.ingest.vocabulary import Certainty, Match
 
 _OUR_TABLES = ("suppliers", "priorities", "price_breaks")
 _SURE_SUPPLIER = Match(Certainty.SYSTEM, 0, "supplier")
+_NO_NAME = re.compile(r"^(sheet|tabelle|table|feuil|hoja|book|mappe|export|data|page|lot)?\W*\d", re.IGNORECASE)
 _QUANTITY_MEANS = {
     "demand": "What you asked for, repeated in each bid.",
     "tiers": "The quantity from which the row's price applies.",
@@ -226,6 +227,9 @@ def _with_bidders(located: Located, parts: list[Export], draft: Draft) -> Locate
         source, names = "sheet", [str(part.sheet) for part in parts]
     else:
         source, names = "file", [part.path.stem for part in parts]
+    # Files of purchases are as likely to be one for each month or plant, and 'Sheet1' is nobody's name.
+    if isinstance(source, str) and (shows_purchases(located.export) or any(map(_NO_NAME.search, names))):
+        return replace(located, demand_location=None)
     column = Column(
         SUPPLIER, "", [name for name, part in zip(names, parts, strict=True) for _ in range(part.size)], _SURE_SUPPLIER
     )

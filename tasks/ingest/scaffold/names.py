@@ -88,8 +88,10 @@ def _matching(candidates: list[Column], known: Collection[str]) -> Column | None
 def choose_supplier(export: Export, known: Collection[str], draft: TableDraft) -> Column | None:
     """Map the supplier or ask for it, and return the likeliest column. `known` are the other tables' suppliers."""
     if not (candidates := supplier_candidates(export)):
+        source = "sheet" if "sheets" in draft.draft.settings["tables"][draft.table] else "file"
+        name = export.sheet if source == "sheet" else export.path.stem
         own_file = draft.option(
-            f"None: every row is from '{export.path.stem}', as the file is named.", supplier_from="file"
+            f"None: the {source}'s name, such as '{name}', is the supplier's.", supplier_from=source
         )
         ask_for_column(SUPPLIER, "the supplier", export, _text_columns(export), draft, own_file)
         return None

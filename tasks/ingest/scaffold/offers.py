@@ -171,8 +171,10 @@ def _draft_order_terms(export: Export, price: Column | None, tiers: Column | Non
         draft.ask(f"{export.label} has packs in {column.describe()}. What is the price for?", options)
     for column in export.numbers("freight")[:1]:
         found.append(column)
-        if column_key(column.header) == TRANSPORT or (
-            column.is_certain and price and np.nanmedian(column.numbers) <= np.nanmedian(price.numbers) / 2
+        if (
+            column_key(column.header) == TRANSPORT
+            or "unit" in words_of(column.header)
+            or (column.is_certain and price and np.nanmedian(column.numbers) <= np.nanmedian(price.numbers) / 2)
         ):
             draft.map(TRANSPORT, column.title)
             draft.say(f"{column.title} is taken as the cost of transport for one unit.")

@@ -92,7 +92,10 @@ def draft_row_marks(export: Export, needed: list[Column], draft: TableDraft) -> 
 
     A row that is empty in a `needed` column, such as the supplier's, is left out anyway, and so raises no question.
     """
-    names = {column.title for column in export.having("supplier", "item", "description", "category")}
+    names = {
+        column.title for column in export.having("supplier", "item", "description", "category") if column.is_certain
+    }
+    names |= {column.title for column in needed}
     for title in [column.title for column in export.columns if column.title and column.title not in names]:
         column = export.named(title)
         role = telling_role(column.header, column.counts, export.vocabulary) if column.distinct else None

@@ -456,6 +456,12 @@ def test_currencies_that_the_bids_name_outside_any_column_must_be_settled():
     assert answer().spend == 7600
 
 
+def test_monthly_files_with_no_supplier_are_not_taken_for_suppliers():
+    header = "Part,Qty,Price,Receipt date\n"
+    drafted = draft(january=header + "pin,1,5,2024-01-10", february=header + "pin,1,4,2024-02-10")
+    assert drafted["unknown"] == ["supplier"]
+
+
 def test_figures_that_describe_an_item_are_no_bids():
     drafted = draft("Part,Qty,mass_kg,runtime_h\npin,100,5,0.4", "Part,Supplier,Price\npin,A,4")
     assert (drafted["questions"], answer().spend) == ([], 400)
