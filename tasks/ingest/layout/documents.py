@@ -1,7 +1,7 @@
 """Give each line the fields that its document states once: on its first row, or in a file of headers."""
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -76,16 +76,14 @@ def joined_titles(line_titles: list[str], header_titles: list[str], header_file:
     return [f"{tidy(title)} ({stem})" if column_key(title) in taken else title for title in header_titles]
 
 
-def join_headers(
-    lines: Sheet, file: TableFile, required: Collection[str], quiet_for: float, findings: Findings
-) -> Sheet:
+def join_headers(lines: Sheet, file: TableFile, quiet_for: float, findings: Findings) -> Sheet:
     """Add to each line the cells of its row in the file that `join` names."""
     join, plain = file.options.join, TableSource()
     assert join
     path = Path(join.file)
     header_file = TableFile(path, path.name, file.table, TableSource(sheet=join.sheet, encoding=file.options.encoding))
     with stable_file(path, path.name, quiet_for, limits.TABLE_BYTES):
-        headers = header_file.read_sheet([column_key(join.key[-1]), *required], findings)
+        headers = header_file.read_sheet([column_key(join.key[-1])], findings)
         warn_of_title_rows(headers.label, len(headers.above), headers.header_row or 0, findings)
         by_key = _index_headers(headers, headers.find_column(join.key[-1], file.table, plain, "join"), findings)
     key_position, width = lines.find_column(join.key[0], file.table, file.options, "join"), len(lines.header)

@@ -33,7 +33,7 @@ def reshape(sheet: Sheet, file: TableFile, required: Collection[str], quiet_for:
     if options.fill_down:
         sheet = fill_down(sheet, file, findings)
     if options.join:
-        sheet = join_headers(sheet, file, required, quiet_for, findings)
+        sheet = join_headers(sheet, file, quiet_for, findings)
     if options.split_items_by:
         sheet = _split_items(sheet, file)
     return sheet

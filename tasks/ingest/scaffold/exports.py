@@ -11,8 +11,9 @@ from pathlib import Path
 
 import numpy as np
 
-from supplymix.schemas.errors import InputError
+from supplymix.schemas.errors import Fault, InputError
 from supplymix.schemas.headers import HeaderFile, Role
+from supplymix.schemas.keys import BASE_KEYS
 from supplymix.schemas.numeric import Vector
 from supplymix.schemas.sources import TableSource
 from supplymix.schemas.text import column_key, figure, folded, tidy
@@ -210,6 +211,8 @@ def read_exports(path: Path, sheet: str | None, own_headers: Sequence[HeaderFile
                 exports.append(_sample(replace(file, options=TableSource(sheet=name)), own_headers))
     if not exports:
         raise InputError(findings.faults)
+    if not any(export.size for export in exports):
+        raise InputError([Fault(str(path), "has a header but no rows. Export it with its data.")])
     return exports
 
 
@@ -239,20 +242,21 @@ def _sample(file: TableFile, own_headers: Sequence[HeaderFile]) -> Export:
 def _read_below_header(file: TableFile, own_headers: Sequence[HeaderFile]) -> Sheet:
     """Read the table below the row, among the first, that has most known headers."""
 
-    def known(rows: Iterable[list[str]]) -> set[str]:
+    def known(rows: Iterable[list[str]]) -> list[str]:
         filled = [[cell for cell in row if cell.strip()] for row in rows]
         # A row of data can hold a known word too, such as 'Product A', but it has figures beside that.
         wordy = [row for row in filled if sum(not re.search(r"[^\W\d]", cell) for cell in row) <= len(row) / 4]
         texts = {cell for row in wordy for cell in row}
         vocabulary = Vocabulary(texts, own_headers)
-        return {"criterion", *(column_key(text) for text in texts if vocabulary.match(text))}
+        keys = {column_key(text) for text in texts if vocabulary.match(text) or column_key(text) == "criterion"}
+        return sorted(keys or BASE_KEYS.offer)
 
     if file.is_delimited():
         head = file.head(HEAD_SIZE)
         text = head.decode(detect_encoding(head, None) or ("cp1252" if _is_not_utf8(head) else "utf-8"), "ignore")
         lines = text.lstrip("\ufeff").splitlines()[:HEADER_SEARCH_ROWS]
         return file.read_sheet(known(re.split(r'[,;\t|"]', line) for line in lines), Findings())
-    sheet = file.read_sheet((), Findings())
+    sheet = file.read_sheet(BASE_KEYS.offer, Findings())
     if sheet.header_row is None:
         return sheet
     rest = iter(sheet.rows)

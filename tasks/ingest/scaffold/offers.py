@@ -274,7 +274,7 @@ def _ask_about_repeats(
     options = [
         *(
             draft.option(f"They are different items, by {column.describe()}.", split_items_by=[column.title])
-            for column in sorted(apart, key=lambda column: len(column.distinct) == export.size)[:3]
+            for column in [column for column in apart if column.words or len(column.distinct) < export.size][:3]
         ),
         draft.option("They are one offer: take its lowest price.", duplicates="lowest"),
         draft.option("They are one offer: take its last row.", duplicates="last"),
