@@ -4,9 +4,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from supplymix.schemas.inputs import (
-    PRICE,
-)
+from supplymix.schemas.inputs import PRICE
 from supplymix.schemas.keys import SUPPLIER
 from supplymix.schemas.text import column_key
 from supplymix.tasks.ingest.parsing.numbers import decimal_mark

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -121,9 +122,12 @@ def _heed_marks(export: Export, column: Column, role: Role, draft: TableDraft) -
     void, unclear = having("void"), having(None)
     # Beside delivered lines, an open one has not come yet. Among orders alone, it is an order like any other.
     if is_history and having("received"):
-        has_receipts = bool(export.numbers("received_quantity"))
-        void += having("open")
-        unclear += having("live") + ([] if has_receipts else having("partial"))
+        received = export.numbers("received_quantity")
+        have_come = set(compress(column.cells, received[0].numbers > 0)) if received else set()
+        void += [cell for cell in having("open") if cell not in have_come]
+        unclear += having("live") + (
+            [cell for cell in having("open") if cell in have_come] if received else having("partial")
+        )
     if is_history and having("return"):
         _draft_returns(export, column, having("return"), column.role == role, draft)
         # Beside its credit notes, one other kind of document is the purchase. A column of another name says no more.
@@ -137,7 +141,7 @@ def _heed_marks(export: Export, column: Column, role: Role, draft: TableDraft) -
         draft.set(exclude={column.title: void})
         found = describe_counts({cell: column.counts[cell] for cell in void})
         draft.say(f"Rows in which {column.title} holds {found} are left out.")
-    if is_history and (open_orders := [cell for cell in having("open") if cell in kept]):
+    if is_history and not having("received") and (open_orders := having("open")):
         draft.set(ignore=[column.title])
         draft.say(f"{column.title} marks no line as received, so lines count even where it is {quoted(open_orders)}.")
     return void

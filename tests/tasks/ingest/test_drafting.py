@@ -260,6 +260,11 @@ QUESTIONS = {
     ),
     "an item with no bid": ("Item,Qty,Aspen,Beech\nKerb,200,30,28\nSand,70,,", "nobody has a price for 'Sand'", [5600]),
     "a discount at the foot": ("Item,Qty,Aspen,Beech\nKerb,200,30,28\nDiscount,,10%,", "the rows 'Discount'", [5600]),
+    "an open order of which some has come": (
+        "Supplier,Part,Qty received,Price,Status\nA,pin,10,5,Received\nB,pin,4,3,Backorder",
+        "Status holds 'Received' (1 row) and 'Backorder' (1)",
+        [50],
+    ),
     "bids or purchases": ("Supplier,Part,Qty,Price\nA,pin,10,5\nB,pin,10,3", "what is Qty", [30, 60]),
 }
 
