@@ -40,7 +40,7 @@ columns:
   unclear_date: [Lieferdatum, Datum]
   order_date: [Bestelldatum, Bestellt am, Auftragsdatum, Einkaufsdatum, Belegdatum]
   status: [Status, Bestellstatus, Lieferstatus, Belegstatus]
-  void_flag: [Storniert, Storno, Stornokennzeichen, Gelöscht, Löschkennzeichen, Gesperrt]
+  void_flag: [Storniert, Storno, Stornokennzeichen, Gelöscht, Löschkennzeichen, Gesperrt, Auslaufartikel]
   active_flag: [Aktiv, Gültig]
   return_flag: [Retoure, Ist Retoure, Rücklieferung, Rücksendung]
   movement: [Bewegungsart, Buchungsart, Vorgangsart, Belegart, Postenart]

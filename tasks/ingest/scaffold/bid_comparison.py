@@ -9,12 +9,7 @@ from itertools import combinations, compress, pairwise
 import numpy as np
 
 from supplymix.schemas.headers import Role
-from supplymix.schemas.inputs import (
-    CAPACITY,
-    FIXED,
-    MIN_ORDER,
-    PRICE,
-)
+from supplymix.schemas.inputs import CAPACITY, FIXED, MIN_ORDER, PRICE
 from supplymix.schemas.keys import ITEM, SUPPLIER
 from supplymix.schemas.numeric import Mask, Vector
 from supplymix.schemas.text import column_key, folded, is_total_label, is_total_word, quoted
@@ -25,10 +20,7 @@ from supplymix.tasks.ingest.scaffold import figures
 from supplymix.tasks.ingest.scaffold.any_table import Located, ask_for_decimal_mark, ignore_namesakes
 from supplymix.tasks.ingest.scaffold.draft import Draft, Option, Settings, TableDraft
 from supplymix.tasks.ingest.scaffold.exports import Column, Export, as_columns, groups_of, stacked
-from supplymix.tasks.ingest.scaffold.names import (
-    ask_for_column,
-    supplier_candidates,
-)
+from supplymix.tasks.ingest.scaffold.names import ask_for_column, supplier_candidates
 from supplymix.tasks.ingest.scaffold.offers import draft_no_bids, draft_terms
 
 # Bids for one item seldom differ, on the whole, by more than this factor.

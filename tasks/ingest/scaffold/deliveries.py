@@ -3,10 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from supplymix.schemas.inputs import (
-    DELIVERY_COLUMNS,
-    PRICE,
-)
+from supplymix.schemas.inputs import DELIVERY_COLUMNS, PRICE
 from supplymix.schemas.text import counted, folded, quoted
 from supplymix.tasks.ingest.parsing.dates import DAY_FIRST, MONTH_FIRST, DateOrders, date_format_of
 from supplymix.tasks.ingest.scaffold import figures, row_choices

@@ -16,7 +16,7 @@ from supplymix.schemas.headers import HeaderFile, Role
 from supplymix.schemas.keys import BASE_KEYS
 from supplymix.schemas.numeric import Vector
 from supplymix.schemas.sources import TableSource
-from supplymix.schemas.text import column_key, figure, folded, tidy
+from supplymix.schemas.text import column_key, figure, folded, quoted, tidy
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.layout.documents import document_key, joined_titles
 from supplymix.tasks.ingest.parsing.dates import NULL_MARKERS, DateOrders, DateReading, read_date
@@ -218,6 +218,10 @@ def read_exports(path: Path, sheet: str | None, own_headers: Sequence[HeaderFile
 
 def _sample(file: TableFile, own_headers: Sequence[HeaderFile]) -> Export:
     sheet = _read_below_header(file, own_headers)
+    titles = [title for title in sheet.header if title.strip()]
+    if sum(not re.search(r"[^\W\d]", title) for title in titles) > len(titles) / 2:
+        message = f"seems to have no header: its first row has {quoted(titles, 5)}. Add a row that names the columns."
+        raise InputError([Fault(file.label, message, sheet.header_row)])
     most_rows = SAMPLE_CELLS // len(sheet.header)
     rows = list(islice(sheet.rows, most_rows + 1))
     vocabulary = Vocabulary(sheet.header, own_headers)

@@ -40,7 +40,7 @@ _QUANTITY_MEANS = {
     "tiers": "The quantity from which the row's price applies.",
     "bought": "What was bought: each row is a purchase.",
     "capacity": "The most that the supplier can deliver.",
-    "unread": "Something else, such as what was quoted for. The price holds for any quantity.",
+    "unread": "Something else, such as what was quoted for. The rows are quotes, for any quantity.",
 }
 
 
@@ -121,7 +121,7 @@ class _Drafter:
             draft.add(draft_comparison(located, group.comparison))
         else:
             located = self._with_headers(located, spare, draft) or _with_bidders(located, group.exports, draft)
-            is_history = group.kind is Kind.DELIVERIES or shows_purchases(located.export)
+            is_history = shows_purchases(located.export) or (group.kind is Kind.DELIVERIES and "offers" in others)
             draft.add(draft_deliveries(located) if is_history else _draft_priced_rows(located))
         if group.comparison or "supplier_from" in located.location:
             _ask_about_bidders_currencies(group.exports, draft)
@@ -240,38 +240,52 @@ def _with_bidders(located: Located, parts: list[Export], draft: Draft) -> Locate
 
 
 def _draft_priced_rows(located: Located) -> Draft:
-    """Draft rows with prices that nothing shows to be purchases. What they are depends on what their quantity is."""
+    """Draft rows that nothing shows to be purchases. What they are depends on what their quantity is.
+
+    Bids that each repeat the quantity asked for look much like purchases, but would multiply the demand.
+    """
     export = located.export
-    quantities = export.numbers("quantity", "ordered_quantity")
-    if not quantities or export.numbers("tier_quantity"):
-        return offers.draft_offers(located)
 
     def drafted(meaning: str) -> Draft:
         return draft_deliveries(located) if meaning == "bought" else offers.draft_offers(located, meaning)
 
-    fitting = _fitting_meanings(export, quantities[0])
+    quantities = export.numbers("quantity", "ordered_quantity")
+    are_quotes = shows_quotes(export) or "supplier_from" in located.location or "deliveries" in located.others
+    is_named = bool(supplier_candidates(export) and item_candidates(export))
+    if export.numbers("tier_quantity") or (not quantities and (are_quotes or _is_price_list(export))):
+        return drafted("unread")
+    if not quantities:
+        options = [Option("Purchases.", drafted("bought")), Option("Quotes or bids.", drafted("unread"))]
+        return Draft(questions=[OpenQuestion(f"What are the rows of {export.label}?", options)])
+    fitting = _fitting_meanings(export, quantities[0]) if is_named else []
     is_dated, has_documents = bool(export.dates("unclear_date")), bool(export.having("document"))
-    if shows_quotes(export) or "supplier_from" in located.location or "deliveries" in located.others:
-        if len(fitting) == 1:
-            return drafted(fitting[0])
-        meanings = [*fitting, "unread", "tiers", "capacity"]
-    elif (is_dated and has_documents) or (not fitting and (is_dated or has_documents or export.numbers("amount"))):
+    has_hints = is_dated or has_documents or export.numbers("amount", "local_amount", "ordered_quantity")
+    if are_quotes and len(fitting) == 1:
+        return drafted(fitting[0])
+    if not are_quotes and ((is_dated and has_documents) or (is_named and has_hints and not fitting)):
         return drafted("bought")
-    else:
-        meanings = [*fitting, "bought", "tiers", "capacity", "unread"]
-    options = [Option(_QUANTITY_MEANS[meaning], drafted(meaning)) for meaning in dict.fromkeys(meanings)]
+    meanings = ["unread", "tiers", "capacity"] if are_quotes else ["bought", "tiers", "capacity", "unread"]
+    meanings += [] if "deliveries" in located.others else ["bought"]
+    options = [Option(_QUANTITY_MEANS[meaning], drafted(meaning)) for meaning in dict.fromkeys([*fitting, *meanings])]
     return Draft(questions=[OpenQuestion(f"In {export.label}, what is {quantities[0].describe()}?", options)])
+
+
+def _is_price_list(export: Export) -> bool:
+    """Tell whether an export has prices, and no amount that would show that a column of it is a quantity."""
+    return bool(figures.price_candidates(export)) and not export.numbers("amount", "local_amount")
 
 
 def _fitting_meanings(export: Export, quantity: Column) -> list[str]:
     """Return which of "demand" and "tiers" the pattern of a quantity's values speaks for."""
-    suppliers, items = supplier_candidates(export), item_candidates(export)
-    if not suppliers or not items:
-        return []
-    is_contested = len(groups_of(suppliers[0], items[0])) > len(groups_of(items[0]))
+    supplier, item, prices = (
+        supplier_candidates(export)[0],
+        item_candidates(export)[0],
+        figures.price_candidates(export),
+    )
+    is_contested = len(groups_of(supplier, item)) > len(groups_of(item))
     fits = {
-        "demand": is_contested and figures.is_one_value_per_item(quantity, items[0]),
-        "tiers": offers.looks_like_tiers(suppliers[0], items[0], quantity, figures.price_candidates(export)[0]),
+        "demand": is_contested and figures.is_one_value_per_item(quantity, item),
+        "tiers": prices and offers.looks_like_tiers(supplier, item, quantity, prices[0]),
     }
     return [meaning for meaning, does_fit in fits.items() if does_fit]
 

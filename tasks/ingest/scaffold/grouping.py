@@ -69,7 +69,8 @@ def _kind_of(export: Export) -> Kind:
     if has_item + has_supplier + (has_price or has_amount) + has_quantity < 2:
         return Kind.OTHER
     if has_price:
-        return Kind.DELIVERIES if shows_purchases(export) else Kind.OFFERS
+        is_ordered = export.numbers("ordered_quantity") and not shows_quotes(export)
+        return Kind.DELIVERIES if shows_purchases(export) or is_ordered else Kind.OFFERS
     if not has_quantity:
         is_item_certain = has_item and item_candidates(export)[0].is_certain
         return Kind.DELIVERIES if is_item_certain and has_supplier and has_amount else Kind.OTHER
@@ -82,27 +83,27 @@ def _kind_of(export: Export) -> Kind:
 
 def shows_purchases(export: Export) -> bool:
     """Tell whether something in an export shows that its rows were ordered or received."""
-    if not export.numbers(*figures.QUANTITY_ROLES) and not figures.unrecognised_numbers(export):
+    has_figures = export.numbers(*figures.QUANTITY_ROLES) or figures.unrecognised_numbers(export)
+    if not has_figures and figures.price_candidates(export):
         return False
     statuses = [cell for column in export.having("status") for cell in column.distinct[:_MOST_STATUSES]]
     if export.dates("delivery_date") or any(export.vocabulary.meaning(cell, ["received"]) for cell in statuses):
         return True
+    is_placed = export.dates("order_date", "due_date") or export.having("movement")
     if export.numbers("received_quantity"):
         # Offers may carry a supplier's record, summed: they then have terms, or a count of late units, and no dates.
-        has_terms = export.numbers("capacity", "min_order") or any(
-            column_key(column.header) == "units_late" for column in export.columns
-        )
-        return not has_terms or bool(
-            export.dates("order_date", "due_date", "unclear_date") or export.having("document")
-        )
-    signs = export.dates("order_date", "due_date") or export.numbers("ordered_quantity") or export.having("movement")
-    return bool(signs) and not shows_quotes(export)
+        headers = [column_key(column.header) for column in export.columns]
+        has_terms = export.numbers("capacity", "min_order") or "units_late" in headers
+        return not has_terms or bool(is_placed or export.dates("unclear_date") or export.having("document"))
+    are_payments = not has_figures and export.dates("unclear_date")
+    return bool(is_placed or are_payments) and not shows_quotes(export)
 
 
 def shows_quotes(export: Export) -> bool:
-    """Tell whether something in an export shows that its rows are quotes or bids."""
+    """Tell whether something in an export, or in its name, shows that its rows are quotes or bids."""
     headers = [column.header for column in (*supplier_candidates(export)[:1], *figures.price_candidates(export)[:1])]
-    is_named_so = any(_BID_WORDS.search(" ".join(words_of(header))) for header in headers)
+    names = [] if export.dates("order_date", "due_date") else [export.sheet or export.path.stem]
+    is_named_so = any(_BID_WORDS.search(" ".join(words_of(text))) for text in (*headers, *names))
     return is_named_so or bool(export.dates("offer_date", "valid_to") or export.numbers("tier_quantity"))
 
 

@@ -8,15 +8,7 @@ from datetime import date
 import numpy as np
 
 from supplymix.schemas.headers import Role
-from supplymix.schemas.inputs import (
-    CAPACITY,
-    FIXED,
-    MIN_QUANTITY,
-    OFFERS_TABLE,
-    PACK,
-    PRICE,
-    TRANSPORT,
-)
+from supplymix.schemas.inputs import CAPACITY, FIXED, MIN_QUANTITY, OFFERS_TABLE, PACK, PRICE, TRANSPORT
 from supplymix.schemas.keys import ITEM
 from supplymix.schemas.text import column_key, counted, folded
 from supplymix.tasks.ingest.row_marks import DISCOUNT_ROLES, describe_counts
@@ -36,9 +28,13 @@ def draft_offers(located: Located, quantity_as: str | None = None) -> Draft:
     export, supplier, item = draft_names(located, draft)
     quantity = next(iter(export.numbers("quantity", "ordered_quantity")), None)
     prices = figures.price_candidates(export)
-    extensions = figures.confirmed_extensions(export, prices, figures.line_amounts(export, "amount"))
+    amounts = figures.line_amounts(export, "amount")
+    extensions = figures.confirmed_extensions(export, prices, amounts)
     extension = extensions[0] if len(extensions) == 1 else None
-    price = _choose_price(export, [found.price for found in extensions] or prices, bool(extension), draft)
+    if quantity and not prices and not extensions and amounts and amounts[0].is_certain and quantity_as != "tiers":
+        price = _draft_price_from_amount(amounts[0], quantity, draft)
+    else:
+        price = _choose_price(export, [found.price for found in extensions] or prices, bool(extension), draft)
     if price:
         export = draft_no_bids(export, [price], "supplier_from" in located.location, draft)
         supplier, item, price, quantity = map(export.again, (supplier, item, price, quantity))
@@ -57,6 +53,14 @@ def draft_offers(located: Located, quantity_as: str | None = None) -> Draft:
     if quantity and quantity_as == "demand" and supplier and item and "demand" not in located.others:
         _draft_demand_of_bids(located, export, supplier, item, quantity, draft)
     return draft.draft
+
+
+def _draft_price_from_amount(amount: Column, quantity: Column, draft: TableDraft) -> Column | None:
+    """Make the price of a bid that states only its line's amount."""
+    draft.set(columns={PRICE: amount.title, "quantity": quantity.title})
+    draft.draft.add(Draft({"formulas": {PRICE: f"{PRICE} / quantity"}}))
+    draft.say(f"The price of one unit is {amount.title} ÷ {quantity.title}.")
+    return amount
 
 
 def _choose_price(export: Export, prices: list[Column], is_confirmed: bool, draft: TableDraft) -> Column | None:
@@ -197,7 +201,9 @@ def _is_of_the_offer(column: Column, export: Export, tiers: Column | None) -> bo
 def _draft_price_formula(export: Export, extension: figures.Extension | None, draft: TableDraft) -> None:
     """Divide the price by its price unit, and take off a discount if a sum confirms it or the user says so."""
     price_unit = extension.price_unit if extension else figures.price_unit_of(export)
-    price = f"{PRICE} / default(price_unit, 1)" if price_unit else PRICE
+    if from_amount := draft.draft.settings.get("formulas", {}).get(PRICE):
+        price_unit = None  # an amount is for the whole line, whatever a price would be for
+    price = f"{PRICE} / default(price_unit, 1)" if price_unit else from_amount or PRICE
     if price_unit:
         draft.map("price_unit", price_unit.title)
         draft.draft.add(Draft({"formulas": {PRICE: price}}))

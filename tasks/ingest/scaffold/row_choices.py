@@ -62,7 +62,7 @@ def draft_fill_down(export: Export, name: Column, other: Column, draft: TableDra
 
 
 def _is_total(export: Export, row: int) -> bool:
-    return any(is_total_word(cell) for column in export.columns if (cell := column.cells[row]) and len(cell) < 20)
+    return any(is_total_label(cell) for column in export.columns if (cell := column.cells[row]))
 
 
 def leave_out_nameless(export: Export, names: list[Column], figure: Column | None, draft: TableDraft) -> Export:

@@ -265,6 +265,16 @@ QUESTIONS = {
         "Status holds 'Received' (1 row) and 'Backorder' (1)",
         [50],
     ),
+    "bids or purchases, by their amounts": (
+        "Supplier,Part,Qty,Amount\nA,pin,10,50\nB,pin,10,30",
+        "what is Qty",
+        [30, 60],
+    ),
+    "bids or purchases, by an order quantity": (
+        "Supplier,Part,Order qty,Price\nA,pin,10,5\nB,pin,10,3",
+        "what is Order qty",
+        [30, 60],
+    ),
     "bids or purchases": ("Supplier,Part,Qty,Price\nA,pin,10,5\nB,pin,10,3", "what is Qty", [30, 60]),
 }
 
@@ -417,6 +427,10 @@ TENDERS = {
         "one": {"Bid": own_bid(30, 40, ["Bidder:", "Aspen"])},
         "two": {"Bid": own_bid(28, 52, ["Bidder:", "Beech"])},
     },
+    "a file each, with amounts and no prices": {
+        "Aspen": "Item,Description,Qty,Amount\n1,Kerb,200,6000\n2,Gravel,50,2000",
+        "Beech": "Item,Description,Qty,Amount\n1,Kerb,200,5600\n2,Gravel,50,2600",
+    },
     "a sheet each": {"bids": {"Aspen": own_bid(30, 40), "Beech": own_bid(28, 52)}},
     "a row for each bid": {
         "tab": "Bidder,Item,Quantity,Unit price\nAspen,Kerb,200,30\nAspen,Gravel,50,40\n"
@@ -428,7 +442,8 @@ TENDERS = {
 @pytest.mark.parametrize("layout", TENDERS)
 def test_a_tender_gives_the_award_with_no_question(layout):
     assert draft(**TENDERS[layout])["questions"] == []
-    assert award(answer()) == {("Beech", "Kerb"): 200, ("Aspen", "Gravel"): 50}
+    result = answer()
+    assert (sorted(award(result).values()), result.spend) == ([50, 200], 7600)
 
 
 def test_a_column_that_may_be_no_bid_is_a_question():
@@ -513,9 +528,9 @@ def test_our_own_tables_are_drafted_as_they_are():
 
 
 def test_unknown_headers_are_asked_for_until_the_user_lists_them():
-    drafted = draft("Firma X,Ding,Zahl,Wat\nA,pin,10,4.5\nB,pin,10,5")
+    drafted = draft("Firma X,Ding,Zahl,Wat\nA,pin,8,4.5\nB,pin,12,5")
     assert drafted["unknown"] == ["supplier", "item", "quantity", "unit_price"]
-    assert answer(1, 2, 1, 2).spend == 90
+    assert answer(1, 1, 3, 1, 2).spend == 90
     save("ours.yaml", "columns: {supplier: Firma X, item: [Ding], ordered_quantity: [Zahl], unit_price: [Wat]}")
     assert cli_json("init", "other", "--from", "export0.csv", "--headers", "ours.yaml")["questions"] == []
     assert supplymix.evaluate("other").spend == 90
@@ -616,6 +631,11 @@ def test_an_offer_that_may_not_be_what_it_seems_leads_the_warnings(second, said)
 def test_a_unit_in_the_prices_header_leads_the_warnings(header, said):
     settings = f"currency: EUR\ntables: {{offers: {{columns: {{unit_price: {header}}}}}}}"
     assert said in warnings_of(settings, offers=f"supplier,item,{header}\nA,pin,5", demand="item,quantity\npin,1")[0]
+
+
+@pytest.mark.parametrize(("text", "said"), [("2024-03-01,7,A,10,5\n" * 3, "no header"), ("Supplier,Part", "no rows")])
+def test_a_file_with_no_header_or_no_rows_is_refused(text, said):
+    assert said in cli_json("init", "study", "--from", save("export.csv", text), status=2)["error"]
 
 
 def test_files_without_from_are_refused():
