@@ -307,8 +307,8 @@ def _ask_if_line_totals(
     cents = (100 * bids / counts)[bids > 0]
     divide_evenly = (cents >= 100).all() and np.allclose(cents, np.round(cents)) and counts.max() >= _LARGE_QUANTITY
     if comparison.holds_totals or add_up or divide_evenly:
-        per_unit = draft.setting(columns={"quantity": quantity.title})
-        per_unit.add(Draft({"formulas": {PRICE: f"{PRICE} / quantity"}}))
+        per_unit = draft.setting(columns={"line_quantity": quantity.title})
+        per_unit.add(Draft({"formulas": {PRICE: f"{PRICE} / line_quantity"}}))
         options = [Option("For the whole line: divide them by its quantity.", per_unit), draft.option("For one unit.")]
         draft.ask(
             f"In {comparison.shared.label}, what are the bidders' figures for, such as {prices[0].describe()}?", options

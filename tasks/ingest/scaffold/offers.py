@@ -57,8 +57,8 @@ def draft_offers(located: Located, quantity_as: str | None = None) -> Draft:
 
 def _draft_price_from_amount(amount: Column, quantity: Column, draft: TableDraft) -> Column | None:
     """Make the price of a bid that states only its line's amount."""
-    draft.set(columns={PRICE: amount.title, "quantity": quantity.title})
-    draft.draft.add(Draft({"formulas": {PRICE: f"{PRICE} / quantity"}}))
+    draft.set(columns={PRICE: amount.title, "line_quantity": quantity.title})
+    draft.draft.add(Draft({"formulas": {PRICE: f"{PRICE} / line_quantity"}}))
     draft.say(f"The price of one unit is {amount.title} ÷ {quantity.title}.")
     return amount
 
