@@ -23,8 +23,7 @@ from supplymix.tasks.retry import seconds_setting
 
 _YAML_SUFFIXES = (".yaml", ".yml")
 _TEXT_SUFFIXES = (".csv", ".tsv")
-_WORKBOOK_SUFFIXES = workbook.SUFFIXES
-_BINARY_SUFFIXES = (*_WORKBOOK_SUFFIXES, ".parquet")
+_BINARY_SUFFIXES = (*workbook.SUFFIXES, ".parquet")
 _TABLE_SUFFIXES = _TEXT_SUFFIXES + _BINARY_SUFFIXES
 
 
@@ -52,7 +51,7 @@ class Source:
     @property
     def workbook(self) -> Path | None:
         """The workbook that was named as the study, if one was."""
-        if isinstance(self.study, Path) and self.study.suffix.lower() in _WORKBOOK_SUFFIXES and self.study.is_file():
+        if isinstance(self.study, Path) and self.study.suffix.lower() in workbook.SUFFIXES and self.study.is_file():
             return self.study
         return None
 
@@ -208,7 +207,7 @@ class TableLocator:
             # An .xls that lies beside a study of other files is not searched for sheets.
             for path in sorted(folder.iterdir(), key=lambda path: (_is_older_workbook(path), path)):
                 is_stray = _is_older_workbook(path) and self._has_offers_or_deliveries(sheets)
-                if path.suffix.lower() in workbook.SUFFIXES and not _is_temporary(path) and not is_stray:
+                if path.suffix.lower() in workbook.SUFFIXES and not is_temporary(path) and not is_stray:
                     with suppress(SupplymixError):
                         sheets[path] = self._sheet_keys(path)
         return sheets
@@ -234,7 +233,7 @@ class TableLocator:
             return [(pattern, folder / path)]
         names = glob.glob(str(path), root_dir=folder, recursive=True)  # noqa: PTH207 (it may be absolute)
         names.sort(key=lambda name: re.sub(r"\d+", lambda digits: digits[0].zfill(20), name))  # 9 before 10
-        names = [name for name in names if (folder / name).is_file() and not _is_temporary(Path(name))]
+        names = [name for name in names if (folder / name).is_file() and not is_temporary(Path(name))]
         if not names:
             message = "matches no file. Paths start from the folder of study.yaml, and are written with /."
             raise InputError([Fault(pattern, message)])
@@ -263,7 +262,7 @@ def _is_older_workbook(path: Path) -> bool:
     return path.suffix.lower() in workbook.OLDER_SUFFIXES
 
 
-def _is_temporary(path: Path) -> bool:
+def is_temporary(path: Path) -> bool:
     """Tell whether the file is one that Excel or LibreOffice leaves beside an open workbook."""
     return path.name.startswith(("~$", "."))
 

@@ -66,12 +66,10 @@ def warn_of_outlying_lines(connection: duck.Connection, files: Sequence[LoadedFi
     """Name the line that is most of the spend, and those that are furthest from their offer's other lines."""
     _warn_of_dominant_line(connection, files, findings)
     lines = _far_lines(connection)
-    for line in lines:
+    for line, description in zip(lines, _describe(lines, files), strict=True):
         found = f"{figure(line['price'])} for one unit" if line["is_far_price"] else f"{amount(line['quantity'])} units"
         usual = figure(line["usual_price"] if line["is_far_price"] else line["usual_quantity"])
-        findings.warn(
-            f"{_describe(line, files)} has {found}, far from the usual {usual} of that offer's lines. Check it.",
-        )
+        findings.warn(f"{description} has {found}, far from the usual {usual} of that offer's lines. Check it.")
     if lines and (more := lines[0]["total"] - len(lines)):
         findings.warn(f"{counted(more, 'more delivery line is', 'more delivery lines are')} as far from the usual.")
 
@@ -82,8 +80,9 @@ def _warn_of_dominant_line(connection: duck.Connection, files: Sequence[LoadedFi
     if not spend or count < _MIN_LINES or greatest <= spend / 2:
         return
     (line,) = duck.records(connection, f"FROM classified WHERE {IS_RECEIPT_SQL} ORDER BY line_value DESC LIMIT 1")
+    (description,) = _describe([line], files)
     findings.warn(
-        f"{_describe(line, files)} is {greatest / spend:.1%} of all the spend: {amount(line['quantity'])} units at "
+        f"{description} is {greatest / spend:.1%} of all the spend: {amount(line['quantity'])} units at "
         f"{figure(greatest / line['quantity'])} each. Check its quantity and its price.",
         leading=True,
     )
@@ -119,7 +118,15 @@ def _far_lines(connection: duck.Connection) -> list[Line]:
     return duck.records(connection, query)
 
 
-def _describe(line: Line, files: Sequence[LoadedFile]) -> str:
-    """Return, say, "lines.csv, row 5: the line of 'Aspen' for 'Disc'"."""
-    (place,) = files[line["file"]].places([line["line"]], "quantity")
-    return f"{place}: the line of '{tidy(line[SUPPLIER])}' for '{tidy(line[ITEM])}'"
+def _describe(lines: Sequence[Line], files: Sequence[LoadedFile]) -> list[str]:
+    """Return for each line, say, "lines.csv, row 5: the line of 'Aspen' for 'Disc'".
+
+    Each file is asked once, because a large one is read again to find its rows.
+    """
+    places = {
+        number: iter(files[number].places([line["line"] for line in lines if line["file"] == number], "quantity"))
+        for number in {line["file"] for line in lines}
+    }
+    return [
+        f"{next(places[line['file']])}: the line of '{tidy(line[SUPPLIER])}' for '{tidy(line[ITEM])}'" for line in lines
+    ]

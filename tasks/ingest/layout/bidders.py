@@ -14,6 +14,7 @@ from supplymix.schemas.text import column_key, folded, quoted, tidy
 from supplymix.tasks.ingest.findings import Findings, Place
 from supplymix.tasks.ingest.readers.files import TableFile
 from supplymix.tasks.ingest.readers.sheet import HEADER_SEARCH_ROWS, Row, Sheet, UnreadableCell, untitled
+from supplymix.tasks.ingest.readers.xlsx_package import column_index
 
 # The titles of a block's columns are looked for in this many rows below its bidder's name. Addresses may come between.
 BLOCK_TITLE_ROWS = 8
@@ -243,8 +244,7 @@ def add_supplier(sheet: Sheet, file: TableFile) -> Sheet:
 def _cell_at(address: str, rows: list[Row], label: str) -> str:
     """Return the supplier's name in the cell with an address such as B2."""
     letters = address.rstrip("0123456789")
-    position = sum((ord(letter) - ord("A") + 1) * 26**power for power, letter in enumerate(reversed(letters))) - 1
-    number = int(address[len(letters) :])
+    position, number = column_index(letters), int(address[len(letters) :])
     cell = next((cells[position] for row, cells in rows if row == number and position < len(cells)), "")
     if isinstance(cell, UnreadableCell):
         raise InputError([Fault(label, cell.problem, number, letters)])

@@ -57,7 +57,7 @@ class Comparison:
         """Return the bidders' own columns one below the other, as `wide` reads them; None if each has only a price."""
         quantities = self.shared.numbers(*figures.QUANTITY_ROLES)[:1]
         parts = [
-            _with_columns(self.shared, [*self.blocks[name], *quantities])
+            replace(self.shared, columns=[*self.blocks[name], *quantities])
             for name in self.bidders
             if name in self.blocks
         ]
@@ -125,7 +125,7 @@ def _from_blocks(export: Export, header: list[str], spans: dict[str, range], pri
     }
     in_blocks = {position for span in spans.values() for position in span}
     shared = [column for at, column in enumerate(as_columns(header, cells, export.vocabulary)) if at not in in_blocks]
-    return Comparison(prices, price_title, _with_columns(export, shared), blocks)
+    return Comparison(prices, price_title, replace(export, columns=shared), blocks)
 
 
 def _named_prices(export: Export) -> Comparison | None:
@@ -145,7 +145,7 @@ def _named_prices(export: Export) -> Comparison | None:
             shared = [
                 column for column in export.columns if not any(column in columns.values() for columns in own.values())
             ]
-            return Comparison(prices, title, _with_columns(export, shared), blocks, holds_totals=role == "amount")
+            return Comparison(prices, title, replace(export, columns=shared), blocks, holds_totals=role == "amount")
     return None
 
 
@@ -173,7 +173,7 @@ def _lone_columns(export: Export) -> Comparison | None:
     if not any(_are_like(one.numbers, [other.numbers]) for one, other in combinations(prices.values(), 2)):
         return None
     return Comparison(
-        prices, None, _with_columns(export, [column for column in export.columns if column.title not in prices])
+        prices, None, replace(export, columns=[column for column in export.columns if column.title not in prices])
     )
 
 
@@ -188,10 +188,6 @@ def _are_like(own: Vector, others: list[Vector]) -> bool:
     shared = (own > 0) & ~np.isnan(rest).all(axis=0)
     ratio = np.median(own[shared] / np.nanmedian(rest[:, shared], axis=0)) if shared.any() else 1
     return bool(1 / _LIKE_BIDS <= ratio <= _LIKE_BIDS)
-
-
-def _with_columns(export: Export, columns: list[Column]) -> Export:
-    return replace(export, columns=columns)
 
 
 def _draft_bidders(comparison: Comparison, draft: TableDraft) -> None:

@@ -124,10 +124,15 @@ class Column:
         order = DateOrders.infer(self.date_readings.values()).orders[0]
         return [self.date_readings.get(cell, {}).get(order) for cell in self.cells]
 
-    def describe(self, most: int = 3) -> str:
+    @property
+    def has_fractions(self) -> bool:
+        """Whether some cell is a number that is not whole."""
+        return bool((np.nan_to_num(self.numbers) % 1).any())
+
+    def describe(self) -> str:
         """Return the title with the commonest cells and their counts, as a question shows a column."""
-        found = describe_counts(self.counts, most)
-        if len(self.distinct) > 3 * most and self.holds_numbers:
+        found = describe_counts(self.counts, 3)
+        if len(self.distinct) > 9 and self.holds_numbers:
             found = (
                 f"numbers from {figure(np.nanmin(self.numbers))} to {figure(np.nanmax(self.numbers))}, such as {found}"
             )
@@ -144,7 +149,6 @@ class Export:
     vocabulary: Vocabulary
     top: list[Row]
     header_row: int
-    delimiter: str | None
     is_whole: bool  # whether the sample has every row
 
     @property
@@ -238,7 +242,6 @@ def _sample(file: TableFile, own_headers: Sequence[HeaderFile]) -> Export:
         vocabulary,
         [(number, [*map(tidy, row), *[""] * (len(sheet.header) - len(row))]) for number, row in top],
         sheet.header_row or 0,
-        sheet.delimiter,
         len(rows) <= most_rows,
     )
 

@@ -67,7 +67,7 @@ def unrecognised_numbers(export: Export) -> list[Column]:
 
 def price_unit_of(export: Export) -> Column | None:
     """Return the column that says how many units a price is for. That is a whole number."""
-    return next(filter(_is_whole, export.numbers("price_unit")), None)
+    return next((column for column in export.numbers("price_unit") if not column.has_fractions), None)
 
 
 def discount_forms(column: Column) -> list[str]:
@@ -143,7 +143,9 @@ def choose_quantity(export: Export, extension: Extension | None, draft: TableDra
     else:
         rivals = [other for other in candidates if other.role == best.role and other.is_certain == best.is_certain]
         rivals += [other for other in candidates if other not in rivals and _may_be_part_of(other, best)]
-        rivals += [] if best.is_certain else [other for other in unrecognised_numbers(export) if _is_whole(other)]
+        rivals += (
+            [] if best.is_certain else [other for other in unrecognised_numbers(export) if not other.has_fractions]
+        )
     rivals = [other for other in rivals if not np.array_equal(other.numbers, best.numbers, equal_nan=True)]
     if rivals and not best.is_of_system and not (best.is_certain and best.role == "received_quantity"):
         columns = [best, *rivals][: 2 * _MOST_CANDIDATES]
@@ -152,10 +154,6 @@ def choose_quantity(export: Export, extension: Extension | None, draft: TableDra
     else:
         draft.map("quantity", best.title)
     return best
-
-
-def _is_whole(column: Column) -> bool:
-    return not (np.nan_to_num(column.numbers) % 1).any()
 
 
 def _may_be_part_of(column: Column, ordered: Column) -> bool:
@@ -361,7 +359,7 @@ def _choose_rejected(export: Export, quantity: Column | None, draft: TableDraft)
     if not columns or not quantity:
         return None
     column = columns[0]
-    may_be_rate = _is_whole(quantity) and not _is_whole(column)
+    may_be_rate = column.has_fractions and not quantity.has_fractions
     too_many = (column.numbers > np.abs(quantity.numbers)).any()
     if column.is_certain and not may_be_rate and not too_many:
         draft.map("rejected", column.title)

@@ -12,6 +12,7 @@ from supplymix.schemas.headers import HeaderFile
 from supplymix.schemas.inputs import KEYS
 from supplymix.schemas.keys import SUPPLIER
 from supplymix.schemas.text import column_key, counted, folded, listed, quoted
+from supplymix.tasks.ingest.locate import is_temporary
 from supplymix.tasks.ingest.parsing.header_units import currencies_in
 from supplymix.tasks.ingest.scaffold import figures, offers
 from supplymix.tasks.ingest.scaffold.any_table import Located
@@ -154,9 +155,7 @@ class _Drafter:
         )
         names = [_relative_path(path, self._folder) for path in paths]
         file: str | list[str] = names[0] if len(names) == 1 else names
-        siblings = {
-            path for path in paths[0].parent.glob(f"*{paths[0].suffix}") if not path.name.startswith(("~$", "."))
-        }
+        siblings = {path for path in paths[0].parent.glob(f"*{paths[0].suffix}") if not is_temporary(path)}
         if len(paths) > 1 and siblings == set(paths):
             file = f"{glob.escape(Path(names[0]).parent.as_posix())}/*{paths[0].suffix}"
         return {"file": file} | ({"sheets": sheets} if len(sheets) > 1 else {"sheet": sheets[0]} if sheets[0] else {})

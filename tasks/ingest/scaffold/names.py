@@ -31,7 +31,7 @@ def item_candidates(export: Export) -> list[Column]:
 
 
 def _holds_money(column: Column) -> bool:
-    return column.holds_numbers and bool((np.nan_to_num(column.numbers) % 1).any())
+    return column.holds_numbers and column.has_fractions
 
 
 def _numbers_lines(column: Column, export: Export) -> bool:
