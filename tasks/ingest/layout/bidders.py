@@ -77,10 +77,15 @@ def stack_bidders(sheet: Sheet, options: TableSource, findings: Findings) -> She
     return replace(sheet, header=header, rows=rows(), above=(), locate=locate)
 
 
+def may_have_pages(options: TableSource) -> bool:
+    """Tell whether a comparison may run over several sheets or files, so that one need not have every bidder."""
+    return len(options.sheets) > 1 or len(options.file) > 1 or glob.has_magic(options.label)
+
+
 def _suppliers_here(top: list[Row], options: TableSource) -> tuple[str, ...]:
     """Return the bidders that the sheet must have: all, or those that it names if the comparison has several pages."""
     assert options.wide
-    if len(options.sheets) < 2 and len(options.file) < 2 and not glob.has_magic(options.label):
+    if not may_have_pages(options):
         return options.wide.suppliers
     cells = {cell for _, row in top for cell in row if cell}
     named = [

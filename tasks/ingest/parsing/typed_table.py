@@ -26,6 +26,7 @@ from supplymix.schemas.numeric import round_all_significant
 from supplymix.schemas.sources import TableSource
 from supplymix.schemas.text import column_key, is_total_label, listed, quoted
 from supplymix.tasks.ingest.findings import Findings, Place
+from supplymix.tasks.ingest.layout.bidders import may_have_pages
 from supplymix.tasks.ingest.layout.reshape import reshape
 from supplymix.tasks.ingest.parsing.numbers import CurrencySigns, currency_signs_of, parse_numbers
 from supplymix.tasks.ingest.parsing.offer_rows import drop_no_bids, merge_repeated_rows, split_tiers
@@ -107,7 +108,7 @@ def read_table(
             parts.append(_type_cells(name, raw, use, options, terms, findings))
     if len(parts) < len(files):
         return None
-    has_pages = len(files) > 1 and not options.include  # a filter may leave out a whole bidder
+    has_pages = may_have_pages(options) and not options.include  # a filter may leave out a whole bidder
     if options.wide and has_pages and (absent := [name for name in options.wide.suppliers if name not in bidders]):
         findings.fault(options.label, f"tables.offers.wide names {quoted(absent)}, but no sheet has that heading.")
     table = parts[0][0] if len(parts) == 1 else _stacked([part for part, _ in parts], options.label or name)

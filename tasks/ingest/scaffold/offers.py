@@ -145,7 +145,7 @@ def draft_terms(
 
 
 def _draft_order_terms(export: Export, price: Column | None, tiers: Column | None, draft: TableDraft) -> list[Column]:
-    """Map or ask about the capacity, minimum order, packs, fixed cost and transport. Return those columns."""
+    """Map or ask about the capacity, minimum order, fixed cost and transport. Return those columns."""
     meanings: dict[Role, str] = {
         "capacity": "the most that can be ordered in all",
         "min_order": "the least that can be ordered",
@@ -164,15 +164,6 @@ def _draft_order_terms(export: Export, price: Column | None, tiers: Column | Non
                     draft.option("No.", ignore=[column.title]),
                 ]
                 draft.ask(f"Is {column.describe()}, {meaning} of an offer?", options)
-    for column in [column for column in export.numbers("pack_size") if (column.numbers > 1).any()][:1]:
-        packs = {"columns": {PACK: column.title}}
-        if column_key(column.header) == PACK:
-            draft.set(**packs)
-            continue
-        per_pack = draft.setting(**packs)
-        per_pack.add(Draft({"formulas": {PRICE: f"{PRICE} / default({PACK}, 1)"}}))
-        options = [draft.option("For one unit, in whole packs.", **packs), Option("For a whole pack.", per_pack)]
-        draft.ask(f"{export.label} has packs in {column.describe()}. What is the price for?", options)
     for column in export.numbers("freight")[:1]:
         found.append(column)
         if (
@@ -199,7 +190,10 @@ def _is_of_the_offer(column: Column, export: Export, tiers: Column | None) -> bo
 
 
 def _draft_price_formula(export: Export, extension: figures.Extension | None, draft: TableDraft) -> None:
-    """Divide the price by its price unit, and take off a discount if a sum confirms it or the user says so."""
+    """Divide the price by its price unit or its pack, and then take off a discount.
+
+    They make one formula, so the question on the discount follows from each answer on packs.
+    """
     price_unit = extension.price_unit if extension else figures.price_unit_of(export)
     if from_amount := draft.draft.settings.get("formulas", {}).get(PRICE):
         price_unit = None  # an amount is for the whole line, whatever a price would be for
@@ -208,6 +202,23 @@ def _draft_price_formula(export: Export, extension: figures.Extension | None, dr
         draft.map("price_unit", price_unit.title)
         draft.draft.add(Draft({"formulas": {PRICE: price}}))
         draft.say(f"A price is for as many units as {price_unit.title} says.")
+    pack = next((column for column in export.numbers("pack_size") if (column.numbers > 1).any()), None)
+    if pack and column_key(pack.header) != PACK:
+        pack_price = f"{from_amount or PRICE} / default({PACK}, 1)"
+        per_unit, per_pack = (draft.setting(columns={PACK: pack.title}) for _ in range(2))
+        per_pack.add(Draft({"formulas": {PRICE: pack_price}}))
+        _draft_discount(export, price, extension, replace(draft, draft=per_unit))
+        _draft_discount(export, pack_price, extension, replace(draft, draft=per_pack))
+        options = [Option("For one unit, in whole packs.", per_unit), Option("For a whole pack.", per_pack)]
+        draft.ask(f"{export.label} has packs in {pack.describe()}. What is the price for?", options)
+        return
+    if pack:
+        draft.map(PACK, pack.title)
+    _draft_discount(export, price, extension, draft)
+
+
+def _draft_discount(export: Export, price: str, extension: figures.Extension | None, draft: TableDraft) -> None:
+    """Take a discount off `price`, the formula for one unit, if a sum confirms it or the user says so."""
     formulas = {
         "percent": (
             f"{price} * (1 - default(discount, 0) / 100)",

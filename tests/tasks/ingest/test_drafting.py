@@ -641,3 +641,17 @@ def test_a_file_with_no_header_or_no_rows_is_refused(text, said):
 def test_files_without_from_are_refused():
     assert cli("init", "study", "export.csv").exit_code == 2
     assert not Path("study").exists()
+
+
+@pytest.mark.parametrize(("priced_for", "spend"), [(1, 4000), (2, 400)])
+def test_the_answers_on_packs_and_on_a_discount_both_count(priced_for, spend):
+    # Aspen's 50 less a fifth is 40, which beats Beech's 45. For a pack of ten that is 4 a hinge.
+    quotes = "Supplier,Item,Unit Price,Units per Pack,Discount\nAspen,hinge,50,10,20\nBeech,hinge,45,10,0\n"
+    draft(quotes=quotes, demand="Item,Quantity\nhinge,100\n")
+    path = Path("study/study.yaml")
+    settings = yaml.safe_load(path.read_text(encoding="utf-8"))
+    (on_packs,) = settings["questions"]
+    (on_discount,) = on_packs["choices"][priced_for]["set"]["questions"]
+    on_packs["answer"], on_discount["answer"] = priced_for, 1
+    path.write_text(yaml.safe_dump(settings), encoding="utf-8")
+    assert supplymix.evaluate("study").spend == pytest.approx(spend)

@@ -319,3 +319,9 @@ def test_boxes_and_pieces_can_be_kept_apart():
 def test_a_setting_that_cannot_apply_is_refused(tables, expected):
     refused = faults(study(tables, offers="supplier,item,unit_price\nA,Kerb,1\n", demand=DEMAND))
     assert any(expected in fault for fault in refused), refused
+
+
+def test_a_misspelt_bidder_is_refused_when_a_pattern_finds_one_file():
+    tables = {"offers": {"file": "bids/*.csv", "wide": {"suppliers": ["Aspen", "Beach"]}}}
+    (fault,) = faults(study(tables, demand=DEMAND, bids__paving="item,Aspen,Beech\nKerb,30,28\nGravel,40,45\n"))
+    assert "'Beach'" in fault
