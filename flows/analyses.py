@@ -14,10 +14,12 @@ from supplymix.tasks.analysis.supplier_loss import lose_supplier
 from supplymix.tasks.analysis.weight_sensitivity import (
     WeightTrial,
     draw_weights,
+    draw_worths,
     solve_weights,
     stress_document,
     weights_without_each_expert,
 )
+from supplymix.tasks.analysis.withdrawal import losing_suppliers, withdraw_supplier
 from supplymix.tasks.ingest.locate import Source
 from supplymix.tasks.report.json_documents import scenarios_document
 from supplymix.tasks.solve.build import build_problem
@@ -48,7 +50,7 @@ def run_scenarios(runner: Runner, source: Source, store: Path, time_limit: float
 def run_stress(
     runner: Runner, source: Source, store: Path, draws: int, seed: int, time_limit: float | None
 ) -> dict[str, Any]:
-    """Solve the study's version under other weights and without each awarded supplier; store and return the JSON."""
+    """Solve the study's version under other weights and without each supplier; store and return the JSON."""
     budget = SolveBudget.from_now(time_limit)
     check_destination(store)
     with snapshot_of(runner, source) as snapshot:
@@ -57,24 +59,31 @@ def run_stress(
     case = runner.call(load_case, store, base.version, budget)
     problem = runner.call(build_problem, case.study, case.market, base.weights, budget)
 
-    drawn, experts = draw_weights(base.weights, draws, seed), weights_without_each_expert(case)
+    if base.total_value is None:
+        noun, drawn, experts = "weights", draw_weights(base.weights, draws, seed), weights_without_each_expert(case)
+    else:
+        noun, drawn, experts = "worths", draw_worths(case.study, draws, seed), {}
     batches = {
         f"draws {first + 1} to {min(draws, first + DRAWS_IN_A_TASK)}": drawn[first : first + DRAWS_IN_A_TASK]
         for first in range(0, draws, DRAWS_IN_A_TASK)
     }
     batches |= {f"all but {expert}": [crisp] for expert, crisp in experts.items()}
     runner.context.report(
-        f"Solving under {counted(draws, 'set')} of weights{' and without each expert' if experts else ''}"
+        f"Solving under {counted(draws, 'set')} of {noun}{' and without each expert' if experts else ''}"
     )
     trial = WeightTrial(
-        replace(case.as_variant(), problem=problem), budget.share(0.7).split_among(len(batches)), batches
+        replace(case.as_variant(), problem=problem), budget.share(0.55).split_among(len(batches)), batches
     )
     awards = [award for batch in runner.fan_out(solve_weights, trial, list(batches)) for award in batch]
 
-    suppliers = sorted(set(base.allocation["supplier"]))
-    runner.context.report(f"Solving without each of {counted(len(suppliers), 'supplier')}")
-    losses = runner.fan_out(lose_supplier, replace(case, budget=budget.split_among(len(suppliers))), suppliers)
+    suppliers, losers = sorted(set(base.allocation["supplier"])), losing_suppliers(case)
+    runner.context.report(f"Solving without each of {counted(len(suppliers) + len(losers), 'supplier')}")
+    for_losses = budget.share(0.6 if losers else 1).split_among(len(suppliers))
+    losses = runner.fan_out(lose_supplier, replace(case, budget=for_losses), suppliers)
+    withdrawals = runner.fan_out(withdraw_supplier, replace(case, budget=budget.split_among(len(losers))), losers)
     by_expert = {expert: award for expert, award in zip(experts, awards[draws:], strict=True) if award}
-    document = stress_document(case, problem, seed, [award for award in awards[:draws] if award], by_expert, losses)
+    document = stress_document(
+        case, problem, seed, [award for award in awards[:draws] if award], by_expert, losses, withdrawals
+    )
     runner.call(save_analysis, store, "stress", document)
     return document

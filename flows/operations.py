@@ -205,12 +205,12 @@ def compare(
     track: bool = False,
     context: RunContext | None = None,
 ) -> Comparison:
-    """Solve a study with each of the methods, or with all, on the same weights and bounds. Nothing is stored."""
+    """Solve a study with each method, or all that suit it, on the same weights and bounds. Nothing is stored."""
     from supplymix.flows.pipeline import compare_methods
     from supplymix.tasks.ingest.locate import Source
-    from supplymix.tasks.solve.methods import METHOD_NAMES, method_named
+    from supplymix.tasks.solve.methods import method_named
 
-    names = [name for given in dict.fromkeys(methods or METHOD_NAMES) if (name := method_named(given, "--method"))]
+    names = [name for given in dict.fromkeys(methods) if (name := method_named(given, "--method"))]
 
     def directly(runner: Runner) -> Comparison:
         return compare_methods(runner, Source(study, as_of=as_of), names, time_limit)
@@ -365,6 +365,15 @@ def show(store: Path, version: int | None = None) -> Result:
     from supplymix.tasks.store.read import load_version
 
     return load_version(store, version)
+
+
+def pins(store: Path, version: int | None = None) -> tuple[dict[str, Any], str]:
+    """Return the settings that state a version's bounds, and the same as YAML with advice in its comments."""
+    from supplymix.tasks.report.pins import pinned_settings, pins_yaml
+    from supplymix.tasks.store.read import load_version_and_study
+
+    result, study = load_version_and_study(store, version)
+    return pinned_settings(result, study), pins_yaml(result, study)
 
 
 def diff(store: Path, before: int, after: int) -> VersionDiff:

@@ -16,7 +16,7 @@ from supplymix.schemas.results import Comparison, PlanScore, Result
 from supplymix.schemas.text import counted
 from supplymix.tasks import retry
 from supplymix.tasks.analysis.dominance import score_given_plan
-from supplymix.tasks.analysis.method_comparison import MethodTrial, try_method
+from supplymix.tasks.analysis.method_comparison import MethodTrial, methods_to_compare, try_method
 from supplymix.tasks.analysis.resolve import Variant
 from supplymix.tasks.analysis.rule_costs import RuleTrial, solve_without, with_rule_costs
 from supplymix.tasks.context import RunContext, map_in_threads
@@ -34,6 +34,7 @@ from supplymix.tasks.solve.award import solve
 from supplymix.tasks.solve.build import build_problem
 from supplymix.tasks.solve.methods import METHODS
 from supplymix.tasks.solve.payoff import best_plan, find_bounds
+from supplymix.tasks.solve.premium import with_cheapest_plan
 from supplymix.tasks.store.access import check_destination
 from supplymix.tasks.store.write import reuse_version, save_version
 from supplymix.tasks.verify.check import read_checked_tables, verify
@@ -135,20 +136,22 @@ def evaluate_snapshot(
     return payoff, runner.call(verify, snapshot, result)
 
 
-def prepare(runner: Runner, snapshot: Snapshot, budget: SolveBudget) -> tuple[Problem, Payoff]:
+def prepare(runner: Runner, snapshot: Snapshot, budget: SolveBudget, grades: bool = False) -> tuple[Problem, Payoff]:
     """Run the stages that are the same under every method.
 
     The pay-off gets about half of the time. A lone criterion's best plan is the award, so it gets nearly all.
+    `grades` asks for weights and bounds even if the study's own method needs none.
     """
     runner.context.report("Deriving measures and weights")
     import_pyomo_meanwhile()
     if snapshot.study.has_computed_columns:
         snapshot = runner.call(compute_columns, snapshot)
     market = runner.call(derive_measures, snapshot)
-    weights = runner.call(compute_weights, snapshot)
+    weights = runner.call(compute_weights, snapshot, grades)
     problem = runner.call(build_problem, snapshot.study, market, weights, budget)
 
-    criteria = problem.graded
+    if not (criteria := problem.graded):
+        return problem, Payoff.of_no_criteria()
     size = f"{counted(len(criteria), 'criterion', 'criteria')}, {counted(len(market.offers), 'offer')}"
     runner.context.report(f"Finding each criterion's best plan ({size})")
     each_alone = replace(
@@ -162,9 +165,12 @@ def prepare(runner: Runner, snapshot: Snapshot, budget: SolveBudget) -> tuple[Pr
 
 
 def compare_methods(runner: Runner, source: Source, methods: Sequence[str], time_limit: float | None) -> Comparison:
-    """Solve the study under each of the named methods, on one pay-off."""
+    """Solve the study under each of the named methods, or under all that it has the settings for, on one pay-off."""
     with snapshot_of(runner, source) as snapshot:
-        problem, payoff = prepare(runner, snapshot, SolveBudget.from_now(time_limit))
+        methods = methods_to_compare(snapshot, methods)
+        budget = SolveBudget.from_now(time_limit)
+        problem, payoff = prepare(runner, snapshot, budget, grades=snapshot.study.has_weights(snapshot.files))
+        problem = runner.call(with_cheapest_plan, problem, payoff, budget)
         trial = MethodTrial(_variant_of(snapshot, problem, payoff), time_limit)
     runner.context.report(f"Solving {counted(len(methods), 'method')}")
     quick = [name for name in methods if not METHODS[name].is_long_search]
@@ -180,6 +186,7 @@ def score_plan(runner: Runner, source: Source, plan_file: Path, time_limit: floa
     with snapshot_of(runner, source) as snapshot:
         plan, warnings = runner.call(read_plan, plan_file, snapshot)
         problem, payoff = prepare(runner, snapshot, budget.share(0.7))
+        problem = runner.call(with_cheapest_plan, problem, payoff, budget.share(0.3))
         runner.context.report("Grading the plan, and looking for one that beats it")
         return runner.call(score_given_plan, snapshot, replace(problem, budget=budget), payoff, plan, warnings)
 

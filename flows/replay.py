@@ -1,10 +1,11 @@
 """Solves a stored version again, from the store alone, and says where the two differ."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from importlib.metadata import version as release_of
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -22,8 +23,11 @@ from supplymix.tasks.prepare.measures import derive_measures
 from supplymix.tasks.prepare.weights import compute_weights
 from supplymix.tasks.report.view import money
 from supplymix.tasks.store.access import open_store
-from supplymix.tasks.store.read import CURRENT, HEADLINE, read_inputs, read_payoff_plans, read_version
+from supplymix.tasks.store.read import CHEAPEST, CURRENT, HEADLINE, read_inputs, read_payoff_plans, read_version
 from supplymix.tasks.verify.check import find_violations
+
+# The releases whose versions have no cheapest plan, and no units.
+_BEFORE_PREMIUMS = ("0.1.0", "0.2.0")
 
 
 def replay_version(runner: Runner, store: Path, version: int) -> list[str]:
@@ -63,12 +67,13 @@ def _replay(runner: Runner, snapshot: Snapshot, stored: Result, payoff_plans: pd
 
 def _solve_again(runner: Runner, snapshot: Snapshot, stored: Result, payoff_plans: pd.DataFrame) -> list[str]:
     """Evaluate the snapshot to the stored number of nodes, and list the differences."""
-    rule_costs = bool(stored.rules["score_without"].notna().any())
-    has_proofs = stored.criteria["best_possible"].notna().any()
+    has_proofs = stored.criteria["best_possible"].notna().any() or stored.score is None
     nodes = stored.nodes if has_proofs or stored.status != "optimal" else None
-    payoff, again = evaluate_snapshot(runner, snapshot, SolveBudget(max_nodes=nodes or math.inf), rule_costs)
+    payoff, again = evaluate_snapshot(runner, snapshot, SolveBudget(max_nodes=nodes or math.inf), stored.has_rule_costs)
     if not has_proofs:
         again = _without_proofs(again, stored)
+    if stored.package_version in _BEFORE_PREMIUMS:
+        again = replace(again, cheapest=None, criteria=again.criteria.assign(unit=stored.criteria["unit"]))
     order = ["best_for", *snapshot.study.key_columns.offer_order]
     plans_again = payoff.plans_in_one.sort_values(order, ignore_index=True)
     return [*_result_differences(stored, again), *_table_differences("payoff_plans", payoff_plans, plans_again)]
@@ -92,8 +97,8 @@ def _check_again(snapshot: Snapshot, stored: Result) -> Iterator[str]:
     levels = levels_of(study, stored_payoff(stored).bounds, values)
     if not _is_close(stored.score, score := score_of(weights, levels)):
         yield f"The score: stored {stored.score}, replayed {score}."
-    grades = pd.Series({name: grade_of(phi) for name, phi in levels.items()})
-    criteria = pd.DataFrame({"weight": weights["weight"], "value": values, "satisfaction": grades})
+    grades = pd.Series({name: grade_of(phi) for name, phi in levels.items()}, dtype=float)
+    criteria = pd.DataFrame({"weight": weights["weight"], "value": values, "satisfaction": grades}, values.index)
     stored_criteria = stored.criteria.set_index("name")[criteria.columns]
     yield from _table_differences("criteria", stored_criteria, criteria.rename_axis("name"))
     yield from _table_differences("measures", stored.measures, market.measures)
@@ -120,12 +125,17 @@ def _result_differences(stored: Result, again: Result) -> Iterator[str]:
     for name in ("criteria", "measures", "weights", "payoff", "rules", "rule_groups", "overbought"):
         yield from _table_differences(name, getattr(stored, name), getattr(again, name))
     if stored.current and again.current:
-        if not all(_is_close(getattr(stored.current, name), getattr(again.current, name)) for name in CURRENT):
-            yield "The stored figures of today's split are not those that the inputs give."
-        for name in ("criteria", "allocation"):
-            yield from _table_differences(
-                f"current_{name}", getattr(stored.current, name), getattr(again.current, name)
-            )
+        yield from _side_plan_differences("current", "today's split", CURRENT, stored.current, again.current)
+    if stored.cheapest or again.cheapest:
+        yield from _side_plan_differences("cheapest", "the cheapest plan", CHEAPEST, stored.cheapest, again.cheapest)
+
+
+def _side_plan_differences(name: str, title: str, figures: Sequence[str], stored: Any, again: Any) -> Iterator[str]:
+    """Compare a plan that stands beside the award, and whose tables in the store start with `name`."""
+    if not all(_is_close(getattr(stored, figure, None), getattr(again, figure, None)) for figure in figures):
+        yield f"The stored figures of {title} are not those that the inputs give."
+    for table in ("criteria", "allocation") if stored and again else ():
+        yield from _table_differences(f"{name}_{table}", getattr(stored, table), getattr(again, table))
 
 
 def _table_differences(name: str, stored: pd.DataFrame, again: pd.DataFrame) -> Iterator[str]:

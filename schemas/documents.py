@@ -108,7 +108,7 @@ CRITERION = Record(
     Key("group", _TEXT_OR_NULL, "Its `group` in study.yaml."),
     Key("goal", OneOf(("min", "max")), "Whether less or more is better."),
     Key("kind", OneOf((SPEND, *KINDS)), "How it is measured."),
-    Key("weight", "number", "Its weight. The weights add up to 1."),
+    Key("weight", "number", "Its weight. The weights add up to 1, or are all 0 where nothing is graded."),
     Key("value", "number", "Its total over the plan."),
     Key("average", _NUMBER_OR_NULL, "Its value per unit bought. Null if nothing is bought."),
     Key("lower", _NUMBER_OR_NULL, "The lower bound of the grade, as a total. Null at weight 0."),
@@ -129,6 +129,8 @@ CRITERION = Record(
         _NUMBER_OR_NULL,
         "A total that, as is proven, no valid plan beats. Null at weight 0, and in versions of early releases.",
     ),
+    Key("worth", _NUMBER_OR_NULL, "The money that one unit of its total is worth. Null if it or the study has none."),
+    Key("unit", _TEXT_OR_NULL, "What its total is counted in, if that is known."),
     title="criterion",
 )
 
@@ -141,7 +143,12 @@ _RULE_GROUP = Record(
 )
 
 RULE = Record(
-    Key("name", "text", "The rule's name. The suppliers' capacities are listed as the rule `total_capacity`."),
+    Key(
+        "name",
+        "text",
+        "The rule's name. The suppliers' capacities are listed as `total_capacity`, and the spend that "
+        "`max_premium` allows under that name.",
+    ),
     Key("limit", "text", "What the rule limits, as in study.yaml."),
     Key("min", _NUMBER_OR_NULL, "Its `min`."),
     Key("max", _NUMBER_OR_NULL, "Its `max`."),
@@ -153,19 +160,44 @@ RULE = Record(
     Key("bent", "boolean", "Whether the plan is past a limit."),
     Key("spend_without", _NUMBER_OR_NULL, "The spend without this rule. Null without `--rule-costs`."),
     Key("score_without", _NUMBER_OR_NULL, "The score without this rule. Null without `--rule-costs`."),
+    Key("total_value_without", _NUMBER_OR_NULL, "The same for the total value, under `total-value`."),
     Key("groups", ListOf(_RULE_GROUP), "The groups in which the rule binds or bends."),
     title="rule",
 )
 
 CURRENT_SPLIT = Record(
     Key("items", "integer", "How many items have a current supplier. The others count the same as in the plan."),
-    Key("score", "number", "The split's score, on the plan's bounds and weights."),
+    Key("score", _NUMBER_OR_NULL, "The split's score, on the plan's bounds and weights. Null if the plan has none."),
     Key("spend", _NUMBER_OR_NULL, "What the split costs at the study's prices."),
     Key("saving", _NUMBER_OR_NULL, "How much less the plan costs, at the same prices."),
     Key("paid", _NUMBER_OR_NULL, "What the demand costs at the prices that the deliveries show. Null without them."),
     Key("criteria", ListOf(Record(*CRITERION.pick("name", "value", "average", "satisfaction"))), "How the split does."),
     Key("allocation", ListOf(ORDER_LINE), "The demand, shared out as each item's `current_quantity` is."),
     title="current split",
+)
+
+CHEAPEST_PLAN = Record(
+    Key("spend", "number", "What it costs. Floors on grades play no part in it, and nor do offers with no price."),
+    Key("premium", _NUMBER_OR_NULL, "How much more the award costs, as a fraction. Null if only the cheapest is free."),
+    Key(
+        "price_paid",
+        Nullable(
+            Record(
+                Key("criterion", "text", "The criterion's name."),
+                Key("per_unit", "number", "The extra spend ÷ the gain in its total."),
+            )
+        ),
+        "What the premium pays for each unit. Null unless it buys a gain on just one of the criteria that count.",
+    ),
+    Key("status", OneOf(_SEARCH_STATUSES), "`optimal` if it is proven the cheapest, to within the tolerance."),
+    Key("best_possible", "number", "A spend that, as is proven, no valid plan goes below."),
+    Key(
+        "criteria",
+        ListOf(Record(*CRITERION.pick("name", "value"))),
+        "How it does. Of equally cheap plans it is the best.",
+    ),
+    Key("allocation", ListOf(ORDER_LINE), "What it orders from whom."),
+    title="cheapest plan",
 )
 
 _APPROVAL = Record(
@@ -199,13 +231,22 @@ RESULT = Record(
         "relative_gap",
         _NUMBER_OR_NULL,
         "With one graded criterion: the distance from its value to its `best_possible`, as a fraction of the value. "
-        "Null with several criteria, and if the value is 0 but the distance is not.",
+        "Under `total-value`: `gap` ÷ the size of `objective`. Otherwise null, as it is if the value is 0 but the "
+        "distance is not.",
     ),
     Key("bounds_gap", "number", "How far a bound may be from its true place, as a part of its criterion's range."),
-    Key("objective", _NUMBER_OR_NULL, "The figure that the method optimises. Null in versions of early releases."),
+    Key(
+        "objective",
+        _NUMBER_OR_NULL,
+        "The figure that the method optimises: for `total-value`, that sum of money. Null in versions of early releases.",
+    ),
     Key("bound", _NUMBER_OR_NULL, "For `hyperbolic-exact`: the objective that no plan can pass."),
     Key("nodes", Nullable("integer"), "For `hyperbolic-exact`: how many nodes it searched."),
-    Key("score", "number", "The sum of weight × grade, from 0 to 1."),
+    Key(
+        "score",
+        _NUMBER_OR_NULL,
+        "The sum of weight × grade, from 0 to 1. Null where `total-value` grades nothing.",
+    ),
     Key("spend", _NUMBER_OR_NULL, "What the plan costs. Null if an awarded offer has no price."),
     Key("currency", _TEXT_OR_NULL, "The study's currency."),
     Key("criteria", ListOf(CRITERION), "How the plan does on each criterion."),
@@ -221,6 +262,11 @@ RESULT = Record(
         ListOf(Record(_ITEM, Key("demand", "number", "Its demand."), Key("quantity", "number", "What is bought."))),
         "The items of which packs or minimum orders force more than the demand.",
     ),
+    Key(
+        "cheapest",
+        Nullable(CHEAPEST_PLAN),
+        "The cheapest valid plan. Null if the spend is not known, and in versions of early releases.",
+    ),
     Key("current", Nullable(CURRENT_SPLIT), "Today's split. Null if no `current_quantity` is known."),
     Key("warnings", ListOf("text"), "What to check before you rely on the result."),
     Key("approved", "boolean", "Whether this version is its study's approved plan."),
@@ -229,6 +275,11 @@ RESULT = Record(
     Key("package_version", "text", "The release of supplymix that made it."),
     Key("solver_version", "text", "The release of the solver, HiGHS."),
     Key("flow_run_id", _TEXT_OR_NULL, "The Prefect flow run. Null if the run was not tracked."),
+)
+
+_PINS = Record(
+    Key("bounds_from", OneOf(("stated",)), "The setting that asks for stated bounds."),
+    Key("criteria", MapOf(MapOf("any")), "Each criterion's settings, with `lower` and `upper` if it is graded."),
 )
 
 _INIT = Record(
@@ -307,7 +358,17 @@ _PLAN_KEYS = ("score", "spend", "criteria", "allocation")
 
 _COMPARED_METHOD = Record(
     *RESULT.pick(
-        "method", "status", "gap", "relative_gap", "objective", "bound", *_PLAN_KEYS, "warnings", "rules", "current"
+        "method",
+        "status",
+        "gap",
+        "relative_gap",
+        "objective",
+        "bound",
+        *_PLAN_KEYS,
+        "warnings",
+        "rules",
+        "cheapest",
+        "current",
     )
 )
 _COMPARE = Record(
@@ -339,7 +400,7 @@ _VIOLATION = Record(
     Key("found", _NUMBER_OR_NULL, "What the plan has."),
 )
 _SCORE = Record(
-    *RESULT.pick("study", *_PLAN_KEYS, "rules", "current", "warnings"),
+    *RESULT.pick("study", *_PLAN_KEYS, "rules", "cheapest", "current", "warnings"),
     Key("feasible", "boolean", "Whether the plan keeps to every limit."),
     Key("violations", ListOf(_VIOLATION), "Each limit that it breaks."),
     Key(
@@ -359,7 +420,8 @@ SCENARIO_OUTCOME = Record(
     ),
     Key("reason", _TEXT_OR_NULL, "Why there is no plan, in full."),
     Key("moved_share", _NUMBER_OR_NULL, "The share of the spend that moves from the base's award, as for `diff`."),
-    *_or_null(RESULT.pick("gap", "relative_gap", *_PLAN_KEYS, "rules", "warnings")),
+    *_or_null(RESULT.pick("gap", "relative_gap", *_PLAN_KEYS, "rules", "cheapest", "warnings")),
+    Key("total_value", _NUMBER_OR_NULL, "Under `total-value`: that sum, at the scenario's own worths."),
     title="scenario outcome",
 )
 _SCENARIOS = Record(
@@ -407,13 +469,37 @@ _WITHOUT_SUPPLIER = Record(
     Key("note", _TEXT_OR_NULL, "Says if rules or floors had to bend, or why there is no plan."),
     Key("score", _NUMBER_OR_NULL, "The score for the demand that can still be covered. Null if there is no plan."),
 )
+_MOVED_LINE = Record(
+    _SUPPLIER,
+    _ITEM,
+    Key("quantity_before", "number", "The units in the award."),
+    Key("spend_before", _NUMBER_OR_NULL, "Their spend."),
+    Key("quantity_after", "number", "The units without that supplier's bid."),
+    Key("spend_after", _NUMBER_OR_NULL, "Their spend."),
+)
+_WITHOUT_LOSER = Record(
+    Key("supplier", "text", "The supplier that won nothing."),
+    Key(
+        "changes_award",
+        Nullable("boolean"),
+        "Whether a new run without its offers gives another award. Null if that is not known.",
+    ),
+    Key("moved_share", _NUMBER_OR_NULL, "The share of the spend that then moves, as for `diff`."),
+    Key("spend", _NUMBER_OR_NULL, "The spend then."),
+    Key("changes", ListOf(_MOVED_LINE), "The order lines whose quantity changes, the largest move first."),
+    Key("note", _TEXT_OR_NULL, "Why there is no answer."),
+)
 _STRESS = Record(
     *RESULT.pick("study", "version", "currency", "spend"),
     Key("status", OneOf(_SEARCH_STATUSES), "`time_limit` if the search under any set of weights stopped early."),
     Key("draws", "integer", "How many sets of weights were drawn."),
     Key("seed", "integer", "The seed that they were drawn with."),
     Key("aspirations_bind", "boolean", "Whether an aspiration binds in the award. Aspirations count before weights."),
-    Key("drawn_from", OneOf(("experts", "stated weights")), "What the weights were drawn from."),
+    Key(
+        "drawn_from",
+        OneOf(("experts", "stated weights", "stated worths")),
+        "What the weights were drawn from. Under `total-value`, worths are drawn in their place.",
+    ),
     Key("spend_min", _NUMBER_OR_NULL, "The least spend in any draw."),
     Key("spend_max", _NUMBER_OR_NULL, "The greatest spend in any draw."),
     Key(
@@ -421,6 +507,12 @@ _STRESS = Record(
     ),
     Key("experts", ListOf(_WITHOUT_EXPERT), "The award without each expert."),
     Key("suppliers", ListOf(_WITHOUT_SUPPLIER), "The award without each awarded supplier."),
+    Key(
+        "depends_on_losers",
+        Nullable("boolean"),
+        "Whether any of `losers` changes the award. Null if that is not known.",
+    ),
+    Key("losers", ListOf(_WITHOUT_LOSER), "The award without each supplier that won nothing, on bounds found afresh."),
 )
 
 _LOSING_OFFER = Record(
@@ -538,6 +630,7 @@ FAILURE = Record(
 
 DOCUMENTS = (
     Document(("run", "demo", "show"), "A version: the award and the figures behind it.", RESULT),
+    Document(("show --pins",), "Settings that state the version's bounds.", _PINS),
     Document(("init",), "What was written.", _INIT),
     Document(("check",), "The study as it was understood.", _CHECK),
     Document(("compare",), "The plans of several methods.", _COMPARE),

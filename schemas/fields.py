@@ -22,6 +22,13 @@ def _as_text(given: Any) -> Any:
     return str(given) if isinstance(given, int | float) else given
 
 
+def _check_premium(fraction: float) -> float:
+    """Refuse a premium that is surely a percentage."""
+    if fraction > 1:
+        raise ValueError(f"found {fraction:.12g}, which is {fraction:.0%}. Write a fraction up to 1: 0.03 for 3%.")
+    return fraction
+
+
 def _parsed(formula: str) -> str:
     """Return the formula, or raise ValueError if it does not parse."""
     parse_formula(formula)
@@ -32,6 +39,8 @@ OneOrMore = BeforeValidator(_as_list)
 Number = Annotated[float, Field(allow_inf_nan=False)]
 Amount = Annotated[Number, Field(ge=0)]
 Fraction = Annotated[Number, Field(ge=0, le=1)]
+Premium = Annotated[Amount, AfterValidator(_check_premium)]
+Worth = Annotated[Amount, Field(le=1e15)]
 Name = Annotated[str, AfterValidator(tidy), Field(min_length=1)]
 ColumnName = Annotated[Name, AfterValidator(column_key)]
 Value = Annotated[str, BeforeValidator(_as_text), AfterValidator(tidy)]

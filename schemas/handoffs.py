@@ -193,6 +193,20 @@ class BestPlan(Guarded):
 
 
 @dataclass(frozen=True, eq=False)
+class OrderedOptimum:
+    """The optimum of one sum of money as it can be ordered, `x`, and the `search` that it was rounded from.
+
+    `gap` is how much less the sum might be, and `is_proven` says that this is within the tolerance.
+    """
+
+    search: BestPlan
+    x: Vector
+    gap: float
+    is_proven: bool
+    timed_out: bool
+
+
+@dataclass(frozen=True, eq=False)
 class Payoff(Guarded):
     """Each criterion's best plan (the paper's Table 7), the values in them (Table 8) and the bounds (Table 9).
 
@@ -213,9 +227,22 @@ class Payoff(Guarded):
 
     schemas: ClassVar[Schemas] = {"matrix": tables.PAYOFF, "bounds": tables.BOUNDS}
 
+    @classmethod
+    def of_no_criteria(cls) -> "Payoff":
+        """Return the pay-off of a study in which nothing is graded."""
+        index = pd.Index([], dtype="str", name="criterion")
+        return cls(
+            {},
+            pd.DataFrame(index=index, columns=index.rename(None)),
+            tables.typed(pd.DataFrame(index=index), tables.BOUNDS),
+            (),
+        )
+
     @property
     def plans_in_one(self) -> pd.DataFrame:
         """All the plans in one table, with the criterion in the column `best_for`."""
+        if not self.plans:
+            return tables.typed(pd.DataFrame(), tables.PLAN).assign(best_for="")
         return pd.concat(plan.assign(best_for=name) for name, plan in self.plans.items())
 
 
@@ -263,6 +290,7 @@ class Solution(Guarded):
 
     A plan that was made elsewhere has no `method`. `stopped_early` says that the plan is not proven the best, and
     `timed_out` that the clock or a loosened gap stopped a search. `best_possible` has the bounds that it proved.
+    `cheapest` is the plan that its premium is measured from, if that was sought.
     """
 
     plan: pd.DataFrame
@@ -276,6 +304,7 @@ class Solution(Guarded):
     timed_out: bool = False
     nodes: int | None = None
     best_possible: Mapping[str, float] = field(default_factory=dict)
+    cheapest: OrderedOptimum | None = None
 
     schemas: ClassVar[Schemas] = dict.fromkeys(("plan", "unrounded", "without_aspirations"), tables.PLAN)
 
@@ -284,7 +313,7 @@ class Solution(Guarded):
 class Amendments:
     """What a what-if changes without editing a cell, so that measures and the rules' groups stay as they were.
 
-    `without_rules` may name `total_capacity`. `demand` gives some items another quantity.
+    `without_rules` may name `total_capacity` and `max_premium`. `demand` gives some items another quantity.
     """
 
     without_rules: tuple[str, ...] = ()

@@ -1,5 +1,6 @@
 """What the operations return: an award, the methods side by side, a scored plan, and the difference of two versions."""
 
+import math
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ import pandera.pandas as pa
 
 from supplymix.schemas import tables
 from supplymix.schemas.keys import BASE_KEYS
-from supplymix.schemas.study import Study
+from supplymix.schemas.study import TOTAL_VALUE, Study
 
 # Offers. Above this, a tracked run leaves its page and the list of changed inputs to `report` and `diff`.
 LARGE_STUDY = 5_000
@@ -31,7 +32,7 @@ class CurrentSplit(tables.Guarded):
     """The same demand, split as it is today. `items` have a current supplier; `paid` is at the prices then paid."""
 
     items: int
-    score: float
+    score: float | None
     spend: float | None
     paid: float | None
     criteria: pd.DataFrame
@@ -41,6 +42,23 @@ class CurrentSplit(tables.Guarded):
         "criteria": tables.CURRENT_CRITERIA,
         "allocation": tables.ALLOCATION,
     }
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Cheapest(tables.Guarded):
+    """The cheapest valid plan, and the award's `premium` over it as a fraction, which is None if that plan is free.
+
+    As is proven, no valid plan spends less than `best_possible`.
+    """
+
+    spend: float
+    premium: float | None
+    status: str
+    best_possible: float
+    criteria: pd.DataFrame
+    allocation: pd.DataFrame
+
+    schemas: ClassVar[tables.Schemas] = {"criteria": tables.CHEAPEST_CRITERIA, "allocation": tables.ALLOCATION}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -56,7 +74,7 @@ class Result(tables.Guarded):
     objective: float | None
     bound: float | None
     nodes: int | None
-    score: float
+    score: float | None
     spend: float | None
     score_without_aspirations: float | None
     spend_without_aspirations: float | None
@@ -73,6 +91,7 @@ class Result(tables.Guarded):
     bounds_gap: float = 0.0
     relative_gap: float | None = None
     current: CurrentSplit | None = None
+    cheapest: Cheapest | None = None
     version: int | None = None
     created: datetime | None = None
     reused: bool = False
@@ -101,6 +120,16 @@ class Result(tables.Guarded):
             return None
         return round(self.current.spend - self.spend, 6) + 0.0
 
+    @property
+    def total_value(self) -> float | None:
+        """The spend plus the worth of the other criteria, if that is what the plan was chosen by."""
+        return self.objective if self.method == TOTAL_VALUE else None
+
+    @property
+    def has_rule_costs(self) -> bool:
+        """Whether the study was also solved without any of its rules."""
+        return bool(self.rules[["score_without", "total_value_without"]].notna().any(axis=None))
+
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
@@ -113,6 +142,8 @@ class Comparison:
     def notes(self) -> list[str]:
         """Sentences on the methods that are the same by construction in this study."""
         names, notes = {result.method for result in self.results}, []
+        if all(result.score is None for result in self.results):
+            notes.append("The other methods need weights, which the study does not give.")
         if all(criterion.target is None for criterion in self.study.criteria.values()):
             if {"weighted-goal", "weighted-sum"} <= names and not self.study.method.two_sided:
                 notes.append("With no targets set, weighted-goal equals weighted-sum.")
@@ -126,16 +157,17 @@ class ClaimedCriterion:
     """A criterion's figures as they are reported. One of weight 0 has NaN for all but its value."""
 
     value: float
-    lower: float
-    upper: float
-    satisfaction: float
+    lower: float = math.nan
+    upper: float = math.nan
+    satisfaction: float = math.nan
 
 
 @dataclass(frozen=True, eq=False)
 class PlanClaim:
     """A plan and what is reported of it, for the independent check to confirm.
 
-    `soft_violations` counts, by soft rule, the limits that the plan passes.
+    `soft_violations` counts, by soft rule, the limits that the plan passes; None makes no claim about them.
+    `cheapest` is the plan that the premium is measured from.
     """
 
     allocation: pd.DataFrame
@@ -143,7 +175,9 @@ class PlanClaim:
     overbought: pd.DataFrame
     measures: pd.DataFrame
     criteria: Mapping[str, ClaimedCriterion]
-    soft_violations: Mapping[str, int]
+    soft_violations: Mapping[str, int] | None
+    total_value: float | None = None
+    cheapest: Cheapest | None = None
 
     @classmethod
     def of(cls, result: Result) -> "PlanClaim":
@@ -153,7 +187,24 @@ class PlanClaim:
             for row in result.criteria.to_dict("records")
         }
         violations = Counter(result.rule_groups["rule"][result.rule_groups["bent"]])
-        return cls(result.allocation, result.spend, result.overbought, result.measures, criteria, violations)
+        return cls(
+            result.allocation,
+            result.spend,
+            result.overbought,
+            result.measures,
+            criteria,
+            violations,
+            result.total_value,
+            result.cheapest,
+        )
+
+    def of_cheapest(self) -> "PlanClaim | None":
+        """Return what is claimed of the cheapest plan, which has no grades."""
+        if not (cheapest := self.cheapest):
+            return None
+        values = zip(cheapest.criteria["name"], cheapest.criteria["value"], strict=True)
+        criteria = {name: ClaimedCriterion(value) for name, value in values}
+        return PlanClaim(cheapest.allocation, cheapest.spend, self.overbought, self.measures, criteria, None)
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,18 @@ from typing import Annotated
 
 from pydantic import Field
 
-from supplymix.schemas.fields import Amount, ColumnName, DefaultsTo, Fraction, Name, OneOrMore, Settings, Values
+from supplymix.schemas.fields import (
+    Amount,
+    ColumnName,
+    DefaultsTo,
+    Fraction,
+    Name,
+    OneOrMore,
+    Premium,
+    Settings,
+    Values,
+    Worth,
+)
 from supplymix.schemas.rules import Rule
 
 _UNCHANGED = DefaultsTo("the study's")
@@ -36,6 +47,8 @@ class Preference(Settings):
     """Takes the place of the criterion's `min_satisfaction`."""
     target: Annotated[Amount | None, _UNCHANGED] = None
     """Takes the place of the criterion's `target`."""
+    worth: Annotated[Worth | None, _UNCHANGED] = None
+    """Takes the place of the criterion's `worth`, as for another carbon price."""
 
 
 class Scenario(Settings):
@@ -52,6 +65,8 @@ class Scenario(Settings):
     rules: tuple[Rule, ...] = ()
     """Rules to add. One with the name of a rule of the study replaces that rule."""
     drop_rules: Annotated[tuple[Name, ...], OneOrMore] = ()
-    """The names of the study's rules to leave out."""
+    """The names of the study's rules to leave out. `max_premium` may be one."""
+    max_premium: Annotated[Premium | None, _UNCHANGED] = None
+    """Takes the place of the study's `max_premium`. Either is measured from the scenario's own cheapest plan."""
     method: Annotated[Name | None, _UNCHANGED] = None
     """The name of the method to solve with."""

@@ -1,7 +1,7 @@
 """The settings in study.yaml: the study as a whole, its criteria, its method and its scale of terms."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
@@ -15,7 +15,9 @@ from supplymix.schemas.fields import (
     Name,
     NameChecks,
     OneOrMore,
+    Premium,
     Settings,
+    Worth,
     omitted_at_default,
 )
 from supplymix.schemas.keys import BASE_KEYS, KeyColumns
@@ -28,6 +30,10 @@ from supplymix.schemas.text import column_key, tidy
 SPEND = "spend"
 MAX_RATE = 1e9  # of a currency; far above any real one
 KINDS = ("value", "ratio", "share", "rating")
+TOTAL_VALUE = "total-value"
+MAX_PREMIUM = "max_premium"  # also the name under which results list it among the rules
+# What a rate's total counts, by the column that is divided.
+_COUNTED_UNITS = {"units_rejected": "rejected units", "units_late": "late units"}
 
 
 class Term(Settings):
@@ -116,8 +122,8 @@ class Criterion(Measure):
     group: Name | None = None
     """A heading, such as `Economic`, that is carried into results. It does not change the award."""
     weight: Annotated[Amount | None, DefaultsTo("from priorities")] = None
-    """How much the criterion counts. Give it on every criterion or on none; a lone criterion needs none. Weights are
-    divided by their sum. A criterion of weight 0 is reported but not graded."""
+    """How much the criterion counts. Give it on every criterion or on none; a lone criterion needs none, and nor does
+    `total-value`. Weights are divided by their sum. A criterion of weight 0 is reported but not graded."""
     aspiration: Fraction = 0.5
     """Only for `hyperbolic`: the grade to reach first, if that is possible. It can outweigh the weights. 0 is no
     aspiration."""
@@ -133,6 +139,13 @@ class Criterion(Measure):
     total over all units, unless `per_unit` is set."""
     per_unit: bool = False
     """Whether `lower`, `upper` and `target` are averages per unit, which stay right when the demand changes."""
+    worth: Annotated[Worth | None, DefaultsTo("1 for `value: spend`, else none")] = omitted_at_default(None)
+    """Only for `total-value`: the money that one unit of the criterion's total is worth, such as 45 for each rejected
+    unit. A criterion with no worth is reported, and rules may name it."""
+    unit: Annotated[Name | None, DefaultsTo("`rejected units` or `late units` for those rates")] = omitted_at_default(
+        None
+    )
+    """What the criterion's total is counted in, such as `kg` or `t`. Results show it; nothing is converted."""
 
     @model_validator(mode="after")
     def _check_consistent(self) -> Self:
@@ -140,7 +153,25 @@ class Criterion(Measure):
             raise ValueError(f"found lower {self.lower:.12g} and upper {self.upper:.12g}. Put lower below upper.")
         if self.weight == 0 and self.min_satisfaction:
             raise ValueError("a criterion of weight 0 has no grade. Remove min_satisfaction or give it a weight.")
+        if self.value == SPEND and self.worth not in (None, 1):
+            raise ValueError(f"found worth {self.worth:.12g}, but the spend is money already. Remove the worth.")
         return self
+
+    @property
+    def money_worth(self) -> float | None:
+        """The money that one unit of the total is worth, if that is known."""
+        return 1.0 if self.value == SPEND else self.worth
+
+    @property
+    def unit_of_total(self) -> str | None:
+        """What the total is counted in, if that is known."""
+        is_rate = self.ratio and self.ratio[1] == "units_received"
+        return self.unit or (_COUNTED_UNITS.get(self.columns[0]) if is_rate else None)
+
+    @property
+    def is_least_spend(self) -> bool:
+        """Whether the criterion's best plan is the cheapest one."""
+        return self.value == SPEND and self.goal == "min"
 
     @property
     def sign(self) -> int:
@@ -208,9 +239,14 @@ class Study(Settings):
     """How the criteria are traded off: a method's name, or its name and options."""
     quantities: Literal["whole", "continuous"] = "whole"
     """Whether orders are in whole units. With `whole`, demand is rounded up and capacity down."""
-    bounds_from: Literal["payoff", "extremes"] = "payoff"
+    bounds_from: Literal["payoff", "extremes", "stated"] = "payoff"
     """Where the bounds of each grade come from. `payoff` finds the best plan for each criterion alone, and takes a
-    criterion's least and greatest value among those plans. `extremes` takes them among all valid plans."""
+    criterion's least and greatest value among those plans. `extremes` takes them among all valid plans. With
+    `stated`, every graded criterion must pin `lower` and `upper`, and
+    [no losing offer can change the award](../how-to/choose-a-method.md#keep-losing-offers-out-of-it)."""
+    max_premium: Annotated[Premium | None, DefaultsTo("no limit")] = omitted_at_default(None)
+    """The most that the award may cost above the cheapest valid plan, as a fraction: 0.03 is 3%. It holds under every
+    method, like a hard rule on the spend, and every offer must have a price."""
     alpha: Fraction = 0.5
     """The α-cut of the experts' fuzzy weights. At 0 the whole range of their terms counts, and at 1 only the middle."""
     scale: Annotated[dict[Name, Term], DefaultsTo(", ".join(DEFAULT_SCALE))] = Field(DEFAULT_SCALE, min_length=1)
@@ -289,6 +325,47 @@ class Study(Settings):
     def _check_distinct_terms(cls, scale: dict[str, Term]) -> dict[str, Term]:
         spellings(scale)
         return scale
+
+    @property
+    def is_graded(self) -> bool:
+        """Whether the award needs weights and bounds. Under `total-value` only a floor on a grade does."""
+        return self.method.name != TOTAL_VALUE or any(
+            criterion.min_satisfaction for criterion in self.criteria.values()
+        )
+
+    def has_weights(self, tables: Collection[str]) -> bool:
+        """Tell whether the study, with the tables of these names, says how much each criterion counts."""
+        stated = [criterion.weight for criterion in self.criteria.values()]
+        return "priorities" in tables or stated == [None] or (None not in stated and any(stated))
+
+    @property
+    def states_worths(self) -> bool:
+        """Whether any criterion has a `worth`."""
+        return any(criterion.worth is not None for criterion in self.criteria.values())
+
+    @property
+    def ignores_losing_offers(self) -> bool:
+        """Whether the study asks for an award that no losing offer can change."""
+        return self.method.name == TOTAL_VALUE or self.bounds_from == "stated"
+
+    def with_method(self, name: str | None) -> "Study":
+        """Return the study under the named method."""
+        return self.model_copy(update={"method": self.method.switched_to(name)})
+
+    def with_scenario(self, scenario: Scenario) -> "Study":
+        """Return the study with the scenario's settings. Its weights and its changes to the tables are left out."""
+        criteria = dict(self.criteria)
+        for name, change in scenario.criteria.items():
+            criteria[name] = criteria[name].model_copy(update=change.model_dump(exclude_none=True, exclude={"weight"}))
+        rules = {rule.name: rule for rule in self.rules if rule.name not in scenario.drop_rules}
+        for number, rule in enumerate(scenario.rules, start=1):
+            name = rule.name or f"scenario rule {number}"
+            rules[name] = rule.model_copy(update={"name": name})
+        premium = scenario.max_premium
+        if premium is None and MAX_PREMIUM not in scenario.drop_rules:
+            premium = self.max_premium
+        changes = {"criteria": criteria, "rules": tuple(rules.values()), MAX_PREMIUM: premium}
+        return self.model_copy(update=changes).with_method(scenario.method)
 
     @property
     def key_columns(self) -> KeyColumns:

@@ -36,7 +36,8 @@ _ALL_FINITE = pa.Check(
 _NOT_NEGATIVE = _within(0, _LARGEST, "finite and not negative")
 _POSITIVE = _within(np.nextafter(0, 1), _LARGEST, "finite and above 0")
 _FRACTION = _within(0, 1, "from 0 to 1")
-_SUMS_TO_ONE = pa.Check(lambda weights: abs(weights.sum() - 1) < 1e-9, error="sums to 1")
+# Where nothing is graded, as under total-value, every weight is 0.
+_SUMS_TO_ONE = pa.Check(lambda weights: abs(weights.sum() - 1) < 1e-9 or not weights.any(), error="sums to 1")
 OFFER_KEY_COLUMNS = dict.fromkeys(BASE_KEYS.offer, pa.Column(str))
 _DEMAND_KEY_COLUMNS = dict.fromkeys(BASE_KEYS.demand, pa.Column(str))
 _CRITERION = pa.Index(str, name="criterion", unique=True)
@@ -188,6 +189,8 @@ CRITERIA = pa.DataFrameSchema(
         "min_satisfaction": pa.Column(float, _FRACTION),
         "floor_binds": pa.Column(bool),
         "best_possible": _AMOUNT,
+        "worth": _AMOUNT,
+        "unit": pa.Column(str, nullable=True),
     },
     strict=True,
     ordered=True,
@@ -195,12 +198,14 @@ CRITERIA = pa.DataFrameSchema(
 )
 
 CURRENT_CRITERIA = CRITERIA.select_columns(["name", "value", "average", "satisfaction"])
+CHEAPEST_CRITERIA = CRITERIA.select_columns(["name", "value"])
 
 # `value` is that of the group nearest its limit. The figures without the rule are there only on request.
 RULES = pa.DataFrameSchema(
     {"name": pa.Column(str, unique=True), "limit": pa.Column(str), "min": _AMOUNT, "max": _AMOUNT}
     | {"soft": pa.Column(bool), "value": _AMOUNT, "binds": pa.Column(bool), "bent": pa.Column(bool)}
-    | {"spend_without": _AMOUNT, "score_without": _AMOUNT},
+    | {"spend_without": _AMOUNT, "score_without": _AMOUNT}
+    | {"total_value_without": pa.Column(float, _FINITE, nullable=True)},
     strict=True,
     name="rules",
 )

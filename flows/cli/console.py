@@ -52,14 +52,19 @@ def command(function: Callable[..., None]) -> click.Command:
     return click.command()(with_json(guarded))
 
 
-def emit(as_json: bool, document: Callable[[], Any], view: Callable[[], View]) -> None:
-    """Print a result as JSON or as text. Only the one that is printed is built, since either can be large."""
+def emit(as_json: bool, document: Callable[[], Any], view: Callable[[], View | str]) -> None:
+    """Print a result as JSON or as text. Only the one that is printed is built, since either can be large.
+
+    A string is the text of a file, which must not be folded to fit the screen.
+    """
     if as_json:
         _print_json(document())
+    elif isinstance(shown := view(), str):
+        click.echo(shown, nl=False)
     else:
         if sys.stdout.isatty():
             click.echo()
-        print_view(view())
+        print_view(shown)
 
 
 def _print_json(document: Any) -> None:

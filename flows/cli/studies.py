@@ -107,7 +107,8 @@ def _show_run(as_json: bool, outcome: operations.RunOutcome) -> None:
     "methods",
     metavar="M",
     multiple=True,
-    help="A method to compare. Repeat the option for each one. Default: all methods.",
+    help="A method to compare. Repeat the option for each one. Default: all that the study has the weights or the "
+    "worths for.",
 )
 @options.time_limit(defaults.COMPARE_SECONDS)
 @options.show_all("List every order line, however many there are.")
@@ -194,8 +195,9 @@ def scenarios(as_json: bool, study: Path, **settings: Any) -> None:
 def stress(as_json: bool, study: Path, show_all: bool, **settings: Any) -> None:
     """Test the award against other weights and lost suppliers.
 
-    Solves the study again with many slightly different weights, and once without each supplier that won something. The
-    results are stored with the study's version, and appear in its report.
+    Solves the study again with many slightly different weights or worths, and once without each supplier. For one that
+    won nothing, it says whether the award depends on its bid. The results are stored with the study's version, and
+    appear in its report.
     """
     from supplymix.tasks.report.analyses import stress_view
 

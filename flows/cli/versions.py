@@ -34,12 +34,21 @@ def history(as_json: bool, runs: bool, store: Path) -> None:
 @command
 @_version_or_latest
 @options.show_all("List every order line, however many there are.")
+@click.option(
+    "--pins",
+    is_flag=True,
+    help="Print the version's bounds as YAML instead, to start a study with 'bounds_from: stated' from.",
+)
 @options.store
-def show(as_json: bool, version: int | None, show_all: bool, store: Path) -> None:
+def show(as_json: bool, version: int | None, show_all: bool, pins: bool, store: Path) -> None:
     """Show the award of a stored version."""
     from supplymix.tasks.report.award import ONE_SCREEN, award_view
     from supplymix.tasks.report.json_documents import result_document
 
+    if pins:
+        settings, text = operations.pins(store, version)
+        emit(as_json, lambda: settings, lambda: text)
+        return
     result = operations.show(store, version)
     emit(as_json, lambda: result_document(result), lambda: award_view(result, None if show_all else ONE_SCREEN))
 

@@ -15,7 +15,7 @@ from supplymix.flows.pipeline import compare_methods
 from supplymix.schemas.results import Comparison
 from supplymix.tasks.report.analyses import scenarios_view, stress_view
 from supplymix.tasks.report.files import keep_page
-from supplymix.tasks.solve.methods import METHOD_NAMES, MethodName
+from supplymix.tasks.solve.methods import MethodName
 
 Seconds = Annotated[float, Field(gt=0)]
 
@@ -78,12 +78,12 @@ def compare_study(
 
     Args:
         study: The study's folder or its study.yaml, as a path on the machine that runs the flow.
-        methods: The methods to compare. If empty: all.
+        methods: The methods to compare. If empty: all that the study has the weights or the worths for.
         time_limit: Seconds after which the best plan found so far is returned.
         as_of: The last day of a rolling window of deliveries. If empty: the day that the run was scheduled for.
     """
     source = flow_source(study, as_of)
     with tracked(source, ", methods compared") as runner:
-        comparison = compare_methods(runner, source, methods or METHOD_NAMES, time_limit)
+        comparison = compare_methods(runner, source, methods or (), time_limit)
     runner.call(publish_comparison, comparison)
     return comparison

@@ -11,9 +11,10 @@ from prefect.events import emit_event
 from supplymix.schemas.errors import InputError, SupplymixError
 from supplymix.schemas.results import Comparison, Result, VersionDiff
 from supplymix.schemas.text import counted
-from supplymix.tasks.report.award import aspiration_notes, award_tables, award_view, grades_table, rule_tables
+from supplymix.tasks.report.award import aspiration_notes, award_tables, award_view, criteria_tables, rule_tables
 from supplymix.tasks.report.comparisons import comparison_view, diff_view
 from supplymix.tasks.report.listings import weights_table
+from supplymix.tasks.report.trade_off import totals_table
 from supplymix.tasks.report.view import Table, View, more_rows_note, to_markdown
 
 AWARD_MOVED = "supplymix.award.moved"
@@ -26,12 +27,14 @@ def publish_result(result: Result, change: VersionDiff | None, alert_share: floa
     award = award_view(result, MOST_ROWS)
     prefix = f"{award.title}:"
     views = {
-        "award": View(f"{prefix} the award", award.lead, list(award_tables(result, MOST_ROWS))),
-        "grades": View(f"{prefix} the grades", [], [grades_table(result)], list(aspiration_notes(result))),
+        "award": View(f"{prefix} the award", award.lead, [*award_tables(result, MOST_ROWS), totals_table(result)]),
+        "grades": View(f"{prefix} the grades", [], list(criteria_tables(result)), list(aspiration_notes(result))),
         "weights": View(f"{prefix} the weights", [], [weights_table(result.weights)]),
         "warnings": View(f"{prefix} {counted(len(result.warnings), 'warning')}", warnings=result.warnings),
         "changes": _changes_view(result, change, prefix),
     }
+    if result.score is None:
+        del views["grades"], views["weights"]
     if len(result.rules):
         views["rules"] = View(f"{prefix} the rules", [], list(rule_tables(result, MOST_ROWS)))
     for topic, view in views.items():

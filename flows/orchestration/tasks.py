@@ -17,6 +17,7 @@ from supplymix.tasks.analysis.rule_costs import solve_without
 from supplymix.tasks.analysis.scenarios import try_scenario
 from supplymix.tasks.analysis.supplier_loss import lose_supplier
 from supplymix.tasks.analysis.weight_sensitivity import solve_weights
+from supplymix.tasks.analysis.withdrawal import withdraw_supplier
 from supplymix.tasks.evaluate.grading import grade_solution
 from supplymix.tasks.ingest.stage import ingest
 from supplymix.tasks.prepare.computed_columns import compute_columns
@@ -27,6 +28,7 @@ from supplymix.tasks.retry import RETRY_DELAYS
 from supplymix.tasks.solve.award import solve
 from supplymix.tasks.solve.build import build_problem
 from supplymix.tasks.solve.payoff import best_plan, find_bounds
+from supplymix.tasks.solve.premium import with_cheapest_plan
 from supplymix.tasks.store.write import reuse_version, save_analysis, save_version
 from supplymix.tasks.verify.check import verify
 
@@ -38,6 +40,7 @@ _NAMES: dict[Callable[..., Any], tuple[str, str]] = {
     build_problem: ("model", "Build the model"),
     best_plan: ("payoff", "Best plan for {criterion}"),
     find_bounds: ("bounds", "Find the bounds"),
+    with_cheapest_plan: ("cheapest", "Find the cheapest plan"),
     solve: ("solve", "Solve the goal programme"),
     grade_solution: ("grade", "Grade the plan"),
     verify: ("check", "Check the plan"),
@@ -48,6 +51,7 @@ _NAMES: dict[Callable[..., Any], tuple[str, str]] = {
     try_scenario: ("scenario", "Scenario {scenario}"),
     solve_weights: ("opinions", "Weights of {batch}"),
     lose_supplier: ("loss", "Without {supplier}"),
+    withdraw_supplier: ("withdrawal", "If {supplier} had not bid"),
     save_analysis: ("store-analysis", "Store the results"),
     publish_analysis: ("publish-analysis", "Publish the artifacts"),
     keep_page: ("report", "Write the report"),

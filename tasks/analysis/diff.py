@@ -49,17 +49,7 @@ def diff_against_baseline(store: Path, result: Result) -> VersionDiff | None:
 
 def diff_results(before: Result, after: Result, edits: Iterable[InputChange] | None = ()) -> VersionDiff:
     """Return the order lines that differ, the largest move first, and the criteria side by side."""
-    old_lines, new_lines = (result.allocation[list(ALLOCATION.columns)] for result in (before, after))
-    lines = old_lines.merge(new_lines, "outer", BASE_KEYS.offer, suffixes=("_before", "_after"))
-    for side in SIDES:
-        lines.loc[lines[f"quantity_{side}"].isna(), [f"quantity_{side}", f"spend_{side}"]] = 0.0
-    moved_share = _moved_share(lines, is_priced=before.spend is not None and after.spend is not None)
-    lines = lines[_differs(lines, "quantity") | _differs(lines, "spend")]
-    moves = pd.DataFrame(
-        {name: (lines[f"{name}_after"] - lines[f"{name}_before"]).abs() for name in ("spend", "quantity")}
-    )
-    lines = lines.loc[moves.sort_values(["spend", "quantity"], ascending=False).index].reset_index(drop=True)
-
+    lines, moved_share = changed_lines(before.allocation, after.allocation)
     old, new = (result.criteria.set_index("name")[list(CRITERION_FIGURES)] for result in (before, after))
     names = list(dict.fromkeys([*new.index, *old.index]))
     criteria = pd.concat([old.add_suffix("_before"), new.add_suffix("_after")], axis=1).loc[names].reset_index()
@@ -67,6 +57,22 @@ def diff_results(before: Result, after: Result, edits: Iterable[InputChange] | N
     criteria["bounds_moved"] = in_both & (_differs(criteria, "lower") | _differs(criteria, "upper"))
     edits = None if edits is None else tuple(edits)
     return VersionDiff(before, after, lines, criteria, moved_share, edits, tuple(_warnings(before, after, criteria)))
+
+
+def changed_lines(before: pd.DataFrame, after: pd.DataFrame) -> tuple[pd.DataFrame, float]:
+    """Return the order lines that differ between two plans, the largest move first, and the share that has moved."""
+    old_lines, new_lines = (plan[list(ALLOCATION.columns)] for plan in (before, after))
+    lines = old_lines.merge(new_lines, "outer", BASE_KEYS.offer, suffixes=("_before", "_after"))
+    for side in SIDES:
+        lines.loc[lines[f"quantity_{side}"].isna(), [f"quantity_{side}", f"spend_{side}"]] = 0.0
+    moved_share = _moved_share(lines, is_priced=all(plan["spend"].notna().all() for plan in (before, after)))
+    lines = lines[_differs(lines, "quantity") | _differs(lines, "spend")]
+    moves = pd.DataFrame(
+        {name: (lines[f"{name}_after"] - lines[f"{name}_before"]).abs() for name in ("spend", "quantity")}
+    )
+    return lines.loc[moves.sort_values(["spend", "quantity"], ascending=False).index].reset_index(
+        drop=True
+    ), moved_share
 
 
 def _differs(table: pd.DataFrame, name: str) -> "pd.Series[bool]":
@@ -100,7 +106,7 @@ def _warnings(before: Result, after: Result, criteria: pd.DataFrame) -> Iterator
             f"The bounds of {quoted(criteria['name'][criteria['bounds_moved']])} moved, so those grades and the two "
             "scores do not compare. Pin lower and upper to keep one yardstick."
         )
-    if _differs(criteria, "weight").any():
+    if _differs(criteria, "weight").any() and None not in (before.score, after.score):
         yield "The weights changed, so the two scores do not compare."
     for result in (before, after):
         if result.status != "optimal":

@@ -27,15 +27,17 @@ def score_given_plan(
     snapshot: Snapshot, problem: Problem, payoff: Payoff, plan: pd.DataFrame, plan_warnings: Sequence[str]
 ) -> PlanScore:
     """Grade and check the plan, and then maximise Σ w·φ with its own levels as floors."""
-    result = grade_solution(problem, payoff, Solution(plan, plan), snapshot.warnings)
+    cheapest = problem.cheapest
+    result = grade_solution(problem, payoff, Solution(plan, plan, cheapest=cheapest), snapshot.warnings)
     result = replace(result, warnings=[*result.warnings, *plan_warnings])
     violations = find_violations(snapshot, result)
 
     given = cost_plan(problem.costs, plan)
-    levels = levels_of(problem.study, payoff.bounds, given.values())
+    searched, bounds = (problem, payoff.bounds) if problem.graded else _on_ranges(problem, given.values())
+    levels = levels_of(problem.study, bounds, given.values())
     held = [
         replace(goal, floor=max(levels[goal.name] - _NOISE / 10, -math.inf if goal.floor is None else goal.floor))
-        for goal in goals_of(problem, payoff.bounds)
+        for goal in goals_of(searched, bounds)
     ]
     if not held:
         return PlanScore(result, violations, False, None)
@@ -51,8 +53,28 @@ def score_given_plan(
     if not _dominates(problem, best.x[problem.columns.quantities] - given.quantities, gains):
         return PlanScore(result, violations, None if best.stopped_early else False, None)
     lines = problem.plan(best.x)
-    better = verify(snapshot, grade_solution(problem, payoff, Solution(lines, lines), snapshot.warnings))
+    better = verify(
+        snapshot, grade_solution(problem, payoff, Solution(lines, lines, cheapest=cheapest), snapshot.warnings)
+    )
     return PlanScore(result, violations, True, better)
+
+
+def _on_ranges(problem: Problem, values: "pd.Series[float]") -> tuple[Problem, pd.DataFrame]:
+    """Return a problem and bounds that give levels to the criteria with a worth, in a study that grades nothing.
+
+    Dominance needs no more than that, so each criterion's bounds are its range R about the plan's own value.
+    """
+    counted = [name for name, criterion in problem.study.criteria.items() if criterion.money_worth]
+    ranges = pd.Series({name: problem.measured[name].value_range for name in counted})
+    bounds = pd.DataFrame({"lower": values[counted] - ranges / 2, "upper": values[counted] + ranges / 2})
+    criteria = {name: problem.study.criteria[name].model_copy(update={"target": None}) for name in counted}
+    searched = replace(
+        problem,
+        study=problem.study.model_copy(update={"criteria": criteria}),
+        objectives={name: problem.measured[name] for name in counted},
+        weights=problem.weights.assign(weight=1 / len(counted)),
+    )
+    return searched, bounds.assign(constant=bounds["lower"] == bounds["upper"])
 
 
 def _dominates(problem: Problem, changes: Vector, gains: list[float]) -> bool:

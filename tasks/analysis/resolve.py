@@ -12,12 +12,13 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from supplymix.schemas.handoffs import Amendments, InputTables, Market, Payoff, Snapshot, SolveBudget
+from supplymix.schemas.handoffs import Amendments, InputTables, Market, Payoff, Snapshot, Solution, SolveBudget
 from supplymix.schemas.numeric import Vector
 from supplymix.schemas.results import ClaimedCriterion, PlanClaim, Result
-from supplymix.schemas.study import Method, Study
+from supplymix.schemas.study import TOTAL_VALUE, Method, Study
 from supplymix.schemas.tables import WEIGHTS, guarded
 from supplymix.tasks.evaluate.grading import grade_solution
+from supplymix.tasks.evaluate.premium import compare_with_cheapest
 from supplymix.tasks.evaluate.valuation import cost_plan, grade_of, levels_of, order_lines, score_of, total_spend
 from supplymix.tasks.ingest.snapshot import write_snapshot
 from supplymix.tasks.model.costs import CostedPlan
@@ -25,6 +26,7 @@ from supplymix.tasks.model.problem import Problem
 from supplymix.tasks.model.rules import limit_values
 from supplymix.tasks.prepare.computed_columns import compute_columns
 from supplymix.tasks.prepare.measures import derive_measures
+from supplymix.tasks.prepare.weights import compute_weights
 from supplymix.tasks.solve.award import solve
 from supplymix.tasks.solve.build import build_problem
 from supplymix.tasks.solve.payoff import best_plan, find_bounds
@@ -74,7 +76,7 @@ class Resolved:
     problem: Problem
     quantities: Vector
     claim: PlanClaim
-    score: float
+    score: float | None
     stopped_early: bool
     timed_out: bool
     result: Result | None
@@ -113,7 +115,7 @@ def resolve(
         result = grade_solution(problem, payoff, solution, variant.input_warnings)
         claim, score = PlanClaim.of(result), result.score
     else:
-        result, (claim, score) = None, _claim_and_score(problem, payoff, plan)
+        result, (claim, score) = None, _claim_and_score(problem, payoff, solution, plan)
     try:
         (check or variant.new_check()).require_valid(claim)
     except PlanCheckError as error:
@@ -123,18 +125,30 @@ def resolve(
     return Resolved(problem, plan.quantities, claim, score, solution.stopped_early, timed_out, result)
 
 
-def _claim_and_score(problem: Problem, payoff: Payoff, plan: CostedPlan) -> tuple[PlanClaim, float]:
+def _claim_and_score(
+    problem: Problem, payoff: Payoff, solution: Solution, plan: CostedPlan
+) -> tuple[PlanClaim, float | None]:
     """Return the figures that a what-if reports of a plan, which take far less time than a whole Result."""
     lines, values = order_lines(plan), plan.values()
     levels, bounds = levels_of(problem.study, payoff.bounds, values), payoff.bounds
     criteria = {
-        name: ClaimedCriterion(values[name], bounds["lower"][name], bounds["upper"][name], grade_of(phi))
-        for name, phi in levels.items()
+        name: ClaimedCriterion(value, bounds["lower"][name], bounds["upper"][name], grade_of(levels[name]))
+        if name in levels
+        else ClaimedCriterion(value)
+        for name, value in zip(values.index, values, strict=True)
     }
     soft_limits = limit_values(plan, problem.item_demand, [group for group in problem.groups if group.rule.soft])
     violations = Counter(value.group.rule.name for value in soft_limits if value.is_violated)
+    spend, is_total_value = total_spend(lines), solution.method and solution.method.name == TOTAL_VALUE
     claim = PlanClaim(
-        lines, total_spend(lines), problem.terms.overbought, problem.market.measures, criteria, violations
+        lines,
+        spend,
+        problem.terms.overbought,
+        problem.market.measures,
+        criteria,
+        violations,
+        solution.objective if is_total_value else None,
+        compare_with_cheapest(problem, problem.cheapest, plan, spend, is_valid=True),
     )
     return claim, score_of(problem.weights, levels)
 
@@ -157,7 +171,8 @@ class StoredCase:
         """Return a variant with other settings and tables, whose measures are derived and bounds found anew."""
         settings = study.model_dump_json(exclude={"tables"})
         with snapshot_from(replace(self.inputs, settings=settings, tables=dict(tables))) as snapshot:
-            return Variant(snapshot.study, tables, derive_measures(compute_columns(snapshot)), self.result.weights)
+            weights = self.result.weights if self.study.is_graded else compute_weights(snapshot)
+            return Variant(snapshot.study, tables, derive_measures(compute_columns(snapshot)), weights)
 
     def award_values(self, factors: Vector) -> "pd.Series[float]":
         """Return each criterion's Σ measure × quantity over the award, with each order line times its factor."""

@@ -22,10 +22,11 @@ class RuleTrial:
 
 @dataclass(frozen=True)
 class WithoutRule:
-    """The spend and score without one rule; None if no plan was found in time, or it failed the check."""
+    """The spend, score and total value without one rule; None if no plan came in time, or it failed the check."""
 
     spend: float | None = None
     score: float | None = None
+    total_value: float | None = None
     is_proven: bool = False
 
 
@@ -35,7 +36,7 @@ def solve_without(trial: RuleTrial, rule: str) -> WithoutRule:
         resolved = resolve(replace(trial.base, amendments=Amendments(without_rules=(rule,))), trial.budget.start_task())
     except (OutOfTimeError, PlanCheckError):
         return WithoutRule()
-    return WithoutRule(resolved.claim.spend, resolved.score, not resolved.stopped_early)
+    return WithoutRule(resolved.claim.spend, resolved.score, resolved.claim.total_value, not resolved.stopped_early)
 
 
 def with_rule_costs(result: Result, outcomes: list[WithoutRule]) -> Result:
@@ -43,10 +44,12 @@ def with_rule_costs(result: Result, outcomes: list[WithoutRule]) -> Result:
 
     A rule can stand in the way without the plan resting on it, so one that is proven to cost anything binds.
     """
-    figures = np.array([(outcome.spend, outcome.score) for outcome in outcomes], dtype=float)
-    rules = result.rules.assign(spend_without=figures[:, 0], score_without=figures[:, 1])
-    spend = float("nan") if result.spend is None else result.spend
-    differs = ((rules["score_without"] - result.score).abs() > 1e-6) | ((rules["spend_without"] - spend).abs() > 0.005)
+    figures = np.array([(outcome.spend, outcome.score, outcome.total_value) for outcome in outcomes], dtype=float)
+    rules = result.rules.assign(
+        spend_without=figures[:, 0], score_without=figures[:, 1], total_value_without=figures[:, 2]
+    )
+    own = np.array([result.spend, result.score, result.total_value], dtype=float)
+    differs = (np.abs(figures - own) > [0.005, 1e-6, 0.005]).any(axis=1)
     is_proven = np.array([outcome.is_proven and result.status == "optimal" for outcome in outcomes])
     warnings = list(result.warnings)
     if not is_proven.all():

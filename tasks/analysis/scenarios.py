@@ -22,7 +22,6 @@ from supplymix.tasks.evaluate.valuation import DECIMALS
 from supplymix.tasks.ingest.attributes import attributes, matching
 from supplymix.tasks.ingest.computed import compute_tables
 from supplymix.tasks.model.problem import Problem
-from supplymix.tasks.solve.methods import method_named
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,11 +58,11 @@ def _evaluate(case: StoredCase, scenario: Scenario) -> Result:
     tables = _changed_tables(case.inputs.tables, case.study, scenario)
     stated = {name: change.weight for name, change in scenario.criteria.items() if change.weight is not None}
     # The base's weights decide which criteria are graded, and the score. The scenario's lead the search.
-    variant = replace(
-        case.with_inputs(_changed_settings(case.study, scenario), tables),
-        payoff=partial(_bounds_scaled_to_demand, case),
-        search_weights=reweighted(case.result.weights, stated),
-    )
+    variant = case.with_inputs(case.study.with_scenario(scenario), tables)
+    if case.study.is_graded:
+        variant = replace(variant, payoff=partial(_bounds_scaled_to_demand, case))
+    if stated:
+        variant = replace(variant, search_weights=reweighted(variant.weights, stated))
     resolved = resolve(variant, budget, explain=True, in_full=True)
     result = resolved.result
     assert result is not None
@@ -91,18 +90,6 @@ def _bounds_scaled_to_demand(case: StoredCase, problem: Problem) -> Payoff:
     overall = problem.total_demand / (math.fsum(award["quantity"]) or 1)
     growth = (case.award_values(factors) / before.where(before > 0)).fillna(overall).round(14)
     return stored_payoff(case.result, scale=growth)
-
-
-def _changed_settings(study: Study, scenario: Scenario) -> Study:
-    criteria = dict(study.criteria)
-    for name, change in scenario.criteria.items():
-        criteria[name] = criteria[name].model_copy(update=change.model_dump(exclude_none=True, exclude={"weight"}))
-    rules = {rule.name: rule for rule in study.rules if rule.name not in scenario.drop_rules}
-    for number, rule in enumerate(scenario.rules, start=1):
-        name = rule.name or f"scenario rule {number}"
-        rules[name] = rule.model_copy(update={"name": name})
-    method = study.method.switched_to(method_named(scenario.method, "method"))
-    return study.model_copy(update={"criteria": criteria, "rules": tuple(rules.values()), "method": method})
 
 
 def _changed_tables(given: InputTables, study: Study, scenario: Scenario) -> InputTables:

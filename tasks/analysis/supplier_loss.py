@@ -71,7 +71,7 @@ def lose_supplier(case: StoredCase, supplier: str) -> SupplierLoss:
 
 def _notes(case: StoredCase, resolved: Resolved, is_softened: bool) -> Iterator[str]:
     if is_softened:
-        violated = resolved.claim.soft_violations
+        violated = resolved.claim.soft_violations or {}
         broken = [rule.name for rule in case.study.rules if not rule.soft and violated.get(rule.name)]
         yield f"It breaks {quoted(broken)}." if broken else "It misses a min_satisfaction."
     if len(raised := resolved.claim.overbought.merge(case.result.overbought, "left_anti")):

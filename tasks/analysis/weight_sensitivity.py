@@ -8,17 +8,20 @@ import pandas as pd
 
 from supplymix.schemas.handoffs import SolveBudget
 from supplymix.schemas.numeric import Indices, Vector
+from supplymix.schemas.scenarios import Preference, Scenario
+from supplymix.schemas.study import SPEND, TOTAL_VALUE, Study
 from supplymix.schemas.tables import to_records
 from supplymix.tasks.analysis.resolve import StoredCase, Variant, resolve, reweighted, without_floors
 from supplymix.tasks.analysis.supplier_loss import SupplierLoss
+from supplymix.tasks.analysis.withdrawal import Withdrawal
 from supplymix.tasks.model.problem import Problem
 from supplymix.tasks.prepare.weights import aggregate, alpha_cut, centroid, terms_by_expert
 from supplymix.tasks.verify.check import PlanCheckError
 
-SPREAD = 0.2  # of a weight that is stated as a number, and so has no fuzzy number to draw from
+SPREAD = 0.2  # of a weight or worth that is stated as a number, and so has no fuzzy number to draw from
 STEADY = 0.05  # of an item's demand: an order line that moves less holds
 
-# A crisp weight for each criterion that it changes, before they are scaled to sum to 1.
+# A crisp weight for each criterion that it changes, before they are scaled to sum to 1; or else a worth.
 CrispWeights = dict[str, float]
 
 
@@ -63,6 +66,17 @@ def draw_weights(weights: pd.DataFrame, count: int, seed: int) -> list[CrispWeig
     return [{str(name): float(column[draw]) for name, column in columns.items()} for draw in range(count)]
 
 
+def draw_worths(study: Study, count: int, seed: int) -> list[CrispWeights]:
+    """Draw sets of worths, which are to `total-value` what weights are to the other methods."""
+    worths = {
+        name: criterion.worth
+        for name, criterion in study.criteria.items()
+        if criterion.worth and criterion.value != SPEND
+    }
+    factors = 1 + SPREAD * (2 * np.random.default_rng(seed).random((count, len(worths))) - 1)
+    return [dict(zip(worths, (row * list(worths.values())).tolist(), strict=True)) for row in factors]
+
+
 def weights_without_each_expert(case: StoredCase) -> dict[str, CrispWeights]:
     """Return, by expert, the weights that the others give. A criterion that only that expert rated keeps its weight."""
     study = case.study
@@ -83,19 +97,31 @@ def solve_weights(trial: WeightTrial, batch: str) -> list[WeightedAward | None]:
     base, budget, check = trial.base, trial.budget.start_task(), trial.base.new_check()
     awards: list[WeightedAward | None] = []
     for done, crisp in enumerate(trial.batches[batch]):
-        variant = replace(base, search_weights=(weights := reweighted(base.weights, crisp)))
-        # With no weight there is no grade, and so no floor to check.
-        if dropped := weights.index[(weights["weight"] == 0) & (base.weights["weight"] > 0)].tolist():
-            variant = replace(variant, study=without_floors(base.study, dropped))
+        variant = (_with_worths if base.study.method.name == TOTAL_VALUE else _with_weights)(base, crisp)
         own_budget = budget.share(1 / (len(trial.batches[batch]) - done))
         try:
-            resolved = resolve(variant, own_budget, check=None if dropped else check)
+            resolved = resolve(variant, own_budget, check=check if variant.study is base.study else None)
         except PlanCheckError:
             awards.append(None)
             continue
         won = np.flatnonzero(resolved.quantities)
         awards.append(WeightedAward(won, resolved.quantities[won], resolved.claim.spend, not resolved.timed_out))
     return awards
+
+
+def _with_weights(base: Variant, crisp: CrispWeights) -> Variant:
+    variant = replace(base, search_weights=(weights := reweighted(base.weights, crisp)))
+    # With no weight there is no grade, and so no floor to check.
+    dropped = weights.index[(weights["weight"] == 0) & (base.weights["weight"] > 0)].tolist()
+    return replace(variant, study=without_floors(base.study, dropped)) if dropped else variant
+
+
+def _with_worths(base: Variant, worths: CrispWeights) -> Variant:
+    assert base.problem
+    study = base.study.with_scenario(
+        Scenario(criteria={name: Preference(worth=worth) for name, worth in worths.items()})
+    )
+    return replace(base, study=study, problem=replace(base.problem, study=study))
 
 
 def stress_document(
@@ -105,11 +131,14 @@ def stress_document(
     draws: list[WeightedAward],
     experts: dict[str, WeightedAward],
     losses: list[SupplierLoss],
+    withdrawals: list[Withdrawal],
 ) -> dict[str, Any]:
     """Return the JSON of `stress`, which is also what the store keeps."""
     result, base = case.result, problem.market.quantities(case.result.allocation)
     spends = pd.Series([award.spend for award in draws], dtype=float)
     is_proven = all(award.is_proven for award in [*draws, *experts.values()])
+    weights_from = "stated weights" if result.weights["p"].isna().all() else "experts"
+    verdicts = {withdrawal.changes_award for withdrawal in withdrawals}
     return {
         "study": result.study,
         "version": result.version,
@@ -119,7 +148,7 @@ def stress_document(
         "draws": len(draws),
         "seed": seed,
         "aspirations_bind": bool(result.criteria["aspiration_binds"].any()),
-        "drawn_from": "stated weights" if result.weights["p"].isna().all() else "experts",
+        "drawn_from": "stated worths" if result.total_value is not None else weights_from,
         **to_records(pd.DataFrame({"spend_min": [spends.min()], "spend_max": [spends.max()]}))[0],
         "awards": to_records(_quantity_ranges(problem, base, draws)),
         "experts": [_without_expert(problem, base, expert, award) for expert, award in experts.items()],
@@ -127,6 +156,8 @@ def stress_document(
             asdict(loss) | {"uncovered": [{"item": item, "quantity": short} for item, short in loss.uncovered.items()]}
             for loss in losses
         ],
+        "depends_on_losers": True if True in verdicts else None if None in verdicts else False,
+        "losers": [asdict(withdrawal) for withdrawal in withdrawals],
     }
 
 

@@ -9,10 +9,16 @@ import pandas as pd
 
 from supplymix.schemas.handoffs import Payoff, Solution
 from supplymix.schemas.results import Result
-from supplymix.schemas.study import SPEND, Study
+from supplymix.schemas.study import SPEND, TOTAL_VALUE, Study
 from supplymix.schemas.tables import CRITERIA, typed
 from supplymix.schemas.text import apart, figure, listed, quoted
 from supplymix.tasks.evaluate.current_split import grade_current_split, warn_of_thin_history
+from supplymix.tasks.evaluate.premium import (
+    compare_with_cheapest,
+    warn_of_losing_offers,
+    warn_of_missing_worths,
+    warn_of_premium,
+)
 from supplymix.tasks.evaluate.rule_status import rule_tables, warn_of_violations
 from supplymix.tasks.evaluate.valuation import (
     DECIMALS,
@@ -27,7 +33,7 @@ from supplymix.tasks.evaluate.valuation import (
 )
 from supplymix.tasks.model.membership import TOLERANCE, hyperbolic_membership, level_for, linear_membership
 from supplymix.tasks.model.problem import Problem
-from supplymix.tasks.solve.methods import METHODS, method_for
+from supplymix.tasks.solve.methods import METHODS, AggregationMethod, method_for
 from supplymix.tasks.solve.payoff import best_possible_by_items
 
 
@@ -56,7 +62,11 @@ def grade_solution(problem: Problem, payoff: Payoff, solution: Solution, input_w
     allocation, score = order_lines(plan), score_of(weights, levels.ordered)
     criteria = _criteria_table(problem, payoff, solution, values, levels)
     rules, rule_groups = rule_tables(problem, plan, unrounded)
-    is_proven = problem.is_proven and not solution.stopped_early and (payoff.is_proven or bool(problem.lone_criterion))
+    spend, is_total_value = total_spend(allocation), bool(solution.method and solution.method.name == TOTAL_VALUE)
+    cheapest = compare_with_cheapest(problem, solution.cheapest, plan, spend, is_valid=bool(solution.method))
+    has_floors = any(criterion.min_satisfaction for criterion in study.criteria.values())
+    rests_on_bounds = has_floors if is_total_value else not problem.lone_criterion
+    is_proven = problem.is_proven and not solution.stopped_early and (payoff.is_proven or not rests_on_bounds)
 
     warnings = [*input_warnings, *problem.market.warnings, *problem.warnings]
     if solution.stopped_early:
@@ -64,10 +74,14 @@ def grade_solution(problem: Problem, payoff: Payoff, solution: Solution, input_w
     warnings += payoff.warnings
     if solution.method == study.method:
         warnings += _warn_of_unused_settings(study)
+    if is_total_value:
+        warnings += warn_of_missing_worths(study)
+    if solution.method:
+        warnings += [*warn_of_premium(study, cheapest), *warn_of_losing_offers(problem, solution.method)]
     warnings += warn_of_violations(problem, rule_groups)
     warnings += _warn_of_shortfalls(criteria, levels.unrounded)
     warnings += warn_of_thin_history(problem, allocation)
-    if (unrounded_score := score_of(weights, levels.unrounded)) - score > 0.01:
+    if score is not None and (unrounded_score := score_of(weights, levels.unrounded) or 0) - score > 0.01:
         warnings.append(f"Whole units lower the score from {unrounded_score:.3f} to {score:.3f}.")
     return Result(
         study=study.name,
@@ -76,12 +90,12 @@ def grade_solution(problem: Problem, payoff: Payoff, solution: Solution, input_w
         quantities=study.quantities,
         status="optimal" if is_proven else "time_limit",
         gap=solution.gap,
-        relative_gap=_relative_gap(problem, criteria),
+        relative_gap=_relative_gap(problem, solution, criteria),
         objective=solution.objective,
         bound=solution.bound,
         nodes=solution.nodes,
         score=score,
-        spend=total_spend(allocation),
+        spend=spend,
         score_without_aspirations=None if free is None else score_of(weights, levels.without_aspirations),
         spend_without_aspirations=None if free is None else total_spend(order_lines(free)),
         warnings=warnings,
@@ -93,10 +107,18 @@ def grade_solution(problem: Problem, payoff: Payoff, solution: Solution, input_w
         rules=rules,
         rule_groups=rule_groups,
         overbought=problem.terms.overbought,
-        timed_out=problem.timed_out or payoff.timed_out or solution.timed_out,
+        timed_out=problem.timed_out or payoff.timed_out or solution.timed_out or _cheapest_timed_out(problem, solution),
         bounds_gap=payoff.gap,
         current=grade_current_split(problem, payoff, plan),
+        cheapest=cheapest,
     )
+
+
+def _cheapest_timed_out(problem: Problem, solution: Solution) -> bool:
+    """Return whether the clock cut short the search for the cheapest plan, or ended it before it had found any."""
+    if solution.cheapest:
+        return solution.cheapest.timed_out
+    return problem.is_priced and problem.budget.deadline < math.inf
 
 
 def _criteria_table(
@@ -105,6 +127,10 @@ def _criteria_table(
     """Return the CRITERIA table. A criterion of weight 0 has a value but no bounds or grades."""
     bought = solution.plan["quantity"].sum()
     uses_aspirations = bool(solution.method and method_for(solution.method).uses_aspirations)
+    counts_worths = problem.study.states_worths or TOTAL_VALUE in (
+        problem.study.method.name,
+        (solution.method or problem.study.method).name,
+    )
     rows = []
     for name, criterion in problem.study.criteria.items():
         row = criterion.model_dump(include={"label", "group", "goal", "min_satisfaction"}) | {
@@ -115,6 +141,8 @@ def _criteria_table(
             "average": values[name] / bought if bought else None,
             "aspiration_binds": False,
             "floor_binds": False,
+            "worth": criterion.money_worth if counts_worths else None,
+            "unit": criterion.unit_of_total,
         }
         if name in levels.ordered:
             row |= _grades(problem, payoff.bounds, name, levels, uses_aspirations)
@@ -130,13 +158,17 @@ def _best_possible(problem: Problem, payoff: Payoff, solution: Solution, name: s
     return value if math.isclose(bound, value, rel_tol=1e-11) else bound
 
 
-def _relative_gap(problem: Problem, criteria: pd.DataFrame) -> float | None:
-    """Return how far a lone criterion's value is from its proven bound, as a fraction of the value."""
-    if not problem.lone_criterion:
+def _relative_gap(problem: Problem, solution: Solution, criteria: pd.DataFrame) -> float | None:
+    """Return how far the total value, or a lone criterion's, is from its proven bound, as a fraction of the value."""
+    if solution.method and solution.method.name == TOTAL_VALUE:
+        value, distance = abs(solution.objective or 0), solution.gap
+    elif problem.lone_criterion:
+        row = criteria[criteria["name"] == problem.lone_criterion].iloc[0]
+        value = float(row["value"])
+        distance = max(0.0, problem.study.criteria[row["name"]].sign * float(row["best_possible"] - value))
+    else:
         return None
-    row = criteria[criteria["name"] == problem.lone_criterion].iloc[0]
-    distance = max(0.0, problem.study.criteria[row["name"]].sign * float(row["best_possible"] - row["value"]))
-    return distance / float(row["value"]) if row["value"] else None if distance else 0.0
+    return distance / value if value else None if distance else 0.0
 
 
 def _grades(
@@ -173,6 +205,9 @@ def _warn_of_unused_settings(study: Study) -> Iterator[str]:
     if targeted and not method.uses_targets:
         others = listed(name for name, other in METHODS.items() if other.uses_targets)
         yield f"{method.name} does not use the target on {quoted(targeted)}; {others} do."
+    priced = [name for name, criterion in criteria if criterion.worth and criterion.value != SPEND]
+    if priced and method.name != TOTAL_VALUE:
+        yield f"{method.name} does not use the worth of {quoted(priced)}; {TOTAL_VALUE} does."
 
 
 def _warn_of_shortfalls(criteria: pd.DataFrame, unrounded: Levels) -> Iterator[str]:
@@ -195,15 +230,18 @@ def _describe_gap(problem: Problem, solution: Solution, criteria: pd.DataFrame) 
     method = method_for(solution.method)
     if solution.objective is None:
         return f"{start}, but a cheaper one may exist."
+    relative, currency = _relative_gap(problem, solution, criteria), problem.study.currency
+    in_percent = "" if relative is None else f" ({_percent_above(relative)})"
+    in_money = f"{f' {currency}' if currency else ''}{in_percent}"
+    if not isinstance(method, AggregationMethod):
+        return f"{start}, and another could lower the total value by at most {figure(solution.gap)}{in_money}."
     if not problem.lone_criterion or not method.is_monotone:
         distance = _percent_above(solution.gap / method.objective_range)
         return f"{start}, and no plan beats it by more than {distance} of the method's scale from worst to best."
     row = criteria[criteria["name"] == problem.lone_criterion].iloc[0]
-    distance, currency = figure(abs(row["value"] - row["best_possible"])), problem.study.currency
-    relative = _relative_gap(problem, criteria)
-    in_percent = "" if relative is None else f" ({_percent_above(relative)})"
+    distance = figure(abs(row["value"] - row["best_possible"]))
     if row["kind"] == SPEND and row["goal"] == "min":
-        return f"{start}, and another could save at most {distance}{f' {currency}' if currency else ''}{in_percent}."
+        return f"{start}, and another could save at most {distance}{in_money}."
     return f"{start}, and no plan beats it on '{row['name']}' by more than {distance}{in_percent}."
 
 

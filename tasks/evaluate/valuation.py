@@ -79,7 +79,9 @@ def grade_of(phi: float) -> float:
     return round(hyperbolic_membership(phi), DECIMALS)
 
 
-def score_of(weights: pd.DataFrame, levels: Levels) -> float:
-    """Return the score, Σ weight × hyperbolic membership."""
+def score_of(weights: pd.DataFrame, levels: Levels) -> float | None:
+    """Return the score, Σ weight × hyperbolic membership; None if nothing is graded."""
+    if not levels:
+        return None
     weighted = (weights["weight"][name] * hyperbolic_membership(phi) for name, phi in levels.items())
     return round(math.fsum(weighted), DECIMALS)

@@ -21,6 +21,7 @@ from supplymix.schemas.sources import History, Join, SupplierFrom, TableName, Ta
 from supplymix.schemas.study import (
     DEFAULT_SCALE,
     SPEND,
+    TOTAL_VALUE,
     Criterion,
     Measure,
     Method,
@@ -122,6 +123,18 @@ class ParsedSettings:
     def states(self, key: str) -> bool:
         """Tell whether the settings, valid or not, give this key a value."""
         return _as_mapping(self.document.data).get(key) is not None
+
+    @property
+    def needs_weights(self) -> bool:
+        """Whether the criteria must have weights, as far as settings with faults can tell."""
+        if self.study:
+            return self.study.is_graded
+        method = _as_mapping(self.document.data).get("method")
+        return closest(str(_as_mapping(method).get("name", method)), [TOTAL_VALUE]) is None
+
+    def with_method(self, name: str | None) -> "ParsedSettings":
+        """Return the settings under the method that this run was asked for, if any."""
+        return replace(self, study=self.study and self.study.with_method(name))
 
     def has_faulty_source(self, table: str) -> bool:
         """Tell whether the table's own settings are at fault, so that it cannot be read."""

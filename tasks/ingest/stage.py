@@ -7,6 +7,7 @@ from supplymix.schemas.handoffs import DeliveryTally, Snapshot
 from supplymix.schemas.inputs import ColumnUse
 from supplymix.schemas.keys import ITEM, SUPPLIER
 from supplymix.schemas.sources import History
+from supplymix.schemas.study import TOTAL_VALUE, Study
 from supplymix.tasks.ingest.checks.consistency import (
     check_currency,
     check_names,
@@ -17,6 +18,7 @@ from supplymix.tasks.ingest.checks.consistency import (
 )
 from supplymix.tasks.ingest.checks.criteria import check_measures, check_priorities, check_stated_weights
 from supplymix.tasks.ingest.checks.formulas import check_formula_order, with_computed_columns
+from supplymix.tasks.ingest.checks.money import check_money_settings
 from supplymix.tasks.ingest.checks.plausibility import warn_of_likely_mistakes, warn_of_outliers
 from supplymix.tasks.ingest.checks.rules import check_rules
 from supplymix.tasks.ingest.checks.scenarios import check_scenarios
@@ -49,7 +51,7 @@ def ingest(source: Source, scratch: Path) -> Snapshot:
     """
     findings = Findings()
     settings = read_settings(open_settings(source, findings), source.default_name, findings)
-    settings = with_tiers_priced(settings)
+    settings = with_tiers_priced(settings).with_method(source.method)
     locator = TableLocator(source, settings.sources, findings)
     has_history = locator.has("deliveries")
     rates = read_rates(settings, locator, findings)
@@ -79,11 +81,11 @@ def ingest(source: Source, scratch: Path) -> Snapshot:
         book.warn_of_assumptions()
     elif not use.converts:
         check_currency(settings.study.currency if settings.study else None, currencies, findings)
+    _check_weights(settings, tables, findings)
     computed = tables
     if "offers" in tables and "suppliers" not in unread and (tally or not has_history) and can_compute:
         settings, computed = _check_offers_against_settings(settings, tables, use, findings)
     warn_of_likely_mistakes(settings.study, computed, use, findings)
-    _check_weights(settings, tables, findings)
     findings.raise_faults()
 
     assert settings.study is not None
@@ -133,13 +135,20 @@ def _wants_priorities(locator: TableLocator, settings: ParsedSettings, findings:
             reason = "The weights are those that the criteria state" if criteria else "No criteria are declared"
             findings.warn(f"{reason}; the priorities table is not read.")
         return False
-    if not has_priorities and len(criteria) > 1:
+    if not has_priorities and len(criteria) > 1 and settings.needs_weights:
         findings.fault(
             "priorities.csv" if locator.source.folder else "priorities",
             "is missing, so the criteria have no weights. Add it, with a criterion column and a column of "
-            "terms for each expert, or give every criterion a weight.",
+            "terms for each expert, or give every criterion a weight." + _weights_advice(settings.study),
         )
     return has_priorities
+
+
+def _weights_advice(study: Study | None) -> str:
+    """Return a further sentence, with a space in front, for a study that lacks weights but speaks of worths."""
+    if study and study.method.name == TOTAL_VALUE:
+        return f" {TOTAL_VALUE} needs them only because a criterion has a min_satisfaction; a rule needs none."
+    return f" To go by the worths instead, use the method {TOTAL_VALUE}." if study and study.states_worths else ""
 
 
 def _read_tables(
@@ -249,14 +258,21 @@ def _check_offers_against_settings(
     if settings.study and "demand" in tables:
         check_rules(settings.study, settings.document, tables, findings)
         check_scenarios(settings.study, settings.document, tables, findings)
+        check_money_settings(settings.study, settings.document, tables, findings)
     return settings, tables
 
 
 def _check_weights(settings: ParsedSettings, tables: dict[str, Table], findings: Findings) -> None:
     if settings.weighted_criteria:
-        check_stated_weights(settings, findings)
-    elif "priorities" in tables and settings.criterion_names:
+        if settings.needs_weights:
+            check_stated_weights(settings, findings)
+    elif "priorities" in tables and settings.criterion_names and settings.needs_weights:
         check_priorities(settings, tables["priorities"], findings)
+    elif "priorities" in tables and settings.criterion_names:  # it serves only `compare` and scenarios
+        check_priorities(settings, tables["priorities"], own := Findings())
+        if own.faults:
+            label = tables.pop("priorities").label
+            findings.warn(f"{label} does not rate every criterion, and is not read. {TOTAL_VALUE} needs no weights.")
 
 
 def _freeze(
@@ -270,8 +286,7 @@ def _freeze(
     """Write the snapshot of a valid study. Where its tables came from, and its scenarios, are no part of the hash."""
     assert settings.study is not None
     history = (settings.study.history or History()) if tally else None
-    method = settings.study.method.switched_to(source.method)
-    study = settings.study.model_copy(update={"method": method, "history": history})
+    study = settings.study.model_copy(update={"history": history})
     snapshot = write_snapshot(
         scratch,
         study.model_dump_json(exclude={"tables", "scenarios"}),

@@ -16,7 +16,7 @@ import pandas as pd
 
 from supplymix.schemas.handoffs import Market
 from supplymix.schemas.inputs import FIXED, PRICE, SUPPLIER_FIXED
-from supplymix.schemas.numeric import Indices, Mask, Vector
+from supplymix.schemas.numeric import Indices, Mask, Vector, round_significant
 from supplymix.schemas.study import SPEND, Study
 from supplymix.tasks.model.builder import EPSILON, ModelBuilder
 from supplymix.tasks.model.linear_model import Expression
@@ -269,7 +269,7 @@ class CostModel:
         ones, slopes = np.ones(len(self.market.offers)), self.market.transport_slopes
         return ones + slopes if component.changes_unit_price and slopes is not None else ones
 
-    def value_range(self, criterion: str, item_demand: Vector) -> float:
+    def value_range(self, criterion: str | None, item_demand: Vector) -> float:
         """Return the R of the tie rule: Σ demand × (largest − smallest measure), over all tiers, plus all lump sums."""
         valuation, market = self.valuation(criterion), self.market
         largest = np.fmax.reduceat(valuation.per_unit, market.item_offsets)
@@ -279,7 +279,7 @@ class CostModel:
             measures = valuation.per_unit[offers] + weights[offers] * steps
             np.fmax.at(largest, market.item_index[offers], measures)
             np.fmin.at(smallest, market.item_index[offers], measures)
-        spread = float((largest - smallest)[market.item_index] @ market.once_per_item(item_demand))
+        spread = float(np.nan_to_num(largest - smallest)[market.item_index] @ market.once_per_item(item_demand))
         return spread + sum(component.greatest_lump_sum() for component, _ in valuation.components)
 
 
@@ -339,6 +339,12 @@ class CostedPlan:
             values[name] += self._cancelled(name, values[name], own.sum())
             values[name] += sum(lines.sum() for _, lines in shared)
         return values
+
+    def total_value(self, study: Study) -> float:
+        """Return Σ worth × Z over the min goals, less the same over the max goals, at this study's worths."""
+        values, criteria = self.values(), study.criteria.items()
+        terms = (-criterion.sign * (criterion.money_worth or 0) * values[name] for name, criterion in criteria)
+        return round_significant(math.fsum(terms), 14) + 0.0
 
     def total(self, criterion: str | None, offers: Indices) -> float:
         """Return the criterion's value over these offers, as `CostExpressions.total` has it in the model."""

@@ -1,22 +1,25 @@
 """The multi-objective problem: the compiled feasible set, and each criterion as a linear objective over it."""
 
-from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+import zlib
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise, zip_longest
 
 import numpy as np
 import pandas as pd
 
-from supplymix.schemas.handoffs import Market, OrderTerms, SolveBudget
+from supplymix.schemas.handoffs import Market, OrderedOptimum, OrderTerms, SolveBudget
 from supplymix.schemas.numeric import Vector, round_all_significant
 from supplymix.schemas.rules import Rule
 from supplymix.schemas.study import Study
 from supplymix.schemas.tables import WEIGHTS, guarded
+from supplymix.tasks.model.builder import column_scales
 from supplymix.tasks.model.costs import CostedPlan, CostModel
 from supplymix.tasks.model.feasible_set import FeasibleSet, build_feasible_set
 from supplymix.tasks.model.limits import RuleGroup
 from supplymix.tasks.model.program import ColumnBlocks, Program
-from supplymix.tasks.model.rules import rule_groups
+from supplymix.tasks.model.rules import CAPACITY_RULE, rule_groups
 
 # Measures that agree to this fraction are equal: 10.1 + 0.2 and 10.3 are the same price.
 _SAME = 1e-13
@@ -34,14 +37,21 @@ class Objective:
     ideal: float
     value_range: float
 
+    def at(self, x: Vector) -> float:
+        """Return the value of a min goal in a solution."""
+        return self.ideal + float(self.loss @ x)
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Problem:
     """All that a solve needs. A vector `x` has a value for each of `columns`.
 
-    `objectives` has the criteria of some weight. `weighted_loss` is Σ weight × loss ÷ range, which the tie rule
-    minimises. `warm_starts` are values of x that are known to be feasible. `is_proven` says that the least violation of
-    the soft rules is, and `timed_out` that the clock ended the search for it.
+    `measured` has every criterion, and `objectives` those of some weight. `weighted_loss` is Σ weight × loss ÷ range,
+    which the tie rule minimises. `spend` is the cost of each column, and `spend_objective` the same as a min goal.
+    `warm_starts` are values of x that are known to be feasible. `cheapest` is there once it has been found.
+
+    `is_proven` says that what the feasible set rests on is: the least violation of the soft rules, and the cheapest
+    plan under `max_premium`. `timed_out` says that the clock ended the search for either.
     """
 
     study: Study
@@ -53,14 +63,18 @@ class Problem:
     program: Program
     columns: ColumnBlocks
     violation_costs: list[Vector]
+    measured: dict[str, Objective]
     objectives: dict[str, Objective]
     weighted_loss: Vector
     spend: Vector
+    spend_objective: Objective
     budget: SolveBudget
     warnings: tuple[str, ...]
     warm_starts: tuple[Vector, ...] = ()
     is_proven: bool = True
     timed_out: bool = False
+    cheapest: OrderedOptimum | None = None
+    has_caps: bool = False
 
     @property
     def graded(self) -> list[str]:
@@ -80,7 +94,30 @@ class Problem:
     @property
     def is_separable(self) -> bool:
         """Whether only demand and the offers' capacities limit a plan, so that nothing ties the items together."""
-        return not self.groups and not self.columns.auxiliary_count
+        return not self.groups and not self.columns.auxiliary_count and not self.has_caps
+
+    @cached_property
+    def is_priced(self) -> bool:
+        """Whether every offer has a price."""
+        return bool(self.market.offers["unit_spend"].notna().all())
+
+    def is_least_spend(self, criterion: str) -> bool:
+        """Return whether the criterion's best plan is the cheapest plan."""
+        return self.is_priced and self.study.criteria[criterion].is_least_spend
+
+    @cached_property
+    def total_value(self) -> Objective:
+        """Σ worth × Z over the min goals, less the same over the max goals, as one min goal."""
+        return _total_value(self.study, self.measured, self.columns.width)
+
+    def with_cap(self, loss: Vector, cap: float) -> "Problem":
+        """Return the problem with the further constraint loss · x ≤ cap, and the warm starts that meet it."""
+        program = self.program.with_cost_cap(loss, cap)
+        if self.is_separable:  # the row mixes the items
+            scale = np.where(program.integer, program.scale, column_scales(self.item_demand, is_separable=False))
+            program = replace(program, scale=scale)
+        starts = tuple(x for x in self.warm_starts if loss @ x <= cap)
+        return replace(self, program=program, warm_starts=starts, has_caps=True)
 
     @cached_property
     def item_demand(self) -> Vector:
@@ -94,9 +131,10 @@ class Problem:
 
     @cached_property
     def rules(self) -> list[Rule]:
-        """The study's rules, after the one for the suppliers' total capacities if any has one."""
-        first = {group.rule.name: group.rule for group in self.groups[:1]}
-        return list((first | {rule.name: rule for rule in self.study.rules}).values())
+        """The study's rules, between those that stand for the suppliers' total capacities and for `max_premium`."""
+        first = {group.rule.name: group.rule for group in self.groups[:1] if group.rule.name == CAPACITY_RULE.name}
+        last = {group.rule.name: group.rule for group in self.groups[-1:]}
+        return list((first | {rule.name: rule for rule in self.study.rules} | last).values())
 
     def as_total(self, criterion: str, stated: float | None) -> float | None:
         """Return a pinned bound or a target as a total over the demand. Per unit of no demand, it says nothing."""
@@ -124,6 +162,9 @@ class Problem:
         columns, items = self.columns, self.market.item_index
         yield columns.embed(columns.quantities, np.where(self.market.offers["unit_spend"].isna(), 1.0, 0.0))
         yield self.spend
+        if self.study.ignores_losing_offers:
+            yield from (columns.embed(columns.quantities, cost) for cost in _costs_by_letter(self.market))
+            return
         # Roots of the rank, differing by item, so that no two ways of swapping units come out equal.
         rank = np.arange(len(items)) - self.market.item_offsets[items]
         yield columns.embed(columns.quantities, np.sqrt(rank * (1 + np.pi / (1 + items))))
@@ -150,20 +191,23 @@ def compile_problem(
     budget: SolveBudget,
     without_rules: Collection[str] = (),
     relaxed_rule: str | None = None,
+    further_groups: Sequence[RuleGroup] = (),
 ) -> Problem:
     """Compile the feasible set and the objectives. Nothing is solved, so the soft rules may still be violated."""
     item_demand, costs = terms.offers["demand"].to_numpy(), CostModel(study, market)
     groups = [group for group in rule_groups(study, market, item_demand) if group.rule.name not in without_rules]
+    groups += further_groups
     feasible = build_feasible_set(terms.offers, costs, groups, relaxed_rule, budget.deadline)
     columns, weight = feasible.columns, guarded(weights, WEIGHTS)["weight"]
 
-    objectives = {
-        name: objective_coefficients(name, costs, item_demand, feasible) for name in study.criteria if weight[name]
-    }
+    measured = {name: objective_coefficients(name, costs, item_demand, feasible) for name in study.criteria}
+    objectives = {name: objective for name, objective in measured.items() if weight[name]}
     weighted_loss = np.zeros(columns.width)
     for name, objective in objectives.items():
         if objective.value_range:
             weighted_loss += weight[name] * objective.loss / objective.value_range
+    if not objectives and (total := _total_value(study, measured, columns.width)).value_range:
+        weighted_loss = total.loss / total.value_range
     list_prices = columns.embed(columns.quantities, market.offers["unit_spend"].fillna(0).to_numpy())
     return Problem(
         study=study,
@@ -175,19 +219,53 @@ def compile_problem(
         program=feasible.program,
         columns=columns,
         violation_costs=feasible.violation_costs,
+        measured=measured,
         objectives=objectives,
         weighted_loss=weighted_loss,
         spend=list_prices + feasible.component_costs.get(None, 0.0),
+        spend_objective=objective_coefficients(None, costs, item_demand, feasible),
         budget=budget,
         warnings=terms.warnings,
     )
 
 
-def objective_coefficients(criterion: str, costs: CostModel, item_demand: Vector, feasible: FeasibleSet) -> Objective:
-    """Return a criterion as an objective over the feasible set, measured from each item's best offer that can win."""
-    market, columns, sign = costs.market, feasible.columns, costs.study.criteria[criterion].sign
+def _total_value(study: Study, measured: dict[str, Objective], width: int) -> Objective:
+    loss, ideal, value_range = np.zeros(width), 0.0, 0.0
+    for name, criterion in study.criteria.items():
+        if worth := criterion.money_worth:
+            loss += worth * measured[name].loss
+            ideal -= criterion.sign * worth * measured[name].ideal
+            value_range += worth * measured[name].value_range
+    return Objective(loss, ideal, value_range)
+
+
+def _costs_by_letter(market: Market) -> Iterator[Vector]:
+    """Yield costs that, minimised in order, prefer the suppliers whose names sort first: one for each telling letter.
+
+    A rank would move when another offer comes or goes. A letter does not, and nor does the factor that each item gets
+    from its name, by which no two ways of swapping units come out equal.
+    """
+    names = list(pd.unique(market.offers["supplier"]))
+    item_names = market.offers["item"].take(market.item_offsets).tolist()
+    factors = 1 + np.array([zlib.crc32(name.encode(errors="replace")) for name in item_names]) / 2**32
+    telling = {
+        next(position for position, (one, other) in enumerate(zip_longest(*pair)) if one != other)
+        for pair in pairwise(sorted(names))
+    }
+    for position in sorted(telling):
+        letters = np.sqrt([ord(name[position : position + 1] or "\0") for name in names])[market.supplier_index]
+        first = np.minimum.reduceat(letters, market.item_offsets)
+        yield factors[market.item_index] * (letters - first[market.item_index])
+
+
+def objective_coefficients(
+    criterion: str | None, costs: CostModel, item_demand: Vector, feasible: FeasibleSet
+) -> Objective:
+    """Return a criterion, or for None the spend, as an objective, measured from each item's best offer that can win."""
+    market, columns = costs.market, feasible.columns
+    sign = -1 if criterion is None else costs.study.criteria[criterion].sign
     can_win = feasible.program.upper[columns.quantities] > 0
-    cost = -sign * market.measures[criterion].to_numpy()
+    cost = -sign * np.nan_to_num(costs.valuation(criterion).per_unit)
     best_by_item = np.nan_to_num(np.minimum.reduceat(np.where(can_win, cost, np.inf), market.item_offsets), posinf=0)
     best = best_by_item[market.item_index]
     excess = np.where(can_win & (cost - best > _SAME * np.abs(best)), cost - best, 0.0)

@@ -1,6 +1,6 @@
 """Rules, whatever their kind of limit: their groups of offers, their rows in the model, and their values in a plan.
 
-The suppliers' total capacities are treated as one more rule.
+The suppliers' total capacities and `max_premium` are each treated as one more rule.
 """
 
 import math
@@ -14,16 +14,22 @@ from supplymix.schemas.handoffs import Market
 from supplymix.schemas.inputs import TOTAL_CAPACITY
 from supplymix.schemas.numeric import Indices, Vector
 from supplymix.schemas.rules import Rule
-from supplymix.schemas.study import Study
+from supplymix.schemas.study import MAX_PREMIUM, Study
 from supplymix.schemas.text import folded
 from supplymix.tasks.ingest.attributes import matching
 from supplymix.tasks.model.builder import RULES, ModelBuilder
 from supplymix.tasks.model.costs import CostedPlan, CostExpressions
-from supplymix.tasks.model.limits import LIMIT_KINDS, LIMIT_TOLERANCE, End, Quantity, Ratio, RuleGroup
+from supplymix.tasks.model.limits import LIMIT_KINDS, LIMIT_TOLERANCE, End, Quantity, Ratio, RuleGroup, Spend
 from supplymix.tasks.model.linear_model import Expression
 from supplymix.tasks.prepare.orderable import max_quantities
 
 CAPACITY_RULE = Rule.model_construct(name=TOTAL_CAPACITY, limit=Quantity.name, per=("supplier",))
+
+
+def premium_group(market: Market, most_spend: float) -> RuleGroup:
+    """Return `max_premium` as the hard rule on the spend that it comes to."""
+    rule = Rule.model_construct(name=MAX_PREMIUM, limit=Spend.name, max=most_spend)
+    return RuleGroup(rule, "", np.arange(len(market.offers)), 0.0, None, most_spend)
 
 
 def rule_groups(study: Study, market: Market, item_demand: Vector) -> list[RuleGroup]:

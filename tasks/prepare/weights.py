@@ -19,10 +19,16 @@ from supplymix.tasks.ingest.snapshot import open_snapshot
 Trapezoid = tuple[float, float, float, float]
 
 
-def compute_weights(snapshot: Snapshot) -> pd.DataFrame:
-    """Return each criterion's `weight` and its `crisp` value before scaling, with the fuzzy steps if experts rated."""
+def compute_weights(snapshot: Snapshot, grades: bool = False) -> pd.DataFrame:
+    """Return each criterion's `weight` and its `crisp` value before scaling, with the fuzzy steps if experts rated.
+
+    If the study's method grades nothing, all are 0, unless `grades` are asked for all the same.
+    """
     study = snapshot.study
-    if "priorities" in snapshot.files:
+    grades = grades or study.is_graded
+    if not grades:
+        steps = [{"crisp": 0.0} for _ in study.criteria]
+    elif "priorities" in snapshot.files:
         steps = _fuzzy_steps(snapshot)
     else:
         # Ingest lets only a lone criterion through with neither a weight nor a rating.
@@ -31,6 +37,8 @@ def compute_weights(snapshot: Snapshot) -> pd.DataFrame:
     weights = pd.DataFrame(
         steps, index=pd.Index(list(study.criteria), name="criterion"), columns=[*FUZZY_STEPS, "crisp"], dtype=float
     )
+    if not grades:
+        return guarded(weights.assign(weight=0.0), WEIGHTS)
     if not weights["crisp"].any():
         message = "every criterion comes out at 0 on this scale. Rate at least one of them higher."
         raise InputError([Fault(snapshot.files["priorities"], message)])

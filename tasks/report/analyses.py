@@ -3,10 +3,10 @@
 from collections import Counter
 from collections.abc import Iterator
 
-from supplymix.schemas.text import counted, listed
+from supplymix.schemas.text import counted, figure, listed
 from supplymix.tasks.analysis.weight_sensitivity import SPREAD
-from supplymix.tasks.report.award import label_of
 from supplymix.tasks.report.json_documents import Document
+from supplymix.tasks.report.trade_off import label_of
 from supplymix.tasks.report.view import (
     OFFER_HEADERS,
     Table,
@@ -16,6 +16,7 @@ from supplymix.tasks.report.view import (
     more_rows_note,
     offer_cells,
     percent,
+    score_text,
     units,
 )
 
@@ -32,18 +33,21 @@ _COST_AT_ASPIRATION = (
 def scenarios_view(document: Document) -> View:
     """Build the view of each scenario's spend, score and grades beside the base's, and of why any has no plan."""
     base, scenarios = document["base"], document["scenarios"]
-    solved = [scenario for scenario in scenarios if scenario["score"] is not None]
-    rows = [["base", money(base["spend"]), "", f"{base['score']:.3f}", "", ""]]
+    solved = [scenario for scenario in scenarios if scenario["criteria"] is not None]
+    is_graded = base["score"] is not None
+    headers = ["Scenario", "Spend", "Change", "Score" if is_graded else "Total value", "Award moved", ""]
+    rows = [["base", money(base["spend"]), "", _merit(base, is_graded), "", ""]]
     rows += [_scenario_row(scenario, base) for scenario in scenarios]
-    caption = (
-        "Every score uses the study's own weights, Worst and Best, so the scores compare. Worst and Best grow or "
-        f"shrink with the demand. Buying more or less also counts as moving the award. {_COST_AT_ASPIRATION}"
-    )
-    tables = [
-        Table("Scenarios", ["Scenario", "Spend", "Change", "Score", "Award moved", ""], rows, range(1, 5), caption)
-    ]
+    caption = "Each total value is at the scenario's own worths. Buying more or less also counts as moving the award."
+    if is_graded:
+        caption = (
+            "Every score uses the study's own weights, Worst and Best, so the scores compare. Worst and Best grow or "
+            f"shrink with the demand. Buying more or less also counts as moving the award. {_COST_AT_ASPIRATION}"
+        )
+    tables = [Table("Scenarios", headers, rows, range(1, 5), caption)]
     for start in range(0, len(solved), _SCENARIOS_ACROSS):
-        tables.append(_scenario_grades_table([base, *solved[start : start + _SCENARIOS_ACROSS]]))
+        table = _scenario_grades_table if is_graded else _scenario_totals_table
+        tables.append(table([base, *solved[start : start + _SCENARIOS_ACROSS]]))
     reasons = [
         f"{scenario['name']}: {' '.join(scenario['reason'].splitlines()[:_REASON_LINES])}"
         for scenario in scenarios
@@ -54,14 +58,20 @@ def scenarios_view(document: Document) -> View:
     return View(title, [], tables, reasons, warnings)
 
 
+def _merit(scenario: Document, is_graded: bool) -> str:
+    if is_graded:
+        return score_text(scenario["score"])
+    return "" if scenario["total_value"] is None else money(scenario["total_value"])
+
+
 def _scenario_row(scenario: Document, base: Document) -> list[str]:
-    if scenario["score"] is None:
+    if scenario["criteria"] is None:
         return [scenario["name"], "", "", "", "", "no plan" if scenario["status"] == "infeasible" else "failed"]
     return [
         scenario["name"],
         money(scenario["spend"]),
         money_change(base["spend"], scenario["spend"]),
-        f"{scenario['score']:.3f}",
+        _merit(scenario, base["score"] is not None),
         percent(scenario["moved_share"]),
         "" if scenario["status"] == "optimal" else "cut short",
     ]
@@ -77,17 +87,39 @@ def _scenario_grades_table(scenarios: list[Document]) -> Table:
     return Table("Grades", headers, rows, range(1, len(headers)))
 
 
+def _scenario_totals_table(scenarios: list[Document]) -> Table:
+    rows = [
+        [
+            label_of(by_scenario[0]),
+            by_scenario[0]["unit"] or "",
+            *(figure(criterion["value"]) for criterion in by_scenario),
+        ]
+        for by_scenario in zip(*(scenario["criteria"] for scenario in scenarios), strict=True)
+    ]
+    headers = ["Total", "Unit", *(scenario["name"] for scenario in scenarios)]
+    return Table("Totals", headers, rows, range(2, len(headers)))
+
+
 # Stress
 
 
 def stress_view(document: Document, most: int | None) -> View:
     """Build the view of how the award changes under other weights, and without one expert or one supplier."""
-    tables = [_sensitivity_table(document, most), _experts_table(document), _supplier_loss_table(document, most)]
+    tables = [
+        _sensitivity_table(document, most),
+        _experts_table(document),
+        _supplier_loss_table(document, most),
+        _withdrawals_table(document, most),
+    ]
     warnings = []
     if document["status"] != "optimal":
         warnings.append("The time limit cut some searches short, so the ranges may be wider than they should be.")
     title = f"{document['study']}, version {document['version']}: how firm the award is"
-    return View(title, list(_sensitivity_notes(document)), tables, [], warnings, titled=True)
+    return View(title, [*_sensitivity_notes(document), *_withdrawal_notes(document)], tables, [], warnings, titled=True)
+
+
+def _drawn(document: Document) -> str:
+    return "worths" if document["drawn_from"] == "stated worths" else "weights"
 
 
 def _sensitivity_notes(document: Document) -> Iterator[str]:
@@ -98,8 +130,9 @@ def _sensitivity_notes(document: Document) -> Iterator[str]:
     if document["drawn_from"] == "experts":
         source = "from the range of the experts' ratings"
     else:
-        source = f"within {SPREAD:.0%} of the stated weights"
-    yield f"The study was solved again with {counted(document['draws'], 'set')} of weights, drawn at random {source}."
+        source = f"within {SPREAD:.0%} of the {document['drawn_from']}"
+    sets = f"{counted(document['draws'], 'set')} of {_drawn(document)}"
+    yield f"The study was solved again with {sets}, drawn at random {source}."
     entering = f"{counted(newcomers, 'other offer')} won at least once." if newcomers else "No other offer ever won."
     yield (
         f"Of {counted(states.total(), 'order line')}, {states['holds']:,} stayed about the same, "
@@ -127,11 +160,15 @@ def _sensitivity_table(document: Document, most: int | None) -> Table:
     headers = [*OFFER_HEADERS, "Awarded", "Least", "Most", "Wins in", ""]
     more = more_rows_note(len(moving), len(rows), "offers", _STRESS_HINT)
     caption = (
-        "'Wins in' is the share of the sets of weights that give the offer an order. "
-        f"An order flips if it wins under some weights and not under others. {more}"
+        f"'Wins in' is the share of the sets of {_drawn(document)} that give the offer an order. "
+        f"An order flips if it wins under some {_drawn(document)} and not under others. {more}"
     ).rstrip()
     return Table(
-        "Orders that depend on the weights", headers, rows, range(len(OFFER_HEADERS), len(headers) - 1), caption
+        f"Orders that depend on the {_drawn(document)}",
+        headers,
+        rows,
+        range(len(OFFER_HEADERS), len(headers) - 1),
+        caption,
     )
 
 
@@ -160,7 +197,7 @@ def _supplier_loss_table(document: Document, most: int | None) -> Table:
         [
             loss["supplier"],
             money_change(0, loss["extra_spend"]),
-            "" if loss["score"] is None else f"{loss['score']:.3f}",
+            score_text(loss["score"]),
             _uncovered_demand(loss["uncovered"]),
             loss["note"] or "",
         ]
@@ -172,7 +209,51 @@ def _supplier_loss_table(document: Document, most: int | None) -> Table:
         f"{_COST_AT_ASPIRATION} {more}"
     ).rstrip()
     headers = ["Supplier", "Extra spend", "Score", "Not covered", ""]
+    if _drawn(document) == "worths":
+        caption = f"Extra spend compares only the units that can still be bought. {more}".rstrip()
+        headers, *rows = ([*row[:2], *row[3:]] for row in [headers, *rows])
+        return Table("Without one supplier", headers, rows, range(1, 2), caption)
     return Table("Without one supplier", headers, rows, range(1, 3), caption)
+
+
+def _withdrawal_notes(document: Document) -> Iterator[str]:
+    """Yield a sentence that says whether the award depends on a supplier that won nothing."""
+    if not (losers := document.get("losers")):  # a document of an earlier release has no such key
+        return
+    if deciding := [loser["supplier"] for loser in losers if loser["changes_award"]]:
+        yield (
+            f"The award depends on {listed(deciding, 3)}, which won nothing: it would be another if "
+            f"{'that supplier' if len(deciding) == 1 else 'any one of them'} had not bid. To rule that out, use "
+            "'bounds_from: stated' or total-value, with no setting that looks across offers."
+        )
+    elif unknown := sum(loser["changes_award"] is None for loser in losers):
+        yield f"Whether the award depends on a supplier that won nothing is not known for {unknown} of {len(losers)}."
+    elif len(losers) == 1:
+        yield f"The award would be the same if {losers[0]['supplier']}, which won nothing, had not bid."
+    else:
+        yield f"The award would be the same without any one of the {len(losers):,} suppliers that won nothing."
+
+
+def _withdrawals_table(document: Document, most: int | None) -> Table:
+    """Tabulate the losing suppliers without which the award changes, or may; the largest move first."""
+    losers = [loser for loser in document.get("losers", ()) if loser["changes_award"] is not False]
+    rows = [
+        [
+            loser["supplier"],
+            "" if loser["moved_share"] is None else money_change(document["spend"], loser["spend"]),
+            "" if loser["moved_share"] is None else percent(loser["moved_share"]),
+            loser["note"] or listed(map(_order_change, loser["changes"]), 2),
+        ]
+        for loser in sorted(losers, key=lambda loser: -(loser["moved_share"] or 0))[:most]
+    ]
+    caption = more_rows_note(len(losers), len(rows), "suppliers", _STRESS_HINT)
+    headers = ["Supplier", "Spend change", "Award moved", "What changes"]
+    return Table("If a supplier that won nothing had not bid", headers, rows, range(1, 3), caption)
+
+
+def _order_change(line: Document) -> str:
+    change = line["quantity_after"] - line["quantity_before"]
+    return f"{line['supplier']} {'gains' if change > 0 else 'loses'} {units(abs(change))} of {line['item']}"
 
 
 def _uncovered_demand(shortages: list[Document]) -> str:

@@ -15,6 +15,7 @@ from supplymix.schemas.results import Result
 from supplymix.schemas.tables import SUPPLIER_CURRENCY, SUPPLIER_PRICE, to_records
 from supplymix.schemas.text import amount, counted, figure, listed
 from supplymix.tasks.model.limits import LIMIT_KINDS
+from supplymix.tasks.report.trade_off import against_cheapest, against_today, label_of, total_value_of, totals_table
 from supplymix.tasks.report.view import (
     OFFER_HEADERS,
     Table,
@@ -24,6 +25,7 @@ from supplymix.tasks.report.view import (
     more_rows_note,
     offer_cells,
     percent,
+    score_text,
     unit_price,
     units,
 )
@@ -37,40 +39,23 @@ ONE_SCREEN = 12
 def award_view(result: Result, most_lines: int | None = ONE_SCREEN) -> View:
     """Build the summary that `run` and `show` print. `most_lines` limits each table's rows; None shows them all."""
     awarded = " from ".join(counted(result.allocation[noun].nunique(), noun) for noun in ("item", "supplier"))
-    lead = [f"Spend {money(result.spend, result.currency)} on {awarded}. Score {result.score:.3f} ({result.method})."]
+    lead = [f"Spend {money(result.spend, result.currency)} on {awarded}. {merit(result)} ({result.method})."]
     if result.bound is not None:
         lead.append(
             f"This plan reaches {result.objective:.5f}, and no plan can exceed {result.bound:.5f}. These two figures "
             "use grades that never quite reach 0 or 1, so they can differ a little from the score."
         )
-    lead += [*against_today(result), *_version_notes(result)]
-    tables = [*award_tables(result, most_lines), grades_table(result), *rule_tables(result, most_lines)]
+    lead += [*against_cheapest(result), *against_today(result), *_version_notes(result)]
+    tables = [*award_tables(result, most_lines), *criteria_tables(result), *rule_tables(result, most_lines)]
     title = f"{result.study}, version {result.version}"
     return View(title, lead, tables, list(aspiration_notes(result)), result.warnings)
 
 
-def against_today(result: Result) -> Iterator[str]:
-    """Yield sentences that compare the plan with how the demand is split today, if the study knows that."""
-    if not (today := result.current):
-        return
-    spend = "" if today.spend is None else f"costs {money(today.spend)} and "
-    saving = f" The plan {_saves(result.saving, today.spend)}." if result.saving is not None and today.spend else ""
-    yield f"Today's split {spend}scores {today.score:.3f}.{saving}"
-    if today.paid and result.spend is not None and money(today.paid) != money(today.spend):
-        yield (
-            f"At the prices really paid, today's split costs {money(today.paid)}. "
-            f"Compared with that, the plan {_saves(today.paid - result.spend, today.paid)}."
-        )
-    if new_items := result.allocation["item"].nunique() - today.items:
-        yield f"For {counted(new_items, 'item')} with no supplier today, today's split is taken to match the plan."
-
-
-def _saves(saving: float, baseline: float) -> str:
-    """Finish the sentence "The plan ...", for a saving that may be negative."""
-    if abs(saving) < 0.005:
-        return "costs the same"
-    share = f"({abs(saving) / baseline:.1%})"
-    return f"saves {money(saving)} {share}" if saving > 0 else f"costs {money(-saving)} more {share}"
+def merit(result: Result) -> str:
+    """Return the figure that the plan was chosen by, as in 'Score 0.883' or 'Total value 850,300.00'."""
+    if result.total_value is not None or result.score is None:
+        return f"Total value {money(total_value_of(result, result.criteria))}"
+    return f"Score {score_text(result.score)}"
 
 
 def _version_notes(result: Result) -> Iterator[str]:
@@ -148,11 +133,6 @@ def _suppliers_table(result: Result, most: int) -> Table:
 # The criteria
 
 
-def label_of(criterion: Mapping[str, Any]) -> str:
-    """Return what people call a criterion: its label, or its name if it has none."""
-    return str(criterion["label"] or criterion["name"])
-
-
 def worst_and_best(criterion: Row) -> tuple[float, float]:
     """Return a graded criterion's two bounds, the worse one first."""
     lower, upper = criterion["lower"], criterion["upper"]
@@ -181,6 +161,14 @@ def criterion_formatter(criterion: Row, units_bought: float) -> Callable[[float]
 def _rate(fraction: float) -> str:
     """Format a fraction in per cent, with more than two decimals if it would otherwise show as 0.00%."""
     return f"{fraction:.2%}" if fraction >= 1e-4 or not fraction else f"{100 * fraction:.2g}%"
+
+
+def criteria_tables(result: Result, per_unit: bool = True) -> Iterator[Table]:
+    """Yield the total value in its parts if the plan goes by that, and the grades if it has any."""
+    if result.score is None or result.total_value is not None:
+        yield totals_table(result)
+    if result.score is not None:
+        yield grades_table(result, per_unit)
 
 
 def grades_table(result: Result, per_unit: bool = True) -> Table:
@@ -266,16 +254,23 @@ def _rule_value(rule: Mapping[str, Any], value: float) -> str:
 
 
 def _rules_table(result: Result) -> Table:
-    has_costs = result.rules["score_without"].notna().any()
+    has_costs, total_value = result.has_rule_costs, result.total_value
     rows = []
     for rule in to_records(result.rules):
         value = "" if rule["value"] is None else _rule_value(rule, rule["value"])
         row = [rule["name"], rule_limits(rule) or "as stated", value]
         if has_costs:
             row.append(money_change(rule["spend_without"], result.spend))
-            row.append("unknown" if rule["score_without"] is None else f"{result.score - rule['score_without']:+.3f}")
+            if total_value is not None or result.score is None:
+                row.append(money_change(rule["total_value_without"], total_value))
+            else:
+                row.append(
+                    "unknown" if rule["score_without"] is None else f"{result.score - rule['score_without']:+.3f}"
+                )
         rows.append([*row, _rule_remark(rule, result.rule_groups)])
-    cost_headers = ["Adds to spend", "Adds to score"] if has_costs else []
+    cost_headers = (
+        ["Adds to spend", f"Adds to {'score' if total_value is None else 'total value'}"] if has_costs else []
+    )
     headers = ["Rule", "Limit", "Plan", *cost_headers, ""]
     caption = ""
     if result.rule_groups["group"].notna().any():

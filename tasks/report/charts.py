@@ -12,8 +12,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from supplymix.schemas.tables import to_records
-from supplymix.tasks.report.award import Row, criterion_formatter, has_range, label_of, worst_and_best
+from supplymix.tasks.report.award import Row, criterion_formatter, has_range, worst_and_best
 from supplymix.tasks.report.contents import ReportData
+from supplymix.tasks.report.trade_off import label_of
 from supplymix.tasks.report.view import escape_controls
 
 _MOST_BARS, _MOST_VERSIONS, _LONGEST_LABEL = 12, 60, 34
@@ -140,8 +141,10 @@ def _place(criterion: Row, value: float) -> float:
     return float(np.clip((value - worst) / (best - worst), 0, 1))
 
 
-def _weights(report: ReportData) -> Figure:
+def _weights(report: ReportData) -> Figure | None:
     """Draw the weights, the largest first: as the experts' fuzzy numbers, or as bars if the study states them."""
+    if report.case.result.score is None:
+        return None
     weights = report.case.result.weights.sort_values("weight", ascending=False, kind="stable")
     has_experts = weights["p"].notna().all()
     figure, axes = _labelled_rows([report.labels[name] for name in weights.index], 0.36 if has_experts else 0.3, 0.92)
@@ -179,7 +182,8 @@ def _trend(report: ReportData) -> Figure | None:
         return None
     figure = Figure(figsize=(_WIDTH, 2.3))
     figure.subplots_adjust(0.1, 0.2, 0.98, 0.86, 0.22)
-    for axes, column in zip(figure.subplots(1, 2), ("spend", "score"), strict=True):
+    columns = ("spend", "score") if versions["score"].notna().any() else ("spend",)
+    for axes, column in zip(figure.subplots(1, len(columns), squeeze=False)[0], columns, strict=True):
         axes.plot(versions["version"], versions[column], "o-", color=_PLAN, markersize=4)
         axes.set_title(column.capitalize(), loc="left", fontsize=10)
         axes.set_xlabel("Version")

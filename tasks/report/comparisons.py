@@ -8,11 +8,12 @@ from typing import Any
 import pandas as pd
 
 from supplymix.schemas.keys import BASE_KEYS
-from supplymix.schemas.results import SIDES, Comparison, InputChange, PlanScore, Result, VersionDiff
+from supplymix.schemas.results import SIDES, Comparison, CurrentSplit, InputChange, PlanScore, Result, VersionDiff
 from supplymix.schemas.tables import to_records
 from supplymix.schemas.text import amount, counted, figure, listed
 from supplymix.tasks.analysis.diff import diff_results
-from supplymix.tasks.report.award import Row, against_today, grades_table, rule_limits
+from supplymix.tasks.report.award import Row, criteria_tables, merit, rule_limits
+from supplymix.tasks.report.trade_off import against_cheapest, against_today, total_value_of
 from supplymix.tasks.report.view import (
     OFFER_HEADERS,
     Table,
@@ -21,6 +22,7 @@ from supplymix.tasks.report.view import (
     money_change,
     more_rows_note,
     offer_cells,
+    score_text,
     units,
 )
 
@@ -35,7 +37,11 @@ def diff_view(diff: VersionDiff, most: int | None) -> View:
         spend += f" ({money_change(before.spend, after.spend)}, {after.spend / before.spend - 1:+.1%})"
     basis = "units" if before.spend is None or after.spend is None else "spend"
     moved = f"{diff.moved_share:.1%} of the {basis} moved." if diff.moved_share else "No quantity changed."
-    lead = [f"{spend}.", f"The score went from {before.score:.3f} to {after.score:.3f}. {moved}"]
+    if before.total_value is not None and after.total_value is not None:
+        moved = f"The total value went from {money(before.total_value)} to {money(after.total_value)}. {moved}"
+    elif before.score is not None and after.score is not None:
+        moved = f"The score went from {before.score:.3f} to {after.score:.3f}. {moved}"
+    lead = [f"{spend}.", moved]
 
     command = f"supplymix diff {before.version} {after.version}"
     hint = f"{command} --all"
@@ -94,6 +100,8 @@ def _changed_grades_table(diff: VersionDiff) -> Table:
         if totals[0] != totals[1] or grades[0] != grades[1] or criterion["bounds_moved"]:
             rows.append([criterion["name"], *totals, *grades, "bounds moved" if criterion["bounds_moved"] else ""])
     headers = ["Criterion", "Total before", "Total after", "Grade before", "Grade after", ""]
+    if diff.before.score is None and diff.after.score is None:
+        return Table("Totals", headers[:3], [row[:3] for row in rows], range(1, 3))
     return Table("Grades", headers, rows, range(1, 5))
 
 
@@ -155,10 +163,12 @@ def comparison_view(comparison: Comparison, most_lines: int | None, across: int 
         *(
             _criteria_table("Grades (on the hyperbolic curve, on a straight line)", batch, _both_grades)
             for batch in batches
+            if results[0].score is not None
         ),
         *(_plans_table(quantities, batch, most_lines) for batch in batches),
     ]
-    title = f"{comparison.study.name}: {counted(len(results), 'method')} on the same weights and bounds"
+    basis = "" if results[0].score is None else " on the same weights and bounds"
+    title = f"{comparison.study.name}: {counted(len(results), 'method')}{basis}"
     return View(title, [], tables, comparison.notes, _merged_warnings(results), titled=True)
 
 
@@ -181,19 +191,33 @@ def _merged_warnings(results: list[Result]) -> list[str]:
 
 
 def _methods_table(results: list[Result], quantities: pd.DataFrame) -> Table:
-    def figures(score: float, criteria: pd.DataFrame, spend: float | None) -> list[str]:
-        return [f"{score:.4f}", f"{criteria['satisfaction'].min():.2f}", money(spend, results[0].currency)]
+    first, has_worths = results[0], results[0].criteria["worth"].notna().any()
+
+    def figures(plan: Result | CurrentSplit) -> list[str]:
+        cells = (
+            []
+            if plan.score is None
+            else [score_text(plan.score, 4), score_text(plan.criteria["satisfaction"].min(), 2)]
+        )
+        cells.append(money(plan.spend, first.currency))
+        if first.cheapest:
+            least = first.cheapest.spend
+            cells.append(
+                f"{plan.spend / least - 1:.1%}".replace("-0.0%", "0.0%") if least and plan.spend is not None else ""
+            )
+        return [*cells, money(total_value_of(first, plan.criteria))] if has_worths else cells
 
     rows = []
     for result in results:
         own = quantities[result.method]
         first_alike = next(str(method) for method, other in quantities.items() if (other - own).abs().le(1e-6).all())
         name = result.method if result.status == "optimal" else f"{result.method} (cut short)"
-        same_as = "" if first_alike == result.method else first_alike
-        rows.append([name, *figures(result.score, result.criteria, result.spend), same_as])
-    if today := results[0].current:
-        rows.append(["today's split", *figures(today.score, today.criteria, today.spend), ""])
-    return Table("Methods", ["Method", "Score", "Lowest grade", "Spend", "Same plan as"], rows, range(1, 4))
+        rows.append([name, *figures(result), "" if first_alike == result.method else first_alike])
+    if first.current:
+        rows.append(["today's split", *figures(first.current), ""])
+    headers = ["Method", *([] if first.score is None else ["Score", "Lowest grade"]), "Spend"]
+    headers += [*(["Premium"] if first.cheapest else []), *(["Total value"] if has_worths else []), "Same plan as"]
+    return Table("Methods", headers, rows, range(1, len(headers) - 1))
 
 
 def _criteria_table(title: str, results: list[Result], cell: Callable[[Row], str]) -> Table:
@@ -232,14 +256,15 @@ def plan_score_view(scored: PlanScore, plan_name: str, most: int | None) -> View
     """Build the view that `score` prints: the plan's grades, the limits that it breaks, and any better plan."""
     result = scored.result
     lead = [
-        f"Spend {money(result.spend, result.currency)}. Score {result.score:.3f}.",
+        f"Spend {money(result.spend, result.currency)}. {merit(result)}.",
+        *against_cheapest(result),
         *against_today(result),
         *_feasibility_notes(scored, most),
         _dominance_note(scored),
     ]
     # The bounds are for the demand, so a plan that buys another amount has no fair average.
     meets_demand = all(violation.kind != "demand" for violation in scored.violations)
-    tables = [grades_table(result, per_unit=meets_demand)]
+    tables = list(criteria_tables(result, per_unit=meets_demand))
     if scored.better:
         diff = diff_results(result, scored.better)
         tables += [
@@ -267,7 +292,8 @@ def _dominance_note(scored: PlanScore) -> str:
     if better := scored.better:
         return (
             "Another plan is at least as good on every graded criterion and better on some. "
-            f"It spends {money(better.spend, better.currency)} and scores {better.score:.3f}."
+            f"It spends {money(better.spend, better.currency)}"
+            + ("." if better.score is None else f" and scores {better.score:.3f}.")
         )
     if scored.dominated is None:
         return "The search found no plan in whole units that beats this one, but could not rule one out."

@@ -13,25 +13,21 @@ import pandas as pd
 from supplymix.schemas.handoffs import SolveBudget
 from supplymix.schemas.results import Result
 from supplymix.schemas.tables import QUOTE_COLUMNS, SUPPLIER_PRICE, to_records
-from supplymix.schemas.text import counted, listed
+from supplymix.schemas.text import counted
 from supplymix.tasks.analysis.break_even import find_break_even, losing_offers
 from supplymix.tasks.analysis.diff import diff_results
 from supplymix.tasks.analysis.resolve import StoredCase, load_case
 from supplymix.tasks.context import current_context, map_in_threads
-from supplymix.tasks.evaluate.valuation import cost_plan, itemised_order_lines, total_spend
-from supplymix.tasks.model import membership
+from supplymix.tasks.evaluate.valuation import cost_plan, itemised_order_lines
 from supplymix.tasks.model.costs import CostModel
 from supplymix.tasks.prepare.weights import terms_by_expert
 from supplymix.tasks.report.award import (
-    Row,
-    against_today,
-    criterion_formatter,
     has_range,
-    label_of,
     largest_first,
     supplier_totals,
 )
-from supplymix.tasks.report.view import money, money_change
+from supplymix.tasks.report.trade_off import against_cheapest, against_today, label_of
+from supplymix.tasks.report.view import money_change
 from supplymix.tasks.store.access import open_store
 from supplymix.tasks.store.read import read_analyses, read_approved_version, read_payoff_plans, read_trend
 
@@ -154,36 +150,12 @@ def describe_changes(report: ReportData) -> Iterator[str]:
 
 
 def describe_trade_off(report: ReportData) -> str:
-    """Say what the award costs, and what it gains, beside the cheapest of the best plans for one criterion alone."""
+    """Say what the award pays above the cheapest valid plan and what that buys, or else where it is strong and weak."""
     result = report.case.result
+    if result.cheapest:
+        return " ".join(against_cheapest(result)).replace("It costs", "The award costs", 1)
     criteria = list(filter(has_range, to_records(result.criteria)))
     if len(criteria) < 2:
         return "Only one criterion tells the plans apart, so nothing is traded off." if criteria else ""
-    spends = {str(name): total_spend(report.itemised(plan)) for name, plan in report.best_plans.groupby("best_for")}
-    if result.spend is None or None in spends.values():
-        weakest, strongest = (pick(criteria, key=lambda criterion: criterion["satisfaction"]) for pick in (min, max))
-        return f"The award does best on {label_of(strongest)}, and gives up most on {label_of(weakest)}."
-
-    cheapest = min(spends, key=lambda name: spends[name] or 0)
-    extra = result.spend - (spends[cheapest] or 0)
-    gains = _gains_over(result, cheapest, criteria)
-    if extra < 0.005 or not gains:
-        return "Balancing the criteria costs nothing extra: no plan chosen for one criterion alone is cheaper."
-    return (
-        f"The award costs {money(extra, result.currency)} ({extra / (spends[cheapest] or extra):.1%}) more than the "
-        f"best plan for {report.labels[cheapest]} alone, which is the cheapest plan chosen for a single criterion. "
-        f"In return it does better on {listed(gains, 3)}."
-    )
-
-
-def _gains_over(result: Result, best_for: str, criteria: list[Row]) -> list[str]:
-    """List the criteria on which the award beats the best plan for `best_for`, the largest weighted gain first."""
-    units_bought, gains = result.allocation["quantity"].sum(), []
-    for criterion in criteria:
-        other = float(result.payoff[best_for][criterion["name"]])
-        level = membership.level(other, criterion["lower"], criterion["upper"], 1 if criterion["goal"] == "max" else -1)
-        gain = criterion["weight"] * (criterion["linear_satisfaction"] - membership.linear_membership(level))
-        if gain > 1e-6:
-            show = criterion_formatter(criterion, units_bought)
-            gains.append((gain, f"{label_of(criterion)} ({show(criterion['value'])} instead of {show(other)})"))
-    return [text for _, text in sorted(gains, reverse=True)]
+    weakest, strongest = (pick(criteria, key=lambda criterion: criterion["satisfaction"]) for pick in (min, max))
+    return f"The award does best on {label_of(strongest)}, and gives up most on {label_of(weakest)}."

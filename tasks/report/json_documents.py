@@ -8,6 +8,7 @@ from supplymix.schemas.keys import BASE_KEYS
 from supplymix.schemas.results import Comparison, PlanScore, Result, VersionDiff
 from supplymix.schemas.tables import FUZZY_STEPS, to_records
 from supplymix.tasks.analysis.diff import diff_results
+from supplymix.tasks.report.trade_off import sole_gain
 
 if TYPE_CHECKING:
     from supplymix.tasks.analysis.scenarios import ScenarioOutcome
@@ -40,6 +41,7 @@ def result_document(result: Result) -> Document:
         "without_aspirations": None if result.score_without_aspirations is None else without_aspirations,
         "rules": _rules(result),
         "overbought": to_records(result.overbought),
+        "cheapest": _cheapest(result),
         "current": _current(result),
         "warnings": result.warnings,
         "approved": result.approved,
@@ -58,6 +60,23 @@ def _rules(result: Result) -> list[Document]:
         rule | {"groups": to_records(groups.get(rule["name"], result.rule_groups[:0]).drop(columns="rule"))}
         for rule in to_records(result.rules)
     ]
+
+
+def _cheapest(result: Result) -> Document | None:
+    """Return the cheapest valid plan, and the price paid for a gain that accounts for the premium."""
+    if not (cheapest := result.cheapest) or result.spend is None:
+        return None
+    gain = sole_gain(result)
+    return {
+        "spend": cheapest.spend,
+        "premium": cheapest.premium,
+        "price_paid": gain
+        and {"criterion": gain.criterion["name"], "per_unit": (result.spend - cheapest.spend) / gain.gain},
+        "status": cheapest.status,
+        "best_possible": cheapest.best_possible,
+        "criteria": to_records(cheapest.criteria),
+        "allocation": to_records(cheapest.allocation),
+    }
 
 
 def _current(result: Result) -> Document | None:
@@ -143,14 +162,14 @@ def comparison_document(comparison: Comparison) -> Document:
         "allocation",
         "warnings",
     )
-    methods = [_result_keys(result, (*keys, "rules", "current")) for result in comparison.results]
+    methods = [_result_keys(result, (*keys, "rules", "cheapest", "current")) for result in comparison.results]
     return {"study": comparison.study.name, "methods": methods, "notes": comparison.notes}
 
 
 def plan_score_document(scored: PlanScore) -> Document:
     """Return the JSON of `score`."""
     keys = ("score", "spend", "criteria", "allocation")
-    return _result_keys(scored.result, ("study", *keys, "rules", "current", "warnings")) | {
+    return _result_keys(scored.result, ("study", *keys, "rules", "cheapest", "current", "warnings")) | {
         "feasible": not scored.violations,
         "violations": [asdict(violation) for violation in scored.violations],
         "dominated": scored.dominated,
@@ -166,11 +185,12 @@ def _result_keys(result: Result, keys: tuple[str, ...]) -> Document:
 
 def scenarios_document(base: Result, outcomes: "list[ScenarioOutcome]") -> Document:
     """Return the JSON of `scenarios`. A scenario with no plan has the same keys as the others, set to null."""
-    keys = ("gap", "relative_gap", "score", "spend", "criteria", "allocation", "rules", "warnings")
+    keys = ("gap", "relative_gap", "score", "spend", "criteria", "allocation", "rules", "cheapest", "warnings")
 
     def scenario(name: str, status: str, result: Result | None, reason: str | None) -> Document:
         moved_share = diff_results(base, result).moved_share if result else None
         figures = _result_keys(result, keys) if result else dict.fromkeys(keys)
+        figures["total_value"] = result and result.total_value
         return {"name": name, "status": status, "reason": reason, "moved_share": moved_share} | figures
 
     return {

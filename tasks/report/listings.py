@@ -11,7 +11,16 @@ from supplymix.schemas.numeric import round_significant
 from supplymix.schemas.study import Study
 from supplymix.schemas.tables import to_records
 from supplymix.schemas.text import amount, counted, figure, quoted
-from supplymix.tasks.report.view import OFFER_HEADERS, Table, View, money, more_rows_note, offer_cells, units
+from supplymix.tasks.report.view import (
+    OFFER_HEADERS,
+    Table,
+    View,
+    money,
+    more_rows_note,
+    offer_cells,
+    score_text,
+    units,
+)
 
 _CRITERIA_ACROSS = 7
 
@@ -33,6 +42,7 @@ def preview_view(preview: Preview, most_offers: int | None) -> View:
         Table("Criteria", ["Criterion", "Goal", "Measure"], criteria),
         *computed_tables(study),
         weights_table(preview.weights),
+        _worths_table(study),
         _demand_table(market, most_offers),
         *_measures_tables(market, most_offers),
     ]
@@ -54,7 +64,7 @@ def weights_table(weights: pd.DataFrame) -> Table:
     def corners(row: dict[str, Any], prefix: str) -> str:
         return " ".join(f"{row[prefix + corner]:.2f}" for corner in "pqrs")
 
-    records = to_records(weights.reset_index())
+    records = to_records(weights.reset_index()) if weights["weight"].any() else []
     if weights["p"].isna().all():
         rows = [[row["criterion"], figure(row["crisp"]), f"{row['weight']:.2%}"] for row in records]
         return Table("Weights", ["Criterion", "Stated", "Weight"], rows, range(1, 3))
@@ -65,6 +75,20 @@ def weights_table(weights: pd.DataFrame) -> Table:
     headers = ["Criterion", "Experts' range", "Extremes trimmed", "Centre", "Weight"]
     caption = "The four numbers read: at least the first, most likely from the second to the third, at most the fourth."
     return Table("Weights", headers, rows, range(1, 5), caption)
+
+
+def _worths_table(study: Study) -> Table:
+    """Tabulate what one unit of each criterion is worth, if the study says."""
+    rows = [
+        [
+            name,
+            "none" if criterion.money_worth is None else amount(criterion.money_worth),
+            criterion.unit_of_total or "",
+        ]
+        for name, criterion in study.criteria.items()
+        if study.states_worths
+    ]
+    return Table("Worths", ["Criterion", "Worth of one", "Unit"], rows, range(1, 2))
 
 
 def _demand_table(market: Market, most: int | None) -> Table:
@@ -108,7 +132,7 @@ def history_view(versions: list[dict[str, Any]], store: str) -> View:
             str(version["version"]),
             version["study"],
             f"{version['created']:%Y-%m-%d %H:%M}",
-            f"{version['score']:.3f}",
+            score_text(version["score"]),
             money(version["spend"], version["currency"]),
             ", ".join(_version_remarks(version)),
         ]

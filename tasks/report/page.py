@@ -17,7 +17,6 @@ from supplymix.tasks.report.award import (
     Row,
     aspiration_notes,
     grades_table,
-    label_of,
     rule_tables,
     with_shares,
     with_supplier_price_column,
@@ -25,6 +24,7 @@ from supplymix.tasks.report.award import (
 from supplymix.tasks.report.charts import draw_charts
 from supplymix.tasks.report.contents import ReportData, describe_changes, describe_trade_off
 from supplymix.tasks.report.listings import computed_tables, weights_table
+from supplymix.tasks.report.trade_off import label_of, totals_table
 from supplymix.tasks.report.view import (
     OFFER_HEADERS,
     Table,
@@ -52,6 +52,9 @@ def render_page(report: ReportData) -> str:
         spend=money(result.spend, result.currency),
         awarded={noun: result.allocation[noun].nunique() for noun in ("item", "supplier")},
         saving=_spend_change(report),
+        premium=result.cheapest and result.cheapest.premium,
+        total_value=None if result.total_value is None else money(result.total_value),
+        totals=totals_table(result),
         changes=list(describe_changes(report)),
         trade_off=describe_trade_off(report),
         most_warnings=_MOST_ROWS,
@@ -69,7 +72,9 @@ def render_page(report: ReportData) -> str:
         floors=[label_of(criterion) for criterion in to_records(result.criteria) if criterion["floor_binds"]],
         scenarios=scenarios_view(analyses["scenarios"]) if "scenarios" in analyses else None,
         stress=stress_view(analyses["stress"], _MOST_ROWS) if "stress" in analyses else None,
-        workings=[grades_table(result), weights_table(result.weights), _bounds_table(result), *computed_tables(study)],
+        workings=[grades_table(result), weights_table(result.weights), _bounds_table(result)],
+        computed=list(computed_tables(study)),
+        bounds_from=study.bounds_from,
         files=listed(dict.fromkeys(report.case.inputs.files.values())),
         targets=[
             f"{figure(criterion.target)} for {report.labels[name]}"

@@ -75,6 +75,11 @@ def money_change(before: float | None, after: float | None) -> str:
     return "unknown" if before is None or after is None else f"{after - before:+,.2f}"
 
 
+def score_text(score: float | None, decimals: int = 3) -> str:
+    """Format a score or a grade, or return "" where nothing is graded."""
+    return "" if score is None or score != score else f"{score:.{decimals}f}"
+
+
 def units(quantity: float) -> str:
     """Format a quantity, with decimals only if it is not whole."""
     if quantity == round(quantity):

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from supplymix.schemas.errors import InfeasibleError, OutOfTimeError
-from supplymix.schemas.handoffs import Payoff, Solution, SolveBudget
+from supplymix.schemas.handoffs import BestPlan, OrderedOptimum, Payoff, Solution, SolveBudget
 from supplymix.schemas.study import Method
 from supplymix.tasks.model.goals import Goal, goals_of
 from supplymix.tasks.model.membership import TOLERANCE
@@ -16,8 +16,9 @@ from supplymix.tasks.model.problem import Problem
 from supplymix.tasks.solve.goal_programming import MethodOptimum
 from supplymix.tasks.solve.infeasibility import describe_rules_blocking_floors
 from supplymix.tasks.solve.integer.branch_and_cut import SMALL
-from supplymix.tasks.solve.methods import AggregationMethod, method_for
+from supplymix.tasks.solve.methods import AggregationMethod, AwardMethod, method_for
 from supplymix.tasks.solve.one_criterion import cheapest_plan, solve_lone_criterion
+from supplymix.tasks.solve.premium import find_cheapest
 
 
 def solve(
@@ -25,28 +26,64 @@ def solve(
 ) -> Solution:
     """Return the method's award on the pay-off's bounds. Raise InfeasibleError if the floors rule out every plan.
 
-    `diagnose` takes further solves to find the plan with no aspirations, or the rules that keep a floor out of reach.
+    `diagnose` takes further solves to find the cheapest plan and the plan with no aspirations, or the rules that keep
+    a floor out of reach.
     """
     method, goals = method_for(settings), goals_of(problem, payoff.bounds)
+    problem = replace(problem, study=problem.study.model_copy(update={"method": settings}), budget=budget)
+    is_cheapest = _seeks_least_spend(problem, goals, method)
+    if diagnose and not is_cheapest and not problem.cheapest:
+        problem = replace(problem, cheapest=find_cheapest(replace(problem, budget=budget.share(0.2)), payoff.searches))
     starts = (*problem.warm_starts, *(found.x for found in payoff.searches.values()))
-    problem = replace(problem, budget=budget, warm_starts=starts)
-    if (
-        problem.lone_criterion
-        and goals
-        and method.is_monotone
-        and (lone := solve_lone_criterion(problem, payoff, goals[0], method))
-    ):
-        return _as_solution(problem, goals, method, lone)
-    compares = diagnose and method.uses_aspirations and any(goal.aspiration is not None for goal in goals)
+    problem = replace(problem, warm_starts=starts)
     try:
-        optimum = _best_in_time(replace(problem, budget=budget.share(0.85 if compares else 1)), goals, method)
+        if isinstance(method, AggregationMethod):
+            optimum, without_aspirations = _aggregate(problem, payoff, goals, method, diagnose)
+        else:
+            optimum, without_aspirations = method.solve(problem, goals), None
     except InfeasibleError as error:
         blocking = describe_rules_blocking_floors(problem, payoff.bounds) if diagnose else ()
         doubt = (
             () if payoff.is_proven else ("The bounds were not proven, so with more time the floors may be reached.",)
         )
         raise InfeasibleError("\n".join([str(error), *blocking, *doubt])) from None
+    cheapest = problem.cheapest or (_as_cheapest(problem, optimum) if is_cheapest else None)
+    return replace(_as_solution(problem, goals, method, optimum, without_aspirations), cheapest=cheapest)
 
+
+def _seeks_least_spend(problem: Problem, goals: Sequence[Goal], method: AwardMethod) -> bool:
+    """Return whether the method comes to minimising the spend, so that its award is the cheapest plan."""
+    if isinstance(method, AggregationMethod):
+        counted = [problem.lone_criterion] if problem.lone_criterion and goals and method.is_monotone else []
+    else:
+        counted = [name for name, criterion in problem.study.criteria.items() if criterion.money_worth]
+    has_other_floors = any(goal.floor is not None and goal.name not in counted for goal in goals)
+    return len(counted) == 1 and problem.is_least_spend(counted[0]) and not has_other_floors
+
+
+def _as_cheapest(problem: Problem, optimum: MethodOptimum) -> OrderedOptimum:
+    """Return an award of least spend as the cheapest plan."""
+    gap = optimum.gap
+    if optimum.best_possible:
+        gap = max(0.0, problem.spend_objective.at(optimum.x) - max(optimum.best_possible.values()))
+    is_proven = not optimum.stopped_early
+    search = BestPlan(problem.plan(optimum.unrounded), optimum.unrounded, gap, is_proven, optimum.timed_out)
+    return OrderedOptimum(search, optimum.x, gap, is_proven, optimum.timed_out)
+
+
+def _aggregate(
+    problem: Problem, payoff: Payoff, goals: Sequence[Goal], method: AggregationMethod, diagnose: bool
+) -> tuple[MethodOptimum, pd.DataFrame | None]:
+    """Return the method's optimum, and the plan with no aspirations if that was asked for and differs."""
+    if (
+        problem.lone_criterion
+        and goals
+        and method.is_monotone
+        and (lone := solve_lone_criterion(problem, payoff, goals[0], method))
+    ):
+        return lone, None
+    compares = diagnose and method.uses_aspirations and any(goal.aspiration is not None for goal in goals)
+    optimum = _best_in_time(replace(problem, budget=problem.budget.share(0.85 if compares else 1)), goals, method)
     without_aspirations = None
     if compares and any(_aspiration_may_bind(problem, goal, optimum) for goal in goals):
         with suppress(OutOfTimeError):
@@ -55,24 +92,27 @@ def solve(
             if any(_aspiration_matters(problem, goal, optimum, free) for goal in goals):
                 without_aspirations = problem.plan(free.x)
             optimum = replace(optimum, timed_out=optimum.timed_out or free.timed_out)
-
-    return _as_solution(problem, goals, method, optimum, without_aspirations)
+    return optimum, without_aspirations
 
 
 def _as_solution(
     problem: Problem,
     goals: Sequence[Goal],
-    method: AggregationMethod,
+    method: AwardMethod,
     optimum: MethodOptimum,
-    without_aspirations: pd.DataFrame | None = None,
+    without_aspirations: pd.DataFrame | None,
 ) -> Solution:
-    plan = problem.plan(optimum.x)
+    plan, objective = problem.plan(optimum.x), None
+    if not isinstance(method, AggregationMethod):
+        objective = problem.costed(optimum.x).total_value(problem.study)
+    elif goals:
+        objective = float(method.objective([goal.level(optimum.x) for goal in goals], goals))
     return Solution(
         plan=plan,
         unrounded=plan if np.array_equal(optimum.x, optimum.unrounded) else problem.plan(optimum.unrounded),
         without_aspirations=without_aspirations,
         method=method.settings,
-        objective=float(method.objective([goal.level(optimum.x) for goal in goals], goals)) if goals else None,
+        objective=objective,
         bound=optimum.bound,
         gap=optimum.gap,
         stopped_early=optimum.stopped_early,

@@ -7,11 +7,12 @@ import pandas as pd
 
 from supplymix.schemas.errors import InfeasibleError
 from supplymix.schemas.handoffs import Market, SolveBudget
-from supplymix.schemas.study import Study
+from supplymix.schemas.study import MAX_PREMIUM, Study
 from supplymix.tasks.model.problem import Problem, compile_problem
 from supplymix.tasks.solve.first_plan import find_first_plan, hold_violation
 from supplymix.tasks.solve.infeasibility import explain_rule_conflict
 from supplymix.tasks.solve.overbuying import settle_order_terms
+from supplymix.tasks.solve.premium import hold_premium
 from supplymix.tasks.solve.rounding import CLOSE_ENOUGH
 
 
@@ -26,12 +27,20 @@ def build_problem(
 ) -> Problem:
     """Return the problem, with a first plan as its warm start and the soft rules held to their least violation.
 
+    Under `max_premium` it also has its cheapest plan, and the spend is held to what that allows.
+
     Raises InfeasibleError if no plan holds the hard rules. `explain` then takes the time to find which ones conflict.
     """
     terms = settle_order_terms(study, market, budget.deadline)
     problem = compile_problem(study, market, terms, weights, budget, without_rules)
-    if problem.is_separable or market.offers.empty:
+    if not (problem.is_separable or market.offers.empty):
+        problem = _with_first_plan(problem, explain)
+    if study.max_premium is None or MAX_PREMIUM in without_rules or market.offers.empty:
         return problem
+    return hold_premium(problem, study.max_premium)
+
+
+def _with_first_plan(problem: Problem, explain: bool) -> Problem:
     if (first := find_first_plan(problem)) is None:
         raise InfeasibleError(explain_rule_conflict(problem) if explain else "No plan meets the rules.")
     program, warnings = problem.program, problem.warnings

@@ -97,6 +97,7 @@ def _solve_unrounded(
             problem.warm_starts,
             # The uncapped sum, and the two tie-breaks that find the cheapest.
             searched_ties=range(joined.primary_count, len(joined.costs) + 2),
+            breaks_every_tie=problem.study.ignores_losing_offers,
             deadline_without_solution=problem.budget.deadline,
             may_loosen_tolerances=not problem.is_separable,
             hold_slack=ABS_GAP / 10 if problem.whole else 0.0,  # so that the next bound still holds after rounding

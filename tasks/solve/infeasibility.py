@@ -15,6 +15,7 @@ import pandas as pd
 from supplymix.schemas.errors import OutOfTimeError
 from supplymix.schemas.inputs import MIN_ORDER, PACK, TOTAL_CAPACITY
 from supplymix.schemas.numeric import Vector
+from supplymix.schemas.study import MAX_PREMIUM
 from supplymix.schemas.text import amount, counted, listed, quoted
 from supplymix.tasks.model.costs import CostModel
 from supplymix.tasks.model.feasible_set import build_feasible_set
@@ -198,14 +199,25 @@ def describe_rules_blocking_floors(problem: Problem, bounds: pd.DataFrame) -> It
     That is on the bounds as they are. Moving a rule moves them too, unless they are pinned.
     """
     soft = [rule.name for rule in problem.rules if rule.soft]
+    aim = "reach min_satisfaction with the same Worst and Best"
+    premium = [
+        group
+        for group in problem.groups[-1:]
+        if problem.study.max_premium is not None and group.rule.name == MAX_PREMIUM
+    ]
     for name in [rule.name for rule in problem.rules if not rule.soft]:
         with suppress(OutOfTimeError, SolverError):
             relaxed = compile_problem(
-                problem.study, problem.market, problem.terms, problem.weights, problem.budget, soft, name
+                problem.study, problem.market, problem.terms, problem.weights, problem.budget, soft, name, premium
             )
-            if (x := _least_violation_within_floors(relaxed, goals_of(relaxed, bounds))) is not None:
-                violated = _violated_limits(relaxed, name, x)
-                yield from _suggest_limits(violated, "reach min_satisfaction with the same Worst and Best")
+            if (x := _least_violation_within_floors(relaxed, goals_of(relaxed, bounds))) is None:
+                continue
+            violated = _violated_limits(relaxed, name, x)
+            if not (premium and name == MAX_PREMIUM):
+                yield from _suggest_limits(violated, aim)
+            elif violated and problem.cheapest and (least := problem.spend_objective.at(problem.cheapest.x)):
+                needed = math.ceil((violated[0].value / least - 1) * 1e4) / 1e4
+                yield f"To {aim}, raise {MAX_PREMIUM} from {problem.study.max_premium:g} to {needed:g}."
 
 
 def _least_violation_within_floors(problem: Problem, goals: Sequence[Goal]) -> Vector | None:

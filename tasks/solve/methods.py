@@ -1,7 +1,7 @@
-"""The methods, each a way to aggregate the criteria's levels φ into one objective. docs/research/methods.md has more.
+"""The methods, each a way to make one objective of the criteria. docs/research/methods.md has more.
 
-To add a linear method, write a `LinearMethod` and list it in `METHODS`. Below, μ is a goal's linear membership capped
-at 1, and w its weight.
+To add a linear method, write a `LinearMethod` and list it in `METHODS`. Below, φ is a goal's level, μ its linear
+membership capped at 1, and w its weight.
 """
 
 from abc import ABC, abstractmethod
@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, ClassVar, Literal, TypeAlias
 from typing_extensions import override
 
 from supplymix.schemas.errors import Fault, InputError, did_you_mean
-from supplymix.schemas.study import Method
+from supplymix.schemas.study import TOTAL_VALUE, Method
 from supplymix.schemas.text import listed
 from supplymix.tasks.model.goals import Formulation, Goal, GoalModel
 from supplymix.tasks.model.linear_model import Expression
@@ -20,9 +20,10 @@ from supplymix.tasks.model.membership import BEST_LEVEL, TOLERANCE, unclipped_li
 from supplymix.tasks.model.problem import Problem
 from supplymix.tasks.solve.exact.search import smooth_score, solve_exactly
 from supplymix.tasks.solve.goal_programming import MethodOptimum, solve_goals
+from supplymix.tasks.solve.total_value import minimise_total_value
 
 
-class AggregationMethod(ABC):
+class AwardMethod(ABC):
     """What every method offers. `settings` is the study's `method` section."""
 
     name: ClassVar[str]
@@ -30,7 +31,6 @@ class AggregationMethod(ABC):
     options: ClassVar[tuple[str, ...]] = ()  # the keys of `settings` that it reads
     uses_aspirations: ClassVar[bool] = False
     uses_targets: ClassVar[bool] = False
-    objective_range: ClassVar[float] = 1.0  # from every criterion at its worst bound to every one at its best
     proves_bound: ClassVar[bool] = False  # its result has a `bound` on the objective, and a count of `nodes`
     is_long_search: ClassVar[bool] = False  # `compare` then runs it last, in the main thread
 
@@ -39,7 +39,13 @@ class AggregationMethod(ABC):
 
     @abstractmethod
     def solve(self, problem: Problem, goals: Sequence[Goal]) -> MethodOptimum:
-        """Return the best plan for at least one goal. Raise InfeasibleError if the floors rule out every plan."""
+        """Return the best plan. Raise InfeasibleError if the goals' floors rule out every plan."""
+
+
+class AggregationMethod(AwardMethod):
+    """A method that aggregates the levels of at least one goal."""
+
+    objective_range: ClassVar[float] = 1.0  # from every criterion at its worst bound to every one at its best
 
     @abstractmethod
     def objective(self, levels: Sequence[float], goals: Sequence[Goal]) -> float:
@@ -287,7 +293,21 @@ class WeightedSum(LinearMethod):
         return sum(goal.weight * membership for goal, membership in zip(goals, _memberships(levels), strict=True))
 
 
-METHODS: dict[str, type[AggregationMethod]] = {
+class TotalValue(AwardMethod):
+    """Total cost of ownership: minimise Σ worth × Z over the min goals, less the same over the max goals.
+
+    The goals, if there are any, only bring their floors.
+    """
+
+    name = TOTAL_VALUE
+    summary = "The least spend once every other criterion is priced at its `worth`. It needs no weights."
+
+    @override
+    def solve(self, problem: Problem, goals: Sequence[Goal]) -> MethodOptimum:
+        return minimise_total_value(problem, goals)
+
+
+METHODS: dict[str, type[AwardMethod]] = {
     method.name: method
     for method in (
         Hyperbolic,
@@ -298,6 +318,7 @@ METHODS: dict[str, type[AggregationMethod]] = {
         NormalizedGoal,
         WeightedGoal,
         WeightedSum,
+        TotalValue,
     )
 }
 METHOD_NAMES = tuple(METHODS)
@@ -309,7 +330,7 @@ else:
     MethodName = Literal[METHOD_NAMES]
 
 
-def method_for(settings: Method) -> AggregationMethod:
+def method_for(settings: Method) -> AwardMethod:
     """Return the method that a study's settings name."""
     return METHODS[settings.name](settings)
 

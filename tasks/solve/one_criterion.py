@@ -5,17 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from supplymix.schemas.handoffs import Payoff
-from supplymix.schemas.numeric import Vector
-from supplymix.tasks.model.goals import Goal, GoalProgram
+from supplymix.tasks.model.goals import Goal
 from supplymix.tasks.model.membership import TOLERANCE
 from supplymix.tasks.model.problem import Problem
 from supplymix.tasks.solve.goal_programming import MethodOptimum
-from supplymix.tasks.solve.highs import SolverError
 from supplymix.tasks.solve.integer.branch_and_cut import SEARCH_THREADS, Aim, SolveOptions
 from supplymix.tasks.solve.methods import AggregationMethod
 from supplymix.tasks.solve.optimum import Optimum
 from supplymix.tasks.solve.payoff import RELATIVE_GAP, best_plan, minimise_in_time
-from supplymix.tasks.solve.rounding import round_plan
+from supplymix.tasks.solve.rounding import round_in_units
 
 
 def solve_lone_criterion(
@@ -30,7 +28,17 @@ def solve_lone_criterion(
     loss = float(objective.loss @ best.x)
     allowed = RELATIVE_GAP * abs(objective.ideal - sign * loss)
     found = Optimum(best.x, [objective.loss], [loss - best.gap], [loss], best.timed_out)
-    ordered = _as_ordered(problem, found, objective.value_range, allowed - best.gap if best.is_proven else allowed)
+    if (cheapest := problem.cheapest) and cheapest.search is best:  # it has been rounded too
+        ordered = replace(
+            found,
+            x=cheapest.x,
+            bounds=[float(objective.loss @ cheapest.x) - cheapest.gap],
+            timed_out=cheapest.timed_out,
+        )
+    else:
+        ordered = round_in_units(
+            problem, found, objective.value_range, allowed - best.gap if best.is_proven else allowed
+        )
     level = goal.level(ordered.x)
     if goal.floor is not None and level < goal.floor - TOLERANCE / 2:
         return None
@@ -61,20 +69,6 @@ def cheapest_plan(problem: Problem) -> MethodOptimum:
     found = minimise_in_time(problem, problem.program, costs, ties, options)
     found = replace(found, x=problem.clean_solution(found.x))
     total = float(spend @ found.x)
-    ordered = _as_ordered(problem, found, total, RELATIVE_GAP * total)
+    ordered = round_in_units(problem, found, total, RELATIVE_GAP * total)
     is_unproven = ordered.gap > RELATIVE_GAP * float(spend @ ordered.x)
     return MethodOptimum(ordered.x, found.x, 0.0, is_unproven, ordered.timed_out)
-
-
-def _as_ordered(problem: Problem, found: Optimum, unit: float, allowed_loss: float) -> Optimum:
-    """Round the plan if need be. Its tolerances suit costs of about 1, so it sees them in multiples of `unit`."""
-    if not problem.whole or not problem.is_fractional(found.x):
-        return found
-    unit = unit or 1.0
-    costs: list[Vector] = [cost / unit for cost in found.costs]
-    bounds, caps = ([value / unit for value in values] for values in (found.bounds, found.caps))
-    joined = GoalProgram(problem.program, problem.columns, costs, list(problem.tie_break_objectives()))
-    rounded = round_plan(problem, joined, Optimum(found.x, costs, bounds, caps, found.timed_out), allowed_loss / unit)
-    if rounded is None:
-        raise SolverError("no plan, though one holds every rule")
-    return replace(found, x=rounded.x, bounds=[bound * unit for bound in rounded.bounds], timed_out=rounded.timed_out)

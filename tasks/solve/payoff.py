@@ -11,7 +11,6 @@ import pandas as pd
 from supplymix.schemas.errors import Fault, InputError, OutOfTimeError
 from supplymix.schemas.handoffs import BestPlan, Payoff, SolveBudget
 from supplymix.schemas.numeric import Vector
-from supplymix.schemas.study import SPEND
 from supplymix.schemas.text import amount, figure, quoted
 from supplymix.tasks.model.problem import Problem
 from supplymix.tasks.model.program import Program
@@ -29,7 +28,9 @@ _FEW_OFFERS, _NODES_FOR_THE_WORST = 500, 200
 
 def best_plan(problem: Problem, criterion: str) -> BestPlan:
     """Optimise one criterion alone. Ties go by the tie rule, and then by each criterion in order of weight."""
-    objective, weight, asked = problem.objectives[criterion], problem.weights["weight"], problem.budget.gap
+    if problem.cheapest and problem.is_least_spend(criterion):
+        return problem.cheapest.search
+    objective, asked = problem.objectives[criterion], problem.budget.gap
     sign = -problem.study.criteria[criterion].sign
     aim = Aim(RELATIVE_GAP * objective.value_range, offset=sign * objective.ideal, sign=sign, name=criterion)
     ties: Iterable[Vector] = problem.tie_break_objectives()
@@ -37,21 +38,29 @@ def best_plan(problem: Problem, criterion: str) -> BestPlan:
         aim = replace(aim, rel_gap=0.9 * RELATIVE_GAP)  # the rest is for rounding
         searched = replace(aim, abs_gap=math.inf, rel_gap=asked, is_loosened=True) if asked > RELATIVE_GAP else aim
         # This plan is the award. The first two tie-breaks find the cheapest, which a plan of least spend is already.
-        is_spend = problem.study.criteria[criterion].value == SPEND and sign > 0
+        is_spend = problem.study.criteria[criterion].is_least_spend
         ties, searched_ties = (islice(ties, 2, None), []) if is_spend else (ties, [1, 2])
     else:
         loosened = replace(aim, abs_gap=asked / 10 * objective.value_range, is_loosened=True)
         searched = loosened if loosened.abs_gap > aim.abs_gap else aim
-        by_weight = sorted(problem.graded, key=lambda name: (-round(weight[name], 12), name))
-        ties = chain([problem.weighted_loss], (problem.objectives[name].loss for name in by_weight), ties)
-        searched_ties = [1]
+        ties, searched_ties = tie_rule(problem), [1]
     options = SolveOptions(
         problem.budget.start_task().deadline,
         [searched],
         searched_ties=searched_ties,
+        breaks_every_tie=bool(problem.lone_criterion) and problem.study.ignores_losing_offers,
         threads=SEARCH_THREADS if problem.lone_criterion else 1,
     )
-    return _as_best_plan(problem, minimise_in_time(problem, problem.program, [objective.loss], ties, options), aim)
+    return as_best_plan(problem, minimise_in_time(problem, problem.program, [objective.loss], ties, options), aim)
+
+
+def tie_rule(problem: Problem) -> Iterator[Vector]:
+    """Yield the costs that choose among plans equal on one criterion: all together, and then each by weight."""
+    weight = problem.weights["weight"]
+    yield problem.weighted_loss
+    for name in sorted(problem.graded, key=lambda name: (-round(weight[name], 12), name)):
+        yield problem.objectives[name].loss
+    yield from problem.tie_break_objectives()
 
 
 def _worst_plan(problem: Problem, criterion: str, budget: SolveBudget) -> BestPlan:
@@ -61,10 +70,10 @@ def _worst_plan(problem: Problem, criterion: str, budget: SolveBudget) -> BestPl
     options = SolveOptions(budget.deadline, [aim])
     if problem.lone_criterion and program.integer.any():
         if problem.columns.offer_count > _FEW_OFFERS:
-            return _as_best_plan(problem, replace(_fallback_on_timeout(problem, [cost]), timed_out=False), aim)
+            return as_best_plan(problem, replace(_fallback_on_timeout(problem, [cost]), timed_out=False), aim)
         options = replace(options, max_nodes=_NODES_FOR_THE_WORST)
     found = minimise_in_time(problem, program.without_idle_switches(cost), [cost], [], options)
-    return _as_best_plan(problem, found, aim)
+    return as_best_plan(problem, found, aim)
 
 
 def find_bounds(problem: Problem, best: dict[str, BestPlan]) -> Payoff:
@@ -73,14 +82,18 @@ def find_bounds(problem: Problem, best: dict[str, BestPlan]) -> Payoff:
     Where the study asks for extremes, or the best plans all give a criterion one value, its worst plan counts too.
     Where a search was cut short, its proven bound counts in place of its plan, so that no plan can pass the bounds.
     """
+    if not best:
+        return Payoff.of_no_criteria()
     matrix = pd.DataFrame({name: problem.costed(found.x).values() for name, found in best.items()})
     matrix = matrix.loc[problem.graded].rename_axis("criterion")
     values = {name: matrix.T[name].tolist() for name in problem.graded}
     signs = {name: problem.study.criteria[name].sign for name in problem.graded}
     best_possible = {name: max(0.0, matrix[name][name] + signs[name] * best[name].gap) for name in problem.graded}
-    wants_extremes = problem.study.bounds_from == "extremes"
+    wants_extremes, is_stated = (problem.study.bounds_from == source for source in ("extremes", "stated"))
     needs_worst = [
-        name for name, seen in values.items() if wants_extremes or _is_constant(problem, min(seen), max(seen))
+        name
+        for name, seen in values.items()
+        if wants_extremes or (not is_stated and _is_constant(problem, min(seen), max(seen)))
     ]
     solves = list(best.items())
     for done, name in enumerate(needs_worst):
@@ -95,8 +108,9 @@ def find_bounds(problem: Problem, best: dict[str, BestPlan]) -> Payoff:
     bounds = _bounds_table(problem, values)
     warnings = list(_warn_of_bounds(problem, bounds, matrix))
     spans = {name: max(seen) - min(seen) or problem.objectives[name].value_range or 1 for name, seen in values.items()}
-    gap = max(min(1.0, found.gap / spans[name]) for name, found in solves)
-    unproven = list(dict.fromkeys(name for name, found in solves if not found.is_proven))
+    bounding = [] if is_stated else solves
+    gap = max((min(1.0, found.gap / spans[name]) for name, found in bounding), default=0.0)
+    unproven = list(dict.fromkeys(name for name, found in bounding if not found.is_proven))
     if unproven and not problem.lone_criterion:
         warnings.append(
             f"The search for the bounds of {quoted(unproven, 3)} was cut short, so the grades use values that no plan "
@@ -151,7 +165,8 @@ def _fallback_on_timeout(problem: Problem, costs: list[Vector]) -> Optimum:
     return replace(Optimum.proven(greedy, costs), timed_out=True)
 
 
-def _as_best_plan(problem: Problem, found: Optimum, aim: Aim) -> BestPlan:
+def as_best_plan(problem: Problem, found: Optimum, aim: Aim) -> BestPlan:
+    """Return an optimum as a plan, which is proven if its gap is within the aim."""
     x, allowed = problem.clean_solution(found.x), aim.gap_at(float(found.costs[0] @ found.x))
     return BestPlan(problem.plan(x), x, found.gap, found.gap <= allowed * (1 + 1e-3), found.timed_out)
 
@@ -173,8 +188,9 @@ def _bounds_table(problem: Problem, values: dict[str, list[float]]) -> pd.DataFr
 
 
 def _is_constant(problem: Problem, lower: float, upper: float) -> bool:
-    """Return whether these bounds are one value. The hair of room that a soft rule is held with is not a range."""
-    return math.isclose(lower, upper, rel_tol=1e-6) if problem.violation_costs else _equal(lower, upper)
+    """Return whether these bounds are one value. The hair of room of a soft rule or a premium of 0 is no range."""
+    has_hair = problem.violation_costs or problem.study.max_premium == 0
+    return math.isclose(lower, upper, rel_tol=1e-6) if has_hair else _equal(lower, upper)
 
 
 def _equal(one: float, other: float) -> bool:

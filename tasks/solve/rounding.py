@@ -5,7 +5,7 @@ same objectives are solved again in integers, in ever wider neighbourhoods of th
 """
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -79,6 +79,25 @@ def round_plan(
     return best and _with_true_bounds(problem, joined, best)
 
 
+def round_in_units(
+    problem: Problem, found: Optimum, unit: float, allowed_loss: float, ties: Iterable[Vector] | None = None
+) -> Optimum:
+    """Round the optimum of a cost of any size, if need be. `ties` replace the problem's own tie-breaks.
+
+    The tolerances of `round_plan` suit costs of about 1, so it sees them in multiples of `unit`.
+    """
+    if not problem.whole or not problem.is_fractional(found.x):
+        return found
+    unit = unit or 1.0
+    costs: list[Vector] = [cost / unit for cost in found.costs]
+    bounds, caps = ([value / unit for value in values] for values in (found.bounds, found.caps))
+    joined = GoalProgram(problem.program, problem.columns, costs, list(ties or problem.tie_break_objectives()))
+    rounded = round_plan(problem, joined, Optimum(found.x, costs, bounds, caps, found.timed_out), allowed_loss / unit)
+    if rounded is None:
+        raise SolverError("no plan, though one holds every rule")
+    return replace(found, x=rounded.x, bounds=[bound * unit for bound in rounded.bounds], timed_out=rounded.timed_out)
+
+
 def _is_worth_searching(
     problem: Problem, neighbourhood: _Neighbourhood, best: Optimum, relaxed: Optimum, close_enough: float
 ) -> bool:
@@ -95,6 +114,8 @@ def _is_worth_searching(
 
 def _is_close(problem: Problem, joined: GoalProgram, whole: Vector, relaxed: Vector, close_enough: float) -> bool:
     """Return whether rounding has lost so little on every cost that no wider search is needed."""
+    if problem.columns.offer_count <= FEW_OFFERS and problem.study.ignores_losing_offers:
+        return False  # a losing offer may have had part of a unit, and must not decide which neighbourhood is searched
     # Under rules, a few offers can do markedly better far from the rounded plan, and looking there costs little.
     relative = 0 if problem.columns.offer_count <= FEW_OFFERS and not problem.is_separable else CLOSE_ENOUGH
     absolute = 10 * _allowed_gap(problem) or (1e-7 if relative else 1e-6)

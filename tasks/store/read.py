@@ -13,7 +13,8 @@ from supplymix.schemas import tables
 from supplymix.schemas.errors import Fault, InputError
 from supplymix.schemas.inputs import KEYS
 from supplymix.schemas.keys import BASE_KEYS
-from supplymix.schemas.results import LARGE_STUDY, Approval, CurrentSplit, Result
+from supplymix.schemas.results import LARGE_STUDY, Approval, Cheapest, CurrentSplit, Result
+from supplymix.schemas.study import Study
 from supplymix.tasks import duck
 from supplymix.tasks.store.access import open_store
 
@@ -41,6 +42,8 @@ HEADLINE = (
 PROVENANCE = ("content_hash", "package_version", "solver_version", "flow_run_id")
 # The fields of a CurrentSplit that are columns of `current_split`.
 CURRENT = ("items", "score", "spend", "paid")
+# The fields of a Cheapest that are columns of `cheapest`.
+CHEAPEST = ("spend", "premium", "status", "best_possible")
 
 _APPROVED = "version IN (SELECT version FROM approved_versions) AS approved"
 _OFFER_ORDER = ", ".join(BASE_KEYS.offer_order)
@@ -64,6 +67,13 @@ def load_version(store: Path, version: int | None = None) -> Result:
         return read_version(connection, store, version, measures=False)
 
 
+def load_version_and_study(store: Path, version: int | None) -> tuple[Result, Study]:
+    """Read a version as `load_version` does, and the settings that it was made with."""
+    with open_store(store) as connection:
+        study = Study.model_validate_json(version_row(connection, store, version)["settings"])
+        return read_version(connection, store, version, measures=False), study
+
+
 def read_version(connection: duck.Connection, store: Path, version: int | None, *, measures: bool = True) -> Result:
     """Read a version, or the latest.
 
@@ -73,7 +83,7 @@ def read_version(connection: duck.Connection, store: Path, version: int | None, 
     version = int(row["version"])
     rows_of = partial(_read_rows, connection, version)
     criteria = tables.typed(rows_of("criteria", "ordinal"), tables.CRITERIA)
-    names, graded = criteria["name"].tolist(), criteria["name"][criteria["weight"] > 0].tolist()
+    names, graded = criteria["name"].tolist(), pd.Index(criteria["name"][criteria["weight"] > 0])
     payoff = rows_of("payoff", "criterion").pivot(index="criterion", columns="best_for", values="value")
     lines = rows_of("allocation", _OFFER_ORDER)
     return Result(
@@ -82,11 +92,12 @@ def read_version(connection: duck.Connection, store: Path, version: int | None, 
         criteria=criteria,
         weights=tables.typed(rows_of("weights", "criterion").set_index("criterion").loc[names], tables.WEIGHTS),
         measures=_read_measures(connection, version, names) if measures else _no_measures(names),
-        payoff=payoff.reindex(index=graded, columns=graded).rename_axis(columns=None).astype(float),
+        payoff=payoff.reindex(index=graded, columns=graded).rename_axis(index="criterion", columns=None).astype(float),
         rules=tables.typed(rows_of("rules", "ordinal"), tables.RULES),
         rule_groups=tables.typed(rows_of("rule_groups", "ordinal"), tables.RULE_GROUPS),
         overbought=tables.typed(rows_of("overbought", ", ".join(BASE_KEYS.demand)), tables.OVERBOUGHT),
         current=_read_current_split(connection, version, names),
+        cheapest=_read_cheapest(connection, version, names),
         approvals=_read_approvals(connection, version),
     )
 
@@ -133,6 +144,18 @@ def _read_current_split(connection: duck.Connection, version: int, criteria: lis
         **{field: splits[0][field] for field in CURRENT},
         criteria=tables.typed(values, tables.CURRENT_CRITERIA),
         allocation=tables.typed(rows_of("current_allocation", _OFFER_ORDER), tables.ALLOCATION),
+    )
+
+
+def _read_cheapest(connection: duck.Connection, version: int, criteria: list[str]) -> Cheapest | None:
+    if not (rows := duck.records(connection, "FROM cheapest WHERE version = ?", version)):
+        return None
+    rows_of = partial(_read_rows, connection, version)
+    values = rows_of("cheapest_criteria", "name").set_index("name").loc[criteria].reset_index()
+    return Cheapest(
+        **{field: rows[0][field] for field in CHEAPEST},
+        criteria=tables.typed(values, tables.CHEAPEST_CRITERIA),
+        allocation=tables.typed(rows_of("cheapest_allocation", _OFFER_ORDER), tables.ALLOCATION),
     )
 
 

@@ -16,7 +16,7 @@ from supplymix.schemas.results import Result
 from supplymix.tasks import duck
 from supplymix.tasks.ingest.snapshot import columns_of
 from supplymix.tasks.store.access import next_number, open_store
-from supplymix.tasks.store.read import CURRENT, HEADLINE, PROVENANCE, read_version, version_row
+from supplymix.tasks.store.read import CHEAPEST, CURRENT, HEADLINE, PROVENANCE, read_version, version_row
 
 
 def reuse_version(store: Path, snapshot: Snapshot, flow_run_id: str | None, rule_costs: bool) -> Result | None:
@@ -46,8 +46,7 @@ def save_version(
         duck.attach(connection, snapshot.path, "snapshot")
         connection.begin()
         # Another run may have stored the same content while this one was solving.
-        rule_costs = bool(result.rules["score_without"].notna().any())
-        if not force and (version := _reusable_version(connection, snapshot, rule_costs)) is not None:
+        if not force and (version := _reusable_version(connection, snapshot, result.has_rule_costs)) is not None:
             result = _read_reused(connection, store, snapshot, version)
         else:
             result = _insert_version(connection, snapshot, result, flow_run_id)
@@ -88,7 +87,9 @@ def _reusable_version(connection: duck.Connection, snapshot: Snapshot, rule_cost
     for last in duck.records(connection, query, snapshot.study.name):
         if last["timed_out"] or (last["status"] == "time_limit" and last["nodes"] is not None):
             return None  # more time may find a better plan
-        uncosted = "SELECT count(*) FROM rules WHERE version = ? AND score_without IS NULL"
+        uncosted = (
+            "SELECT count(*) FROM rules WHERE version = ? AND coalesce(score_without, total_value_without) IS NULL"
+        )
         if rule_costs and duck.value(connection, uncosted, last["version"]):
             return None
         if (last["content_hash"], last["package_version"]) == (snapshot.content_hash, release_of("supplymix")):
@@ -105,7 +106,7 @@ def _read_reused(connection: duck.Connection, store: Path, snapshot: Snapshot, v
 
 
 def _insert_version(connection: duck.Connection, snapshot: Snapshot, result: Result, flow_run_id: str | None) -> Result:
-    """Insert a new version's own row, today's split and the inputs, and return the result with its provenance."""
+    """Insert a new version's own row, the plans beside it and the inputs, and return it with its provenance."""
     version = next_number(connection, "versions", "version")
     result = replace(
         result,
@@ -122,6 +123,9 @@ def _insert_version(connection: duck.Connection, snapshot: Snapshot, result: Res
     if result.current:
         current = {field: getattr(result.current, field) for field in CURRENT}
         duck.insert(connection, "current_split", {"version": version} | current)
+    if result.cheapest:
+        cheapest = {field: getattr(result.cheapest, field) for field in CHEAPEST}
+        duck.insert(connection, "cheapest", {"version": version} | cheapest)
     copy_inputs(connection, snapshot, version)
     return result
 
@@ -142,6 +146,8 @@ def _result_tables(payoff: Payoff, result: Result) -> dict[str, pd.DataFrame]:
     tables = {}
     if current := result.current:
         tables = {"current_criteria": current.criteria, "current_allocation": current.allocation}
+    if cheapest := result.cheapest:
+        tables |= {"cheapest_criteria": cheapest.criteria, "cheapest_allocation": cheapest.allocation}
     return tables | {
         "measures": _to_long(result.measures, [*BASE_KEYS.offer, "criterion", "measure"]),
         "weights": result.weights.reset_index(),

@@ -4,6 +4,8 @@ import math
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
 
+import pandas as pd
+
 from supplymix.schemas.errors import SupplymixError
 from supplymix.schemas.handoffs import Amendments, InputTables, Snapshot
 from supplymix.schemas.inputs import PAID_IN, PAID_RATE
@@ -29,14 +31,20 @@ class PlanCheck:
 
     def violations(self, claim: PlanClaim) -> list[PlanViolation]:
         """Return everything that the plan breaks, and every figure claimed of it that the tables do not give."""
+        found = []
+        if cheapest := claim.of_cheapest():
+            faults = self.violations(cheapest)
+            found += [PlanViolation("figures", f"In the cheapest plan: {fault.message}") for fault in faults]
         book, amendments, whole = self._book, self._amendments, self._book.study.quantities == "whole"
         book.load(claim)
         demand = _demand_to_meet(book, amendments.demand, whole)
-        found = [*_check_demand(book, demand, whole), *_check_lines(book, amendments.without_suppliers, whole)]
+        found += [*_check_demand(book, demand, whole), *_check_lines(book, amendments.without_suppliers, whole)]
         if "total_capacity" not in amendments.without_rules:
             found += check_total_capacities(book)
         for rule in self._rules:
             found += rule.violations(demand)
+        if claim.soft_violations is not None:  # it is not the cheapest plan, which has no premium and no grades
+            found += _check_premium(book, None if "max_premium" in amendments.without_rules else book.study.max_premium)
         return [*found, *_check_spend(book), *_check_supplier_prices(book), *_check_criteria(book)]
 
     def require_valid(self, claim: PlanClaim) -> None:
@@ -65,7 +73,8 @@ def read_checked_tables(snapshot: Snapshot, claim: PlanClaim | None = None) -> I
     with open_snapshot(snapshot) as connection:
         queries = {name: f"FROM snapshot.{name}" for name in ("offers", "demand", "suppliers", "price_breaks")}
         if claim and not needs_all_offers(snapshot.study):
-            connection.register("plan", claim.allocation)
+            plans = [plan.allocation[key] for plan in (claim, claim.cheapest) if plan]
+            connection.register("plan", pd.concat(plans))
             connection.register("overbought", claim.overbought.astype({"item": object}))
             queries["offers"] += f"""
                 WHERE item IN (SELECT item::VARCHAR FROM overbought)
@@ -145,6 +154,22 @@ def _check_spend(book: OrderBook) -> Iterator[PlanViolation]:
         yield PlanViolation("figures", f"The spend, {book.claim.spend} in all, is not what the prices give: {total}.")
 
 
+def _check_premium(book: OrderBook, most: float | None) -> Iterator[PlanViolation]:
+    """Check the premium that is claimed over the cheapest plan, and that it is within `most`."""
+    spend, cheapest = book.claim.spend, book.claim.cheapest
+    if spend is None or not book.lines:
+        return
+    if not cheapest:
+        if most is not None:
+            yield PlanViolation("figures", "There is a max_premium, but no cheapest plan to measure it from.")
+        return
+    if cheapest.spend and not math.isclose(1 + (cheapest.premium or 0), spend / cheapest.spend, abs_tol=1e-9):
+        yield PlanViolation("figures", f"The premium is reported as {cheapest.premium}, which the spends do not give.")
+    if most is not None and spend > (allowed := cheapest.spend * (1 + most)) * (1 + 1e-8):
+        message = f"The spend is {spend:,.2f}, above the {allowed:,.2f} that a max_premium of {most:g} allows."
+        yield PlanViolation("rule", message, rule="max_premium", limit=allowed, found=spend)
+
+
 def _check_supplier_prices(book: OrderBook) -> Iterator[PlanViolation]:
     """Check that each price that is shown in a supplier's own currency converts to what the line's goods cost.
 
@@ -169,14 +194,17 @@ def _agree(one: float | None, other: float | None) -> bool:
 
 
 def _check_criteria(book: OrderBook) -> Iterator[PlanViolation]:
-    """Check each criterion's claimed value, and its floor on the claimed bounds."""
+    """Check each criterion's claimed value, its floor on the claimed bounds, and any total value that is claimed."""
+    in_money = []
     for name, claimed in book.claim.criteria.items():
         criterion, value = book.study.criteria[name], book.value(name, book.lines)
+        worth = 1 if criterion.value == "spend" else criterion.worth or 0
+        in_money.append(worth * value if criterion.goal == "min" else -worth * value)
         if not _agree(value, claimed.value):
             message = f"'{name}' is reported as {claimed.value:.15g}, but the measures give {value:.15g}."
             yield PlanViolation("figures", message)
         floor, lower, upper = criterion.min_satisfaction, claimed.lower, claimed.upper
-        if floor and not math.isclose(lower, upper, rel_tol=1e-9):
+        if floor and not math.isnan(lower) and not math.isclose(lower, upper, rel_tol=1e-9):
             worst, best = (lower, upper) if criterion.goal == "max" else (upper, lower)
             phi = 6 * (value - worst) / (best - worst) - 3 + 1e-6
             grade = 1 if phi >= 3 else 0 if phi <= -3 else 1 / (1 + math.exp(-2 * phi))
@@ -185,3 +213,6 @@ def _check_criteria(book: OrderBook) -> Iterator[PlanViolation]:
                 yield PlanViolation(
                     "min_satisfaction", message, criterion=name, limit=floor, found=claimed.satisfaction
                 )
+    total, claimed_total = math.fsum(in_money), book.claim.total_value
+    if claimed_total is not None and abs(total - claimed_total) > 1e-11 * math.fsum(map(abs, in_money)):
+        yield PlanViolation("figures", f"The total value is reported as {claimed_total:.15g}, but is {total:.15g}.")

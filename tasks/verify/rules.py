@@ -95,7 +95,8 @@ class RuleCheck:
         rule, found = self._rule, list(self._passed_limits(demand))
         if not rule.soft:
             return found
-        if len(found) == (claimed := self._book.claim.soft_violations.get(rule.name, 0)):
+        counts = self._book.claim.soft_violations
+        if counts is None or len(found) == (claimed := counts.get(rule.name, 0)):
             return []
         return [PlanViolation("figures", f"'{rule.name}' is reported to bend {claimed} times, but bends {len(found)}.")]
 

@@ -1,13 +1,14 @@
 """Check a study's scenarios against its criteria, rules and tables."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 from supplymix.schemas.errors import did_you_mean
 from supplymix.schemas.rules import Rule
 from supplymix.schemas.scenarios import Scenario
-from supplymix.schemas.study import Study
+from supplymix.schemas.study import MAX_PREMIUM, SPEND, TOTAL_VALUE, Study
 from supplymix.schemas.text import folded, listed
 from supplymix.tasks.ingest.attributes import Tables, item_columns
+from supplymix.tasks.ingest.checks.money import PREMIUM_AS_RULE, why_no_total_value
 from supplymix.tasks.ingest.checks.rules import attribute_frames, rule_faults
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.parsing.typed_table import Table
@@ -28,6 +29,7 @@ def check_scenarios(study: Study, document: Document, tables: dict[str, Table], 
                 "Rename the scenario, so that the two can be told apart."
             )
         faults = [*_setting_faults(scenario, study), *_scaling_faults(scenario, frames)]
+        faults += [] if faults else _method_faults(scenario, study, tables)
         for key, rule in _rules_and_filters(name, scenario):
             faults += [(key, f"'{rule.name}' {message}") for _, message in rule_faults(rule, study, frames, findings)]
         for key, message in faults:
@@ -38,6 +40,8 @@ def _rules_and_filters(name: str, scenario: Scenario) -> Iterator[tuple[Location
     """Yield the scenario's rules, and each of its filters as a rule, so that one check serves for both."""
     for number, rule in enumerate(scenario.rules):
         yield ("rules", number), rule.model_copy(update={"name": rule.name or name})
+    if scenario.max_premium is not None:
+        yield (MAX_PREMIUM,), PREMIUM_AS_RULE
     for column, values in scenario.exclude.items():
         yield ("exclude", column), Rule(name=name, limit="quantity", where={column: values}, max=0)
     for number, scaling in enumerate(scenario.scale):
@@ -48,7 +52,7 @@ def _setting_faults(scenario: Scenario, study: Study) -> Iterator[tuple[Location
     """Yield the faults in the scenario's method, dropped rules and criteria."""
     if scenario.method and scenario.method not in METHOD_NAMES:
         yield ("method",), unknown_method(scenario.method)
-    rule_names = [rule.name for rule in study.rules]
+    rule_names = [rule.name for rule in study.rules] + ([] if study.max_premium is None else [MAX_PREMIUM])
     for name in scenario.drop_rules:
         if name not in rule_names:
             yield ("drop_rules",), f"the study has no rule '{name}'.{did_you_mean(name, rule_names)}"
@@ -62,6 +66,23 @@ def _setting_faults(scenario: Scenario, study: Study) -> Iterator[tuple[Location
     changed = {name: change.weight for name, change in scenario.criteria.items() if change.weight is not None}
     if changed and all(changed.get(name, weight) == 0 for name, weight in weights.items()):
         yield ("criteria",), "every weight is 0. Leave at least one above 0."
+
+
+def _method_faults(scenario: Scenario, study: Study, tables: Collection[str]) -> Iterator[tuple[Location, str]]:
+    """Yield a fault where the scenario's method lacks what it goes by, or takes no notice of what is changed."""
+    changed = study.with_scenario(scenario)
+    if changed.is_graded and not study.is_graded and not study.has_weights(tables):
+        yield (), "it needs weights, which the study does not give. Give every criterion a weight."
+    is_total_value = changed.method.name == TOTAL_VALUE
+    if is_total_value and (message := why_no_total_value(changed)):
+        yield (), message
+    for name, preference in scenario.criteria.items():
+        if preference.weight is not None and is_total_value:
+            yield ("criteria", name, "weight"), f"{TOTAL_VALUE} goes by worths, not weights. Change the worth instead."
+        if preference.worth is not None and not is_total_value:
+            yield ("criteria", name, "worth"), f"only {TOTAL_VALUE} goes by worths. Add 'method: {TOTAL_VALUE}'."
+        elif preference.worth not in (None, 1) and study.criteria[name].value == SPEND:
+            yield ("criteria", name, "worth"), "the spend is money already. Remove the worth."
 
 
 def _scaling_faults(scenario: Scenario, frames: Tables) -> Iterator[tuple[Location, str]]:

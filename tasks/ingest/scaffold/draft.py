@@ -148,6 +148,10 @@ _QUESTIONS_COMMENT = """\
 # The study runs once each question has an answer: write the number of your choice after `answer:`.
 # To settle one in your own way, write the settings yourself and remove the question.
 """
+_PREMIUM = """\
+# The award spends at most 3% more than the cheapest valid plan. Change the figure, or remove the line for no limit.
+max_premium: 0.03
+"""
 _HISTORY_EXAMPLES = """\
 #   months: 12            # the window, back from today or --as-of; or from: 2024-01-01 and to: 2024-12-31
 #   min_deliveries: 3     # leave out offers with fewer
@@ -169,6 +173,7 @@ def as_yaml(draft: Draft, heading: str) -> str:
     ]
     if draft.questions:
         blocks.append(_QUESTIONS_COMMENT + _dump({"questions": _questions(draft)}))
+    blocks.append(_PREMIUM)
     blocks += [_dump({key: section}) for key, section in draft.settings.items() if key != "history"]
     if "history" in draft.settings:
         blocks.append(_dump({"history": draft.settings["history"]}) + _HISTORY_EXAMPLES.replace("#   ", "  # "))

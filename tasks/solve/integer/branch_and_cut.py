@@ -77,6 +77,7 @@ class SolveOptions:
     warm_starts: Sequence[Vector] = ()  # feasible solutions, or the first columns of some
     searched_ties: Sequence[int] = ()
     deadline_without_solution: float = 0  # if later than the deadline: how long to go on while there is no solution
+    breaks_every_tie: bool = False  # in a small programme, and not only in a tiny one
     exact_packs: bool = False  # take no short cut, however many packs there are
     may_loosen_tolerances: bool = False  # rules may leave so little room that an LP fails in its last digits
     hold_slack: float = 0.0  # what a large search's first cost may lose to the next, unless it is 0
@@ -170,7 +171,8 @@ class BranchAndCut(IntegerSearch):
     def _skips(self, position: int, cost: Vector) -> bool:
         if position < len(self._options.aims):
             return False
-        return self.timed_out or not cost.any() or not (self._is_tiny or position in self._options.searched_ties)
+        breaks_every_tie = self._is_tiny or (self._is_small and self._options.breaks_every_tie)
+        return self.timed_out or not cost.any() or not (breaks_every_tie or position in self._options.searched_ties)
 
     @override
     def _slack(self, position: int, cost: Vector) -> float:

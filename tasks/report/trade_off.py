@@ -1,0 +1,231 @@
+"""What an award pays and what it gets for that: beside the cheapest valid plan and today's split, in plain units."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from supplymix.schemas.numeric import round_significant
+from supplymix.schemas.results import Result
+from supplymix.schemas.study import SPEND
+from supplymix.schemas.tables import to_records
+from supplymix.schemas.text import amount, counted, figure, listed
+from supplymix.tasks.report.view import Table, money, unit_price
+
+# How many criteria a sentence names.
+_MOST_NAMED = 3
+# A total that differs by less than this fraction is the same.
+_NOISE = 1e-9
+# The kinds of measure whose total means nothing to a buyer, so that their average is shown.
+_AVERAGED = ("rating", "share")
+
+
+def label_of(criterion: Mapping[str, Any]) -> str:
+    """Return what people call a criterion: its label, or its name if it has none."""
+    return str(criterion["label"] or criterion["name"])
+
+
+@dataclass(frozen=True)
+class Difference:
+    """A criterion's total in the award, beside its total `before` in another plan that buys as many `units`."""
+
+    criterion: Mapping[str, Any]
+    before: float
+    units: float
+    goes_by_worth: bool
+
+    @property
+    def gain(self) -> float:
+        """By how much the award is better; negative if it is worse."""
+        change = float(self.criterion["value"]) - self.before
+        return change if self.criterion["goal"] == "max" else -change
+
+    @property
+    def importance(self) -> float:
+        """How much the difference counts in the method's eyes; 0 for a criterion that is only reported."""
+        criterion = self.criterion
+        if self.goes_by_worth:
+            return float(abs(self.gain) * (criterion["worth"] or 0))
+        span = criterion["weight"] and criterion["upper"] - criterion["lower"]
+        return float(abs(self.gain) * criterion["weight"] / (span or abs(self.gain)))
+
+    @property
+    def _is_averaged(self) -> bool:
+        return self.criterion["kind"] in _AVERAGED and not self.criterion["unit"]
+
+    def __str__(self) -> str:
+        """Return words such as '120 fewer rejected units' or 'CO2 down by 41.2 t'."""
+        criterion, size = self.criterion, figure(round_significant(abs(self.gain), 4 if abs(self.gain) < 1e3 else 9))
+        unit, has_risen = criterion["unit"] or "", criterion["value"] > self.before
+        if unit.endswith(" units"):
+            return f"{size} {'more' if has_risen else 'fewer'} {unit.removesuffix('s') if size == '1' else unit}"
+        moved = f"{label_of(criterion)} {'up' if has_risen else 'down'}"
+        if unit:
+            return f"{moved} by {size} {unit}"
+        before, after = _told_apart(self.before / self.units, criterion["value"] / self.units)
+        if self._is_averaged:
+            return f"{moved} from {before} to {after} on average"
+        return f"{moved} by {size} in all (from {before} to {after} a unit)"
+
+    def price(self, extra_spend: float) -> str:
+        """Return what each unit of the gain costs, as in '45.00 for each rejected unit avoided'."""
+        criterion, each = self.criterion, extra_spend / self.gain
+        unit, verb = criterion["unit"] or "unit", "avoided" if criterion["goal"] == "min" else "gained"
+        if self._is_averaged:
+            return f"{_price(each * self.units / 100)} for each 0.01 on the average of {label_of(criterion)}"
+        if unit.endswith(" units"):
+            return f"{_price(each)} for each {unit.removesuffix('s')} {verb}"
+        return f"{_price(each)} for each {unit} of {label_of(criterion)} {verb}"
+
+
+def _price(price: float) -> str:
+    return money(price) if price >= 1 else unit_price(round_significant(price, 3))
+
+
+def _told_apart(one: float, other: float) -> tuple[str, str]:
+    """Format two numbers with as many digits as it takes to tell them apart, and at least three."""
+    pairs = ((round_significant(one, digits), round_significant(other, digits)) for digits in range(3, 12))
+    first, second = next((pair for pair in pairs if pair[0] != pair[1]), (one, other))
+    return amount(first), amount(second)
+
+
+def differences(result: Result, other: pd.DataFrame) -> list[Difference]:
+    """Return the criteria but the spend on which the award differs from another plan's, the weightiest first."""
+    before, units = dict(zip(other["name"], other["value"], strict=True)), float(result.allocation["quantity"].sum())
+    found = [
+        Difference(criterion, before[criterion["name"]], units, result.total_value is not None or result.score is None)
+        for criterion in to_records(result.criteria)
+        if criterion["kind"] != SPEND and units
+    ]
+    real = (found_one for found_one in found if abs(found_one.gain) > _NOISE * abs(found_one.before))
+    return sorted(real, key=lambda difference: -difference.importance)
+
+
+def sole_gain(result: Result) -> Difference | None:
+    """Return the gain that accounts for the premium: the only one, among the criteria that count."""
+    if not result.cheapest or _extra_spend(result) < 0.005:
+        return None
+    gains = [difference for difference in differences(result, result.cheapest.criteria) if difference.gain > 0]
+    counting = [gain for gain in gains if gain.importance]
+    if not counting and len(gains) == 1:
+        return gains[0]
+    return counting[0] if len(counting) == 1 else None
+
+
+def _extra_spend(result: Result) -> float:
+    return (result.spend or 0) - result.cheapest.spend if result.cheapest else 0.0
+
+
+def _in_words(found: list[Difference], rest: str) -> str:
+    """Join the first few differences, and count the others as, say, '2 smaller gains'."""
+    more = [counted(len(found) - _MOST_NAMED, *rest.split("/"))] if len(found) > _MOST_NAMED else []
+    return listed([*found[:_MOST_NAMED], *more])
+
+
+def against_cheapest(result: Result) -> Iterator[str]:
+    """Yield sentences on the premium over the cheapest valid plan, and on what it buys."""
+    if not (cheapest := result.cheapest) or result.allocation.empty:
+        return
+    extra, is_proven = _extra_spend(result), cheapest.status == "optimal"
+    doubt = f"A cheaper one may exist, but none costs less than {money(cheapest.best_possible)}."
+    name = "the cheapest valid plan" + ("" if is_proven else " that was found")
+    if abs(extra) < 0.005:
+        yield f"It costs no more than {name}." + ("" if is_proven else f" {doubt}")
+        return
+    share = "" if cheapest.premium is None else f" ({_small_percent(abs(cheapest.premium))})"
+    direction = "more" if extra > 0 else "less"
+    premium = f"It costs {money(abs(extra))}{share} {direction} than {name}, which costs {money(cheapest.spend)}."
+    yield premium if is_proven else f"{premium} {doubt}"
+    if extra < 0:
+        return
+    found = differences(result, cheapest.criteria)
+    gains, losses = ([one for one in found if (one.gain > 0) == is_gain] for is_gain in (True, False))
+    if not gains:
+        yield "It does no better than that plan on any criterion."
+        return
+    sentences = [f"For that you get {_in_words(gains, 'smaller gain')}."]
+    if gain := sole_gain(result):
+        sentences.append(f"That is {gain.price(extra)}.")
+    if losses:
+        sentences.append(f"You also get {_in_words(losses, 'smaller loss/smaller losses')}.")
+    yield " ".join(sentences)
+
+
+def _small_percent(fraction: float) -> str:
+    return f"{fraction:.1%}" if fraction >= 0.0005 else "under 0.1%"
+
+
+def against_today(result: Result) -> Iterator[str]:
+    """Yield sentences that compare the plan with how the demand is split today, if the study knows that."""
+    if not (today := result.current):
+        return
+    sentences = [] if today.spend is None else [f"Today's split costs {money(today.spend)}."]
+    if result.saving is not None and today.spend:
+        sentences.append(f"The plan {_saves(result.saving, today.spend)}.")
+    if found := differences(result, today.criteria):
+        sentences.append(f"Compared with today you get {_in_words(found, 'smaller change')}.")
+    if sentences:
+        yield " ".join(sentences)
+    if today.paid and result.spend is not None and money(today.paid) != money(today.spend):
+        yield (
+            f"At the prices really paid, today's split costs {money(today.paid)}. "
+            f"Compared with that, the plan {_saves(today.paid - result.spend, today.paid)}."
+        )
+    if new_items := result.allocation["item"].nunique() - today.items:
+        yield f"For {counted(new_items, 'item')} with no supplier today, today's split is taken to match the plan."
+
+
+def _saves(saving: float, baseline: float) -> str:
+    """Finish the sentence "The plan ...", for a saving that may be negative."""
+    if abs(saving) < 0.005:
+        return "costs the same"
+    share = f"({abs(saving) / baseline:.1%})"
+    return f"saves {money(saving)} {share}" if saving > 0 else f"costs {money(-saving)} more {share}"
+
+
+def totals_side_by_side(result: Result) -> pd.DataFrame:
+    """Return each criterion's `unit` and `worth`, and its total `today`, in the `cheapest` plan and in the `plan`.
+
+    A plan that the result does not have gets no column.
+    """
+    table = result.criteria[["name", "label", "goal", "kind", "unit", "worth"]]
+    for column, other in (("today", result.current), ("cheapest", result.cheapest)):
+        if other:
+            table = table.assign(**{column: other.criteria["value"].to_numpy()})
+    return table.assign(plan=result.criteria["value"])
+
+
+def totals_table(result: Result) -> Table:
+    """Tabulate the criteria in their own units for today's split, the cheapest plan and the plan, with any worths."""
+    totals, units = totals_side_by_side(result), float(result.allocation["quantity"].sum())
+    plans = [column for column in ("today", "cheapest", "plan") if column in totals]
+    has_worths = bool(totals["worth"].notna().any()) and (result.score is None or result.total_value is not None)
+    rows = []
+    for row in to_records(totals):
+        is_averaged = row["kind"] in _AVERAGED and not row["unit"] and not (has_worths and row["worth"]) and units
+        unit = row["unit"] or ((result.currency or "") if row["kind"] == SPEND else "average" if is_averaged else "")
+        cells = [figure(round_significant(row[plan] / units, 4) if is_averaged else row[plan]) for plan in plans]
+        if has_worths:
+            worth = row["worth"]
+            cells += ["", ""] if worth is None else [amount(worth), money(_in_money(row, "plan"))]
+        rows.append([label_of(row), unit, *cells])
+    if not has_worths:
+        headers = ["Criterion", "Unit", *map(str.capitalize, plans)]
+        return Table("In each criterion's own units", headers, rows, range(2, len(headers)))
+    sums = [sum(_in_money(row, plan) for row in to_records(totals)) for plan in plans]
+    rows.append(["Total value", result.currency or "", *map(figure, sums), "", money(sums[-1])])
+    headers = ["Criterion", "Unit", *map(str.capitalize, plans), "Worth", "In money"]
+    caption = "The total value is the sum of worth × total. What you want more of is taken off, and less is better."
+    return Table("Total value", headers, rows, range(2, len(headers)), caption)
+
+
+def _in_money(row: Mapping[str, Any], plan: str) -> float:
+    """Return what a criterion adds to a plan's total value."""
+    return float((row["worth"] or 0) * row[plan] * (1 if row["goal"] == "min" else -1)) + 0.0
+
+
+def total_value_of(result: Result, criteria: pd.DataFrame) -> float:
+    """Return the total value of a plan with these criteria, at the result's worths."""
+    rows = to_records(result.criteria.assign(value=criteria["value"].to_numpy()))
+    return sum(_in_money(row, "value") for row in rows)
