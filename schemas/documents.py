@@ -238,14 +238,14 @@ RESULT = Record(
     Key(
         "objective",
         _NUMBER_OR_NULL,
-        "The figure that the method optimises: for `total-value`, that sum of money. Null in versions of early releases.",
+        "What the method optimises: for `total-value`, that sum of money. Null in versions of early releases.",
     ),
     Key("bound", _NUMBER_OR_NULL, "For `hyperbolic-exact`: the objective that no plan can pass."),
     Key("nodes", Nullable("integer"), "For `hyperbolic-exact`: how many nodes it searched."),
     Key(
         "score",
         _NUMBER_OR_NULL,
-        "The sum of weight × grade, from 0 to 1. Null where `total-value` grades nothing.",
+        "The sum of weight × grade, from 0 to 1. Null if `total-value` grades nothing.",
     ),
     Key("spend", _NUMBER_OR_NULL, "What the plan costs. Null if an awarded offer has no price."),
     Key("currency", _TEXT_OR_NULL, "The study's currency."),

@@ -5,7 +5,7 @@ The parts that are valid are kept even when others are not, so that the tables c
 
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
@@ -119,6 +119,7 @@ class ParsedSettings:
     term_spellings: dict[str, str] | None  # the term that each spelling stands for; None if the scale is at fault
     sources: dict[str, TableSource | None]  # None for a table whose settings are at fault
     history: History | None  # None if it is at fault
+    written_method: Method = field(default_factory=Method)  # scenarios start from this, whatever the run's is
 
     def states(self, key: str) -> bool:
         """Tell whether the settings, valid or not, give this key a value."""
@@ -134,7 +135,9 @@ class ParsedSettings:
 
     def with_method(self, name: str | None) -> "ParsedSettings":
         """Return the settings under the method that this run was asked for, if any."""
-        return replace(self, study=self.study and self.study.with_method(name))
+        return (
+            replace(self, study=self.study.with_method(name), written_method=self.study.method) if self.study else self
+        )
 
     def has_faulty_source(self, table: str) -> bool:
         """Tell whether the table's own settings are at fault, so that it cannot be read."""
@@ -327,7 +330,7 @@ def _sibling_keys(location: Location) -> list[str]:
 
 
 def _keys_of(model: type[BaseModel]) -> list[str]:
-    return [field.alias or name for name, field in model.model_fields.items()]
+    return [entry.alias or name for name, entry in model.model_fields.items()]
 
 
 def _error_message(error: ErrorDetails, location: Location, document: Document) -> str:

@@ -257,7 +257,8 @@ def _check_offers_against_settings(
     check_measures(settings, tables, written, use, findings)
     if settings.study and "demand" in tables:
         check_rules(settings.study, settings.document, tables, findings)
-        check_scenarios(settings.study, settings.document, tables, findings)
+        as_written = settings.study.model_copy(update={"method": settings.written_method})
+        check_scenarios(as_written, settings.document, tables, findings)
         check_money_settings(settings.study, settings.document, tables, findings)
     return settings, tables
 

@@ -48,7 +48,7 @@ def award_view(result: Result, most_lines: int | None = ONE_SCREEN) -> View:
     lead += [*against_cheapest(result), *against_today(result), *_version_notes(result)]
     tables = [*award_tables(result, most_lines), *criteria_tables(result), *rule_tables(result, most_lines)]
     title = f"{result.study}, version {result.version}"
-    return View(title, lead, tables, list(aspiration_notes(result)), result.warnings)
+    return View(title, lead, tables, [note] if (note := " ".join(aspiration_notes(result))) else [], result.warnings)
 
 
 def merit(result: Result) -> str:

@@ -65,7 +65,7 @@ class Difference:
             return f"{moved} by {size} {unit}"
         before, after = _told_apart(self.before / self.units, criterion["value"] / self.units)
         if self._is_averaged:
-            return f"{moved} from {before} to {after} on average"
+            return f"{moved} from {before} to {after}"
         return f"{moved} by {size} in all (from {before} to {after} a unit)"
 
     def price(self, extra_spend: float) -> str:
@@ -98,7 +98,7 @@ def differences(result: Result, other: pd.DataFrame) -> list[Difference]:
         for criterion in to_records(result.criteria)
         if criterion["kind"] != SPEND and units
     ]
-    real = (found_one for found_one in found if abs(found_one.gain) > _NOISE * abs(found_one.before))
+    real = (one for one in found if abs(one.gain) > _NOISE * abs(one.before))
     return sorted(real, key=lambda difference: -difference.importance)
 
 
@@ -117,10 +117,10 @@ def _extra_spend(result: Result) -> float:
     return (result.spend or 0) - result.cheapest.spend if result.cheapest else 0.0
 
 
-def _in_words(found: list[Difference], rest: str) -> str:
-    """Join the first few differences, and count the others as, say, '2 smaller gains'."""
-    more = [counted(len(found) - _MOST_NAMED, *rest.split("/"))] if len(found) > _MOST_NAMED else []
-    return listed([*found[:_MOST_NAMED], *more])
+def _in_words(found: list[Difference], noun: str, plural: str | None = None, most: int = _MOST_NAMED) -> str:
+    """Join the first few differences, and count the others under `noun`, as in '2 smaller gains'."""
+    more = [counted(len(found) - most, noun, plural)] if len(found) > most else []
+    return listed([*found[:most], *more])
 
 
 def against_cheapest(result: Result) -> Iterator[str]:
@@ -148,7 +148,7 @@ def against_cheapest(result: Result) -> Iterator[str]:
     if gain := sole_gain(result):
         sentences.append(f"That is {gain.price(extra)}.")
     if losses:
-        sentences.append(f"You also get {_in_words(losses, 'smaller loss/smaller losses')}.")
+        sentences.append(f"You also get {_in_words(losses, 'smaller loss', 'smaller losses', most=2)}.")
     yield " ".join(sentences)
 
 

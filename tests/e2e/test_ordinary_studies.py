@@ -192,7 +192,9 @@ def test_floors_that_only_a_fraction_meets():
 def test_a_shortfall_that_rounding_causes_is_called_so():
     result = opposed(demand="item,quantity\nDisc,101")
     assert award(result) == {("Cheap", "Disc"): 51, ("Good", "Disc"): 50}
-    assert result.warnings == ["Orders are in whole units, so 'quality' gets a grade of 0.49 instead of 0.5."]
+    premium, shortfall = result.warnings
+    assert "costs 49.5% more" in premium
+    assert shortfall == "Orders are in whole units, so 'quality' gets a grade of 0.49 instead of 0.5."
 
 
 def test_one_unit_goes_to_the_compromise_that_the_lp_passes_over():

@@ -67,8 +67,9 @@ def test_the_starter_runs_as_it_is_on_real_money():
     # The cheapest plan, by hand: discs 8,000 at 24.80 and 4,000 at 25.70; calipers 2,500 at 62.90 and
     # 1,500 at 65.10; pads 20,000 at 11.80. It leans on Birch, which is worst on all else.
     assert cost["lower"] == pytest.approx(792_100)
-    assert ran["spend"] < 1.05 * 792_100
-    assert all(line["supplier"] != "Birch Metals" and line["quantity"] % 500 == 0 for line in ran["allocation"])
+    assert (ran["cheapest"]["spend"], cost["upper"]) == pytest.approx((792_100, 1.03 * 792_100))
+    # Alder's 5,000 more discs cost 0.90 more each, and Dogwood's 15,000 pads 0.20.
+    assert ran["spend"] == pytest.approx(792_100 + 4_500 + 3_000)
 
 
 def test_init_overwrites_nothing():

@@ -164,6 +164,25 @@ def sparse_commands():
     yield "init", "new"
 
 
+def money_commands():
+    """Worths, which grade nothing; and an award that a losing supplier changes."""
+    offers = "supplier,item,unit_price,co2,current_quantity\nA,Disc,10,9,1\nB,Disc,11,5,\nC,Disc,30,4,"
+    tables, store = {"offers": offers, "demand": "item,quantity\nDisc,10\n"}, ("--store", "money.duckdb")
+    co2 = {"goal": "min", "value": "co2", "unit": "t"}
+    settings = {"method": "total-value", "max_premium": 0.05, "scenarios": {"free": {"drop_rules": "max_premium"}}}
+    study = write_study({"cost": COST, "co2": co2 | {"worth": 1}}, settings, folder="money", **tables)
+    yield "run", study, "--no-track", "--rule-costs", *store
+    yield "scenarios", study, "--no-track", *store
+    yield "stress", study, "--no-track", "--draws", 2, *store
+    yield "compare", study, "--no-track"
+    criteria = {"cost": COST | {"weight": 2}, "co2": co2 | {"weight": 1}}
+    study = write_study(criteria, {"method": "weighted-sum"}, folder="money", **tables)
+    yield "stress", study, "--no-track", "--draws", 2, *store
+    yield "show", "--pins", *store
+    yield "diff", 1, 2, *store
+    yield "history", *store
+
+
 def old_store_commands():
     """Versions that earlier releases stored lack some figures."""
     for packed in sorted((ROOT / "tests" / "stores").glob("format-*.duckdb.gz")):
@@ -173,9 +192,16 @@ def old_store_commands():
 
 def printed_documents():
     """Yield the name, the described type and the printed value of each document."""
-    for commands in (starter_commands, opposed_commands, history_commands, sparse_commands, old_store_commands):
+    for commands in (
+        starter_commands,
+        opposed_commands,
+        history_commands,
+        sparse_commands,
+        money_commands,
+        old_store_commands,
+    ):
         for words in commands():
-            name = "history --runs" if "--runs" in words else words[0]
+            name = " ".join([words[0], *{"--runs", "--pins"}.intersection(words)])
             yield name, TYPES[name], cli_json(*words)
 
     query("UPDATE allocation SET quantity = quantity + 1 WHERE version = 1")

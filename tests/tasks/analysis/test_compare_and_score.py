@@ -25,7 +25,7 @@ def test_compare_prints_tables_10_and_11():
     lines = {" ".join(line.split()) for line in printed.splitlines()}
     # weighted-sum gives Item 2 to Supplier 2 and the rest to Supplier 1: WR is 30,000 × 0.41 + 10,000 × 0.91.
     assert {"WR 26,400 21,400", "WR 0.50, 0.50 0.05, 0.25", "Item 2 Supplier 2 10,000 10,000"} <= lines
-    assert "weighted-sum 0.7122 0.05 7,230,000.00" in lines
+    assert "weighted-sum 0.7122 0.05 7,230,000.00 0.0%" in lines
 
 
 def printed_plan(method):

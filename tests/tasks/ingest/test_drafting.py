@@ -302,7 +302,7 @@ def test_an_answer_must_be_one_of_the_choices_and_is_no_part_of_the_hash():
     answered = cli_json("run", "study", "--no-track")["version"]
     settings = yaml.safe_load(text)
     settings["tables"]["deliveries"]["columns"]["unit_price"] = "Negotiated price"
-    Path("study/study.yaml").write_text(yaml.safe_dump({"tables": settings["tables"]}))
+    Path("study/study.yaml").write_text(yaml.safe_dump({key: settings[key] for key in ("tables", "max_premium")}))
     assert cli_json("run", "study", "--no-track")["version"] == answered
 
 

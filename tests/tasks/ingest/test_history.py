@@ -223,7 +223,7 @@ def test_the_plan_beside_todays_split_and_what_was_paid():
     )
     assert cli_json("show")["current"] == shown["current"]
     assert cli_json("replay", 1)["matches"]
-    assert "Today's split costs 77,000.00 and scores 0.064. The plan saves 23,000.00 (29.9%)." in cli("show").stdout
+    assert "Today's split costs 77,000.00. The plan saves 23,000.00 (29.9%)." in cli("show").stdout
 
 
 def test_todays_split_from_the_offers_with_an_item_that_is_new():

@@ -9,7 +9,6 @@ from supplymix import evaluate
 from supplymix.flows.pipeline import Runner, compare_methods
 from supplymix.tasks.ingest.locate import Source
 from supplymix.tasks.solve.exact import branch_and_bound, envelope
-from supplymix.tasks.solve.methods import METHOD_NAMES
 from support.reference import Reference, random_study
 from support.reference_methods import Grades
 from support.studies import CASE, cli, cli_json
@@ -57,7 +56,7 @@ def test_it_is_never_below_a_local_search_or_another_method(seed):
     made = random_study(seed, items=(2, 6), suppliers=(3, 6), criteria=(4, 10))
     reference, arguments = Reference(made), made.arguments(quantities="continuous")
     source = Source(arguments.pop("study"), arguments)
-    results = {result.method: result for result in compare_methods(Runner(), source, METHOD_NAMES, None).results}
+    results = {result.method: result for result in compare_methods(Runner(), source, (), None).results}
     grades, exact = Grades(reference), results.pop(EXACT)
     rivals = [grades.smooth_score(reference.quantities(result)) for result in results.values()]
     best = max(grades.local_search(8, seed), *rivals)

@@ -77,7 +77,7 @@ def test_a_target_outside_the_bounds_is_an_error(target):
 
 
 def test_a_setting_that_the_method_does_not_use_is_pointed_out():
-    aspiration, target = opposed("max-min", {"aspiration": 0.9}, {"target": 150}).warnings
+    aspiration, target, _premium = opposed("max-min", {"aspiration": 0.9}, {"target": 150}).warnings
     assert "aspiration on 'cost'" in aspiration
     assert "target on 'quality'" in target
 

@@ -3,7 +3,7 @@
 import gzip
 import json
 import sqlite3
-from dataclasses import fields
+from dataclasses import fields, is_dataclass
 from pathlib import Path
 
 import pandas as pd
@@ -28,15 +28,27 @@ def empty_study():
     return write_study({"cost": COST}, offers="supplier,item,unit_price\nA,Disc,1", demand="item,quantity\nPad,0")
 
 
-@pytest.mark.parametrize("study", [lambda: CASE, sparse_study, empty_study])
+def ungraded_study():
+    criteria = {"cost": COST, "co2": {"goal": "min", "value": "co2", "worth": 2, "unit": "t"}}
+    offers = "supplier,item,unit_price,co2,current_quantity\nA,Disc,1,5,1\nB,Disc,2,1,"
+    return write_study(criteria, {"method": "total-value"}, offers=offers, demand="item,quantity\nDisc,3")
+
+
+@pytest.mark.parametrize("study", [lambda: CASE, sparse_study, empty_study, ungraded_study])
 def test_a_version_reads_back_as_it_was_computed(study):
     fresh = evaluate(study(), store=STORE)
     with open_store(STORE) as connection:
         stored = read_version(connection, STORE, 1)
+    assert_same(fresh, stored)
+
+
+def assert_same(fresh, stored):
     for field in fields(fresh):
         one, other = getattr(fresh, field.name), getattr(stored, field.name)
         if isinstance(one, pd.DataFrame):
             pd.testing.assert_frame_equal(one, other, check_exact=True)
+        elif is_dataclass(one):
+            assert_same(one, other)
         else:
             assert one == other
 
