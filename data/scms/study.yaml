@@ -2,6 +2,7 @@
 # The data is not shipped. Put SCMS_Delivery_History_Dataset.csv beside this file; docs/how-to/scms.md walks through the run.
 name: scms
 currency: USD
+max_premium: 0.03
 tables:
   deliveries:
     file: SCMS_Delivery_History_Dataset.csv

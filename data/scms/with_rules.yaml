@@ -1,6 +1,7 @@
 # study.yaml with two rules; docs/how-to/scms.md has the result.
 name: scms with rules
 currency: USD
+max_premium: 0.03
 tables:
   deliveries:
     file: SCMS_Delivery_History_Dataset.csv

@@ -3,12 +3,15 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from supplymix.schemas.errors import OutOfTimeError
-from supplymix.schemas.handoffs import Amendments, SolveBudget
+from supplymix.schemas.handoffs import Amendments, Payoff, SolveBudget
 from supplymix.schemas.results import Result
+from supplymix.schemas.study import MAX_PREMIUM
 from supplymix.schemas.text import quoted
-from supplymix.tasks.analysis.resolve import Variant, resolve
+from supplymix.tasks.analysis.resolve import Variant, fresh_payoff, resolve
+from supplymix.tasks.evaluate.valuation import levels_of, score_of
 from supplymix.tasks.verify.check import PlanCheckError
 
 
@@ -31,12 +34,21 @@ class WithoutRule:
 
 
 def solve_without(trial: RuleTrial, rule: str) -> WithoutRule:
-    """Solve the study without the named rule."""
+    """Solve the study without the named rule.
+
+    `max_premium` does most of its work by narrowing the bounds, so without it they are found afresh for the search.
+    """
+    base, variant = trial.base, replace(trial.base, amendments=Amendments(without_rules=(rule,)))
+    if rule == MAX_PREMIUM and base.study.max_premium is not None:
+        variant = replace(variant, payoff=fresh_payoff)
     try:
-        resolved = resolve(replace(trial.base, amendments=Amendments(without_rules=(rule,))), trial.budget.start_task())
+        resolved = resolve(variant, trial.budget.start_task())
     except (OutOfTimeError, PlanCheckError):
         return WithoutRule()
-    return WithoutRule(resolved.claim.spend, resolved.score, resolved.claim.total_value, not resolved.stopped_early)
+    assert isinstance(base.payoff, Payoff)
+    values = pd.Series({name: claimed.value for name, claimed in resolved.claim.criteria.items()})
+    score = score_of(base.weights, levels_of(base.study, base.payoff.bounds, values))
+    return WithoutRule(resolved.claim.spend, score, resolved.claim.total_value, not resolved.stopped_early)
 
 
 def with_rule_costs(result: Result, outcomes: list[WithoutRule]) -> Result:

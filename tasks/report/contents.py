@@ -153,7 +153,7 @@ def describe_trade_off(report: ReportData) -> str:
     """Say what the award pays above the cheapest valid plan and what that buys, or else where it is strong and weak."""
     result = report.case.result
     if result.cheapest:
-        return " ".join(against_cheapest(result)).replace("It costs", "The award costs", 1)
+        return " ".join(against_cheapest(result)).replace("It ", "The award ", 1)
     criteria = list(filter(has_range, to_records(result.criteria)))
     if len(criteria) < 2:
         return "Only one criterion tells the plans apart, so nothing is traded off." if criteria else ""

@@ -130,13 +130,18 @@ def against_cheapest(result: Result) -> Iterator[str]:
     extra, is_proven = _extra_spend(result), cheapest.status == "optimal"
     doubt = f"A cheaper one may exist, but none costs less than {money(cheapest.best_possible)}."
     name = "the cheapest valid plan" + ("" if is_proven else " that was found")
-    if abs(extra) < 0.005:
-        yield f"It costs no more than {name}." + ("" if is_proven else f" {doubt}")
-        return
     share = "" if cheapest.premium is None else f" ({_small_percent(abs(cheapest.premium))})"
-    direction = "more" if extra > 0 else "less"
-    premium = f"It costs {money(abs(extra))}{share} {direction} than {name}, which costs {money(cheapest.spend)}."
-    yield premium if is_proven else f"{premium} {doubt}"
+    beside = f"{name}, which costs {money(cheapest.spend)}." + ("" if is_proven else f" {doubt}")
+    if abs(extra) < 0.005:
+        # A plan that buys a surplus to reach a price break or a minimum order is not among the valid ones.
+        proven = "It pays no premium: no valid plan buys the same amount of each item for less."
+        yield proven if is_proven else f"It pays no premium over {beside}"
+        return
+    yield (
+        f"It pays a premium of {money(extra)}{share} over {beside}"
+        if extra > 0
+        else f"It costs {money(-extra)}{share} less than {beside}"
+    )
     if extra < 0:
         return
     found = differences(result, cheapest.criteria)

@@ -34,7 +34,7 @@ def starter_with(settings):
 @pytest.mark.slow
 def test_the_readme_shows_what_the_demo_prints():
     (shown,) = doc_code("README.md", "text")
-    assert cli("demo", "--no-track").stdout.startswith(shown.removesuffix("...\n"))
+    assert is_shown(shown, cli("demo", "--no-track").stdout)
 
 
 @pytest.mark.parametrize("page", HOW_TOS, ids=page_name)

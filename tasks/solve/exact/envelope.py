@@ -11,6 +11,7 @@ from supplymix.schemas.numeric import Mask, Vector
 from supplymix.tasks.model.membership import BEST_LEVEL
 
 PIECES = 24
+SHORTEST_CHORD = 2e-4  # of a minorant, in φ
 _MAX_CURVATURE, _MAX_CURVATURE_LEVEL = 0.3849001794597506, 0.6584789484624084
 _GRID = np.linspace(0, 1, 97)
 
@@ -92,7 +93,7 @@ def concave_minorant(level: float) -> list[tuple[float, float]]:
         slope = float(membership_slope(level))
         intercept = float(smooth_membership(level)) - slope * level
         return [(intercept, slope), (intercept + slope * min(-level, BEST_LEVEL), 0.0)]
-    steps = 2e-4 * 2.0 ** np.arange(15)
+    steps = SHORTEST_CHORD * 2.0 ** np.arange(15)
     near = level + np.concatenate([-steps, [0], steps])
     corners = [0.0, *np.sort(near[(near > 1e-7) & (near < BEST_LEVEL - 1e-7)]).tolist(), BEST_LEVEL]
     chords = []

@@ -11,13 +11,13 @@ from supplymix.tasks.model.goals import Formulation, Goal, GoalModel, efficiency
 from supplymix.tasks.model.linear_model import Expression
 from supplymix.tasks.model.problem import Problem
 from supplymix.tasks.solve.exact.branch_and_bound import BranchAndBound
-from supplymix.tasks.solve.exact.envelope import concave_minorant, smooth_membership
+from supplymix.tasks.solve.exact.envelope import SHORTEST_CHORD, concave_minorant, smooth_membership
 from supplymix.tasks.solve.goal_programming import MethodOptimum, solve_goals, try_solve_goals
 from supplymix.tasks.solve.highs import SolverError
 
 ABS_GAP = 1e-4
 NODES_WITH_INTEGERS = 20_000
-_ASCENT_STEPS = 3
+_ASCENT_STEPS, _STEPS_ON_GRID = 3, 20
 
 
 def smooth_score(levels: Sequence[float], goals: Sequence[Goal]) -> float:
@@ -62,10 +62,20 @@ def solve_exactly(problem: Problem, goals: Sequence[Goal], first_guess: Formulat
 
 
 def _ascend(problem: Problem, goals: Sequence[Goal], x: Vector) -> MethodOptimum:
-    """Go toward the nearest local optimum by minorisation–maximisation, which can only gain; then round."""
-    for steps_left in reversed(range(_ASCENT_STEPS)):
-        formulate = partial(_add_minorants, levels=[goal.level(x) for goal in goals])
-        step = replace(problem, budget=problem.budget.share(1 / (steps_left + 1)), warm_starts=(x,))
+    """Go toward the nearest local optimum by minorisation–maximisation, which can only gain; then round.
+
+    Where losing offers must not count, nor may the point at which the search happened to stop. The chords' corners then
+    lie on a fixed grid, and the ascent goes on until it rests, so that it ends at the same plan from any point nearby.
+    """
+    is_on_grid = problem.study.ignores_losing_offers
+    steps_left, levels = _STEPS_ON_GRID if is_on_grid else _ASCENT_STEPS, list[float]()
+    while steps_left:
+        before, levels = levels, [goal.level(x) for goal in goals]
+        if is_on_grid:
+            levels = [round(level / SHORTEST_CHORD) * SHORTEST_CHORD for level in levels]
+        steps_left = 0 if is_on_grid and levels == before else steps_left - 1
+        formulate = partial(_add_minorants, levels=levels)
+        step = replace(problem, budget=problem.budget.share(1 / min(steps_left + 1, _ASCENT_STEPS)), warm_starts=(x,))
         try:
             whole = problem.whole and not steps_left
             optimum = solve_goals(step, goals, [formulate], whole=whole, abs_gap=problem.budget.gap)

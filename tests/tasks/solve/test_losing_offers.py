@@ -141,7 +141,9 @@ def test_a_study_that_looks_across_offers_is_refused_or_warned(co2, settings, wo
 
 def test_shrinkage_looks_across_offers():
     rejects = {"goal": "min", "ratio": ["units_rejected", "units_received"], "lower": 0, "upper": 5}
-    deliveries = "supplier,item,quantity,rejected,unit_price,delivery_date\nA,Disc,10,1,5,2024-01-01\nB,Disc,10,0,6,2024-01-02"
+    deliveries = (
+        "supplier,item,quantity,rejected,unit_price,delivery_date\nA,Disc,10,1,5,2024-01-01\nB,Disc,10,0,6,2024-01-02"
+    )
     with pytest.raises(InputError, match=r"history.shrinkage: the shrinkage of 'rejects'"):
         evaluate({"rejects": rejects}, STATED | {"history": {"shrinkage": 3}}, deliveries=deliveries)
 

@@ -34,7 +34,7 @@ def test_a_result_says_what_it_pays_and_for_what():
     assert (ran["spend"], cheapest["spend"], cheapest["premium"]) == (1_250_000, 1_000_000, 0.25)
     assert cheapest["criteria"] == [{"name": "cost", "value": 1e6}, {"name": "rejects", "value": pytest.approx(10.1)}]
     assert cheapest["price_paid"] == {"criterion": "rejects", "per_unit": pytest.approx(250_000 / 0.05)}
-    assert "It costs 250,000.00 (25.0%) more than the cheapest valid plan, which costs 1,000,000.00." in printed
+    assert "It pays a premium of 250,000.00 (25.0%) over the cheapest valid plan, which costs 1,000,000.00." in printed
     assert "you get 0.05 fewer rejected units. That is 5,000,000.00 for each rejected unit avoided." in printed
     assert "Warning: The award costs 25.0% more than the cheapest valid plan. To limit that, set max_premium" in printed
 
@@ -49,7 +49,7 @@ def test_gains_losses_and_today_are_in_each_criterions_own_units():
     offers = "supplier,item,unit_price,co2,lead,service,current_quantity\nA,Disc,10,0.05,2,L,1\nB,Disc,11,0.03,5,H,1"
     study = write_study(criteria, {"method": "total-value"}, offers=offers, demand="item,quantity\nDisc,1000")
     assert cli("run", study, "--no-track").stdout.splitlines()[2:5] == [
-        "It costs 1,000.00 (10.0%) more than the cheapest valid plan, which costs 10,000.00.",
+        "It pays a premium of 1,000.00 (10.0%) over the cheapest valid plan, which costs 10,000.00.",
         "For that you get CO2 down by 20 t and service up from 0.22 to 0.78. That is 50.00 for each t of CO2 avoided. "
         "You also get lead up by 3,000 in all (from 2 to 5 a unit).",
         "Today's split costs 10,500.00. The plan costs 500.00 more (4.8%). Compared with today you get CO2 down by "
@@ -82,13 +82,14 @@ def test_a_premium_that_is_no_fraction_is_refused(given, words):
 
 
 def test_max_premium_holds_in_the_payoff_too():
-    result = evaluate(CRITERIA, {"max_premium": 0.03}, **TRIVIAL)
+    result = supplymix.evaluate(write_study(CRITERIA, {"max_premium": 0.03}, **TRIVIAL), rule_costs=True)
     # 30,000 buys 600 units from B. The aspiration for rejects is met halfway there.
     assert (column(result, "upper")["cost"], award(result)) == (
         pytest.approx(1_030_000),
         {("A", "Disc"): 9_700, ("B", "Disc"): 300},
     )
     assert (result.warnings, result.rules["name"].tolist()) == ([], ["max_premium"])
+    assert result.rules["spend_without"].tolist() == [1_250_000]
 
 
 @pytest.mark.parametrize("method", METHOD_NAMES)
