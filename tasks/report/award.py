@@ -284,7 +284,7 @@ def _rule_remark(rule: Row, rule_groups: pd.DataFrame) -> str:
     if rule["bent"]:
         state, groups = "past the limit", groups[groups["bent"]]
     else:
-        state = "at the limit" if rule["binds"] else ""
+        state = "" if not rule["binds"] else "at the limit" if len(groups) else "shapes the award"
     names = groups["group"].dropna().unique().tolist()
     if not names:
         return state

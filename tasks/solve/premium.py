@@ -20,7 +20,7 @@ from supplymix.tasks.solve.payoff import tie_rule
 
 # Where the cheapest plan serves only the report, its search must not hold up the award for long.
 _NODES_FOR_THE_REPORT = 2_000
-# The cap's room, as a fraction of the spend, without which a premium of 0 would fail in the last digit of a sum.
+# Room in the cap, so that a plan which pays exactly the premium does not fail in the last digit of a product.
 _HAIR = 1e-13
 
 
@@ -71,16 +71,17 @@ def hold_premium(problem: Problem, max_premium: float) -> Problem:
     cheapest = _cheapest(replace(problem, budget=problem.budget.share(0.9 if is_award else 0.3)))
     spend, warnings = problem.spend_objective, problem.warnings
     least = spend.at(cheapest.x)
-    most = max(least, (1 + max_premium) * (least if cheapest.is_proven else least - cheapest.gap))
+    doubt = 0.0 if cheapest.is_proven else cheapest.gap
+    allowance = max(0.0, max_premium * (least - doubt) - doubt)
     if not cheapest.is_proven and not is_award:
         warnings += (
             f"The search for the cheapest plan was cut short, so {MAX_PREMIUM} is measured from the least that any "
             "plan could cost. With more time, the award may be allowed to spend more.",
         )
-    capped = problem.with_cap(spend.loss, most * (1 + _HAIR) - spend.ideal)
+    capped = problem.with_cap(spend.loss, float(spend.loss @ cheapest.x) + allowance * (1 + _HAIR))
     return replace(
         capped,
-        groups=[*problem.groups, premium_group(problem.market, round_significant(most, 13))],
+        groups=[*problem.groups, premium_group(problem.market, round_significant(least + allowance, 13))],
         warm_starts=(cheapest.x,),
         cheapest=cheapest,
         is_proven=problem.is_proven and cheapest.is_proven,
