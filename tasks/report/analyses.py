@@ -140,7 +140,8 @@ def _sensitivity_notes(document: Document) -> Iterator[str]:
     )
     if document["spend_min"] is not None:
         least, most = money(document["spend_min"]), money(document["spend_max"], document["currency"])
-        yield f"The spend ranged from {least} to {most}."
+        is_fixed = least == money(document["spend_max"])
+        yield f"The spend was always {most}." if is_fixed else f"The spend ranged from {least} to {most}."
     if document["aspirations_bind"]:
         yield "The weights have less say here, because the plan first tries to meet the criteria's aspirations."
 
