@@ -219,6 +219,7 @@ def with_default_criteria(settings: ParsedSettings, tables: dict[str, Table], fi
     }
     labels = listed(str(criterion.label).lower() for criterion in criteria.values())
     chosen = f"{labels}, equally weighted" if len(criteria) > 1 else f"{labels} alone"
+    chosen = "cost alone" if settings.study.method.name == TOTAL_VALUE else chosen
     findings.warn(f"No criteria are declared, so the award goes by {chosen}.")
     return replace(
         settings,

@@ -81,11 +81,12 @@ def ingest(source: Source, scratch: Path) -> Snapshot:
         book.warn_of_assumptions()
     elif not use.converts:
         check_currency(settings.study.currency if settings.study else None, currencies, findings)
-    _check_weights(settings, tables, findings)
+    _drop_unusable_priorities(settings, tables, findings)
     computed = tables
     if "offers" in tables and "suppliers" not in unread and (tally or not has_history) and can_compute:
         settings, computed = _check_offers_against_settings(settings, tables, use, findings)
     warn_of_likely_mistakes(settings.study, computed, use, findings)
+    _check_weights(settings, tables, findings)
     findings.raise_faults()
 
     assert settings.study is not None
@@ -263,17 +264,22 @@ def _check_offers_against_settings(
     return settings, tables
 
 
-def _check_weights(settings: ParsedSettings, tables: dict[str, Table], findings: Findings) -> None:
-    if settings.weighted_criteria:
-        if settings.needs_weights:
-            check_stated_weights(settings, findings)
-    elif "priorities" in tables and settings.criterion_names and settings.needs_weights:
-        check_priorities(settings, tables["priorities"], findings)
-    elif "priorities" in tables and settings.criterion_names:  # it serves only `compare` and scenarios
+def _drop_unusable_priorities(settings: ParsedSettings, tables: dict[str, Table], findings: Findings) -> None:
+    """Leave out a priorities table with faults, in a study that has it only for `compare` and for scenarios."""
+    if "priorities" in tables and not settings.needs_weights:
         check_priorities(settings, tables["priorities"], own := Findings())
         if own.faults:
             label = tables.pop("priorities").label
             findings.warn(f"{label} does not rate every criterion, and is not read. {TOTAL_VALUE} needs no weights.")
+
+
+def _check_weights(settings: ParsedSettings, tables: dict[str, Table], findings: Findings) -> None:
+    if not settings.needs_weights:
+        return
+    if settings.weighted_criteria:
+        check_stated_weights(settings, findings)
+    elif "priorities" in tables and settings.criterion_names:
+        check_priorities(settings, tables["priorities"], findings)
 
 
 def _freeze(

@@ -12,14 +12,14 @@ import pandas as pd
 from supplymix.schemas.handoffs import Market, OrderedOptimum, OrderTerms, SolveBudget
 from supplymix.schemas.numeric import Vector, round_all_significant
 from supplymix.schemas.rules import Rule
-from supplymix.schemas.study import Study
+from supplymix.schemas.study import MAX_PREMIUM, Study
 from supplymix.schemas.tables import WEIGHTS, guarded
 from supplymix.tasks.model.builder import column_scales
 from supplymix.tasks.model.costs import CostedPlan, CostModel
 from supplymix.tasks.model.feasible_set import FeasibleSet, build_feasible_set
 from supplymix.tasks.model.limits import RuleGroup
 from supplymix.tasks.model.program import ColumnBlocks, Program
-from supplymix.tasks.model.rules import CAPACITY_RULE, rule_groups
+from supplymix.tasks.model.rules import rule_groups
 
 # Measures that agree to this fraction are equal: 10.1 + 0.2 and 10.3 are the same price.
 _SAME = 1e-13
@@ -132,7 +132,7 @@ class Problem:
     @cached_property
     def rules(self) -> list[Rule]:
         """The study's rules, between those that stand for the suppliers' total capacities and for `max_premium`."""
-        first = {group.rule.name: group.rule for group in self.groups[:1] if group.rule.name == CAPACITY_RULE.name}
+        first = {group.rule.name: group.rule for group in self.groups[:1] if group.rule.name != MAX_PREMIUM}
         last = {group.rule.name: group.rule for group in self.groups[-1:]}
         return list((first | {rule.name: rule for rule in self.study.rules} | last).values())
 

@@ -20,7 +20,8 @@ def check_money_settings(study: Study, document: Document, tables: dict[str, Tab
     faults: list[tuple[Location, str]] = []
     if study.max_premium is not None:
         faults += [
-            ((MAX_PREMIUM,), f"it {message}") for _, message in rule_faults(PREMIUM_AS_RULE, study, frames, findings)
+            ((MAX_PREMIUM,), f"it {message.removesuffix('.')}, or remove this line.")
+            for _, message in rule_faults(PREMIUM_AS_RULE, study, frames, findings)
         ]
         faults += [
             (("rules", number, "name"), f"the name '{MAX_PREMIUM}' is taken by that setting. Rename the rule.")
