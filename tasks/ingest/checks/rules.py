@@ -78,7 +78,7 @@ def _scope_faults(rule: Rule, offers: pd.DataFrame, frames: Tables, findings: Fi
                     f"'{rule.name}': no offer has '{value}' as its {column}, so that value has no effect."
                     f"{did_you_mean(value, known)}"
                 )
-    if not in_scope.any():
+    if rule.where and not in_scope.any():
         yield ("where",), f"matches no offer: none meets the conditions on {listed(rule.where)} together."
     elif message := _missing_input(rule, offers, cells, in_scope):
         yield ("limit",), message

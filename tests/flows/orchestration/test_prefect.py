@@ -18,7 +18,7 @@ import pytest
 
 from support.history import history_study
 from support.prefect_site import Site, eventually
-from support.studies import CASE, ROOT, STARTER, cli_json, copy_study, doc_code, edit
+from support.studies import CASE, COST, ROOT, STARTER, cli_json, copy_study, doc_code, edit, write_study
 
 pytestmark = pytest.mark.server
 
@@ -83,8 +83,8 @@ def test_a_request_that_reads_and_then_writes_waits_for_another_writer(site):
 def test_compare_finds_the_pay_off_once_and_fans_out_the_methods(site):
     compared = site.supplymix("compare", STARTER)["methods"]
     run = site.flow_run("starter, methods compared")
-    tasks = site.tasks(run, 18)
-    assert len(tasks) == 18
+    tasks = site.tasks(run, 19)
+    assert len(tasks) == 19
     assert {f"Solve {row['method']}" for row in compared} < tasks.keys()
     artifacts = site.artifacts(run)
     assert f"| max-min | {compared[2]['score']:.4f} |" in artifacts["starter-comparison"]
@@ -241,6 +241,23 @@ def test_prefect_yaml_and_a_worker(site):
         assert "from 2024-06-01 to 2024-06-30" in site.artifacts(site.flow_run("study, version 3"))["study-warnings"]
     stored = cli_json("history", "--store", site.folder / "team.duckdb")
     assert [version["method"] for version in stored] == ["hyperbolic", "hyperbolic", "max-min"]
+
+
+def test_total_value_takes_no_pay_off_and_its_artifacts_say_what_it_pays(site, tmp_path):
+    criteria = {"cost": COST, "co2": {"goal": "min", "value": "co2", "worth": 100, "unit": "t"}}
+    offers = "supplier,item,unit_price,co2\nA,Disc,10,0.05\nB,Disc,11,0.03"
+    study = write_study(
+        criteria, {"method": "total-value"}, tmp_path / "priced", offers=offers, demand="item,quantity\nDisc,1000"
+    )
+    version = site.supplymix("run", study)["version"]
+    run = site.flow_run(f"priced, version {version}")
+    award = site.artifacts(run)["priced-award"]
+    assert "It pays a premium of 1,000.00 (10.0%)" in award
+    assert "50.00 for each t of co2 avoided" in award
+    assert not [name for name in site.tasks(run, 12) if name.startswith("Best plan")]
+
+    assert site.supplymix("stress", study, "--draws", 2)["depends_on_losers"] is False
+    assert "if A, which won nothing, had not bid" in site.artifacts(site.flow_run("priced, stress"))["priced-stress"]
 
 
 def test_a_server_that_does_not_answer(site):

@@ -12,6 +12,7 @@ from supplymix.tasks.ingest.locate import Source
 from supplymix.tasks.solve.methods import METHOD_NAMES
 from supplymix.tasks.verify.check import find_violations
 from support.enumeration import Tiny
+from support.sourcing_event import sourcing_event
 from support.studies import COST, STARTER, award, cli, cli_json, column, copy_study, evaluate, query, write_study
 
 REJECTS = {"goal": "min", "ratio": ["units_rejected", "units_received"]}
@@ -180,3 +181,30 @@ def test_no_method_is_both_cheaper_and_higher_scoring_on_the_starter():
     own, methods = cli_json("run", STARTER, "--no-track"), cli_json("compare", STARTER, "--no-track")["methods"]
     assert len(methods) == 8
     assert not [other for other in methods if other["spend"] < own["spend"] and other["score"] > own["score"]]
+
+
+@pytest.mark.slow
+def test_a_search_that_is_cut_short_keeps_the_premium_and_the_gap_true():
+    event = sourcing_event(criteria=("cost", "CO2"), categories=3, suppliers=40, most_suppliers=12, items_a_category=20)
+    criteria = {"cost": COST, "CO2": {"goal": "min", "value": "co2_kg", "worth": 30}}
+    event["study"] |= {"criteria": criteria, "method": "total-value"}
+    proven = supplymix.evaluate(**event)
+    assert (proven.status, proven.cheapest.status, proven.cheapest.premium > 0.01) == ("optimal", "optimal", True)
+
+    hasty = supplymix.evaluate(**event, gap=0.2, store="supplymix.duckdb")
+    assert (hasty.status, hasty.relative_gap) == ("time_limit", pytest.approx(hasty.gap / hasty.objective))
+    assert hasty.objective - hasty.gap <= proven.objective <= hasty.objective
+    assert hasty.cheapest.best_possible <= proven.cheapest.spend <= hasty.cheapest.spend
+    assert "another could lower the total value by at most" in " ".join(hasty.warnings)
+    assert cli_json("replay", 1)["matches"]
+
+    event["study"]["max_premium"] = 0.01
+    capped = supplymix.evaluate(**event, gap=0.005)
+    assert capped.spend <= max(1.01 * proven.cheapest.spend, capped.cheapest.spend)
+
+
+def test_max_premium_does_not_hide_that_nobody_offers_the_demand():
+    settings = {"max_premium": 0.03, "rules": [{"limit": "spend", "max": 5}]}
+    with pytest.raises(InfeasibleError, match="nobody offers it"):
+        evaluate(CRITERIA, settings, **TRIVIAL | {"demand": "item,quantity\nPad,1"})
+    assert evaluate(CRITERIA, settings, **TRIVIAL | {"demand": "item,quantity\nPad,0"}).spend == 0
