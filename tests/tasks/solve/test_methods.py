@@ -67,7 +67,8 @@ def test_floors_hold_under_every_method(method):
 def test_every_method_takes_the_obvious_plan(method, offers):
     tables = {"offers": frame(f"supplier,item,unit_price\n{offers}"), "demand": frame("item,quantity\nDisc,5")}
     result = evaluate({"criteria": {"cost": COST}}, **tables, method=method)
-    assert (award(result), result.score, result.status) == ({("A", "Disc"): 5}, 1, "optimal")
+    score = None if method == "total-value" else 1
+    assert (award(result), result.score, result.status) == ({("A", "Disc"): 5}, score, "optimal")
 
 
 @pytest.mark.parametrize("target", [99, 201])
