@@ -27,7 +27,7 @@ NEARBY_UNITS, FARTHER_UNITS = 10, 100
 # In the method's objective: a loss or gap that needs no wider search, and the gap of an approximate one.
 CLOSE_ENOUGH, APPROXIMATE_GAP = 1e-3, 1e-5
 FEW_OFFERS, MANY_OFFERS, TOO_MANY_OFFERS = 50, 1_000, 20_000
-NODES = 1_000
+FEW_ITEMS, NODES = 10, 1_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,12 +112,19 @@ def _is_worth_searching(
     return not neighbourhood.is_everything or problem.columns.offer_count <= TOO_MANY_OFFERS
 
 
+def _is_tiny(problem: Problem) -> bool:
+    """Return whether a wide search costs little. Where losing offers must not count, nor may their number."""
+    if problem.study.ignores_losing_offers:
+        return len(problem.market.item_offsets) <= FEW_ITEMS
+    return problem.columns.offer_count <= FEW_OFFERS
+
+
 def _is_close(problem: Problem, joined: GoalProgram, whole: Vector, relaxed: Vector, close_enough: float) -> bool:
     """Return whether rounding has lost so little on every cost that no wider search is needed."""
-    if problem.columns.offer_count <= FEW_OFFERS and problem.study.ignores_losing_offers:
+    if _is_tiny(problem) and problem.study.ignores_losing_offers:
         return False  # a losing offer may have had part of a unit, and must not decide which neighbourhood is searched
     # Under rules, a few offers can do markedly better far from the rounded plan, and looking there costs little.
-    relative = 0 if problem.columns.offer_count <= FEW_OFFERS and not problem.is_separable else CLOSE_ENOUGH
+    relative = 0 if _is_tiny(problem) and not problem.is_separable else CLOSE_ENOUGH
     absolute = 10 * _allowed_gap(problem) or (1e-7 if relative else 1e-6)
     return all(
         float(cost @ (whole - relaxed)) <= min(close_enough, absolute + relative * abs(float(cost @ relaxed)))
@@ -153,7 +160,7 @@ def _neighbourhoods(problem: Problem, quantities: Vector) -> Iterator[_Neighbour
     yield _Neighbourhood(in_split_item & (quantities > 0), NEARBY_UNITS, False)
     if not problem.is_separable:
         yield _Neighbourhood(quantities > 0, NEARBY_UNITS, False)  # a rule may need another item to give way
-        if len(items) <= FEW_OFFERS:
+        if _is_tiny(problem):
             yield _Neighbourhood(everything, FARTHER_UNITS, True)
     wider = in_split_item | (items <= items[min(MANY_OFFERS, len(items)) - 1])
     yield _Neighbourhood(wider, np.inf, True)
