@@ -76,12 +76,13 @@ def init(
     folder: Path,
     *,
     excel: bool = False,
+    example: str | None = None,
     exports: Sequence[Path] = (),
     sheet: str | None = None,
     header_files: Sequence[Path] = (),
     ask: Asker | None = None,
 ) -> NewStudy:
-    """Write a study to the folder: a draft that reads `exports`, or else the starter, as a workbook if `excel`.
+    """Write a study to the folder: a draft that reads `exports`, or else an example, as a workbook if `excel`.
 
     A draft reads only this `sheet` of the workbooks if one is named, and also knows the headers in `header_files`.
     `ask` puts its questions to the user; any that stay open are written to study.yaml.
@@ -91,10 +92,14 @@ def init(
     if excel and exports:
         message = "cannot be used with --from, which reads your own file where it is. Leave out one of the two."
         raise InputError([Fault("--excel", message)])
+    if example and exports:
+        raise InputError([Fault("--example", "cannot be used with --from. Leave out one of the two.")])
+    if example not in (None, *defaults.EXAMPLES):
+        raise InputError([Fault("--example", f"found '{example}'. The examples are {quoted(defaults.EXAMPLES)}.")])
     if not exports:
         if sheet:
             raise InputError([Fault("--sheet", "names a sheet of your own workbook. Name that with --from.")])
-        return write_starter(folder, as_workbook=excel)
+        return write_starter(folder, as_workbook=excel, example=example or defaults.EXAMPLES[0])
     return write_draft(folder, exports, sheet, header_files, ask)
 
 
@@ -284,6 +289,35 @@ def stress(
         from supplymix.flows.orchestration.analysis_flows import stress_study
 
         return stress_study(_absolute(study), _absolute(store), draws, seed, time_limit, as_of)
+
+    return _execute(directly, as_flow, track, context, store)
+
+
+def frontier(
+    study: Path,
+    store: Path,
+    *,
+    between: tuple[str, str],
+    points: int | None = None,
+    all_points: bool = False,
+    time_limit: float | None = None,
+    as_of: date | None = None,
+    track: bool = False,
+    context: RunContext | None = None,
+) -> dict[str, Any]:
+    """Find plans that no other beats on both of two criteria, store them with the version, and return them as JSON."""
+    from supplymix.flows.frontier import points_wanted, run_frontier
+    from supplymix.tasks.ingest.locate import Source
+
+    wanted = points_wanted(points, all_points)
+
+    def directly(runner: Runner) -> dict[str, Any]:
+        return run_frontier(runner, Source(study, as_of=as_of), store, between, wanted, time_limit)
+
+    def as_flow() -> dict[str, Any]:
+        from supplymix.flows.orchestration.analysis_flows import study_frontier
+
+        return study_frontier(_absolute(study), _absolute(store), *between, points, all_points, time_limit, as_of)
 
     return _execute(directly, as_flow, track, context, store)
 

@@ -515,6 +515,42 @@ _STRESS = Record(
     Key("losers", ListOf(_WITHOUT_LOSER), "The award without each supplier that won nothing, on bounds found afresh."),
 )
 
+_TRADED_CRITERION = Record(*CRITERION.pick("name", "label", "goal", "kind", "unit"))
+_PLACE = (
+    Key("values", MapOf("number"), "Every criterion's total, by name. A and B come first."),
+    Key("spend", _NUMBER_OR_NULL, "The spend. Null if an order has no price."),
+)
+_FRONTIER_POINT = Record(
+    *_PLACE,
+    Key(
+        "status",
+        OneOf(_SEARCH_STATUSES),
+        "`optimal` if it is proven that no valid plan is as good on one of A and B and better on the other.",
+    ),
+    Key("rate", _NUMBER_OR_NULL, "How much of A is given up for each unit of B gained, since the point before."),
+    *RESULT.pick("allocation"),
+)
+_FRONTIER = Record(
+    *RESULT.pick("study", "version", "currency"),
+    Key("between", ListOf(_TRADED_CRITERION), "The criteria A and B."),
+    Key(
+        "status",
+        OneOf(_SEARCH_STATUSES),
+        "`time_limit` if a point is not proven, or the search for more was cut short.",
+    ),
+    Key("complete", "boolean", "Whether it is proven that the frontier has no other point."),
+    Key("points", ListOf(_FRONTIER_POINT), "The plans, from A's best to B's best. None repeats or beats another."),
+    Key("award", Record(*_PLACE), "The version's award."),
+    Key("current", Nullable(Record(*_PLACE)), "Today's split. Null if the study does not know it."),
+    Key("limits", ListOf("text"), "The `max_premium` and the floors that every point keeps to, beside the rules."),
+    Key(
+        "beyond",
+        ListOf(Record(Key("criterion", "text", "A or B."), *_PLACE)),
+        "For each end that those limits cut off, the plan that would be best on its criterion without them.",
+    ),
+    Key("warnings", ListOf("text"), "Where a limit ends the frontier, and what is not proven."),
+)
+
 _LOSING_OFFER = Record(
     _SUPPLIER,
     _ITEM,
@@ -637,6 +673,7 @@ DOCUMENTS = (
     Document(("score",), "The grades of your plan, and the limits that it breaks.", _SCORE),
     Document(("scenarios",), "The award under each scenario.", _SCENARIOS),
     Document(("stress",), "How firm the award is.", _STRESS),
+    Document(("frontier",), "The plans that no other beats on both of two criteria.", _FRONTIER),
     Document(("report",), "The files written, and why offers lost.", _REPORT),
     Document(("serve",), "Where the server is. It is printed once the server is up.", _SERVE),
     Document(("history",), "A list of the versions, oldest first.", ListOf(_LISTED_VERSION)),

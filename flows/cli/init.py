@@ -25,6 +25,11 @@ if TYPE_CHECKING:
 @click.argument("more", metavar="[FILE]...", nargs=-1, type=options.PATH, help="Further files for --from.")
 @click.option("--excel", is_flag=True, help="Write the tables as one Excel workbook instead of CSV files.")
 @click.option(
+    "--example",
+    metavar="NAME",
+    help="Which made-up study to write: starter (the default), or carbon, which puts a price on tonnes of CO2.",
+)
+@click.option(
     "--from",
     "exports",
     type=options.PATH,

@@ -28,6 +28,7 @@ class _OrderedGroup(click.Group):
         studies.score,
         studies.scenarios,
         studies.stress,
+        studies.frontier,
         versions.report,
         versions.history,
         versions.show,

@@ -208,6 +208,34 @@ def stress(as_json: bool, study: Path, show_all: bool, **settings: Any) -> None:
 @command
 @options.study
 @click.option(
+    "--between", nargs=2, required=True, metavar="A B", help="The two criteria, by their names in study.yaml."
+)
+@click.option(
+    "--points",
+    type=int,
+    metavar="N",
+    help=f"How many plans to look for, with the two ends. Default: {defaults.FRONTIER_POINTS}.",
+)
+@click.option("--all", "all_points", is_flag=True, help="Find every plan of the frontier, if they can be counted.")
+@options.store
+@options.time_limit(help_text="Stop searching after this many seconds, and show the plans found so far.")
+@options.as_of
+@options.no_track
+def frontier(as_json: bool, study: Path, **settings: Any) -> None:
+    """Show what each gain on one criterion costs on another.
+
+    Lists plans that no other beats on both criteria, from the best on A to the best on B. They are stored with the
+    study's version, and its report draws them.
+    """
+    from supplymix.tasks.report.frontier import frontier_view
+
+    document = operations.frontier(study, **settings)
+    emit(as_json, lambda: document, lambda: frontier_view(document))
+
+
+@command
+@options.study
+@click.option(
     "--cron",
     metavar="CRON",
     help='When to run, such as "0 6 * * 1" for Mondays at 06:00. Without it, runs start only from Prefect\'s UI.',

@@ -1,4 +1,4 @@
-"""The Prefect flows beside the evaluation itself: the comparison of methods, the scenarios and the stress test."""
+"""The Prefect flows beside the evaluation itself: methods compared, scenarios, the stress test and the frontier."""
 
 from datetime import date
 from pathlib import Path
@@ -9,12 +9,14 @@ from pydantic import Field
 
 from supplymix.flows import defaults
 from supplymix.flows.analyses import run_scenarios, run_stress
+from supplymix.flows.frontier import points_wanted, run_frontier
 from supplymix.flows.orchestration.artifacts import MOST_ROWS, publish_analysis, publish_comparison
 from supplymix.flows.orchestration.runner import flow_source, task_runner, tracked
 from supplymix.flows.pipeline import compare_methods
 from supplymix.schemas.results import Comparison
 from supplymix.tasks.report.analyses import scenarios_view, stress_view
 from supplymix.tasks.report.files import keep_page
+from supplymix.tasks.report.frontier import frontier_view
 from supplymix.tasks.solve.methods import MethodName
 
 Seconds = Annotated[float, Field(gt=0)]
@@ -64,6 +66,38 @@ def stress_study(
         document = run_stress(runner, source, Path(store), draws, seed, time_limit)
     page = runner.call(keep_page, Path(store), document["version"], True)
     runner.call(publish_analysis, document["study"], "stress", stress_view(document, MOST_ROWS), page)
+    return document
+
+
+@flow(name="supplymix-frontier", task_runner=task_runner(), persist_result=False, retries=0)
+def study_frontier(
+    study: str,
+    store: str,
+    first: str,
+    second: str,
+    points: int | None = None,
+    all_points: bool = False,
+    time_limit: Seconds | None = None,
+    as_of: date | None = None,
+) -> dict[str, Any]:
+    """Find plans that no other beats on both of two criteria, and store them with the study's version.
+
+    Args:
+        study: The study's folder or its study.yaml, as a path on the machine that runs the flow.
+        store: The DuckDB file of versions.
+        first: The criterion at whose best the frontier starts.
+        second: The criterion at whose best it ends.
+        points: How many plans to look for. If empty: 10.
+        all_points: Find every plan of the frontier, and not a number of them.
+        time_limit: Seconds after which the plans found so far are returned.
+        as_of: The last day of a rolling window of deliveries. If empty: the day that the run was scheduled for.
+    """
+    source = flow_source(study, as_of)
+    with tracked(source, ", frontier") as runner:
+        wanted = points_wanted(points, all_points)
+        document = run_frontier(runner, source, Path(store), (first, second), wanted, time_limit)
+    page = runner.call(keep_page, Path(store), document["version"], True)
+    runner.call(publish_analysis, document["study"], "frontier", frontier_view(document, MOST_ROWS), page)
     return document
 
 

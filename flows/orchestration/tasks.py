@@ -11,6 +11,8 @@ from prefect.cache_policies import NO_CACHE
 from supplymix.flows.orchestration.artifacts import publish_analysis, publish_comparison, publish_result
 from supplymix.schemas.errors import TransientError
 from supplymix.tasks.analysis.diff import diff_against_baseline
+from supplymix.tasks.analysis.frontier import check_frontier, frontier_case
+from supplymix.tasks.analysis.frontier_search import frontier_end, unlimited_end, walk_frontier
 from supplymix.tasks.analysis.method_comparison import try_method
 from supplymix.tasks.analysis.resolve import load_case
 from supplymix.tasks.analysis.rule_costs import solve_without
@@ -52,6 +54,11 @@ _NAMES: dict[Callable[..., Any], tuple[str, str]] = {
     solve_weights: ("opinions", "Weights of {batch}"),
     lose_supplier: ("loss", "Without {supplier}"),
     withdraw_supplier: ("withdrawal", "If {supplier} had not bid"),
+    frontier_case: ("frontier-model", "Build the frontier's model"),
+    unlimited_end: ("frontier-beyond", "Best for {criterion} beyond the limits"),
+    frontier_end: ("frontier-end", "Frontier's end at {criterion}"),
+    walk_frontier: ("frontier-points", "Frontier {walk}"),
+    check_frontier: ("frontier-check", "Check the frontier's plans"),
     save_analysis: ("store-analysis", "Store the results"),
     publish_analysis: ("publish-analysis", "Publish the artifacts"),
     keep_page: ("report", "Write the report"),

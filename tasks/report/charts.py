@@ -2,6 +2,8 @@
 
 import io
 import warnings
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import matplotlib as mpl
@@ -12,14 +14,18 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from supplymix.schemas.tables import to_records
+from supplymix.schemas.text import amount
 from supplymix.tasks.report.award import Row, criterion_formatter, has_range, worst_and_best
 from supplymix.tasks.report.contents import ReportData
+from supplymix.tasks.report.frontier import axes_of, shown_points
+from supplymix.tasks.report.json_documents import Document
 from supplymix.tasks.report.trade_off import label_of
 from supplymix.tasks.report.view import escape_controls
 
 _MOST_BARS, _MOST_VERSIONS, _LONGEST_LABEL = 12, 60, 34
 _WIDTH = 9.6  # inches
 _INK, _GREY, _PLAN, _BEFORE, _FAINT = "#1d2733", "#5b6875", "#1f5f8b", "#b9c2cc", "#e4e9ee"
+_AWARD = "#c9601a"
 _STYLE: Any = {
     "svg.fonttype": "none",
     "text.parse_math": False,
@@ -37,14 +43,20 @@ _STYLE: Any = {
 def draw_charts(report: ReportData) -> dict[str, str]:
     """Return each chart's SVG by its name. That of a chart with nothing to show is empty."""
     drawers = {"suppliers": _suppliers, "criteria": _criteria, "weights": _weights, "trend": _trend}
-    charts = {}
-    for name, draw in drawers.items():
-        # The salt keeps the charts' element ids apart, and the same from run to run. The browser draws the text,
-        # so a letter that Matplotlib's font lacks, which it warns of, does no harm.
-        with mpl.rc_context(_STYLE | {"svg.hashsalt": name}), warnings.catch_warnings(action="ignore"):
-            figure = draw(report)
-            charts[name] = "" if figure is None else _to_svg(figure)
-    return charts
+    return {name: _drawn(name, partial(draw, report)) for name, draw in drawers.items()}
+
+
+def draw_frontier(document: Document, number: int, most_numbered: int) -> str:
+    """Return the SVG of the page's frontier of this number. The plans that its table shows get their numbers."""
+    return _drawn(f"frontier {number}", partial(_frontier, document, most_numbered))
+
+
+def _drawn(name: str, draw: Callable[[], Figure | None]) -> str:
+    # The salt keeps the charts' element ids apart, and the same from run to run. The browser draws the text,
+    # so a letter that Matplotlib's font lacks, which it warns of, does no harm.
+    with mpl.rc_context(_STYLE | {"svg.hashsalt": name}), warnings.catch_warnings(action="ignore"):
+        figure = draw()
+        return "" if figure is None else _to_svg(figure)
 
 
 def _to_svg(figure: Figure) -> str:
@@ -173,6 +185,56 @@ def _draw_fuzzy_weights(axes: Axes, report: ReportData, weights: pd.DataFrame) -
     axes.scatter(weights["crisp"], range(len(weights)), 26, _PLAN, zorder=4, label="Value used")
     axes.set_xlim(0, max(term.trapezoid[3] for term in scale.values()) * 1.005)
     _add_legend(axes)
+
+
+def _frontier(document: Document, most_numbered: int) -> Figure | None:
+    """Draw the first criterion upwards against the second: each plan, the award and today's split.
+
+    No line joins the plans, since there may be none in between, or better ones than a line would show.
+    """
+    (upwards, across), points = axes_of(document), document["points"]
+    if len(points) < 2:
+        return None
+    figure = Figure(figsize=(_WIDTH, 4.2))
+    axes = figure.add_axes((0.11, 0.13, 0.87, 0.78))
+
+    def mark(plans: list[Document], label: str, **style: Any) -> None:
+        if plans:
+            axes.scatter(list(map(across.at, plans)), list(map(upwards.at, plans)), label=label, **style)
+
+    places, size = (
+        np.array([(across.at(point), upwards.at(point)) for point in points]),
+        36 if len(points) <= 40 else 10,
+    )
+    for status, colour, label in (("optimal", _PLAN, "Plans"), ("time_limit", _BEFORE, "Plans not proven")):
+        mark([point for point in points if point["status"] == status], label, s=size, color=colour, zorder=3)
+    ring: Any = {"facecolors": "none", "linewidths": 1.8, "zorder": 4}
+    mark([document["award"]], "This award", s=110, marker="D", edgecolors=_AWARD, **ring)
+    mark([document["current"]] if document["current"] else [], "Today", s=90, edgecolors=_GREY, **ring)
+    axes.margins(0.06, 0.11)
+    axes.autoscale_view()
+
+    # The numbers go on the side that no plan can reach, and one that would cover the last is left out.
+    style: Any = {"ha": "left" if across.sign > 0 else "right", "va": "bottom" if upwards.sign > 0 else "top"}
+    offset, last = (7 * across.sign, 6 * upwards.sign), np.full(2, np.inf)
+    for position in shown_points(len(points), most_numbered):
+        if (np.abs((pixels := axes.transData.transform(places[position])) - last) > (26, 14)).any():
+            axes.annotate(str(position + 1), places[position], offset, textcoords="offset points", color=_GREY, **style)
+            last = pixels
+
+    titles = [
+        f"{_shortened(escape_controls(axis.title))}: {'more' if axis.sign > 0 else 'less'} is better"
+        for axis in (across, upwards)
+    ]
+    axes.set_xlabel(titles[0])
+    figure.text(0.01, 0.945, titles[1])
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
+        axis.set_major_formatter(lambda value, _: amount(round(value, 12) + 0.0))
+    axes.grid(color=_FAINT, linewidth=0.6)
+    axes.set_axisbelow(True)
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1.01), ncols=4, borderpad=0, borderaxespad=0.3, markerscale=0.8)
+    return figure
 
 
 def _trend(report: ReportData) -> Figure | None:

@@ -21,8 +21,9 @@ from supplymix.tasks.report.award import (
     with_shares,
     with_supplier_price_column,
 )
-from supplymix.tasks.report.charts import draw_charts
+from supplymix.tasks.report.charts import draw_charts, draw_frontier
 from supplymix.tasks.report.contents import ReportData, describe_changes, describe_trade_off
+from supplymix.tasks.report.frontier import frontier_view, stored_frontiers
 from supplymix.tasks.report.listings import computed_tables, weights_table
 from supplymix.tasks.report.trade_off import label_of, totals_table
 from supplymix.tasks.report.view import (
@@ -41,6 +42,7 @@ from supplymix.tasks.solve.methods import method_for
 
 # How many rows the page's tables and lists show.
 _MOST_LINES, _MOST_SUPPLIERS, _MOST_PRICED_LOSERS, _MOST_ROWS = 25, 15, 50, 12
+_MOST_PLANS = 20
 _SEE_WORKBOOK = "see the workbook"
 
 
@@ -75,6 +77,14 @@ def render_page(report: ReportData) -> str:
         workings=[grades_table(result), weights_table(result.weights), _bounds_table(result)],
         computed=list(computed_tables(study)),
         bounds_from=study.bounds_from,
+        frontiers=[
+            {
+                "criteria": list(map(label_of, document["between"])),
+                "chart": draw_frontier(document, number, _MOST_PLANS),
+                "view": frontier_view(document, _MOST_PLANS),
+            }
+            for number, document in enumerate(stored_frontiers(analyses))
+        ],
         files=listed(dict.fromkeys(report.case.inputs.files.values())),
         targets=[
             f"{figure(criterion.target)} for {report.labels[name]}"

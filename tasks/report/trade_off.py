@@ -18,7 +18,7 @@ _MOST_NAMED = 3
 # A total that differs by less than this fraction is the same.
 _NOISE = 1e-9
 # The kinds of measure whose total means nothing to a buyer, so that their average is shown.
-_AVERAGED = ("rating", "share")
+AVERAGED = ("rating", "share")
 
 
 def label_of(criterion: Mapping[str, Any]) -> str:
@@ -52,7 +52,7 @@ class Difference:
 
     @property
     def _is_averaged(self) -> bool:
-        return self.criterion["kind"] in _AVERAGED and not self.criterion["unit"]
+        return self.criterion["kind"] in AVERAGED and not self.criterion["unit"]
 
     def __str__(self) -> str:
         """Return words such as '120 fewer rejected units' or 'CO2 down by 41.2 t'."""
@@ -208,7 +208,7 @@ def totals_table(result: Result) -> Table:
     has_worths = bool(totals["worth"].notna().any()) and (result.score is None or result.total_value is not None)
     rows = []
     for row in to_records(totals):
-        is_averaged = row["kind"] in _AVERAGED and not row["unit"] and not (has_worths and row["worth"]) and units
+        is_averaged = row["kind"] in AVERAGED and not row["unit"] and not (has_worths and row["worth"]) and units
         unit = row["unit"] or ((result.currency or "") if row["kind"] == SPEND else "average" if is_averaged else "")
         cells = [figure(round_significant(row[plan] / units, 4) if is_averaged else row[plan]) for plan in plans]
         if has_worths:

@@ -6,7 +6,7 @@ import pytest
 
 from supplymix import evaluate
 from support.published import assignment, assignment_front, facility_location, needs_published
-from support.studies import cli_json, column, write_study
+from support.studies import cli_json, column, write_arguments, write_study
 
 pytestmark = needs_published
 
@@ -48,6 +48,14 @@ def test_max_min_finds_the_point_of_the_published_front(size):
         "optimal",
         max_min_point(assignment_front(size)),
     )
+
+
+@pytest.mark.parametrize("size", [10, *(pytest.param(size, marks=pytest.mark.slow) for size in (20, 50))])
+def test_the_frontier_has_every_point_of_the_published_front(size):
+    study = write_arguments(assignment(size, method="weighted-sum"))
+    document = cli_json("frontier", study, "--between", "first", "second", "--all", "--no-track")
+    assert [tuple(point["values"].values()) for point in document["points"]] == sorted(assignment_front(size))
+    assert (document["status"], document["complete"]) == ("optimal", True)
 
 
 @pytest.mark.slow

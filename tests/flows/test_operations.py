@@ -84,8 +84,9 @@ def test_a_tracked_run_needs_a_store(study):
         lambda study, context: operations.score(study, study / "offers.csv", context=context),
         lambda study, context: operations.scenarios(study, STORE, context=context),
         lambda study, context: operations.stress(study, STORE, draws=1, context=context),
+        lambda study, context: operations.frontier(study, STORE, between=("cost", "late"), context=context),
     ],
-    ids=["check", "run", "compare", "score", "scenarios", "stress"],
+    ids=["check", "run", "compare", "score", "scenarios", "stress", "frontier"],
 )
 def test_an_operation_on_a_study_heeds_its_context(study, operation):
     with pytest.raises(Cancelled):

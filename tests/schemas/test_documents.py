@@ -124,6 +124,13 @@ def opposed_commands():
         yield "score", study, "plan.csv"
 
 
+def frontier_commands():
+    """The carbon example, which knows today's split, with a premium that ends its frontier."""
+    yield "init", "carbon", "--example", "carbon"
+    edit(Path("carbon/study.yaml"), "currency: EUR", "currency: EUR\nmax_premium: 0.02")
+    yield "frontier", "carbon", "--between", "cost", "CO2", "--points", 3, "--no-track", "--store", "carbon.duckdb"
+
+
 def history_commands():
     """A window of deliveries, and so today's split."""
     study = history_study(settings={"history": {"from": date(2024, 1, 1), "to": date(2024, 5, 31)}})
@@ -198,6 +205,7 @@ def printed_documents():
         history_commands,
         sparse_commands,
         money_commands,
+        frontier_commands,
         old_store_commands,
     ):
         for words in commands():

@@ -17,6 +17,7 @@ from supplymix.flows.cli.main import main
 
 ROOT = Path(__file__).parents[2]
 CASE = ROOT / "data" / "case_study"
+CARBON = ROOT / "data" / "carbon"
 STARTER = ROOT / "data" / "starter"
 COST = {"goal": "min", "value": "spend"}
 
@@ -46,6 +47,12 @@ def write_study(criteria, settings=None, folder="study", **tables):
     for name, text in tables.items():
         (folder / f"{name}.csv").write_text(dedent(text).lstrip("\n"), encoding="utf-8")
     return folder
+
+
+def write_arguments(arguments):
+    """Write the arguments of `evaluate`, which are settings and data frames, as a study's folder."""
+    tables = {name: table.to_csv(index=False) for name, table in arguments.items() if name != "study" and len(table)}
+    return write_study(arguments["study"]["criteria"], arguments["study"], **tables)
 
 
 def evaluate(criteria, settings=None, **tables):

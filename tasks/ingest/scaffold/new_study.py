@@ -32,10 +32,10 @@ class NewStudy:
         return next((table for table in ("deliveries", "offers") if table in self.tables), "offers")
 
 
-def write_starter(folder: Path, *, as_workbook: bool) -> NewStudy:
-    """Write the starter study, with its tables as CSV files or as one workbook."""
-    csv_files = starter.as_csv()
-    files = starter.as_workbook() if as_workbook else csv_files
+def write_starter(folder: Path, *, as_workbook: bool, example: str = "starter") -> NewStudy:
+    """Write the starter study or another example, with its tables as CSV files or as one workbook."""
+    csv_files = starter.as_csv(example)
+    files = starter.as_workbook(example) if as_workbook else csv_files
     # A CSV file that is already there would hold the same table as a sheet of the workbook.
     _refuse_existing(folder, files | csv_files)
     _write(folder, files)

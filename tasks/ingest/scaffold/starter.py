@@ -1,4 +1,4 @@
-"""The files of the starter study, as CSV files or as one workbook."""
+"""The files of the starter study or of another example, as CSV files or as one workbook."""
 
 import csv
 import io
@@ -17,19 +17,19 @@ _TEXT_FORMAT = "@"
 _LAST_PREPARED_ROW = 10_000
 
 
-def as_csv() -> dict[str, bytes]:
-    """Return study.yaml and the CSV files as they are shipped, by file name."""
-    shipped = sorted((files("supplymix.data") / "starter").iterdir(), key=lambda path: path.name)
+def as_csv(example: str = "starter") -> dict[str, bytes]:
+    """Return an example's study.yaml and CSV files as they are shipped, by file name."""
+    shipped = sorted((files("supplymix.data") / example).iterdir(), key=lambda path: path.name)
     return {path.name: path.read_bytes() for path in shipped if path.is_file()}
 
 
-def as_workbook() -> dict[str, bytes]:
+def as_workbook(example: str = "starter") -> dict[str, bytes]:
     """Return study.yaml and a workbook with a sheet for each table, by file name."""
     from openpyxl import Workbook  # slow to import
 
-    shipped, book = as_csv(), Workbook()
+    shipped, book = as_csv(example), Workbook()
     book.remove(book.worksheets[0])
-    for table in _TABLES:
+    for table in (table for table in _TABLES if f"{table}.csv" in shipped):
         sheet = book.create_sheet(table)
         sheet.freeze_panes = "A2"
         rows = csv.reader(shipped[f"{table}.csv"].decode().splitlines())

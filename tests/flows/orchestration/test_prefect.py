@@ -18,7 +18,7 @@ import pytest
 
 from support.history import history_study
 from support.prefect_site import Site, eventually
-from support.studies import CASE, COST, ROOT, STARTER, cli_json, copy_study, doc_code, edit, write_study
+from support.studies import CARBON, CASE, COST, ROOT, STARTER, cli_json, copy_study, doc_code, edit, write_study
 
 pytestmark = pytest.mark.server
 
@@ -89,6 +89,22 @@ def test_compare_finds_the_pay_off_once_and_fans_out_the_methods(site):
     artifacts = site.artifacts(run)
     assert f"| max-min | {compared[2]['score']:.4f} |" in artifacts["starter-comparison"]
     assert "| Caliper | Cedar Precision | 2,500 |" in artifacts["starter-comparison-plans"]
+
+
+def test_the_frontier_fans_out_its_points_and_publishes_its_table(site):
+    study, flags = copy_study(CARBON, site.folder / "carbon"), ["--between", "cost", "CO2", "--points", 5]
+    untracked = cli_json("frontier", study, *flags, "--no-track", "--store", site.folder / "carbon.duckdb")
+    assert site.supplymix("frontier", study, *flags, "--store", "carbon.duckdb") == untracked
+    run = site.flow_run("carbon, frontier")
+    tasks = site.tasks(run, 13)
+    assert {"Frontier's end at cost", "Frontier's end at CO2", "Frontier point 1", "Frontier point 3"} < tasks.keys()
+    artifacts = site.artifacts(run)
+    assert "| 1 | 624,000.00 | 492.0 |" in artifacts["carbon-frontier"]
+    assert "The frontier: Cost against CO2" in (site.folder / "carbon-reports" / "version-1.html").read_text("utf-8")
+
+    edit(study / "demand.csv", "8000,10\nShaft,10000,4\nBracket,20000", "3,10\nShaft,0,4\nBracket,0")
+    assert site.supplymix("frontier", study, *flags[:3], "--all", "--store", "carbon.duckdb")["complete"]
+    eventually(lambda: site.post("/task_runs/filter", task_runs={"name": {"any_": ["Frontier range 1.8"]}}))
 
 
 def test_the_lps_are_inside_the_solver_at_the_same_time(site, tmp_path):

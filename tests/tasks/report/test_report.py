@@ -103,6 +103,28 @@ def test_names_stay_text_everywhere(browser):
     assert {supplier for (supplier,) in duckdb.sql("SELECT supplier FROM 'r.parquet'").fetchall()} == set(NAMES)
 
 
+def test_the_page_has_the_newest_frontier_of_each_pair_with_names_as_text(browser):
+    offers = f"supplier,item,unit_price,co2,days,current_quantity\n{NAMES[1]},Disc,10,3,1,1\nB,Disc,12,1,2,3\n"
+    co2 = {"goal": "min", "value": "co2", "label": NAMES[4], "unit": "<t>"}
+    criteria = {"cost": COST, NAMES[1]: co2, "days": {"goal": "min", "value": "days"}}
+    settings = {"method": "total-value", "currency": "EUR"}
+    study = write_study(criteria, settings, offers=offers, demand="item,quantity\nDisc,40\n")
+    for flags in ([NAMES[1], "cost"], ["cost", NAMES[1], "--all"], ["days", NAMES[1], "--points", 2]):
+        cli_json("frontier", study, "--no-track", "--between", *flags)
+    page = opened(browser, cli_json("report", "--why-not", 0)["files"]["html"])
+
+    by_cost, by_days = page.locator(".frontier").all()
+    assert by_cost.locator("th").all_inner_texts()[1:4] == ["cost (EUR)", f"{NAMES[4]} (<t>)", "EUR per <t> avoided"]
+    plans = rows(by_cost, "table")
+    assert plans[1] == ["3", "404.00", "116", "1.00", f"Disc: 2 from {NAMES[1]} to B"]
+    assert (len(plans), plans[-1][:3]) == (20, ["41", "480.00", "40"])
+    assert "The award is level with plan 1. Today's split is level with plan 31." in by_cost.inner_text()
+    drawn = set(by_cost.locator("svg text").all_text_contents())
+    assert {"Plans", "This award", "Today", "41", f"{NAMES[4]} (<t>): less is better"} <= drawn
+    assert rows(by_days, "table")[1][:5] == ["2", "80", "40", "480.00", "0.5"]
+    assert page.locator("b", has_text="R&D").count() == 0
+
+
 @pytest.mark.slow
 def test_the_workbook_has_order_lines_that_add_up_and_the_papers_tables():
     offers = "supplier,item,unit_price,transport_cost,fixed_cost\nA,007,10,1,40"
