@@ -2,7 +2,6 @@
 
 import math
 import time
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -12,16 +11,15 @@ import pandas as pd
 from supplymix.schemas.errors import Fault, InputError, did_you_mean
 from supplymix.schemas.handoffs import Amendments, SolveBudget
 from supplymix.schemas.numeric import Vector
-from supplymix.schemas.results import ClaimedCriterion, PlanClaim
+from supplymix.schemas.results import PlanClaim
 from supplymix.schemas.study import MAX_PREMIUM, Study
 from supplymix.schemas.text import folded, quoted
 from supplymix.tasks.analysis.frontier_search import FrontierSearch
-from supplymix.tasks.analysis.resolve import StoredCase, stored_payoff
-from supplymix.tasks.evaluate.valuation import grade_of, levels_of, order_lines, total_spend
+from supplymix.tasks.analysis.resolve import StoredCase, claim_of, stored_payoff
+from supplymix.tasks.evaluate.valuation import levels_of
 from supplymix.tasks.model.costs import CostedPlan
 from supplymix.tasks.model.goals import goals_of
 from supplymix.tasks.model.problem import Problem
-from supplymix.tasks.model.rules import limit_values
 from supplymix.tasks.solve.build import build_problem
 from supplymix.tasks.solve.epsilon_constraint import BiObjective, Point
 from supplymix.tasks.solve.integer.mip import MipRun
@@ -183,18 +181,6 @@ def _costed(problem: Problem, point: Point, bounds: pd.DataFrame) -> tuple[Front
     """Return a point's plan and what is claimed of it. Floors are checked for the criteria that have `bounds`."""
     quantities = problem.clean_solution(point.x)[problem.columns.quantities]
     plan = CostedPlan(problem.costs, np.round(quantities) if problem.whole else quantities)
-    lines, values = order_lines(plan), plan.values()
-    levels = levels_of(problem.study, bounds, values)
-    criteria = {
-        name: ClaimedCriterion(value, bounds["lower"][name], bounds["upper"][name], grade_of(levels[name]))
-        if name in levels
-        else ClaimedCriterion(value)
-        for name, value in zip(values.index, values.tolist(), strict=True)
-    }
-    soft_limits = limit_values(plan, problem.item_demand, [group for group in problem.groups if group.rule.soft])
-    violations = Counter(value.group.rule.name for value in soft_limits if value.is_violated)
-    claim = PlanClaim(
-        lines, total_spend(lines), problem.terms.overbought, problem.market.measures, criteria, violations
-    )
-    totals = {name: claimed.value for name, claimed in criteria.items()}
-    return FrontierPlan(totals, claim.spend, lines, point.is_proven and problem.is_proven), claim
+    claim = claim_of(problem, bounds, plan)
+    totals = {name: claimed.value for name, claimed in claim.criteria.items()}
+    return FrontierPlan(totals, claim.spend, claim.allocation, point.is_proven and problem.is_proven), claim

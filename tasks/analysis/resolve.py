@@ -125,32 +125,35 @@ def resolve(
     return Resolved(problem, plan.quantities, claim, score, solution.stopped_early, timed_out, result)
 
 
-def _claim_and_score(
-    problem: Problem, payoff: Payoff, solution: Solution, plan: CostedPlan
-) -> tuple[PlanClaim, float | None]:
-    """Return the figures that a what-if reports of a plan, which take far less time than a whole Result."""
+def claim_of(problem: Problem, bounds: pd.DataFrame, plan: CostedPlan) -> PlanClaim:
+    """Return the figures that a what-if reports of a plan, which take far less time than a whole Result.
+
+    The criteria of the BOUNDS table get grades, so that their floors are checked.
+    """
     lines, values = order_lines(plan), plan.values()
-    levels, bounds = levels_of(problem.study, payoff.bounds, values), payoff.bounds
+    levels = levels_of(problem.study, bounds, values)
     criteria = {
         name: ClaimedCriterion(value, bounds["lower"][name], bounds["upper"][name], grade_of(levels[name]))
         if name in levels
         else ClaimedCriterion(value)
-        for name, value in zip(values.index, values, strict=True)
+        for name, value in zip(values.index, values.tolist(), strict=True)
     }
     soft_limits = limit_values(plan, problem.item_demand, [group for group in problem.groups if group.rule.soft])
     violations = Counter(value.group.rule.name for value in soft_limits if value.is_violated)
-    spend, is_total_value = total_spend(lines), solution.method and solution.method.name == TOTAL_VALUE
-    claim = PlanClaim(
-        lines,
-        spend,
-        problem.terms.overbought,
-        problem.market.measures,
-        criteria,
-        violations,
-        solution.objective if is_total_value else None,
-        compare_with_cheapest(problem, problem.cheapest, plan, spend, is_valid=True),
+    return PlanClaim(lines, total_spend(lines), problem.terms.overbought, problem.market.measures, criteria, violations)
+
+
+def _claim_and_score(
+    problem: Problem, payoff: Payoff, solution: Solution, plan: CostedPlan
+) -> tuple[PlanClaim, float | None]:
+    """Return a solution's claim, with any total value and the plan that `max_premium` rests on, and its score."""
+    claim, is_total_value = (
+        claim_of(problem, payoff.bounds, plan),
+        solution.method and solution.method.name == TOTAL_VALUE,
     )
-    return claim, score_of(problem.weights, levels)
+    cheapest = compare_with_cheapest(problem, problem.cheapest, plan, claim.spend, is_valid=True)
+    score = score_of(problem.weights, levels_of(problem.study, payoff.bounds, plan.values()))
+    return replace(claim, total_value=solution.objective if is_total_value else None, cheapest=cheapest), score
 
 
 @dataclass(frozen=True, eq=False)

@@ -188,6 +188,10 @@ def money_commands():
     yield "show", "--pins", *store
     yield "diff", 1, 2, *store
     yield "history", *store
+    # Without the loser, no offer has a figure that could stand in.
+    tables["offers"] = "supplier,item,unit_price,co2\nA,Disc,10,\nB,Disc,11,5"
+    study = write_study(criteria | {"co2": criteria["co2"] | {"missing": "worst"}}, folder="money", **tables)
+    yield "stress", study, "--no-track", "--draws", 1, *store
 
 
 def old_store_commands():
