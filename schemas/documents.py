@@ -401,6 +401,8 @@ _VIOLATION = Record(
 )
 _SCORE = Record(
     *RESULT.pick("study", *_PLAN_KEYS, "rules", "cheapest", "current", "warnings"),
+    Key("total_value", _NUMBER_OR_NULL, "The plan's total value. Null if the study has no worths."),
+    Key("least_total_value", _NUMBER_OR_NULL, "Under `total-value`: that of the plan which `run` would give."),
     Key("feasible", "boolean", "Whether the plan keeps to every limit."),
     Key("violations", ListOf(_VIOLATION), "Each limit that it breaks."),
     Key(
@@ -421,7 +423,7 @@ SCENARIO_OUTCOME = Record(
     Key("reason", _TEXT_OR_NULL, "Why there is no plan, in full."),
     Key("moved_share", _NUMBER_OR_NULL, "The share of the spend that moves from the base's award, as for `diff`."),
     *_or_null(RESULT.pick("gap", "relative_gap", *_PLAN_KEYS, "rules", "cheapest", "warnings")),
-    Key("total_value", _NUMBER_OR_NULL, "Under `total-value`: that sum, at the scenario's own worths."),
+    Key("total_value", _NUMBER_OR_NULL, "The total value at the scenario's own worths. Null if the study has none."),
     title="scenario outcome",
 )
 _SCENARIOS = Record(

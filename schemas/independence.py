@@ -42,7 +42,7 @@ def cross_offer_settings(study: Study, columns: Collection[str]) -> Iterator[Cro
         elif "supplier_fixed_cost" in columns and _splits_suppliers(study, number):
             yield CrossOfferSetting(place, name, "counts a supplier's fixed cost only if it covers all of its offers")
     if study.max_premium is not None:
-        remedy = "State a budget instead, as in rules: [{limit: spend, max: 100000}]."
+        remedy = "Remove it, and state a budget as a rule with 'limit: spend'."
         yield CrossOfferSetting((MAX_PREMIUM,), MAX_PREMIUM, "is measured from the cheapest offers", remedy)
 
 

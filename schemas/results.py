@@ -226,12 +226,14 @@ class PlanScore:
     """A plan that was made elsewhere, graded and checked.
 
     `better` is no worse on any criterion and better on one. `dominated` is None if the search could not tell.
+    `least_total_value` is that of the study's own award, if it goes by that.
     """
 
     result: Result
     violations: list[PlanViolation]
     dominated: bool | None
     better: Result | None
+    least_total_value: float | None = None
 
 
 SIDES = ("before", "after")

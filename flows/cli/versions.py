@@ -177,7 +177,7 @@ def replay(as_json: bool, version: int, store: Path) -> None:
     if differences:
         title = f"Version {version} could not be reproduced."
     else:
-        title = f"Version {version} was reproduced: the plan, the spend and the grades are the same."
+        title = f"Version {version} was reproduced: the plan and every figure behind it are the same."
     document = {"version": version, "matches": not differences, "differences": differences}
     emit(as_json, lambda: document, lambda: View(title, differences))
     if differences:

@@ -108,11 +108,18 @@ def _warnings(before: Result, after: Result, criteria: pd.DataFrame) -> Iterator
         )
     if _differs(criteria, "weight").any() and None not in (before.score, after.score):
         yield "The weights changed, so the two scores do not compare."
+    if None not in (before.total_value, after.total_value) and _worths(before) != _worths(after):
+        yield "The worths changed, so the two total values do not compare."
     for result in (before, after):
         if result.status != "optimal":
             yield f"The search for version {result.version} was cut short, so a better plan for it may exist."
     if after.package_version and before.package_version != after.package_version:
         yield f"They were made by supplymix {before.package_version} and {after.package_version}."
+
+
+def _worths(result: Result) -> dict[str, float]:
+    counted = result.criteria[result.criteria["worth"] > 0]
+    return dict(zip(counted["name"], counted["worth"], strict=True))
 
 
 def _input_changes(before: StoredInputs, after: StoredInputs) -> Iterator[InputChange]:

@@ -2,18 +2,21 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import pandas as pd
 
-from supplymix.schemas.errors import OutOfTimeError
+from supplymix.schemas.errors import InfeasibleError, OutOfTimeError
 from supplymix.schemas.handoffs import Payoff, Snapshot, Solution
 from supplymix.schemas.numeric import Vector
 from supplymix.schemas.results import PlanScore
+from supplymix.schemas.study import TOTAL_VALUE
 from supplymix.tasks.evaluate.grading import grade_solution
 from supplymix.tasks.evaluate.valuation import cost_plan, levels_of
 from supplymix.tasks.model.goals import efficiency_only, goals_of
 from supplymix.tasks.model.problem import Problem
+from supplymix.tasks.solve.award import solve
 from supplymix.tasks.solve.goal_programming import try_solve_goals
 from supplymix.tasks.solve.highs import SolverError
 from supplymix.tasks.verify.check import find_violations, verify
@@ -24,6 +27,18 @@ _NOISE = 1e-10
 
 
 def score_given_plan(
+    snapshot: Snapshot, problem: Problem, payoff: Payoff, plan: pd.DataFrame, plan_warnings: Sequence[str]
+) -> PlanScore:
+    """Grade and check the plan, and look for a better one: on every criterion and, if the study says so, in money."""
+    least, method = None, problem.study.method
+    if method.name == TOTAL_VALUE:
+        with suppress(InfeasibleError, OutOfTimeError):
+            award = solve(problem, payoff, method, problem.budget.share(0.5), diagnose=False)
+            least = verify(snapshot, grade_solution(problem, payoff, award, ())).total_value
+    return replace(_score(snapshot, problem, payoff, plan, plan_warnings), least_total_value=least)
+
+
+def _score(
     snapshot: Snapshot, problem: Problem, payoff: Payoff, plan: pd.DataFrame, plan_warnings: Sequence[str]
 ) -> PlanScore:
     """Grade and check the plan, and then maximise Σ w·φ with its own levels as floors."""

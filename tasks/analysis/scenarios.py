@@ -8,16 +8,18 @@ import numpy as np
 import pandas as pd
 
 from supplymix.schemas.errors import InfeasibleError, SupplymixError
-from supplymix.schemas.handoffs import InputTables, Payoff
+from supplymix.schemas.handoffs import InputTables, Payoff, Solution
 from supplymix.schemas.inputs import CAPACITY, EXCLUDED, OWN_NUMBERS, PRICE, currency_column, factor_column
 from supplymix.schemas.keys import SUPPLIER
 from supplymix.schemas.numeric import round_all_significant
 from supplymix.schemas.results import Result
 from supplymix.schemas.scenarios import Scenario
-from supplymix.schemas.study import Study
+from supplymix.schemas.study import MAX_PREMIUM, Study
 from supplymix.schemas.text import quoted
 from supplymix.tasks.analysis.resolve import StoredCase, resolve, reweighted, stored_payoff
 from supplymix.tasks.evaluate.current_split import warn_of_thin_history
+from supplymix.tasks.evaluate.grading import grade_solution
+from supplymix.tasks.evaluate.premium import warn_of_premium
 from supplymix.tasks.evaluate.valuation import DECIMALS
 from supplymix.tasks.ingest.attributes import attributes, matching
 from supplymix.tasks.ingest.computed import compute_tables
@@ -59,15 +61,26 @@ def _evaluate(case: StoredCase, scenario: Scenario) -> Result:
     stated = {name: change.weight for name, change in scenario.criteria.items() if change.weight is not None}
     # The base's weights decide which criteria are graded, and the score. The scenario's lead the search.
     variant = case.with_inputs(case.study.with_scenario(scenario), tables)
-    if case.study.is_graded:
+    # max_premium works mostly through the bounds, so another one needs its own to show what it does.
+    has_own_bounds = variant.study.max_premium != case.study.max_premium
+    if case.study.is_graded and not has_own_bounds:
         variant = replace(variant, payoff=partial(_bounds_scaled_to_demand, case))
     if stated:
         variant = replace(variant, search_weights=reweighted(variant.weights, stated))
     resolved = resolve(variant, budget, explain=True, in_full=True)
     result = resolved.result
     assert result is not None
+    if case.study.is_graded and has_own_bounds:
+        plan = result.allocation[[*case.market.keys.offer, "quantity"]]
+        graded = grade_solution(
+            resolved.problem, _bounds_scaled_to_demand(case, resolved.problem), Solution(plan, plan), ()
+        )
+        grades = graded.criteria[["lower", "upper", "satisfaction", "linear_satisfaction"]]
+        result = replace(result, score=graded.score, criteria=result.criteria.assign(**grades))
 
     known = {*case.result.warnings, *case.market.warnings, *warn_of_thin_history(resolved.problem, result.allocation)}
+    if MAX_PREMIUM in scenario.drop_rules:
+        known |= set(warn_of_premium(variant.study, result.cheapest))
     warnings = [warning for warning in result.warnings if warning not in known]
     constant = result.criteria[result.criteria["lower"] == result.criteria["upper"]]
     moved = constant["name"][(constant["value"] / constant["lower"]).round(DECIMALS - 2).fillna(1) != 1]

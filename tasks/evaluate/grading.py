@@ -18,6 +18,7 @@ from supplymix.tasks.evaluate.premium import (
     warn_of_losing_offers,
     warn_of_missing_worths,
     warn_of_premium,
+    warn_of_uncounted_spend,
 )
 from supplymix.tasks.evaluate.rule_status import rule_tables, warn_of_violations
 from supplymix.tasks.evaluate.valuation import (
@@ -75,7 +76,7 @@ def grade_solution(problem: Problem, payoff: Payoff, solution: Solution, input_w
     if solution.method == study.method:
         warnings += _warn_of_unused_settings(study)
     if is_total_value:
-        warnings += warn_of_missing_worths(study)
+        warnings += [*warn_of_missing_worths(study), *warn_of_uncounted_spend(problem)]
     if solution.method:
         warnings += [*warn_of_premium(study, cheapest), *warn_of_losing_offers(problem, solution.method)]
     warnings += warn_of_violations(problem, rule_groups)

@@ -5,12 +5,13 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from supplymix.schemas.formulas import parse_formula
 from supplymix.schemas.handoffs import OrderedOptimum
 from supplymix.schemas.independence import cross_offer_settings
-from supplymix.schemas.inputs import SUPPLIER_FIXED
+from supplymix.schemas.inputs import PRICE, SUPPLIER_FIXED
 from supplymix.schemas.results import Cheapest
 from supplymix.schemas.rules import SOURCING
-from supplymix.schemas.study import MAX_PREMIUM, Method, Study
+from supplymix.schemas.study import MAX_PREMIUM, SPEND, Method, Study
 from supplymix.schemas.tables import CHEAPEST_CRITERIA, typed
 from supplymix.schemas.text import listed, quoted
 from supplymix.tasks.evaluate.valuation import DECIMALS, order_lines, total_spend
@@ -50,6 +51,8 @@ def compare_with_cheapest(
 
 def warn_of_premium(study: Study, cheapest: Cheapest | None) -> Iterator[str]:
     """Yield a warning if the award costs far more than the cheapest plan, and nothing limits that."""
+    if study.max_premium == 1:
+        yield f"'{MAX_PREMIUM}: 1' allows twice the cheapest plan's spend. For 1%, write 0.01."
     if not cheapest or study.max_premium is not None:
         return
     if (premium := math.inf if cheapest.premium is None else cheapest.premium) <= HIGH_PREMIUM:
@@ -78,6 +81,24 @@ def warn_of_missing_worths(study: Study) -> Iterator[str]:
         yield (
             f"No worth is given for {quoted(left_out)}, so the award gives up nothing for "
             f"{'it' if len(left_out) == 1 else 'them'}. If that is meant, write 'worth: 0'."
+        )
+
+
+def warn_of_uncounted_spend(problem: Problem) -> Iterator[str]:
+    """Yield a warning if the total value leaves the prices out, or has the spend in it twice."""
+    study = problem.study
+    counted = {name: criterion for name, criterion in study.criteria.items() if criterion.money_worth}
+    if len(spends := [name for name, criterion in counted.items() if criterion.value == SPEND]) > 1:
+        yield f"{quoted(spends)} all measure the spend, so the total value counts it {len(spends)} times."
+    read = {column for criterion in counted.values() for column in criterion.columns}
+    for _ in study.formulas:  # as often as one formula can build on another
+        read |= {
+            column for name in read & study.formulas.keys() for column in parse_formula(study.formulas[name]).columns
+        }
+    if not read & {SPEND, PRICE} and problem.market.offers[PRICE].notna().any():
+        yield (
+            f"No criterion with a worth measures the spend or the {PRICE}, so the total value leaves out what the "
+            "goods cost. To count that, add cost: {goal: min, value: spend}."
         )
 
 

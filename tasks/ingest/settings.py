@@ -20,6 +20,7 @@ from supplymix.schemas.scenarios import Preference, Scaling, Scenario
 from supplymix.schemas.sources import History, Join, SupplierFrom, TableName, TableSource, Wide
 from supplymix.schemas.study import (
     DEFAULT_SCALE,
+    MAX_PREMIUM,
     SPEND,
     TOTAL_VALUE,
     Criterion,
@@ -342,7 +343,7 @@ def _error_message(error: ErrorDetails, location: Location, document: Document) 
     if kind == "extra_forbidden":
         return _unknown_key_message(key, location)
     if (kind == "float_parsing" or key == "missing") and _is_percentage(error["input"]):
-        advice = "1.1 for 10% more" if key == "by" else "0.7 for 70%"
+        advice = {"by": "1.1 for 10% more", MAX_PREMIUM: "0.03 for 3%"}.get(key, "0.7 for 70%")
         return f"found {_describe(error['input'])}. Write {advice}."
     if len(location) == 3 and key in _ADVICE_BY_KEY:
         section = document.data[location[0]][location[1]]

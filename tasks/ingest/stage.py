@@ -75,6 +75,17 @@ def ingest(source: Source, scratch: Path) -> Snapshot:
             if deliveries.currencies_paid is not None and "offers" in tables:
                 note_currencies_paid(tables["offers"], deliveries.currencies_paid)
     _check_history_settings(source, settings, has_history, rates, findings)
+    if (
+        tally
+        and settings.study
+        and settings.study.ignores_losing_offers
+        and "offers" in wanted
+        and "demand" not in wanted
+    ):
+        findings.warn(
+            "The demand is what the offers delivered, so taking out a losing offer lowers it and can change the award. "
+            "To rule that out, give a table of demand."
+        )
 
     check_names(tables, findings)
     if book:

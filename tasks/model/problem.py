@@ -37,6 +37,11 @@ class Objective:
     ideal: float
     value_range: float
 
+    def noise(self, units: float) -> float:
+        """Return a difference in the value of so many units that is nothing but the solver's last digits."""
+        least = float(np.abs(self.loss[self.loss != 0]).min(initial=np.inf))
+        return 1e-9 * min(self.value_range, least * units) if units else 0.0
+
     def at(self, x: Vector) -> float:
         """Return the value of a min goal in a solution."""
         return self.ideal + float(self.loss @ x)

@@ -221,18 +221,20 @@ def _withdrawal_notes(document: Document) -> Iterator[str]:
     """Yield a sentence that says whether the award depends on a supplier that won nothing."""
     if not (losers := document.get("losers")):  # a document of an earlier release has no such key
         return
+    remedy = "To rule that out, use 'bounds_from: stated' or total-value."
+    if _drawn(document) == "worths":
+        remedy = "The run's warnings name any setting that allows this."
     if deciding := [loser["supplier"] for loser in losers if loser["changes_award"]]:
         yield (
-            f"The award depends on {listed(deciding, 3)}, which won nothing: it would be another if "
-            f"{'that supplier' if len(deciding) == 1 else 'any one of them'} had not bid. To rule that out, use "
-            "'bounds_from: stated' or total-value, with no setting that looks across offers."
+            f"The award depends on {listed(deciding, 3)}, which won nothing: it would be different if "
+            f"{'that supplier' if len(deciding) == 1 else 'any one of them'} had not bid. {remedy}"
         )
     elif unknown := sum(loser["changes_award"] is None for loser in losers):
         yield f"Whether the award depends on a supplier that won nothing is not known for {unknown} of {len(losers)}."
     elif len(losers) == 1:
-        yield f"The award would be the same if {losers[0]['supplier']}, which won nothing, had not bid."
+        yield f"For this demand, the award would be the same if {losers[0]['supplier']}, which won nothing, had not bid."
     else:
-        yield f"The award would be the same without any one of the {len(losers):,} suppliers that won nothing."
+        yield f"For this demand, the award would be the same without any one of the {len(losers):,} losing suppliers."
 
 
 def _withdrawals_table(document: Document, most: int | None) -> Table:

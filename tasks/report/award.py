@@ -3,6 +3,7 @@
 The figures that the terminal, the page and the workbook have in common are computed here, once.
 """
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -12,6 +13,7 @@ import pandas as pd
 from supplymix.schemas.keys import BASE_KEYS
 from supplymix.schemas.numeric import round_significant
 from supplymix.schemas.results import Result
+from supplymix.schemas.study import MAX_PREMIUM
 from supplymix.schemas.tables import SUPPLIER_CURRENCY, SUPPLIER_PRICE, to_records
 from supplymix.schemas.text import amount, counted, figure, listed
 from supplymix.tasks.model.limits import LIMIT_KINDS
@@ -152,15 +154,24 @@ def criterion_formatter(criterion: Row, units_bought: float) -> Callable[[float]
     if criterion["kind"] == "spend" or not units_bought:
         return figure
     if criterion["kind"] == "ratio" and max(criterion["value"], criterion["upper"] or 0) <= units_bought:
-        return lambda total: _rate(total / units_bought)
+        decimals = _decimals_between(criterion, units_bought)
+        return lambda total: _rate(total / units_bought, decimals)
     if criterion["kind"] == "rating":
         return lambda total: f"{total / units_bought:.2f}"
     return lambda total: figure(round_significant(total / units_bought, 4))
 
 
-def _rate(fraction: float) -> str:
-    """Format a fraction in per cent, with more than two decimals if it would otherwise show as 0.00%."""
-    return f"{fraction:.2%}" if fraction >= 1e-4 or not fraction else f"{100 * fraction:.2g}%"
+def _decimals_between(criterion: Row, units_bought: float) -> int:
+    """Return how many decimals of a per cent it takes to tell a rate's bounds, and the middle between them, apart."""
+    if not has_range(criterion):
+        return 2
+    span = 100 * (criterion["upper"] - criterion["lower"]) / units_bought
+    return min(8, max(2, -math.floor(math.log10(span / 2))))
+
+
+def _rate(fraction: float, decimals: int) -> str:
+    """Format a fraction in per cent, with more decimals if it would otherwise show as 0.00%."""
+    return f"{fraction:.{decimals}%}" if fraction >= 1e-4 or not fraction else f"{100 * fraction:.2g}%"
 
 
 def criteria_tables(result: Result, per_unit: bool = True) -> Iterator[Table]:
@@ -275,7 +286,9 @@ def _rules_table(result: Result) -> Table:
     caption = ""
     if result.rule_groups["group"].notna().any():
         caption = "For a rule per item or supplier, Plan shows the tightest case."
-    return Table("Rules", headers, rows, range(2, len(headers) - 1), caption)
+    if has_costs and len(rows) > 1 and MAX_PREMIUM in set(result.rules["name"]):
+        caption += f" A rule that makes the cheapest plan dearer also raises what {MAX_PREMIUM} allows."
+    return Table("Rules", headers, rows, range(2, len(headers) - 1), caption.strip())
 
 
 def _rule_remark(rule: Row, rule_groups: pd.DataFrame) -> str:

@@ -258,6 +258,7 @@ def plan_score_view(scored: PlanScore, plan_name: str, most: int | None) -> View
     lead = [
         f"Spend {money(result.spend, result.currency)}. {merit(result)}.",
         *against_cheapest(result),
+        *_against_least_total_value(scored),
         *against_today(result),
         *_feasibility_notes(scored, most),
         _dominance_note(scored),
@@ -274,12 +275,22 @@ def plan_score_view(scored: PlanScore, plan_name: str, most: int | None) -> View
     return View(f"{plan_name}, graded by {result.study}", lead, tables, [], result.warnings, titled=True)
 
 
+def _against_least_total_value(scored: PlanScore) -> Iterator[str]:
+    if (least := scored.least_total_value) is None:
+        return
+    if abs(excess := total_value_of(scored.result, scored.result.criteria) - least) < 0.005:
+        yield "The study's own award has the same total value."
+    else:
+        difference = f"{money(abs(excess))} {'better' if excess > 0 else 'worse'}"
+        yield f"The study's own award has a total value of {money(least)}, which is {difference}."
+
+
 def _feasibility_notes(scored: PlanScore, most: int | None) -> Iterator[str]:
     """Yield the limits that the plan breaks, or say that it breaks none."""
     violations = scored.violations
     if not violations:
-        rules = ", the rules" if len(scored.result.rules) else ""
-        yield f"The plan meets the demand, the capacities{rules} and the minimum grades."
+        limits = ["the demand", "the capacities", *["the rules"] * (len(scored.result.rules) > 0)]
+        yield f"The plan meets {listed(limits if scored.result.score is None else [*limits, 'the minimum grades'])}."
         return
     yield f"The plan breaks {counted(len(violations), 'limit')}, so its figures may look better than they should:"
     yield from (f"  {violation.message}" for violation in violations[:most])
@@ -289,14 +300,15 @@ def _feasibility_notes(scored: PlanScore, most: int | None) -> Iterator[str]:
 
 def _dominance_note(scored: PlanScore) -> str:
     """Say whether another plan is at least as good on every criterion and better on one."""
+    criterion = "criterion with a worth" if scored.result.score is None else "graded criterion"
     if better := scored.better:
         return (
-            "Another plan is at least as good on every graded criterion and better on some. "
+            f"Another plan is at least as good on every {criterion} and better on some. "
             f"It spends {money(better.spend, better.currency)}"
             + ("." if better.score is None else f" and scores {better.score:.3f}.")
         )
     if scored.dominated is None:
         return "The search found no plan in whole units that beats this one, but could not rule one out."
     if scored.violations:
-        return "No plan that keeps to the limits beats these figures on every graded criterion."
-    return "No valid plan does better on one graded criterion without doing worse on another."
+        return f"No plan that keeps to the limits beats these figures on every {criterion}."
+    return f"No valid plan does better on one {criterion} without doing worse on another."

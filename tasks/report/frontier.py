@@ -13,7 +13,7 @@ from supplymix.schemas.numeric import round_significant
 from supplymix.schemas.study import SPEND
 from supplymix.schemas.text import counted, figure, listed
 from supplymix.tasks.report.json_documents import Document
-from supplymix.tasks.report.trade_off import AVERAGED, label_of
+from supplymix.tasks.report.trade_off import AVERAGED, label_of, one_of
 from supplymix.tasks.report.view import Table, View, money, unit_price, units
 
 _KIND = "frontier"
@@ -78,7 +78,7 @@ class Axis:
             return _STEP_OF_AN_AVERAGE, f"{_STEP_OF_AN_AVERAGE} of {self.label}"
         if not self.unit:
             return 1, f"unit of {self.label}"
-        return 1, self.unit.removesuffix("s") if self.unit.endswith(" units") else self.unit
+        return 1, one_of(self.unit)
 
     def _decimals_for(self, document: Document) -> int:
         values = np.array([self.at(point) for point in document["points"]])

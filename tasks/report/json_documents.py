@@ -8,7 +8,7 @@ from supplymix.schemas.keys import BASE_KEYS
 from supplymix.schemas.results import Comparison, PlanScore, Result, VersionDiff
 from supplymix.schemas.tables import FUZZY_STEPS, to_records
 from supplymix.tasks.analysis.diff import diff_results
-from supplymix.tasks.report.trade_off import sole_gain
+from supplymix.tasks.report.trade_off import sole_gain, total_value_of
 
 if TYPE_CHECKING:
     from supplymix.tasks.analysis.scenarios import ScenarioOutcome
@@ -77,6 +77,13 @@ def _cheapest(result: Result) -> Document | None:
         "criteria": to_records(cheapest.criteria),
         "allocation": to_records(cheapest.allocation),
     }
+
+
+def _total_value(result: Result) -> float | None:
+    """Return a plan's total value, whatever its method, if the study has worths."""
+    if result.total_value is not None or result.criteria["worth"].isna().all():
+        return result.total_value
+    return total_value_of(result, result.criteria)
 
 
 def _current(result: Result) -> Document | None:
@@ -170,6 +177,8 @@ def plan_score_document(scored: PlanScore) -> Document:
     """Return the JSON of `score`."""
     keys = ("score", "spend", "criteria", "allocation")
     return _result_keys(scored.result, ("study", *keys, "rules", "cheapest", "current", "warnings")) | {
+        "total_value": _total_value(scored.result),
+        "least_total_value": scored.least_total_value,
         "feasible": not scored.violations,
         "violations": [asdict(violation) for violation in scored.violations],
         "dominated": scored.dominated,
@@ -190,7 +199,7 @@ def scenarios_document(base: Result, outcomes: "list[ScenarioOutcome]") -> Docum
     def scenario(name: str, status: str, result: Result | None, reason: str | None) -> Document:
         moved_share = diff_results(base, result).moved_share if result else None
         figures = _result_keys(result, keys) if result else dict.fromkeys(keys)
-        figures["total_value"] = result and result.total_value
+        figures["total_value"] = result and _total_value(result)
         return {"name": name, "status": status, "reason": reason, "moved_share": moved_share} | figures
 
     return {

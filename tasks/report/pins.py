@@ -9,7 +9,7 @@ from supplymix.schemas.errors import Fault, InputError
 from supplymix.schemas.independence import cross_offer_settings
 from supplymix.schemas.numeric import round_significant
 from supplymix.schemas.results import Result
-from supplymix.schemas.study import Study
+from supplymix.schemas.study import MAX_PREMIUM, Study
 from supplymix.schemas.tables import to_records
 from supplymix.schemas.text import quoted
 from supplymix.tasks.report.view import escape_controls
@@ -55,7 +55,8 @@ def pins_yaml(result: Result, study: Study) -> str:
     """Return the pinned settings as YAML, under comments that say what else `bounds_from: stated` will ask for."""
     settings = pinned_settings(result, study)
     comments = [
-        f"The bounds of {result.study}, version {result.version}. Put these in place of the criteria in study.yaml."
+        f"The bounds of {result.study}, version {result.version}.",
+        "Put these settings in study.yaml, in place of any with the same keys.",
     ]
     graded = result.criteria.dropna(subset="lower")
     is_constant = [math.isclose(*bounds, rel_tol=1e-6) for bounds in zip(graded["lower"], graded["upper"], strict=True)]
@@ -68,5 +69,7 @@ def pins_yaml(result: Result, study: Study) -> str:
         for setting in cross_offer_settings(study, ())
         if setting.remedy
     ]
+    if study.max_premium is not None and len(caps := result.rules["max"][result.rules["name"] == MAX_PREMIUM]):
+        comments.append(f"In this version it came to the rule {{limit: spend, max: {caps.iloc[0]:.2f}}}.")
     heading = "".join(f"# {escape_controls(comment)}\n" for comment in comments)
     return heading + yaml.safe_dump(settings, sort_keys=False, allow_unicode=True, default_flow_style=None, width=200)

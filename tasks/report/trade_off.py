@@ -1,5 +1,6 @@
 """What an award pays and what it gets for that: beside the cheapest valid plan and today's split, in plain units."""
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -59,7 +60,7 @@ class Difference:
         criterion, size = self.criterion, figure(round_significant(abs(self.gain), 4 if abs(self.gain) < 1e3 else 9))
         unit, has_risen = criterion["unit"] or "", criterion["value"] > self.before
         if unit.endswith(" units"):
-            return f"{size} {'more' if has_risen else 'fewer'} {unit.removesuffix('s') if size == '1' else unit}"
+            return f"{size} {'more' if has_risen else 'fewer'} {one_of(unit) if size == '1' else unit}"
         moved = f"{label_of(criterion)} {'up' if has_risen else 'down'}"
         if unit:
             return f"{moved} by {size} {unit}"
@@ -75,8 +76,13 @@ class Difference:
         if self._is_averaged:
             return f"{_price(each * self.units / 100)} for each 0.01 on the average of {label_of(criterion)}"
         if unit.endswith(" units"):
-            return f"{_price(each)} for each {unit.removesuffix('s')} {verb}"
-        return f"{_price(each)} for each {unit} of {label_of(criterion)} {verb}"
+            return f"{_price(each)} for each {one_of(unit)} {verb}"
+        return f"{_price(each)} for each {one_of(unit)} of {label_of(criterion)} {verb}"
+
+
+def one_of(unit: str) -> str:
+    """Return a unit in the singular, if it is plainly a plural such as 'days'. A symbol such as 'ms' is kept."""
+    return unit[:-1] if re.search(r"[a-z]{2}[a-df-hj-rtv-z]s$|[a-z]{2}[gklmnprt]es$", unit) else unit
 
 
 def _price(price: float) -> str:
@@ -104,7 +110,7 @@ def differences(result: Result, other: pd.DataFrame) -> list[Difference]:
 
 def sole_gain(result: Result) -> Difference | None:
     """Return the gain that accounts for the premium: the only one, among the criteria that count."""
-    if not result.cheapest or _extra_spend(result) < 0.005:
+    if not result.cheapest or _extra_spend(result) <= 0:
         return None
     gains = [difference for difference in differences(result, result.cheapest.criteria) if difference.gain > 0]
     counting = [gain for gain in gains if gain.importance]
@@ -114,7 +120,9 @@ def sole_gain(result: Result) -> Difference | None:
 
 
 def _extra_spend(result: Result) -> float:
-    return (result.spend or 0) - result.cheapest.spend if result.cheapest else 0.0
+    """Return the premium in money. What is only the last digits of a sum counts as 0."""
+    extra = (result.spend or 0) - result.cheapest.spend if result.cheapest else 0.0
+    return extra if abs(extra) > min(0.005, _NOISE * (result.spend or 0)) else 0.0
 
 
 def _in_words(found: list[Difference], noun: str, plural: str | None = None, most: int = _MOST_NAMED) -> str:
@@ -132,20 +140,21 @@ def against_cheapest(result: Result) -> Iterator[str]:
     name = "the cheapest valid plan" + ("" if is_proven else " that was found")
     share = "" if cheapest.premium is None else f" ({_small_percent(abs(cheapest.premium))})"
     beside = f"{name}, which costs {money(cheapest.spend)}." + ("" if is_proven else f" {doubt}")
-    if abs(extra) < 0.005:
+    if not extra:
         # A plan that buys a surplus to reach a price break or a minimum order is not among the valid ones.
         proven = "It pays no premium: no valid plan buys the same amount of each item for less."
         yield proven if is_proven else f"It pays no premium over {beside}"
         return
     yield (
-        f"It pays a premium of {money(extra)}{share} over {beside}"
+        f"It pays a premium of {_price(extra)}{share} over {beside}"
         if extra > 0
-        else f"It costs {money(-extra)}{share} less than {beside}"
+        else f"It costs {_price(-extra)}{share} less than {beside}"
     )
     if extra < 0:
         return
     found = differences(result, cheapest.criteria)
     gains, losses = ([one for one in found if (one.gain > 0) == is_gain] for is_gain in (True, False))
+    gains = [gain for gain in gains if gain.importance] or gains  # the premium was not paid for the others
     if not gains:
         yield "It does no better than that plan on any criterion."
         return

@@ -41,5 +41,5 @@ def as_ordered(problem: Problem, money: Objective, search: BestPlan, ties: Ties)
     ordered = round_in_units(
         problem, found, money.value_range, allowed - search.gap if search.is_proven else allowed, ties()
     )
-    is_proven = ordered.gap <= RELATIVE_GAP * abs(money.at(ordered.x)) + 1e-9 * money.value_range
+    is_proven = ordered.gap <= RELATIVE_GAP * abs(money.at(ordered.x)) + money.noise(problem.total_demand)
     return OrderedOptimum(search, ordered.x, ordered.gap, is_proven, ordered.timed_out)

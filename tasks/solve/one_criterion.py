@@ -51,7 +51,7 @@ def solve_lone_criterion(
         x=ordered.x,
         unrounded=best.x,
         gap=abs(at_bound - at_plan),
-        stopped_early=sign * (best_possible - value) > RELATIVE_GAP * value + 1e-9 * objective.value_range,
+        stopped_early=sign * (best_possible - value) > RELATIVE_GAP * value + objective.noise(problem.total_demand),
         timed_out=ordered.timed_out,
         bound=at_bound if method.proves_bound else None,
         nodes=0 if method.proves_bound else None,

@@ -1,15 +1,16 @@
 """The cheapest valid plan, from which an award's premium is measured, and the cap that `max_premium` sets on that."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 
 import numpy as np
 
 from supplymix.schemas.errors import OutOfTimeError
 from supplymix.schemas.handoffs import BestPlan, OrderedOptimum, Payoff, SolveBudget
-from supplymix.schemas.numeric import round_significant
+from supplymix.schemas.numeric import Vector, round_significant
 from supplymix.schemas.study import MAX_PREMIUM
 from supplymix.tasks.model.problem import Problem
 from supplymix.tasks.model.rules import premium_group
@@ -45,9 +46,21 @@ def with_cheapest_plan(problem: Problem, payoff: Payoff, budget: SolveBudget) ->
 
 def _cheapest(problem: Problem, known: BestPlan | None = None, max_nodes: int | None = None) -> OrderedOptimum:
     """Minimise the spend, unless that is `known`. Of equally cheap plans, take the best on the other criteria."""
-    spend, ties = problem.spend_objective, partial(tie_rule, problem)
+    spend, ties = problem.spend_objective, partial(_ties, problem)
     search = known or search_least(problem, spend, "a spend of", ties, max_nodes=max_nodes)
     return as_ordered(problem, spend, search, ties)
+
+
+def _ties(problem: Problem) -> Iterator[Vector]:
+    """Yield the tie rule, with the criteria that are only reported before the suppliers' names."""
+    rule = tie_rule(problem)
+    yield from islice(rule, 1 + len(problem.graded))
+    yield from (
+        objective.loss
+        for name, objective in problem.measured.items()
+        if name not in problem.objectives and not problem.is_least_spend(name)
+    )
+    yield from rule
 
 
 def _without_unpriced_offers(problem: Problem) -> Problem | None:

@@ -27,6 +27,7 @@ NEARBY_UNITS, FARTHER_UNITS = 10, 100
 # In the method's objective: a loss or gap that needs no wider search, and the gap of an approximate one.
 CLOSE_ENOUGH, APPROXIMATE_GAP = 1e-3, 1e-5
 FEW_OFFERS, MANY_OFFERS, TOO_MANY_OFFERS = 50, 1_000, 20_000
+LARGEST_UNIT = 1e5  # in allowed losses
 FEW_ITEMS, NODES = 10, 1_000
 
 
@@ -84,11 +85,12 @@ def round_in_units(
 ) -> Optimum:
     """Round the optimum of a cost of any size, if need be. `ties` replace the problem's own tie-breaks.
 
-    The tolerances of `round_plan` suit costs of about 1, so it sees them in multiples of `unit`.
+    The tolerances of `round_plan` suit costs of about 1, so it sees them in multiples of `unit`, or of less if one
+    offer's price has blown that up.
     """
     if not problem.whole or not problem.is_fractional(found.x):
         return found
-    unit = unit or 1.0
+    unit = min(unit, LARGEST_UNIT * allowed_loss if allowed_loss > 0 else unit) or 1.0
     costs: list[Vector] = [cost / unit for cost in found.costs]
     bounds, caps = ([value / unit for value in values] for values in (found.bounds, found.caps))
     joined = GoalProgram(problem.program, problem.columns, costs, list(ties or problem.tie_break_objectives()))

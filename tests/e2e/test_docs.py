@@ -70,7 +70,7 @@ def test_the_example_of_pinned_bounds_pins_a_tenth_of_the_units():
 
 @pytest.mark.slow
 def test_the_rules_to_copy_hold_together():
-    assert len(evaluate(starter_with(yaml_examples("rules.md")[1])).rules) == 8
+    assert len(evaluate(starter_with(yaml_examples("rules.md")[1])).rules) == 8 + 1  # and max_premium
 
 
 @pytest.mark.slow

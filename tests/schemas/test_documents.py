@@ -182,6 +182,8 @@ def money_commands():
     yield "scenarios", study, "--no-track", *store
     yield "stress", study, "--no-track", "--draws", 2, *store
     yield "compare", study, "--no-track"
+    Path("plan.csv").write_text("supplier,item,quantity\nA,Disc,10\n")
+    yield "score", study, "plan.csv"
     criteria = {"cost": COST | {"weight": 2}, "co2": co2 | {"weight": 1}}
     study = write_study(criteria, {"method": "weighted-sum"}, folder="money", **tables)
     yield "stress", study, "--no-track", "--draws", 2, *store

@@ -160,7 +160,7 @@ def _line_warnings(deliveries: Deliveries, tally: DeliveryTally) -> Iterator[str
             yield f"{label}: {column} is empty in {counted(empty, 'line')}; taken as {_EMPTY_CELL_MEANS[column]}."
     if shrinkage := deliveries.history.shrinkage:
         yield (
-            f"Each offer's late and reject rates are moved toward its item's, as if it had {shrinkage:g} more "
+            f"Each ratio over units_received is moved toward its item's, as if the offer had {shrinkage:g} more "
             "deliveries at the item's rates. The figures for today's split use these rates too."
         )
     if mismatches := deliveries.amount_mismatches:

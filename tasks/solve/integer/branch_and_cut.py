@@ -14,6 +14,7 @@ from supplymix.schemas.handoffs import SolveBudget
 from supplymix.schemas.numeric import Vector
 from supplymix.schemas.text import figure
 from supplymix.tasks.context import Progress
+from supplymix.tasks.model.builder import EPSILON
 from supplymix.tasks.model.program import Program
 from supplymix.tasks.solve.highs import SolverError, Status
 from supplymix.tasks.solve.integer.heuristics import LagrangianHeuristic, dive
@@ -26,6 +27,7 @@ SMALL = 300  # integer columns: up to here, a search tries for the very optimum
 TINY = 150  # entries in the integer columns: up to here, it also goes through every tie-break
 MANY_ENTRIES = 40_000  # in the whole matrix: above this, no programme is small
 MANY_LINKS = 10_000  # offers under a supplier's switch: above this, the Lagrangian relaxation stands in for the LP
+FAR_DEARER = 1e6  # than the least cost of a column: from here on, one that is not used blurs the others
 NODES_BEFORE_FALLBACK = 2_000  # after these, even a small programme's search ends within its aim
 NODES_FOR_A_TIE = 100
 MAX_NODES = 20_000  # with no time limit, so that a scheduled run ends
@@ -104,11 +106,31 @@ class IntegerSearch(LexicographicSearch):
 
     @override
     def _hold_optimum(self, position: int, cost: Vector) -> bool:
+        if self._fix_priced_out(cost):
+            self._minimise(position, cost)
         assert self.x is not None
         self.caps[position] = float(cost @ self.x) + self._slack(position, cost)
         if cost.any():
             self._program = self._program.with_cost_cap(cost, self.caps[position])
         return True
+
+    def _fix_priced_out(self, cost: Vector) -> bool:
+        """Fix the columns that cost far too much to be used at all, such as a stand-in price; return whether any was.
+
+        The solver's tolerances are relative to the largest cost, so beside such a column it takes real prices for
+        equal. No solution that is as good as `x` has more of it than the least that counts as an order.
+        """
+        assert self.x is not None
+        program = self._program
+        counts = (cost != 0) & (program.lower < program.upper)
+        prices, x, lower, upper = cost[counts], self.x[counts], program.lower[counts], program.upper[counts]
+        room = float(prices @ (x - np.where(prices > 0, lower, upper)))
+        sizes, least_use = np.abs(prices) * program.scale[counts], np.minimum(EPSILON * (upper - lower), 0.5)
+        is_out = (x == lower) & (prices * least_use > room) & (sizes > FAR_DEARER * sizes.min(initial=np.inf))
+        if is_out.any():
+            counts[counts] = is_out
+            self._program = program.with_fixed(counts, program.lower)
+        return bool(is_out.any())
 
     def _slack(self, position: int, cost: Vector) -> float:
         assert self.x is not None

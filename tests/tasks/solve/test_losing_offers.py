@@ -73,6 +73,26 @@ def test_adding_or_removing_losing_offers_never_changes_the_award(method):
     assert sum(assert_losers_change_nothing(seed, method) for seed in seeds) >= len(seeds) / 2
 
 
+@pytest.mark.parametrize("price", [999_999_999, 99_999_999, 999_999_999_999])
+@pytest.mark.parametrize("method", ["total-value", "hyperbolic"])
+def test_a_stand_in_price_does_not_blur_the_real_ones(method, price):
+    offers = f"""
+        supplier,item,unit_price,capacity,min_order
+        A,Disc,10.17,700,300
+        B,Disc,10.25,600,300
+        C,Disc,10.15,700,
+        L,Disc,{price},,
+    """
+    result = evaluate({"cost": COST}, {"method": method}, offers=offers, demand="item,quantity\nDisc,1000")
+    assert (award(result), result.status) == ({("A", "Disc"): 300, ("C", "Disc"): 700}, "optimal")
+
+
+def test_a_demand_that_comes_from_the_offers_deliveries_is_pointed_out():
+    deliveries = "supplier,item,quantity,delivery_date\nA,Disc,10,2024-01-01\nB,Disc,10,2024-01-02"
+    result = evaluate({"cost": COST}, {"method": "total-value"}, offers=SWAYED["offers"], deliveries=deliveries)
+    assert any("taking out a losing offer lowers it" in warning for warning in result.warnings)
+
+
 def test_ties_still_go_to_the_name_that_sorts_first():
     offers = (
         "supplier,item,unit_price,capacity\nSupplier 2,Disc,1,\nSupplier 10,Disc,1,3\nSupplier 1,Disc,1,2\nZ,Disc,1,"
@@ -96,7 +116,7 @@ def test_stress_names_the_loser_that_the_award_depends_on_and_pins_cure_that():
     stressed = cli_json("stress", study, "--no-track", "--draws", 1)
     verdicts = {loser["supplier"]: (loser["changes_award"], loser["spend"]) for loser in stressed["losers"]}
     assert (stressed["depends_on_losers"], verdicts) == (True, {"A": (False, 110), "C": (True, 100), "D": (False, 110)})
-    assert "which won nothing: it would be another" in cli("stress", study, "--no-track", "--draws", 1).stdout
+    assert "which won nothing: it would be different" in cli("stress", study, "--no-track", "--draws", 1).stdout
 
     pins = yaml.safe_load(cli("show", 1, "--pins").stdout)
     assert pins == cli_json("show", "--pins")

@@ -37,6 +37,7 @@ def test_a_result_says_what_it_pays_and_for_what():
     assert cheapest["price_paid"] == {"criterion": "rejects", "per_unit": pytest.approx(250_000 / 0.05)}
     assert "It pays a premium of 250,000.00 (25.0%) over the cheapest valid plan, which costs 1,000,000.00." in printed
     assert "you get 0.05 fewer rejected units. That is 5,000,000.00 for each rejected unit avoided." in printed
+    assert "0.1010% 0.1005% 0.1000%" in " ".join(printed.split())
     assert "Warning: The award costs 25.0% more than the cheapest valid plan. To limit that, set max_premium" in printed
 
 
@@ -51,7 +52,7 @@ def test_gains_losses_and_today_are_in_each_criterions_own_units():
     study = write_study(criteria, {"method": "total-value"}, offers=offers, demand="item,quantity\nDisc,1000")
     assert cli("run", study, "--no-track").stdout.splitlines()[2:5] == [
         "It pays a premium of 1,000.00 (10.0%) over the cheapest valid plan, which costs 10,000.00.",
-        "For that you get CO2 down by 20 t and service up from 0.22 to 0.78. That is 50.00 for each t of CO2 avoided. "
+        "For that you get CO2 down by 20 t. That is 50.00 for each t of CO2 avoided. "
         "You also get lead up by 3,000 in all (from 2 to 5 a unit).",
         "Today's split costs 10,500.00. The plan costs 500.00 more (4.8%). Compared with today you get CO2 down by "
         "10 t, lead up by 1,500 in all (from 3.5 to 5 a unit) and service up from 0.5 to 0.78.",
@@ -76,7 +77,7 @@ def test_without_prices_there_is_no_premium_and_none_can_be_set(offers):
         evaluate(criteria, {"max_premium": 0.1}, offers=offers, demand=demand)
 
 
-@pytest.mark.parametrize(("given", "words"), [(3, "which is 300%"), ("3%", "Write 0.7 for 70%"), (-0.1, "0 or more")])
+@pytest.mark.parametrize(("given", "words"), [(3, "which is 300%"), ("3%", "Write 0.03 for 3%"), (-0.1, "0 or more")])
 def test_a_premium_that_is_no_fraction_is_refused(given, words):
     with pytest.raises(InputError, match=words):
         evaluate(CRITERIA, {"max_premium": given}, **TRIVIAL)
@@ -132,6 +133,18 @@ def test_what_ifs_measure_the_premium_from_their_own_cheapest_plan():
     Path("plan.csv").write_text("supplier,item,quantity\nB,Disc,10000\n")
     (violation,) = cli_json("score", study, "plan.csv")["violations"]
     assert (violation["rule"], violation["limit"], violation["found"]) == ("max_premium", 1_030_000, 1_500_000)
+
+
+@pytest.mark.slow
+def test_a_scenario_with_another_premium_gives_what_a_run_would_on_the_studys_grades():
+    settings = {
+        "max_premium": 0.03,
+        "scenarios": {"free": {"drop_rules": "max_premium"}, "tight": {"max_premium": 0.01}},
+    }
+    free, tight = cli_json("scenarios", write_study(CRITERIA, settings, **TRIVIAL), "--no-track")["scenarios"]
+    assert (free["spend"], tight["spend"], free["warnings"]) == (1_250_000, 1_005_000, [])
+    # On the study's bounds, the free plan is past the worst on cost and past the best on rejects.
+    assert (free["score"], free["criteria"][0]["upper"]) == pytest.approx((0.1, 1_030_000))
 
 
 def test_a_floor_that_the_premium_rules_out_says_how_far_to_raise_it():

@@ -73,6 +73,33 @@ def test_bad_worths_are_refused(criteria, words):
     assert len(raised.value.faults) == 1
 
 
+@pytest.mark.parametrize(
+    ("criteria", "words"),
+    [
+        ({"rejects": REJECTS | {"worth": 45}}, "leaves out what the goods cost"),
+        ({"cost": COST, "again": COST | {"weight": 0}}, "counts it 2 times"),
+    ],
+)
+def test_a_total_without_the_spend_or_with_it_twice_is_pointed_out(criteria, words):
+    assert any(words in warning for warning in evaluate(criteria, TOTAL_VALUE, **TABLES).warnings)
+
+
+def test_a_formula_of_the_price_will_do_for_the_spend():
+    settings = TOTAL_VALUE | {"formulas": {"landed": "net + 1", "net": "unit_price * 1.1"}}
+    result = evaluate({"landed": {"goal": "min", "value": "landed", "worth": 1}}, settings, **TABLES)
+    assert (result.objective, result.warnings) == (pytest.approx(111_000), [])
+
+
+def test_total_values_at_other_worths_do_not_compare():
+    for worth in (60, 45):
+        cli_json(
+            "run",
+            write_study({"cost": COST, "rejects": REJECTS | {"worth": worth}}, TOTAL_VALUE, **TABLES),
+            "--no-track",
+        )
+    assert cli_json("diff", 1, 2)["warnings"] == ["The worths changed, so the two total values do not compare."]
+
+
 def test_priorities_that_leave_out_a_criterion_do_not_stop_it():
     criteria = {"cost": COST, "rejects": REJECTS | {"worth": 45}}
     result = evaluate(criteria, TOTAL_VALUE, priorities="criterion,Purchasing\ncost,H", **TABLES)
@@ -145,7 +172,9 @@ def test_it_works_in_every_command():
 
     plan = study / "plan.csv"
     plan.write_text("supplier,item,quantity\nA,Disc,500\nB,Disc,500\n")
-    assert "Total value 102,350.00" in cli("score", study, plan).stdout
+    scored = cli("score", study, plan).stdout
+    assert "Total value 102,350.00" in scored
+    assert "own award has a total value of 102,270.00, which is 80.00 better" in scored
     assert cli("report", "--html", "page.html", "--excel", "book.xlsx").exit_code == 0
     assert '<b id="total-value">102,270.00</b>' in (study.parent / "page.html").read_text(encoding="utf-8")
 
