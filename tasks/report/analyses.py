@@ -232,7 +232,7 @@ def _withdrawal_notes(document: Document) -> Iterator[str]:
     elif unknown := sum(loser["changes_award"] is None for loser in losers):
         yield f"Whether the award depends on a supplier that won nothing is not known for {unknown} of {len(losers)}."
     elif len(losers) == 1:
-        yield f"For this demand, the award would be the same if {losers[0]['supplier']}, which won nothing, had not bid."
+        yield f"For this demand, the award would be the same if the loser, {losers[0]['supplier']}, had not bid."
     else:
         yield f"For this demand, the award would be the same without any one of the {len(losers):,} losing suppliers."
 

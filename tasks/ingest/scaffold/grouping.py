@@ -91,12 +91,18 @@ def shows_purchases(export: Export) -> bool:
         return True
     is_placed = export.dates("order_date", "due_date") or export.having("movement")
     if export.numbers("received_quantity"):
-        # Offers may carry a supplier's record, summed: they then have terms, or a count of late units, and no dates.
+        # Offers may carry a supplier's record, summed: they then have terms or our own headers, and no dates.
         headers = [column_key(column.header) for column in export.columns]
-        has_terms = export.numbers("capacity", "min_order") or "units_late" in headers
+        is_record = "units_late" in headers or ("units_rejected" in headers and _lists_each_offer_once(export))
+        has_terms = export.numbers("capacity", "min_order") or is_record
         return not has_terms or bool(is_placed or export.dates("unclear_date") or export.having("document"))
     are_payments = not has_figures and export.dates("unclear_date")
     return bool(is_placed or are_payments) and not shows_quotes(export)
+
+
+def _lists_each_offer_once(export: Export) -> bool:
+    keys = [column.cells for column in (*supplier_candidates(export)[:1], *item_candidates(export)[:1])]
+    return len(set(zip(*keys, strict=True))) == export.size
 
 
 def shows_quotes(export: Export) -> bool:

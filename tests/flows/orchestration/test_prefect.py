@@ -273,7 +273,7 @@ def test_total_value_takes_no_pay_off_and_its_artifacts_say_what_it_pays(site, t
     assert not [name for name in site.tasks(run, 12) if name.startswith("Best plan")]
 
     assert site.supplymix("stress", study, "--draws", 2)["depends_on_losers"] is False
-    assert "if A, which won nothing, had not bid" in site.artifacts(site.flow_run("priced, stress"))["priced-stress"]
+    assert "if the loser, A, had not bid" in site.artifacts(site.flow_run("priced, stress"))["priced-stress"]
 
 
 def test_a_server_that_does_not_answer(site):

@@ -293,6 +293,13 @@ def test_what_is_unclear_is_one_question_that_stops_the_run(kind):
         assert answer(number).spend == pytest.approx(spend)
 
 
+def test_bids_with_each_suppliers_record_are_not_purchases():
+    header = "supplier,item,unit_price,quantity,units_received,units_rejected"
+    assert draft(bids=f"{header}\nA,X,100,10,1000,2\nB,X,150,10,1000,1")["table"] == "offers"
+    result = answer()
+    assert (result.allocation["quantity"].sum(), list(result.criteria["name"])) == (10, ["cost", "rejects"])
+
+
 def test_an_answer_must_be_one_of_the_choices_and_is_no_part_of_the_hash():
     draft(QUESTIONS["two prices"][0])
     text = Path("study/study.yaml").read_text()
