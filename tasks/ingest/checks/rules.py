@@ -5,12 +5,13 @@ from collections.abc import Iterator
 import pandas as pd
 
 from supplymix.schemas.errors import did_you_mean
-from supplymix.schemas.inputs import CURRENT, PRICE
+from supplymix.schemas.inputs import PRICE
 from supplymix.schemas.keys import ITEM, SUPPLIER
 from supplymix.schemas.rules import SOURCING, Rule
 from supplymix.schemas.study import Study
 from supplymix.schemas.text import counted, listed, quoted
 from supplymix.tasks.ingest.attributes import Tables, attributes, item_columns, matching
+from supplymix.tasks.ingest.computed import cells_for_offers
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.parsing.typed_table import Table, report_unreadable_cells
 from supplymix.tasks.ingest.readers.yaml_file import Document, Location
@@ -62,8 +63,7 @@ def _unknown_names(rule: Rule, study: Study, frames: Tables) -> Iterator[RuleFau
 
 def _scope_faults(rule: Rule, offers: pd.DataFrame, frames: Tables, findings: Findings) -> Iterator[RuleFault]:
     """Yield a fault if the rule's filter matches no offer, or the offers that it matches lack what it limits."""
-    inputs = [column for column in (PRICE, CURRENT) if _offers_have(column, frames)]
-    cells = attributes(offers, frames, [*rule.columns, *inputs])
+    cells = attributes(offers, frames, rule.columns)
     in_scope = pd.Series(True, offers.index)
     for column, values in rule.where.items():
         matches, known = matching(cells[column], values), sorted(set(cells[column]) - {""})
@@ -80,7 +80,7 @@ def _scope_faults(rule: Rule, offers: pd.DataFrame, frames: Tables, findings: Fi
                 )
     if rule.where and not in_scope.any():
         yield ("where",), f"matches no offer: none meets the conditions on {listed(rule.where)} together."
-    elif message := _missing_input(rule, offers, cells, in_scope):
+    elif message := _missing_input(rule, offers, frames, in_scope):
         yield ("limit",), message
     for warning in _grouping_warnings(rule, offers, cells, frames):
         findings.warn(f"'{rule.name}': {warning}")
@@ -91,9 +91,10 @@ def _offers_have(column: str, frames: Tables) -> bool:
     return any(column in frames[name] for name in ("offers", "suppliers") if name in frames)
 
 
-def _missing_input(rule: Rule, offers: pd.DataFrame, cells: pd.DataFrame, in_scope: "pd.Series[bool]") -> str | None:
+def _missing_input(rule: Rule, offers: pd.DataFrame, frames: Tables, in_scope: "pd.Series[bool]") -> str | None:
     """Return a message if the rule's kind of limit needs a column that the offers in its scope lack."""
-    prices = cells[PRICE].where(cells[PRICE] != "") if PRICE in cells else None
+    # The demand may have a column of that name too, which is no offer's price.
+    prices = cells_for_offers({**frames, "offers": offers}, PRICE) if _offers_have(PRICE, frames) else None
     return LIMIT_KINDS[rule.limit].missing_input(offers.assign(**{PRICE: prices}), in_scope)
 
 
