@@ -4,12 +4,6 @@ from collections.abc import Iterator
 from io import BytesIO
 from typing import Any
 
-from openpyxl import Workbook
-from openpyxl.styles import Alignment, Border, Font, PatternFill, Side
-from openpyxl.utils import get_column_letter
-from openpyxl.worksheet.datavalidation import DataValidation
-from openpyxl.worksheet.properties import PageSetupProperties
-
 from supplymix.schemas.inputs import (
     CAPACITY,
     CURRENCY,
@@ -23,12 +17,9 @@ from supplymix.schemas.inputs import (
     TRANSPORT,
 )
 from supplymix.tasks.report.bid_sheets import BidSheet
-from supplymix.tasks.report.sheets import holds_numbers, new_cell, write_table
+from supplymix.tasks.report.sheets import WRAPPED, Book, Style, holds_numbers, new_workbook
 
-_LINE = Side("thin", color="C8CDD2")
-_BORDER = Border(_LINE, _LINE, _LINE, _LINE)
-_TO_FILL_IN = PatternFill("solid", fgColor="FFF8D6")
-_TO_LEAVE = PatternFill("solid", fgColor="EEF0F2")
+_TO_FILL_IN, _TO_LEAVE, _BORDER = "#FFF8D6", "#EEF0F2", "#C8CDD2"
 
 # The columns in the supplier's words.
 _MEANINGS = {
@@ -46,56 +37,54 @@ _OTHER_FIGURE = "Your figure for the item, as a number."
 
 def render_bid_sheet(bid: BidSheet) -> bytes:
     """Return the workbook's file. Only its first sheet has the name of a study's table, so only that is read back."""
-    book = Workbook(write_only=True)
-    _write_offers(book.create_sheet("offers"), bid)
-    _write_help(book.create_sheet("How to fill in"), bid)
-    if len(bid.breaks):
-        styles = [_style(bid.breaks[column], _TO_LEAVE) for column in bid.breaks]
-        write_table(book.create_sheet("Breaks, for information"), bid.breaks, styles)
-    book.save(saved := BytesIO())
+    with new_workbook(saved := BytesIO()) as book:
+        _add_offers(book, bid)
+        _add_help(book, bid)
+        if len(bid.breaks):
+            styles = [_style(bid.breaks[column], _TO_LEAVE) for column in bid.breaks]
+            book.add_table("Breaks, for information", bid.breaks, styles)
     return saved.getvalue()
 
 
-def _write_offers(sheet: Any, bid: BidSheet) -> None:
-    sheet.freeze_panes = "B2"
-    for position, (column, cells) in enumerate(bid.offers.items(), start=1):
-        if column in bid.inputs and holds_numbers(cells):
-            letter = get_column_letter(position)
-            sheet.data_validations.append(_number_validation(f"{letter}2:{letter}{len(cells) + 1}", str(column)))
+def _add_offers(book: Book, bid: BidSheet) -> None:
     styles = [_style(cells, _TO_FILL_IN if name in bid.inputs else _TO_LEAVE) for name, cells in bid.offers.items()]
-    write_table(sheet, bid.offers, styles)
+    sheet = book.add_table("offers", bid.offers, styles)
+    sheet.freeze_panes(1, 1)
+    for position, (column, cells) in enumerate(bid.offers.items()):
+        if column in bid.inputs and holds_numbers(cells):
+            sheet.data_validation(1, position, len(cells), position, _number_validation(str(column)))
 
 
-def _style(cells: Any, fill: PatternFill) -> dict[str, Any]:
+def _style(cells: Any, fill: str) -> Style:
     """Return a column's style. Names are formatted as text, so that 007 stays 007 if its cell is edited."""
     numbers = "#,##0.00########" if cells.name in MONEY else "General"
-    return {"number_format": numbers if holds_numbers(cells) else "@", "fill": fill, "border": _BORDER}
+    return {
+        "num_format": numbers if holds_numbers(cells) else "@",
+        "bg_color": fill,
+        "border": 1,
+        "border_color": _BORDER,
+    }
 
 
-def _number_validation(cells: str, column: str) -> DataValidation:
-    """Return the check that refuses all but a number of 0 or more in these cells, and says what they are for."""
-    return DataValidation(
-        type="decimal",
-        operator="between",
-        formula1="0",
-        formula2=f"{LARGEST:.0f}",
-        sqref=cells,
-        allow_blank=True,
-        showErrorMessage=True,
-        error="Type a number of 0 or more, with no unit or currency, or leave the cell empty.",
-        showInputMessage=True,
-        prompt=_MEANINGS.get(column, _OTHER_FIGURE),
-    )
+def _number_validation(column: str) -> dict[str, Any]:
+    """Return the check that refuses all but a number of 0 or more in a column's cells, and says what they are for."""
+    return {
+        "validate": "decimal",
+        "criteria": "between",
+        "minimum": 0,
+        "maximum": int(LARGEST),
+        "error_message": "Type a number of 0 or more, with no unit or currency, or leave the cell empty.",
+        "input_message": _MEANINGS.get(column, _OTHER_FIGURE),
+    }
 
 
-def _write_help(sheet: Any, bid: BidSheet) -> None:
-    sheet.column_dimensions["A"].width, sheet.column_dimensions["B"].width = 24, 100
-    sheet.page_setup.orientation = "landscape"
-    sheet.sheet_properties.pageSetUpPr = PageSetupProperties(fitToPage=True)
-    wrapped = Alignment("left", "top", wrap_text=True)
-    for topic, text in _help_rows(bid):
-        topic_cell = new_cell(sheet, topic, font=Font("Calibri", 11, bold=True), alignment=wrapped)
-        sheet.append([topic_cell, new_cell(sheet, text, alignment=wrapped)])
+def _add_help(book: Book, bid: BidSheet) -> None:
+    sheet = book.add_sheet("How to fill in")
+    sheet.set_column(0, 0, 24)
+    sheet.set_column(1, 1, 100)
+    for row, (topic, text) in enumerate(_help_rows(bid)):
+        book.write(sheet, row, 0, topic, {**WRAPPED, "bold": True})
+        book.write(sheet, row, 1, text, WRAPPED)
 
 
 def _help_rows(bid: BidSheet) -> Iterator[tuple[str, str]]:

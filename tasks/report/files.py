@@ -104,7 +104,7 @@ def keep_page(store: Path, version: int, anew: bool) -> Path | None:
 
 
 def _write_html(report: ReportData, path: Path) -> None:
-    from supplymix.tasks.report.page import render_page  # Matplotlib and openpyxl are slow to import
+    from supplymix.tasks.report.page import render_page  # Matplotlib is slow to import
 
     path.write_text(render_page(report), encoding="utf-8")
 

@@ -1,19 +1,13 @@
-"""The report as an Excel workbook: order lines, the paper's tables for this study, and all that the page leaves out.
-
-openpyxl is slow to import, so `files` imports this module only to write a workbook.
-"""
+"""The report as an Excel workbook: order lines, the paper's tables for this study, and all that the page omits."""
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
-from openpyxl import Workbook
-from openpyxl.styles import Alignment
 
 from supplymix.tasks.report.contents import ReportData, describe_changes, describe_trade_off
 from supplymix.tasks.report.json_documents import Document
-from supplymix.tasks.report.sheets import holds_numbers, new_cell, start_table, write_table
+from supplymix.tasks.report.sheets import WRAPPED, Book, holds_numbers, new_workbook
 
 Sheets = Iterator[tuple[str, pd.DataFrame]]
 
@@ -26,18 +20,16 @@ def write_workbook(report: ReportData, path: Path) -> None:
 
     No sheet has the name of a study's table, so that the workbook can lie in the study's folder.
     """
-    book = Workbook(write_only=True)
-    for title, table in (*_award_sheets(report), *_analysis_sheets(report.analyses), *_paper_sheets(report)):
-        if len(table) or title == "Order lines":
-            _fill_sheet(book.create_sheet(title), table)
-    book.save(path)
+    with path.open("wb") as file, new_workbook(file) as book:
+        for title, table in (*_award_sheets(report), *_analysis_sheets(report.analyses), *_paper_sheets(report)):
+            if len(table) or title == "Order lines":
+                _add_sheet(book, title, table)
 
 
 def write_quota_workbook(quotas: pd.DataFrame, path: Path) -> None:
     """Write the quotas as a workbook of one sheet."""
-    book = Workbook(write_only=True)
-    _fill_sheet(book.create_sheet("Quotas"), quotas)
-    book.save(path)
+    with path.open("wb") as file, new_workbook(file) as book:
+        _add_sheet(book, "Quotas", quotas)
 
 
 def _award_sheets(report: ReportData) -> Sheets:
@@ -103,19 +95,19 @@ def _with_index(table: pd.DataFrame) -> pd.DataFrame:
     return table.reset_index(allow_duplicates=True)
 
 
-def _fill_sheet(sheet: Any, table: pd.DataFrame) -> None:
-    """Write a table to an empty write-only sheet, in the formats that suit its columns."""
-    if sheet.title != "Summary":
-        write_table(
-            sheet, table, [{"number_format": _number_format(str(name), cells)} for name, cells in table.items()]
+def _add_sheet(book: Book, title: str, table: pd.DataFrame) -> None:
+    """Add a sheet with the table, in the formats that suit its columns."""
+    if title != "Summary":
+        book.add_table(
+            title, table, [{"num_format": _number_format(str(name), cells)} for name, cells in table.items()]
         )
         return
-    start_table(sheet, table)
-    wrapped = Alignment("left", "top", wrap_text=True)
-    for what, value in table.itertuples(index=False, name=None):
-        shown = new_cell(sheet, value, alignment=wrapped)
-        shown.number_format = "#,##0.00#" if isinstance(value, float) else "General"
-        sheet.append([new_cell(sheet, what, alignment=wrapped), shown])
+    sheet = book.start_table(title, table)
+    for row, (what, value) in enumerate(table.itertuples(index=False, name=None), start=1):
+        book.write(sheet, row, 0, what, WRAPPED)
+        book.write(
+            sheet, row, 1, value, {**WRAPPED, "num_format": "#,##0.00#" if isinstance(value, float) else "General"}
+        )
 
 
 def _number_format(name: str, cells: pd.Series) -> str:

@@ -1,22 +1,26 @@
 """Whatever a name holds, each workbook that we write is valid."""
 
+from datetime import datetime
+from pathlib import Path
+from zipfile import ZipFile
+
+import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
 
 from supplymix import evaluate
-from supplymix.tasks.report.sheets import write_table
+from supplymix.tasks.report.sheets import new_workbook
 from support.studies import COST, cli_json
 from support.written_workbooks import texts_in
 
 ODD = ["a\x01b", "a\x0bb", "a\rb", "a\r\nb", "a\tb", "a\x7fb", "a\ufffeb", "a\uffffb", "a😀b", "#N/A", "=1+1", "007"]
-ODD += ["a_x000D_b", "_x005F_x000D_", "_x0041\x01b", "_x0041_x0042_"]
+ODD += ["a_x000D_b", "_x005F_x000D_", "_x0041\x01b", "_x0041_x0042_", "<r>a</r>", "{=1+1}", "https://example.org"]
 
 
 def written(text):
-    book = openpyxl.Workbook(write_only=True)
-    write_table(book.create_sheet(), pd.DataFrame([[text]], columns=pd.Index([text], dtype=object), dtype=object), [{}])
-    book.save("one.xlsx")
+    with Path("one.xlsx").open("wb") as file, new_workbook(file) as book:
+        book.add_table("one", pd.DataFrame([[text]], columns=pd.Index([text], dtype=object), dtype=object), [{}])
     header, cell = texts_in("one.xlsx")
     assert header == cell
     return cell
@@ -52,3 +56,34 @@ def test_every_workbook_is_valid_and_keeps_the_names():
     for path in ["r.xlsx", "q.xlsx", *done["bid_sheets"]["files"].values()]:
         assert set(texts_in(path)) >= {*ODD, "y" * 32_766 + "…"}
     assert "will not read back" in done["warnings"][-1]
+
+
+def test_each_kind_of_value_keeps_its_kind_and_the_table_its_formats(monkeypatch):
+    monkeypatch.setattr("supplymix.tasks.report.sheets.MOST_ROWS", 3)
+    table = pd.DataFrame(
+        {
+            "number": [1.5, np.nan, np.inf, 4],
+            "text": ["007", None, " a ", "d"],
+            "flag": [True, False, True, True],
+            "mixed": [2, "=1+1", pd.Timestamp("2025-03-04"), None],
+        }
+    )
+    with Path("one.xlsx").open("wb") as file, new_workbook(file) as book:
+        book.add_table("one", table, [{"num_format": "0.0%"}, {}, {}, {}])
+    sheet = openpyxl.load_workbook("one.xlsx")["one"]
+    assert list(sheet.values) == [
+        ("number", "text", "flag", "mixed"),
+        (1.5, "007", True, 2),
+        (None, None, False, "=1+1"),
+        (None, " a ", True, datetime(2025, 3, 4)),
+        ("1 more rows do not fit in a sheet. They are in the store.", None, None, None),
+    ]
+    assert [sheet[cell].data_type for cell in ("C2", "D2", "D3")] == ["b", "n", "s"]
+    assert (sheet["A2"].number_format, sheet["A3"].number_format, sheet["A1"].font.b) == ("0.0%", "0.0%", True)
+    assert (sheet.freeze_panes, sheet.auto_filter.ref, sheet.page_setup.orientation) == ("A2", "A1:D4", "landscape")
+
+
+def test_a_name_that_libreoffice_would_take_for_an_escape_is_escaped():
+    assert written("M8_x20_zinc") == "M8_x20_zinc"
+    with ZipFile("one.xlsx") as archive:
+        assert b"M8_x005F_x20_zinc" in archive.read("xl/worksheets/sheet1.xml")
