@@ -9,7 +9,7 @@ STRESS_DRAWS = 200
 STRESS_SEED = 0
 EXAMPLES = ("starter", "carbon")  # the folders of data/ that `init` copies, its default first
 FRONTIER_POINTS = 10
-WHY_NOT_OFFERS = 12
+WHY_NOT_OFFERS: int | None = None  # every losing offer whose price is quick to find
 WHY_NOT_SECONDS = 60
 SERVE_PORT = 4200
 

@@ -101,18 +101,18 @@ def diff(as_json: bool, before: int, after: int, show_all: bool, store: Path) ->
     "--why-not",
     type=click.IntRange(0),
     default=defaults.WHY_NOT_OFFERS,
-    show_default=True,
     metavar="N",
-    help="For the N losing offers that came closest, find the price at which each would win.",
+    help="Find the price at which a losing offer would win for only the N that came closest. Default: for every one "
+    "where that is quick, and otherwise for 12.",
 )
-@options.time_limit(defaults.WHY_NOT_SECONDS, "Spend at most this many seconds on finding the prices for --why-not.")
+@options.time_limit(defaults.WHY_NOT_SECONDS, "Spend at most this many seconds on finding the winning prices.")
 @options.store
 @options.ignored_no_track
 def report(
     as_json: bool,
     version: int | None,
     bid_sheets: Path | None,
-    why_not: int,
+    why_not: int | None,
     time_limit: float,
     store: Path,
     **paths: Path | None,

@@ -10,6 +10,7 @@ from supplymix.schemas.errors import InfeasibleError, OutOfTimeError, SupplymixE
 from supplymix.schemas.handoffs import InputTables
 from supplymix.schemas.inputs import CAPACITY, MIN_ORDER, PACK, PRICE
 from supplymix.schemas.numeric import Vector
+from supplymix.schemas.study import TOTAL_VALUE
 from supplymix.tasks.analysis.resolve import StoredCase, resolve
 from supplymix.tasks.analysis.scenarios import scale_column
 from supplymix.tasks.model.rules import rule_groups
@@ -34,7 +35,7 @@ def losing_offers(case: StoredCase) -> pd.DataFrame:
     `lost_on` has what shuts an offer out, and then the criteria on which it is behind its item's award, by how much.
     """
     market, result = case.market, case.result
-    criteria = result.criteria.set_index("name").dropna(subset="lower").query("lower < upper")
+    criteria = _deciding_criteria(case)
     lines = market.offers[market.keys.offer].merge(result.allocation, "left").fillna({"quantity": 0})
     by_item = lines.groupby(market.item_index)
     bought = by_item["quantity"].transform("sum")
@@ -44,7 +45,7 @@ def losing_offers(case: StoredCase) -> pd.DataFrame:
     of_award = measures.mul(lines["quantity"] / bought, axis=0).groupby(market.item_index).transform("sum")
     difference = (measures - of_award).where((measures - of_award).abs() > 1e-9 * of_award, 0)
     worse_by = difference * np.where(criteria["goal"] == "min", 1, -1)
-    behind = (worse_by * criteria["weight"] / (criteria["upper"] - criteria["lower"]))[has_lost]
+    behind = (worse_by * criteria["rate"])[has_lost]
 
     labels, barriers = (
         criteria["label"].fillna(criteria.index.to_series()).to_numpy(),
@@ -62,6 +63,16 @@ def losing_offers(case: StoredCase) -> pd.DataFrame:
     return table.sort_values(["rank", "item_spend"], kind="stable").drop(columns=["rank", "item_spend"])
 
 
+def _deciding_criteria(case: StoredCase) -> pd.DataFrame:
+    """Return the criteria that tell plans apart, with the `rate` at which a unit of each counts: by worth or weight."""
+    criteria = case.result.criteria.set_index("name")
+    if case.study.method.name == TOTAL_VALUE:
+        worths = pd.Series({name: criterion.money_worth or 0.0 for name, criterion in case.study.criteria.items()})
+        return criteria.assign(rate=worths).query("rate > 0")
+    criteria = criteria.dropna(subset="lower").query("lower < upper")
+    return criteria.assign(rate=criteria["weight"] / (criteria["upper"] - criteria["lower"]))
+
+
 def _barriers(case: StoredCase, bought: Vector) -> dict[int, list[str]]:
     """Return, by offer, what keeps it from getting any order at all: its own terms, or a hard rule with a max of 0."""
     offers = case.market.offers
@@ -74,10 +85,15 @@ def _barriers(case: StoredCase, bought: Vector) -> dict[int, list[str]]:
     return barriers
 
 
-def find_break_even(case: StoredCase, offer: int) -> BreakEven | None:
+def price_decimals(price: float) -> int:
+    """Return the decimals of the prices that are tried for an offer: cents, and at least four digits."""
+    return max(2, 3 - math.floor(math.log10(price)))
+
+
+def find_break_even(case: StoredCase, offer: int, guess: BreakEven | None = None) -> BreakEven | None:
     """Find by bisection the price at which a new run would give the offer an order. None if that cannot be told.
 
-    Only that price changes, and the offer's tiers in proportion.
+    Only that price changes, and the offer's tiers in proportion. The prices of a `guess` are tried first.
     """
     price, budget = float(case.market.offers[PRICE][offer]), case.budget.start_task()
     if not price > 0 or budget.has_passed:
@@ -92,9 +108,16 @@ def find_break_even(case: StoredCase, offer: int) -> BreakEven | None:
             raise OutOfTimeError
         return bool(resolved.quantities[offer] > 0)
 
-    decimals, loses_at = max(2, 3 - math.floor(math.log10(price))), price
+    decimals, loses_at = price_decimals(price), price
+    probes = [max(round(price * fraction, decimals), 10.0**-decimals) for fraction in PROBES]
+    if guess and guess.wins_at is None:
+        probes = probes[-1:]
+    elif guess and guess.wins_at:
+        near = [guess.loses_at, guess.wins_at, round(guess.wins_at - 8 * PRECISION * price, decimals)]
+        farther = [probe for probe in probes[:-1] if probe < near[-1]]
+        probes = [*(probe for probe in near if probes[-1] < probe < price), *farther, probes[-1]]
     try:
-        for wins_at in (max(round(price * fraction, decimals), 10.0**-decimals) for fraction in PROBES):
+        for wins_at in probes:
             if wins(wins_at):
                 break
             loses_at = wins_at

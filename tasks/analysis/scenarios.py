@@ -11,7 +11,7 @@ from supplymix.schemas.errors import InfeasibleError, SupplymixError
 from supplymix.schemas.handoffs import InputTables, Payoff, Solution
 from supplymix.schemas.inputs import CAPACITY, EXCLUDED, OWN_NUMBERS, PRICE, currency_column, factor_column
 from supplymix.schemas.keys import SUPPLIER
-from supplymix.schemas.numeric import round_all_significant
+from supplymix.schemas.numeric import Vector, round_all_significant
 from supplymix.schemas.results import Result
 from supplymix.schemas.scenarios import Scenario
 from supplymix.schemas.study import MAX_PREMIUM, Study
@@ -128,7 +128,7 @@ def _changed_tables(given: InputTables, study: Study, scenario: Scenario) -> Inp
 
 
 def scale_column(
-    tables: dict[str, pd.DataFrame], study: Study, column: str, chosen: "pd.Series[bool]", factor: float
+    tables: dict[str, pd.DataFrame], study: Study, column: str, chosen: "pd.Series[bool]", factor: float | Vector
 ) -> None:
     """Multiply a column in place for the chosen offers, in the table that holds it. A price takes its tiers along.
 

@@ -1,9 +1,8 @@
 """The contents of a stored version's report: the tables and the sentences that the page and the workbook share."""
 
-import logging
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +12,10 @@ import pandas as pd
 from supplymix.schemas.handoffs import SolveBudget
 from supplymix.schemas.results import Result
 from supplymix.schemas.tables import QUOTE_COLUMNS, SUPPLIER_PRICE, to_records
-from supplymix.schemas.text import counted
-from supplymix.tasks.analysis.break_even import find_break_even, losing_offers
+from supplymix.tasks.analysis.break_even import losing_offers
 from supplymix.tasks.analysis.diff import diff_results
 from supplymix.tasks.analysis.resolve import StoredCase, load_case
-from supplymix.tasks.context import current_context, map_in_threads
+from supplymix.tasks.analysis.winning_prices import winning_prices
 from supplymix.tasks.evaluate.valuation import cost_plan, itemised_order_lines
 from supplymix.tasks.model.costs import CostModel
 from supplymix.tasks.prepare.weights import terms_by_expert
@@ -30,8 +28,6 @@ from supplymix.tasks.report.trade_off import against_cheapest, against_today, la
 from supplymix.tasks.report.view import money_change
 from supplymix.tasks.store.access import open_store
 from supplymix.tasks.store.read import read_analyses, read_approved_version, read_payoff_plans, read_trend
-
-log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,19 +114,17 @@ def load_report_data(store: Path, version: int | None) -> ReportData:
     return ReportData(case, approved, trend, plans, analyses, lost)
 
 
-def with_winning_prices(report: ReportData, count: int, seconds: float) -> ReportData:
-    """Return the report with the break-even prices of its first `count` losing offers, found within `seconds`."""
+def with_winning_prices(report: ReportData, count: int | None, seconds: float) -> ReportData:
+    """Return the report with the break-even prices that are found within `seconds`.
+
+    They are sought for the first `count` losing offers, or with no count for all where that is quick.
+    """
     lost, case = report.losers.copy(), replace(report.case, budget=SolveBudget.from_now(seconds))
-    if offers := lost.index[lost["unit_price"] > 0][:count].tolist():
-        current_context().report(f"Looking for a winning price for {counted(len(offers), 'losing offer')}")
-    found = map_in_threads(partial(find_break_even, case), offers, 2)
-    for offer, prices in zip(offers, found, strict=True):
-        if prices:
-            lost.loc[offer, "verdict"] = "no price" if prices.wins_at is None else "wins"
-            lost.loc[offer, ["wins_at", "loses_at"]] = np.array([prices.wins_at, prices.loses_at], dtype=float)
-    if None in found:
-        unfinished = counted(found.count(None), "offer")
-        log.warning("The search for a winning price did not finish for %s. Try a longer --time-limit.", unfinished)
+    found = winning_prices(case, lost.index[lost["unit_price"] > 0][:count].to_numpy(), all_of_them=count is not None)
+    if found:
+        lost.loc[list(found), "verdict"] = ["wins" if prices.wins_at else "no price" for prices in found.values()]
+        figures = [(prices.wins_at, prices.loses_at) for prices in found.values()]
+        lost.loc[list(found), ["wins_at", "loses_at"]] = np.array(figures, dtype=float)
     return replace(report, losers=lost)
 
 

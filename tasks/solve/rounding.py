@@ -2,6 +2,8 @@
 
 Rounding each quantity alone would break rules and floors, and can be far from best where demand is a few units. So the
 same objectives are solved again in integers, in ever wider neighbourhoods of the fractional plan.
+
+analysis/quick_rounding.py reasons about these neighbourhoods and about when the search ends, and must change with them.
 """
 
 import time
@@ -12,7 +14,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from supplymix.schemas.errors import OutOfTimeError
+from supplymix.schemas.handoffs import Market
 from supplymix.schemas.numeric import Mask, Vector
+from supplymix.schemas.study import Study
 from supplymix.tasks.context import GRACE_SECONDS
 from supplymix.tasks.model.goals import GoalProgram
 from supplymix.tasks.model.problem import Problem
@@ -114,19 +118,19 @@ def _is_worth_searching(
     return not neighbourhood.is_everything or problem.columns.offer_count <= TOO_MANY_OFFERS
 
 
-def _is_tiny(problem: Problem) -> bool:
+def is_tiny(study: Study, market: Market) -> bool:
     """Return whether a wide search costs little. Where losing offers must not count, nor may their number."""
-    if problem.study.ignores_losing_offers:
-        return len(problem.market.item_offsets) <= FEW_ITEMS
-    return problem.columns.offer_count <= FEW_OFFERS
+    if study.ignores_losing_offers:
+        return len(market.item_offsets) <= FEW_ITEMS
+    return len(market.offers) <= FEW_OFFERS
 
 
 def _is_close(problem: Problem, joined: GoalProgram, whole: Vector, relaxed: Vector, close_enough: float) -> bool:
     """Return whether rounding has lost so little on every cost that no wider search is needed."""
-    if _is_tiny(problem) and problem.study.ignores_losing_offers:
+    if is_tiny(problem.study, problem.market) and problem.study.ignores_losing_offers:
         return False  # a losing offer may have had part of a unit, and must not decide which neighbourhood is searched
     # Under rules, a few offers can do markedly better far from the rounded plan, and looking there costs little.
-    relative = 0 if _is_tiny(problem) and not problem.is_separable else CLOSE_ENOUGH
+    relative = 0 if is_tiny(problem.study, problem.market) and not problem.is_separable else CLOSE_ENOUGH
     absolute = 10 * _allowed_gap(problem) or (1e-7 if relative else 1e-6)
     return all(
         float(cost @ (whole - relaxed)) <= min(close_enough, absolute + relative * abs(float(cost @ relaxed)))
@@ -162,7 +166,7 @@ def _neighbourhoods(problem: Problem, quantities: Vector) -> Iterator[_Neighbour
     yield _Neighbourhood(in_split_item & (quantities > 0), NEARBY_UNITS, False)
     if not problem.is_separable:
         yield _Neighbourhood(quantities > 0, NEARBY_UNITS, False)  # a rule may need another item to give way
-        if _is_tiny(problem):
+        if is_tiny(problem.study, problem.market):
             yield _Neighbourhood(everything, FARTHER_UNITS, True)
     wider = in_split_item | (items <= items[min(MANY_OFFERS, len(items)) - 1])
     yield _Neighbourhood(wider, np.inf, True)

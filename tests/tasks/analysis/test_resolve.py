@@ -65,6 +65,10 @@ def test_a_wrong_scenario_is_reported_as_failed(study):
 
 @pytest.mark.slow
 def test_a_wrong_plan_gives_no_winning_price(study):
+    """The minimum order leaves the search to real runs."""
+    (study / "offers.csv").write_text(
+        TABLES["offers"].replace("capacity", "capacity,min_order").replace(",60", ",60,5")
+    )
     evaluate(study, store="supplymix.duckdb")
     assert FAILED in cli("report", "--html", "page.html").stderr
     (loser,) = cli_json("report", "--html", "page.html")["why_not"]
