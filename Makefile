@@ -37,6 +37,7 @@ bench: .venv/installed-dev
 	$(BIN)/python tests/benchmarks/workbook.py
 	$(BIN)/python tests/benchmarks/rules.py
 	$(BIN)/python tests/benchmarks/integer.py
+	$(BIN)/python tests/benchmarks/pack.py
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check --output-format concise .
