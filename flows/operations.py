@@ -452,7 +452,7 @@ def report(
     *,
     files: Mapping[str, Path] | None = None,
     bid_sheets: Path | None = None,
-    why_not: int = defaults.WHY_NOT_OFFERS,
+    why_not: int | None = defaults.WHY_NOT_OFFERS,
     time_limit: float = defaults.WHY_NOT_SECONDS,
     context: RunContext | None = None,
 ) -> WrittenReport:
@@ -460,7 +460,8 @@ def report(
 
     `files` gives a path for any of `html`, `excel`, `csv`, `parquet` and `quotas`, and `bid_sheets` a folder for a
     workbook for each supplier. With neither, a page is written to the working folder. The page and the workbook give
-    the winning prices of the `why_not` offers that came nearest, as far as they are found within `time_limit`.
+    the winning prices of the `why_not` offers that came nearest, or with None also of all for which that is quick, as
+    far as they are found within `time_limit`.
     """
     from supplymix.tasks.report.contents import load_report_data, with_winning_prices
     from supplymix.tasks.report.files import check_paths, quota_file_warnings, write_report_files

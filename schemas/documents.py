@@ -567,10 +567,11 @@ _LOSING_OFFER = Record(
         "verdict",
         OneOf(("wins", "no price", "not searched")),
         "Whether it wins at a lower price, or at none of the prices tried. Prices are searched only for a page or a "
-        "workbook, for the `--why-not` nearest offers, and within the time limit.",
+        "workbook, and within the time limit: for every offer where that is quick, and otherwise for the nearest. "
+        "`--why-not` limits them.",
     ),
     Key("wins_at", _NUMBER_OR_NULL, "A price at which it gets an order."),
-    Key("loses_at", _NUMBER_OR_NULL, "The nearest price tried at which it gets none."),
+    Key("loses_at", _NUMBER_OR_NULL, "A higher price, at most its own, at which it gets none."),
 )
 _BID_SHEETS = Record(
     Key("folder", "text", "The folder that was named."),

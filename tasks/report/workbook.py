@@ -5,13 +5,16 @@ from pathlib import Path
 
 import pandas as pd
 
+from supplymix.schemas.results import Result
 from supplymix.tasks.report.contents import ReportData, describe_changes, describe_trade_off
+from supplymix.tasks.report.frontier import frontier_sheets
 from supplymix.tasks.report.json_documents import Document
 from supplymix.tasks.report.sheets import WRAPPED, Book, holds_numbers, new_workbook
+from supplymix.tasks.report.trade_off import totals_side_by_side
 
 Sheets = Iterator[tuple[str, pd.DataFrame]]
 
-_MONEY_COLUMNS = ("spend", "fixed_cost", "before", "extra_spend", "spend_without")
+_MONEY_COLUMNS = ("spend", "fixed_cost", "before", "extra_spend", "spend_without", "total_value", "total_value_without")
 _SHARE_COLUMNS = ("weight", "won", "moved_share")
 
 
@@ -41,9 +44,11 @@ def _award_sheets(report: ReportData) -> Sheets:
         ("trade-off", describe_trade_off(report)),
         *(("warning", warning) for warning in result.warnings),
         ("content hash", result.content_hash or ""),
+        *_money_figures(result),
     ]
     yield "Summary", pd.DataFrame(summary, columns=["what", "value"], dtype=object)
     yield "Order lines", report.order_lines
+    yield "What it pays", totals_side_by_side(result)
     yield "By supplier", report.suppliers.rename_axis("supplier").reset_index()
     yield "Scorecards", _with_index(report.scorecards.rename_axis("supplier"))
     yield "Why not", report.losers.assign(lost_on=report.losers["lost_on"].map(", ".join))
@@ -54,13 +59,25 @@ def _award_sheets(report: ReportData) -> Sheets:
     yield "Formulas", pd.DataFrame(list(study.formulas.items()), columns=["column", "formula"])
 
 
+def _money_figures(result: Result) -> Iterator[tuple[str, float]]:
+    """Yield those of the total value, the cheapest valid plan's spend and the premium that the result has."""
+    if result.total_value is not None:
+        yield "total value", result.total_value
+    if result.cheapest and result.spend is not None:
+        yield "cheapest spend", result.cheapest.spend
+        yield "premium", result.spend - result.cheapest.spend
+
+
 def _analysis_sheets(analyses: dict[str, Document]) -> Sheets:
     if document := analyses.get("scenarios"):
         scenarios = [document["base"], *document["scenarios"]]
         lines = [
             {"scenario": scenario["name"]} | line for scenario in scenarios for line in scenario["allocation"] or []
         ]
-        yield "Scenarios", pd.DataFrame(scenarios)[["name", "status", "spend", "score", "moved_share", "reason"]]
+        columns = ["name", "status", "spend", "score", "moved_share", "reason"]
+        if any(scenario.get("total_value") is not None for scenario in scenarios):
+            columns.append("total_value")
+        yield "Scenarios", pd.DataFrame(scenarios)[columns]
         yield "Scenario awards", pd.DataFrame(lines)
     if document := analyses.get("stress"):
         losses = document["suppliers"]
@@ -71,6 +88,11 @@ def _analysis_sheets(analyses: dict[str, Document]) -> Sheets:
         yield "Stress experts", pd.DataFrame(experts)
         yield "Stress suppliers", pd.DataFrame(suppliers)
         yield "Stress uncovered", pd.DataFrame(uncovered)
+        losers = document.get("losers", [])  # a document of an earlier release has no such key
+        changes = [{"without": loser["supplier"]} | line for loser in losers for line in loser["changes"]]
+        yield "Stress losers", pd.DataFrame(losers).drop(columns="changes", errors="ignore")
+        yield "Stress losers changes", pd.DataFrame(changes)
+    yield from frontier_sheets(analyses)
 
 
 def _paper_sheets(report: ReportData) -> Sheets:
@@ -79,12 +101,15 @@ def _paper_sheets(report: ReportData) -> Sheets:
     best_plans = report.best_plans.pivot(index=key, columns="best_for", values="quantity")
     figures = ["weight", "value", "average", "satisfaction", "linear_satisfaction"]
     yield "Table 3 ratings", _with_index(report.experts) if len(report.experts.columns) else pd.DataFrame()
-    yield "Table 4 weights", _with_index(result.weights.dropna(axis="columns", how="all"))
+    is_graded = result.score is not None or result.total_value is None
+    if is_graded:
+        yield "Table 4 weights", _with_index(result.weights.dropna(axis="columns", how="all"))
     yield "Table 5 offers", report.case.inputs.tables["offers"].sort_values(key)
     yield "Table 6 measures", _with_index(result.measures)
     yield "Table 7 best plans", _with_index(best_plans.reindex(columns=result.payoff.columns).fillna(0))
     yield "Table 8 pay-off", _with_index(result.payoff)
-    yield "Table 9 bounds", criteria[["name", "label", "goal", "lower", "upper"]]
+    if is_graded:
+        yield "Table 9 bounds", criteria[["name", "label", "goal", "lower", "upper"]]
     yield "Table 10 results", criteria[["name", "label", "group", *figures]]
     yield "Table 10 groups", report.group_grades.reset_index()
     yield "Table 11 award", result.allocation

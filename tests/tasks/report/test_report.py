@@ -143,6 +143,27 @@ def test_the_workbook_has_order_lines_that_add_up_and_the_papers_tables():
 
 
 @pytest.mark.slow
+def test_the_workbook_says_what_the_award_pays_and_holds_the_frontier_and_the_losers():
+    """At 2 a tonne, a unit from A counts 10 + 6, from B 12 + 2 and from C 20 + 6. B costs 200 more and saves 200 t."""
+    study = write_study(
+        {"cost": COST, "co2": {"goal": "min", "value": "co2", "unit": "t", "worth": 2}},
+        {"method": "total-value", "scenarios": {"double": {"scale": [{"column": "quantity", "by": 2}]}}},
+        offers="supplier,item,unit_price,co2\nA,Disc,10,3\nB,Disc,12,1\nC,Disc,20,3",
+        demand="item,quantity\nDisc,100",
+    )
+    for command in (["run"], ["frontier", "--between", "cost", "co2", "--points", 3], ["stress"], ["scenarios"]):
+        cli_json(command[0], study, *command[1:], "--no-track")
+    cli_json("report", "--excel", "award.xlsx", "--why-not", 0)
+    sheets = pd.read_excel("award.xlsx", sheet_name=None, index_col=0)
+    assert sheets["Summary"].loc[["total value", "cheapest spend", "premium"], "value"].tolist() == [1400, 1000, 200]
+    assert sheets["What it pays"][["cheapest", "plan"]].to_numpy().tolist() == [[1000, 1200], [300, 100]]
+    assert sheets["Scenarios"]["total_value"].tolist() == [1400, 2800]
+    assert sheets["Stress losers"]["changes_award"].to_dict() == {"A": False, "C": False}
+    assert sheets["Frontier"]["spend"].tolist() == [1000, 1100, 1200]
+    assert "Table 4 weights" not in sheets
+
+
+@pytest.mark.slow
 def test_why_not_by_hand():
     """B starts to win below A's 10 + 1 less its own transport of 2. C's minimum order rules it out."""
     offers = "supplier,item,unit_price,transport_cost,min_order\nA,Disc,10,1,\nB,Disc,12,2,\nC,Disc,13,2,500"
