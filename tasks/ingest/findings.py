@@ -65,6 +65,11 @@ class Findings:
         """Tell whether any fault has been recorded for the file."""
         return any(fault.file == file for fault in self.faults)
 
+    @property
+    def has_faulty_cells(self) -> bool:
+        """Whether a cell of any table has a fault. Such a cell reads as empty."""
+        return any(not file.lower().endswith((".yaml", ".yml")) for file, _, _ in self._faulty_cells)
+
     def raise_faults(self) -> None:
         """Raise an InputError with the faults, if there are any, in order of file and row."""
         if self.faults:

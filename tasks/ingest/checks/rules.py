@@ -80,7 +80,7 @@ def _scope_faults(rule: Rule, offers: pd.DataFrame, frames: Tables, findings: Fi
                 )
     if rule.where and not in_scope.any():
         yield ("where",), f"matches no offer: none meets the conditions on {listed(rule.where)} together."
-    elif message := _missing_input(rule, offers, frames, in_scope):
+    elif not findings.has_faulty_cells and (message := _missing_input(rule, offers, frames, in_scope)):
         yield ("limit",), message
     for warning in _grouping_warnings(rule, offers, cells, frames):
         findings.warn(f"'{rule.name}': {warning}")

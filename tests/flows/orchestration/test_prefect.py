@@ -111,6 +111,7 @@ def test_the_lps_are_inside_the_solver_at_the_same_time(site, tmp_path):
     study = copy_study(STARTER, tmp_path / "general")  # the structured path would sort, and not call HiGHS
     with (study / "study.yaml").open("a") as settings:
         settings.write("solver: general\n")
+    edit(study / "study.yaml", "max_premium:", "# max_premium:")  # its cheapest plan is found first, and alone
     script = f"""
 import threading, highspy
 from supplymix.flows.evaluate_flow import evaluate_study
@@ -155,7 +156,7 @@ def test_a_schedule_fires_sees_new_data_and_notifies(site, webhook):
         first = site.flow_run("brakes, version 1")
         assert first["auto_scheduled"]
         assert {"Read the study", "Best plan for late", "Store the version"} < site.tasks(first, 17).keys()
-        assert sorted(site.artifacts(first)) == [f"brakes-{topic}" for topic in TOPICS]
+        assert sorted(site.artifacts(first)) == [f"brakes-{topic}" for topic in sorted([*TOPICS, "rules"])]
         cli_json("approve", 1, *store)
 
         edit(study / "offers.csv", "Brake disc,24.50", "Brake disc,34.50")

@@ -43,11 +43,11 @@ def test_aspirations_are_explained_with_what_they_cost():
     criteria = {"cost": COST | {"weight": 9}, "speed": {"goal": "min", "value": "days", "weight": 1}}
     offers = "supplier,item,unit_price,days\nA,Disc,10,9\nB,Disc,12,1"
     evaluate(write_study(criteria, offers=offers, demand="item,quantity\nDisc,100"), store="supplymix.duckdb")
-    assert printed("show")[-2:] == [
+    assert printed("show")[-1] == (
         "The plan first tries to lift cost and speed to a grade of 0.5 (their aspiration), "
-        "and only then follows the weights.",
-        "With aspiration: 0 on every criterion, the plan would spend 1,000.00 (-100.00) and score 0.900.",
-    ]
+        "and only then follows the weights. "
+        "With aspiration: 0 on every criterion, the plan would spend 1,000.00 (-100.00) and score 0.900."
+    )
 
 
 def test_names_stay_text_in_markdown():

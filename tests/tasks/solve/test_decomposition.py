@@ -19,7 +19,7 @@ from support.large import SHAPES, write_large
 from support.reference import Reference, random_study
 from support.studies import award
 
-LINEAR = [name for name in METHOD_NAMES if name != "hyperbolic-exact"]
+LINEAR = [name for name in METHOD_NAMES if name not in ("hyperbolic-exact", "total-value")]
 
 
 @pytest.fixture(autouse=True)
@@ -70,6 +70,16 @@ def test_both_paths_give_the_same_award(seed, monkeypatch, caplog):
     assert_same(*on_both_paths(varied(seed)))
     assert mixes
     assert "general solver" not in caplog.text
+
+
+@pytest.mark.parametrize("seed", [0, 1, 4, 5, 6, 7])
+def test_both_paths_give_the_same_total_value(seed):
+    given = varied(seed)
+    criteria = {name: own | {"worth": n + 1} for n, (name, own) in enumerate(given["study"]["criteria"].items())}
+    given["study"] |= {"method": "total-value", "criteria": criteria, "max_premium": 0.05 if seed % 2 else None}
+    ours, general = on_both_paths(given)
+    assert ours.objective == pytest.approx(general.objective, rel=1e-9)
+    assert award(ours) == pytest.approx(award(general), abs=1e-5)
 
 
 @pytest.mark.parametrize("seed", [0, 7, 8])

@@ -221,3 +221,11 @@ def test_max_premium_does_not_hide_that_nobody_offers_the_demand():
     with pytest.raises(InfeasibleError, match="nobody offers it"):
         evaluate(CRITERIA, settings, **TRIVIAL | {"demand": "item,quantity\nPad,1"})
     assert evaluate(CRITERIA, settings, **TRIVIAL | {"demand": "item,quantity\nPad,0"}).spend == 0
+
+
+def test_a_price_that_cannot_be_read_is_one_fault_and_not_also_one_of_the_limits():
+    settings = {"max_premium": 0.03, "rules": [{"limit": "spend", "max": 5000}]}
+    tables = {"offers": "supplier,item,unit_price\nA,Disc,10\nB,Disc,ask", "demand": "item,quantity\nDisc,100"}
+    with pytest.raises(InputError) as raised:
+        evaluate({"cost": COST}, settings, **tables)
+    assert [(fault.row, fault.column) for fault in raised.value.faults] == [(3, "unit_price")]
