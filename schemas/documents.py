@@ -556,21 +556,21 @@ _FRONTIER = Record(
 _LOSING_OFFER = Record(
     _SUPPLIER,
     _ITEM,
-    Key("unit_price", _NUMBER_OR_NULL, "The offer's price."),
+    Key("unit_price", _NUMBER_OR_NULL, "The offer's price for one unit, in the study's currency, after any formula."),
     Key(
         "lost_on",
         ListOf("text"),
         "The criteria, by label, on which it is worse than its item's award, the largest loss first. It starts by "
-        "saying so if a minimum order, pack or capacity shuts the offer out.",
+        "saying so if a minimum order, pack or capacity shuts the offer out. Empty if a tie or a limit decided.",
     ),
     Key(
         "verdict",
         OneOf(("wins", "no price", "not searched")),
         "Whether it wins at a lower price, or at none of the prices tried. Prices are searched only for a page or a "
         "workbook, and within the time limit: for every offer where that is quick, and otherwise for the nearest. "
-        "`--why-not` limits them.",
+        "`--why-not` limits them. An offer with no price above 0 is not searched.",
     ),
-    Key("wins_at", _NUMBER_OR_NULL, "A price at which it gets an order."),
+    Key("wins_at", _NUMBER_OR_NULL, "A price at which it gets an order, however small."),
     Key("loses_at", _NUMBER_OR_NULL, "A higher price, at most its own, at which it gets none."),
 )
 _BID_SHEETS = Record(

@@ -5,13 +5,28 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from supplymix.schemas.formulas import readers_of
+from supplymix.schemas.formulas import in_order, readers_of
 from supplymix.schemas.inputs import OWN_NUMBERS, PRICE, TRANSPORT
 from supplymix.schemas.numeric import Indices, Mask, Vector
-from supplymix.schemas.study import SPEND, Measure
+from supplymix.schemas.study import SPEND, Measure, Study
 from supplymix.tasks.analysis.resolve import StoredCase
 from supplymix.tasks.analysis.scenarios import scale_column
 from supplymix.tasks.ingest.computed import cells_for_offers, compute_tables
+
+
+def criteria_that_bypass_the_price(study: Study) -> list[str]:
+    """Return the criteria that read what a formula makes the price from, if no criterion reads the price itself.
+
+    A lower bid would improve them, but a lower result of that formula does not.
+    """
+    read = {name: set(criterion.columns) for name, criterion in study.criteria.items()}
+    with_price = {PRICE, SPEND, *readers_of(PRICE, study.formulas)}
+    if PRICE not in study.formulas or any(columns & with_price for columns in read.values()):
+        return []
+    sources = {column for tree in in_order(study.formulas).values() for column in tree.columns}
+    sources = {column for column in sources if PRICE in readers_of(column, study.formulas)}
+    sources |= {reader for column in sources for reader in readers_of(column, study.formulas)}
+    return [name for name, columns in read.items() if columns & sources]
 
 
 class Repricing:

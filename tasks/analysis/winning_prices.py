@@ -8,11 +8,11 @@ import numpy as np
 
 from supplymix.schemas.errors import OutOfTimeError
 from supplymix.schemas.numeric import Indices, Mask, Vector
-from supplymix.schemas.text import counted
+from supplymix.schemas.text import counted, quoted
 from supplymix.tasks.analysis.break_even import PRECISION, PROBES, BreakEven, find_break_even, price_decimals
 from supplymix.tasks.analysis.plain_study import PlainStudy, is_linear
 from supplymix.tasks.analysis.quick_runs import QuickRuns
-from supplymix.tasks.analysis.repricing import Repricing
+from supplymix.tasks.analysis.repricing import Repricing, criteria_that_bypass_the_price
 from supplymix.tasks.analysis.resolve import StoredCase
 from supplymix.tasks.context import current_context, map_in_threads, one_blas_thread
 from supplymix.tasks.solve.highs import SolverError
@@ -45,6 +45,13 @@ def winning_prices(case: StoredCase, offers: Indices, *, all_of_them: bool) -> d
     study is a small LP, or with `all_of_them`. They also narrow the nearest offers' wide brackets.
     """
     if not len(offers):
+        return {}
+    if bypassing := criteria_that_bypass_the_price(case.study):
+        log.warning(
+            "No winning prices were sought, since no criterion reads unit_price. To get them, work out %s from "
+            "unit_price, and not from the columns in its formula.",
+            quoted(bypassing),
+        )
         return {}
     current_context().report(f"Looking for winning prices for {counted(len(offers), 'losing offer')}")
     repricing = Repricing(case)

@@ -29,6 +29,9 @@ from supplymix.tasks.report.view import money_change
 from supplymix.tasks.store.access import open_store
 from supplymix.tasks.store.read import read_analyses, read_approved_version, read_payoff_plans, read_trend
 
+# What stands for the criteria on which a losing offer is worse than the award, if there are none.
+NO_REASON = "nothing: a tie, a limit or a rule decided"
+
 
 @dataclass(frozen=True, eq=False)
 class ReportData:

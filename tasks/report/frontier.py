@@ -19,6 +19,8 @@ from supplymix.tasks.report.view import Table, View, money, unit_price, units
 _KIND = "frontier"
 _ITEMS_IN_A_CELL = 2
 _STEP_OF_AN_AVERAGE = 0.01
+# A fraction of a total that is well above the tolerance of a proof.
+_CLEARLY = 0.01
 
 
 def frontier_kind(names: Sequence[str]) -> str:
@@ -171,7 +173,19 @@ def _places(document: Document, first: Axis, second: Axis) -> Iterator[str]:
             which = f"Plan {numbers} beats" if len(better) == 1 else f"Plans {numbers} beat"
             doubt = ", though perhaps not on the others" if len(place["values"]) > 2 else ""
             sentence += f" {which} it on these two criteria{doubt}."
+        elif place is document["current"] and _is_beyond(gains, document["points"], (first, second)):
+            sentence += " No valid plan does as well on both, so it breaks a capacity, a term or a rule."
         yield sentence
+
+
+def _is_beyond(gains: list[tuple[float, float]], points: list[Document], axes: tuple[Axis, Axis]) -> bool:
+    """Return whether a plan clearly beats one of the frontier's, which no valid plan does. `gains` are theirs on it."""
+    return any(
+        point["status"] == "optimal"
+        and max(gain) <= 0
+        and any(-own > _CLEARLY * abs(axis.at(point)) for own, axis in zip(gain, axes, strict=True))
+        for gain, point in zip(gains, points, strict=True)
+    )
 
 
 def shown_points(count: int, most: int | None) -> list[int]:

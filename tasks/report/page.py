@@ -22,7 +22,7 @@ from supplymix.tasks.report.award import (
     with_supplier_price_column,
 )
 from supplymix.tasks.report.charts import draw_charts, draw_frontier
-from supplymix.tasks.report.contents import ReportData, describe_changes, describe_trade_off
+from supplymix.tasks.report.contents import NO_REASON, ReportData, describe_changes, describe_trade_off
 from supplymix.tasks.report.frontier import frontier_view, stored_frontiers
 from supplymix.tasks.report.listings import computed_tables, weights_table
 from supplymix.tasks.report.trade_off import label_of, totals_table
@@ -197,7 +197,7 @@ def _losers_table(report: ReportData) -> Table:
         headers.append("Would win at")
     rows = []
     for offer in to_records(report.losers.head(max(_MOST_ROWS, min(searched, _MOST_PRICED_LOSERS)))):
-        reasons = listed(offer["lost_on"], 3) or "nothing: a tie, a limit or a rule decided"
+        reasons = listed(offer["lost_on"], 3) or NO_REASON
         row = [*offer_cells(offer), reasons, unit_price(offer["unit_price"])]
         rows.append([*row, _winning_price(offer)] if searched else row)
     caption = more_rows_note(len(report.losers), len(rows), "offers won nothing", _SEE_WORKBOOK)

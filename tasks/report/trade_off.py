@@ -18,6 +18,8 @@ from supplymix.tasks.report.view import Table, money, unit_price
 _MOST_NAMED = 3
 # A total that differs by less than this fraction is the same.
 _NOISE = 1e-9
+# A spend that is lower by this fraction is so beyond any solver's tolerance.
+_CLEARLY_CHEAPER = 1e-3
 # The kinds of measure whose total means nothing to a buyer, so that their average is shown.
 AVERAGED = ("rating", "share")
 
@@ -179,6 +181,8 @@ def against_today(result: Result) -> Iterator[str]:
         sentences.append(f"The plan {_saves(result.saving, today.spend)}.")
     if found := differences(result, today.criteria):
         sentences.append(f"Compared with today you get {_in_words(found, 'smaller change')}.")
+    if result.cheapest and today.spend and today.spend < (1 - _CLEARLY_CHEAPER) * result.cheapest.best_possible:
+        sentences.append("Today's split beats every valid plan on price, so it breaks a capacity, a term or a rule.")
     if sentences:
         yield " ".join(sentences)
     if today.paid and result.spend is not None and money(today.paid) != money(today.spend):

@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from supplymix.schemas.results import Result
-from supplymix.tasks.report.contents import ReportData, describe_changes, describe_trade_off
+from supplymix.tasks.report.contents import NO_REASON, ReportData, describe_changes, describe_trade_off
 from supplymix.tasks.report.frontier import frontier_sheets
 from supplymix.tasks.report.json_documents import Document
 from supplymix.tasks.report.sheets import WRAPPED, Book, holds_numbers, new_workbook
@@ -51,7 +51,8 @@ def _award_sheets(report: ReportData) -> Sheets:
     yield "What it pays", totals_side_by_side(result)
     yield "By supplier", report.suppliers.rename_axis("supplier").reset_index()
     yield "Scorecards", _with_index(report.scorecards.rename_axis("supplier"))
-    yield "Why not", report.losers.assign(lost_on=report.losers["lost_on"].map(", ".join))
+    reasons = report.losers["lost_on"].map(", ".join).replace("", NO_REASON)
+    yield "Why not", report.losers.assign(lost_on=reasons, currency=result.currency)
     yield "Rules", result.rules
     yield "Rules by group", result.rule_groups
     study = report.case.study

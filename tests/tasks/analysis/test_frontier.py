@@ -281,3 +281,12 @@ def test_a_point_that_breaks_a_rule_fails_the_check(monkeypatch):
     monkeypatch.setattr(epsilon_constraint.BiObjective, "within", overshoot)
     assert "failed its independent check" in frontier(study, "--points", 3, status=1)["error"]
     assert query("SELECT count(*) FROM analyses") == [(0,)]
+
+
+@pytest.mark.parametrize(("capacity", "is_outside"), [(60, True), (100, False)])
+def test_a_split_that_beats_every_valid_plan_is_said_to_be_outside_the_limits(capacity, is_outside):
+    """Today A, the better on both, has all 100 units."""
+    offers = f"supplier,item,unit_price,co2,capacity,current_quantity\nA,Disc,10,1,{capacity},100\nB,Disc,12,3,,0"
+    study = write_study(BOTH, offers=offers, demand="item,quantity\nDisc,100")
+    of_frontier, of_award = " ".join(frontier_view(frontier(study)).lead), " ".join(cli("show").stdout.split())
+    assert ["breaks a capacity" in text for text in (of_frontier, of_award)] == [is_outside] * 2

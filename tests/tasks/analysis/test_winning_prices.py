@@ -94,6 +94,19 @@ def test_a_formula_that_follows_the_price_bends(only_quick):
     assert 18.96 <= wins_at < 19 <= loses_at <= 19.04
 
 
+@pytest.mark.parametrize(
+    ("landed", "verdict"), [("listed * (1 - off) * 2", "not searched"), ("unit_price * 2", "wins")]
+)
+def test_no_verdict_is_given_where_the_criteria_bypass_the_price(landed, verdict):
+    """B would win with a lower list price, so "no price" would be false."""
+    settings = {
+        "criteria": {"landed": {"goal": "min", "value": "landed"}},
+        "formulas": {"unit_price": "listed * (1 - off)", "landed": landed},
+    }
+    offers = frame("supplier,item,listed,off\nA,Disc,10,0\nB,Disc,15,0.2")
+    assert losers_of(settings, offers=offers, demand=DISCS)["verdict"].tolist() == [verdict]
+
+
 def test_a_price_that_is_not_sure_is_not_given(only_quick):
     """C has no price, so the mean of the others' stands in, and that moves with B's."""
     criteria = {"cost": COST | {"missing": "mean"}}
