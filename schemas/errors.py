@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
 
+YAML_SUFFIXES = (".yaml", ".yml")
+
 
 @dataclass(frozen=True)
 class Fault:
@@ -16,7 +18,7 @@ class Fault:
 
     def __str__(self) -> str:
         """Return the message after its place, as in 'offers.csv, row 3, column unit_price: ...'."""
-        in_yaml = self.file.lower().endswith((".yaml", ".yml"))
+        in_yaml = self.file.lower().endswith(YAML_SUFFIXES)
         place = [self.file]
         if self.row is not None:
             place.append(f"{'line' if in_yaml else 'row'} {self.row}")

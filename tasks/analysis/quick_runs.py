@@ -24,7 +24,7 @@ from supplymix.tasks.solve.batch.nearby import NearbyLPs
 from supplymix.tasks.solve.batch.simplex import Batch, leading_signs
 from supplymix.tasks.solve.highs import SolverError
 from supplymix.tasks.solve.methods import AggregationMethod, method_for
-from supplymix.tasks.solve.payoff import RELATIVE_GAP
+from supplymix.tasks.solve.payoff import RELATIVE_GAP, weightiest_first
 from supplymix.tasks.solve.rounding import CLOSE_ENOUGH
 
 # An LP's order of less than this part of the demand may be the solver's noise, which a run removes.
@@ -72,7 +72,7 @@ class QuickRuns:
         self._signs = np.array([criterion.sign for criterion in self._criteria])
         self._graded = np.flatnonzero(self._weights)
         names = list(study.criteria)
-        self._by_weight = sorted(self._graded.tolist(), key=lambda n: (-round(self._weights[n], 12), names[n]))
+        self._by_weight = [names.index(name) for name in weightiest_first((names[n] for n in self._graded), weights)]
         self._losses = -self._signs[:, None] * np.eye(len(names), len(plain.units))
         self._stages: dict[object, NearbyLPs] = {}
         self._money = self._one_sum()

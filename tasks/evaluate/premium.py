@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from supplymix.schemas.formulas import parse_formula
+from supplymix.schemas.formulas import readers_of
 from supplymix.schemas.handoffs import OrderedOptimum
 from supplymix.schemas.independence import cross_offer_settings
 from supplymix.schemas.inputs import PRICE, SUPPLIER_FIXED
@@ -91,11 +91,7 @@ def warn_of_uncounted_spend(problem: Problem) -> Iterator[str]:
     if len(spends := [name for name, criterion in counted.items() if criterion.value == SPEND]) > 1:
         yield f"{quoted(spends)} all measure the spend, so the total value counts it {len(spends)} times."
     read = {column for criterion in counted.values() for column in criterion.columns}
-    for _ in study.formulas:  # as often as one formula can build on another
-        read |= {
-            column for name in read & study.formulas.keys() for column in parse_formula(study.formulas[name]).columns
-        }
-    if not read & {SPEND, PRICE} and problem.market.offers[PRICE].notna().any():
+    if not read & {SPEND, PRICE, *readers_of(PRICE, study.formulas)} and problem.market.offers[PRICE].notna().any():
         yield (
             f"No criterion with a worth measures the spend or the {PRICE}, so the total value leaves out what the "
             "goods cost. To count that, add cost: {goal: min, value: spend}."

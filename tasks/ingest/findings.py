@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from supplymix.schemas.errors import Fault, InputError
+from supplymix.schemas.errors import YAML_SUFFIXES, Fault, InputError
 
 
 class Place(NamedTuple):
@@ -68,7 +68,7 @@ class Findings:
     @property
     def has_faulty_cells(self) -> bool:
         """Whether a cell of any table has a fault. Such a cell reads as empty."""
-        return any(not file.lower().endswith((".yaml", ".yml")) for file, _, _ in self._faulty_cells)
+        return any(not file.lower().endswith(YAML_SUFFIXES) for file, _, _ in self._faulty_cells)
 
     def raise_faults(self) -> None:
         """Raise an InputError with the faults, if there are any, in order of file and row."""

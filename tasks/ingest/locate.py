@@ -12,7 +12,7 @@ from typing import Any, get_args
 
 import pandas as pd
 
-from supplymix.schemas.errors import Fault, InputError, SupplymixError, closest
+from supplymix.schemas.errors import YAML_SUFFIXES, Fault, InputError, SupplymixError, closest
 from supplymix.schemas.sources import TableName, TableSource
 from supplymix.schemas.text import column_key, listed, tidy
 from supplymix.tasks.ingest.findings import Findings
@@ -21,7 +21,6 @@ from supplymix.tasks.ingest.readers.files import TableFile, decode, stable_file
 from supplymix.tasks.ingest.readers.yaml_file import Document, parse_yaml
 from supplymix.tasks.retry import seconds_setting
 
-_YAML_SUFFIXES = (".yaml", ".yml")
 _TEXT_SUFFIXES = (".csv", ".tsv")
 _BINARY_SUFFIXES = (*workbook.SUFFIXES, ".parquet")
 _TABLE_SUFFIXES = _TEXT_SUFFIXES + _BINARY_SUFFIXES
@@ -92,12 +91,12 @@ def _settings_file(source: Source, path: Path) -> Path:
         raise InputError([Fault(str(path), message)])
     if path.is_dir() or source.workbook:
         folder = source.folder or path
-        found = _files_named(folder, "study", _YAML_SUFFIXES)
+        found = _files_named(folder, "study", YAML_SUFFIXES)
         if len(found) != 1:
             problem = f"found {listed(file.name for file in found)}. Keep one" if found else "is missing"
             raise InputError([Fault(str(folder / "study.yaml"), f"{problem}. 'supplymix init' shows what it holds.")])
         return found[0]
-    if path.suffix.lower() not in _YAML_SUFFIXES:
+    if path.suffix.lower() not in YAML_SUFFIXES:
         message = "is not a study. Name the folder with study.yaml, or start one with 'supplymix init DIR --from FILE'."
         raise InputError([Fault(str(path), message)])
     return path

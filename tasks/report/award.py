@@ -17,7 +17,14 @@ from supplymix.schemas.study import MAX_PREMIUM
 from supplymix.schemas.tables import SUPPLIER_CURRENCY, SUPPLIER_PRICE, to_records
 from supplymix.schemas.text import amount, counted, figure, listed
 from supplymix.tasks.model.limits import LIMIT_KINDS
-from supplymix.tasks.report.trade_off import against_cheapest, against_today, label_of, total_value_of, totals_table
+from supplymix.tasks.report.trade_off import (
+    against_cheapest,
+    against_today,
+    goes_by_worth,
+    label_of,
+    total_value_of,
+    totals_table,
+)
 from supplymix.tasks.report.view import (
     OFFER_HEADERS,
     Table,
@@ -55,7 +62,7 @@ def award_view(result: Result, most_lines: int | None = ONE_SCREEN) -> View:
 
 def merit(result: Result) -> str:
     """Return the figure that the plan was chosen by, as in 'Score 0.883' or 'Total value 850,300.00'."""
-    if result.total_value is not None or result.score is None:
+    if goes_by_worth(result):
         return f"Total value {money(total_value_of(result, result.criteria))}"
     return f"Score {score_text(result.score)}"
 
@@ -176,7 +183,7 @@ def _rate(fraction: float, decimals: int) -> str:
 
 def criteria_tables(result: Result, per_unit: bool = True) -> Iterator[Table]:
     """Yield the total value in its parts if the plan goes by that, and the grades if it has any."""
-    if result.score is None or result.total_value is not None:
+    if goes_by_worth(result):
         yield totals_table(result)
     if result.score is not None:
         yield grades_table(result, per_unit)
@@ -272,7 +279,7 @@ def _rules_table(result: Result) -> Table:
         row = [rule["name"], rule_limits(rule) or "as stated", value]
         if has_costs:
             row.append(money_change(rule["spend_without"], result.spend))
-            if total_value is not None or result.score is None:
+            if goes_by_worth(result):
                 row.append(money_change(rule["total_value_without"], total_value))
             else:
                 row.append(

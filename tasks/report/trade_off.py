@@ -29,6 +29,11 @@ def label_of(criterion: Mapping[str, Any]) -> str:
     return str(criterion["label"] or criterion["name"])
 
 
+def goes_by_worth(result: Result) -> bool:
+    """Tell whether the plan is judged by its total value: it was chosen by that, or its study grades nothing."""
+    return result.total_value is not None or result.score is None
+
+
 @dataclass(frozen=True)
 class Difference:
     """A criterion's total in the award, beside its total `before` in another plan that buys as many `units`."""
@@ -102,7 +107,7 @@ def differences(result: Result, other: pd.DataFrame) -> list[Difference]:
     """Return the criteria but the spend on which the award differs from another plan's, the weightiest first."""
     before, units = dict(zip(other["name"], other["value"], strict=True)), float(result.allocation["quantity"].sum())
     found = [
-        Difference(criterion, before[criterion["name"]], units, result.total_value is not None or result.score is None)
+        Difference(criterion, before[criterion["name"]], units, goes_by_worth(result))
         for criterion in to_records(result.criteria)
         if criterion["kind"] != SPEND and units
     ]
@@ -218,7 +223,7 @@ def totals_table(result: Result) -> Table:
     """Tabulate the criteria in their own units for today's split, the cheapest plan and the plan, with any worths."""
     totals, units = totals_side_by_side(result), float(result.allocation["quantity"].sum())
     plans = [column for column in ("today", "cheapest", "plan") if column in totals]
-    has_worths = bool(totals["worth"].notna().any()) and (result.score is None or result.total_value is not None)
+    has_worths = bool(totals["worth"].notna().any()) and goes_by_worth(result)
     rows = []
     for row in to_records(totals):
         is_averaged = row["kind"] in AVERAGED and not row["unit"] and not (has_worths and row["worth"]) and units

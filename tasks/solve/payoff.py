@@ -54,11 +54,15 @@ def best_plan(problem: Problem, criterion: str) -> BestPlan:
     return as_best_plan(problem, minimise_in_time(problem, problem.program, [objective.loss], ties, options), aim)
 
 
+def weightiest_first(criteria: Iterable[str], weight: "pd.Series[float]") -> list[str]:
+    """Return the criteria in the order in which they break ties: by weight, and then by name."""
+    return sorted(criteria, key=lambda name: (-round(weight[name], 12), name))
+
+
 def tie_rule(problem: Problem) -> Iterator[Vector]:
     """Yield the costs that choose among plans equal on one criterion: all together, and then each by weight."""
-    weight = problem.weights["weight"]
     yield problem.weighted_loss
-    for name in sorted(problem.graded, key=lambda name: (-round(weight[name], 12), name)):
+    for name in weightiest_first(problem.graded, problem.weights["weight"]):
         yield problem.objectives[name].loss
     yield from problem.tie_break_objectives()
 

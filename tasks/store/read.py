@@ -135,28 +135,27 @@ def _no_measures(criteria: list[str]) -> pd.DataFrame:
 
 
 def _read_current_split(connection: duck.Connection, version: int, criteria: list[str]) -> CurrentSplit | None:
-    splits = duck.records(connection, "FROM current_split WHERE version = ?", version)
-    if not splits:
+    if not (rows := duck.records(connection, "FROM current_split WHERE version = ?", version)):
         return None
-    rows_of = partial(_read_rows, connection, version)
-    values = rows_of("current_criteria", "name").set_index("name").loc[criteria].reset_index()
-    return CurrentSplit(
-        **{field: splits[0][field] for field in CURRENT},
-        criteria=tables.typed(values, tables.CURRENT_CRITERIA),
-        allocation=tables.typed(rows_of("current_allocation", _OFFER_ORDER), tables.ALLOCATION),
-    )
+    values, lines = _read_side_plan(connection, version, "current", criteria)
+    figures = {field: rows[0][field] for field in CURRENT}
+    return CurrentSplit(**figures, criteria=tables.typed(values, tables.CURRENT_CRITERIA), allocation=lines)
 
 
 def _read_cheapest(connection: duck.Connection, version: int, criteria: list[str]) -> Cheapest | None:
     if not (rows := duck.records(connection, "FROM cheapest WHERE version = ?", version)):
         return None
-    rows_of = partial(_read_rows, connection, version)
-    values = rows_of("cheapest_criteria", "name").set_index("name").loc[criteria].reset_index()
-    return Cheapest(
-        **{field: rows[0][field] for field in CHEAPEST},
-        criteria=tables.typed(values, tables.CHEAPEST_CRITERIA),
-        allocation=tables.typed(rows_of("cheapest_allocation", _OFFER_ORDER), tables.ALLOCATION),
-    )
+    values, lines = _read_side_plan(connection, version, "cheapest", criteria)
+    figures = {field: rows[0][field] for field in CHEAPEST}
+    return Cheapest(**figures, criteria=tables.typed(values, tables.CHEAPEST_CRITERIA), allocation=lines)
+
+
+def _read_side_plan(
+    connection: duck.Connection, version: int, name: str, criteria: list[str]
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Read the criteria, in this order, and the order lines of a plan whose tables start with `name`."""
+    values = _read_rows(connection, version, f"{name}_criteria", "name").set_index("name").loc[criteria].reset_index()
+    return values, tables.typed(_read_rows(connection, version, f"{name}_allocation", _OFFER_ORDER), tables.ALLOCATION)
 
 
 def _read_approvals(connection: duck.Connection, version: int) -> tuple[Approval, ...]:
