@@ -17,6 +17,7 @@ from supplymix.schemas import tables
 from supplymix.schemas.keys import BASE_KEYS, KeyColumns
 from supplymix.schemas.numeric import Indices, Vector
 from supplymix.schemas.scenarios import Scenario
+from supplymix.schemas.sources import Window
 from supplymix.schemas.study import Method, Study
 from supplymix.schemas.tables import Guarded, Schemas
 
@@ -36,6 +37,20 @@ class DeliveryTally:
     lines: int
     used: int
     left_out: dict[str, int]
+
+
+@dataclass(frozen=True)
+class Receipts:
+    """The delivery lines that count, in a Parquet file that lasts as long as the snapshot.
+
+    Its columns are `supplier`, `item`, `day`, `quantity`, `value` (of the goods, in the study's currency), `freight`,
+    `rejected`, `is_late` and `is_return`. What the lines do not tell is NULL, and a return has positive figures. Lines
+    of offers that the study leaves out are there too. Unless `is_dated`, the days mean nothing.
+    """
+
+    path: Path
+    window: Window
+    is_dated: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +90,7 @@ class Snapshot:
     content_hash: str
     warnings: tuple[str, ...]
     tally: DeliveryTally | None = None
+    receipts: Receipts | None = None
     scenarios: dict[str, Scenario] = field(default_factory=dict)  # not part of the version
     # The file and line of each `criteria.NAME.KEY`, for the faults that show only once the bounds are known.
     criteria_locations: dict[str, tuple[str, int | None]] = field(default_factory=dict)

@@ -14,6 +14,9 @@ from supplymix.schemas.text import folded, listed
 
 TableName = Literal["offers", "demand", "suppliers", "priorities", "price_breaks", "deliveries", "exchange_rates"]
 
+# The first and the last day whose deliveries count. None leaves that end open.
+Window = tuple[date | None, date | None]
+
 _DETECTED = DefaultsTo("found from the file")
 
 
@@ -246,7 +249,7 @@ class History(Settings):
             raise ValueError(f"found from {self.start} after to {self.to}. Swap them.")
         return self
 
-    def window(self, as_of: date) -> tuple[date | None, date | None]:
+    def window(self, as_of: date) -> Window:
         """Return the first and last day that count. Twelve months as of 31 December are that calendar year."""
         if self.months:
             return as_of + timedelta(1) - relativedelta(months=self.months), as_of

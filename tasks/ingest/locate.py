@@ -13,7 +13,7 @@ from typing import Any, get_args
 import pandas as pd
 
 from supplymix.schemas.errors import YAML_SUFFIXES, Fault, InputError, SupplymixError, closest
-from supplymix.schemas.sources import TableName, TableSource
+from supplymix.schemas.sources import History, TableName, TableSource, Window
 from supplymix.schemas.text import column_key, listed, tidy
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.readers import limits, workbook
@@ -31,6 +31,7 @@ class Source:
     """A study as the user gave it: a path or settings, frames that stand in for files, and overrides.
 
     A file is read only when it has not changed for `quiet_for` seconds. A rolling window ends on `as_of`, else `today`.
+    A backtest gives a `window` in place of the study's own.
     """
 
     study: Path | Mapping[str, Any]
@@ -39,6 +40,11 @@ class Source:
     quiet_for: float = field(default_factory=lambda: seconds_setting("SUPPLYMIX_QUIET_FOR", 2))
     as_of: date | None = None
     today: date = field(default_factory=date.today)
+    window: Window | None = None
+
+    def window_of(self, history: History) -> Window:
+        """Return the first and the last day whose deliveries count."""
+        return self.window or history.window(self.as_of or self.today)
 
     @property
     def folder(self) -> Path | None:

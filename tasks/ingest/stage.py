@@ -66,7 +66,7 @@ def ingest(source: Source, scratch: Path) -> Snapshot:
     book = CurrencyBook(rates, findings) if rates and can_compute else None
     if book and settings.study:
         label_amounts(settings.study, settings.document, tables, book)
-    tally = None
+    tally, deliveries = None, None
     if has_history:
         deliveries = _read_deliveries(locator, settings, tables, "offers" not in wanted, book, scratch, findings)
         if deliveries and "offers" not in unread:
@@ -105,7 +105,8 @@ def ingest(source: Source, scratch: Path) -> Snapshot:
     warn_of_outliers(settings.study, computed["offers"], findings)
     if rates and rates.table:
         tables[rates.table.name] = rates.table
-    return _freeze(source, settings, tables, tally, findings.warnings, scratch)
+    snapshot = _freeze(source, settings, tables, tally, findings.warnings, scratch)
+    return replace(snapshot, receipts=deliveries.receipts if deliveries else None)
 
 
 def _column_use(settings: ParsedSettings, has_history: bool) -> ColumnUse:
@@ -220,7 +221,7 @@ def _read_deliveries(
             known_names[column] = table.rows[column].dropna().unique().tolist()
     source = locator.source
     reader = DeliveryReader(
-        settings.history, source.as_of or source.today, source.quiet_for, scratch, findings, needs_prices, book
+        settings.history, source.window_of(settings.history), source.quiet_for, scratch, findings, needs_prices, book
     )
     with findings.collecting():
         return reader.read(locator.files("deliveries"), source.frames.get("deliveries"), known_names)
@@ -243,7 +244,7 @@ def _check_history_settings(
     ):
         message = "there is a window, but the deliveries are undated. Remove it, or name their dates under order_date."
         settings.document.fault(findings, ("history",), message)
-    if source.as_of and not (history and history.months) and not (rates and rates.has_dates):
+    if source.as_of and not (source.window or (history and history.months)) and not (rates and rates.has_dates):
         findings.warn(f"The as-of date {source.as_of} changes nothing: it moves only a window such as 'months: 12'.")
 
 

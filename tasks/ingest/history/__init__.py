@@ -6,5 +6,6 @@ The lines pass through these modules in order, and never through Python one by o
 - `typed_cells` types the rest, in the view `file_N_typed`. `time_zones` finds the day of a time with a zone.
 - `line_status` unites the files in the view `classified`, which says of each line whether it counts.
 - `summing` runs the steps above, and sums the lines by offer. `doubtful_lines` warns of those that stand out.
+- `receipts` keeps the lines that count in a file, for later stages.
 - `offers` merges the sums into the offers and the demand.
 """

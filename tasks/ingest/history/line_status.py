@@ -7,7 +7,7 @@ from typing import Any
 
 from supplymix.schemas.inputs import DELIVERY_COLUMNS, DELIVERY_DATES, DELIVERY_NUMBERS, DISCOUNT, LARGEST, PRICE
 from supplymix.schemas.keys import BASE_KEYS, ITEM, SUPPLIER
-from supplymix.schemas.sources import History
+from supplymix.schemas.sources import History, Window
 from supplymix.schemas.text import amount, is_total_label, tidy
 from supplymix.tasks import duck
 from supplymix.tasks.ingest.findings import Findings
@@ -15,8 +15,6 @@ from supplymix.tasks.ingest.history.loading import TYPED_COLUMNS, LoadedFile
 from supplymix.tasks.ingest.parsing.raw_table import RowFilter
 from supplymix.tasks.ingest.parsing.typed_table import fill_down_advice, totals_row_message
 
-# The first and the last day whose deliveries count. None leaves that end open.
-Window = tuple[date | None, date | None]
 # A row of the view `classified`, by column.
 Line = dict[str, Any]
 

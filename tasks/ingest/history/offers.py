@@ -80,7 +80,7 @@ def _tally(deliveries: Deliveries, not_offered: pd.DataFrame, too_few: pd.DataFr
         **_DATA_REASONS,
     }
     by_reason = {reason: counts[status] for status, reason in reasons.items() if counts[status]}
-    return DeliveryTally(*deliveries.window, counts.total(), counts[LineStatus.USED], by_reason)
+    return DeliveryTally(*deliveries.receipts.window, counts.total(), counts[LineStatus.USED], by_reason)
 
 
 def _average_prices(by_offer: pd.DataFrame) -> "pd.Series[float]":

@@ -3,15 +3,15 @@
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import date
 from pathlib import Path
 
 import pandas as pd
 
+from supplymix.schemas.handoffs import Receipts
 from supplymix.schemas.inputs import DELIVERY_COLUMNS, DELIVERY_MONEY, PRICE
 from supplymix.schemas.keys import BASE_KEYS
 from supplymix.schemas.numeric import round_all_significant
-from supplymix.schemas.sources import History
+from supplymix.schemas.sources import History, Window
 from supplymix.schemas.tables import DELIVERED
 from supplymix.schemas.text import counted, folded, listed, quoted, tidy
 from supplymix.tasks import duck
@@ -25,11 +25,11 @@ from supplymix.tasks.ingest.history.line_status import (
     OFFER_KEY_SQL,
     SIGNATURE_SQL,
     LineStatus,
-    Window,
     create_classified_view,
     report_faulty_lines,
 )
 from supplymix.tasks.ingest.history.loading import LoadedFile, Loader
+from supplymix.tasks.ingest.history.receipts import write_receipts
 from supplymix.tasks.ingest.history.typed_cells import create_typed_views
 from supplymix.tasks.ingest.readers import limits
 from supplymix.tasks.ingest.readers.files import TableFile, stable_file
@@ -49,7 +49,7 @@ class Deliveries:
 
     label: str
     history: History
-    window: Window
+    receipts: Receipts
     by_offer: pd.DataFrame
     line_counts: "pd.Series[int]"  # for each row of `by_offer`, with its returns
     returns: int  # how many lines were netted off
@@ -64,13 +64,13 @@ class Deliveries:
 
 @dataclass(frozen=True, eq=False)
 class DeliveryReader:
-    """Reads delivery lines under a study's history settings. A rolling window ends on `as_of`.
+    """Reads delivery lines under a study's history settings, and counts those in the `window`.
 
     `needs_prices` is false where a table of offers can give them. With `currencies`, money is converted.
     """
 
     history: History
-    as_of: date
+    window: Window
     quiet_for: float
     scratch: Path
     findings: Findings
@@ -95,10 +95,9 @@ class DeliveryReader:
             line_count = sum(duck.value(connection, f"SELECT count(*) FROM {file.table}") for file in loaded)
             limits.check_count(label, line_count, limits.DELIVERY_LINES)
 
-            window = self.history.window(self.as_of)
             create_typed_views(connection, loaded, findings)
             has_prices = self.needs_prices or any(_has_a_price(connection, file) for file in loaded)
-            create_classified_view(connection, loaded, self.history, window, has_prices, findings)
+            create_classified_view(connection, loaded, self.history, self.window, has_prices, findings)
             if self.currencies:
                 convert_lines(connection, loaded, self.currencies)
             _create_groups(connection, self.history.grace_days)
@@ -116,10 +115,12 @@ class DeliveryReader:
             )
             statuses[LineStatus.ALL_RETURNED] = statuses[LineStatus.USED] - int(line_counts.sum())
             statuses[LineStatus.USED] -= statuses[LineStatus.ALL_RETURNED]
+            has_rejects = bool(_count_used(connection, "has_rejected"))
+            path = write_receipts(connection, self.scratch, self.history.grace_days, has_rejects)
             return Deliveries(
                 label=label,
                 history=self.history,
-                window=window,
+                receipts=Receipts(path, self.window, not loaded[0].options.undated),
                 by_offer=by_offer,
                 line_counts=line_counts,
                 returns=int(line_counts.sum() - by_offer["deliveries"].sum()),
