@@ -16,6 +16,7 @@ from supplymix.schemas.results import Comparison, PlanScore, Result
 from supplymix.schemas.text import counted
 from supplymix.tasks import retry
 from supplymix.tasks.analysis.dominance import score_given_plan
+from supplymix.tasks.analysis.evidence import weigh_evidence
 from supplymix.tasks.analysis.method_comparison import MethodTrial, methods_to_compare, try_method
 from supplymix.tasks.analysis.resolve import Variant
 from supplymix.tasks.analysis.rule_costs import RuleTrial, solve_without, with_rule_costs
@@ -133,7 +134,10 @@ def evaluate_snapshot(
         base = replace(_variant_of(snapshot, problem, payoff), problem=None)
         outcomes = runner.fan_out(solve_without, RuleTrial(base, budget.split_among(len(names))), names)
         result = with_rule_costs(result, outcomes)
-    return payoff, runner.call(verify, snapshot, result)
+    result = runner.call(verify, snapshot, result)
+    if snapshot.receipts:
+        result = runner.call(weigh_evidence, snapshot, problem.market, result)
+    return payoff, result
 
 
 def prepare(runner: Runner, snapshot: Snapshot, budget: SolveBudget, grades: bool = False) -> tuple[Problem, Payoff]:

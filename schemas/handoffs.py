@@ -78,7 +78,7 @@ class ComputedTables(Guarded):
     }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Snapshot:
     """A study's validated tables, frozen in a DuckDB file for the length of a run."""
 
@@ -91,6 +91,7 @@ class Snapshot:
     warnings: tuple[str, ...]
     tally: DeliveryTally | None = None
     receipts: Receipts | None = None
+    history_prices: pd.DataFrame | None = None  # by offer: its lines' average `unit_price`, and `is_quoted`
     scenarios: dict[str, Scenario] = field(default_factory=dict)  # not part of the version
     # The file and line of each `criteria.NAME.KEY`, for the faults that show only once the bounds are known.
     criteria_locations: dict[str, tuple[str, int | None]] = field(default_factory=dict)

@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
 from supplymix.schemas.rules import SOURCING
+from supplymix.schemas.sources import LATEST, LIKE_FOR_LIKE
 from supplymix.schemas.study import MAX_PREMIUM, SPEND, TOTAL_VALUE, Study
 
 
@@ -30,6 +31,10 @@ def cross_offer_settings(study: Study, columns: Collection[str]) -> Iterator[Cro
             counts = criterion.weight != 0
         if counts or name in in_rules:
             yield from _of_criterion(study, name)
+    if study.history and study.history.prices == LIKE_FOR_LIKE:
+        yield CrossOfferSetting(("history", "prices"), "like-for-like", "sets a price against other offers' deliveries")
+    elif study.history and study.history.prices == LATEST and study.history.shrinkage:
+        yield CrossOfferSetting(("history", "shrinkage"), "shrinkage", "draws a price toward other offers' deliveries")
     for number, rule in enumerate(study.rules):
         place, name = ("rules", number), f"the rule '{rule.name}'"
         if SOURCING in rule.columns and SOURCING not in columns:

@@ -62,6 +62,24 @@ class Cheapest(tables.Guarded):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
+class Evidence(tables.Guarded):
+    """How far the deliveries bear out an award.
+
+    `prices` says how they gave prices, and is None if all are quotes. The saving's range is in money, and the
+    like-for-like saving is a fraction of today's spend. Each is None where it does not apply or cannot be told.
+    """
+
+    prices: str | None
+    saving_low: float | None
+    saving_high: float | None
+    like_for_like_saving: float | None
+    close_calls: pd.DataFrame
+    idle_awards: pd.DataFrame
+
+    schemas: ClassVar[tables.Schemas] = {"close_calls": tables.CLOSE_CALLS, "idle_awards": tables.IDLE_AWARDS}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Result(tables.Guarded):
     """An award and the figures behind it. docs/reference/python.md describes each field."""
 
@@ -92,6 +110,7 @@ class Result(tables.Guarded):
     relative_gap: float | None = None
     current: CurrentSplit | None = None
     cheapest: Cheapest | None = None
+    evidence: Evidence | None = None
     version: int | None = None
     created: datetime | None = None
     reused: bool = False

@@ -3,19 +3,35 @@
 import codecs
 import re
 from datetime import date, timedelta
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Final, Literal, Self
 from zoneinfo import ZoneInfo
 
 from dateutil.relativedelta import relativedelta
 from pydantic import Field, field_validator, model_validator
 
-from supplymix.schemas.fields import Amount, ColumnName, DefaultsTo, Name, Number, OneOrMore, Settings, Value, Values
+from supplymix.schemas.fields import (
+    Amount,
+    ColumnName,
+    DefaultsTo,
+    Name,
+    Number,
+    OneOrMore,
+    Settings,
+    Value,
+    Values,
+    omitted_at_default,
+)
 from supplymix.schemas.text import folded, listed
 
 TableName = Literal["offers", "demand", "suppliers", "priorities", "price_breaks", "deliveries", "exchange_rates"]
 
 # The first and the last day whose deliveries count. None leaves that end open.
 Window = tuple[date | None, date | None]
+
+PriceBasis = Literal["average", "like-for-like", "latest"]
+AVERAGE: Final = "average"
+LIKE_FOR_LIKE: Final = "like-for-like"
+LATEST: Final = "latest"
 
 _DETECTED = DefaultsTo("found from the file")
 
@@ -230,10 +246,16 @@ class History(Settings):
     """The days after the due date on which a delivery still counts as on time."""
     capacity_factor: Annotated[Annotated[Number, Field(gt=0, le=1e6)] | None, DefaultsTo("no limit")] = None
     """Gives an offer that states no `capacity` this many times the quantity that it delivered."""
+    prices: PriceBasis = omitted_at_default(AVERAGE)
+    """How an offer with no quote gets its price. `average` is that of its lines, by quantity, which favours whoever
+    sold when the item was cheap. `like-for-like` sets each line against what its item cost at the time, and puts it at
+    the item's latest price level. `latest` is the price of its last day of deliveries. See
+    [Prices from history](../research/history.md)."""
     shrinkage: Amount = 0
     """Keeps one clean delivery from counting as a perfect record. A ratio over `units_received` is taken as if the
     offer had this many more deliveries at the rate of all its item's offers together. With n deliveries and a
-    shrinkage of k, that is (n × its rate + k × the item's rate) ÷ (n + k)."""
+    shrinkage of k, that is (n × its rate + k × the item's rate) ÷ (n + k).
+    A `like-for-like` or `latest` price moves toward its item's in the same way, but falls by a tenth at the most."""
     thin_below: Annotated[int, Field(ge=0)] = 5
     """A warning names the awards that rest on fewer deliveries than this, with their share of the spend."""
     returns: Literal["refuse", "leave-out", "net"] = "refuse"

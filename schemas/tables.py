@@ -56,6 +56,34 @@ DELIVERED = pa.DataFrameSchema(
     name="delivered",
 )
 
+# The offers that have priced deliveries, and those deliveries summed by period. `PriceCells` explains the columns.
+PRICED_OFFERS = pa.DataFrameSchema(
+    OFFER_KEY_COLUMNS
+    | dict.fromkeys(("deliveries", "age", "latest_price"), pa.Column(float, _NOT_NEGATIVE))
+    | {"series": pa.Column(int)},
+    strict=True,
+    name="priced offers",
+)
+PRICE_CELLS = pa.DataFrameSchema(
+    dict.fromkeys(("offer", "series", "period"), pa.Column(int))
+    | {"age": pa.Column(float, _NOT_NEGATIVE)}
+    | dict.fromkeys(("quantity", "value"), pa.Column(float, _POSITIVE)),
+    strict=True,
+    name="price cells",
+)
+
+# The awards that the deliveries cannot tell from a rival, and those to an offer that has not delivered for a year.
+CLOSE_CALLS = pa.DataFrameSchema(
+    OFFER_KEY_COLUMNS | {"runner_up": pa.Column(str), "spend": _AMOUNT}, strict=True, name="close calls"
+)
+IDLE_AWARDS = pa.DataFrameSchema(
+    OFFER_KEY_COLUMNS
+    | dict.fromkeys(("last_delivery", "last_delivery_of_any_item"), pa.Column(str, nullable=True))
+    | {"spend": _AMOUNT},
+    strict=True,
+    name="idle awards",
+)
+
 # An input table once its money is converted and its formulas are applied, whatever its other columns.
 _NO_BAD_NUMBER = pa.Check(
     lambda table: not ((numbers := table.select_dtypes(float)).lt(0) | numbers.gt(_LARGEST)).any(axis=None),

@@ -66,12 +66,12 @@ def ingest(source: Source, scratch: Path) -> Snapshot:
     book = CurrencyBook(rates, findings) if rates and can_compute else None
     if book and settings.study:
         label_amounts(settings.study, settings.document, tables, book)
-    tally, deliveries = None, None
+    tally, deliveries, history_prices = None, None, None
     if has_history:
         deliveries = _read_deliveries(locator, settings, tables, "offers" not in wanted, book, scratch, findings)
         if deliveries and "offers" not in unread:
             currencies += deliveries.currency_mentions
-            tally = apply_history(deliveries, tables, "demand" not in wanted, findings)
+            tally, history_prices = apply_history(deliveries, tables, "demand" not in wanted, findings)
             if deliveries.currencies_paid is not None and "offers" in tables:
                 note_currencies_paid(tables["offers"], deliveries.currencies_paid)
     _check_history_settings(source, settings, has_history, rates, findings)
@@ -106,7 +106,7 @@ def ingest(source: Source, scratch: Path) -> Snapshot:
     if rates and rates.table:
         tables[rates.table.name] = rates.table
     snapshot = _freeze(source, settings, tables, tally, findings.warnings, scratch)
-    return replace(snapshot, receipts=deliveries.receipts if deliveries else None)
+    return replace(snapshot, receipts=deliveries.receipts if deliveries else None, history_prices=history_prices)
 
 
 def _column_use(settings: ParsedSettings, has_history: bool) -> ColumnUse:

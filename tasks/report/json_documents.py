@@ -43,6 +43,7 @@ def result_document(result: Result) -> Document:
         "overbought": to_records(result.overbought),
         "cheapest": _cheapest(result),
         "current": _current(result),
+        "evidence": _evidence(result),
         "warnings": result.warnings,
         "approved": result.approved,
         "approvals": [asdict(approval) for approval in result.approvals],
@@ -98,6 +99,20 @@ def _current(result: Result) -> Document | None:
         "paid": current.paid,
         "criteria": to_records(current.criteria),
         "allocation": to_records(current.allocation),
+    }
+
+
+def _evidence(result: Result) -> Document | None:
+    """Return how far the deliveries bear out the award, or None if the study has none."""
+    if not (evidence := result.evidence):
+        return None
+    has_range = evidence.saving_low is not None
+    return {
+        "prices": evidence.prices,
+        "saving_range": {"low": evidence.saving_low, "high": evidence.saving_high} if has_range else None,
+        "like_for_like_saving": evidence.like_for_like_saving,
+        "close_calls": to_records(evidence.close_calls),
+        "idle_awards": to_records(evidence.idle_awards),
     }
 
 

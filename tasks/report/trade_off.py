@@ -8,11 +8,12 @@ from typing import Any
 import pandas as pd
 
 from supplymix.schemas.numeric import round_significant
-from supplymix.schemas.results import Result
+from supplymix.schemas.results import Evidence, Result
+from supplymix.schemas.sources import AVERAGE, LIKE_FOR_LIKE
 from supplymix.schemas.study import SPEND
 from supplymix.schemas.tables import to_records
 from supplymix.schemas.text import amount, counted, figure, listed
-from supplymix.tasks.report.view import Table, money, unit_price
+from supplymix.tasks.report.view import Table, money, signed_percent, unit_price
 
 # How many criteria a sentence names.
 _MOST_NAMED = 3
@@ -184,6 +185,7 @@ def against_today(result: Result) -> Iterator[str]:
     sentences = [] if today.spend is None else [f"Today's split costs {money(today.spend)}."]
     if result.saving is not None and today.spend:
         sentences.append(f"The plan {_saves(result.saving, today.spend)}.")
+        sentences += _doubts_of_saving(result.evidence, result.saving, today.spend)
     if found := differences(result, today.criteria):
         sentences.append(f"Compared with today you get {_in_words(found, 'smaller change')}.")
     if result.cheapest and today.spend and today.spend < (1 - _CLEARLY_CHEAPER) * result.cheapest.best_possible:
@@ -191,12 +193,30 @@ def against_today(result: Result) -> Iterator[str]:
     if sentences:
         yield " ".join(sentences)
     if today.paid and result.spend is not None and money(today.paid) != money(today.spend):
-        yield (
-            f"At the prices really paid, today's split costs {money(today.paid)}. "
-            f"Compared with that, the plan {_saves(today.paid - result.spend, today.paid)}."
-        )
+        comparison = f"Compared with that, the plan {_saves(today.paid - result.spend, today.paid)}."
+        if result.evidence and result.evidence.prices not in (None, AVERAGE):
+            comparison = "The saving does not count that difference, which would come with any split."
+        yield f"At the prices really paid, today's split costs {money(today.paid)}. {comparison}"
     if new_items := result.allocation["item"].nunique() - today.items:
         yield f"For {counted(new_items, 'item')} with no supplier today, today's split is taken to match the plan."
+
+
+def _doubts_of_saving(evidence: Evidence | None, saving: float, baseline: float) -> Iterator[str]:
+    """Yield sentences on how sure a saving is that rests on past prices."""
+    claimed = signed_percent(saving / baseline)
+    if not evidence or not evidence.prices:
+        return
+    if evidence.saving_low is None or evidence.saving_high is None:
+        yield "There are too few deliveries to give that a range."
+    elif (low := signed_percent(evidence.saving_low / baseline)) != (
+        high := signed_percent(evidence.saving_high / baseline)
+    ):
+        yield f"The deliveries support a saving of anywhere from {low} to {high}."
+    if evidence.prices != LIKE_FOR_LIKE and (fair := signed_percent(evidence.like_for_like_saving)) not in (
+        "",
+        claimed,
+    ):
+        yield f"At like-for-like prices it is {fair}."
 
 
 def _saves(saving: float, baseline: float) -> str:

@@ -96,6 +96,11 @@ def percent(share: float) -> str:
     return f"{share:.0%}"
 
 
+def signed_percent(fraction: float | None) -> str:
+    """Format a fraction that may be negative in per cent with one decimal, or return "" for None."""
+    return "" if fraction is None else f"{round(fraction, 3) + 0.0:.1%}"
+
+
 def offer_cells(row: Mapping[str, Any]) -> list[str]:
     """Return the cells that identify an offer or an order line, to go under `OFFER_HEADERS`."""
     return [row[column] for column in BASE_KEYS.offer_order]

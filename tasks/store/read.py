@@ -13,7 +13,7 @@ from supplymix.schemas import tables
 from supplymix.schemas.errors import Fault, InputError
 from supplymix.schemas.inputs import KEYS
 from supplymix.schemas.keys import BASE_KEYS
-from supplymix.schemas.results import LARGE_STUDY, Approval, Cheapest, CurrentSplit, Result
+from supplymix.schemas.results import LARGE_STUDY, Approval, Cheapest, CurrentSplit, Evidence, Result
 from supplymix.schemas.study import Study
 from supplymix.tasks import duck
 from supplymix.tasks.store.access import open_store
@@ -44,6 +44,8 @@ PROVENANCE = ("content_hash", "package_version", "solver_version", "flow_run_id"
 CURRENT = ("items", "score", "spend", "paid")
 # The fields of a Cheapest that are columns of `cheapest`.
 CHEAPEST = ("spend", "premium", "status", "best_possible")
+# The fields of an Evidence that are columns of `evidence`.
+EVIDENCE = ("prices", "saving_low", "saving_high", "like_for_like_saving")
 
 _APPROVED = "version IN (SELECT version FROM approved_versions) AS approved"
 _OFFER_ORDER = ", ".join(BASE_KEYS.offer_order)
@@ -98,6 +100,7 @@ def read_version(connection: duck.Connection, store: Path, version: int | None, 
         overbought=tables.typed(rows_of("overbought", ", ".join(BASE_KEYS.demand)), tables.OVERBOUGHT),
         current=_read_current_split(connection, version, names),
         cheapest=_read_cheapest(connection, version, names),
+        evidence=_read_evidence(connection, version),
         approvals=_read_approvals(connection, version),
     )
 
@@ -148,6 +151,16 @@ def _read_cheapest(connection: duck.Connection, version: int, criteria: list[str
     values, lines = _read_side_plan(connection, version, "cheapest", criteria)
     figures = {field: rows[0][field] for field in CHEAPEST}
     return Cheapest(**figures, criteria=tables.typed(values, tables.CHEAPEST_CRITERIA), allocation=lines)
+
+
+def _read_evidence(connection: duck.Connection, version: int) -> Evidence | None:
+    if not (rows := duck.records(connection, "FROM evidence WHERE version = ?", version)):
+        return None
+    lists: dict[str, Any] = {
+        name: tables.typed(_read_rows(connection, version, name, f"spend DESC, {_OFFER_ORDER}"), schema)
+        for name, schema in Evidence.schemas.items()
+    }
+    return Evidence(**{field: rows[0][field] for field in EVIDENCE}, **lists)
 
 
 def _read_side_plan(

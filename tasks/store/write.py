@@ -16,7 +16,7 @@ from supplymix.schemas.results import Result
 from supplymix.tasks import duck
 from supplymix.tasks.ingest.snapshot import columns_of
 from supplymix.tasks.store.access import next_number, open_store
-from supplymix.tasks.store.read import CHEAPEST, CURRENT, HEADLINE, PROVENANCE, read_version, version_row
+from supplymix.tasks.store.read import CHEAPEST, CURRENT, EVIDENCE, HEADLINE, PROVENANCE, read_version, version_row
 
 
 def reuse_version(store: Path, snapshot: Snapshot, flow_run_id: str | None, rule_costs: bool) -> Result | None:
@@ -126,6 +126,9 @@ def _insert_version(connection: duck.Connection, snapshot: Snapshot, result: Res
     if result.cheapest:
         cheapest = {field: getattr(result.cheapest, field) for field in CHEAPEST}
         duck.insert(connection, "cheapest", {"version": version} | cheapest)
+    if result.evidence:
+        evidence = {field: getattr(result.evidence, field) for field in EVIDENCE}
+        duck.insert(connection, "evidence", {"version": version} | evidence)
     copy_inputs(connection, snapshot, version)
     return result
 
@@ -148,6 +151,8 @@ def _result_tables(payoff: Payoff, result: Result) -> dict[str, pd.DataFrame]:
         tables = {"current_criteria": current.criteria, "current_allocation": current.allocation}
     if cheapest := result.cheapest:
         tables |= {"cheapest_criteria": cheapest.criteria, "cheapest_allocation": cheapest.allocation}
+    if evidence := result.evidence:
+        tables |= {"close_calls": evidence.close_calls, "idle_awards": evidence.idle_awards}
     return tables | {
         "measures": _to_long(result.measures, [*BASE_KEYS.offer, "criterion", "measure"]),
         "weights": result.weights.reset_index(),

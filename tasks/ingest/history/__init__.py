@@ -7,5 +7,6 @@ The lines pass through these modules in order, and never through Python one by o
 - `line_status` unites the files in the view `classified`, which says of each line whether it counts.
 - `summing` runs the steps above, and sums the lines by offer. `doubtful_lines` warns of those that stand out.
 - `receipts` keeps the lines that count in a file, for later stages.
+- `prices` estimates each offer's next price, from `price_cells` and the `price_index` that is fitted to them.
 - `offers` merges the sums into the offers and the demand.
 """

@@ -10,11 +10,13 @@ from supplymix.schemas.handoffs import DeliveryTally
 from supplymix.schemas.inputs import CAPACITY, CURRENT, PAID, PARTS_OF_A_WHOLE, PRICE
 from supplymix.schemas.keys import BASE_KEYS, ITEM
 from supplymix.schemas.numeric import round_all_significant, round_significant
-from supplymix.schemas.sources import TableSource
+from supplymix.schemas.sources import AVERAGE, TableSource
 from supplymix.schemas.text import amount, counted, listed
 from supplymix.tasks.ingest.checks.consistency import describe_offers, has_offer
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.history.line_status import LineStatus
+from supplymix.tasks.ingest.history.price_cells import price_cells
+from supplymix.tasks.ingest.history.prices import PriceEstimator, with_estimated_prices
 from supplymix.tasks.ingest.history.summing import Deliveries
 from supplymix.tasks.ingest.parsing.raw_table import ColumnMap, RawTable
 from supplymix.tasks.ingest.parsing.typed_table import Table
@@ -35,9 +37,10 @@ _EMPTY_CELL_MEANS = {"due_date": "as late as the offer's other lines", "rejected
 
 def apply_history(
     deliveries: Deliveries, tables: dict[str, Table], derive_demand: bool, findings: Findings
-) -> DeliveryTally:
-    """Put the deliveries into `tables`, and return what became of their lines.
+) -> tuple[DeliveryTally, pd.DataFrame | None]:
+    """Put the deliveries into `tables`. Return what became of their lines, and the average prices of the offers used.
 
+    Those have the column `is_quoted`, for an offer that states its own price.
     If no line is left, that is a fault, and the offers are taken out of `tables`.
     """
     history, by_offer = deliveries.history, deliveries.by_offer
@@ -50,12 +53,21 @@ def apply_history(
     if kept.empty:
         findings.fault(deliveries.label, _no_lines_message(deliveries, tally))
         tables.pop("offers", None)
-        return tally
+        return tally, None
     for warning in [*_line_warnings(deliveries, tally), *_left_out_spend_warning(by_offer, is_offered, too_few)]:
         findings.warn(warning)
     kept = kept.dropna(axis="columns", how="all").assign(**{CURRENT: kept["units_received"]})
+    averages = None
     if PRICE in kept:
         kept[PAID] = kept[ITEM].map(_average_prices(by_offer[~too_few]))
+        quotes = stated.rows.dropna(subset=PRICE) if stated and PRICE in stated.rows else kept[:0]
+        is_quoted = has_offer(kept, quotes)
+        averages = kept[[*BASE_KEYS.offer, PRICE]].assign(is_quoted=is_quoted).dropna()
+        if history.prices != AVERAGE and not averages["is_quoted"].all():
+            estimator = PriceEstimator(price_cells(deliveries.receipts), history.prices)
+            kept, warnings = with_estimated_prices(kept, is_quoted, estimator, history.shrinkage)
+            for warning in (*warnings, *_basis_warnings(deliveries)):
+                findings.warn(warning)
     if history.capacity_factor:
         kept[CAPACITY] = round_all_significant(history.capacity_factor * kept["units_received"], 15)
     tables["offers"] = _merge(stated, kept, findings) if stated else _derived_table("offers", deliveries.label, kept)
@@ -63,7 +75,12 @@ def apply_history(
         received = kept.groupby(BASE_KEYS.demand)["units_received"]
         demand = received.agg(lambda units: round_significant(math.fsum(units), 15))
         tables["demand"] = _derived_table("demand", deliveries.label, demand.rename("quantity").reset_index())
-    return tally
+    return tally, averages
+
+
+def _basis_warnings(deliveries: Deliveries) -> Iterator[str]:
+    if not deliveries.receipts.is_dated:
+        yield f"{deliveries.label}: the lines are undated, so each price is the average of its offer's lines."
 
 
 def _tally(deliveries: Deliveries, not_offered: pd.DataFrame, too_few: pd.DataFrame) -> DeliveryTally:
@@ -159,8 +176,9 @@ def _line_warnings(deliveries: Deliveries, tally: DeliveryTally) -> Iterator[str
         elif empty:
             yield f"{label}: {column} is empty in {counted(empty, 'line')}; taken as {_EMPTY_CELL_MEANS[column]}."
     if shrinkage := deliveries.history.shrinkage:
+        moved = "ratio over units_received" if deliveries.history.prices == AVERAGE else "rate and price from history"
         yield (
-            f"Each ratio over units_received is moved toward its item's, as if the offer had {shrinkage:g} more "
+            f"Each {moved} is moved toward its item's, as if the offer had {shrinkage:g} more "
             "deliveries at the item's rates. The figures for today's split use these rates too."
         )
     if mismatches := deliveries.amount_mismatches:

@@ -7,8 +7,23 @@ from uuid import uuid4
 
 from supplymix.schemas.handoffs import Receipts
 from supplymix.schemas.keys import BASE_KEYS
+from supplymix.schemas.study import Measure
 from supplymix.tasks import duck
 from supplymix.tasks.ingest.history.line_status import LineStatus
+
+# For each column of the offers that counts some of the units received, the part of one line that it counts.
+LINE_RATES = {"units_late": "is_late::DOUBLE", "units_rejected": "rejected / quantity"}
+
+
+def rate_from_deliveries(measure: Measure) -> str | None:
+    """Return the key of `LINE_RATES` if the measure is that rate, else None."""
+    part, whole = measure.ratio or ("", "")
+    return part if part in LINE_RATES and whole == "units_received" else None
+
+
+def exact_sum(figure: str, condition: str = "true") -> str:
+    """Return SQL for a sum that is the same to the last digit in whatever order the lines and the threads come."""
+    return f"(sum(CAST({figure} * 1e10 AS HUGEINT)) FILTER ({condition})::DOUBLE / 1e10)"
 
 
 def write_receipts(connection: duck.Connection, scratch: Path, grace_days: int, has_rejects: bool) -> Path:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 
 from supplymix.schemas.inputs import DELIVERY_COLUMNS, PRICE
+from supplymix.schemas.sources import LIKE_FOR_LIKE
 from supplymix.schemas.text import counted, folded, quoted
 from supplymix.tasks.ingest.parsing.dates import DAY_FIRST, MONTH_FIRST, DateOrders, date_format_of
 from supplymix.tasks.ingest.scaffold import figures, row_choices
@@ -11,6 +12,7 @@ from supplymix.tasks.ingest.scaffold.any_table import Located, ask_for_decimal_m
 from supplymix.tasks.ingest.scaffold.draft import Draft, Option, TableDraft
 from supplymix.tasks.ingest.scaffold.exports import Column, Export
 
+_SHRINKAGE = 5  # docs/research/history.md has the backtests behind this
 _NO_LATENESS = "No. Lateness is then not known."
 _DELIVERY_WORDS = re.compile(r"deliver|arriv|receipt|liefer|livraison|entrega")
 
@@ -25,6 +27,7 @@ def draft_deliveries(located: Located) -> Draft:
     ask_for_decimal_mark(export, numbers, draft)
     _ask_for_date_order(export, _draft_dates(export, draft), draft)
     ignore_namesakes(export, set(DELIVERY_COLUMNS) - {PRICE, "amount", "discount"}, draft)
+    draft.draft.add(Draft({"history": {"prices": LIKE_FOR_LIKE, "shrinkage": _SHRINKAGE}}))
     return draft.draft
 
 

@@ -152,10 +152,14 @@ _PREMIUM = """\
 # The award spends at most 3% more than the cheapest valid plan. Change the figure, or remove the line for no limit.
 max_premium: 0.03
 """
+_HISTORY_COMMENT = """\
+# Each past price is set against what its item cost at the time, and a supplier with few deliveries is judged partly by
+# its item's prices and rates.
+"""
 _HISTORY_EXAMPLES = """\
-#   months: 12            # the window, back from today or --as-of; or from: 2024-01-01 and to: 2024-12-31
-#   min_deliveries: 3     # leave out offers with fewer
-#   capacity_factor: 1.5  # award nobody more than this times what they delivered
+  # months: 12            # the window, back from today or --as-of; or from: 2024-01-01 and to: 2024-12-31
+  # min_deliveries: 3     # leave out offers with fewer
+  # capacity_factor: 1.5  # award nobody more than this times what they delivered
 """
 
 
@@ -176,9 +180,7 @@ def as_yaml(draft: Draft, heading: str) -> str:
     blocks.append(_PREMIUM)
     blocks += [_dump({key: section}) for key, section in draft.settings.items() if key != "history"]
     if "history" in draft.settings:
-        blocks.append(_dump({"history": draft.settings["history"]}) + _HISTORY_EXAMPLES.replace("#   ", "  # "))
-    elif "deliveries" in draft.settings.get("tables", {}):
-        blocks.append(f"# history:\n{_HISTORY_EXAMPLES}")
+        blocks.append(_HISTORY_COMMENT + _dump({"history": draft.settings["history"]}) + _HISTORY_EXAMPLES)
     return "\n".join(blocks)
 
 

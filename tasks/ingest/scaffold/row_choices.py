@@ -185,7 +185,7 @@ def _ask_which_count(
 def draft_negative_lines(export: Export, figures: list[Column], draft: TableDraft) -> None:
     """Net off lines with a negative quantity, the first of `figures`, or ask if their money alone is negative."""
     negative = [column.numbers < 0 for column in figures[:2]]
-    if not np.any(negative) or "history" in draft.draft.settings:
+    if not np.any(negative) or "returns" in draft.draft.settings.get("history", {}):
         return
     count = int(np.any(negative, axis=0).sum())
     if count == negative[0].sum() and count < export.size / 2:

@@ -1,0 +1,79 @@
+"""Find the awards that rest on a difference which the deliveries cannot tell from chance."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from supplymix.schemas import tables
+from supplymix.schemas.handoffs import Market, Snapshot
+from supplymix.schemas.inputs import PRICE
+from supplymix.schemas.keys import BASE_KEYS, ITEM, SUPPLIER
+from supplymix.schemas.numeric import Indices, Vector
+from supplymix.schemas.results import Result
+from supplymix.schemas.study import SPEND, Criterion
+from supplymix.tasks.analysis.price_resampling import CONFIDENCE
+from supplymix.tasks.ingest.history.line_status import OFFER_KEY_SQL
+from supplymix.tasks.ingest.history.receipts import LINE_RATES, exact_sum, open_receipts, rate_from_deliveries
+
+
+def find_close_calls(snapshot: Snapshot, market: Market, result: Result, price_noise: Vector) -> pd.DataFrame:
+    """Return the items whose main winner is clearly ahead of some rival on nothing that counts, the largest first.
+
+    A difference in a stated figure is always clear. A rival that is clearly ahead and nowhere behind lost to a limit,
+    which is no close call. `price_noise` has draws of the error in each offer's price; NaN if they are not known.
+    """
+    plan, items = market.quantities(result.allocation), market.item_index
+    winner_of_item = np.lexsort((-plan, items))[market.item_offsets]
+    rivals = np.flatnonzero((winner_of_item[items] != np.arange(len(plan))) & (plan[winner_of_item[items]] > 0))
+    winners = winner_of_item[items[rivals]]
+    is_ahead, is_clearly_ahead, is_clearly_behind, is_uncertain = np.zeros((4, len(rivals)), dtype=bool)
+    for name, criterion in _counted(snapshot, result):
+        measures = market.measures[name].to_numpy()
+        lead = criterion.sign * (measures[winners] - measures[rivals])
+        margin = np.zeros(len(rivals))
+        if criterion.value in (SPEND, PRICE):
+            margin = np.quantile(np.abs(price_noise[winners] - price_noise[rivals]), CONFIDENCE, axis=1)
+        elif rate := rate_from_deliveries(criterion):
+            margin = _margin_of_rate(snapshot, market, rate, winners, rivals)
+        is_uncertain |= ~(margin <= 1e-9 * measures[winners])
+        is_ahead |= lead > 0
+        is_clearly_ahead |= lead > margin
+        is_clearly_behind |= -lead > margin
+    is_close = is_uncertain & ~is_clearly_ahead & (is_ahead | ~is_clearly_behind)
+    offers = market.offers.assign(plan=plan)
+    nearest = offers.take(rivals[is_close]).assign(winner=winners[is_close])
+    nearest = nearest.sort_values(["plan", "unit_spend"], ascending=[False, True]).drop_duplicates("winner")
+    calls = offers[BASE_KEYS.offer].take(nearest["winner"].to_numpy()).assign(runner_up=nearest[SUPPLIER].to_numpy())
+    calls = calls.merge(result.allocation).sort_values(["spend", ITEM], ascending=[False, True], ignore_index=True)
+    return tables.typed(calls, tables.CLOSE_CALLS)
+
+
+def _counted(snapshot: Snapshot, result: Result) -> Iterator[tuple[str, Criterion]]:
+    """Yield the criteria that the award goes by."""
+    for name, criterion in snapshot.study.criteria.items():
+        if result.weights["weight"][name] > 0 or (result.total_value is not None and criterion.money_worth):
+            yield name, criterion
+
+
+def _margin_of_rate(snapshot: Snapshot, market: Market, rate: str, winners: Indices, rivals: Indices) -> Vector:
+    """Return the difference between two offers' rates that chance would seldom pass, were their true rates the same.
+
+    The delivery is the trial, so the variance is that among the item's lines, and a large line counts for its size.
+    """
+    assert snapshot.receipts
+    assert snapshot.study.history
+    with open_receipts(snapshot.receipts) as connection:
+        sums = connection.execute(f"""
+            SELECT {OFFER_KEY_SQL}, count(*) AS lines, {exact_sum("rate")} AS rates,
+                {exact_sum("rate * rate")} AS squares, sum(quantity * quantity) / sum(quantity) ** 2 AS concentration
+            FROM (SELECT *, {LINE_RATES[rate]} AS rate FROM receipts WHERE NOT is_return) WHERE rate NOT NULL
+            GROUP BY ALL
+        """).df()
+    of_item = sums.groupby(ITEM)[["lines", "rates", "squares"]].transform("sum")
+    variance = (of_item["squares"] - of_item["rates"] ** 2 / of_item["lines"]) / (of_item["lines"] - 1).clip(lower=1)
+    kept = sums["lines"] / (sums["lines"] + snapshot.study.history.shrinkage)
+    sums = sums.assign(noise=(variance.clip(lower=0) * sums["concentration"] * kept**2).round(12))
+    noise = market.offers[BASE_KEYS.offer].merge(sums, how="left")["noise"].fillna(0).to_numpy()
+    return np.asarray(ndtri((1 + CONFIDENCE) / 2) * np.sqrt(noise[winners] + noise[rivals]))

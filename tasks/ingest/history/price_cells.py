@@ -1,0 +1,102 @@
+"""Sum the priced deliveries, in DuckDB, into cells: an offer's lines in one short period. Find who sold when."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from supplymix.schemas import tables
+from supplymix.schemas.handoffs import Receipts
+from supplymix.schemas.keys import BASE_KEYS, ITEM
+from supplymix.schemas.numeric import Indices
+from supplymix.tasks import duck
+from supplymix.tasks.ingest.history.line_status import OFFER_KEY_SQL
+from supplymix.tasks.ingest.history.receipts import exact_sum, open_receipts
+
+# An item's history is cut into this many periods, of a day at the least and 30 days at the most.
+_PERIODS, _LONGEST_PERIOD = 36, 30
+# A pause of more days than this ends an offer's spell of selling. A shorter spell than the next counts as that long.
+_LONGEST_PAUSE, _SHORTEST_SPELL = 366, 92
+
+
+@dataclass(frozen=True, eq=False)
+class PriceCells(tables.Guarded):
+    """The offers that have priced deliveries, and their cells, which name an offer by its position in `offers`.
+
+    An `age` is in days before the item's last delivery. A `series` is those of an item's offers that sold at comparable
+    times, directly or through others. The cells are sorted by series, from the latest period back.
+    """
+
+    offers: pd.DataFrame
+    cells: pd.DataFrame
+
+    schemas: ClassVar[tables.Schemas] = {"offers": tables.PRICED_OFFERS, "cells": tables.PRICE_CELLS}
+
+
+def price_cells(receipts: Receipts) -> PriceCells:
+    """Return the cells of all lines that have a price and are not returns."""
+    with open_receipts(receipts) as connection:
+        _create_cells(connection, receipts.is_dated)
+        offers = connection.execute(f"""
+            SELECT {OFFER_KEY_SQL}, sum(lines)::DOUBLE AS deliveries, min(youngest)::DOUBLE AS age,
+                arg_min(latest_price, youngest) AS latest_price
+            FROM cells GROUP BY offer, {OFFER_KEY_SQL} ORDER BY offer
+        """).df()
+        cells = connection.execute("SELECT offer, period, age, quantity, value FROM cells ORDER BY offer, cell").df()
+        series = _comparable_series(connection, len(offers))
+    cells = cells.assign(series=series[cells["offer"]]).sort_values(["series", "period"], kind="stable")
+    offers = offers.astype(dict.fromkeys(BASE_KEYS.offer, "str")).assign(series=series)
+    return PriceCells(offers, cells.reset_index(drop=True))
+
+
+def _create_cells(connection: duck.Connection, is_dated: bool) -> None:
+    """Create `cells`. Undated lines are all of one period, and are dealt into cells by their figures."""
+    connection.execute(f"""
+        CREATE VIEW priced AS FROM receipts WHERE NOT is_return AND value >= 1e-9 AND quantity >= 1e-9;
+        CREATE TABLE cells AS
+        WITH items AS (
+            SELECT {ITEM}, max(day) AS last_day,
+                greatest(1, least({_LONGEST_PERIOD}, (max(day) - min(day)) // {_PERIODS})) AS days
+            FROM priced GROUP BY ALL
+        ), lines AS (
+            SELECT *, last_day - day AS age, age // days AS period,
+                {"period" if is_dated else f"hash(quantity, value) % {_PERIODS}"} AS cell
+            FROM priced JOIN items USING ({ITEM})
+        ), last_days AS (
+            SELECT {OFFER_KEY_SQL}, min(age) AS last_age FROM lines GROUP BY ALL
+        )
+        SELECT {OFFER_KEY_SQL}, cell, min(period)::BIGINT AS period, count(*) AS lines, avg(age) AS age,
+            min(age) AS youngest, max(age) AS oldest, {exact_sum("quantity")} AS quantity,
+            {exact_sum("value")} AS value,
+            {exact_sum("value", "age = last_age")} / {exact_sum("quantity", "age = last_age")} AS latest_price,
+            dense_rank() OVER (ORDER BY {", ".join(BASE_KEYS.offer_order)}) - 1 AS offer
+        FROM lines JOIN last_days USING ({OFFER_KEY_SQL}) GROUP BY {OFFER_KEY_SQL}, cell
+    """)
+
+
+def _comparable_series(connection: duck.Connection, count: int) -> Indices:
+    """Return each offer's series. Spells that overlap make one era, and offers that share an era make one series."""
+    eras = connection.execute(f"""
+        WITH pauses AS (
+            SELECT *, youngest - lag(oldest) OVER (PARTITION BY offer ORDER BY cell) > {_LONGEST_PAUSE} AS is_new
+            FROM cells
+        ), numbered AS (
+            SELECT *, count(*) FILTER (is_new) OVER (PARTITION BY offer ORDER BY cell) AS spell FROM pauses
+        ), spells AS (
+            SELECT {ITEM}, offer, (min(youngest) + max(oldest)) / 2 AS middle,
+                least(min(youngest), middle - {_SHORTEST_SPELL / 2}) AS near,
+                greatest(max(oldest), middle + {_SHORTEST_SPELL / 2}) AS far
+            FROM numbered GROUP BY {ITEM}, offer, spell
+        ), starts AS (
+            SELECT *, near > max(far) OVER (
+                PARTITION BY {ITEM} ORDER BY near, offer ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING
+            ) IS NOT FALSE AS is_new
+            FROM spells
+        )
+        SELECT offer, count(*) FILTER (is_new) OVER (ORDER BY {ITEM}, near, offer) AS era FROM starts
+    """).df()
+    links = sparse.csr_array((np.ones(len(eras)), (eras["offer"], count + eras["era"])), (count + len(eras) + 1,) * 2)
+    return np.asarray(pd.factorize(connected_components(links, directed=False)[1][:count])[0])
