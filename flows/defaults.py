@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 
 ALERT_SHARE = 0.1
+BACKTEST_MONTHS = 12
 COMPARE_SECONDS = 60
 STRESS_DRAWS = 200
 STRESS_SEED = 0

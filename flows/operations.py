@@ -322,6 +322,36 @@ def frontier(
     return _execute(directly, as_flow, track, context, store)
 
 
+def backtest(
+    study: Path,
+    store: Path,
+    *,
+    first: date,
+    last: date,
+    every: int = defaults.BACKTEST_MONTHS,
+    ahead: int = defaults.BACKTEST_MONTHS,
+    time_limit: float | None = None,
+    track: bool = False,
+    context: RunContext | None = None,
+) -> dict[str, Any]:
+    """Solve as of past dates, judge each plan by the months `ahead`, store that with a version, and return the JSON."""
+    from supplymix.flows.backtest import Schedule, run_backtest
+    from supplymix.tasks.ingest.locate import Source
+
+    schedule = Schedule(first, last, every, ahead)
+    schedule.dates()  # refuses a senseless request before the wait for a server
+
+    def directly(runner: Runner) -> dict[str, Any]:
+        return run_backtest(runner, Source(study), store, schedule, time_limit)
+
+    def as_flow() -> dict[str, Any]:
+        from supplymix.flows.orchestration.analysis_flows import backtest_study
+
+        return backtest_study(_absolute(study), _absolute(store), first, last, every, ahead, time_limit)
+
+    return _execute(directly, as_flow, track, context, store)
+
+
 def serve(
     study: Path,
     store: Path,

@@ -4,8 +4,9 @@ Scripts rely on these keys: add, but never rename or remove. A test holds the de
 """
 
 from dataclasses import dataclass, replace
-from typing import Literal, TypeAlias
+from typing import Literal, TypeAlias, get_args
 
+from supplymix.schemas.sources import PriceBasis
 from supplymix.schemas.study import KINDS, SPEND
 
 Scalar = Literal["text", "number", "integer", "boolean", "date", "time", "any"]
@@ -200,6 +201,30 @@ CHEAPEST_PLAN = Record(
     title="cheapest plan",
 )
 
+_DAY_OR_NULL = Nullable("date")
+_CLOSE_CALL = Record(
+    *ORDER_LINE.pick("supplier", "item"), Key("runner_up", "text", "The rival."), *ORDER_LINE.pick("spend")
+)
+_IDLE_AWARD = Record(
+    *ORDER_LINE.pick("supplier", "item"),
+    Key("last_delivery", _DAY_OR_NULL, "Its last delivery of the item. Null if the window has none."),
+    Key("last_delivery_of_any_item", _DAY_OR_NULL, "Its last delivery of anything, or null."),
+    *ORDER_LINE.pick("spend"),
+)
+_PRICE_BASES = OneOf(get_args(PriceBasis))
+EVIDENCE = Record(
+    Key("prices", Nullable(_PRICE_BASES), "How the deliveries gave prices. Null if all prices are quotes."),
+    Key(
+        "saving_range",
+        Nullable(Record(Key("low", "number", "Its lower end."), Key("high", "number", "Its upper end."))),
+        "The 95% range of `current.saving`, in money. Null if no price is from the deliveries, or they are too few.",
+    ),
+    Key("like_for_like_saving", _NUMBER_OR_NULL, "The saving at like-for-like prices, as a fraction of today's spend."),
+    Key("close_calls", ListOf(_CLOSE_CALL), "The winners that the deliveries cannot tell from their runner-up."),
+    Key("idle_awards", ListOf(_IDLE_AWARD), "The order lines whose supplier has not delivered the item for a year."),
+    title="evidence",
+)
+
 _APPROVAL = Record(
     Key("by", "text", "Who approved."),
     Key("at", "time", "When."),
@@ -268,6 +293,7 @@ RESULT = Record(
         "The cheapest valid plan. Null if the spend is not known, and in versions of early releases.",
     ),
     Key("current", Nullable(CURRENT_SPLIT), "Today's split. Null if no `current_quantity` is known."),
+    Key("evidence", Nullable(EVIDENCE), "How far the deliveries bear out the award. Null if there are none."),
     Key("warnings", ListOf("text"), "What to check before you rely on the result."),
     Key("approved", "boolean", "Whether this version is its study's approved plan."),
     Key("approvals", ListOf(_APPROVAL), "Every approval of this version, oldest first."),
@@ -553,6 +579,54 @@ _FRONTIER = Record(
     Key("warnings", ListOf("text"), "Where a limit ends the frontier, and what is not proven."),
 )
 
+_BACKTESTED_CRITERION = Record(
+    *CRITERION.pick("name", "label", "goal", "kind"),
+    Key("planned", "number", "Its total on the plan's shares, at the prices or rates that the plan expected."),
+    Key("realised", "number", "Its total on the same shares, at the winners' real prices or rates."),
+    Key("real_split", "number", "Its total as the items were really bought."),
+    Key("units", "number", "The units that all three totals are for: what was really bought of the covered items."),
+    title="backtested criterion",
+)
+_BACKTEST_FIGURES = Record(
+    Key("claimed", _NUMBER_OR_NULL, "The saving that the run claimed ÷ today's spend as of then."),
+    Key("realised", _NUMBER_OR_NULL, "1 − `cost_of_shares` ÷ `paid`."),
+    Key("covered", _NUMBER_OR_NULL, "`paid` ÷ all that was paid in the months ahead."),
+    Key("paid", _NUMBER_OR_NULL, "What was really paid for the items whose winners all delivered in those months."),
+    Key("cost_of_shares", _NUMBER_OR_NULL, "What the same units cost at the plan's shares and the real prices."),
+    Key("beyond_deliveries", _NUMBER_OR_NULL, "The part of that cost for units beyond what each winner delivered."),
+    Key("moved", _NUMBER_OR_NULL, "The part of the award, by spend, that changed supplier since the date before."),
+    Key("criteria", ListOf(_BACKTESTED_CRITERION), "The criteria that the deliveries measure."),
+)
+_FOLD = Record(
+    Key("as_of", "date", "The last day of deliveries that the plan saw."),
+    Key("from", _DAY_OR_NULL, "The first such day. Null if the window has no start."),
+    Key("until", "date", "The last day by which the plan is judged."),
+    Key("status", OneOf((*_SEARCH_STATUSES, "infeasible", "no_data")), "`no_data` if the study had a fault then."),
+    Key("reason", _TEXT_OR_NULL, "Why there is no plan. The figures are then null, and the lists empty."),
+    *_BACKTEST_FIGURES.keys.values(),
+    Key(
+        "allocation",
+        ListOf(
+            Record(*ORDER_LINE.pick("supplier", "item", "quantity", "spend"), Key("share", "number", "Of the item."))
+        ),
+        "The plan as of that day.",
+    ),
+    Key(
+        "not_covered",
+        ListOf(Record(_ITEM, Key("paid", _NUMBER_OR_NULL, "What was paid for it."), Key("reason", "text", "Why."))),
+        "The items that were bought in the months ahead, but on which the plan cannot be judged.",
+    ),
+)
+_BACKTEST = Record(
+    *RESULT.pick("study", "version", "currency"),
+    Key("prices", _PRICE_BASES, "The study's `history.prices`."),
+    Key("every", "integer", "The months from one date to the next."),
+    Key("ahead", "integer", "The months by which each plan is judged."),
+    *_BACKTEST_FIGURES.keys.values(),
+    Key("folds", ListOf(_FOLD), "Each as-of date. The figures above pool them by spend."),
+    Key("warnings", ListOf("text"), "What makes the test weaker than it looks."),
+)
+
 _LOSING_OFFER = Record(
     _SUPPLIER,
     _ITEM,
@@ -677,6 +751,7 @@ DOCUMENTS = (
     Document(("scenarios",), "The award under each scenario.", _SCENARIOS),
     Document(("stress",), "How firm the award is.", _STRESS),
     Document(("frontier",), "The plans that no other beats on both of two criteria.", _FRONTIER),
+    Document(("backtest",), "What past awards claimed, and what they would have brought.", _BACKTEST),
     Document(("report",), "The files written, and why offers lost.", _REPORT),
     Document(("serve",), "Where the server is. It is printed once the server is up.", _SERVE),
     Document(("history",), "A list of the versions, oldest first.", ListOf(_LISTED_VERSION)),

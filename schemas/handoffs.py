@@ -92,6 +92,7 @@ class Snapshot:
     tally: DeliveryTally | None = None
     receipts: Receipts | None = None
     history_prices: pd.DataFrame | None = None  # by offer: its lines' average `unit_price`, and `is_quoted`
+    undated_tables: tuple[str, ...] = ()  # the files of offers, demand and terms that stand beside the deliveries
     scenarios: dict[str, Scenario] = field(default_factory=dict)  # not part of the version
     # The file and line of each `criteria.NAME.KEY`, for the faults that show only once the bounds are known.
     criteria_locations: dict[str, tuple[str, int | None]] = field(default_factory=dict)

@@ -84,6 +84,15 @@ IDLE_AWARDS = pa.DataFrameSchema(
     name="idle awards",
 )
 
+# What was bought after a backtest's date, by item. `Outcome` explains the columns.
+BACKTESTED_ITEMS = pa.DataFrameSchema(
+    _DEMAND_KEY_COLUMNS
+    | dict.fromkeys(("paid", "cost", "beyond"), _AMOUNT)
+    | {"reason": pa.Column(str, nullable=True)},
+    strict=True,
+    name="backtested items",
+)
+
 # An input table once its money is converted and its formulas are applied, whatever its other columns.
 _NO_BAD_NUMBER = pa.Check(
     lambda table: not ((numbers := table.select_dtypes(float)).lt(0) | numbers.gt(_LARGEST)).any(axis=None),

@@ -36,7 +36,7 @@ class RunContext:
     """Lets another thread cancel an operation and follow its progress. Messages also go to the `supplymix` logger."""
 
     def __init__(self, on_progress: Callable[[str], None] | None = None) -> None:
-        self._on_progress = on_progress
+        self._on_progress, self._is_quiet = on_progress, False
         self._cancelled = threading.Event()
         self.last_solver_report = 0.0
 
@@ -56,9 +56,17 @@ class RunContext:
 
     def report(self, message: str) -> None:
         """Say how far the operation is."""
+        if self._is_quiet:
+            return
         log.info("%s", message)
         if self._on_progress:
             self._on_progress(message)
+
+    def quiet(self) -> "RunContext":
+        """Return a context that is cancelled with this one but reports nothing, for one run among many."""
+        quiet = RunContext()
+        quiet._cancelled, quiet._is_quiet = self._cancelled, True
+        return quiet
 
     @contextmanager
     def active(self) -> Iterator[None]:

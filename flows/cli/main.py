@@ -29,6 +29,7 @@ class _OrderedGroup(click.Group):
         studies.scenarios,
         studies.stress,
         studies.frontier,
+        studies.backtest,
         versions.report,
         versions.history,
         versions.show,

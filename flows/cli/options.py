@@ -43,11 +43,21 @@ alert_share = click.option(
     help="Raise the Prefect event supplymix.award.moved when more than this share of the spend has moved since the "
     "approved version, or else the last one. 0.1 means 10%.",
 )
-as_of = click.option(
+
+
+def day(*names: str, **settings: Any) -> Decorator:
+    """Return an option that takes a date such as 2024-12-31."""
+    return click.option(
+        *names,
+        type=click.DateTime(["%Y-%m-%d"]),
+        metavar="DATE",
+        callback=lambda _context, _option, moment: moment and moment.date(),
+        **settings,
+    )
+
+
+as_of = day(
     "--as-of",
-    type=click.DateTime(["%Y-%m-%d"]),
-    metavar="DATE",
-    callback=lambda _context, _option, moment: moment and moment.date(),
     help="The last day of deliveries to use, such as 2024-12-31, for a study that looks back a number of months. "
     "Offers are converted at the exchange rates of that day. Default: today.",
 )

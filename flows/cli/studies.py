@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from supplymix.flows.orchestration.serve import Serving
 
 # How many rows a listing shows without --all.
+BACKTEST_ROWS = 5
 CHECK_ROWS = 20
 COMPARE_ROWS = 20
 STRESS_ROWS = 10
@@ -231,6 +232,42 @@ def frontier(as_json: bool, study: Path, **settings: Any) -> None:
 
     document = operations.frontier(study, **settings)
     emit(as_json, lambda: document, lambda: frontier_view(document))
+
+
+@command
+@options.study
+@options.day("--from", "first", required=True, help="The first date to solve as of, such as 2022-12-31.")
+@options.day("--to", "last", required=True, help="The latest date to solve as of.")
+@click.option(
+    "--every",
+    type=int,
+    default=defaults.BACKTEST_MONTHS,
+    show_default=True,
+    metavar="MONTHS",
+    help="The months from one date to the next.",
+)
+@click.option(
+    "--ahead",
+    type=int,
+    default=defaults.BACKTEST_MONTHS,
+    show_default=True,
+    metavar="MONTHS",
+    help="The months after each date by which its award is judged.",
+)
+@options.show_all("List every item that is not covered.")
+@options.store
+@options.time_limit()
+@options.no_track
+def backtest(as_json: bool, study: Path, show_all: bool, **settings: Any) -> None:
+    """Test whether past awards would have saved what they claimed.
+
+    Solves the study as of each date, with only the deliveries up to that day, and prices its shares at what the winners
+    really charged afterwards. The results are stored with the study's version, and appear in its report.
+    """
+    from supplymix.tasks.report.evidence import backtest_view
+
+    document = operations.backtest(study, **settings)
+    emit(as_json, lambda: document, lambda: backtest_view(document, None if show_all else BACKTEST_ROWS))
 
 
 @command

@@ -1,4 +1,4 @@
-"""The Prefect flows beside the evaluation itself: methods compared, scenarios, the stress test and the frontier."""
+"""The Prefect flows beside the evaluation: methods compared, scenarios, stress, the frontier and the backtest."""
 
 from datetime import date
 from pathlib import Path
@@ -9,12 +9,14 @@ from pydantic import Field
 
 from supplymix.flows import defaults
 from supplymix.flows.analyses import run_scenarios, run_stress
+from supplymix.flows.backtest import Schedule, run_backtest
 from supplymix.flows.frontier import points_wanted, run_frontier
 from supplymix.flows.orchestration.artifacts import MOST_ROWS, publish_analysis, publish_comparison
 from supplymix.flows.orchestration.runner import flow_source, task_runner, tracked
 from supplymix.flows.pipeline import compare_methods
 from supplymix.schemas.results import Comparison
 from supplymix.tasks.report.analyses import scenarios_view, stress_view
+from supplymix.tasks.report.evidence import backtest_view
 from supplymix.tasks.report.files import keep_page
 from supplymix.tasks.report.frontier import frontier_view
 from supplymix.tasks.solve.methods import MethodName
@@ -98,6 +100,35 @@ def study_frontier(
         document = run_frontier(runner, source, Path(store), (first, second), wanted, time_limit)
     page = runner.call(keep_page, Path(store), document["version"], True)
     runner.call(publish_analysis, document["study"], "frontier", frontier_view(document, MOST_ROWS), page)
+    return document
+
+
+@flow(name="supplymix-backtest", task_runner=task_runner(), persist_result=False, retries=0)
+def backtest_study(
+    study: str,
+    store: str,
+    first: date,
+    last: date,
+    every: int = defaults.BACKTEST_MONTHS,
+    ahead: int = defaults.BACKTEST_MONTHS,
+    time_limit: Seconds | None = None,
+) -> dict[str, Any]:
+    """Solve a study as of past dates, judge each plan by the deliveries after it, and store that with a version.
+
+    Args:
+        study: The study's folder or its study.yaml, as a path on the machine that runs the flow.
+        store: The DuckDB file of versions.
+        first: The first as-of date.
+        last: The latest as-of date.
+        every: The months from one date to the next.
+        ahead: The months after each date by which its plan is judged.
+        time_limit: Seconds after which the best plans found so far are used.
+    """
+    source = flow_source(study, None)
+    with tracked(source, ", backtest") as runner:
+        document = run_backtest(runner, source, Path(store), Schedule(first, last, every, ahead), time_limit)
+    page = runner.call(keep_page, Path(store), document["version"], True)
+    runner.call(publish_analysis, document["study"], "backtest", backtest_view(document, MOST_ROWS), page)
     return document
 
 

@@ -53,7 +53,7 @@ def publish_comparison(comparison: Comparison) -> None:
 
 
 def publish_analysis(study: str, topic: str, view: View, page: Path | None) -> None:
-    """Publish the view of the scenarios, the stress test or a frontier, with a link to the report."""
+    """Publish the view of an analysis such as the stress test, with a link to the report."""
     _publish(study, topic, view)
     _link(study, page)
 

@@ -8,6 +8,7 @@ from typing import Any
 from prefect import State, Task
 from prefect.cache_policies import NO_CACHE
 
+from supplymix.flows.backtest import backtest_date
 from supplymix.flows.orchestration.artifacts import publish_analysis, publish_comparison, publish_result
 from supplymix.schemas.errors import TransientError
 from supplymix.tasks.analysis.diff import diff_against_baseline
@@ -22,7 +23,7 @@ from supplymix.tasks.analysis.supplier_loss import lose_supplier
 from supplymix.tasks.analysis.weight_sensitivity import solve_weights
 from supplymix.tasks.analysis.withdrawal import withdraw_supplier
 from supplymix.tasks.evaluate.grading import grade_solution
-from supplymix.tasks.ingest.stage import ingest
+from supplymix.tasks.ingest.stage import ingest, read_receipts
 from supplymix.tasks.prepare.computed_columns import compute_columns
 from supplymix.tasks.prepare.measures import derive_measures
 from supplymix.tasks.prepare.weights import compute_weights
@@ -32,6 +33,7 @@ from supplymix.tasks.solve.award import solve
 from supplymix.tasks.solve.build import build_problem
 from supplymix.tasks.solve.payoff import best_plan, find_bounds
 from supplymix.tasks.solve.premium import with_cheapest_plan
+from supplymix.tasks.store.read import latest_version_with
 from supplymix.tasks.store.write import reuse_version, save_analysis, save_version
 from supplymix.tasks.verify.check import verify
 
@@ -61,6 +63,9 @@ _NAMES: dict[Callable[..., Any], tuple[str, str]] = {
     frontier_end: ("frontier-end", "Frontier's end at {criterion}"),
     walk_frontier: ("frontier-points", "Frontier {walk}"),
     check_frontier: ("frontier-check", "Check the frontier's plans"),
+    read_receipts: ("receipts", "Read the deliveries"),
+    backtest_date: ("backtest", "As of {as_of}"),
+    latest_version_with: ("version", "Find the study's version"),
     save_analysis: ("store-analysis", "Store the results"),
     publish_analysis: ("publish-analysis", "Publish the artifacts"),
     keep_page: ("report", "Write the report"),

@@ -2,13 +2,16 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
-from supplymix.schemas.handoffs import DeliveryTally, Snapshot
+from supplymix.schemas.errors import Fault, InputError
+from supplymix.schemas.handoffs import DeliveryTally, Receipts, Snapshot
 from supplymix.schemas.inputs import ColumnUse
 from supplymix.schemas.keys import ITEM, SUPPLIER
 from supplymix.schemas.sources import History
 from supplymix.schemas.study import TOTAL_VALUE, Study
 from supplymix.tasks.ingest.checks.consistency import (
+    CurrencyMention,
     check_currency,
     check_names,
     check_pack_sizes,
@@ -50,30 +53,16 @@ def ingest(source: Source, scratch: Path) -> Snapshot:
     would only repeat that fault in other words.
     """
     findings = Findings()
-    settings = read_settings(open_settings(source, findings), source.default_name, findings)
-    settings = with_tiers_priced(settings).with_method(source.method)
-    locator = TableLocator(source, settings.sources, findings)
-    has_history = locator.has("deliveries")
-    rates = read_rates(settings, locator, findings)
-    settings = with_rates_in_force(settings, rates)
-    use = replace(_column_use(settings, has_history), converts=names_rates(settings, locator))
-
-    wanted = _wanted_tables(locator, settings, has_history, findings)
-    tables = _read_tables(locator, settings, wanted, use, findings)
+    inputs = _read_inputs(source, scratch, findings)
+    settings, tables, wanted, use, rates, book, can_compute, currencies, has_history, deliveries = inputs
     unread = set(wanted) - set(tables)
-    currencies = [mention for table in tables.values() for mention in currency_mentions(table, use.formula_inputs)]
-    can_compute = _can_compute(settings, use, rates, findings)
-    book = CurrencyBook(rates, findings) if rates and can_compute else None
-    if book and settings.study:
-        label_amounts(settings.study, settings.document, tables, book)
-    tally, deliveries, history_prices = None, None, None
-    if has_history:
-        deliveries = _read_deliveries(locator, settings, tables, "offers" not in wanted, book, scratch, findings)
-        if deliveries and "offers" not in unread:
-            currencies += deliveries.currency_mentions
-            tally, history_prices = apply_history(deliveries, tables, "demand" not in wanted, findings)
-            if deliveries.currencies_paid is not None and "offers" in tables:
-                note_currencies_paid(tables["offers"], deliveries.currencies_paid)
+    undated = tuple(dict.fromkeys(table.label for name, table in tables.items() if name != "priorities"))
+    tally, history_prices = None, None
+    if deliveries and "offers" not in unread:
+        currencies += deliveries.currency_mentions
+        tally, history_prices = apply_history(deliveries, tables, "demand" not in wanted, findings)
+        if deliveries.currencies_paid is not None and "offers" in tables:
+            note_currencies_paid(tables["offers"], deliveries.currencies_paid)
     _check_history_settings(source, settings, has_history, rates, findings)
     if (
         tally
@@ -106,7 +95,60 @@ def ingest(source: Source, scratch: Path) -> Snapshot:
     if rates and rates.table:
         tables[rates.table.name] = rates.table
     snapshot = _freeze(source, settings, tables, tally, findings.warnings, scratch)
-    return replace(snapshot, receipts=deliveries.receipts if deliveries else None, history_prices=history_prices)
+    if not deliveries:
+        return snapshot
+    return replace(snapshot, receipts=deliveries.receipts, history_prices=history_prices, undated_tables=undated)
+
+
+def read_receipts(source: Source, scratch: Path) -> tuple[History, Receipts]:
+    """Read only as far as the delivery lines, which must be dated, and return them with the history settings."""
+    findings = Findings()
+    inputs = _read_inputs(source, scratch, findings)
+    findings.raise_faults()
+    if not (deliveries := inputs.deliveries) or not deliveries.receipts.is_dated:
+        message = "has no dated deliveries, so there is no past to test the award on. Add a table of deliveries."
+        raise InputError([Fault("study.yaml", message)])
+    if not inputs.use.converts and (study := inputs.settings.study):
+        check_currency(study.currency, [*inputs.currencies, *deliveries.currency_mentions], findings)
+        findings.raise_faults()
+    return deliveries.history, deliveries.receipts
+
+
+class _Inputs(NamedTuple):
+    """A study's settings and tables as they were read, before they are checked against one another."""
+
+    settings: ParsedSettings
+    tables: dict[str, Table]
+    wanted: list[str]
+    use: ColumnUse
+    rates: ExchangeRates | None
+    book: CurrencyBook | None
+    can_compute: bool
+    currencies: list[CurrencyMention]
+    has_history: bool
+    deliveries: Deliveries | None
+
+
+def _read_inputs(source: Source, scratch: Path, findings: Findings) -> _Inputs:
+    settings = read_settings(open_settings(source, findings), source.default_name, findings)
+    settings = with_tiers_priced(settings).with_method(source.method)
+    locator = TableLocator(source, settings.sources, findings)
+    has_history = locator.has("deliveries")
+    rates = read_rates(settings, locator, findings)
+    settings = with_rates_in_force(settings, rates)
+    use = replace(_column_use(settings, has_history), converts=names_rates(settings, locator))
+
+    wanted = _wanted_tables(locator, settings, has_history, findings)
+    tables = _read_tables(locator, settings, wanted, use, findings)
+    currencies = [mention for table in tables.values() for mention in currency_mentions(table, use.formula_inputs)]
+    can_compute = _can_compute(settings, use, rates, findings)
+    book = CurrencyBook(rates, findings) if rates and can_compute else None
+    if book and settings.study:
+        label_amounts(settings.study, settings.document, tables, book)
+    deliveries = None
+    if has_history:
+        deliveries = _read_deliveries(locator, settings, tables, "offers" not in wanted, book, scratch, findings)
+    return _Inputs(settings, tables, wanted, use, rates, book, can_compute, currencies, has_history, deliveries)
 
 
 def _column_use(settings: ParsedSettings, has_history: bool) -> ColumnUse:

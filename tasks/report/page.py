@@ -23,6 +23,7 @@ from supplymix.tasks.report.award import (
 )
 from supplymix.tasks.report.charts import draw_charts, draw_frontier
 from supplymix.tasks.report.contents import NO_REASON, ReportData, describe_changes, describe_trade_off
+from supplymix.tasks.report.evidence import backtest_view, evidence_view
 from supplymix.tasks.report.frontier import frontier_view, stored_frontiers
 from supplymix.tasks.report.listings import computed_tables, weights_table
 from supplymix.tasks.report.trade_off import label_of, totals_table
@@ -74,6 +75,8 @@ def render_page(report: ReportData) -> str:
         floors=[label_of(criterion) for criterion in to_records(result.criteria) if criterion["floor_binds"]],
         scenarios=scenarios_view(analyses["scenarios"]) if "scenarios" in analyses else None,
         stress=stress_view(analyses["stress"], _MOST_ROWS) if "stress" in analyses else None,
+        evidence=evidence_view(result, _MOST_ROWS),
+        backtest=backtest_view(analyses["backtest"], _MOST_ROWS) if "backtest" in analyses else None,
         workings=[grades_table(result), weights_table(result.weights), _bounds_table(result)],
         computed=list(computed_tables(study)),
         bounds_from=study.bounds_from,

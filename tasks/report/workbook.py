@@ -7,6 +7,7 @@ import pandas as pd
 
 from supplymix.schemas.results import Result
 from supplymix.tasks.report.contents import NO_REASON, ReportData, describe_changes, describe_trade_off
+from supplymix.tasks.report.evidence import evidence_sheets
 from supplymix.tasks.report.frontier import frontier_sheets
 from supplymix.tasks.report.json_documents import Document
 from supplymix.tasks.report.sheets import WRAPPED, Book, holds_numbers, new_workbook
@@ -14,8 +15,11 @@ from supplymix.tasks.report.trade_off import totals_side_by_side
 
 Sheets = Iterator[tuple[str, pd.DataFrame]]
 
-_MONEY_COLUMNS = ("spend", "fixed_cost", "before", "extra_spend", "spend_without", "total_value", "total_value_without")
-_SHARE_COLUMNS = ("weight", "won", "moved_share")
+_MONEY_COLUMNS = (
+    *("spend", "fixed_cost", "before", "extra_spend", "spend_without", "total_value", "total_value_without"),
+    *("paid", "cost_of_shares"),
+)
+_SHARE_COLUMNS = ("weight", "won", "moved_share", "claimed", "realised", "covered", "moved", "beyond_deliveries")
 
 
 def write_workbook(report: ReportData, path: Path) -> None:
@@ -53,6 +57,7 @@ def _award_sheets(report: ReportData) -> Sheets:
     yield "Scorecards", _with_index(report.scorecards.rename_axis("supplier"))
     reasons = report.losers["lost_on"].map(", ".join).replace("", NO_REASON)
     yield "Why not", report.losers.assign(lost_on=reasons, currency=result.currency)
+    yield from evidence_sheets(result, report.analyses.get("backtest"))
     yield "Rules", result.rules
     yield "Rules by group", result.rule_groups
     study = report.case.study

@@ -207,8 +207,17 @@ def read_inputs(connection: duck.Connection, store: Path, version: int, unlike: 
 
 
 def read_analyses(connection: duck.Connection, version: int) -> dict[str, dict[str, Any]]:
-    """Read the JSON of a version's newest analysis of each kind."""
-    rows = connection.execute("SELECT kind, document FROM analyses WHERE version = ? ORDER BY analysis", [version])
+    """Read the JSON of a version's newest analysis of each kind.
+
+    A backtest is of the settings, not of one week's data, so that of an earlier version with the same settings counts.
+    """
+    query = """
+        SELECT kind, document FROM analyses JOIN versions USING (version)
+        WHERE version = $version OR kind = 'backtest' AND version < $version
+            AND settings = (SELECT settings FROM versions WHERE version = $version)
+        ORDER BY analysis
+    """
+    rows = connection.execute(query, {"version": version})
     return {kind: json.loads(document) for kind, document in dict(rows.fetchall()).items()}
 
 
@@ -243,6 +252,12 @@ def baseline_of(store: Path, result: Result) -> int | None:
     return None if baseline is None else int(baseline)
 
 
+def latest_version_with(store: Path, study: str, settings: str) -> int | None:
+    """Return the number of a study's latest version if that has these settings, and else None."""
+    query = "SELECT version, settings FROM versions WHERE study = ? ORDER BY version DESC LIMIT 1"
+    return next((row["version"] for row in _list_rows(store, query, study) if row["settings"] == settings), None)
+
+
 def read_approved_version(connection: duck.Connection, store: Path, study: str, other_than: int) -> Result | None:
     """Read a study's approved version without its measures, or return None if it has none but `other_than`."""
     query = "SELECT version FROM approved_versions WHERE study = ? AND version <> ?"
@@ -268,8 +283,8 @@ def list_runs(store: Path) -> list[dict[str, Any]]:
     return _list_rows(store, f"SELECT {fields} FROM runs JOIN versions USING (version) ORDER BY run")
 
 
-def _list_rows(store: Path, query: str) -> list[dict[str, Any]]:
+def _list_rows(store: Path, query: str, *parameters: object) -> list[dict[str, Any]]:
     if not store.exists():
         return []
     with open_store(store) as connection:
-        return duck.records(connection, query)
+        return duck.records(connection, query, *parameters)

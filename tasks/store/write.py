@@ -71,7 +71,7 @@ def approve_version(store: Path, version: int, by: str, note: str | None) -> Res
 
 
 def save_analysis(store: Path, kind: str, document: dict[str, Any]) -> None:
-    """Keep the JSON that `scenarios` or `stress` printed with its version, for the report to show."""
+    """Keep the JSON that an analysis such as `stress` printed with its version, for the report to show."""
     with open_store(store, write=True) as connection:
         number = next_number(connection, "analyses", "analysis")
         row = {"analysis": number, "version": document["version"], "kind": kind, "created": datetime.now(UTC)}

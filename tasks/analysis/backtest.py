@@ -1,0 +1,219 @@
+"""Set the plan of a past date against what was really bought in the months after it, and pool such folds."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import date, timedelta
+from itertools import count, takewhile
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+from dateutil.relativedelta import relativedelta
+
+from supplymix.schemas import tables
+from supplymix.schemas.handoffs import Receipts
+from supplymix.schemas.inputs import PRICE, TRANSPORT
+from supplymix.schemas.keys import BASE_KEYS, ITEM, SUPPLIER
+from supplymix.schemas.results import Result
+from supplymix.schemas.sources import History, Window
+from supplymix.schemas.study import SPEND, Criterion, Study
+from supplymix.schemas.text import folded
+from supplymix.tasks.ingest.history.line_status import OFFER_KEY_SQL
+from supplymix.tasks.ingest.history.receipts import LINE_RATES, exact_sum, open_receipts, rate_from_deliveries
+
+_DAY = timedelta(1)
+
+
+# The dates
+
+
+def months_after(day: date, months: int) -> date:
+    """Return the day so many months later. From the end of a month, it is the end of a month."""
+    return day + relativedelta(months=months, day=31 if (day + _DAY).day == 1 else None)
+
+
+def as_of_dates(first: date, last: date, every: int) -> list[date]:
+    """Return the first date, and one every so many months up to the last."""
+    return list(takewhile(lambda day: day <= last, (months_after(first, months) for months in count(0, every))))
+
+
+def window_ending(history: History, as_of: date) -> Window:
+    """Return the study's window as it would have been on that day. A fixed one keeps its length."""
+    if history.months:
+        return history.window(as_of)
+    if history.start and history.to:
+        return as_of + _DAY - relativedelta(history.to + _DAY, history.start), as_of
+    return history.start and min(history.start, as_of), as_of
+
+
+# One fold
+
+
+@dataclass(frozen=True)
+class CriterionOutcome:
+    """A criterion's totals over the `units` really bought of the items for which all three are known."""
+
+    planned: float
+    realised: float
+    real_split: float
+    units: float
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome(tables.Guarded):
+    """What became of one plan. The deliveries after it that were seen end on `last_delivery`.
+
+    `items` has a row for each item that was bought then: what was `paid`, and either the `cost` of the plan's shares,
+    with the part of that which is `beyond` what the winners delivered, or the `reason` why it is not covered.
+    """
+
+    study: Study
+    settings: str
+    plan: pd.DataFrame  # the order lines, with each one's `share` of its item
+    status: str
+    saving: float | None
+    spend_today: float | None
+    items: pd.DataFrame
+    last_delivery: date | None
+    criteria: dict[str, CriterionOutcome]
+    undated_tables: tuple[str, ...] = ()
+
+    schemas: ClassVar[tables.Schemas] = {"items": tables.BACKTESTED_ITEMS}
+
+
+@dataclass(frozen=True, eq=False)
+class Fold:
+    """One as-of date, with the `window` that its plan saw and the day `until` which it is judged.
+
+    It has an `outcome`, or else the `error` that left it with no plan.
+    """
+
+    as_of: date
+    window: Window
+    until: date
+    outcome: Outcome | None = None
+    error: Exception | None = field(default=None, repr=False)
+
+
+def judge_plan(study: Study, settings: str, result: Result, later: Receipts, as_of: date, until: date) -> Outcome:
+    """Apply each item's shares to what was bought of it after `as_of`, at its winners' real prices and rates."""
+    bought, last_delivery = _bought(later, as_of, until)
+    plan = result.allocation.join(result.measures.add_prefix("measure "), on=BASE_KEYS.offer)
+    plan["share"] = plan["quantity"] / plan.groupby(ITEM)["quantity"].transform("sum")
+    # A name's spelling is the commonest in its window, which may be another in the months after.
+    keys = [plan[column].map(folded) for column in (ITEM, SUPPLIER)]
+    winners = bought.reindex(pd.MultiIndex.from_arrays(keys)).reset_index().assign(share=plan["share"].to_numpy())
+    units = bought["units"].groupby(ITEM).sum()
+    winners["due"] = winners["share"] * winners[ITEM].map(units)
+
+    def by_item(per_unit: "pd.Series[float]") -> "pd.Series[float]":
+        """Return the total of the winners' figures on their shares; NaN for an item where one is not known."""
+        return (winners["due"] * per_unit.to_numpy()).groupby(winners[ITEM]).sum(skipna=False).reindex(units.index)
+
+    def really(column: str) -> "pd.Series[float]":
+        """Return each item's total in the real split. Units with no figure count as the item's others do."""
+        known = bought["units"].where(bought[column].notna()).groupby(ITEM).sum()
+        return (bought["units"] * bought[column]).groupby(ITEM).sum(min_count=1) / known * units
+
+    absent = plan[SUPPLIER][winners["units"].isna().to_numpy()].groupby(keys[0]).agg(", ".join)
+    reasons = (absent + " delivered none").reindex(units.index).astype("str")
+    reasons[~units.index.isin(keys[0])] = "new, or too seldom bought before"
+    beyond = winners[SPEND] * (1 - winners["units"] / winners["due"]).clip(lower=0)
+    items = pd.DataFrame(
+        {
+            "name": bought["name"].groupby(ITEM).first(),
+            "paid": really(SPEND),
+            "cost": by_item(winners[SPEND]),
+            "beyond": by_item(beyond),
+            "reason": reasons,
+        }
+    )
+
+    criteria = {}
+    for name, criterion in study.criteria.items():
+        if column := _column_of(criterion):
+            planned = plan[SPEND] / plan["quantity"] if column == SPEND else plan[f"measure {name}"]
+            totals = pd.concat([by_item(planned), by_item(winners[column]), really(column), units], axis="columns")
+            if len(totals := totals.dropna()):
+                criteria[name] = CriterionOutcome(*map(float, totals.sum()))
+    return Outcome(
+        study,
+        settings,
+        plan[[*BASE_KEYS.offer, "quantity", SPEND, "share"]],
+        result.status,
+        result.saving,
+        result.current.spend if result.current else None,
+        tables.typed(items.reset_index(drop=True).rename(columns={"name": ITEM}), tables.BACKTESTED_ITEMS),
+        last_delivery,
+        criteria,
+    )
+
+
+def _column_of(criterion: Criterion) -> str | None:
+    """Return the column of `_bought` that the criterion measures, or None if the deliveries do not tell it."""
+    return criterion.value if criterion.value in (SPEND, PRICE, TRANSPORT) else rate_from_deliveries(criterion)
+
+
+def _bought(later: Receipts, as_of: date, until: date) -> tuple[pd.DataFrame, date | None]:
+    """Return what each offer delivered in these days, net of returns, with its figures for one unit; and the last day.
+
+    The index has the item's and the supplier's folded names.
+    """
+
+    def average(rate: str) -> str:
+        is_known = f"NOT is_return AND {rate} NOT NULL"
+        return f"{exact_sum(f'quantity * {rate}', is_known)} / {exact_sum('quantity', is_known)}"
+
+    rates = [f"{average(rate)} AS {name}" for name, rate in LINE_RATES.items()]
+    priced_units = exact_sum("sign * quantity", "value NOT NULL")
+    with open_receipts(later) as connection:
+        sums = connection.execute(
+            f"""
+            SELECT {OFFER_KEY_SQL}, max(day) AS last_day, {exact_sum("sign * quantity")} AS units,
+                {exact_sum("sign * value")} / nullif({priced_units}, 0) AS {PRICE},
+                {exact_sum("freight", "NOT is_return")} / {exact_sum("quantity", "NOT is_return")} AS {TRANSPORT},
+                {", ".join(rates)}
+            FROM (SELECT *, if(is_return, -1, 1) AS sign FROM receipts WHERE day > ? AND day <= ?)
+            GROUP BY ALL ORDER BY {", ".join(BASE_KEYS.offer_order)}
+            """,
+            [as_of, until],
+        ).df()
+    sums = sums[(sums["units"] > 0) & ~(sums[PRICE] <= 0)].astype(dict.fromkeys(BASE_KEYS.offer, "str"))
+    if sums[TRANSPORT].notna().any():
+        sums[TRANSPORT] = sums[TRANSPORT].fillna(0)
+    sums = sums.assign(name=sums[ITEM], **{SPEND: sums[PRICE] + sums[TRANSPORT].fillna(0)})
+    index = pd.MultiIndex.from_arrays([sums[column].map(folded) for column in (ITEM, SUPPLIER)])
+    bought = sums.drop(columns=BASE_KEYS.offer).set_axis(index)
+    return bought[~index.duplicated()], sums["last_day"].max().date() if len(sums) else None
+
+
+# Several folds
+
+
+def moved_between(before: Outcome, after: Outcome) -> tuple[float, float]:
+    """Return how much of the later award changed supplier, and all of it, over the items that both plans have.
+
+    Both are in the later plan's spend, or in its units if that is not known.
+    """
+
+    def shares(outcome: Outcome) -> "pd.Series[float]":
+        return outcome.plan.groupby([outcome.plan[column].map(folded) for column in (ITEM, SUPPLIER)])["share"].sum()
+
+    measure = SPEND if after.plan[SPEND].notna().all() else "quantity"
+    sizes = after.plan.groupby(after.plan[ITEM].map(folded))[measure].sum()
+    sizes = sizes[sizes.index.isin(before.plan[ITEM].map(folded))]
+    gained = shares(after).sub(shares(before), fill_value=0).clip(lower=0).groupby(ITEM).sum()
+    return float((gained.reindex(sizes.index) * sizes).sum()), float(sizes.sum())
+
+
+def moves(folds: Sequence[Fold]) -> Iterator[tuple[float, float]]:
+    """Yield `moved_between` for each fold and the last one before it with a plan; zeros where there is no such pair."""
+    before = None
+    for fold in folds:
+        yield moved_between(before, fold.outcome) if before and fold.outcome else (0.0, 0.0)
+        before = fold.outcome or before
+
+
+def ratio(part: float, whole: float) -> float | None:
+    """Return part ÷ whole, or None if that is not known."""
+    return round(part / whole, 12) + 0.0 if whole > 0 and not np.isnan(part) else None
