@@ -38,6 +38,7 @@ bench: .venv/installed-dev
 	$(BIN)/python tests/benchmarks/rules.py
 	$(BIN)/python tests/benchmarks/integer.py
 	$(BIN)/python tests/benchmarks/pack.py
+	$(BIN)/python tests/benchmarks/savings.py
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check --output-format concise .

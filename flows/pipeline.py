@@ -16,7 +16,7 @@ from supplymix.schemas.results import Comparison, PlanScore, Result
 from supplymix.schemas.text import counted
 from supplymix.tasks import retry
 from supplymix.tasks.analysis.dominance import score_given_plan
-from supplymix.tasks.analysis.evidence import weigh_evidence
+from supplymix.tasks.analysis.evidence import weigh_evidence, with_idle_awards
 from supplymix.tasks.analysis.method_comparison import MethodTrial, methods_to_compare, try_method
 from supplymix.tasks.analysis.resolve import Variant
 from supplymix.tasks.analysis.rule_costs import RuleTrial, solve_without, with_rule_costs
@@ -111,7 +111,7 @@ def version_of(
     """Return the study's last version if the snapshot is the same as then; else evaluate it, and store that."""
     if store and not force and (reused := runner.call(reuse_version, store, snapshot, runner.flow_run_id, rule_costs)):
         runner.context.report(f"Nothing has changed since version {reused.version}")
-        return reused
+        return runner.call(with_idle_awards, snapshot, reused) if snapshot.receipts else reused
     payoff, result = evaluate_snapshot(runner, snapshot, budget, rule_costs)
     if not store:
         return result

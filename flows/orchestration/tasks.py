@@ -12,7 +12,7 @@ from supplymix.flows.backtest import backtest_date
 from supplymix.flows.orchestration.artifacts import publish_analysis, publish_comparison, publish_result
 from supplymix.schemas.errors import TransientError
 from supplymix.tasks.analysis.diff import diff_against_baseline
-from supplymix.tasks.analysis.evidence import weigh_evidence
+from supplymix.tasks.analysis.evidence import weigh_evidence, with_idle_awards
 from supplymix.tasks.analysis.frontier import check_frontier, frontier_case
 from supplymix.tasks.analysis.frontier_search import frontier_end, unlimited_end, walk_frontier
 from supplymix.tasks.analysis.method_comparison import try_method
@@ -50,6 +50,7 @@ _NAMES: dict[Callable[..., Any], tuple[str, str]] = {
     grade_solution: ("grade", "Grade the plan"),
     verify: ("check", "Check the plan"),
     weigh_evidence: ("evidence", "Weigh the evidence of the deliveries"),
+    with_idle_awards: ("idle", "Look for winners that have gone idle"),
     solve_without: ("rule-cost", "Solve without {rule}"),
     try_method: ("method", "Solve {method}"),
     publish_comparison: ("publish-comparison", "Publish the artifacts"),

@@ -56,6 +56,18 @@ def weigh_evidence(snapshot: Snapshot, market: Market, result: Result) -> Result
     return replace(result, evidence=evidence, warnings=[*result.warnings, *warnings])
 
 
+def with_idle_awards(snapshot: Snapshot, result: Result) -> Result:
+    """Return a reused version with its idle awards as of this run, since time passes while the lines stay the same."""
+    if not (snapshot.receipts and result.evidence):
+        return result
+    idle = _idle_awards(snapshot.receipts, result.allocation)
+    if idle.equals(result.evidence.idle_awards):
+        return result
+    stale = list(_idle_warning(result.evidence.idle_awards, result.spend))
+    warnings = [*(warning for warning in result.warnings if warning not in stale), *_idle_warning(idle, result.spend)]
+    return replace(result, evidence=replace(result.evidence, idle_awards=idle), warnings=warnings)
+
+
 class _HistoryPrices:
     """A result's prices, for the offers that have them from the deliveries. Vectors go by the market's offers."""
 
@@ -117,7 +129,7 @@ class _HistoryPrices:
         return np.asarray(drawn - np.median(drawn, axis=1, keepdims=True))
 
     def saving_range(self, like_for_like: float | None) -> tuple[float, float] | None:
-        """Return the range of the saving. It takes in the like-for-like saving, since drift is no matter of chance."""
+        """Return the range of the saving. It takes in that of the like-for-like saving, since drift is not chance."""
         saving, current = self._result.saving, self._result.current
         if saving is None or current is None or current.spend is None or self._errors is None:
             return None
@@ -133,7 +145,7 @@ class _HistoryPrices:
         )
         ends = [saving - too_high, saving + too_low]
         if like_for_like is not None and self._history.prices != LIKE_FOR_LIKE:
-            ends.append(like_for_like * current.spend)
+            ends += [like_for_like * current.spend + side * too_low for side in (-1, 1)]
         return min(round(min(ends), 2), saving) + 0.0, max(round(max(ends), 2), saving) + 0.0
 
     # Drift
@@ -198,7 +210,7 @@ class _HistoryPrices:
 def _idle_awards(receipts: Receipts, allocation: pd.DataFrame) -> pd.DataFrame:
     """Return the order lines of offers whose last delivery was a year or more before the history ends.
 
-    An offer with no delivery in the window counts too, if the window is that long and the supplier's others are as old.
+    An offer with no delivery in the window goes by its supplier's last, and one with none at all by the window's first.
     """
     with open_receipts(receipts) as connection:
         last = connection.execute(

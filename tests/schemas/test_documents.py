@@ -5,11 +5,13 @@ from datetime import date, datetime, timedelta
 from pathlib import Path
 from typing import get_type_hints
 
+import pandas as pd
 import pytest
 
 from supplymix.flows.cli.main import main
 from supplymix.flows.orchestration.serve import Serving
 from supplymix.schemas.documents import DOCUMENTS, FAILURE, Key, ListOf, MapOf, Nullable, OneOf, Record
+from support.drifting_markets import drifting_market, monthly_lines
 from support.history import history_study
 from support.studies import COST, ROOT, STARTER, cli_json, copy_study, edit, query, write_study
 
@@ -142,6 +144,13 @@ def history_commands():
     yield "init", "drafted", "--from", study / "deliveries.csv"
     Path("export.csv").write_text("supplier,item,quantity,due_date,X\nAcme,Disc,10,2024-01-31,2\n")
     yield "init", "incomplete", "--from", "export.csv"
+
+    lines = drifting_market(0, items=3, spread=0).lines
+    gone = monthly_lines({"Gone": [(10, 1)] * 6})
+    history_study(pd.concat([lines, gone]).to_csv(index=False), {"history": {"from": date(2022, 1, 1)}})
+    store = "--store", "drift.duckdb"
+    yield "run", study, "--no-track", *store
+    yield "backtest", study, "--from", "2021-03-31", "--to", "2023-03-31", "--no-track", *store
 
 
 def sparse_commands():

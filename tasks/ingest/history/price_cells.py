@@ -42,7 +42,7 @@ def price_cells(receipts: Receipts) -> PriceCells:
         _create_cells(connection, receipts.is_dated)
         offers = connection.execute(f"""
             SELECT {OFFER_KEY_SQL}, sum(lines)::DOUBLE AS deliveries, min(youngest)::DOUBLE AS age,
-                arg_min(latest_price, youngest) AS latest_price
+                {exact_sum("latest_value")} / {exact_sum("latest_quantity")} AS latest_price
             FROM cells GROUP BY offer, {OFFER_KEY_SQL} ORDER BY offer
         """).df()
         cells = connection.execute("SELECT offer, period, age, quantity, value FROM cells ORDER BY offer, cell").df()
@@ -71,7 +71,8 @@ def _create_cells(connection: duck.Connection, is_dated: bool) -> None:
         SELECT {OFFER_KEY_SQL}, cell, min(period)::BIGINT AS period, count(*) AS lines, avg(age) AS age,
             min(age) AS youngest, max(age) AS oldest, {exact_sum("quantity")} AS quantity,
             {exact_sum("value")} AS value,
-            {exact_sum("value", "age = last_age")} / {exact_sum("quantity", "age = last_age")} AS latest_price,
+            {exact_sum("value", "age = last_age")} AS latest_value,
+            {exact_sum("quantity", "age = last_age")} AS latest_quantity,
             dense_rank() OVER (ORDER BY {", ".join(BASE_KEYS.offer_order)}) - 1 AS offer
         FROM lines JOIN last_days USING ({OFFER_KEY_SQL}) GROUP BY {OFFER_KEY_SQL}, cell
     """)

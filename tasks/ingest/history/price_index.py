@@ -15,7 +15,7 @@ from supplymix.tasks.ingest.history.price_cells import PriceCells
 
 # The weights of the two penalties, where an average cell weighs 1. The first ties together the levels of periods that
 # are a year apart, and the second keeps the trend, by the year, near 0 where the cells say little of it.
-_STIFFNESS, _TREND_PENALTY = 0.1, 0.1
+_STIFFNESS, _TREND_PENALTY = 0.1, 0.01
 # A cell whose log price is further than this from the fit weighs less (Huber's weights), so that one slip of the pen
 # does not move the level.
 _OUTLYING = 0.1
