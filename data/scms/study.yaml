@@ -9,4 +9,4 @@ tables:
     columns: {supplier: Vendor, item: Item Description, quantity: Line Item Quantity, amount: Line Item Value,
               due_date: Scheduled Delivery Date, delivery_date: Delivered to Client Date}
     exclude: {Vendor: [SCMS from RDC]}   # the buyer's own warehouse
-history: {from: 2013-01-01, to: 2015-12-31, min_deliveries: 3}
+history: {from: 2013-01-01, to: 2015-12-31, min_deliveries: 3, prices: like-for-like, shrinkage: 5}

@@ -13,16 +13,19 @@ from supplymix.schemas.keys import BASE_KEYS, ITEM, SUPPLIER
 from supplymix.schemas.numeric import Indices, Vector
 from supplymix.schemas.results import Result
 from supplymix.schemas.study import SPEND, Criterion
+from supplymix.tasks.analysis.like_for_like import PricesLikeForLike
 from supplymix.tasks.analysis.price_resampling import CONFIDENCE
 from supplymix.tasks.ingest.history.line_status import OFFER_KEY_SQL
 from supplymix.tasks.ingest.history.receipts import LINE_RATES, exact_sum, open_receipts, rate_from_deliveries
 
 
-def find_close_calls(snapshot: Snapshot, market: Market, result: Result, price_noise: Vector) -> pd.DataFrame:
+def find_close_calls(
+    snapshot: Snapshot, market: Market, result: Result, priced: PricesLikeForLike | None
+) -> pd.DataFrame:
     """Return the items whose main winner is clearly ahead of some rival on nothing that counts, the largest first.
 
     A difference in a stated figure is always clear. A rival that is clearly ahead and nowhere behind lost to a limit,
-    which is no close call. `price_noise` has draws of the error in each offer's price; NaN if they are not known.
+    which is no close call. Prices from the deliveries are compared like for like.
     """
     plan, items = market.quantities(result.allocation), market.item_index
     winner_of_item = np.lexsort((-plan, items))[market.item_offsets]
@@ -33,8 +36,10 @@ def find_close_calls(snapshot: Snapshot, market: Market, result: Result, price_n
         measures = market.measures[name].to_numpy()
         lead = criterion.sign * (measures[winners] - measures[rivals])
         margin = np.zeros(len(rivals))
-        if criterion.value in (SPEND, PRICE):
-            margin = np.quantile(np.abs(price_noise[winners] - price_noise[rivals]), CONFIDENCE, axis=1)
+        if priced and criterion.value in (SPEND, PRICE):
+            noise, changes = priced.noise(), priced.changes
+            lead += criterion.sign * (changes[winners] - changes[rivals])
+            margin = np.quantile(np.abs(noise[winners] - noise[rivals]), CONFIDENCE, axis=1)
         elif rate := rate_from_deliveries(criterion):
             margin = _margin_of_rate(snapshot, market, rate, winners, rivals)
         is_uncertain |= ~(margin <= 1e-9 * measures[winners])

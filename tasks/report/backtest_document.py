@@ -14,7 +14,7 @@ from supplymix.tasks.analysis.backtest import Fold, Outcome, moves, ratio
 from supplymix.tasks.report.json_documents import Document
 
 # Deliveries that stop this long before a fold's end leave it with only a part of its months.
-_CUT_SHORT = timedelta(45)
+_CUT_SHORT = timedelta(90)
 
 
 def backtest_document(folds: Sequence[Fold], version: int, every: int, ahead: int) -> Document:

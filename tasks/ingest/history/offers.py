@@ -176,10 +176,11 @@ def _line_warnings(deliveries: Deliveries, tally: DeliveryTally) -> Iterator[str
         elif empty:
             yield f"{label}: {column} is empty in {counted(empty, 'line')}; taken as {_EMPTY_CELL_MEANS[column]}."
     if shrinkage := deliveries.history.shrinkage:
-        moved = "ratio over units_received" if deliveries.history.prices == AVERAGE else "rate and price from history"
+        moved = "ratio over units_received" if deliveries.history.prices == AVERAGE else "rate and past price"
+        caution = "" if deliveries.history.prices == AVERAGE else " Such a price is an estimate: do not order at it."
         yield (
             f"Each {moved} is moved toward its item's, as if the offer had {shrinkage:g} more "
-            "deliveries at the item's rates. The figures for today's split use these rates too."
+            f"deliveries at the item's rates. The figures for today's split use these rates too.{caution}"
         )
     if mismatches := deliveries.amount_mismatches:
         yield (

@@ -65,18 +65,15 @@ class PriceEstimator:
         pull = sparse.diags_array(shrinkage / (offers["deliveries"].to_numpy() + shrinkage))
         return np.asarray(np.maximum(prices + pull @ ((pooling @ prices)[series] - prices), (1 - _MOST_FALL) * prices))
 
-    # How chance in the cells' log prices comes through. Each column of `changes` is one set of changes to them.
+    # How chance comes through like for like. Each column of `changes` is one set of changes to the cells' log prices.
 
     def unexplained(self, changes: Vector) -> Vector:
-        """Return what the estimator's model would leave of the changes as residuals."""
-        if self.basis != AVERAGE:
-            return self._index.residuals_of(changes)
-        return np.asarray(changes - (self._averaging @ changes)[self._offer_of_cell])
+        """Return what the price index would leave of the changes as residuals."""
+        return self._index.residuals_of(changes)
 
     def response(self, changes: Vector) -> Vector:
         """Return how each offer's log price would change, to first order."""
-        restated = changes + self._index.rises_of(changes) if self.basis == LIKE_FOR_LIKE else changes
-        return np.asarray(self._averaging @ restated)
+        return np.asarray(self._averaging @ (changes + self._index.rises_of(changes)))
 
     @cached_property
     def _offer_of_cell(self) -> Indices:
@@ -89,13 +86,9 @@ class PriceEstimator:
     @cached_property
     def _recency(self) -> Vector:
         """Each cell's weight in its offer's price."""
-        cells = self.history.cells
-        if self.basis == LIKE_FOR_LIKE:  # 1 at the offer's own last delivery, so that no offer's weights all vanish
-            ages = cells["age"].to_numpy() - self.history.offers["age"].to_numpy()[self._offer_of_cell]
-            return _halving(ages, _HALF_LIFE)
-        if self.basis == LATEST:
-            return np.asarray(cells["period"] == cells.groupby("offer")["period"].transform("min"), dtype=float)
-        return np.ones(len(cells))
+        # It is 1 at the offer's own last delivery, so that no offer's weights all vanish.
+        ages = self.history.cells["age"].to_numpy() - self.history.offers["age"].to_numpy()[self._offer_of_cell]
+        return _halving(ages, _HALF_LIFE) if self.basis == LIKE_FOR_LIKE else np.ones(len(ages))
 
     @cached_property
     def _restated_values(self) -> Vector:

@@ -33,10 +33,11 @@ def test_average_prices_choose_wrongly_and_say_so():
     # Both sold the same number of units, so today's split pays 0.975 of what Late asks.
     true = 1 - 1 / 0.975
     assert result.evidence.like_for_like_saving == pytest.approx(true, abs=0.001)
-    assert result.evidence.saving_low < true * result.current.spend < 0 < result.saving
+    assert result.evidence.saving_low == pytest.approx(true * result.current.spend, rel=0.05)
+    assert result.evidence.saving_high == result.saving > 0
     (warning,) = warned(result, "may not come true")
     assert "costs 2.6% more" in warning
-    assert "Early below Late for Disc" in warning
+    assert "Early is cheaper than Late for Disc" in warning
 
 
 def test_like_for_like_chooses_rightly_and_claims_none_of_the_markets_fall():
@@ -67,8 +68,10 @@ def test_the_range_is_as_wide_as_the_textbook_interval():
     random, count = np.random.default_rng(0), 36
     prices = {name: level + random.normal(0, 0.3, count) for name, level in (("Alder", 9), ("Birch", 10))}
     result = run(monthly_lines({name: [(100, price) for price in sold] for name, sold in prices.items()}))
-    # Birch's 3,600 units move, and each saves the difference of two means.
-    half = 3600 * 1.96 * np.sqrt(sum(sold.var(ddof=1) / count for sold in prices.values()))
+    # Birch's 3,600 units move, and each saves the difference of two means, in which a line counts half after a year.
+    weights = 0.5 ** (np.arange(count) / 12)
+    variance = sum(sold.var(ddof=1) for sold in prices.values()) * np.square(weights / weights.sum()).sum()
+    half = 3600 * 1.96 * np.sqrt(variance)
     assert result.evidence.saving_high - result.evidence.saving_low == pytest.approx(2 * half, rel=0.25)
     assert result.evidence.close_calls.empty
 
