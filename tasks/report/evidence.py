@@ -40,7 +40,7 @@ def evidence_view(result: Result, most: int) -> View | None:
         lead.append(f"The price of an offer with no quote is {_PRICES[evidence.prices]}.")
     if evidence.saving_low is not None:
         lead.append(
-            f"Drawing the deliveries again at random puts the saving between {money(evidence.saving_low)} and "
+            f"As far as the deliveries can tell, the true saving lies between {money(evidence.saving_low)} and "
             f"{money(evidence.saving_high, result.currency)}, 19 times in 20. That allows for chance in the past, but "
             "not for a supplier that changes its prices or cannot deliver."
         )
@@ -95,12 +95,11 @@ def backtest_view(document: Document, most: int | None) -> View:
         f"{counted(document['ahead'], 'month')}, at the prices that its winners really charged."
     ]
     if document["realised"] is not None:
-        saved, claimed = document["realised"], signed_percent(document["claimed"])
-        outcome = f"saved {saved:.1%}" if saved >= 0 else f"cost {-saved:.1%} more"
-        lead.append(
-            f"The awards {f'claimed to save {claimed}, and ' if claimed else ''}would have {outcome}. "
-            f"That covers {percent(document['covered'])} of what was paid."
-        )
+        saved, claimed = document["realised"], document["claimed"]
+        said = [f"would have saved {saved:.1%}" if saved >= 0 else f"would have cost {-saved:.1%} more"]
+        if claimed is not None:
+            said.insert(0, f"claimed to save {claimed:.1%}" if claimed >= 0 else f"were to cost {-claimed:.1%} more")
+        lead.append(f"Past awards {', and '.join(said)}. That covers {percent(document['covered'])} of what was paid.")
     tables = [_savings_table(document), _criteria_table(document), _not_covered_table(folds, most)]
     notes = ["The backtest cannot know whether a winner could have supplied more than it did, or at the same price."]
     if document["beyond_deliveries"]:

@@ -126,7 +126,7 @@ def test_it_is_stored_and_shown_while_the_settings_stay():
     history_study(LINES.replace("Pad", "<b>Pad"), STUDY)
     cli_json("run", "study", "--no-track", "--as-of", "2022-12-31")
     printed = cli("backtest", "study", "--from", "2021-12-31", "--to", "2022-12-31", "--no-track").stdout
-    sentence = "The awards claimed to save 3.5%, and would have saved 1.6%. That covers 87% of what was paid."
+    sentence = "Past awards claimed to save 3.5%, and would have saved 1.6%. That covers 87% of what was paid."
     assert sentence in printed
     assert "cannot know whether a winner could have supplied more" in printed
     assert cli_json("run", "study", "--no-track", "--as-of", "2023-12-31")["version"] == 2
