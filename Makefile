@@ -34,6 +34,7 @@ bench: .venv/installed-dev
 	$(BIN)/python tests/benchmarks/tracking.py
 	$(BIN)/python tests/benchmarks/exact.py
 	$(BIN)/python tests/benchmarks/deliveries.py
+	$(BIN)/python tests/benchmarks/database.py
 	$(BIN)/python tests/benchmarks/workbook.py
 	$(BIN)/python tests/benchmarks/rules.py
 	$(BIN)/python tests/benchmarks/integer.py

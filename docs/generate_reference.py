@@ -367,6 +367,7 @@ VARIABLES = {
     "SUPPLYMIX_STORE": ("`supplymix.duckdb`", "The store to use where `--store` is not given."),
     "SUPPLYMIX_STORE_WAIT": ("`10`", "The seconds to wait for a store that another program has locked."),
     "SUPPLYMIX_QUIET_FOR": ("`2`", "The seconds for which a file must have been left alone before a run reads it."),
+    "SUPPLYMIX_CONNECT_WAIT": ("`15`", "The seconds to wait for a connection to the database of a query."),
     "SUPPLYMIX_DASK_ADDRESS": (
         "",
         "The Dask scheduler to which tracked runs send the solves that can run side by side.",

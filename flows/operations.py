@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from supplymix.flows.pipeline import Runner
     from supplymix.schemas.handoffs import Market, Preview
     from supplymix.schemas.results import Approval, Comparison, PlanScore, Result, VersionDiff
+    from supplymix.tasks.ingest.locate import Source
     from supplymix.tasks.ingest.scaffold.draft import Asker
     from supplymix.tasks.ingest.scaffold.new_study import NewStudy
     from supplymix.tasks.report.bid_folder import WrittenBidSheets
@@ -105,8 +106,8 @@ def init(
 
 def check(study: Path, *, as_of: date | None = None, context: RunContext | None = None) -> Preview:
     """Validate a study, and return its measures, weights and warnings. Nothing is solved or stored."""
+    from supplymix.flows.pipeline import Runner
     from supplymix.schemas.handoffs import Preview
-    from supplymix.tasks.ingest.locate import Source
     from supplymix.tasks.ingest.snapshot import unread_columns
     from supplymix.tasks.ingest.stage import ingest
     from supplymix.tasks.prepare.computed_columns import compute_columns
@@ -116,7 +117,7 @@ def check(study: Path, *, as_of: date | None = None, context: RunContext | None 
 
     context = context or RunContext()
     with context.active(), TemporaryDirectory(prefix="supplymix-") as scratch:
-        snapshot = ingest(Source(study, quiet_for=0, as_of=as_of), Path(scratch))
+        snapshot = Runner(context).call(ingest, _source(study, quiet_for=0, as_of=as_of), Path(scratch))
         context.raise_if_cancelled()
         market, weights = derive_measures(compute_columns(snapshot)), compute_weights(snapshot)
         unread = unread_columns(snapshot)
@@ -163,7 +164,6 @@ def run(
     `alert_share` of the spend has moved.
     """
     from supplymix.flows.pipeline import run_study
-    from supplymix.tasks.ingest.locate import Source
     from supplymix.tasks.solve.methods import method_named
 
     name = method_named(method, "--method")
@@ -172,7 +172,7 @@ def run(
 
     def directly(runner: Runner) -> RunOutcome:
         waiting: dict[str, Any] = {} if wait_for_files else {"quiet_for": 0}
-        source = Source(study, frames or {}, name, as_of=as_of, **waiting)
+        source = _source(study, frames=frames or {}, method=name, as_of=as_of, **waiting)
         result = run_study(runner, source, store, force, time_limit, rule_costs, gap)
         return RunOutcome(result, _change_from_baseline(store, result) if store and with_change else None)
 
@@ -212,13 +212,12 @@ def compare(
 ) -> Comparison:
     """Solve a study with each method, or all that suit it, on the same weights and bounds. Nothing is stored."""
     from supplymix.flows.pipeline import compare_methods
-    from supplymix.tasks.ingest.locate import Source
     from supplymix.tasks.solve.methods import method_named
 
     names = [name for given in dict.fromkeys(methods) if (name := method_named(given, "--method"))]
 
     def directly(runner: Runner) -> Comparison:
-        return compare_methods(runner, Source(study, as_of=as_of), names, time_limit)
+        return compare_methods(runner, _source(study, as_of=as_of), names, time_limit)
 
     def as_flow() -> Comparison:
         from supplymix.flows.orchestration.analysis_flows import compare_study
@@ -238,9 +237,8 @@ def score(
 ) -> PlanScore:
     """Grade the plan in a file by a study's criteria and rules, and look for one that beats it. Nothing is stored."""
     from supplymix.flows.pipeline import Runner, score_plan
-    from supplymix.tasks.ingest.locate import Source
 
-    return score_plan(Runner(context), Source(study, quiet_for=0, as_of=as_of), plan, time_limit)
+    return score_plan(Runner(context), _source(study, quiet_for=0, as_of=as_of), plan, time_limit)
 
 
 def scenarios(
@@ -254,10 +252,9 @@ def scenarios(
 ) -> dict[str, Any]:
     """Solve a study's scenarios, store them with its version, and return the JSON document that was stored."""
     from supplymix.flows.analyses import run_scenarios
-    from supplymix.tasks.ingest.locate import Source
 
     def directly(runner: Runner) -> dict[str, Any]:
-        return run_scenarios(runner, Source(study, as_of=as_of), store, time_limit)
+        return run_scenarios(runner, _source(study, as_of=as_of), store, time_limit)
 
     def as_flow() -> dict[str, Any]:
         from supplymix.flows.orchestration.analysis_flows import study_scenarios
@@ -280,10 +277,9 @@ def stress(
 ) -> dict[str, Any]:
     """Solve under other weights and without each supplier, store that with the version, and return it as JSON."""
     from supplymix.flows.analyses import run_stress
-    from supplymix.tasks.ingest.locate import Source
 
     def directly(runner: Runner) -> dict[str, Any]:
-        return run_stress(runner, Source(study, as_of=as_of), store, draws, seed, time_limit)
+        return run_stress(runner, _source(study, as_of=as_of), store, draws, seed, time_limit)
 
     def as_flow() -> dict[str, Any]:
         from supplymix.flows.orchestration.analysis_flows import stress_study
@@ -307,12 +303,11 @@ def frontier(
 ) -> dict[str, Any]:
     """Find plans that no other beats on both of two criteria, store them with the version, and return them as JSON."""
     from supplymix.flows.frontier import points_wanted, run_frontier
-    from supplymix.tasks.ingest.locate import Source
 
     wanted = points_wanted(points, all_points)
 
     def directly(runner: Runner) -> dict[str, Any]:
-        return run_frontier(runner, Source(study, as_of=as_of), store, between, wanted, time_limit)
+        return run_frontier(runner, _source(study, as_of=as_of), store, between, wanted, time_limit)
 
     def as_flow() -> dict[str, Any]:
         from supplymix.flows.orchestration.analysis_flows import study_frontier
@@ -336,13 +331,12 @@ def backtest(
 ) -> dict[str, Any]:
     """Solve as of past dates, judge each plan by the months `ahead`, store that with a version, and return the JSON."""
     from supplymix.flows.backtest import Schedule, run_backtest
-    from supplymix.tasks.ingest.locate import Source
 
     schedule = Schedule(first, last, every, ahead)
     schedule.dates()  # refuses a senseless request before the wait for a server
 
     def directly(runner: Runner) -> dict[str, Any]:
-        return run_backtest(runner, Source(study), store, schedule, time_limit)
+        return run_backtest(runner, _source(study), store, schedule, time_limit)
 
     def as_flow() -> dict[str, Any]:
         from supplymix.flows.orchestration.analysis_flows import backtest_study
@@ -407,6 +401,14 @@ def _execute(
         check_destination(store)  # before the wait for a server
     with tracking(), context.active():
         return as_flow()
+
+
+def _source(study: Path | Mapping[str, Any], **overrides: Any) -> Source:
+    """Return the study as the stages read it, with Prefect's secrets for a database's URL that is in no variable."""
+    from supplymix.flows.secret_blocks import SecretBlocks
+    from supplymix.tasks.ingest.locate import Source
+
+    return Source(study, find_secret=SecretBlocks(), **overrides)
 
 
 def _absolute(path: Path) -> str:

@@ -57,7 +57,7 @@ class Runner:
         self.context = context or RunContext()
 
     def call(self, stage: Callable[P, Out], *args: P.args, **kwargs: P.kwargs) -> Out:
-        """Run one stage, and try it again if it meets a locked store or a file that is being written."""
+        """Run one stage, and try it again if it meets a locked store, a file being written or a lost connection."""
         with self.context.active():
             for delay in retry.RETRY_DELAYS:
                 self.context.raise_if_cancelled()

@@ -1,10 +1,12 @@
 """The errors that users are meant to see, each with its exit status."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
 
 YAML_SUFFIXES = (".yaml", ".yml")
+_URL_WITH_LOGIN = re.compile(r"://\S*@[^\s']*")
 
 
 @dataclass(frozen=True)
@@ -15,6 +17,12 @@ class Fault:
     message: str
     row: int | None = None
     column: str | None = None
+
+    def __post_init__(self) -> None:
+        """Hide a URL with a login, which a fault would quote if it was written under the wrong setting."""
+        for name in ("file", "message", "column"):
+            if isinstance(text := getattr(self, name), str) and "://" in text:
+                object.__setattr__(self, name, _URL_WITH_LOGIN.sub("://***", text))
 
     def __str__(self) -> str:
         """Return the message after its place, as in 'offers.csv, row 3, column unit_price: ...'."""
@@ -60,7 +68,7 @@ class OutOfTimeError(SupplymixError):
 
 
 class TransientError(SupplymixError):
-    """A locked store or a file being written: nothing is wrong with the data, and trying again may work."""
+    """A locked store, a file being written or a lost connection: the data is not at fault, and a retry may work."""
 
 
 def closest(found: str, known: Iterable[str], cutoff: float = 0.7) -> str | None:

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Final, Literal, Self
 from zoneinfo import ZoneInfo
 
 from dateutil.relativedelta import relativedelta
-from pydantic import Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from supplymix.schemas.fields import (
     Amount,
@@ -34,6 +34,29 @@ LIKE_FOR_LIKE: Final = "like-for-like"
 LATEST: Final = "latest"
 
 _DETECTED = DefaultsTo("found from the file")
+
+
+def _check_database_name(given: Any) -> Any:
+    """Refuse anything but a name, without quoting it: it may be a URL with a password."""
+    if not (isinstance(given, str) and re.fullmatch(r"[A-Za-z_][A-Za-z0-9_-]{0,99}", given)):
+        raise ValueError(
+            "write only a name here, such as ERP_URL, and keep the URL in an environment variable or a Prefect secret "
+            "of that name. A password does not belong in this file."
+        )
+    return given
+
+
+def _check_one_origin(database: str | None, query: str | None, file_settings: dict[str, object]) -> None:
+    """Refuse half of a query's settings, or a query beside settings that only a file has."""
+    if database and not query:
+        raise ValueError("found database but no query. Add one, as in query: SELECT * FROM receipts.")
+    if query and not database:
+        raise ValueError("found query but no database. Name the variable with its URL, as in database: ERP_URL.")
+    if query and (given := [name for name, setting in file_settings.items() if setting]):
+        raise ValueError(f"found {given[0]} beside query, but only a file has that. Keep one of them.")
+
+
+DatabaseName = Annotated[str, BeforeValidator(_check_database_name)]
 
 
 class Wide(Settings):
@@ -82,12 +105,17 @@ class SupplierFrom(Settings):
 
 
 class Join(Settings):
-    """A second file, with one row for each document, whose columns are added to the document's lines.
+    """A second file or query, with one row for each document, whose columns are added to the document's lines.
     A column that both files have is known by its file's name, as in `Status (orders)`.
+    A query's is known as `Status (join)`.
     """
 
-    file: Name
+    file: Name | None = None
     """The file of headers, from the folder of study.yaml."""
+    database: DatabaseName | None = None
+    """In place of a file: the database that holds the headers, named as for a table."""
+    query: str | None = None
+    """The query for the headers."""
     sheet: Annotated[Name | None, DefaultsTo("the only sheet")] = None
     """Its sheet."""
     key: Annotated[tuple[Name, ...], Field(min_length=1, max_length=2), OneOrMore]
@@ -95,6 +123,13 @@ class Join(Settings):
     zeros do not count."""
     unmatched: Literal["refuse", "leave-out"] = "refuse"
     """What to do with a line whose document is not in the file of headers."""
+
+    @model_validator(mode="after")
+    def _check_origin(self) -> Self:
+        _check_one_origin(self.database, self.query, {"file": self.file, "sheet": self.sheet})
+        if not (self.file or self.query):
+            raise ValueError("say where the headers are: add 'file: FILE', or a database and a query.")
+        return self
 
 
 class TableSource(Settings):
@@ -105,6 +140,12 @@ class TableSource(Settings):
     file: Annotated[tuple[Name, ...], OneOrMore, DefaultsTo("the table's name")] = ()
     """The file, from the folder of study.yaml, in [one of these formats](files.md#where-a-table-is-found). For offers
     and deliveries, a list or a pattern such as `exports/*.csv` reads several files."""
+    database: DatabaseName | None = None
+    """In place of a file: the name of the environment variable, or else of the Prefect Secret block, that holds
+    [a database's URL](../how-to/database.md). Never the URL itself."""
+    query: str | None = None
+    """The one SELECT statement whose result is the table. It may use `:first_day` and `:last_day`, which are
+    [the window's days](../how-to/database.md#the-windows-days)."""
     sheet: Annotated[Name | None, DefaultsTo("the table's name, or the only sheet")] = None
     """The sheet of the workbook."""
     sheets: Annotated[tuple[Name, ...], OneOrMore] = ()
@@ -187,6 +228,8 @@ class TableSource(Settings):
 
     @model_validator(mode="after")
     def _check_settings_agree(self) -> Self:
+        only_for_files = ("file", "sheet", "sheets", "encoding", "supplier_from")
+        _check_one_origin(self.database, self.query, {name: getattr(self, name) for name in only_for_files})
         sources: dict[str, object] = {
             "wide": self.wide,
             "supplier_from": self.supplier_from,

@@ -7,6 +7,7 @@ import tempfile
 
 import pytest
 
+from support.postgres import postgres_programs, running_postgres
 from support.studies import CASE, copy_study
 
 # Before anything imports Prefect, which reads these once: never the developer's own server or store.
@@ -45,6 +46,15 @@ def pytest_unconfigure():
 @pytest.fixture(autouse=True)
 def _in_a_folder_of_its_own(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    """A PostgreSQL server of the tests' own. Without its programs a test is skipped, or under CI it fails."""
+    if not postgres_programs():
+        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)("PostgreSQL is not installed")
+    with running_postgres() as server:
+        yield server
 
 
 @pytest.fixture

@@ -19,6 +19,7 @@ from prefect.utilities.annotations import opaque
 from supplymix.flows.orchestration.artifacts import publish_failure
 from supplymix.flows.orchestration.tasks import TASKS, Sealed
 from supplymix.flows.pipeline import Key, Out, P, Runner, Shared
+from supplymix.flows.secret_blocks import SecretBlocks
 from supplymix.schemas.errors import Fault, InputError, SupplymixError
 from supplymix.schemas.handoffs import THREADS
 from supplymix.tasks.context import current_context, gather
@@ -84,7 +85,8 @@ def _require_scheduler() -> None:
 
 def flow_source(study: str, as_of: date | None, method: MethodName | None = None) -> Source:
     """Return the study that a flow's parameters name, with the day that the run was scheduled for as today."""
-    return Source(Path(study).expanduser(), method=method, as_of=as_of, today=_scheduled_day())
+    path = Path(study).expanduser()
+    return Source(path, method=method, as_of=as_of, today=_scheduled_day(), find_secret=SecretBlocks())
 
 
 def _scheduled_day() -> date:

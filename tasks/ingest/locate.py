@@ -13,8 +13,9 @@ from typing import Any, get_args
 import pandas as pd
 
 from supplymix.schemas.errors import YAML_SUFFIXES, Fault, InputError, SupplymixError, closest
-from supplymix.schemas.sources import History, TableName, TableSource, Window
+from supplymix.schemas.sources import History, Join, TableName, TableSource, Window
 from supplymix.schemas.text import column_key, listed, tidy
+from supplymix.tasks.ingest.database.query import Query, SecretFinder
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.readers import limits, workbook
 from supplymix.tasks.ingest.readers.files import TableFile, decode, stable_file
@@ -31,7 +32,7 @@ class Source:
     """A study as the user gave it: a path or settings, frames that stand in for files, and overrides.
 
     A file is read only when it has not changed for `quiet_for` seconds. A rolling window ends on `as_of`, else `today`.
-    A backtest gives a `window` in place of the study's own.
+    A backtest gives a `window` in place of the study's own. `find_secret` finds a URL that no variable holds.
     """
 
     study: Path | Mapping[str, Any]
@@ -41,6 +42,7 @@ class Source:
     as_of: date | None = None
     today: date = field(default_factory=date.today)
     window: Window | None = None
+    find_secret: SecretFinder | None = None
 
     def window_of(self, history: History) -> Window:
         """Return the first and the last day whose deliveries count."""
@@ -110,11 +112,15 @@ def _settings_file(source: Source, path: Path) -> Path:
 
 @dataclass(frozen=True, eq=False)
 class TableLocator:
-    """Finds each of a study's tables. `sources` are the settings under `tables`, with None for any at fault."""
+    """Finds each of a study's tables. `sources` are the settings under `tables`, with None for any at fault.
+
+    `history` gives the window that a query is asked for.
+    """
 
     source: Source
     sources: Mapping[str, TableSource | None]
     findings: Findings
+    history: History | None
 
     def has(self, table: str) -> bool:
         """Tell whether the study has the table: a frame, a file or a sheet of its name, or any setting for it."""
@@ -129,6 +135,8 @@ class TableLocator:
     def files(self, table: str) -> list[TableFile]:
         """Return the table's files, at least one, in the order of their names. Each of its `sheets` counts as one."""
         files = self._whole_files(table)
+        if (join := self._options(table).join) and join.query:
+            files = [replace(file, join_query=self._query(f"{table} join", join, file.options)) for file in files]
         if table in self.source.frames or not (sheets := self._options(table).sheets):
             return files
         return [
@@ -140,12 +148,16 @@ class TableLocator:
     def _whole_files(self, table: str) -> list[TableFile]:
         """Return the table's files.
 
-        A data frame comes first, and gets a file that only names it. Then come the file that the settings state, a
-        sheet of the workbook that was named, a CSV file, a file in another format, and a sheet of any workbook.
+        A data frame comes first, and gets a file that only names it, as a query does. Then come the query or file that
+        the settings state, a sheet of the workbook that was named, a CSV file, a file in another format, and a sheet of
+        any workbook.
         """
         options, folder = self._options(table), self.source.folder
         if table in self.source.frames:
             return [TableFile(Path(), table, table, options)]
+        if options.query:
+            query = self._query(table, options, options)
+            return [TableFile(Path(), query.label, table, options, query)]
         if options.file:
             named = dict(file for pattern in options.file for file in self._expand(pattern))
             if len(named) > 1 and table not in ("offers", "deliveries"):
@@ -178,10 +190,16 @@ class TableLocator:
                     f"study.yaml: tables: {{{unread[0]}: {{file: {path.name}}}}}."
                 )
 
+    def _query(self, table: str, origin: TableSource | Join, options: TableSource) -> Query:
+        assert origin.database
+        assert origin.query
+        window = self.source.window_of(self.history or History())
+        return Query(table, origin.database, origin.query, window, options.timezone, self.source.find_secret)
+
     def _options(self, table: str) -> TableSource:
         """Return the table's settings, with the file of a join found from the study's folder."""
         options = self.sources.get(table) or TableSource()
-        if not options.join:
+        if not (options.join and options.join.file):
             return options
         path = (self.source.folder or Path()) / Path(options.join.file).expanduser()
         return options.model_copy(update={"join": options.join.model_copy(update={"file": str(path)})})
@@ -223,7 +241,7 @@ class TableLocator:
             options = self._options(table)
             files = list(map(Path, options.file)) or _files_named(self.source.folder, table, _TABLE_SUFFIXES)
             files += [path for path, keys in sheets.items() if column_key(options.sheet or table) in keys]
-            if table in self.source.frames or not all(map(_is_older_workbook, files)):
+            if table in self.source.frames or options.query or not all(map(_is_older_workbook, files)):
                 return True
         return False
 

@@ -311,8 +311,12 @@ def _report_errors(errors: list[ErrorDetails], document: Document, findings: Fin
         for error in errors
         if error["type"] == "extra_forbidden"
     }
+    # In braces, a comma in a URL's password starts a new key, which must not be quoted.
+    beside_a_url = {error["loc"][:-1] for error in errors if error["loc"][-1:] == ("database",) and "ctx" in error}
     reported: set[Location] = set()
     for error in errors:
+        if error["type"] == "extra_forbidden" and error["loc"][:-1] in beside_a_url:
+            continue
         location = tuple(part for part in error["loc"] if part != "[key]")
         location = location[: _KEY_DEPTH.get(str(location[0]), _DEFAULT_KEY_DEPTH)]
         if location not in reported and not (error["type"] == "missing" and location in misspelt):
@@ -369,6 +373,8 @@ def _is_percentage(value: Any) -> bool:
 def _unknown_key_message(key: str, location: Location) -> str:
     if key.isdigit():
         return f"unknown key '{key}'. A comma ends a value here: write 0.5 and 12000, not 0,5 and 12,000."
+    if location[0] == "tables" and re.search(r"(?i)\sFROM\s", key):
+        return f"unknown key '{key}'. A comma ends a value here: put the query in quotes."
     if ":" in key:
         return f"unknown key '{key}'. Put a space after the colon."
     known = list(get_args(TableName)) if location[:-1] == ("tables",) else _sibling_keys(location)

@@ -29,6 +29,7 @@ from supplymix.tasks.ingest.currencies.amounts import CurrencyBook, label_amount
 from supplymix.tasks.ingest.currencies.delivery_lines import note_currencies_paid
 from supplymix.tasks.ingest.currencies.money_columns import written_price
 from supplymix.tasks.ingest.currencies.rates import ExchangeRates, names_rates, read_rates, with_rates_in_force
+from supplymix.tasks.ingest.database.statement import uses_window
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.history.offers import apply_history
 from supplymix.tasks.ingest.history.summing import Deliveries, DeliveryReader
@@ -132,7 +133,7 @@ class _Inputs(NamedTuple):
 def _read_inputs(source: Source, scratch: Path, findings: Findings) -> _Inputs:
     settings = read_settings(open_settings(source, findings), source.default_name, findings)
     settings = with_tiers_priced(settings).with_method(source.method)
-    locator = TableLocator(source, settings.sources, findings)
+    locator = TableLocator(source, settings.sources, findings, settings.history)
     has_history = locator.has("deliveries")
     rates = read_rates(settings, locator, findings)
     settings = with_rates_in_force(settings, rates)
@@ -275,7 +276,7 @@ def _check_history_settings(
 ) -> None:
     """Report history settings with no deliveries, a window with no dates, and an as-of date with no rolling window."""
     history = settings.study and settings.study.history
-    if history and not has_history:
+    if history and not has_history and not _is_window_for_queries(history, settings):
         message = "there are no deliveries to apply it to. Add deliveries.csv, or tables: {deliveries: {file: FILE}}."
         settings.document.fault(findings, ("history",), message)
     if (
@@ -288,6 +289,12 @@ def _check_history_settings(
         settings.document.fault(findings, ("history",), message)
     if source.as_of and not (source.window or (history and history.months)) and not (rates and rates.has_dates):
         findings.warn(f"The as-of date {source.as_of} changes nothing: it moves only a window such as 'months: 12'.")
+
+
+def _is_window_for_queries(history: History, settings: ParsedSettings) -> bool:
+    """Tell whether the history settings are only a window, and some table's query takes its days."""
+    is_used = any(uses_window(source.query) for source in settings.sources.values() if source and source.query)
+    return is_used and history.model_fields_set <= {"start", "to", "months"}
 
 
 def _check_offers_against_settings(

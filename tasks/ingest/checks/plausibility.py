@@ -37,6 +37,7 @@ from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.parsing.header_units import currencies_in
 from supplymix.tasks.ingest.parsing.raw_table import warn_of_unit_columns
 from supplymix.tasks.ingest.parsing.typed_table import Table
+from supplymix.tasks.ingest.readers.sheet import NumericCell
 from supplymix.tasks.ingest.row_marks import is_settled, telling_role, warn_of_unheeded_cells
 from supplymix.tasks.ingest.vocabulary import Vocabulary
 
@@ -85,7 +86,7 @@ def warn_of_likely_mistakes(study: Study | None, tables: dict[str, Table], use: 
             _warn_of_currencies_in_headers(study, tables, findings)
         _warn_of_free_offers([offers, *filter(None, [tables.get("price_breaks")])], findings)
     for name, table in tables.items():
-        mark_is_certain = table.raw.decimal or table.raw.typed
+        mark_is_certain = table.raw.decimal or (table.raw.typed and not table.raw.assume_decimal_point)
         for column in UNITS:
             if not mark_is_certain and column in use.numbers_in(name) and column in table.raw.headers:
                 _warn_of_thousands_points(table, column, findings)
@@ -172,7 +173,8 @@ def _warn_of_free_offers(tables: list[Table], findings: Findings) -> None:
 
 def _warn_of_thousands_points(table: Table, column: str, findings: Findings) -> None:
     """Warn if every point in a column of quantities could mark thousands. 5.000 is read as 5, but may mean 5,000."""
-    if "." not in "".join(table.raw.cells[column].tolist()):
+    written = table.raw.cells[column].tolist()
+    if "." not in "".join(written) or (table.raw.typed and any(isinstance(cell, NumericCell) for cell in written)):
         return
     cells = table.raw.cells[column][table.rows.index].astype("str")
     with_point = cells[cells.str.contains(".", regex=False)]

@@ -97,6 +97,9 @@ def read_rates(settings: ParsedSettings, locator: TableLocator, findings: Findin
         return ExchangeRates(own, rows.astype({CURRENCY: "str", "date": "str"}), as_of)
 
     options = options or TableSource()
+    if stated and options.query:
+        settings.document.fault(findings, (_NAME,), "the rates are given both as a file and as a query. Keep one.")
+        return None
     locator = replace(
         locator, sources={_NAME: options.model_copy(update={"file": (stated,) if stated else options.file})}
     )

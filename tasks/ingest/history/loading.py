@@ -138,6 +138,11 @@ class Loader:
         """Load a data frame in place of the file, or return None if it lacks a required column."""
         return self._load_sheet(sheet_from_frame(frame, self._file.label, self._headers))
 
+    def load_query(self) -> LoadedFile | None:
+        """Load a query's rows as they arrive, or return None if it lacks a required column."""
+        with self._file.open_sheet(self._headers, self._quiet_for, self._findings) as sheet:
+            return self._load_sheet(sheet)
+
     def _map_columns(
         self, label: str, header: list[str], header_row: int | None, first_rows: Sequence[Row] = ()
     ) -> LoadedFile | None:

@@ -13,6 +13,7 @@ from supplymix.schemas.numeric import round_all_significant, round_significant
 from supplymix.schemas.sources import AVERAGE, TableSource
 from supplymix.schemas.text import amount, counted, listed
 from supplymix.tasks.ingest.checks.consistency import describe_offers, has_offer
+from supplymix.tasks.ingest.database.query import no_rows_message
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.history.line_status import LineStatus
 from supplymix.tasks.ingest.history.price_cells import price_cells
@@ -147,7 +148,7 @@ def _window_phrase(tally: DeliveryTally) -> str:
 
 def _no_lines_message(deliveries: Deliveries, tally: DeliveryTally) -> str:
     if not tally.lines:
-        return "has a header but no rows. Add the data below it."
+        return no_rows_message(deliveries.label)
     first, last = deliveries.date_range
     advice = "Widen the window or the filters."
     if first and _OUTSIDE_WINDOW in tally.left_out:

@@ -152,6 +152,8 @@ class DeliveryReader:
         with self.findings.collecting():
             if frame is not None:
                 return loader.load_frame(frame)
+            if file.query:
+                return loader.load_query()
             with stable_file(file.path, file.label, self.quiet_for, limits.DELIVERIES_BYTES):
                 return loader.load_file()
         return None

@@ -9,8 +9,7 @@ from supplymix.schemas.errors import Fault, InputError
 from supplymix.schemas.sources import Join, TableSource
 from supplymix.schemas.text import column_key, counted, folded, is_total_word, quoted, tidy
 from supplymix.tasks.ingest.findings import Findings, Place
-from supplymix.tasks.ingest.readers import limits
-from supplymix.tasks.ingest.readers.files import TableFile, stable_file
+from supplymix.tasks.ingest.readers.files import TableFile
 from supplymix.tasks.ingest.readers.sheet import Row, Sheet, UnreadableCell, positions_of, warn_of_title_rows
 
 _LONGEST_TOTAL_WORD = 20
@@ -77,13 +76,12 @@ def joined_titles(line_titles: list[str], header_titles: list[str], header_file:
 
 
 def join_headers(lines: Sheet, file: TableFile, quiet_for: float, findings: Findings) -> Sheet:
-    """Add to each line the cells of its row in the file that `join` names."""
+    """Add to each line the cells of its row in the file or query that `join` names."""
     join, plain = file.options.join, TableSource()
     assert join
-    path = Path(join.file)
-    header_file = TableFile(path, path.name, file.table, TableSource(sheet=join.sheet, encoding=file.options.encoding))
-    with stable_file(path, path.name, quiet_for, limits.TABLE_BYTES):
-        headers = header_file.read_sheet([column_key(join.key[-1])], findings)
+    path, options = Path(join.file or "join"), TableSource(sheet=join.sheet, encoding=file.options.encoding)
+    header_file = TableFile(path, path.name, file.table, options, file.join_query)
+    with header_file.open_sheet([column_key(join.key[-1])], quiet_for, findings) as headers:
         warn_of_title_rows(headers.label, len(headers.above), headers.header_row or 0, findings)
         by_key = _index_headers(headers, headers.find_column(join.key[-1], file.table, plain, "join"), findings)
     key_position, width = lines.find_column(join.key[0], file.table, file.options, "join"), len(lines.header)
@@ -103,7 +101,7 @@ def join_headers(lines: Sheet, file: TableFile, quiet_for: float, findings: Find
     def locate(row: int, position: int) -> Place:
         return lines.place(row, position) if position < width else headers.place(header_rows[row], position - width)
 
-    titles = lines.header + joined_titles(lines.header, headers.header, join.file)
+    titles = lines.header + joined_titles(lines.header, headers.header, path.name)
     return replace(lines, header=titles, rows=rows(), typed=lines.typed or headers.typed, locate=locate)
 
 

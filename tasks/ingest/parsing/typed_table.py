@@ -25,6 +25,7 @@ from supplymix.schemas.keys import BASE_KEYS, SUPPLIER
 from supplymix.schemas.numeric import round_all_significant
 from supplymix.schemas.sources import TableSource
 from supplymix.schemas.text import column_key, is_total_label, listed, quoted
+from supplymix.tasks.ingest.database.query import no_rows_message
 from supplymix.tasks.ingest.findings import Findings, Place
 from supplymix.tasks.ingest.layout.bidders import may_have_pages
 from supplymix.tasks.ingest.layout.reshape import reshape
@@ -115,8 +116,8 @@ def read_table(
     is_complete = all(has_columns for _, has_columns in parts)
     needs_rows = name in ("offers", "demand", "plan")
     if table.raw.cells.empty and needs_rows and is_complete and not findings.has_faults_in(table.label):
-        problem = "no row with a price. Fill in a bid" if table.raw.is_filtered else "no rows. Add the data below it"
-        findings.fault(table.label, f"has a header but {problem}.")
+        no_bids = "has a header but no row with a price. Fill in a bid."
+        findings.fault(table.label, no_bids if table.raw.is_filtered else no_rows_message(table.label))
         return None
     if is_complete:
         _merge_rows(table, options, use, named_columns, findings)
@@ -138,6 +139,9 @@ def read_raw(
             limits.check_offers(file.label, len(frame), criteria_count)
         sheet = reshape(sheet_from_frame(frame, file.label, headers), file, headers, quiet_for, findings)
         return raw_table(sheet, file.table, options, findings)
+    if file.query:
+        with file.open_sheet(headers, quiet_for, findings) as sheet:
+            return raw_table(reshape(sheet, file, headers, quiet_for, findings), file.table, options, findings)
     with stable_file(file.path, file.label, quiet_for, limits.TABLE_BYTES):
         if limit_offers:
             limits.check_offers(file.label, file.estimate_rows(), criteria_count)

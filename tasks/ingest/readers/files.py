@@ -11,6 +11,7 @@ from pathlib import Path
 
 from supplymix.schemas.errors import Fault, InputError, TransientError
 from supplymix.schemas.sources import TableSource
+from supplymix.tasks.ingest.database.query import Query
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.readers import limits, parquet, workbook
 from supplymix.tasks.ingest.readers.delimited import read_delimited
@@ -28,12 +29,17 @@ _BYTE_ORDER_MARKS = [
 
 @dataclass(frozen=True)
 class TableFile:
-    """One of a table's files. `label` is what messages call it, and `options` are the table's settings."""
+    """One of a table's files. `label` is what messages call it, and `options` are the table's settings.
+
+    With a `query` there is no file to open. `join_query` gives the headers that the `join` setting asks for.
+    """
 
     path: Path
     label: str
     table: str
     options: TableSource
+    query: Query | None = None
+    join_query: Query | None = None
 
     def head(self, size: int = 4) -> bytes:
         """Return the first bytes. They tell the format, whatever the file's name says."""
@@ -68,14 +74,27 @@ class TableFile:
 
     def read_sheet(self, required: Collection[str], findings: Findings) -> Sheet:
         """Read the table with the reader for its format. The header is known by the `required` columns."""
-        max_rows = limits.DELIVERY_LINES if self.table == "deliveries" else limits.TABLE_ROWS
         if self._is_workbook():
             return self._open_workbook(findings).read_sheet(self.table, self.options.sheet, required, findings)
         if self.head() == parquet.SIGNATURE:
-            return parquet.read_parquet(self.path, self.label, max_rows)
+            return parquet.read_parquet(self.path, self.label, self._max_rows)
         text = self.read_text(findings)
-        limits.check_count(self.label, text.count("\n") - 1, max_rows)
+        limits.check_count(self.label, text.count("\n") - 1, self._max_rows)
         return read_delimited(text, self.label, required, findings)
+
+    @contextmanager
+    def open_sheet(self, required: Collection[str], quiet_for: float, findings: Findings) -> Iterator[Sheet]:
+        """Yield the query's result or the stable file's table, whose rows must be read within the block."""
+        if self.query:
+            with self.query.open_sheet(self._max_rows, findings) as sheet:
+                yield sheet
+        else:
+            with stable_file(self.path, self.label, quiet_for, limits.TABLE_BYTES):
+                yield self.read_sheet(required, findings)
+
+    @property
+    def _max_rows(self) -> int:
+        return limits.DELIVERY_LINES if self.table == "deliveries" else limits.TABLE_ROWS
 
     def _is_workbook(self) -> bool:
         return workbook.is_workbook(self.head(workbook.HEAD_SIZE))

@@ -85,19 +85,20 @@ class UnreadableCell(str):
 
 def error_cell(shown: str) -> UnreadableCell:
     """Return the cell for a spreadsheet's error value."""
-    return _unreadable_cell(shown, f"found the error {shown}. Correct its formula, or type the value.")
+    return unreadable_cell(shown, f"found the error {shown}. Correct its formula, or type the value.")
 
 
 def uncalculated_cell(formula: str) -> UnreadableCell:
     """Return the cell for a formula whose result the file does not hold."""
-    return _unreadable_cell(
+    return unreadable_cell(
         formula,
         f"found the formula {formula} with no stored value. Open the workbook in a spreadsheet program, "
         "recalculate and save it; or type the value.",
     )
 
 
-def _unreadable_cell(shown: str, problem: str) -> UnreadableCell:
+def unreadable_cell(shown: str, problem: str) -> UnreadableCell:
+    """Return a cell that shows this text, and has this problem if the study uses it."""
     cell = UnreadableCell(shown)
     cell.problem = problem
     return cell

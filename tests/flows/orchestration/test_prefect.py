@@ -17,8 +17,21 @@ import psutil
 import pytest
 
 from support.history import history_study
+from support.postgres import ENCODED_PASSWORD, assert_no_secret
 from support.prefect_site import Site, eventually
-from support.studies import CARBON, CASE, COST, ROOT, STARTER, cli_json, copy_study, doc_code, edit, write_study
+from support.studies import (
+    CARBON,
+    CASE,
+    COST,
+    ROOT,
+    STARTER,
+    cli_json,
+    contents,
+    copy_study,
+    doc_code,
+    edit,
+    write_study,
+)
 
 pytestmark = pytest.mark.server
 
@@ -217,6 +230,34 @@ def test_a_locked_store_is_tried_again(site):
     process.communicate(timeout=120)
     assert process.returncode == 0
     assert site.tasks(site.flow_run("locked, version 2"), 16)["Store the version"]["run_count"] > 1
+
+
+def test_a_database_url_in_a_secret_is_used_and_never_recorded(site, postgres):
+    secret = site.post("/block_types/filter", block_types={"slug": {"any_": ["secret"]}})[0]["id"]
+    schema = site.post("/block_schemas/filter", block_schemas={"block_type_id": {"any_": [secret]}})[0]["id"]
+    wrong_url = postgres.url.replace(ENCODED_PASSWORD, f"{ENCODED_PASSWORD}x")
+    for name, url in (("erp-url", postgres.url), ("stale-url", wrong_url)):
+        site.post("/block_documents/", name=name, data={"value": url}, block_type_id=secret, block_schema_id=schema)
+    offers = {"database": "ERP_URL", "query": "SELECT 'A' AS supplier, 'Bolt' AS item, 1.234 AS unit_price"}
+    settings, demand = {"tables": {"offers": offers}}, "item,quantity\nBolt,1000\n"
+    study = write_study({"cost": COST}, settings, site.folder / "queried", demand=demand)
+    store = site.folder / "queried.duckdb"
+
+    printed = [*site.python("-m", "supplymix", "run", study, "--store", store, "--json")]
+    assert json.loads(printed[0])["spend"] == pytest.approx(1234)
+    site.flow_run("queried, version 1")
+    printed += site.python("-m", "supplymix", "check", study)
+    edit(study / "study.yaml", "ERP_URL", "stale-url")
+    printed += site.python("-m", "supplymix", "run", study, "--store", store, "--json", status=2)
+    run = site.flow_run("queried", "FAILED")
+    assert site.tasks(run, 1)["Read the study"]["run_count"] == 1
+    assert "refused the user or the password" in site.artifacts(run)["queried-failure"]
+
+    logs = eventually(lambda: site.post("/logs/filter", logs={"flow_run_id": {"any_": [run["id"]]}}))
+    assert "refused the user or the password" in str(logs)
+    # Prefect's database holds the logs, states, events and artifacts in the clear, and the blocks encrypted.
+    files = [path.read_bytes().decode("latin-1") for path in site.folder.rglob("*") if path.is_file()]
+    assert_no_secret(postgres, *printed, str(contents(store)), *files)
 
 
 def test_prefect_yaml_and_a_worker(site):
