@@ -27,8 +27,8 @@ WINDOW = {"first_day": "2021-01-01", "last_day": "2024-12-31"}
 GENERATE = """
     CREATE TABLE receipts AS
     WITH RECURSIVE lines(n) AS (SELECT CAST(0 AS bigint) UNION ALL SELECT n + 1 FROM lines WHERE n + 1 < {lines})
-    SELECT n AS id, 'Supplier ' || (n % 5000 * 7 + n / 5000 % 4 * 53) % 400 || ' Ltd' AS supplier,
-        'Part ' || n % 5000 || ' steel' AS item, 100 + n * 7919 % 1999 AS quantity,
+    SELECT n AS id, 'Supplier ' || ((n % 5000 * 7 + n / 5000 % 4 * 53) % 400) || ' Ltd' AS supplier,
+        'Part ' || (n % 5000) || ' steel' AS item, 100 + n * 7919 % 1999 AS quantity,
         round((1000 + n % 5000 + n * 104729 % 307) / 100.0, 2) AS unit_price, {due} AS due_date,
         {delivered} AS delivery_date, n % 3 AS rejected
     FROM lines
@@ -83,7 +83,7 @@ def compare(title, url, folder):
     for theirs, ours in pairs:
         totals = zip(theirs.printed["totals"], ours.printed["totals"], strict=True)
         assert all(math.isclose(a, b, rel_tol=1e-9) for a, b in totals)
-        assert ours.printed["totals"][1] == LINES
+        assert ours.printed["totals"][:2] == [20_000, LINES]
     print(f"{LINES:,} lines from {title}; median of {PAIRS} pairs, {os.cpu_count()} cores")
     medians = []
     for name, runs in zip(("pandas", "supplymix"), zip(*pairs, strict=True), strict=True):

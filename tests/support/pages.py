@@ -2,7 +2,7 @@
 
 A code block's first line says what to do with it, in words that Markdown does not display:
 
-    ```sh                       run the commands; `status=3` if the last one is meant to fail
+    ```sh                       run the commands, after any `export`; `status=3` if the last one is meant to fail
     ```python                   run the code, with the names of the page's earlier code
     ```text                     what the last command or code printed; `...` stands for lines left out
     ```csv shows=FILE           the file's whole text; for YAML, a run of its lines
@@ -13,11 +13,13 @@ A code block's first line says what to do with it, in words that Markdown does n
 """
 
 import io
+import os
 import re
 import shlex
 from contextlib import redirect_stdout
 from dataclasses import dataclass
 from pathlib import Path
+from unittest import mock
 
 import yaml
 
@@ -61,9 +63,11 @@ def run_command(line, status=0):
 
 def _run_commands(block):
     *first, last = block.text.splitlines()
-    for line in first:
-        run_command(line)
-    return run_command(last, int(block.argument) if block.action == "status" else 0)
+    with mock.patch.dict(os.environ, re.findall(r"(?m)^export (\w+)=(\S+)$", block.text)):
+        for line in first:
+            if not line.startswith("export "):
+                run_command(line)
+        return run_command(last, int(block.argument) if block.action == "status" else 0)
 
 
 def _run_python(block, names):

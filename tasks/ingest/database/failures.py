@@ -16,7 +16,7 @@ _UNREACHABLE = re.compile(
     r"(?i)connection refused|time(?:d |-?)out|closed the connection|reset by peer|connection (?:is |was )?lost"
     r"|lost connection|gone away|EOF detected|no route to host|network is unreachable|temporary failure in name"
     r"|starting up|shutting down|in recovery mode|not (?:yet )?accepting connections|terminating connection"
-    r"|too many (?:clients|connections)|connection slots|can't (?:connect to|create a connection)|network error"
+    r"|too many (?:clients|connections)|connection slots|can't (?:connect|create a connection)|network error"
     r"|\b(?:DPY-4011|DPY-6005|ORA-12541|ORA-12170|ORA-01033|08S01|HYT00)\b"
 )
 # SQLSTATEs of a broken connection, a server that is stopping, a deadlock, and a replica's conflict with its recovery.

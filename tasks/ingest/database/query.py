@@ -10,7 +10,7 @@ from typing import Any
 from supplymix.schemas.errors import Fault, InputError
 from supplymix.schemas.sources import Window
 from supplymix.tasks.context import Progress
-from supplymix.tasks.ingest.database.cells import as_rows
+from supplymix.tasks.ingest.database.cells import as_cells
 from supplymix.tasks.ingest.database.statement import prepare_statement
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.readers import limits
@@ -18,11 +18,33 @@ from supplymix.tasks.ingest.readers.sheet import Row, Sheet
 
 # Gives the text of the secret with this name, or None if there is none.
 SecretFinder = Callable[[str], str | None]
+# Some of a result's rows, as a list of its columns.
+Batch = Sequence[Sequence[Any]]
 
+# Text is read as in a file with this delimiter, so that a result and its export give the same study.
+DELIMITER = ","
 _LABEL_ENDING = " query"
 _DATE_THAT_DOES_NOT_SORT = re.compile(
     r"(?:(?:19|20)\d\d[/.]?(?:0[1-9]|1[0-2])[/.]?[0-3]\d|\d\d?[-./](?:\d\d?|[A-Za-z]{3})[-./]\d\d(?:\d\d)?)(?:[ T].*)?"
 )
+
+
+@dataclass(frozen=True, eq=False)
+class QueryResult:
+    """The columns' names, and the rows as they arrive. `batches` can be iterated once, and starts with `first`."""
+
+    label: str
+    header: list[str]
+    first: Batch
+    batches: Iterable[Batch]
+
+    def sheet(self) -> Sheet:
+        """Return the result as cells. Its rows count from 1."""
+        return Sheet(self.label, self.header, None, _numbered_rows(self.batches), delimiter=DELIMITER, typed=True)
+
+    def first_rows(self) -> list[Row]:
+        """Return the first batch as cells, without using it up."""
+        return list(_numbered_rows([self.first]))
 
 
 @dataclass(frozen=True)
@@ -42,11 +64,8 @@ class Query:
         return self.table + _LABEL_ENDING
 
     @contextmanager
-    def open_sheet(self, max_rows: int, findings: Findings) -> Iterator[Sheet]:
-        """Run the query, and yield its result, whose rows count from 1 and can be read within the block.
-
-        Text is read as in a file with commas between its cells, so that such an export gives the same study.
-        """
+    def run(self, max_rows: int, findings: Findings) -> Iterator[QueryResult]:
+        """Run the query, and yield its result, which can be read within the block."""
         from supplymix.tasks.ingest.database.stream import RowStream
         from supplymix.tasks.ingest.database.url import find_url
 
@@ -63,24 +82,24 @@ class Query:
                 leading=True,
             )
         with stream:
-            header, batches = stream.header(), stream.batches()
+            header, batches = stream.header(), self._counted(stream.batches(), max_rows)
             first = next(batches, [])
             if url.dialect == "sqlite" and statement.parameters and any(self.window):
                 self._warn_of_unsorted_dates(header, first, findings)
-            rows = self._numbered_rows(chain([first], batches), max_rows)
-            yield Sheet(self.label, header, None, rows, delimiter=",", typed=True)
+            yield QueryResult(self.label, header, first, chain([first] if first else [], batches))
 
-    def _numbered_rows(self, batches: Iterable[Sequence[Sequence[Any]]], max_rows: int) -> Iterator[Row]:
+    def _counted(self, batches: Iterable[Batch], max_rows: int) -> Iterator[Batch]:
+        """Yield the batches, report how far they are, and refuse more rows than the limit."""
         count, progress = 0, Progress()
-        for batch in batches:
-            limits.check_count(self.label, count + len(batch), max_rows)
-            yield from (row for row in enumerate(as_rows(batch), start=count + 1) if any(row[1]))
-            count += len(batch)
+        for columns in batches:
+            count += len(columns[0])
+            limits.check_count(self.label, count, max_rows)
             progress.report(f"{self.label}: {count:,} rows read")
+            yield columns
 
-    def _warn_of_unsorted_dates(self, header: list[str], rows: Sequence[Sequence[Any]], findings: Findings) -> None:
+    def _warn_of_unsorted_dates(self, header: list[str], first: Batch, findings: Findings) -> None:
         """Warn of a column of dates that SQLite, which compares them as text, would place wrongly in the window."""
-        for title, values in zip(header, zip(*rows, strict=True), strict=False):
+        for title, values in zip(header, first, strict=False):
             cells = [str(value) for value in values if value]
             if cells and all(map(_DATE_THAT_DOES_NOT_SORT.fullmatch, cells)):
                 findings.warn(
@@ -88,6 +107,11 @@ class Query:
                     "2024-01-31. If the query compares it with :first_day or :last_day, rows are lost: remove that.",
                     leading=True,
                 )
+
+
+def _numbered_rows(batches: Iterable[Batch]) -> Iterator[Row]:
+    rows = chain.from_iterable(zip(*map(as_cells, columns), strict=True) for columns in batches)
+    return ((number, list(cells)) for number, cells in enumerate(rows, start=1) if any(cells))
 
 
 def no_rows_message(label: str) -> str:

@@ -8,6 +8,7 @@ import logging
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from operator import itemgetter
 from queue import Empty, Full, Queue
 from threading import Event, Thread
 from typing import Any, Self
@@ -66,7 +67,7 @@ class RowStream:
         return list(self._take())
 
     def batches(self) -> Iterator[Sequence[Sequence[Any]]]:
-        """Yield the rows in batches."""
+        """Yield the rows in batches, each as a list of columns."""
         while batch := self._take():
             yield batch
 
@@ -111,8 +112,8 @@ class RowStream:
         query = text(self._statement.sql).bindparams(**self._statement.parameters)
         with connection.execute(query, execution_options={"yield_per": BATCH_ROWS}) as result:
             is_wanted = self._hand_over(list(result.keys()))
-            while is_wanted and (batch := result.fetchmany(BATCH_ROWS)):
-                is_wanted = self._hand_over(batch)
+            while is_wanted and (columns := _columns_of(result.fetchmany(BATCH_ROWS))):
+                is_wanted = self._hand_over(columns)
 
     def _interrupt(self) -> None:
         for method in ("interrupt", "cancel_safe", "cancel"):
@@ -120,3 +121,8 @@ class RowStream:
                 with suppress(Exception):
                     interrupt()
                 return
+
+
+def _columns_of(rows: Sequence[Sequence[Any]]) -> list[list[Any]]:
+    """Return the rows' columns. `zip` would make an iterator for each row, which keeps the garbage collector busy."""
+    return [list(map(itemgetter(position), rows)) for position in range(len(rows[0]))] if rows else []

@@ -5,7 +5,7 @@ text for `typed_cells`.
 """
 
 from array import array
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain, islice
@@ -26,6 +26,8 @@ from supplymix.schemas.inputs import (
 from supplymix.schemas.sources import TableSource
 from supplymix.schemas.text import tidy
 from supplymix.tasks import duck
+from supplymix.tasks.ingest.database.cells import as_cells, as_number_cells
+from supplymix.tasks.ingest.database.query import DELIMITER, Batch, Query
 from supplymix.tasks.ingest.findings import Findings, Place
 from supplymix.tasks.ingest.layout.reshape import changes_layout, reshape
 from supplymix.tasks.ingest.parsing.dates import FIRST_DAY, LAST_DAY
@@ -138,10 +140,16 @@ class Loader:
         """Load a data frame in place of the file, or return None if it lacks a required column."""
         return self._load_sheet(sheet_from_frame(frame, self._file.label, self._headers))
 
-    def load_query(self) -> LoadedFile | None:
+    def load_query(self, query: Query) -> LoadedFile | None:
         """Load a query's rows as they arrive, or return None if it lacks a required column."""
-        with self._file.open_sheet(self._headers, self._quiet_for, self._findings) as sheet:
-            return self._load_sheet(sheet)
+        with query.run(limits.DELIVERY_LINES, self._findings) as result:
+            if changes_layout(self._file.options):
+                return self._load_sheet(result.sheet())
+            if not (loaded := self._map_columns(result.label, result.header, None, result.first_rows())):
+                return None
+            loaded.delimiter = DELIMITER
+            self._load_chunks(loaded, _query_chunks(loaded, result.batches))
+            return loaded
 
     def _map_columns(
         self, label: str, header: list[str], header_row: int | None, first_rows: Sequence[Row] = ()
@@ -184,19 +192,27 @@ class Loader:
         loaded.row_numbers = lambda lines: [row_numbers[line] for line in lines]
         loaded.decimal, loaded.delimiter = sheet.decimal or loaded.decimal, sheet.delimiter
         loaded.locate = sheet.locate
+
+        def chunks(rows: Iterator[Row]) -> Iterator[dict[str, list[str]]]:
+            while chunk := list(islice(rows, _CHUNK_ROWS)):
+                cells = {name: [row[position] for _, row in chunk] for name, position in loaded.used.items()}
+                if sheet.typed:
+                    cells = {name: _as_plain_text(loaded, name, cells[name], len(row_numbers)) for name in cells}
+                row_numbers.extend(number for number, _ in chunk)
+                yield cells
+
+        self._load_chunks(loaded, chunks(chain(first_rows, rows)))
+        return loaded
+
+    def _load_chunks(self, loaded: LoadedFile, chunks: Iterable[dict[str, list[str]]]) -> None:
+        """Create the file's table from chunks of its used columns as plain text."""
         definitions = ", ".join(f"{name} VARCHAR" for name in loaded.used)
         self._connection.execute(f"CREATE OR REPLACE TABLE texts ({definitions})")
-        rows = chain(first_rows, rows)
-        while chunk := list(islice(rows, _CHUNK_ROWS)):
-            cells = {name: [row[position] for _, row in chunk] for name, position in loaded.used.items()}
-            if sheet.typed:
-                cells = {name: _as_plain_text(loaded, name, column, len(row_numbers)) for name, column in cells.items()}
-            row_numbers.extend(number for number, _ in chunk)
+        for cells in chunks:
             self._connection.register("chunk", pd.DataFrame(cells, dtype=object))
             self._connection.execute("INSERT INTO texts FROM chunk")
         _create_table(self._connection, loaded, "FROM texts")
         self._connection.execute("DROP TABLE texts")
-        return loaded
 
     def _load_parquet(self) -> LoadedFile | None:
         file = parquet.ParquetFile(self._connection, self._file.path, self._file.label, limits.DELIVERY_LINES)
@@ -273,8 +289,20 @@ def _watch_unread_columns(loaded: LoadedFile, read: set[int], first_rows: Sequen
             loaded.used[f"watched_{position}"] = position
 
 
+def _query_chunks(loaded: LoadedFile, batches: Iterable[Batch]) -> Iterator[dict[str, list[str]]]:
+    """Yield the used columns of each of a query's batches as plain text. Making rows of them would take far longer."""
+    first_line = 0
+    for columns in batches:
+        chunk = {}
+        for name, position in loaded.used.items():
+            cells = (as_number_cells if name in DELIVERY_NUMBERS else as_cells)(columns[position])
+            chunk[name] = _as_plain_text(loaded, name, cells, first_line)
+        yield chunk
+        first_line += len(columns[0])
+
+
 def _as_plain_text(loaded: LoadedFile, name: str, cells: list[str], first_line: int) -> list[str]:
-    """Return a workbook's cells as text that DuckDB takes, and note the unreadable ones in `loaded`."""
+    """Return typed cells as text that DuckDB takes, and note the unreadable ones in `loaded`."""
     if (types := set(map(type, cells))) == {str}:
         return cells
     for line, cell in enumerate(cells, start=first_line) if UnreadableCell in types else ():

@@ -153,7 +153,7 @@ class DeliveryReader:
             if frame is not None:
                 return loader.load_frame(frame)
             if file.query:
-                return loader.load_query()
+                return loader.load_query(file.query)
             with stable_file(file.path, file.label, self.quiet_for, limits.DELIVERIES_BYTES):
                 return loader.load_file()
         return None

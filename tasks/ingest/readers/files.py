@@ -86,8 +86,8 @@ class TableFile:
     def open_sheet(self, required: Collection[str], quiet_for: float, findings: Findings) -> Iterator[Sheet]:
         """Yield the query's result or the stable file's table, whose rows must be read within the block."""
         if self.query:
-            with self.query.open_sheet(self._max_rows, findings) as sheet:
-                yield sheet
+            with self.query.run(self._max_rows, findings) as result:
+                yield result.sheet()
         else:
             with stable_file(self.path, self.label, quiet_for, limits.TABLE_BYTES):
                 yield self.read_sheet(required, findings)

@@ -22,7 +22,7 @@ from supplymix.flows import operations, secret_blocks
 from supplymix.schemas.errors import InputError, TransientError
 from supplymix.tasks import retry
 from supplymix.tasks.context import Cancelled, RunContext
-from supplymix.tasks.ingest.database import query as query_module
+from supplymix.tasks.ingest.database import stream
 from supplymix.tasks.ingest.database.failures import connection_failure
 from supplymix.tasks.ingest.database.query import Query
 from supplymix.tasks.ingest.database.stream import BATCH_ROWS
@@ -100,8 +100,8 @@ def queried(sql="SELECT * FROM receipts", settings=None, **options):
 
 def result_of(sql, window=YEAR, findings=None):
     """Return the cells of a query's rows."""
-    with Query("offers", "ERP_URL", sql, window).open_sheet(10**9, findings or Findings()) as sheet:
-        return [cells for _, cells in sheet.rows]
+    with Query("offers", "ERP_URL", sql, window).run(10**9, findings or Findings()) as result:
+        return [cells for _, cells in result.sheet().rows]
 
 
 def refusal(study):
@@ -233,8 +233,8 @@ def test_no_rows_and_too_many_are_refused(erp, monkeypatch):
 
 def test_rows_arrive_before_the_query_has_ended(erp):
     endless = "WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n) SELECT i FROM n"
-    with Query("offers", "ERP_URL", endless, YEAR).open_sheet(10**9, Findings()) as sheet:
-        assert next(row for row in sheet.rows if row[0] > 2 * BATCH_ROWS) == (10_001, ["10001"])
+    with Query("offers", "ERP_URL", endless, YEAR).run(10**9, Findings()) as result:
+        assert next(row for row in result.sheet().rows if row[0] > 2 * BATCH_ROWS) == (10_001, ["10001"])
     eventually(lambda: "supplymix-query" not in [thread.name for thread in threading.enumerate()], 10)
 
 
@@ -431,7 +431,7 @@ def test_wrong_settings_are_refused_without_quoting_a_password(table, words):
 
 
 def test_a_backend_that_is_ended_in_mid_stream_is_tried_again_and_no_row_counts_twice(server, postgres, monkeypatch):
-    lines, batches, as_rows = 8 * BATCH_ROWS, [], query_module.as_rows
+    lines, batches, columns_of = 8 * BATCH_ROWS, [], stream._columns_of
 
     def ending_the_backend_once(batch):
         batches.append(len(batch))
@@ -440,9 +440,9 @@ def test_a_backend_that_is_ended_in_mid_stream_is_tried_again_and_no_row_counts_
             assert postgres.execute(f"SELECT pg_terminate_backend(pid, 9000) FROM pg_stat_activity WHERE {ours}") == [
                 (True,)
             ]
-        return as_rows(batch)
+        return columns_of(batch)
 
-    monkeypatch.setattr(query_module, "as_rows", ending_the_backend_once)
+    monkeypatch.setattr(stream, "_columns_of", ending_the_backend_once)
     sql = f"""SELECT 'A' AS supplier, 'Bolt' AS item, 1 AS quantity, 2 AS unit_price, date '2024-01-02' AS delivery_date
         FROM generate_series(1, {lines})"""
     done = cli("run", queried(sql), "--no-track", "--json")
