@@ -34,7 +34,7 @@ from supplymix.tasks.ingest.stage import ingest
 from support.history import LINES, SUMS, history_study, summed
 from support.postgres import ENCODED_PASSWORD, PASSWORD, assert_no_secret, free_port
 from support.prefect_site import eventually
-from support.studies import CASE, COST, cli, contents, copy_study, write_study
+from support.studies import CASE, COST, cli, cli_json, contents, copy_study, write_study
 
 YEAR = (date(2024, 1, 1), date(2024, 12, 31))
 IN_2024 = {"history": {"from": "2024-01-01", "to": "2024-12-31"}}
@@ -302,6 +302,19 @@ def test_each_thread_gets_its_own_window(erp):
     ]
     with ThreadPoolExecutor(4) as pool:
         assert list(pool.map(lambda source: ingest(source, Path()).tally.lines, sources)) == [1, 1, 2, 3]
+
+
+def test_a_backtest_asks_the_query_for_each_of_its_windows(sqlite):
+    lines = """supplier,item,quantity,unit_price,delivery_date
+A,Bolt,10,1,2023-12-31 16:00
+B,Bolt,10,3,2023-03-01
+A,Bolt,10,3,2024-12-31 16:00
+B,Bolt,10,5,2024-03-01
+"""
+    sqlite.load("lines", lines, "text text integer real text")
+    study = queried("SELECT * FROM lines WHERE delivery_date BETWEEN :first_day AND :last_day")
+    found = cli_json("backtest", study, "--from", "2023-12-31", "--to", "2023-12-31", "--no-track")
+    assert (found["claimed"], found["realised"]) == pytest.approx((1 - 20 / 40, 1 - 60 / 80))
 
 
 def test_a_window_may_serve_only_the_query_for_the_demand(sqlite):
