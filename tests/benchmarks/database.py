@@ -70,10 +70,10 @@ def one_side(side, folder):
     from supplymix.tasks.ingest.snapshot import read_tables
     from supplymix.tasks.ingest.stage import ingest
 
-    started = time.perf_counter()
+    started, cpu = time.perf_counter(), time.process_time()
     offers = with_pandas() if side == "baseline" else read_tables(ingest(Source(folder), folder), ["offers"])["offers"]
     totals = [len(offers), *(math.fsum(offers[name]) for name in COLUMNS)]
-    print(json.dumps({"seconds": time.perf_counter() - started, "totals": totals}))
+    print(json.dumps({"seconds": time.perf_counter() - started, "cpu": time.process_time() - cpu, "totals": totals}))
 
 
 def compare(title, url, folder):
@@ -90,7 +90,9 @@ def compare(title, url, folder):
         seconds = [run.printed["seconds"] for run in runs]
         medians.append(statistics.median(seconds))
         peak = max(run.gigabytes for run in runs)
-        print(f"{name:10} {medians[-1]:.1f} s ({min(seconds):.1f} to {max(seconds):.1f}), peak {peak:.2f} GB")
+        cpu = statistics.median(run.printed["cpu"] for run in runs)
+        spread = f"{min(seconds):.1f} to {max(seconds):.1f}"
+        print(f"{name:10} {medians[-1]:.1f} s ({spread}), {cpu:.1f} CPU seconds, peak {peak:.2f} GB")
     print(f"ratio      {medians[1] / medians[0]:.2f}")
 
 

@@ -1,12 +1,12 @@
 """How databases differ: in the driver to install, the timeout for connecting, and the way to make them read-only."""
 
+import os
 import sqlite3
 from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
 
 from sqlalchemy import Connection, Engine, NullPool, create_engine, text
-from sqlalchemy.exc import ArgumentError
 
 from supplymix.tasks.ingest.database.url import DatabaseUrl
 
@@ -41,7 +41,7 @@ def open_engine(url: DatabaseUrl, timeout: float) -> Engine:
         problem = f"names the asynchronous driver {driver}. Leave out '+{driver}', or name another."
     except ImportError:
         problem = f"needs a driver that is not installed. {_install_advice(url)}"
-    except (ArgumentError, ValueError, TypeError):
+    except Exception:  # a dialect may raise anything of a URL, and may quote it
         problem = (
             "names a database, a driver or an option that SQLAlchemy does not know. Start it with postgresql, "
             "mysql+pymysql, mssql, oracle or sqlite, or install your database's SQLAlchemy dialect."
@@ -76,8 +76,8 @@ def _install_advice(url: DatabaseUrl) -> str:
 def _sqlite_engine(url: DatabaseUrl, timeout: float) -> Engine:
     """Return an engine that opens the file for reading only, and so never creates it. It waits for a lock."""
     written = url.parsed.database or ""
-    path = Path(unquote(written.removeprefix("file:")) if "uri" in url.parsed.query else written).expanduser()
-    if not path.is_file():
+    path = Path(unquote(written.removeprefix("file:")) if "uri" in url.parsed.query else written)
+    if not os.path.isfile(path):  # noqa: PTH113 (Path's own raises an error that quotes the path)
         raise ValueError(
             f"the SQLite file that {url.name} names does not exist. A path after sqlite:/// starts from the working "
             "folder, and one after sqlite://// from the root."

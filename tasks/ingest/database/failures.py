@@ -22,6 +22,7 @@ _UNREACHABLE = re.compile(
 # SQLSTATEs of a broken connection, a server that is stopping, a deadlock, and a replica's conflict with its recovery.
 _PASSING_STATES = ("08", "57P01", "57P02", "57P03", "40001", "40P01")
 _SQLITE_BUSY = ("SQLITE_BUSY", "SQLITE_LOCKED")
+_SQLITE_DAMAGE = ("SQLITE_NOTADB", "SQLITE_CORRUPT")
 _MOST_CHARACTERS = 300
 
 
@@ -54,9 +55,11 @@ def query_failure(error: Exception, url: DatabaseUrl, label: str) -> SupplymixEr
         return TransientError(f"{label}: the connection to the database in {url.name} was lost.")
     reason = _first_line(url.without_secrets(str(cause)))
     state = str(getattr(cause, "sqlstate", None) or getattr(cause, "pgcode", None))
-    if state.startswith(_PASSING_STATES) or getattr(cause, "sqlite_errorname", "").startswith(_SQLITE_BUSY):
+    sqlite_code = getattr(cause, "sqlite_errorname", "")
+    if state.startswith(_PASSING_STATES) or sqlite_code.startswith(_SQLITE_BUSY):
         return TransientError(f"{label}: the database in {url.name} could not finish it ({reason}).")
-    return InputError([Fault(label, f"the database in {url.name} answered: {reason}. Correct the query.")])
+    advice = "Name a sound SQLite file" if sqlite_code.startswith(_SQLITE_DAMAGE) else "Correct the query"
+    return InputError([Fault(label, f"the database in {url.name} answered: {reason}. {advice}.")])
 
 
 def _driver_error(error: Exception) -> BaseException:

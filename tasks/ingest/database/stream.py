@@ -6,6 +6,7 @@ instead. The driver's exceptions, which may quote the URL, stay in that thread, 
 
 import logging
 import time
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from operator import itemgetter
@@ -14,6 +15,7 @@ from threading import Event, Thread
 from typing import Any, Self
 
 from sqlalchemy import Connection, text
+from sqlalchemy.exc import SAWarning
 
 from supplymix.schemas.errors import SupplymixError
 from supplymix.tasks.context import current_context
@@ -30,6 +32,7 @@ _CLOSING_SECONDS = 2
 # With no handler, Python prints these libraries' warnings, such as that a dead connection could not be rolled back.
 for _library in ("sqlalchemy", "psycopg"):
     logging.getLogger(_library).addHandler(logging.NullHandler())
+warnings.filterwarnings("ignore", category=SAWarning, module="supplymix")
 
 
 class RowStream:

@@ -370,6 +370,11 @@ def test_a_missing_sqlite_file_is_not_created(monkeypatch, url):
 # Failures
 
 
+def test_a_file_that_is_no_database_is_not_blamed_on_the_query(monkeypatch):
+    monkeypatch.setenv("ERP_URL", "sqlite:///study/study.yaml")
+    assert "file is not a database. Name a sound SQLite file." in refusal(queried())
+
+
 @pytest.mark.parametrize(
     ("sql", "words"),
     [
