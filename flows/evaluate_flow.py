@@ -1,6 +1,6 @@
 """The evaluation as a Prefect flow. Deployments name it as `supplymix.flows.evaluate_flow:evaluate_study`."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from datetime import date
@@ -19,7 +19,8 @@ from supplymix.tasks.analysis.diff import diff_against_baseline
 from supplymix.tasks.report.files import keep_page
 from supplymix.tasks.solve.methods import MethodName
 
-_CHANGES: ContextVar[list[VersionDiff]] = ContextVar("supplymix_changes")
+AwardListener = Callable[[Result, VersionDiff | None], None]
+_LISTENER: ContextVar[AwardListener | None] = ContextVar("supplymix_award_listener", default=None)
 
 
 @flow(name="supplymix", task_runner=task_runner(), persist_result=False, retries=0)
@@ -54,26 +55,35 @@ def evaluate_study(
     name = f"{result.study}, version {result.version}"
     rename_flow_run(f"{name} (unchanged)" if result.reused else name)
     try:
-        page = runner.call(keep_page, path, result.version or 0, not result.reused)
         change = runner.call(diff_against_baseline, path, result)
+        if listener := _LISTENER.get():
+            listener(result, change if change and change.before.version != result.version else None)
+        page = runner.call(keep_page, path, result.version or 0, not result.reused)
         runner.call(publish_result, result, change, alert_share, page)
     except Exception as error:
         raise SupplymixError(f"Version {result.version} is stored, but could not be published. {error}") from error
-    if change and change.before.version != result.version:
-        _CHANGES.get([]).append(change)
     return result
 
 
 @contextmanager
-def collect_changes() -> Iterator[list[VersionDiff]]:
-    """Yield a list to which `evaluate_study` adds its change from the baseline, if that is another version.
+def on_stored_award(listener: AwardListener) -> Iterator[None]:
+    """Have `evaluate_study` hand over its award before it writes the page and the artifacts, which take seconds.
 
-    The flow works this out for its artifacts but returns only the result, and a caller should not have to read the
-    baseline from the store a second time.
+    The listener also gets the change from the baseline, if that is another version. Its own failure, such as a closed
+    pipe, is not the run's, and is raised only at the end of the block.
     """
-    changes: list[VersionDiff] = []
-    token = _CHANGES.set(changes)
+    failures: list[BaseException] = []
+
+    def listen(result: Result, change: VersionDiff | None) -> None:
+        try:
+            listener(result, change)
+        except (Exception, SystemExit) as failure:  # rich exits on a closed pipe
+            failures.append(failure)
+
+    token = _LISTENER.set(listen)
     try:
-        yield changes
+        yield
     finally:
-        _CHANGES.reset(token)
+        _LISTENER.reset(token)
+    if failures:
+        raise failures[0]

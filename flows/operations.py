@@ -152,6 +152,7 @@ def run(
     with_change: bool = False,
     track: bool = False,
     alert_share: float = defaults.ALERT_SHARE,
+    on_award: Callable[[RunOutcome], None] = lambda outcome: None,
     context: RunContext | None = None,
 ) -> RunOutcome:
     """Evaluate a study and, given a store, keep the award as a version unless the last one is the same.
@@ -161,7 +162,8 @@ def run(
     compares the award with its baseline: the study's approved version, or else the one before.
 
     A tracked run needs a study on disk and a store, and always waits for files. It emits an event if more than
-    `alert_share` of the spend has moved.
+    `alert_share` of the spend has moved. `on_award` is given the outcome as soon as it is stored, which in a tracked
+    run is seconds before the end.
     """
     from supplymix.flows.pipeline import run_study
     from supplymix.tasks.solve.methods import method_named
@@ -174,18 +176,26 @@ def run(
         waiting: dict[str, Any] = {} if wait_for_files else {"quiet_for": 0}
         source = _source(study, frames=frames or {}, method=name, as_of=as_of, **waiting)
         result = run_study(runner, source, store, force, time_limit, rule_costs, gap)
-        return RunOutcome(result, _change_from_baseline(store, result) if store and with_change else None)
+        outcome = RunOutcome(result, _change_from_baseline(store, result) if store and with_change else None)
+        on_award(outcome)
+        return outcome
 
     def as_flow() -> RunOutcome:
-        from supplymix.flows.evaluate_flow import collect_changes, evaluate_study
+        from supplymix.flows.evaluate_flow import evaluate_study, on_stored_award
 
         assert isinstance(study, Path)
         assert store
-        with collect_changes() as changes:
-            result = evaluate_study(
+        outcomes = []
+
+        def hand_over(result: Result, change: VersionDiff | None) -> None:
+            outcomes.append(RunOutcome(result, change if with_change else None))
+            on_award(outcomes[0])
+
+        with on_stored_award(hand_over):
+            evaluate_study(
                 _absolute(study), _absolute(store), name, force, alert_share, time_limit, as_of, rule_costs, gap
             )
-        return RunOutcome(result, changes[0] if changes and with_change else None)
+        return outcomes[0]
 
     return _execute(directly, as_flow, track, context, store)
 

@@ -19,6 +19,7 @@ from supplymix.schemas.text import counted, listed
 from supplymix.tasks.report.view import View, escape_controls, print_view
 
 MOST_FAULTS_IN_A_COLUMN = 50
+_PRINTED_JSON = "supplymix.printed_json"
 _INTERRUPTED = SupplymixError(
     "Interrupted. Nothing was stored half-finished. To see which versions are stored, run 'supplymix history'."
 )
@@ -68,7 +69,12 @@ def emit(as_json: bool, document: Callable[[], Any], view: Callable[[], View | s
 
 
 def _print_json(document: Any) -> None:
-    click.echo(json.dumps(document, indent=2, allow_nan=False, default=datetime.isoformat))
+    """Print the command's one document. A failure after that, as in publishing a stored award, prints no second."""
+    command_state = click.get_current_context().meta
+    if not command_state.get(_PRINTED_JSON):
+        text = json.dumps(document, indent=2, allow_nan=False, default=datetime.isoformat)
+        command_state[_PRINTED_JSON] = True
+        click.echo(text)
 
 
 class _ProgressHandler(logging.StreamHandler[TextIO]):

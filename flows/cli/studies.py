@@ -2,6 +2,7 @@
 
 import signal
 from collections.abc import Callable
+from functools import partial
 from importlib.resources import files
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -73,7 +74,7 @@ def run(as_json: bool, study: Path, **settings: Any) -> None:
     The award says how much of each item to order from which supplier. If nothing has changed since the study's last
     version, that version is shown again.
     """
-    _show_run(as_json, operations.run(study, with_change=not as_json, **settings))
+    operations.run(study, with_change=not as_json, on_award=partial(_show_run, as_json), **settings)
 
 
 @command
@@ -84,7 +85,7 @@ def demo(as_json: bool, **settings: Any) -> None:
     This is the case study of the paper that the method comes from. It takes the same options as 'supplymix run'.
     """
     case_study = Path(str(files("supplymix.data"))) / "case_study"
-    _show_run(as_json, operations.run(case_study, with_change=not as_json, **settings))
+    operations.run(case_study, with_change=not as_json, on_award=partial(_show_run, as_json), **settings)
 
 
 def _show_run(as_json: bool, outcome: operations.RunOutcome) -> None:
