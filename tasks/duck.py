@@ -11,6 +11,7 @@ import duckdb
 Connection = duckdb.DuckDBPyConnection
 
 # Analysts' tools lag behind DuckDB's releases, and a newer file format would shut them out.
+# This is the oldest that can be asked for. Despite its name, DuckDB 1.0.0 cannot open the result; 1.1.3 can.
 _FILE_FORMAT = "v1.0.0"
 
 
