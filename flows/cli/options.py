@@ -1,5 +1,6 @@
 """The arguments and options that several commands share."""
 
+import functools
 import math
 from collections.abc import Callable
 from pathlib import Path
@@ -61,13 +62,27 @@ as_of = day(
     help="The last day of deliveries to use, such as 2024-12-31, for a study that looks back a number of months. "
     "Offers are converted at the exchange rates of that day. Default: today.",
 )
-no_track = click.option(
-    "--no-track",
-    "track",
-    is_flag=True,
-    callback=lambda _context, _option, is_given: not is_given,
-    help="Do not record the run in Prefect. It starts sooner, and the result is the same.",
-)
+
+
+def no_track(function: Callable[..., None]) -> Callable[..., None]:
+    """Add `--no-track`. Without that flag, Prefect's server gets under way before the command imports anything."""
+
+    @functools.wraps(function)
+    def with_head_start(*, track: bool, **options: Any) -> None:
+        if not track:
+            return function(track=False, **options)
+        from supplymix.flows.orchestration.tracking import head_start
+
+        with head_start():
+            return function(track=True, **options)
+
+    return click.option(
+        "--no-track",
+        "track",
+        is_flag=True,
+        callback=lambda _context, _option, is_given: not is_given,
+        help="Do not record the run in Prefect. It starts sooner, and the result is the same.",
+    )(with_head_start)
 
 
 def time_limit(

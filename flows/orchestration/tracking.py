@@ -5,13 +5,16 @@ Prefect reads its environment when it is first imported, so nothing here imports
 
 import logging
 import os
+import re
 import time
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from importlib import import_module
+from pathlib import Path
 from typing import Any
 
-from supplymix.flows.orchestration.server import own_server, served_api
-from supplymix.schemas.errors import SupplymixError
+from supplymix.flows.orchestration.server import dismiss_early_server, launched_early, own_server, served_api
+from supplymix.schemas.errors import InputError, SupplymixError
 
 log = logging.getLogger(__name__)
 
@@ -32,11 +35,27 @@ _DEFAULT_SETTINGS = {
 
 def prefect_settings() -> Any:
     """Return Prefect's settings, with telemetry and console logs off unless the environment says otherwise."""
-    for name, value in _DEFAULT_SETTINGS.items():
-        os.environ.setdefault(name, value)
+    _set_defaults()
     from prefect.settings import get_current_settings
 
     return get_current_settings()
+
+
+def _set_defaults() -> None:
+    for name, value in _DEFAULT_SETTINGS.items():
+        os.environ.setdefault(name, value)
+
+
+def head_start() -> AbstractContextManager[None]:
+    """Let a temporary server do its imports beside ours, if `tracking` is likely to need one within the block.
+
+    Only Prefect can tell for certain, and importing it is much of the wait. So this goes by the environment alone, and
+    the process is dismissed unused if a profile turns out to name a server or another home.
+    """
+    if os.environ.get("PREFECT_API_URL"):
+        return nullcontext()
+    _set_defaults()
+    return launched_early(Path(os.environ.get("PREFECT_HOME") or "~/.prefect").expanduser())
 
 
 @contextmanager
@@ -45,7 +64,7 @@ def tracking() -> Iterator[None]:
 
     A temporary server is kept up afterwards until it has recorded the run's tasks.
     """
-    with prefect_server(port=None) as (_, is_ours):
+    with prefect_server(port=None, meanwhile=_prepare_for_a_run) as (_, is_ours):
         seconds = _RECORDING_SECONDS_IF_INTERRUPTED
         try:
             yield
@@ -58,24 +77,43 @@ def tracking() -> Iterator[None]:
                 _wait_until_recorded(seconds)
 
 
+def _prepare_for_a_run() -> None:
+    """Do the imports and the setting up that the flow and its first tasks would otherwise wait for."""
+    from prefect.logging.configuration import ensure_logging_setup
+
+    from supplymix.tasks.model.linear_model import import_pyomo_meanwhile
+
+    for module in ("prefect.flow_engine", "fastapi.encoders", "supplymix.flows.orchestration.runner"):
+        import_module(module)
+    ensure_logging_setup()
+    import_pyomo_meanwhile()
+
+
 @contextmanager
-def prefect_server(port: int | None) -> Iterator[tuple[str, bool]]:
+def prefect_server(port: int | None, meanwhile: Callable[[], None] = lambda: None) -> Iterator[tuple[str, bool]]:
     """Point Prefect at a server, and yield its API's address and whether it stops when the block ends.
 
     The server is the user's own, else the one of a `serve` that is up, else a new one: on `port`, or a
-    temporary one if that is None.
+    temporary one if that is None. `meanwhile` is called while a new one starts.
     """
     settings = prefect_settings()
     with ExitStack() as stack:
+
+        def while_starting(api: str) -> None:
+            stack.enter_context(_using_local_api(api))
+            meanwhile()
+
         api = settings.api.url or served_api(settings.home)
         if is_ours := not api:
             if port is None:
                 log.info("Starting a temporary Prefect server (--no-track runs without it)")
             else:
                 log.info("Starting Prefect's server")
-            api = stack.enter_context(own_server(settings.home, port))
-        if not settings.api.url:
+            api = stack.enter_context(own_server(settings.home, port, while_starting))
+        elif not settings.api.url:
             stack.enter_context(_using_local_api(api))
+        dismiss_early_server()
+        stack.enter_context(_explaining_refusals(api, settings))
         _require_server(api)
         yield api, is_ours
 
@@ -93,15 +131,66 @@ def _using_local_api(api: str) -> Iterator[None]:
 
 
 def _require_server(api: str) -> None:
-    """Raise an error that says what to do, if the server does not answer."""
+    """Raise an error if the server does not answer, or does not let us in."""
     from prefect.client.orchestration import get_client
 
     with get_client(sync_client=True) as client:
         if (error := client.api_healthcheck()) is not None:
             raise SupplymixError(
-                f"The Prefect server at {api} does not answer ({error}).\n"
-                "Start it, unset PREFECT_API_URL (also in your Prefect profile), or use 'run --no-track'."
+                _without_password(f"The Prefect server at {api} does not answer ({error}).\n")
+                + "Start it, unset PREFECT_API_URL (also in your Prefect profile), or use 'run --no-track'."
+            ) from error
+        client.request("POST", "/flows/count")  # its health is open to anyone
+
+
+@contextmanager
+def _explaining_refusals(api: str, settings: Any) -> Iterator[None]:
+    """Turn the server's 401 or 403, at the start or later, into an error that says what to set."""
+    try:
+        yield
+    except Exception as error:
+        if isinstance(error, InputError) or not _is_refusal(error, api):
+            raise
+        refusal = f"The Prefect server at {_without_password(api)} did not let this command in."
+        raise SupplymixError(f"{refusal}\n{_credentials_advice(api, settings)}") from None
+
+
+def _is_refusal(error: BaseException | None, api: str) -> bool:
+    """Tell whether an error comes, however indirectly, from a 401 or 403 of this server."""
+    import httpx
+
+    if error is None:
+        return False
+    if isinstance(error, httpx.HTTPStatusError):
+        return error.response.status_code in (401, 403) and error.request.url.host == httpx.URL(api).host
+    members = error.exceptions if isinstance(error, BaseExceptionGroup) else ()
+    return any(_is_refusal(cause, api) for cause in (*members, error.__cause__ or error.__context__))
+
+
+def _credentials_advice(api: str, settings: Any) -> str:
+    """Say which credential is missing or wrong. Prefect sends the auth string if there is one, and else the key."""
+    password = "PREFECT_API_AUTH_STRING to the server's PREFECT_SERVER_API_AUTH_STRING, as in user:password"
+    key = "PREFECT_API_KEY to a key that may run flows in that workspace"
+    is_cloud = api.startswith(settings.cloud.api_url)
+    if settings.api.auth_string:
+        found = "PREFECT_API_AUTH_STRING was not accepted."
+        advice = f"Unset it, and set {key}." if is_cloud else f"Set {password}."
+    else:
+        found = (
+            "PREFECT_API_KEY was not accepted." if settings.api.key else "It asks for credentials, and none are set."
+        )
+        if is_cloud:
+            advice = f"Set {key}."
+        else:
+            advice = f"Set {password}." + (
+                " If it takes keys instead, set PREFECT_API_KEY." if settings.api.url else ""
             )
+    return f"{found} {advice}"
+
+
+def _without_password(text: str) -> str:
+    """Drop the user and password from any address in the text."""
+    return re.sub(r"(?<=://)[^/\s]*@", "", text)
 
 
 def _wait_until_recorded(seconds: float) -> None:
@@ -128,4 +217,4 @@ def _wait_until_recorded(seconds: float) -> None:
                 if time.monotonic() > deadline:
                     log.warning("Prefect did not record all of this run's tasks.")
                     return
-                time.sleep(0.1)
+                time.sleep(0.05)
