@@ -455,7 +455,8 @@ With `--json`, a [command](commands.md) prints one JSON document on standard out
 {fenced("json", JSON_EXAMPLE)}
 
 - The keys are public: later releases add to them, and rename or remove nothing.
-- What is unknown or does not apply is `null`. Dates and times are ISO 8601, and times are in UTC.
+- What is unknown or does not apply is `null`. Dates and times are ISO 8601, and times are in UTC unless
+  their key says otherwise.
 - A type such as *name: text* is an object whose keys come from your data.
 - Below, `a.b` is the key `b` of the object `a`, and `a[].b` is the key `b` of each entry in the list `a`."""
 
@@ -471,7 +472,10 @@ def json_page() -> Iterator[str]:
         for command in others:
             yield from (f"## {command}", f"The same as {link(first)}.")
     yield "## On failure"
-    yield "Any command that fails prints this instead. A mistyped flag prints only the usage, on standard error."
+    yield (
+        "Any command that fails prints this instead. A mistyped flag prints only the usage, on standard error. If a "
+        "tracked `run` fails after it has stored and printed its award, only standard error and the exit status say so."
+    )
     yield keys_grid(FAILURE, shared)
     yield "## Shared objects"
     shown: set[str] = set()

@@ -666,6 +666,7 @@ _SERVE = Record(
     Key("api", "text", "The address of Prefect's API."),
     Key("store", "text", "The store's full path."),
     Key("timezone", "text", "The schedule's time zone."),
+    Key("next_run", Nullable("time"), "When the study next runs, if it has a schedule: in that zone, with its offset."),
 )
 
 _LISTED_VERSION = Record(

@@ -61,3 +61,14 @@ def postgres():
 def case(tmp_path):
     """A copy of the paper's case, to edit."""
     return copy_study(CASE, tmp_path / "case")
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """Chromium, for the tests of one file."""
+    from playwright.sync_api import sync_playwright
+
+    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
+        pytest.skip("chromium is not on the PATH")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium)

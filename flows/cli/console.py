@@ -10,6 +10,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import asdict
 from datetime import datetime
+from pathlib import Path
 from typing import Any, NoReturn, TextIO
 
 import click
@@ -81,8 +82,12 @@ class _ProgressHandler(logging.StreamHandler[TextIO]):
     """Shows the `supplymix` log in the terminal."""
 
     def emit(self, record: logging.LogRecord) -> None:
-        """Print the message on one line, dimmed unless it is a warning."""
-        click.secho(escape_controls(record.getMessage()), self.stream, dim=record.levelno < logging.WARNING)
+        """Print the message on one line, dimmed unless it is a warning. If nobody can read it, the work goes on."""
+        try:
+            click.secho(escape_controls(record.getMessage()), self.stream, dim=record.levelno < logging.WARNING)
+        except OSError:  # the terminal or the pipe has closed; what is left in the buffer would fail again at exit
+            with Path(os.devnull).open("wb") as nowhere:
+                os.dup2(nowhere.fileno(), self.stream.fileno())
 
 
 def _set_up_streams() -> None:

@@ -2,6 +2,7 @@
 
 import signal
 from collections.abc import Callable
+from datetime import datetime
 from functools import partial
 from importlib.resources import files
 from pathlib import Path
@@ -12,6 +13,7 @@ import click
 from supplymix.flows import defaults, operations
 from supplymix.flows.cli import options
 from supplymix.flows.cli.console import command, emit
+from supplymix.tasks.context import RunContext
 from supplymix.tasks.report.view import View
 
 if TYPE_CHECKING:
@@ -296,7 +298,8 @@ def backtest(as_json: bool, study: Path, show_all: bool, **settings: Any) -> Non
 def serve(as_json: bool, study: Path, cron: str | None, **settings: Any) -> None:
     """Run a study on a schedule, and watch it in Prefect's UI.
 
-    Each run reads the study's files afresh. The command keeps going until you press Ctrl-C.
+    Each run reads the study's files afresh. The command keeps going until you press Ctrl-C or close the
+    terminal.
     """
 
     def announce(serving: "Serving") -> None:
@@ -304,11 +307,29 @@ def serve(as_json: bool, study: Path, cron: str | None, **settings: Any) -> None
         lead = [
             f"Prefect's UI: {serving['ui']}",
             f"The study runs {when}. Its versions are stored in {serving['store']}.",
-            "Press Ctrl-C to stop.",
         ]
+        if next_run := serving["next_run"]:
+            lead.append(
+                f"The next run is on {datetime.fromisoformat(next_run):%A %Y-%m-%d at %H:%M} ({serving['timezone']})."
+            )
+        lead.append("Press Ctrl-C to stop.")
         emit(as_json, lambda: serving, lambda: View(f"Serving {serving['deployment']}", lead))
+
+    context = RunContext()
+    _stop_on_signals(context)
+    operations.serve(study, cron=cron, on_ready=announce, context=context, **settings)
+
+
+def _stop_on_signals(context: RunContext) -> None:
+    """Make Ctrl-C, SIGTERM and a closed terminal all stop the command in good order."""
+
+    def hang_up(number: int, _frame: object) -> None:
+        # The kernel and the shell each send one, and a handler that interrupts `cancel` would wait for its own lock.
+        signal.signal(number, lambda _number, _frame: None)
+        context.cancel()
 
     # A shell starts background jobs with SIGINT ignored, and a service manager sends SIGTERM.
     for stop_signal in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop_signal, signal.default_int_handler)
-    operations.serve(study, cron=cron, on_ready=announce, **settings)
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as nohup leaves it
+        signal.signal(signal.SIGHUP, hang_up)

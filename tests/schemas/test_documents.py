@@ -251,7 +251,7 @@ def test_every_printed_key_is_described_and_every_described_key_is_printed():
 
 def test_serve_prints_the_described_keys():
     assert {name: key.type for name, key in TYPES["serve"].keys.items()} == {
-        name: {str: "text"}[hint] for name, hint in get_type_hints(Serving).items()
+        name: {str: "text", str | None: Nullable("time")}[hint] for name, hint in get_type_hints(Serving).items()
     }
 
 

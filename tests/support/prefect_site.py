@@ -22,6 +22,16 @@ def eventually(probe, seconds=120):
     return found
 
 
+@contextmanager
+def ignoring(number):
+    """Ignore a signal for the length of the block, as do the processes that are started in it."""
+    before = signal.signal(number, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        signal.signal(number, before)
+
+
 class Site:
     """A working folder with a PREFECT_HOME of its own. Set `api` to its server's address before any request."""
 
@@ -91,12 +101,12 @@ class Site:
         out, err = process.printed
         process.printed = (out[end:].removeprefix("\n"), err)
 
-    def post(self, path, **body):
+    def post(self, path, whole_body=None, /, **body):
         """Send one request to the API and return its answer, parsed.
 
         Unlike Prefect's client it never tries again, so an error of the server fails the test and shows the log.
         """
-        response = httpx.post(self.api + path, json=body, timeout=30, trust_env=False)
+        response = httpx.post(self.api + path, json=whole_body or body, timeout=30, trust_env=False)
         assert response.is_success, f"{path}: {response.status_code} {response.text}\n{self._end_of_server_log()}"
         return response.json()
 
@@ -104,6 +114,10 @@ class Site:
         """Wait for a flow run of this name to reach this state, and return it."""
         wanted = {"name": {"any_": [name]}, "state": {"type": {"any_": [state]}}}
         return eventually(lambda: self.post("/flow_runs/filter", flow_runs=wanted))[0]
+
+    def runs_of(self, deployment):
+        """Return a deployment's runs, planned ones too."""
+        return self.post("/flow_runs/filter", deployments={"id": {"any_": [deployment["id"]]}})
 
     def tasks(self, run, count):
         """Wait until the run's `count` tasks are on record as ended, and return them by name.

@@ -4,21 +4,25 @@ import json
 import queue
 import re
 import shutil
+import signal
 import socket
 import sqlite3
 import threading
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import closing
+from datetime import UTC, date, datetime, timedelta
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import duckdb
 import httpx
 import psutil
 import pytest
+from websockets.exceptions import InvalidStatus
+from websockets.sync.client import connect
 
 from support.history import history_study
 from support.postgres import ENCODED_PASSWORD, assert_no_secret
-from support.prefect_site import Site, eventually
+from support.prefect_site import Site, eventually, ignoring
 from support.studies import (
     CARBON,
     CASE,
@@ -36,6 +40,7 @@ from support.studies import (
 pytestmark = pytest.mark.server
 
 TOPICS = ["award", "changes", "grades", "report", "warnings", "weights"]
+NOT_SOON = f"0 6 1 {(date.today().month + 1) % 12 + 1} *"  # the first day of the month after next
 # Printed only once a stage has taken some seconds, as it may on a busy machine.
 SLOW_STAGE_PROGRESS = re.compile(r"\d+ of \d+ done|Still solving, after \d+ s")
 
@@ -58,6 +63,11 @@ def test_a_run_with_no_server_up_is_quiet_and_appears_later_with_all_its_tasks(s
     assert len([line for line in err.splitlines() if not SLOW_STAGE_PROGRESS.fullmatch(line)]) == 6, err
     run = site.flow_run("case-study, version 1")
     tasks = site.tasks(run, 26)
+    of_the_run = {
+        "event": {"name": ["prefect.task-run.Completed"]},
+        "related": {"id": [f"prefect.flow-run.{run['id']}"]},
+    }
+    assert len(tasks) == site.post("/events/filter", filter=of_the_run)["total"] == 26
     assert {task["state_type"] for task in tasks.values()} == {"COMPLETED"}
     assert {f"Best plan for {criterion['name']}" for criterion in json.loads(out)["criteria"]} < tasks.keys()
     assert "| Item 2 | Supplier 2 | 10,000 | 100% | 1,890,000.00 |" in site.artifacts(run)["case-study-award"]
@@ -74,6 +84,60 @@ def test_the_ui_is_served_on_this_machine_only(site):
     listening = {tuple(found.laddr) for found in sockets if found.status == psutil.CONN_LISTEN}
     assert ("127.0.0.1", httpx.URL(site.ui).port) in listening
     assert {host for host, _ in listening} == {"127.0.0.1"}, "Prefect's runner has a port of its own too"
+
+
+def test_serve_registers_the_blocks_that_a_temporary_server_left_out(site):
+    assert site.post("/block_types/filter", block_types={"slug": {"any_": ["slack-webhook"]}})
+
+
+@pytest.mark.parametrize(
+    "headers",
+    [
+        {"origin": "https://other.example", "content-type": "text/plain"},
+        {"origin": "https://other.example", "content-type": "application/x-www-form-urlencoded"},
+        {"origin": "https://other.example"},  # a Blob, which Prefect takes for JSON
+        {"origin": "null"},
+        {"origin": "http://127.0.0.1:1"},
+        {"origin": "http://127.0.0.1.other.example"},
+        {"sec-fetch-site": "cross-site", "sec-fetch-dest": "document"},
+        {"host": "other.example", "origin": "http://other.example"},  # DNS rebinding
+        {"host": "localhost.other.example"},
+    ],
+)
+def test_another_site_cannot_write(site, headers):
+    answer = httpx.post(f"{site.api}/flows/", content='{"name": "foreign"}', headers=headers, trust_env=False)
+    assert answer.status_code == 403
+    assert site.post("/flows/count", flows={"name": {"any_": ["foreign"]}}) == 0
+
+
+def test_another_site_can_link_to_the_ui_but_not_read_frame_or_listen(site):
+    with httpx.Client(base_url=site.ui, trust_env=False, follow_redirects=True) as client:
+        asked = {"origin": "https://other.example", "access-control-request-method": "POST"}
+        preflight = client.options("/api/flows/", headers=asked)
+        assert (preflight.status_code, preflight.headers.get("access-control-allow-origin")) == (403, None)
+        assert client.get("/api/admin/settings", headers={"host": "other.example"}).status_code == 403
+        for kind, status in {"document": 200, "iframe": 403, "script": 403}.items():
+            headers = {"sec-fetch-site": "cross-site", "sec-fetch-dest": kind, "accept": "text/html"}
+            assert client.get("/", headers=headers).status_code == status
+
+    for path in ("events/in", "events/out", "logs/out"):
+        address = f"{site.api.replace('http', 'ws')}/{path}"
+        with pytest.raises(InvalidStatus, match="403"):
+            connect(address, origin="https://other.example", subprotocols=["prefect"], proxy=None)
+        with connect(address, origin=site.ui, subprotocols=["prefect"], proxy=None) as own:
+            own.send('{"type": "auth", "token": null}')
+            assert json.loads(own.recv(30)) == {"type": "auth_success"}
+
+
+@pytest.mark.parametrize("host", ["127.0.0.1", "localhost"])
+def test_the_ui_shows_a_run_in_a_browser(site, browser, host):
+    ui, page, refused = site.ui.replace("127.0.0.1", host), browser.new_page(), []
+    page.route(lambda url: not url.startswith(ui), lambda route: route.abort())
+    page.on("response", lambda response: response.status == 403 and refused.append(response.url))
+    page.goto(f"{ui}/v2/runs")
+    page.get_by_text("case-study, version 1").first.wait_for()
+    page.close()
+    assert refused == []
 
 
 def test_a_request_that_reads_and_then_writes_waits_for_another_writer(site):
@@ -165,7 +229,18 @@ def test_a_schedule_fires_sees_new_data_and_notifies(site, webhook):
     (automation,) = doc_code("docs/operating/schedules.md")
     site.python("-c", automation.replace("https://chat.example.com/hook", webhook[0]), PREFECT_API_URL=site.api)
 
-    with site.serving("brakes", "--cron", "* * * * * */10", *store, PREFECT_API_URL=site.api) as process:
+    yearly = ["--cron", NOT_SOON, "--timezone", "Asia/Tokyo"]
+    with site.serving("brakes", *yearly, *store, PREFECT_API_URL=site.api) as process:
+        (deployment,) = site.post("/deployments/filter", deployments={"name": {"any_": ["brakes"]}})
+        next_run = process.announced["next_run"]
+        assert next_run.endswith("-01T06:00:00+09:00")
+        assert [run["next_scheduled_start_time"] for run in site.runs_of(deployment)] == [
+            f"{datetime.fromisoformat(next_run).astimezone(UTC):%Y-%m-%dT%H:%M:%SZ}"
+        ]
+
+        # Rather than wait for that day, give the deployment a schedule in seconds, which --cron does not take.
+        site.post(f"/deployments/{deployment['id']}/schedules", [{"schedule": {"interval": 10}}])
+        site.post(f"/deployments/{deployment['id']}/schedule")
         first = site.flow_run("brakes, version 1")
         assert first["auto_scheduled"]
         assert {"Read the study", "Best plan for late", "Store the version"} < site.tasks(first, 17).keys()
@@ -185,6 +260,37 @@ def test_a_schedule_fires_sees_new_data_and_notifies(site, webhook):
     assert webhook[1].empty(), "only a new version notifies"
     assert [version["approved"] for version in cli_json("history", *store)] == [True, False]
     assert site.post("/deployments/filter", deployments={"name": {"any_": ["brakes"]}})[0]["paused"]
+
+
+def test_runs_missed_while_killed_or_asleep_are_not_made_up(site):
+    copy_study(STARTER, site.folder / "missed")
+    serve = ["missed", "--cron", NOT_SOON, "--store", "missed.duckdb"]
+
+    def plan_runs(ago):
+        """Leave three runs that fell due that long ago, as the scheduler would have planned them beforehand."""
+        later = {"type": "SCHEDULED", "state_details": {"scheduled_time": "2999-01-01T00:00:00Z"}}
+        for _ in range(3):
+            site.post(f"/deployments/{deployment['id']}/create_flow_run", state=later, name="planned")
+        with closing(sqlite3.connect(site.home / "prefect.db", timeout=60, isolation_level=None)) as database:
+            due = f"{datetime.now(UTC) - ago:%Y-%m-%d %H:%M:%S.%f}"
+            database.execute(
+                "UPDATE flow_run SET auto_scheduled = 1, next_scheduled_start_time = ? WHERE name = 'planned'", [due]
+            )
+
+    with ignoring(signal.SIGHUP), site.serving(*serve) as process:  # as under nohup
+        (deployment,) = site.post("/deployments/filter", deployments={"name": {"any_": ["missed"]}})
+        process.send_signal(signal.SIGHUP)
+        plan_runs(timedelta(hours=8))
+        eventually(lambda: "Skipped 3 runs" in process.output()[1], 30)
+        process.kill()
+    assert not site.post("/deployments/filter", deployments={"name": {"any_": ["missed"]}})[0]["paused"]
+
+    plan_runs(timedelta(0))
+    asked_for = site.post(f"/deployments/{deployment['id']}/create_flow_run")
+    with site.serving(*serve) as process:
+        assert site.flow_run("missed, version 1")["id"] == asked_for["id"]
+    assert "Skipped 3 runs" in process.printed[1]
+    assert [run["id"] for run in site.runs_of(deployment)] == [asked_for["id"]]
 
 
 def test_a_move_below_the_set_share_emits_no_event(site):

@@ -9,21 +9,12 @@ import duckdb
 import openpyxl
 import pandas as pd
 import pytest
-from playwright.sync_api import sync_playwright
 
 from supplymix import evaluate
 from supplymix.tasks.report import files
 from support.studies import CASE, COST, ROOT, STARTER, award, cli, cli_json, copy_study, edit, published, write_study
 
 NAMES = ["=1+1", "<b>R&D</b>", "a|b", "[/red]", "$x_1$ 株式会社"]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
-        pytest.skip("chromium is not on the PATH")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium)
 
 
 def opened(browser, path):
