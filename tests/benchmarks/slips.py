@@ -1,0 +1,80 @@
+"""How often made-up suppliers are said to have slipped, with and without cause. `make bench` runs this.
+
+It prints the tables of docs/research/watching.md. Name `alarms`, `lateness` or `others` to get only that one.
+"""
+
+import sys
+import zlib
+from dataclasses import replace
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+
+from support.made_up_suppliers import World, slips_by_run
+
+STICKY = {"repricing_days": 180, "drift": 0.08}
+STEADY = {
+    "plain": World(),
+    "3% late, 2% bad lots, 60 earlier deliveries": World(late=0.03, bad_lots=0.02, earlier=60),
+    "40 items": World(items=40),
+    "up to 6 lines a delivery, late and bad together": World(lines=6),
+    "orders move to harder, dearer items": World(mix_shifts=True),
+    "busy last 3 weeks, export ends by due date": World(recent_days=21, ends_by_due_date=True),
+    "sticky price lists in a market that rises 8% a year": World(**STICKY),
+    "all prices jump 10% on one day": World(market_jump=0.1),
+    "lines together, moving orders and sticky prices at once": World(lines=6, mix_shifts=True, **STICKY),
+}
+OTHERS = {
+    "lateness from 10% to 50%, over 12 deliveries": ("lateness", World(late=0.1, late_times=5, recent=12, recent_days=44)),
+    "lateness from 10% to 20%, over 100 deliveries": ("lateness", World(late=0.1, late_times=2, recent=100, earlier=400)),
+    "bad lots from 10% to 30%": ("rejects", World(bad_lots_times=3)),
+    "bad lots from 10% to 50%": ("rejects", World(bad_lots_times=5)),
+    "price up 5%, with 2% noise": ("price", World(price_times=1.05)),
+    "the same for a sole supplier": ("price", World(price_times=1.05, sole_suppliers=True)),
+    "price up 10%, among sticky price lists": ("price", World(price_times=1.1, repricing_days=180)),
+    "price up 20%, the market also rising 8% a year": ("price", World(price_times=1.2, **STICKY)),
+}  # fmt: skip
+
+
+def simulated(world, runs):
+    """Return the slips of so many runs. Each world has seeds of its own, on which no constant was chosen."""
+    return slips_by_run(world, runs, first_seed=10**6 + zlib.crc32(repr(world).encode()))
+
+
+def caught(world, measure, runs):
+    """Return the share of runs that name the first supplier for this measure."""
+    return f"{sum(('Supplier 1', measure) in run for run in simulated(world, runs)) / runs:.0%}"
+
+
+def row(*cells):
+    print("|", " | ".join(cells), "|", flush=True)
+
+
+def alarms():
+    row("steady suppliers", "3 suppliers, 1,000 runs", "50 suppliers, 400 runs")
+    for name, world in STEADY.items():
+        cells = [simulated(replace(world, suppliers=n), runs) for n, runs in ((3, 1000), (50, 400))]
+        row(name, *(f"{sum(map(bool, runs)) / len(runs):.1%}" for runs in cells))
+
+
+def lateness():
+    sizes = [(3, 365, 200), (3, 21, 200), (50, 365, 100), (50, 21, 100)]
+    row("late", "earlier deliveries", *(f"{n} suppliers, {days} days, {runs} runs" for n, days, runs in sizes))
+    for late in (0.05, 0.1, 0.2, 0.3, 0.4):
+        for earlier in (100, 500):
+            world = World(late=late, late_times=2, earlier=earlier)
+            cells = (caught(replace(world, suppliers=n, recent_days=days), "lateness", runs) for n, days, runs in sizes)
+            row(f"{late:.0%} to {2 * late:.0%}", str(earlier), *cells)
+
+
+def others():
+    row("slip", "3 suppliers, 200 runs", "50 suppliers, 100 runs")
+    for name, (measure, world) in OTHERS.items():
+        row(name, caught(world, measure, 200), caught(replace(world, suppliers=50), measure, 100))
+
+
+if __name__ == "__main__":
+    for table in (alarms, lateness, others):
+        if table.__name__ in sys.argv[1:] or not sys.argv[1:]:
+            table()
+            print()
