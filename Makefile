@@ -40,6 +40,8 @@ bench: .venv/installed-dev
 	$(BIN)/python tests/benchmarks/integer.py
 	$(BIN)/python tests/benchmarks/pack.py
 	$(BIN)/python tests/benchmarks/savings.py
+	$(BIN)/python tests/benchmarks/slips.py
+	$(BIN)/python tests/benchmarks/watch.py
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check --output-format concise .

@@ -12,6 +12,7 @@ from pydantic import Field
 from supplymix.flows import defaults
 from supplymix.flows.orchestration.artifacts import publish_result
 from supplymix.flows.orchestration.runner import flow_source, rename_flow_run, task_runner, tracked
+from supplymix.flows.orchestration.watch_artifacts import emit_slips, publish_watch
 from supplymix.flows.pipeline import run_study
 from supplymix.schemas.errors import SupplymixError
 from supplymix.schemas.results import Result, VersionDiff
@@ -58,8 +59,12 @@ def evaluate_study(
         change = runner.call(diff_against_baseline, path, result)
         if listener := _LISTENER.get():
             listener(result, change if change and change.before.version != result.version else None)
-        page = runner.call(keep_page, path, result.version or 0, not result.reused)
+        is_changed = not result.reused or bool(result.watch and result.watch.is_new)
+        page = runner.call(keep_page, path, result.version or 0, is_changed)
         runner.call(publish_result, result, change, alert_share, page)
+        if result.watch:
+            runner.call(emit_slips, path, result.study)
+            runner.call(publish_watch, result.study, result.watch)
     except Exception as error:
         raise SupplymixError(f"Version {result.version} is stored, but could not be published. {error}") from error
     return result

@@ -10,6 +10,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import ParamSpec, TypeVar
 
+from supplymix.flows.watching import watch_suppliers
 from supplymix.schemas.errors import InputError, TransientError
 from supplymix.schemas.handoffs import THREADS, Payoff, Snapshot, SolveBudget
 from supplymix.schemas.results import Comparison, PlanScore, Result
@@ -92,12 +93,16 @@ def run_study(
     rule_costs: bool = False,
     gap: float | None = None,
 ) -> Result:
-    """Evaluate the study and, given a store, keep the result as a version unless the last is the same."""
+    """Evaluate the study and, given a store, keep the result as a version unless the last is the same.
+
+    Either way, the suppliers are then watched.
+    """
     budget = SolveBudget.from_now(time_limit, gap)
     if store:
         check_destination(store)
     with snapshot_of(runner, source) as snapshot:
-        return version_of(runner, snapshot, store, budget, force, rule_costs)
+        result = version_of(runner, snapshot, store, budget, force, rule_costs)
+        return watch_suppliers(runner, snapshot, store, result) if store else result
 
 
 def version_of(

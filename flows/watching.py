@@ -32,4 +32,4 @@ def watch_suppliers(runner: "Runner", snapshot: Snapshot, store: Path, result: R
         return replace(result, watch=runner.call(save_watch, store, study, result.version or 0, watch))
     except TransientError as error:  # the version is stored, and a lock taken since must not hide it
         warning = f"The suppliers were not watched in this run. {error}"
-        return replace(result, warnings=[*result.warnings, warning])
+        return replace(result, watch=None, warnings=[*result.warnings, warning])

@@ -231,6 +231,55 @@ _APPROVAL = Record(
     Key("note", _TEXT_OR_NULL, "The text given with `--note`."),
 )
 
+_SLIP = Record(
+    _SUPPLIER,
+    Key("measure", OneOf(("lateness", "rejects", "price")), "What has worsened."),
+    Key(
+        "before", "number", "The share of earlier deliveries that were late, or their mean share rejected. 1 for price."
+    ),
+    Key("after", "number", "The same for the recent deliveries. For price, 1.08 is a rise of 8% on the same items."),
+    Key("deliveries", "integer", "How many recent deliveries those are."),
+    Key("earlier_deliveries", "integer", "How many they were compared with."),
+    Key("since", "date", "The day of the first recent delivery, which need not be when the slip began."),
+    Key("until", "date", "The day of the last."),
+    Key("summary", "text", "The slip in words."),
+    Key("number", "integer", "Its number in the store, which stays the same while the slip lasts."),
+)
+
+_ADHERENCE_LINE = Record(
+    _SUPPLIER,
+    _ITEM,
+    Key("deliveries", "integer", "How many deliveries it has made since."),
+    Key("quantity", "number", "Their units, less returns."),
+    Key("share", "number", "Its share of the item's units."),
+    Key("approved_share", _NUMBER_OR_NULL, "Its share in the approved plan. Null for an item outside the award."),
+    Key("unit_cost", _NUMBER_OR_NULL, "The price of a unit, with transport if the deliveries show freight."),
+    Key("extra_cost", _NUMBER_OR_NULL, "The units beyond its share × that. Only an item's sum of these is a loss."),
+    Key("price_basis", Nullable(OneOf(("paid", "approved"))), "Whether that was paid since, or is the approved price."),
+)
+
+_ADHERENCE = Record(
+    Key("approved_version", "integer", "The approved version."),
+    Key("since", "date", "The day of its approval, in UTC. Deliveries count from that day on."),
+    Key("deliveries", "integer", "How many there are of the items in its award."),
+    Key(
+        "followed", _NUMBER_OR_NULL, "The part of their spend within the approved shares; of their units, if unpriced."
+    ),
+    Key("extra_cost", _NUMBER_OR_NULL, "What they cost beyond the same units in the approved shares. May be negative."),
+    Key("prices", Nullable(OneOf(("paid", "approved", "both"))), "The prices that this rests on."),
+    Key("summary", "text", "All this in words."),
+    Key("notes", ListOf("text"), "What could not be covered."),
+    Key("lines", ListOf(_ADHERENCE_LINE), "Each offer that has delivered since, or has a share of such an item."),
+)
+
+WATCH = Record(
+    Key(
+        "slips", ListOf(_SLIP), "What has worsened by more than chance explains, and still shows. The surest is first."
+    ),
+    Key("adherence", Nullable(_ADHERENCE), "How deliveries follow the approved shares. Null if nothing is approved."),
+    title="watch",
+)
+
 # Each command's document.
 
 RESULT = Record(
@@ -294,6 +343,7 @@ RESULT = Record(
     ),
     Key("current", Nullable(CURRENT_SPLIT), "Today's split. Null if no `current_quantity` is known."),
     Key("evidence", Nullable(EVIDENCE), "How far the deliveries bear out the award. Null if there are none."),
+    Key("watch", Nullable(WATCH), "What the version's last run saw of the suppliers. Null without dated deliveries."),
     Key("warnings", ListOf("text"), "What to check before you rely on the result."),
     Key("approved", "boolean", "Whether this version is its study's approved plan."),
     Key("approvals", ListOf(_APPROVAL), "Every approval of this version, oldest first."),

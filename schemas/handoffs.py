@@ -43,9 +43,9 @@ class DeliveryTally:
 class Receipts:
     """The delivery lines that count, in a Parquet file that lasts as long as the snapshot.
 
-    Its columns are `supplier`, `item`, `day`, `quantity`, `value` (of the goods, in the study's currency), `freight`,
-    `rejected`, `is_late` and `is_return`. What the lines do not tell is NULL, and a return has positive figures. Lines
-    of offers that the study leaves out are there too. Unless `is_dated`, the days mean nothing.
+    Its columns are `supplier`, `item`, `day`, `due`, `quantity`, `value` (of the goods, in the study's currency),
+    `freight`, `rejected`, `is_late` and `is_return`. What the lines do not tell is NULL, and a return has positive
+    figures. Lines of offers that the study leaves out are there too. Unless `is_dated`, the days mean nothing.
     """
 
     path: Path

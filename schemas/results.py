@@ -13,6 +13,7 @@ import pandera.pandas as pa
 from supplymix.schemas import tables
 from supplymix.schemas.keys import BASE_KEYS
 from supplymix.schemas.study import TOTAL_VALUE, Study
+from supplymix.schemas.watch import Watch
 
 # Offers. Above this, a tracked run leaves its page and the list of changed inputs to `report` and `diff`.
 LARGE_STUDY = 5_000
@@ -111,6 +112,7 @@ class Result(tables.Guarded):
     current: CurrentSplit | None = None
     cheapest: Cheapest | None = None
     evidence: Evidence | None = None
+    watch: Watch | None = None
     version: int | None = None
     created: datetime | None = None
     reused: bool = False

@@ -38,7 +38,7 @@ def publish_result(result: Result, change: VersionDiff | None, alert_share: floa
     if len(result.rules):
         views["rules"] = View(f"{prefix} the rules", [], list(rule_tables(result, MOST_ROWS)))
     for topic, view in views.items():
-        _publish(result.study, topic, view)
+        publish_view(result.study, topic, view)
     # A reused version raised its event when it was new.
     if change and not result.reused and change.moved_share > alert_share:
         _emit_moved(change, alert_share)
@@ -48,13 +48,13 @@ def publish_comparison(comparison: Comparison) -> None:
     """Publish the methods side by side, and their plans as a second artifact."""
     view = comparison_view(comparison, MOST_ROWS, across=len(comparison.results))
     *tables, plans = view.tables
-    _publish(comparison.study.name, "comparison", replace(view, tables=tables))
-    _publish(comparison.study.name, "comparison-plans", View(view.title, tables=[plans]))
+    publish_view(comparison.study.name, "comparison", replace(view, tables=tables))
+    publish_view(comparison.study.name, "comparison-plans", View(view.title, tables=[plans]))
 
 
 def publish_analysis(study: str, topic: str, view: View, page: Path | None) -> None:
     """Publish the view of an analysis such as the stress test, with a link to the report."""
-    _publish(study, topic, view)
+    publish_view(study, topic, view)
     _link(study, page)
 
 
@@ -74,7 +74,7 @@ def publish_failure(study: str, error: SupplymixError) -> None:
         view = View(f"{study}: {counted(len(faults), 'fault')} in the input", ["Nothing was stored."], [table])
     else:
         view = View(f"{study}: the run failed", str(error).split("\n")[:MOST_ROWS])
-    _publish(study, "failure", view)
+    publish_view(study, "failure", view)
 
 
 def slug(name: str) -> str:
@@ -98,7 +98,13 @@ def _changes_view(result: Result, change: VersionDiff | None, prefix: str) -> Vi
     return diff_view(change, MOST_ROWS)
 
 
-def _publish(study: str, topic: str, view: View) -> None:
+def study_resource(study: str) -> dict[str, str]:
+    """Return the resource that a study's events are about."""
+    return {"prefect.resource.id": f"supplymix.study.{slug(study)}", "prefect.resource.name": study}
+
+
+def publish_view(study: str, topic: str, view: View) -> None:
+    """Publish a view as the study's Markdown artifact on this topic."""
     create_markdown_artifact(to_markdown(view), key=f"{slug(study)}-{topic}", description=topic.capitalize())
 
 
@@ -107,7 +113,7 @@ def _emit_moved(change: VersionDiff, alert_share: float) -> None:
     view = diff_view(change, 0)
     emit_event(
         AWARD_MOVED,
-        resource={"prefect.resource.id": f"supplymix.study.{slug(after.study)}", "prefect.resource.name": after.study},
+        resource=study_resource(after.study),
         payload={
             "study": after.study,
             "version": after.version,

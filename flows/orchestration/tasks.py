@@ -10,6 +10,7 @@ from prefect.cache_policies import NO_CACHE
 
 from supplymix.flows.backtest import backtest_date
 from supplymix.flows.orchestration.artifacts import publish_analysis, publish_comparison, publish_result
+from supplymix.flows.orchestration.watch_artifacts import emit_slips, publish_watch
 from supplymix.schemas.errors import TransientError
 from supplymix.tasks.analysis.diff import diff_against_baseline
 from supplymix.tasks.analysis.evidence import weigh_evidence, with_idle_awards
@@ -34,8 +35,12 @@ from supplymix.tasks.solve.build import build_problem
 from supplymix.tasks.solve.payoff import best_plan, find_bounds
 from supplymix.tasks.solve.premium import with_cheapest_plan
 from supplymix.tasks.store.read import latest_version_with
+from supplymix.tasks.store.watches import save_watch
 from supplymix.tasks.store.write import reuse_version, save_analysis, save_version
 from supplymix.tasks.verify.check import verify
+from supplymix.tasks.watch.adherence import follow_approval
+from supplymix.tasks.watch.scorecards import score_suppliers
+from supplymix.tasks.watch.slips import find_slips
 
 _NAMES: dict[Callable[..., Any], tuple[str, str]] = {
     ingest: ("ingest", "Read the study"),
@@ -74,6 +79,12 @@ _NAMES: dict[Callable[..., Any], tuple[str, str]] = {
     diff_against_baseline: ("change", "Compare with the approved or last version"),
     publish_result: ("publish", "Publish the artifacts"),
     save_version: ("store", "Store the version"),
+    score_suppliers: ("scorecards", "Score the suppliers over time"),
+    find_slips: ("slips", "Look for slips"),
+    follow_approval: ("adherence", "Compare with the approved shares"),
+    save_watch: ("store-watch", "Store the watch"),
+    emit_slips: ("emit-slips", "Emit the slips"),
+    publish_watch: ("publish-watch", "Publish the scorecards"),
 }
 
 

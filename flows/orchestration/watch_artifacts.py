@@ -32,7 +32,9 @@ def _emit_slipped(slip: dict[str, Any]) -> bool:
         "prefect.resource.role": "supplier",
         "prefect.resource.name": supplier[:200],
     }
-    event = emit_event(SUPPLIER_SLIPPED, study_resource(study), related=[related], payload=payload | {"summary": summary})
+    event = emit_event(
+        SUPPLIER_SLIPPED, study_resource(study), related=[related], payload=payload | {"summary": summary}
+    )
     return event is not None
 
 

@@ -38,6 +38,7 @@ from supplymix.tasks.report.view import (
     unit_price,
     units,
 )
+from supplymix.tasks.report.watch import watch_sentences
 
 Row = dict[str, Any]
 
@@ -54,7 +55,7 @@ def award_view(result: Result, most_lines: int | None = ONE_SCREEN) -> View:
             f"This plan reaches {result.objective:.5f}, and no plan can exceed {result.bound:.5f}. These two figures "
             "use grades that never quite reach 0 or 1, so they can differ a little from the score."
         )
-    lead += [*against_cheapest(result), *against_today(result), *_version_notes(result)]
+    lead += [*against_cheapest(result), *against_today(result), *_version_notes(result), *watch_sentences(result.watch)]
     tables = [*award_tables(result, most_lines), *criteria_tables(result), *rule_tables(result, most_lines)]
     title = f"{result.study}, version {result.version}"
     return View(title, lead, tables, [note] if (note := " ".join(aspiration_notes(result))) else [], result.warnings)

@@ -9,6 +9,7 @@ from supplymix.schemas.results import Comparison, PlanScore, Result, VersionDiff
 from supplymix.schemas.tables import FUZZY_STEPS, to_records
 from supplymix.tasks.analysis.diff import diff_results
 from supplymix.tasks.report.trade_off import sole_gain, total_value_of
+from supplymix.tasks.report.watch import watch_document
 
 if TYPE_CHECKING:
     from supplymix.tasks.analysis.scenarios import ScenarioOutcome
@@ -44,6 +45,7 @@ def result_document(result: Result) -> Document:
         "cheapest": _cheapest(result),
         "current": _current(result),
         "evidence": _evidence(result),
+        "watch": result.watch and watch_document(result.watch),
         "warnings": result.warnings,
         "approved": result.approved,
         "approvals": [asdict(approval) for approval in result.approvals],

@@ -12,6 +12,7 @@ import pandas as pd
 from supplymix.schemas.results import Result
 from supplymix.schemas.tables import to_records
 from supplymix.schemas.text import counted, figure, listed
+from supplymix.schemas.watch import Watch
 from supplymix.tasks.report.analyses import scenarios_view, stress_view
 from supplymix.tasks.report.award import (
     Row,
@@ -39,6 +40,8 @@ from supplymix.tasks.report.view import (
     unit_price,
     units,
 )
+from supplymix.tasks.report.watch import adherence_view, slips_view, suppliers_in_order, watch_sentences
+from supplymix.tasks.report.watch_chart import MOST_SUPPLIERS, chart_caption, draw_watch
 from supplymix.tasks.solve.methods import method_for
 
 # How many rows the page's tables and lists show.
@@ -77,6 +80,7 @@ def render_page(report: ReportData) -> str:
         stress=stress_view(analyses["stress"], _MOST_ROWS) if "stress" in analyses else None,
         evidence=evidence_view(result, _MOST_ROWS),
         backtest=backtest_view(analyses["backtest"], _MOST_ROWS) if "backtest" in analyses else None,
+        watch=result.watch and _watch_parts(result.watch),
         workings=[grades_table(result), weights_table(result.weights), _bounds_table(result)],
         computed=list(computed_tables(study)),
         bounds_from=study.bounds_from,
@@ -109,6 +113,17 @@ def _template() -> jinja2.Template:
         lstrip_blocks=True,
     )
     return environment.from_string((files("supplymix.tasks.report") / "page.html").read_text(encoding="utf-8"))
+
+
+def _watch_parts(watch: Watch) -> dict[str, object]:
+    more = more_rows_note(len(suppliers_in_order(watch)), MOST_SUPPLIERS, "suppliers", _SEE_WORKBOOK)
+    return {
+        "sentences": list(watch_sentences(watch)),
+        "slips": slips_view(watch, _MOST_ROWS, _SEE_WORKBOOK),
+        "chart": draw_watch(watch),
+        "caption": f"{chart_caption(watch)} {more}",
+        "adherence": watch.adherence and adherence_view(watch.adherence, _MOST_ROWS, _SEE_WORKBOOK),
+    }
 
 
 def _spend_change(report: ReportData) -> tuple[str, str] | None:

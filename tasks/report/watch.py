@@ -45,7 +45,9 @@ def suppliers_in_order(watch: Watch) -> list[str]:
     """Return the suppliers: those that slipped, then the largest of the last year, then the largest of all."""
     rows = watch.scorecards.rows
     size = rows["spend" if rows["spend"].notna().any() else "quantity"]
-    is_recent = rows["period"].isin(sorted(rows["period"].unique())[-12 if watch.scorecards.period == "month" else -4 :])
+    is_recent = rows["period"].isin(
+        sorted(rows["period"].unique())[-12 if watch.scorecards.period == "month" else -4 :]
+    )
     sizes = pd.DataFrame({"recent": size.where(is_recent), "all": size}).groupby(rows["supplier"]).sum()
     largest = sizes.sort_values(["recent", "all"], ascending=False, kind="stable").index
     return list(dict.fromkeys([*(slip.supplier for slip in watch.slips), *largest]))
@@ -58,7 +60,9 @@ def slips_view(watch: Watch, most_rows: int, hint: str) -> View:
     rows = [[slip.measure.capitalize(), slip.summary, str(slip.since), str(slip.until)] for slip in watch.slips]
     caption = more_rows_note(len(rows), min(len(rows), most_rows), "slips", hint)
     lead = ["These have worsened by more than chance explains."]
-    return View("Slips", lead, [Table("Slips", ["Measure", "What happened", "From", "To"], rows[:most_rows], caption=caption)])
+    return View(
+        "Slips", lead, [Table("Slips", ["Measure", "What happened", "From", "To"], rows[:most_rows], caption=caption)]
+    )
 
 
 def scorecard_table(watch: Watch, most_rows: int, periods: int, hint: str) -> Table:
@@ -88,7 +92,9 @@ def adherence_view(adherence: Adherence, most_rows: int, hint: str) -> View:
     """Return the adherence in words, with the lines of the items that strayed, the costliest first."""
     lines = adherence.lines.assign(stray=(adherence.lines["share"] - adherence.lines["approved_share"]).abs())
     by_item = lines.groupby("item")
-    lines = lines.assign(cost=by_item["extra_cost"].transform("sum", min_count=1), stray=by_item["stray"].transform("max"))
+    lines = lines.assign(
+        cost=by_item["extra_cost"].transform("sum", min_count=1), stray=by_item["stray"].transform("max")
+    )
     lines = lines[lines["stray"] > 1e-9]
     lines = lines.iloc[(-lines["cost"].abs()).fillna(0).argsort(kind="stable")]
     shown = lines[lines["item"].isin(lines["item"].head(most_rows))].head(2 * most_rows)
@@ -117,7 +123,10 @@ def watch_sheets(watch: Watch | None) -> Iterator[tuple[str, pd.DataFrame]]:
     cards = watch.scorecards
     rows = cards.rows.assign(period=cards.rows["period"].map(date.fromisoformat))
     yield "Suppliers over time", rows.rename(columns={"period": cards.period})
-    yield "Slips", pd.DataFrame(map(asdict, watch.slips)).rename(columns={"number": "slip"})
+    yield (
+        "Slips",
+        pd.DataFrame(map(asdict, watch.slips)).rename(columns={"number": "slip", "before": "was", "after": "now"}),
+    )
     if watch.adherence:
         yield "Since approval", watch.adherence.lines
 

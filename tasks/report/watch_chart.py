@@ -3,6 +3,7 @@
 import base64
 import io
 import warnings
+from collections.abc import Callable
 from functools import partial
 
 import matplotlib as mpl
@@ -20,7 +21,7 @@ from supplymix.tasks.report.watch import period_name, suppliers_in_order
 MOST_SUPPLIERS, _MOST_PERIODS = 12, 25
 _ROW_HEIGHT = 0.46  # inches
 # By column of the scorecards: its title, the measure of a slip that shows in it, and the format of its figures.
-_COLUMNS = {
+_COLUMNS: dict[str, tuple[str, str | None, Callable[[float], str]]] = {
     "deliveries": ("Deliveries", None, "{:,.0f}".format),
     "spend": ("Spend", None, lambda value: EngFormatter(sep="")(float(f"{value:.3g}"))),
     "late_share": ("Late", "lateness", "{:.0%}".format),
@@ -34,8 +35,8 @@ def chart_caption(watch: Watch) -> str:
     period = watch.scorecards.period
     return (
         f"Each bar or dot is a {period}, and the figure is that of the supplier's last {period} that has one. Orange "
-        "marks a slip. The price index compares each item only with itself, and starts at 100. Each supplier's bars have "
-        "a scale of their own."
+        "marks a slip. The price index compares each item only with itself, and starts at 100. Each supplier's bars "
+        "have a scale of their own."
     )
 
 
@@ -97,7 +98,9 @@ def _draw_column(axes: Axes, column: str, values: np.ndarray, slipped: np.ndarra
     suppliers, periods = values.shape
     low, high = 0.0, np.nan_to_num(values).max(axis=1, keepdims=True)
     if measure:
-        low, high = (min(95, np.nanmin(values)), max(105, high.max())) if measure == "price" else (0, high.max() or 0.01)
+        low, high = (
+            (min(95, np.nanmin(values)), max(105, high.max())) if measure == "price" else (0, high.max() or 0.01)
+        )
     floor = np.arange(suppliers)[:, None] + 0.88
     heights = floor - 0.72 * np.clip((values - low) / np.maximum(high - low, 1e-300), 0, 1)
     x, known = np.broadcast_to(np.arange(periods), values.shape), ~np.isnan(values)
@@ -114,11 +117,20 @@ def _draw_column(axes: Axes, column: str, values: np.ndarray, slipped: np.ndarra
         ends = np.stack([np.broadcast_to(floor, values.shape)[known], heights[known], np.full(known.sum(), np.nan)], 1)
         thickness = min(6, 50 / periods)
         axes.plot(np.repeat(x[known], 3), ends.ravel(), color=BEFORE, linewidth=thickness, solid_capstyle="butt")
-    for row in np.flatnonzero(known.any(axis=1)):
+    for row in np.flatnonzero(known.any(axis=1)).tolist():
         style = {"color": AWARD, "weight": "bold"} if slipped[row].any() else {}
-        axes.text(periods - 0.5 + 0.03 * periods, row + 0.55, show(values[row][known[row]][-1]), style, va="center", fontsize=8)
+        axes.text(
+            periods - 0.5 + 0.03 * periods,
+            row + 0.55,
+            show(values[row][known[row]][-1]),
+            style,
+            va="center",
+            fontsize=8,
+        )
     axes.set_title(title, loc="left", fontsize=9.5, weight="bold", pad=14)
     if measure:
-        axes.annotate(f"{show(low)} to {show(high)}", (0, 1), (0, 3), "axes fraction", "offset points", color=GREY, fontsize=7)
+        axes.annotate(
+            f"{show(low)} to {show(high)}", (0, 1), (0, 3), "axes fraction", "offset points", color=GREY, fontsize=7
+        )
     axes.set(xlim=(-0.5, periods - 0.5), ylim=(suppliers, 0), xticks=[])
     axes.spines[["left", "bottom"]].set_visible(False)

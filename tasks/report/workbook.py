@@ -12,14 +12,18 @@ from supplymix.tasks.report.frontier import frontier_sheets
 from supplymix.tasks.report.json_documents import Document
 from supplymix.tasks.report.sheets import WRAPPED, Book, holds_numbers, new_workbook
 from supplymix.tasks.report.trade_off import totals_side_by_side
+from supplymix.tasks.report.watch import watch_sentences, watch_sheets
 
 Sheets = Iterator[tuple[str, pd.DataFrame]]
 
 _MONEY_COLUMNS = (
     *("spend", "fixed_cost", "before", "extra_spend", "spend_without", "total_value", "total_value_without"),
-    *("paid", "cost_of_shares"),
+    *("paid", "cost_of_shares", "extra_cost"),
 )
-_SHARE_COLUMNS = ("weight", "won", "moved_share", "claimed", "realised", "covered", "moved", "beyond_deliveries")
+_SHARE_COLUMNS = (
+    *("weight", "won", "moved_share", "claimed", "realised", "covered", "moved", "beyond_deliveries"),
+    *("share", "approved_share", "late_share", "late_unit_share", "reject_share"),
+)
 
 
 def write_workbook(report: ReportData, path: Path) -> None:
@@ -46,6 +50,7 @@ def _award_sheets(report: ReportData) -> Sheets:
         *((field, getattr(result, field)) for field in fields),
         *(("change", sentence) for sentence in describe_changes(report)),
         ("trade-off", describe_trade_off(report)),
+        *(("watch", sentence) for sentence in watch_sentences(result.watch)),
         *(("warning", warning) for warning in result.warnings),
         ("content hash", result.content_hash or ""),
         *_money_figures(result),
@@ -58,6 +63,7 @@ def _award_sheets(report: ReportData) -> Sheets:
     reasons = report.losers["lost_on"].map(", ".join).replace("", NO_REASON)
     yield "Why not", report.losers.assign(lost_on=reasons, currency=result.currency)
     yield from evidence_sheets(result, report.analyses.get("backtest"))
+    yield from watch_sheets(result.watch)
     yield "Rules", result.rules
     yield "Rules by group", result.rule_groups
     study = report.case.study

@@ -17,6 +17,7 @@ from supplymix.schemas.results import LARGE_STUDY, Approval, Cheapest, CurrentSp
 from supplymix.schemas.study import Study
 from supplymix.tasks import duck
 from supplymix.tasks.store.access import open_store
+from supplymix.tasks.store.watches import read_watch
 
 # The fields of a Result that are columns of `versions`.
 HEADLINE = (
@@ -101,6 +102,7 @@ def read_version(connection: duck.Connection, store: Path, version: int | None, 
         current=_read_current_split(connection, version, names),
         cheapest=_read_cheapest(connection, version, names),
         evidence=_read_evidence(connection, version),
+        watch=read_watch(connection, version),
         approvals=_read_approvals(connection, version),
     )
 

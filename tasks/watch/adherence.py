@@ -16,10 +16,9 @@ from supplymix.schemas.text import counted, folded, listed
 from supplymix.schemas.watch import ADHERENCE_LINES, Adherence, PriceBasis
 from supplymix.tasks.analysis.resolve import StoredCase, load_case
 from supplymix.tasks.evaluate.valuation import cost_plan, itemised_order_lines
-from supplymix.tasks.ingest.history.receipts import open_receipts
+from supplymix.tasks.ingest.history.receipts import exact_sum, net_sum, open_receipts
 from supplymix.tasks.model.costs import CostModel
 from supplymix.tasks.store.watches import read_approval
-from supplymix.tasks.watch.sums import exact_sum, net_sum
 
 _OFFER = BASE_KEYS.offer
 _AT_PRICES: dict[PriceBasis, str] = {
@@ -38,7 +37,8 @@ def follow_approval(receipts: Receipts, store: Path, study: str, currency: str |
         ((first_day, has_freight),) = connection.execute("SELECT min(day), count(freight) > 0 FROM receipts").fetchall()
         query = f"""
             SELECT supplier, item, count(*) FILTER (NOT is_return) AS deliveries, {net_sum("quantity")} AS quantity,
-                {exact_sum("value + coalesce(freight, 0)")} / {exact_sum("quantity")} AS paid
+                {exact_sum("(value + coalesce(freight, 0))", "NOT is_return")}
+                    / {exact_sum("quantity", "NOT is_return")} AS paid
             FROM receipts WHERE day >= ? GROUP BY supplier, item HAVING {net_sum("quantity")} > 0 ORDER BY ALL
         """
         delivered = connection.execute(query, [since]).df().astype(dict.fromkeys(_OFFER, "str") | {"paid": float})
@@ -152,4 +152,4 @@ def _coverage_notes(lines: pd.DataFrame) -> Iterator[str]:
         yield f"Not compared: {counted(len(items), 'item')} outside the award ({listed(items, 3)}){part}."
     unpriced = lines[ITEM][~is_outside & lines["extra_cost"].isna()].unique()
     if len(unpriced) and lines["extra_cost"].notna().any():
-        yield f"The cost leaves out {counted(len(unpriced), 'item')} for which a price is lacking ({listed(unpriced, 3)})."
+        yield f"The cost leaves out {counted(len(unpriced), 'item')} with a price lacking ({listed(unpriced, 3)})."

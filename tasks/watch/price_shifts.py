@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import stdtr
 
 from supplymix.schemas.numeric import Indices, Vector
@@ -38,7 +39,7 @@ class PriceDays:
 
 def against_rivals(
     supplier: Indices, item: Indices, day: Indices, price: Vector
-) -> tuple[Vector, Vector, "np.ndarray[tuple[int], np.dtype[np.bool_]]"]:
+) -> tuple[Vector, Vector, NDArray[np.bool_]]:
     """Return each price from its offer's mean, the same less the market's move, and whether a rival showed that move.
 
     The rows are in order of item and day. The market is the next delivery of the item by another supplier, so that the

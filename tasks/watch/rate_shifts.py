@@ -36,7 +36,7 @@ def rate_shifts(outcomes: Outcomes) -> Iterator[Shift]:
         return
     starts_day = np.diff(outcomes.day, prepend=outcomes.day[0] - 1) != 0
     day, first_of_day = np.cumsum(starts_day) - 1, np.flatnonzero(starts_day)
-    on_day = np.bincount(day, count)
+    on_day = np.bincount(day, count).astype(float)
     correlation = _same_day_correlation(day, value, count)
     # A stretch is measured in lines, unless those of a day mostly share their fate.
     if not (starts := stretch_starts(on_day if correlation < 0.5 else np.ones(len(on_day)))):
@@ -75,8 +75,8 @@ def _same_day_correlation(day: Indices, value: Vector, count: Vector) -> float:
 def _item_means(item: Indices, value: Vector, trials: Vector, caution: float = 1) -> Vector:
     """Return for each delivery its item's mean value, as a one-way random-effects model predicts it.
 
-    Where the items differ by no more than chance, that is the mean of all. Their variance beyond chance is taken `caution`
-    times. Items are numbered from 0, with no gaps.
+    Where the items differ by no more than chance, that is the mean of all. Their variance beyond chance is taken
+    `caution` times. Items are numbered from 0, with no gaps.
     """
     sizes, total = np.bincount(item, trials), trials.sum()
     means = np.bincount(item, trials * value) / sizes

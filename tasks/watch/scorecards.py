@@ -11,8 +11,7 @@ from supplymix.schemas.numeric import Indices, Vector
 from supplymix.schemas.tables import typed
 from supplymix.schemas.watch import SCORECARDS, Period, Scorecards
 from supplymix.tasks import duck
-from supplymix.tasks.ingest.history.receipts import open_receipts
-from supplymix.tasks.watch.sums import exact_sum, net_sum
+from supplymix.tasks.ingest.history.receipts import exact_sum, net_sum, open_receipts
 
 _MOST_MONTHS = 25  # which a rolling window of two years may touch
 
@@ -33,23 +32,20 @@ def score_suppliers(receipts: Receipts) -> Scorecards:
                 count(*) FILTER (is_late AND NOT is_return) AS late,
                 {net_sum("quantity")} AS net_quantity,
                 {net_sum("value + coalesce(freight, 0)")} AS spend,
-                {exact_sum("quantity")} AS units,
+                {exact_sum("quantity", "NOT is_return")} AS units,
                 {exact_sum("quantity", "is_late NOTNULL AND NOT is_return")} AS units_with_due_date,
                 {exact_sum("quantity", "is_late AND NOT is_return")} AS units_late,
-                {exact_sum("rejected")} AS units_rejected,
-                {exact_sum("value")} AS goods
+                {exact_sum("rejected", "NOT is_return")} AS units_rejected,
+                {exact_sum("value", "NOT is_return")} AS goods
             FROM receipts GROUP BY ALL
         """)
-
-        def total(column: str) -> str:
-            return exact_sum(column, "true")
-
         rows = connection.execute(f"""
             SELECT supplier, period::VARCHAR AS period, sum(deliveries)::DOUBLE AS deliveries,
-                {total("net_quantity")} AS quantity, round({total("spend")}, 2) AS spend,
+                {exact_sum("net_quantity")} AS quantity, round({exact_sum("spend")}, 2) AS spend,
                 sum(late) / nullif(sum(with_due_date), 0) AS late_share,
-                coalesce({total("units_late")}, 0) / nullif({total("units_with_due_date")}, 0) AS late_unit_share,
-                {total("units_rejected")} / nullif({total("units")}, 0) AS reject_share
+                coalesce({exact_sum("units_late")}, 0) / nullif({exact_sum("units_with_due_date")}, 0)
+                    AS late_unit_share,
+                {exact_sum("units_rejected")} / nullif({exact_sum("units")}, 0) AS reject_share
             FROM cells GROUP BY ALL ORDER BY supplier, period
         """).df()
         prices = connection.execute("""

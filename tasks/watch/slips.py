@@ -153,8 +153,8 @@ def _price_records(connection: duck.Connection) -> list[_Record]:
     keys, group, offers = np.unique(
         (supplier.astype(np.int64) * span + day - first_day)[known], return_inverse=True, return_counts=True
     )
-    own, relative, count, compared = (np.bincount(group, column[known]) for column in (own, relative, count, compared))
-    columns = (keys % span + first_day, own / offers, relative / offers, count, compared)
+    means = [np.bincount(group, column[known]) / offers for column in (own, relative)]
+    columns = [keys % span + first_day, *means, *(np.bincount(group, column[known]) for column in (count, compared))]
     days = {number: PriceDays(*part) for number, part in _by_supplier(keys // span, columns)}
     test = partial(price_shifts, ordinary=ordinary_wander(list(days.values())))
     return [_Record(number, "price", part, test) for number, part in days.items()]
@@ -202,7 +202,9 @@ def _summary(supplier: str, measure: Measure, shift: Shift) -> str:
         market = "No other supplier has delivered them since."
         if shift.beyond_market is not None:
             market = f"Against other suppliers' prices the rise is {shift.beyond_market:.1%}."
-        return f"{supplier} charged {shift.after - 1:.1%} more for the same items in {recent} than in {earlier}. {market}"
+        return (
+            f"{supplier} charged {shift.after - 1:.1%} more for the same items in {recent} than in {earlier}. {market}"
+        )
     if measure == "lateness":
         return f"{supplier} was late with {shift.after:.1%} of {recent}, against {shift.before:.1%} of {earlier}."
     return f"{supplier} had on average {shift.after:.2%} rejected in {recent}, against {shift.before:.2%} in {earlier}."

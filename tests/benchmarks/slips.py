@@ -25,15 +25,15 @@ STEADY = {
     "lines together, moving orders and sticky prices at once": World(lines=6, mix_shifts=True, **STICKY),
 }
 OTHERS = {
-    "lateness from 10% to 50%, over 12 deliveries": ("lateness", World(late=0.1, late_times=5, recent=12, recent_days=44)),
-    "lateness from 10% to 20%, over 100 deliveries": ("lateness", World(late=0.1, late_times=2, recent=100, earlier=400)),
+    "late from 10% to 50%, in 12 deliveries": ("lateness", World(late=0.1, late_times=5, recent=12, recent_days=44)),
+    "late from 10% to 20%, in 100 deliveries": ("lateness", World(late=0.1, late_times=2, recent=100, earlier=400)),
     "bad lots from 10% to 30%": ("rejects", World(bad_lots_times=3)),
     "bad lots from 10% to 50%": ("rejects", World(bad_lots_times=5)),
     "price up 5%, with 2% noise": ("price", World(price_times=1.05)),
     "the same for a sole supplier": ("price", World(price_times=1.05, sole_suppliers=True)),
     "price up 10%, among sticky price lists": ("price", World(price_times=1.1, repricing_days=180)),
     "price up 20%, the market also rising 8% a year": ("price", World(price_times=1.2, **STICKY)),
-}  # fmt: skip
+}
 
 
 def simulated(world, runs):

@@ -93,7 +93,9 @@ def slips_of(lines, sightings=(), connection=None):
     """Return the slips that a run would find in these lines."""
     connection = connection or duck.connect()
     connection.register("made_up", lines)
-    connection.execute("CREATE OR REPLACE TABLE receipts AS SELECT * REPLACE (day::DATE AS day, due::DATE AS due) FROM made_up")
+    connection.execute(
+        "CREATE OR REPLACE TABLE receipts AS SELECT * REPLACE (day::DATE AS day, due::DATE AS due) FROM made_up"
+    )
     return slips_in(connection, sightings)
 
 

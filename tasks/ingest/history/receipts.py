@@ -26,6 +26,11 @@ def exact_sum(figure: str, condition: str = "true") -> str:
     return f"(sum(CAST({figure} * 1e10 AS HUGEINT)) FILTER ({condition})::DOUBLE / 1e10)"
 
 
+def net_sum(figure: str) -> str:
+    """Return SQL for the exact sum of a figure over the receipts, less that over the returns."""
+    return exact_sum(f"CASE WHEN is_return THEN -({figure}) ELSE {figure} END")
+
+
 def write_receipts(connection: duck.Connection, scratch: Path, grace_days: int, has_rejects: bool) -> Path:
     """Write the used lines of the view `classified` to a new file in `scratch`, with each name in its one spelling."""
     path, keys = scratch / f"receipts-{uuid4().hex}.parquet", BASE_KEYS.offer
@@ -33,8 +38,9 @@ def write_receipts(connection: duck.Connection, scratch: Path, grace_days: int, 
     connection.execute(f"""
         COPY (
             SELECT {", ".join(f"{key}_spellings.name AS {key}" for key in keys)},
-                delivery_date AS day, quantity::DOUBLE AS quantity, nullif(line_value, 0)::DOUBLE AS value,
-                freight::DOUBLE AS freight, {"coalesce(rejected, 0)" if has_rejects else "NULL"}::DOUBLE AS rejected,
+                delivery_date AS day, due_date AS due, quantity::DOUBLE AS quantity,
+                nullif(line_value, 0)::DOUBLE AS value, freight::DOUBLE AS freight,
+                {"coalesce(rejected, 0)" if has_rejects else "NULL"}::DOUBLE AS rejected,
                 delivery_date > due_date + {grace_days} AS is_late, is_return
             FROM classified {joins} WHERE status = {LineStatus.USED}
         ) TO {duck.literal(str(path))} (FORMAT parquet, PRESERVE_ORDER false)
