@@ -20,6 +20,7 @@ from supplymix.tasks.report.watch import period_name, suppliers_in_order
 
 MOST_SUPPLIERS, _MOST_PERIODS = 12, 25
 _ROW_HEIGHT = 0.46  # inches
+_FIGURE_WIDTH = 0.052  # the part of the width that is kept for the figure beside each column
 # By column of the scorecards: its title, the measure of a slip that shows in it, and the format of its figures.
 _COLUMNS: dict[str, tuple[str, str | None, Callable[[float], str]]] = {
     "deliveries": ("Deliveries", None, "{:,.0f}".format),
@@ -60,11 +61,11 @@ def _figure(watch: Watch) -> Figure:
     rows = rows[rows["period"].isin(periods)]
     suppliers = [name for name in suppliers if name in set(rows["supplier"])]
     columns = [column for column in _COLUMNS if rows[column].notna().any()]
-    labels = [shortened(escape_controls(name), 26) for name in suppliers]
-    height, left = _ROW_HEIGHT * len(suppliers) + 0.75, 0.02 + 0.0078 * max(map(len, labels))
+    labels = [shortened(escape_controls(name), 24) for name in suppliers]
+    height, left = _ROW_HEIGHT * len(suppliers) + 0.75, 0.015 + 0.0085 * max(map(len, labels))
     figure, width = Figure(figsize=(WIDTH, height)), (1 - left) / len(columns)
     for position, column in enumerate(columns):
-        axes = figure.add_axes((left + position * width, 0.3 / height, width - 0.052, 1 - 0.75 / height))
+        axes = figure.add_axes((left + position * width, 0.3 / height, width - _FIGURE_WIDTH, 1 - 0.75 / height))
         values = rows.pivot(index="supplier", columns="period", values=column).reindex(suppliers, columns=periods)
         slipped = np.zeros(values.shape, dtype=bool)
         for slip in watch.slips:
@@ -72,7 +73,15 @@ def _figure(watch: Watch) -> Figure:
                 first = max(0, int(np.searchsorted(periods, str(slip.since), side="right")) - 1)
                 slipped[suppliers.index(slip.supplier), first:] = True
         _draw_column(axes, column, values.to_numpy(), slipped)
-        axes.set_yticks(np.arange(len(labels)) + 0.5, labels if position == 0 else [])
+        for row, label in enumerate(labels if position == 0 else []):
+            axes.text(
+                -left / (width - _FIGURE_WIDTH),
+                row + 0.55,
+                label,
+                va="center",
+                fontsize=8.5,
+                transform=axes.get_yaxis_transform(),
+            )
         for x, side in ((0, "left"), (-1, "right"))[: len(periods)]:
             place = (0 if x == 0 else 1.12, 0)
             name = period_name(periods[x], cards.period)
@@ -132,5 +141,5 @@ def _draw_column(axes: Axes, column: str, values: np.ndarray, slipped: np.ndarra
         axes.annotate(
             f"{show(low)} to {show(high)}", (0, 1), (0, 3), "axes fraction", "offset points", color=GREY, fontsize=7
         )
-    axes.set(xlim=(-0.5, periods - 0.5), ylim=(suppliers, 0), xticks=[])
+    axes.set(xlim=(-0.5, periods - 0.5), ylim=(suppliers, 0), xticks=[], yticks=[])
     axes.spines[["left", "bottom"]].set_visible(False)

@@ -12,15 +12,15 @@ from numpy.typing import NDArray
 from scipy.special import stdtr
 
 from supplymix.schemas.numeric import Indices, Vector
-from supplymix.tasks.watch.stretches import Shift, stretch_starts
+from supplymix.tasks.watch.stretches import FEWEST_EARLIER, Shift, stretch_starts
 
 # An item's last supplier counts as its only one after so many deliveries in a row, over so many days.
 _SOLE_DELIVERIES, _SOLE_DAYS = 5, 60
 _SWEEPS = 12
 # The wander is judged from a few changes of price, however many deliveries there were at each.
 _WANDER_FREEDOM = 12
-# Sticky prices stray further after a while than they did within it. This factor was chosen on made-up price lists.
-_WANDER_AHEAD = 1.3
+# A random walk ends twice as far from its mean, in variance, as it lies from it on average.
+_WANDER_AHEAD = 2
 
 
 @dataclass(frozen=True)
@@ -68,38 +68,78 @@ def against_rivals(
     return own, np.where(is_known, relative, np.nan), has_next[run]
 
 
-def ordinary_wander(suppliers: list[PriceDays]) -> float:
-    """Return the variance by which the suppliers' relative prices wander, from the first two thirds of their days."""
-    wanders = [_wander(days.relative[: 2 * len(days.day) // 3]) for days in suppliers if len(days.day) >= 15]
-    # One supplier's wild prices must not hide everyone else's rises.
-    return float(np.minimum(wanders, np.quantile(wanders, 0.9, method="lower")).mean()) if wanders else 0.0
+class OrdinaryWander:
+    """The variance by which the suppliers' relative prices had wandered up to any day."""
+
+    def __init__(self, suppliers: list[PriceDays]) -> None:
+        self._bases = np.arange(len(suppliers)) * 2**32
+        self._keys = np.concatenate([base + days.day for base, days in zip(self._bases, suppliers, strict=True)])
+        self._wanders = np.concatenate([_wander_so_far(days.relative) for days in suppliers])
+        self._firsts = np.cumsum([0, *(len(days.day) for days in suppliers[:-1])])
+
+    def before(self, day: int) -> float:
+        """Return the mean over the suppliers that had delivered often enough before this day, or 0 if none had."""
+        ends = np.searchsorted(self._keys, self._bases + day)
+        if not len(wanders := self._wanders[ends[ends - self._firsts >= FEWEST_EARLIER] - 1]):
+            return 0.0
+        # One supplier's wild prices must not hide everyone else's rises.
+        return float(np.minimum(wanders, np.quantile(wanders, 0.9, method="lower")).mean())
 
 
-def price_shifts(days: PriceDays, ordinary: float) -> Iterator[Shift]:
+def price_shifts(days: PriceDays, least_rise: float, ordinary: OrdinaryWander) -> Iterator[Shift]:
     """Yield the test of each stretch, in which a day is one trial. There is none if the prices never changed.
+
+    A rise is not worth testing unless it is at least `least_rise`, both in itself and beyond the market. Its figures
+    are taken from the day on which it most likely came, since a stretch that starts earlier would understate it.
+    """
+    if not len(days.day) or np.ptp(days.own) < 1e-9:
+        return
+
+    sums, size = (np.cumsum(days.own), np.cumsum(days.relative)), len(days.day)
+
+    def rises(cut: int) -> list[float]:
+        return [math.expm1((up_to[-1] - up_to[cut - 1]) / (size - cut) - up_to[cut - 1] / cut) for up_to in sums]
+
+    for cut, share in stretch_starts(np.ones(size)).items():
+        tail, start = 1.0, cut
+        if min(rises(cut)) >= least_rise:
+            tail = _tail(days.relative, cut, ordinary.before(days.day[cut]))
+            start = _change_point(days.relative, cut)
+            start = start if min(rises(start)) >= least_rise else cut
+        own, relative = rises(start)
+        yield Shift(
+            since=int(days.day[start]),
+            until=int(days.day[-1]),
+            before=1.0,
+            after=1 + own,
+            deliveries=int(days.count[start:].sum()),
+            earlier_deliveries=int(days.count[:start].sum()),
+            p_value=tail / share,
+            beyond_market=relative if days.compared[start:].any() else None,
+        )
+
+
+def _tail(prices: Vector, cut: int, ordinary: float) -> float:
+    """Return the chance that the mean from `cut` on lies so far above the earlier one, by a t-test.
 
     The noise of single deliveries averages out over a stretch. The wander of sticky prices does not, and is taken to be
     at least the `ordinary` one.
     """
-    if not len(days.day) or np.ptp(days.own) < 1e-9:
-        return
-    for cut, share in stretch_starts(np.ones(len(days.day))).items():
-        earlier, recent = days.relative[:cut], days.relative[cut:]
-        rise, noise = recent.mean() - earlier.mean(), _noise(earlier)
-        from_noise = max(noise, _noise(recent)) / len(recent) + noise / cut + 1e-18
-        from_wander = _WANDER_AHEAD * max(_wander(earlier), ordinary)
-        variance = from_noise + from_wander
-        freedom = variance**2 / (from_noise**2 / (2 * cut / 3) + from_wander**2 / _WANDER_FREEDOM)  # Satterthwaite
-        yield Shift(
-            since=int(days.day[cut]),
-            until=int(days.day[-1]),
-            before=1.0,
-            after=math.exp(days.own[cut:].mean() - days.own[:cut].mean()),
-            deliveries=int(days.count[cut:].sum()),
-            earlier_deliveries=int(days.count[:cut].sum()),
-            p_value=float(stdtr(freedom, -rise / math.sqrt(variance))) / share,
-            beyond_market=math.expm1(rise) if days.compared[cut:].any() else None,
-        )
+    earlier, recent = prices[:cut], prices[cut:]
+    noise = _noise(earlier)
+    from_noise = max(noise, _noise(recent)) / len(recent) + noise / cut + 1e-18
+    from_wander = _WANDER_AHEAD * max(_wander_so_far(earlier)[-1], ordinary)
+    variance = from_noise + from_wander
+    freedom = variance**2 / (from_noise**2 / (2 * cut / 3) + from_wander**2 / _WANDER_FREEDOM)  # Satterthwaite
+    return float(stdtr(freedom, (earlier.mean() - recent.mean()) / math.sqrt(variance)))
+
+
+def _change_point(prices: Vector, cut: int) -> int:
+    """Return where one step up fits the prices best, from twice as far back as `cut` to a third as far."""
+    size, length = len(prices), len(prices) - cut
+    cuts = np.arange(max(min(cut, FEWEST_EARLIER), size - 2 * length), size - max(2, length // 3) + 1)
+    below_mean = -np.cumsum(prices - prices.mean())[cuts - 1]
+    return int(cuts[np.argmax(below_mean / np.sqrt(cuts * (size - cuts)))])
 
 
 def _noise(prices: Vector) -> float:
@@ -108,6 +148,10 @@ def _noise(prices: Vector) -> float:
     return float(steps @ steps / (2 * len(steps)))
 
 
-def _wander(prices: Vector) -> float:
-    """Return the variance beyond the noise, less two standard errors of that estimate."""
-    return max(0.0, float(prices.var(ddof=1)) - _noise(prices) * (1 + 2 * len(prices) ** -0.5))
+def _wander_so_far(prices: Vector) -> Vector:
+    """Return, up to each price, the variance beyond the noise, less two standard errors of that estimate."""
+    moved, sizes = prices - prices[0], np.arange(1, len(prices) + 1)
+    freedom = np.maximum(sizes - 1, 1)
+    variance = (np.cumsum(moved**2) - np.cumsum(moved) ** 2 / sizes) / freedom
+    noise = np.cumsum(np.diff(moved, prepend=0) ** 2) / (2 * freedom)
+    return np.asarray(np.maximum(0, variance - noise * (1 + 2 / np.sqrt(sizes))))

@@ -16,7 +16,7 @@ from supplymix.tasks.watch.stretches import Shift, stretch_starts
 # Below this many standard errors no threshold is in reach, and the normal approximation will do.
 _PLAINLY_CHANCE = 1.5
 # Where the mix has shifted among many items of few deliveries, a plain estimate takes too little of it off.
-_MIX_CAUTION = 4
+_MIX_CAUTION = 6
 
 
 @dataclass(frozen=True)
@@ -29,8 +29,11 @@ class Outcomes:
     count: Vector
 
 
-def rate_shifts(outcomes: Outcomes) -> Iterator[Shift]:
-    """Yield the test of each stretch. There is none if the deliveries are too few, or all alike."""
+def rate_shifts(outcomes: Outcomes, least_rise: float) -> Iterator[Shift]:
+    """Yield the test of each stretch. There is none if the deliveries are too few, or all alike.
+
+    A rise is not worth testing below `least_rise`, nor below both a quarter of the earlier rate and ten points.
+    """
     value, count = outcomes.value, outcomes.count
     if not len(value) or value.min() == value.max():
         return
@@ -47,16 +50,13 @@ def rate_shifts(outcomes: Outcomes) -> Iterator[Shift]:
     for start, share in starts.items():
         cut = first_of_day[start]
         earlier, recent = count[:cut].sum(), count[cut:].sum()
-        chance = _item_means(item, (position >= cut).astype(float), trials, _MIX_CAUTION).clip(1e-6, 1 - 1e-6)
-        yield Shift(
-            since=int(outcomes.day[cut]),
-            until=int(outcomes.day[-1]),
-            before=float(value[:cut] @ count[:cut] / earlier),
-            after=float(value[cut:] @ count[cut:] / recent),
-            deliveries=int(recent),
-            earlier_deliveries=int(earlier),
-            p_value=permutation_tail(residual, trials, cut, chance) / share,
-        )
+        before, after = float(value[:cut] @ count[:cut] / earlier), float(value[cut:] @ count[cut:] / recent)
+        tail = 1.0
+        if after - before >= max(least_rise, min(before / 4, 0.1)):
+            chance = _item_means(item, (position >= cut).astype(float), trials, _MIX_CAUTION).clip(1e-6, 1 - 1e-6)
+            tail = permutation_tail(residual, trials, cut, chance)
+        since, until = int(outcomes.day[cut]), int(outcomes.day[-1])
+        yield Shift(since, until, before, after, int(recent), int(earlier), tail / share)
 
 
 def _same_day_correlation(day: Indices, value: Vector, count: Vector) -> float:

@@ -16,7 +16,7 @@ from supplymix.schemas.watch import Measure, Slip
 from supplymix.tasks import duck
 from supplymix.tasks.ingest.history.receipts import open_receipts
 from supplymix.tasks.store.watches import read_sightings
-from supplymix.tasks.watch.price_shifts import PriceDays, against_rivals, ordinary_wander, price_shifts
+from supplymix.tasks.watch.price_shifts import OrdinaryWander, PriceDays, against_rivals, price_shifts
 from supplymix.tasks.watch.rate_shifts import Outcomes, rate_shifts
 from supplymix.tasks.watch.stretches import Shift
 
@@ -88,7 +88,7 @@ def slips_in(connection: duck.Connection, sightings: Sequence[Slip] = ()) -> tup
     found = []
     for record, shifts in tested:
         level, name = levels[record.measure], names[record.supplier]
-        if shift := _surest(record.measure, shifts, level):
+        if shift := _surest(shifts, level):
             slip = _as_slip(name, record.measure, shift)
             found.append((shift.p_value, _numbered(slip, record, level, seen.get((name, record.measure), []))))
     return tuple(slip for _, slip in sorted(found, key=lambda pair: pair[0]))
@@ -140,7 +140,8 @@ def _by_supplier(supplier: Indices, columns: Sequence[Any]) -> Iterator[tuple[in
 
 def _rate_records(connection: duck.Connection, measure: Measure, query: str) -> list[_Record]:
     supplier, *columns = _columns(connection, query)
-    return [_Record(number, measure, Outcomes(*own), rate_shifts) for number, own in _by_supplier(supplier, columns)]
+    test = partial(rate_shifts, least_rise=_LEAST_RISE[measure])
+    return [_Record(number, measure, Outcomes(*own), test) for number, own in _by_supplier(supplier, columns)]
 
 
 def _price_records(connection: duck.Connection) -> list[_Record]:
@@ -148,7 +149,8 @@ def _price_records(connection: duck.Connection) -> list[_Record]:
     if not len(item):
         return []
     own, relative, compared = against_rivals(supplier, item, day, price)
-    known = ~np.isnan(relative)
+    if not (known := ~np.isnan(relative)).any():
+        return []
     first_day, span = int(day.min()), int(np.ptp(day)) + 1
     keys, group, offers = np.unique(
         (supplier.astype(np.int64) * span + day - first_day)[known], return_inverse=True, return_counts=True
@@ -156,21 +158,13 @@ def _price_records(connection: duck.Connection) -> list[_Record]:
     means = [np.bincount(group, column[known]) / offers for column in (own, relative)]
     columns = [keys % span + first_day, *means, *(np.bincount(group, column[known]) for column in (count, compared))]
     days = {number: PriceDays(*part) for number, part in _by_supplier(keys // span, columns)}
-    test = partial(price_shifts, ordinary=ordinary_wander(list(days.values())))
+    test = partial(price_shifts, least_rise=_LEAST_RISE["price"], ordinary=OrdinaryWander(list(days.values())))
     return [_Record(number, "price", part, test) for number, part in days.items()]
 
 
-def _surest(measure: Measure, shifts: Iterable[Shift], level: float) -> Shift | None:
-    """Return the shift of least p-value, among those that are within the level and large enough to matter."""
-
-    def matters(shift: Shift) -> bool:
-        rise = shift.after - shift.before
-        if measure == "price":
-            return min(rise, rise if shift.beyond_market is None else shift.beyond_market) >= _LEAST_RISE[measure]
-        return rise >= max(_LEAST_RISE[measure], min(shift.before / 4, 0.1))
-
-    passed = [shift for shift in shifts if shift.p_value <= level and matters(shift)]
-    return min(passed, key=lambda shift: shift.p_value, default=None)
+def _surest(shifts: Iterable[Shift], level: float) -> Shift | None:
+    """Return the shift of least p-value, if that is within the level."""
+    return min((shift for shift in shifts if shift.p_value <= level), key=lambda shift: shift.p_value, default=None)
 
 
 def _numbered(slip: Slip, record: _Record, level: float, sightings: list[Slip]) -> Slip:
@@ -184,7 +178,7 @@ def _numbered(slip: Slip, record: _Record, level: float, sightings: list[Slip]) 
     number = max(seen.number or 0 for seen in near)
     first = next(seen for seen in sightings if seen.number == number)
     later = [shift for shift in record.shifts(first.since) if _day(shift.since) > first.until]
-    return slip if _surest(slip.measure, later, level) else replace(slip, number=number)
+    return slip if _surest(later, level) else replace(slip, number=number)
 
 
 def _day(number: int) -> date:

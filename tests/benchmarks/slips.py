@@ -16,9 +16,9 @@ STICKY = {"repricing_days": 180, "drift": 0.08}
 STEADY = {
     "plain": World(),
     "3% late, 2% bad lots, 60 earlier deliveries": World(late=0.03, bad_lots=0.02, earlier=60),
-    "40 items": World(items=40),
     "up to 6 lines a delivery, late and bad together": World(lines=6),
     "orders move to harder, dearer items": World(mix_shifts=True),
+    "the same among 40 items, with up to 3 lines": World(mix_shifts=True, items=40, lines=3),
     "busy last 3 weeks, export ends by due date": World(recent_days=21, ends_by_due_date=True),
     "sticky price lists in a market that rises 8% a year": World(**STICKY),
     "all prices jump 10% on one day": World(market_jump=0.1),
@@ -51,9 +51,9 @@ def row(*cells):
 
 
 def alarms():
-    row("steady suppliers", "3 suppliers, 1,000 runs", "50 suppliers, 400 runs")
+    row("steady suppliers", "3 suppliers, 500 runs", "50 suppliers, 200 runs")
     for name, world in STEADY.items():
-        cells = [simulated(replace(world, suppliers=n), runs) for n, runs in ((3, 1000), (50, 400))]
+        cells = [simulated(replace(world, suppliers=n), runs) for n, runs in ((3, 500), (50, 200))]
         row(name, *(f"{sum(map(bool, runs)) / len(runs):.1%}" for runs in cells))
 
 
