@@ -19,8 +19,6 @@ _SOLE_DELIVERIES, _SOLE_DAYS = 5, 60
 _SWEEPS = 12
 # The wander is judged from a few changes of price, however many deliveries there were at each.
 _WANDER_FREEDOM = 12
-# A random walk ends twice as far from its mean, in variance, as it lies from it on average.
-_WANDER_AHEAD = 2
 
 
 @dataclass(frozen=True)
@@ -103,7 +101,7 @@ def price_shifts(days: PriceDays, least_rise: float, ordinary: OrdinaryWander) -
     for cut, share in stretch_starts(np.ones(size)).items():
         tail, start = 1.0, cut
         if min(rises(cut)) >= least_rise:
-            tail = _tail(days.relative, cut, ordinary.before(days.day[cut]))
+            tail = _tail(days, cut, ordinary.before(days.day[cut]))
             start = _change_point(days.relative, cut)
             start = start if min(rises(start)) >= least_rise else cut
         own, relative = rises(start)
@@ -119,16 +117,18 @@ def price_shifts(days: PriceDays, least_rise: float, ordinary: OrdinaryWander) -
         )
 
 
-def _tail(prices: Vector, cut: int, ordinary: float) -> float:
+def _tail(days: PriceDays, cut: int, ordinary: float) -> float:
     """Return the chance that the mean from `cut` on lies so far above the earlier one, by a t-test.
 
     The noise of single deliveries averages out over a stretch. The wander of sticky prices does not, and is taken to be
     at least the `ordinary` one.
     """
-    earlier, recent = prices[:cut], prices[cut:]
+    earlier, recent = days.relative[:cut], days.relative[cut:]
     noise = _noise(earlier)
     from_noise = max(noise, _noise(recent)) / len(recent) + noise / cut + 1e-18
-    from_wander = _WANDER_AHEAD * max(_wander_so_far(earlier)[-1], ordinary)
+    # The means of two spans of a random walk differ, in variance, by this multiple of the variance within the first.
+    ahead = 2 * (days.day[-1] - days.day[0]) / (days.day[cut] - days.day[0])
+    from_wander = ahead * max(_wander_so_far(earlier)[-1], ordinary)
     variance = from_noise + from_wander
     freedom = variance**2 / (from_noise**2 / (2 * cut / 3) + from_wander**2 / _WANDER_FREEDOM)  # Satterthwaite
     return float(stdtr(freedom, (earlier.mean() - recent.mean()) / math.sqrt(variance)))
@@ -149,9 +149,9 @@ def _noise(prices: Vector) -> float:
 
 
 def _wander_so_far(prices: Vector) -> Vector:
-    """Return, up to each price, the variance beyond the noise, less two standard errors of that estimate."""
+    """Return, up to each price, the variance beyond the noise, less one and a half standard errors of that estimate."""
     moved, sizes = prices - prices[0], np.arange(1, len(prices) + 1)
     freedom = np.maximum(sizes - 1, 1)
     variance = (np.cumsum(moved**2) - np.cumsum(moved) ** 2 / sizes) / freedom
     noise = np.cumsum(np.diff(moved, prepend=0) ** 2) / (2 * freedom)
-    return np.asarray(np.maximum(0, variance - noise * (1 + 2 / np.sqrt(sizes))))
+    return np.asarray(np.maximum(0, variance - noise * (1 + 1.5 / np.sqrt(sizes))))
