@@ -88,7 +88,7 @@ def _spelt_as(approved: pd.DataFrame, delivered: pd.DataFrame) -> pd.DataFrame:
         then, now = set(approved[column]), set(delivered[column])
         today = {folded(name): name for name in sorted(now - then)}
         renamed = {name: today.pop(folded(name), name) for name in sorted(then - now)}
-        approved[column] = approved[column].map(renamed).fillna(approved[column]).astype("str")
+        approved[column] = pd.array([renamed.get(name, name) for name in approved[column]], dtype="str")
     return approved
 
 

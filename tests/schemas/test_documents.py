@@ -12,7 +12,7 @@ from supplymix.flows.cli.main import main
 from supplymix.flows.orchestration.serve import Serving
 from supplymix.schemas.documents import DOCUMENTS, FAILURE, Key, ListOf, MapOf, Nullable, OneOf, Record
 from support.drifting_markets import drifting_market, monthly_lines
-from support.history import history_study
+from support.history import history_study, slipping_lines
 from support.studies import COST, ROOT, STARTER, cli_json, copy_study, edit, query, write_study
 
 TYPES = {command: document.type for document in DOCUMENTS for command in document.commands}
@@ -144,6 +144,12 @@ def history_commands():
     yield "init", "drafted", "--from", study / "deliveries.csv"
     Path("export.csv").write_text("supplier,item,quantity,due_date,X\nAcme,Disc,10,2024-01-31,2\n")
     yield "init", "incomplete", "--from", "export.csv"
+
+    store = "--store", "watched.duckdb"
+    yield "run", history_study(slipping_lines()), "--no-track", *store
+    yield "approve", 1, *store
+    history_study(slipping_lines() + "B,Bolt,10,2,,2099-01-01\nB,Nut,1,1,,2099-01-01\n")
+    yield "run", study, "--no-track", *store
 
     lines = drifting_market(0, items=3, spread=0).lines
     gone = monthly_lines({"Gone": [(10, 1)] * 6})

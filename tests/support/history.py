@@ -1,5 +1,6 @@
 """A small delivery history, with its sums worked by hand."""
 
+from datetime import date, timedelta
 from pathlib import Path
 
 import yaml
@@ -21,6 +22,16 @@ SUMS = {
     ("Acme", "Disc"): [1, 1000, 1000, 0, 14, 0.3],
     ("Acme", "007"): [1, 40, 0, 1, 2, 0],
 }
+
+
+def slipping_lines(days=150):
+    """Return daily lines of A at 1 and B at 2, each late one time in ten, but A four times from its 101st."""
+    lines = ["supplier,item,quantity,unit_price,due_date,delivery_date"]
+    for n in range(days):
+        day = date(2024, 1, 1) + timedelta(n)
+        for supplier, price, in_ten in [("A", 1, 4 if n >= 100 else 1), ("B", 2, 1)]:
+            lines.append(f"{supplier},Bolt,100,{price},{day - timedelta(n % 10 < in_ten)},{day}")
+    return "\n".join(lines) + "\n"
 
 
 def history_study(lines=LINES, settings=None, deliveries=None, **tables):

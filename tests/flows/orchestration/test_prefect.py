@@ -20,7 +20,7 @@ import pytest
 from websockets.exceptions import InvalidStatus
 from websockets.sync.client import connect
 
-from support.history import history_study
+from support.history import history_study, slipping_lines
 from support.postgres import ENCODED_PASSWORD, assert_no_secret
 from support.prefect_site import Site, eventually, ignoring
 from support.studies import (
@@ -422,6 +422,27 @@ def test_total_value_takes_no_pay_off_and_its_artifacts_say_what_it_pays(site, t
 
     assert site.supplymix("stress", study, "--draws", 2)["depends_on_losers"] is False
     assert "if the loser, A, had not bid" in site.artifacts(site.flow_run("priced, stress"))["priced-stress"]
+
+
+def test_a_slip_that_an_untracked_run_found_is_emitted_once_by_the_next_tracked_run(site, tmp_path):
+    study, store = (
+        history_study(slipping_lines(), {"name": "watched"}).resolve(),
+        ["--store", tmp_path / "watch.duckdb"],
+    )
+    (slip,) = cli_json("run", study, "--no-track", *store)["watch"]["slips"]
+    cli_json("approve", 1, *store)
+    site.supplymix("run", study, *store)
+    artifacts = site.artifacts(site.flow_run("watched, version 1 (unchanged)"))
+    assert slip["summary"] in artifacts["watched-scorecards"]
+    assert "| A | 2024-05 | 29 | 2,900.00 | 37.9% | 100.0 |" in artifacts["watched-scorecards"]
+    assert artifacts["watched-scorecard-chart"].startswith("data:image/png;base64,")
+    assert "No delivery in the window is dated since version 1" in artifacts["watched-adherence"]
+    slipped = {"event": {"name": ["supplymix.supplier.slipped"]}}
+    (event,) = eventually(lambda: site.post("/events/filter", filter=slipped)["events"])
+    expected = {"study": "watched", "version": 1, "supplier": "A", "measure": "lateness", "before": 0.1, "after": 0.4}
+    assert (expected | {"deliveries": 50, "summary": slip["summary"]}).items() <= event["payload"].items()
+    with duckdb.connect(store[1], read_only=True) as connection:
+        assert connection.execute("SELECT count(*), count(emitted) FROM supplier_slips").fetchall() == [(1, 1)]
 
 
 def test_a_server_that_does_not_answer(site):
