@@ -56,12 +56,13 @@ def suppliers_in_order(watch: Watch) -> list[str]:
 def slips_view(watch: Watch, most_rows: int, hint: str) -> View:
     """Return the slips, one sentence each. `hint` says where to find those that are left out."""
     if not watch.slips:
-        return View("Slips", ["No supplier's lateness, rejects or prices have worsened by more than chance explains."])
+        lead = "No supplier's lateness, rejects or prices have worsened by more than chance explains."
+        return View("Slips", [f"{lead} With few deliveries, that says little."])
     rows = [[slip.measure.capitalize(), slip.summary, str(slip.since), str(slip.until)] for slip in watch.slips]
     caption = more_rows_note(len(rows), min(len(rows), most_rows), "slips", hint)
-    lead = ["These have worsened by more than chance explains."]
+    lead = "These have worsened by more than chance explains."
     return View(
-        "Slips", lead, [Table("Slips", ["Measure", "What happened", "From", "To"], rows[:most_rows], caption=caption)]
+        "Slips", [lead], [Table("Slips", ["Measure", "What happened", "From", "To"], rows[:most_rows], caption=caption)]
     )
 
 

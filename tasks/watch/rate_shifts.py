@@ -93,7 +93,7 @@ def permutation_tail(value: Vector, trials: Vector, cut: int, chance: Vector) ->
 
     Each value stands for so many `trials`, which may be a fraction, and each of those has this `chance` to be drawn.
     This is the double saddlepoint approximation, which holds far into a skewed tail, where sampling would need millions
-    of draws. Ties count half, as in a mid-p value.
+    of draws. Ties count in part, much as in a mid-p value.
     """
     drawn, weights = trials[cut:].sum(), trials * chance * (1 - chance)
     centred = value - weights @ value / weights.sum()

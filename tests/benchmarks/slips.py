@@ -1,11 +1,13 @@
 """How often made-up suppliers are said to have slipped, with and without cause. `make bench` runs this.
 
-It prints the tables of docs/research/watching.md. Name `alarms`, `lateness` or `others` to get only that one.
+It prints the tables of docs/research/watching.md. Name `few`, `many`, `lateness` or `others` to get only that one.
 """
 
 import sys
 import zlib
 from dataclasses import replace
+from functools import partial
+from itertools import product
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
@@ -42,39 +44,41 @@ def simulated(world, runs):
 
 
 def caught(world, measure, runs):
-    """Return the share of runs that name the first supplier for this measure."""
-    return f"{sum(('Supplier 1', measure) in run for run in simulated(world, runs)) / runs:.0%}"
+    """Return the share of the slipping suppliers that are named for this measure."""
+    slipping = {(f"Supplier {number + 1}", measure) for number in range(world.slipping)}
+    return f"{sum(len(run & slipping) for run in simulated(world, runs)) / runs / world.slipping:.0%}"
 
 
 def row(*cells):
     print("|", " | ".join(cells), "|", flush=True)
 
 
-def alarms():
-    row("steady suppliers", "3 suppliers, 500 runs", "50 suppliers, 200 runs")
+def alarms(suppliers, runs):
+    row("steady suppliers", f"{suppliers} suppliers, {runs} runs")
     for name, world in STEADY.items():
-        cells = [simulated(replace(world, suppliers=n), runs) for n, runs in ((3, 500), (50, 200))]
-        row(name, *(f"{sum(map(bool, runs)) / len(runs):.1%}" for runs in cells))
+        row(name, f"{sum(map(bool, simulated(replace(world, suppliers=suppliers), runs))) / runs:.1%}")
 
 
 def lateness():
-    sizes = [(3, 365, 200), (3, 21, 200), (50, 365, 100), (50, 21, 100)]
-    row("late", "earlier deliveries", *(f"{n} suppliers, {days} days, {runs} runs" for n, days, runs in sizes))
-    for late in (0.05, 0.1, 0.2, 0.3, 0.4):
-        for earlier in (100, 500):
-            world = World(late=late, late_times=2, earlier=earlier)
-            cells = (caught(replace(world, suppliers=n, recent_days=days), "lateness", runs) for n, days, runs in sizes)
-            row(f"{late:.0%} to {2 * late:.0%}", str(earlier), *cells)
+    """All the suppliers slip, which gives more trials: one's test of lateness does not depend on another's lines."""
+    sizes = [(3, 365, 70), (3, 21, 70), (50, 365, 6), (50, 21, 6)]
+    row("late", "earlier deliveries", *(f"{n} suppliers, {days} days, {n * runs} trials" for n, days, runs in sizes))
+    for late, earlier in product((0.05, 0.1, 0.2, 0.3, 0.4), (100, 500)):
+        world, cells = World(late=late, late_times=2, earlier=earlier), []
+        for n, days, runs in sizes:
+            cells.append(caught(replace(world, suppliers=n, slipping=n, recent_days=days), "lateness", runs))
+        row(f"{late:.0%} to {2 * late:.0%}", str(earlier), *cells)
 
 
 def others():
-    row("slip", "3 suppliers, 200 runs", "50 suppliers, 100 runs")
+    row("slip", "one of 3 suppliers, 100 runs")
     for name, (measure, world) in OTHERS.items():
-        row(name, caught(world, measure, 200), caught(replace(world, suppliers=50), measure, 100))
+        row(name, caught(world, measure, 100))
 
+
+TABLES = {"few": partial(alarms, 3, 300), "many": partial(alarms, 50, 100), "lateness": lateness, "others": others}
 
 if __name__ == "__main__":
-    for table in (alarms, lateness, others):
-        if table.__name__ in sys.argv[1:] or not sys.argv[1:]:
-            table()
-            print()
+    for name in sys.argv[1:] or TABLES:
+        TABLES[name]()
+        print()

@@ -1,4 +1,4 @@
-"""Made-up deliveries whose truth is known: every supplier is steady, but for what the first is told to change."""
+"""Made-up deliveries whose truth is known: every supplier is steady, but for those that are told to slip."""
 
 from dataclasses import dataclass
 
@@ -30,7 +30,7 @@ class World:
     drift: float = 0.0  # of the market, in a year
     market_jump: float = 0.0  # of all prices, on some recent day
     repricing_days: int | None = None  # how long a supplier holds its price list, on average
-    # What the first supplier's recent deliveries are multiplied by.
+    slipping: int = 1  # how many suppliers, from the first on, have their recent deliveries multiplied by these:
     late_times: float = 1.0
     bad_lots_times: float = 1.0
     price_times: float = 1.0
@@ -42,7 +42,7 @@ def made_up_receipts(world, seed):
     each = world.earlier + world.recent
     supplier = np.repeat(np.arange(world.suppliers), each)
     is_recent = np.tile(np.arange(each) >= world.earlier, world.suppliers)
-    size, slipped = len(supplier), is_recent & (supplier == 0)
+    size, slipped = len(supplier), is_recent & (supplier < world.slipping)
     ago = np.where(
         is_recent, random.integers(0, world.recent_days, size), world.recent_days + random.integers(0, 730, size)
     )

@@ -34,7 +34,7 @@ def test_the_tail_of_lateness_is_that_of_fishers_test(earlier, before, recent, a
     counts, total = np.array([earlier - before, before, recent - after, after], float), earlier + recent
     exact = hypergeom(total, before + after, recent)
     tail = permutation_tail(np.array([0.0, 1, 0, 1]), counts, 2, np.full(4, recent / total))
-    assert 0.8 * (exact.sf(after) + exact.pmf(after) / 2) < tail < exact.sf(after - 1) * (1.1 if before else 2)
+    assert exact.sf(after) + exact.pmf(after) / 5 < tail < exact.sf(after - 1)
 
 
 def test_the_tail_of_bad_lots_is_that_of_every_draw():
@@ -140,7 +140,8 @@ def weekly_news(lines, days):
 def test_a_slip_is_news_once_and_again_only_if_it_worsens_or_comes_back():
     days = np.arange(700)
     assert len(weekly_news(daily(days, late=days % 10 < np.where(days >= 200, 5, 1)), range(210, 420, 14))) == 1
-    assert weekly_news(daily(days, price=1.1 ** np.digitize(days, [100, 160])), range(110, 200, 14)) == [110, 166]
+    worse_still = daily(days, late=days % 10 < np.array([1, 5, 10])[np.digitize(days, [200, 300])])
+    assert weekly_news(worse_still, [249, 299, 349, 399]) == [249, 349]
     twice = daily(days, late=days % 10 < np.where((days // 50 == 4) | (days >= 650), 6, 1))
     assert weekly_news(twice, [249, 249, 256, 699]) == [249, 699]
 
