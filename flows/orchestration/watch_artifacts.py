@@ -15,7 +15,7 @@ from supplymix.tasks.store.watches import emit_slips_once
 
 SUPPLIER_SLIPPED = "supplymix.supplier.slipped"
 _PAYLOAD = ("study", "version", "slip", "supplier", "measure", "before", "after", "deliveries", "earlier_deliveries")
-_PERIODS = 4
+_PERIODS, _MOST_SLIPS = 4, 30
 
 
 def emit_slips(store: Path, study: str) -> None:
@@ -42,9 +42,11 @@ def publish_watch(study: str, watch: Watch) -> None:
     """Publish the slips and the scorecards, their chart and, if a version is approved, the adherence."""
     from supplymix.tasks.report.watch_chart import chart_caption, watch_picture  # Matplotlib is slow to import
 
-    slips = slips_view(watch, MOST_ROWS, "see the store's view supplier_slips")
+    slips = slips_view(watch, _MOST_SLIPS, "see the store's view supplier_slips")
     cards = scorecard_table(watch, MOST_ROWS, _PERIODS, "see the store's view supplier_scorecards")
-    publish_view(study, "scorecards", View(f"{study}: the suppliers over time", slips.lead, [*slips.tables, cards]))
+    publish_view(
+        study, "scorecards", View(f"{study}: the suppliers over time", [*slips.lead, f"{cards.title}:"], [cards])
+    )
     create_image_artifact(watch_picture(watch), key=f"{slug(study)}-scorecard-chart", description=chart_caption(watch))
     if watch.adherence:
         view = adherence_view(watch.adherence, MOST_ROWS // 2, "see the store's view award_adherence")

@@ -58,12 +58,9 @@ def slips_view(watch: Watch, most_rows: int, hint: str) -> View:
     if not watch.slips:
         lead = "No supplier's lateness, rejects or prices have worsened by more than chance explains."
         return View("Slips", [f"{lead} With few deliveries, that says little."])
-    rows = [[slip.measure.capitalize(), slip.summary, str(slip.since), str(slip.until)] for slip in watch.slips]
-    caption = more_rows_note(len(rows), min(len(rows), most_rows), "slips", hint)
-    lead = "These have worsened by more than chance explains."
-    return View(
-        "Slips", [lead], [Table("Slips", ["Measure", "What happened", "From", "To"], rows[:most_rows], caption=caption)]
-    )
+    told = [f"{slip.summary} ({slip.since} to {slip.until})" for slip in watch.slips[:most_rows]]
+    more = more_rows_note(len(watch.slips), len(told), "slips", hint)
+    return View("Slips", ["These have worsened by more than chance explains:", *told, *filter(None, [more])])
 
 
 def scorecard_table(watch: Watch, most_rows: int, periods: int, hint: str) -> Table:

@@ -62,7 +62,7 @@ def _figure(watch: Watch) -> Figure:
     suppliers = [name for name in suppliers if name in set(rows["supplier"])]
     columns = [column for column in _COLUMNS if rows[column].notna().any()]
     labels = [shortened(escape_controls(name), 24) for name in suppliers]
-    height, left = _ROW_HEIGHT * len(suppliers) + 0.75, 0.015 + 0.0085 * max(map(len, labels))
+    height, left = _ROW_HEIGHT * len(suppliers) + 0.75, 0.02 + 0.0085 * max(map(len, labels))
     figure, width = Figure(figsize=(WIDTH, height)), (1 - left) / len(columns)
     for position, column in enumerate(columns):
         axes = figure.add_axes((left + position * width, 0.3 / height, width - _FIGURE_WIDTH, 1 - 0.75 / height))
@@ -75,7 +75,7 @@ def _figure(watch: Watch) -> Figure:
         _draw_column(axes, column, values.to_numpy(), slipped)
         for row, label in enumerate(labels if position == 0 else []):
             axes.text(
-                -left / (width - _FIGURE_WIDTH),
+                (0.006 - left) / (width - _FIGURE_WIDTH),
                 row + 0.55,
                 label,
                 va="center",
