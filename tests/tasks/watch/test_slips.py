@@ -26,7 +26,7 @@ def found(*parts, sightings=()):
 
 DAYS = np.arange(150)
 IS_RECENT = DAYS >= 100
-WORSE = DAYS % 10 < np.where(IS_RECENT, 4, 1)
+WORSE = np.where(IS_RECENT, 4, 1) > DAYS % 10
 
 
 @pytest.mark.parametrize(("earlier", "before", "recent", "after"), [(200, 40, 50, 20), (500, 10, 12, 4), (90, 0, 6, 3)])
