@@ -153,10 +153,11 @@ def history_commands():
 
     lines = drifting_market(0, items=3, spread=0).lines
     gone = monthly_lines({"Gone": [(10, 1)] * 6})
-    history_study(pd.concat([lines, gone]).to_csv(index=False), {"history": {"from": date(2022, 1, 1)}})
+    new = monthly_lines({"Alder": [(0, 0)] * 30 + [(10, 1)]}, "Pad")
+    history_study(pd.concat([lines, gone, new]).to_csv(index=False), {"history": {"from": date(2022, 1, 1)}})
     store = "--store", "drift.duckdb"
     yield "run", study, "--no-track", *store
-    yield "backtest", study, "--from", "2021-03-31", "--to", "2023-03-31", "--no-track", *store
+    yield "backtest", study, "--from", "2021-03-31", "--to", "2024-03-31", "--no-track", *store
 
 
 def sparse_commands():
