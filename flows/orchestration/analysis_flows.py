@@ -12,7 +12,7 @@ from supplymix.flows.analyses import run_scenarios, run_stress
 from supplymix.flows.backtest import Schedule, run_backtest
 from supplymix.flows.frontier import points_wanted, run_frontier
 from supplymix.flows.orchestration.artifacts import MOST_ROWS, publish_analysis, publish_comparison
-from supplymix.flows.orchestration.runner import flow_source, task_runner, tracked
+from supplymix.flows.orchestration.runner import flow_source, task_runner, thread_runner, tracked
 from supplymix.flows.pipeline import compare_methods
 from supplymix.schemas.results import Comparison
 from supplymix.tasks.report.analyses import scenarios_view, stress_view
@@ -103,7 +103,8 @@ def study_frontier(
     return document
 
 
-@flow(name="supplymix-backtest", task_runner=task_runner(), persist_result=False, retries=0)
+# Each date reads the study's files, which a Dask worker need not have.
+@flow(name="supplymix-backtest", task_runner=thread_runner(), persist_result=False, retries=0)
 def backtest_study(
     study: str,
     store: str,

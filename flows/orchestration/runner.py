@@ -57,10 +57,15 @@ class PrefectRunner(Runner):
             return list(futures.result())
 
 
+def thread_runner() -> Any:
+    """Return a runner whose fan-outs use threads of this process."""
+    return ThreadPoolTaskRunner(max_workers=THREADS)
+
+
 def task_runner() -> Any:
     """Return the runner for the fan-outs: threads, or the Dask cluster that SUPPLYMIX_DASK_ADDRESS names."""
     if not (address := os.environ.get("SUPPLYMIX_DASK_ADDRESS")):
-        return ThreadPoolTaskRunner(max_workers=THREADS)
+        return thread_runner()
     try:
         from prefect_dask import DaskTaskRunner
     except ImportError:

@@ -19,7 +19,7 @@ from supplymix.schemas.sources import History, Window
 from supplymix.schemas.study import SPEND, Criterion, Study
 from supplymix.schemas.text import folded
 from supplymix.tasks.ingest.history.line_status import OFFER_KEY_SQL
-from supplymix.tasks.ingest.history.receipts import LINE_RATES, exact_sum, open_receipts, rate_from_deliveries
+from supplymix.tasks.ingest.history.receipts import LINE_RATES, exact_sum, net_sum, open_receipts, rate_from_deliveries
 
 _DAY = timedelta(1)
 
@@ -165,15 +165,15 @@ def _bought(later: Receipts, as_of: date, until: date) -> tuple[pd.DataFrame, da
         return f"{exact_sum(f'quantity * {rate}', is_known)} / {exact_sum('quantity', is_known)}"
 
     rates = [f"{average(rate)} AS {name}" for name, rate in LINE_RATES.items()]
-    priced_units = exact_sum("sign * quantity", "value NOT NULL")
+    priced_units = net_sum("quantity * sign(value)")
     with open_receipts(later) as connection:
         sums = connection.execute(
             f"""
-            SELECT {OFFER_KEY_SQL}, max(day) AS last_day, {exact_sum("sign * quantity")} AS units,
-                {exact_sum("sign * value")} / nullif({priced_units}, 0) AS {PRICE},
+            SELECT {OFFER_KEY_SQL}, max(day) AS last_day, {net_sum("quantity")} AS units,
+                {net_sum("value")} / nullif({priced_units}, 0) AS {PRICE},
                 {exact_sum("freight", "NOT is_return")} / {exact_sum("quantity", "NOT is_return")} AS {TRANSPORT},
                 {", ".join(rates)}
-            FROM (SELECT *, if(is_return, -1, 1) AS sign FROM receipts WHERE day > ? AND day <= ?)
+            FROM receipts WHERE day > ? AND day <= ?
             GROUP BY ALL ORDER BY {", ".join(BASE_KEYS.offer_order)}
             """,
             [as_of, until],

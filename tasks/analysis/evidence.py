@@ -66,7 +66,9 @@ def _idle_awards(receipts: Receipts, allocation: pd.DataFrame) -> pd.DataFrame:
         last = connection.execute(
             f"SELECT {OFFER_KEY_SQL}, max(day)::VARCHAR AS last_delivery FROM receipts WHERE NOT is_return GROUP BY ALL"
         ).df()
-        first_day, last_day = connection.execute("SELECT min(day), max(day) FROM receipts").fetchall()[0]
+        # One date in the future, which may be a slip of the pen, must not make every other supplier idle.
+        query = "SELECT min(day), coalesce(max(day) FILTER (day <= ?), max(day)) FROM receipts"
+        ((first_day, last_day),) = connection.execute(query, [date.today()]).fetchall()
     end = max(min(receipts.window[1], date.today()), last_day) if receipts.window[1] else last_day
     cutoff = end - relativedelta(years=1) if receipts.is_dated else date.min
     last = last.astype("str")

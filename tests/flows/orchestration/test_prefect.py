@@ -20,6 +20,7 @@ import pytest
 from websockets.exceptions import InvalidStatus
 from websockets.sync.client import connect
 
+from support.drifting_markets import drifting_market
 from support.history import history_study, slipping_lines
 from support.postgres import ENCODED_PASSWORD, assert_no_secret
 from support.prefect_site import Site, eventually, ignoring
@@ -182,6 +183,16 @@ def test_the_frontier_fans_out_its_points_and_publishes_its_table(site):
     edit(study / "demand.csv", "8000,10\nShaft,10000,4\nBracket,20000", "3,10\nShaft,0,4\nBracket,0")
     assert site.supplymix("frontier", study, *flags[:3], "--all", "--store", "carbon.duckdb")["complete"]
     eventually(lambda: site.post("/task_runs/filter", task_runs={"name": {"any_": ["Frontier range 1.8"]}}))
+
+
+def test_the_backtest_fans_out_its_dates_and_publishes_its_table(site, tmp_path):
+    study = history_study(drifting_market(0, items=2).lines.to_csv(index=False), {"name": "past"}).resolve()
+    flags = ["--from", "2022-12-31", "--to", "2023-12-31", "--store", tmp_path / "past.duckdb"]
+    untracked = cli_json("backtest", study, *flags, "--no-track")
+    assert site.supplymix("backtest", study, *flags) == untracked
+    run = site.flow_run("past, backtest")
+    assert {"As of 2022-12-31", "As of 2023-12-31"} < site.tasks(run, 7).keys()
+    assert f"| All | {untracked['claimed']:.1%} |" in site.artifacts(run)["past-backtest"]
 
 
 def test_the_lps_are_inside_the_solver_at_the_same_time(site, tmp_path):

@@ -148,3 +148,9 @@ def test_a_winner_turns_idle_while_nothing_else_changes():
     for result, is_idle in ((first, False), (later, True)):
         assert len(result["evidence"]["idle_awards"]) == is_idle
         assert any("for a year or more" in warning for warning in result["warnings"]) == is_idle
+
+
+def test_a_mistyped_year_makes_nobody_idle():
+    lines = pd.concat([monthly_lines({"Alder": [(100, 9)] * 12}), monthly_lines({"Birch": [(100, 9)] * 12}, "Pad")])
+    lines.iloc[-1, -1] = "2202-12-15"
+    assert run(lines).evidence.idle_awards.empty
