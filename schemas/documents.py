@@ -219,7 +219,7 @@ EVIDENCE = Record(
         Nullable(Record(Key("low", "number", "Its lower end."), Key("high", "number", "Its upper end."))),
         "The 95% range of `current.saving`, in money. Null if no price is from the deliveries, or they are too few.",
     ),
-    Key("like_for_like_saving", _NUMBER_OR_NULL, "The saving at like-for-like prices, as a fraction of today's spend."),
+    Key("like_for_like_saving", _NUMBER_OR_NULL, "The saving like for like, unshrunk, as a fraction of today's spend."),
     Key("close_calls", ListOf(_CLOSE_CALL), "The winners that the deliveries cannot tell from their runner-up."),
     Key("idle_awards", ListOf(_IDLE_AWARD), "The order lines whose supplier has not delivered the item for a year."),
     title="evidence",

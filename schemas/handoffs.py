@@ -44,13 +44,27 @@ class Receipts:
     """The delivery lines that count, in a Parquet file that lasts as long as the snapshot.
 
     Its columns are `supplier`, `item`, `day`, `due`, `quantity`, `value` (of the goods, in the study's currency),
-    `freight`, `rejected`, `is_late` and `is_return`. What the lines do not tell is NULL, and a return has positive
-    figures. Lines of offers that the study leaves out are there too. Unless `is_dated`, the days mean nothing.
+    `freight`, `rate_change` (the factor by which the line's currency has risen since), `rejected`, `is_late` and
+    `is_return`. What the lines do not tell is NULL, and a return has positive figures. Lines of offers that the study
+    leaves out are there too. Unless `is_dated`, the days mean nothing.
     """
 
     path: Path
     window: Window
     is_dated: bool
+
+
+@dataclass(frozen=True, eq=False)
+class HistoryPrices(Guarded):
+    """The offers that have priced deliveries: the `cost` of a unit that the study takes from those, and any `quote`.
+
+    The cost includes transport if `with_freight`, and so does the quote, which is in the study's currency.
+    """
+
+    offers: pd.DataFrame
+    with_freight: bool
+
+    schemas: ClassVar[Schemas] = {"offers": tables.HISTORY_PRICES}
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +105,7 @@ class Snapshot:
     warnings: tuple[str, ...]
     tally: DeliveryTally | None = None
     receipts: Receipts | None = None
-    history_prices: pd.DataFrame | None = None  # by offer: its lines' average `unit_price`, and `is_quoted`
+    history_prices: HistoryPrices | None = None
     undated_tables: tuple[str, ...] = ()  # the files of offers, demand and terms that stand beside the deliveries
     scenarios: dict[str, Scenario] = field(default_factory=dict)  # not part of the version
     # The file and line of each `criteria.NAME.KEY`, for the faults that show only once the bounds are known.

@@ -76,6 +76,11 @@ EXCLUDED = "excluded by scenario"
 PAID_IN, PAID_RATE = "paid in", "paid at rate"
 
 
+def as_delivered(column: str) -> str:
+    """Return the name of the column with an offer's own past figure, where `column` holds an estimate in its place."""
+    return f"{column} as delivered"
+
+
 def currency_column(column: str) -> str:
     """Return the name of the column that has the currency of each amount in `column`, if the study has rates.
 
@@ -403,6 +408,7 @@ class ColumnUse:
     def unread_in(self, table: str, columns: Collection[str]) -> list[str]:
         """Return those of a table's columns that are neither its key, nor numbers, nor terms."""
         read = {*KEYS[table], *self.numbers_in(table), *self.terms_in(table, columns)}
+        read |= {as_delivered(PRICE), as_delivered(TRANSPORT)}
         if self.converts:
             read |= {CURRENCY, PAID_IN, PAID_RATE, *map(currency_column, columns)}
         return [column for column in columns if column not in read]

@@ -59,7 +59,7 @@ DELIVERED = pa.DataFrameSchema(
 # The offers that have priced deliveries, and those deliveries summed by period. `PriceCells` explains the columns.
 PRICED_OFFERS = pa.DataFrameSchema(
     OFFER_KEY_COLUMNS
-    | dict.fromkeys(("deliveries", "age", "latest_price"), pa.Column(float, _NOT_NEGATIVE))
+    | dict.fromkeys(("deliveries", "age", "latest_price", "credits"), pa.Column(float, _NOT_NEGATIVE))
     | {"series": pa.Column(int)},
     strict=True,
     name="priced offers",
@@ -70,6 +70,10 @@ PRICE_CELLS = pa.DataFrameSchema(
     | dict.fromkeys(("quantity", "value"), pa.Column(float, _POSITIVE)),
     strict=True,
     name="price cells",
+)
+
+HISTORY_PRICES = pa.DataFrameSchema(
+    OFFER_KEY_COLUMNS | {"cost": pa.Column(float, _NOT_NEGATIVE), "quote": _AMOUNT}, strict=True, name="history prices"
 )
 
 # The awards that the deliveries cannot tell from a rival, and those to an offer that has not delivered for a year.

@@ -34,7 +34,8 @@ def months_after(day: date, months: int) -> date:
 
 def as_of_dates(first: date, last: date, every: int) -> list[date]:
     """Return the first date, and one every so many months up to the last."""
-    return list(takewhile(lambda day: day <= last, (months_after(first, months) for months in count(0, every))))
+    steps = takewhile(lambda months: first + relativedelta(months=months) <= last, count(0, every))
+    return [min(months_after(first, months), last) for months in steps]
 
 
 def window_ending(history: History, as_of: date) -> Window:

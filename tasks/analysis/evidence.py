@@ -15,6 +15,7 @@ from supplymix.schemas.sources import AVERAGE, LIKE_FOR_LIKE, History
 from supplymix.schemas.text import counted, listed
 from supplymix.tasks.analysis.close_calls import find_close_calls
 from supplymix.tasks.analysis.like_for_like import NEGLIGIBLE, PricesLikeForLike
+from supplymix.tasks.ingest.checks.consistency import describe_offers
 from supplymix.tasks.ingest.history.line_status import OFFER_KEY_SQL
 from supplymix.tasks.ingest.history.receipts import open_receipts
 
@@ -81,7 +82,7 @@ def _idle_awards(receipts: Receipts, allocation: pd.DataFrame) -> pd.DataFrame:
 
 
 def _drift_warning(history: History, priced: PricesLikeForLike, result: Result) -> Iterator[str]:
-    """Yield a warning if like-for-like prices give a much smaller saving, or make another offer the cheaper."""
+    """Yield a warning if like-for-like prices give a much smaller saving, another winner, or no ranking."""
     sentences, fair = [], priced.saving
     if fair is not None and result.saving and result.current and result.current.spend:
         claimed = result.saving / result.current.spend
@@ -92,6 +93,11 @@ def _drift_warning(history: History, priced: PricesLikeForLike, result: Result) 
         named = (f"{row[SUPPLIER]} is cheaper than {row['winner']} for {row[ITEM]}" for row in tables.to_records(items))
         sentences.append(
             f"Like for like, {counted(len(items), 'item has', 'items have')} another winner: {listed(named, 3)}."
+        )
+    if len(unranked := priced.unranked()):
+        sentences.append(
+            f"History cannot rank {counted(len(unranked), 'offer')} on price ({listed(describe_offers(unranked), 3)}), "
+            "as such a supplier never sold at a time comparable with the item's main suppliers."
         )
     if sentences:
         basis = "An average" if history.prices == AVERAGE else "A latest"
@@ -119,7 +125,7 @@ def _idle_warning(idle: pd.DataFrame, spend: float | None) -> Iterator[str]:
 
 def _close_calls_warning(calls: pd.DataFrame, spend: float | None) -> Iterator[str]:
     if len(calls):
-        named = (f"{call[SUPPLIER]} from {call['runner_up']} for {call[ITEM]}" for call in tables.to_records(calls))
+        named = (f"{call[SUPPLIER]} over {call['runner_up']} for {call[ITEM]}" for call in tables.to_records(calls))
         yield (
             f"The deliveries cannot tell the winner from its runner-up for {counted(len(calls), 'item')}"
             f"{_share_of_spend(calls, spend)}: {listed(named, 3)}. The difference may be chance."

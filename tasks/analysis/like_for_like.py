@@ -8,62 +8,61 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from supplymix.schemas.formulas import written_inputs
 from supplymix.schemas.handoffs import Market, Snapshot
-from supplymix.schemas.inputs import PRICE
+from supplymix.schemas.inputs import PRICE, TRANSPORT
 from supplymix.schemas.keys import BASE_KEYS, ITEM, SUPPLIER
 from supplymix.schemas.numeric import Vector
 from supplymix.schemas.results import Result
-from supplymix.schemas.sources import LIKE_FOR_LIKE, History
+from supplymix.schemas.sources import LIKE_FOR_LIKE
 from supplymix.tasks.analysis.price_resampling import price_errors, saving_errors, without_chance
-from supplymix.tasks.ingest.history.price_cells import PriceCells, price_cells
-from supplymix.tasks.ingest.history.prices import PriceEstimator, estimate_prices
+from supplymix.tasks.ingest.computed import compute_tables
+from supplymix.tasks.ingest.history.price_cells import price_cells
+from supplymix.tasks.ingest.history.prices import UNRANKED_MARGIN, PriceEstimator, estimate_prices
+from supplymix.tasks.ingest.snapshot import read_tables
 
 # Two prices, or two savings, are the same if they differ by less than this fraction.
 NEGLIGIBLE = 0.002
 _LARGEST_LOG_ERROR = 3
+_SMALL_STEP = 0.001
 
 
 class PricesLikeForLike:
-    """Vectors go by the market's offers, and a price moves only if it came from the deliveries."""
+    """Vectors go by the market's offers. A price moves only if it came from the deliveries, and is never shrunk."""
 
-    def __init__(
-        self, cells: PriceCells, history: History, averages: pd.DataFrame, market: Market, result: Result
-    ) -> None:
-        self._market, self._result, self._estimator = market, result, PriceEstimator(cells, LIKE_FOR_LIKE)
-        averages = averages[self._estimator.positions(averages) >= 0].reset_index(drop=True)
-        matches = market.offers[BASE_KEYS.offer].merge(averages.reset_index(names="row"), how="left")
-        self._is_ours = (matches["is_quoted"].eq(False) & market.offers[PRICE].notna()).to_numpy()
-        rows = matches["row"][self._is_ours].to_numpy(dtype=np.intp)
-        self._positions = self._estimator.positions(averages)[rows]
+    def __init__(self, snapshot: Snapshot, market: Market, result: Result) -> None:
+        assert snapshot.receipts
+        known = snapshot.history_prices
+        assert known
+        self._market, self._result = market, result
+        self._estimator = PriceEstimator(price_cells(snapshot.receipts, known.with_freight), LIKE_FOR_LIKE)
+        offers = known.offers[self._estimator.positions(known.offers) >= 0].reset_index(drop=True)
+        matches = market.offers[BASE_KEYS.offer].merge(offers.reset_index(names="row"), how="left")
+        slopes = _price_slopes(snapshot, market)
+        self.is_from_history = (matches["row"].notna() & matches["quote"].isna()).to_numpy() & (np.abs(slopes) > 0)
+        rows = matches["row"][self.is_from_history].to_numpy(dtype=np.intp)
+        self._positions, self._slopes = self._estimator.positions(offers)[rows], slopes[self.is_from_history]
 
-        is_own = history.prices == LIKE_FOR_LIKE
-        self._shrinkage = history.shrinkage if is_own else 0
-        fair = estimate_prices(self._estimator, averages, self._shrinkage)
-        own = fair if is_own else estimate_prices(PriceEstimator(cells, history.prices), averages, history.shrinkage)
-        self._is_unranked = fair.is_unranked[rows]
-        # The market's prices have been through any formula, so each is scaled and none is replaced.
-        self._factors = (fair.prices / own.prices)[rows]
+        fair = estimate_prices(self._estimator, offers, 0)
+        self._is_unranked, self._used = fair.is_unranked[rows], offers["cost"].to_numpy()[rows]
+        prices, of_main = fair.prices[rows], fair.of_main[rows]
+        # An offer that cannot be ranked saves nothing on its item's main suppliers, nor they on it.
+        self._prices = np.where(self._is_unranked & (prices < UNRANKED_MARGIN**2 * of_main), of_main, prices)
         self._own_spends = market.offers["unit_spend"].fillna(0).to_numpy()
-        self._spends = self._spends_at(self._factors[:, None])[:, 0]
-        # In today's split, an offer that cannot be ranked stands at the price of its item's main suppliers.
-        in_today = np.where(fair.is_unranked & (not is_own), fair.of_main, fair.prices) / own.prices
-        self._spends_today = self._spends_at(in_today[rows, None])[:, 0]
+        self._spends = self._spends_at(self._prices[:, None])[:, 0]
+        self._spends_today = self._spends_at(np.where(self._is_unranked, of_main, prices)[:, None])[:, 0]
         self._plan = market.quantities(result.allocation)
         self._today = market.quantities(result.current.allocation) if result.current else self._plan
 
     @classmethod
     def of(cls, snapshot: Snapshot, market: Market, result: Result) -> "PricesLikeForLike | None":
         """Return the prices, or None if quotes or a formula give them all."""
-        averages, study = snapshot.history_prices, snapshot.study
-        if averages is None or averages["is_quoted"].all():
-            return None
-        if PRICE not in written_inputs(study.formulas).get(PRICE, [PRICE]):
-            return None
-        assert snapshot.receipts
-        assert study.history
-        priced = cls(price_cells(snapshot.receipts), study.history, averages, market, result)
-        return priced if priced._is_ours.any() else None
+        priced = snapshot.history_prices and cls(snapshot, market, result)
+        return priced if priced and priced.is_from_history.any() else None
+
+    def unranked(self) -> pd.DataFrame:
+        """Return the offers that cannot be ranked, and that the plan gives more or less than they have today."""
+        offers = np.flatnonzero(self.is_from_history)[self._is_unranked]
+        return self._market.offers.take(offers[self._plan[offers] != self._today[offers]])
 
     @property
     def changes(self) -> Vector:
@@ -100,7 +99,7 @@ class PricesLikeForLike:
     def noise(self) -> Vector:
         """Return draws of the error in each price, in columns. It is NaN where the deliveries are too few to tell."""
         if self._errors is None:
-            return np.where(self._is_ours, np.nan, 0.0)[:, None]
+            return np.where(self.is_from_history, np.nan, 0.0)[:, None]
         drawn = self._drawn_around(self._estimator.prices)
         return np.asarray(drawn - np.median(drawn, axis=1, keepdims=True))
 
@@ -117,7 +116,9 @@ class PricesLikeForLike:
         truth = without_chance(series, self._estimator.prices, self._errors)
         true, drawn = self._spends_for(truth[:, None])[:, 0], self._drawn_around(truth)
         items, is_priced = self._market.item_index, self._market.offers["unit_spend"].notna().to_numpy()
-        offers = np.flatnonzero(np.isin(items, items[self._is_ours & (self._plan + self._today > 0)]) & is_priced)
+        offers = np.flatnonzero(
+            np.isin(items, items[self.is_from_history & (self._plan + self._today > 0)]) & is_priced
+        )
         offers = offers[np.lexsort((self._spends[offers], items[offers]))]
         too_high, too_low = saving_errors(
             items[offers], true[offers], drawn[offers], self._today[offers], self._plan[offers]
@@ -129,20 +130,34 @@ class PricesLikeForLike:
     def _errors(self) -> Vector | None:
         return price_errors(self._estimator)
 
-    def _spends_at(self, factors: Vector) -> Vector:
-        """Return the spend on one unit of each offer, with its price times a factor, for each column of factors."""
-        spends = np.repeat(self._own_spends[:, None], factors.shape[1], axis=1)
-        spends[self._is_ours] += self._market.offers[[PRICE]].to_numpy()[self._is_ours] * (factors - 1)
+    def _spends_at(self, prices: Vector) -> Vector:
+        """Return the spend on one unit of each offer if the deliveries had given these prices, for each column."""
+        spends = np.repeat(self._own_spends[:, None], prices.shape[1], axis=1)
+        spends[self.is_from_history] += self._slopes[:, None] * (prices - self._used[:, None])
         return spends
 
-    def _spends_for(self, prices: Vector) -> Vector:
-        """Return the unit spends if the estimator had given these prices. One that cannot be ranked stays put."""
-        real = self._estimator.shrunk(self._estimator.prices, self._shrinkage)
-        moves = np.where(self._is_unranked[:, None], 1.0, (prices / real[:, None])[self._positions])
-        return self._spends_at(self._factors[:, None] * moves)
+    def _spends_for(self, estimates: Vector) -> Vector:
+        """Return the unit spends for other prices of the estimator's offers. One that cannot be ranked stays put."""
+        return self._spends_at(np.where(self._is_unranked[:, None], self._prices[:, None], estimates[self._positions]))
 
     def _drawn_around(self, truth: Vector) -> Vector:
         """Return draws of the unit spends that would be estimated if these were the true prices."""
         assert self._errors is not None
-        drawn = truth[:, None] * np.exp(np.clip(self._errors, -_LARGEST_LOG_ERROR, _LARGEST_LOG_ERROR))
-        return self._spends_for(self._estimator.shrunk(drawn, self._shrinkage))
+        return self._spends_for(truth[:, None] * np.exp(np.clip(self._errors, -_LARGEST_LOG_ERROR, _LARGEST_LOG_ERROR)))
+
+
+def _price_slopes(snapshot: Snapshot, market: Market) -> Vector:
+    """Return how much each offer's unit spend moves with its written price: by 1, unless a formula says otherwise."""
+    spends, study = market.offers["unit_spend"], snapshot.study
+    if not study.formulas.keys() & {PRICE, TRANSPORT}:
+        return np.where(spends.isna(), 0.0, 1.0)
+    tables = read_tables(snapshot, ("offers", "demand", "suppliers"))
+    written = market.offers[BASE_KEYS.offer].merge(tables["offers"], how="left")
+    step = _SMALL_STEP * written[PRICE]
+
+    def spends_at(prices: "pd.Series[float]") -> "pd.Series[float]":
+        computed = compute_tables(study, tables | {"offers": written.assign(**{PRICE: prices})}).tables["offers"]
+        return computed.reindex(columns=[PRICE, TRANSPORT]).sum(axis="columns")
+
+    slopes = (spends_at(written[PRICE] + step) - spends_at(written[PRICE])) / step
+    return np.asarray(slopes.where(spends.notna()).fillna(0).round(8))

@@ -40,7 +40,10 @@ def price_errors(estimator: PriceEstimator) -> Vector | None:
 
 
 class _Pools:
-    """The residuals that each cell draws from: its offer's, or if those are too few its item's, or else all."""
+    """The residuals that each cell draws from: its offer's, or if those are too few its item's, or else all.
+
+    A residual is drawn as often as its cell's part of its offer's units, since a small order strays further.
+    """
 
     def __init__(self, estimator: PriceEstimator, residuals: Vector, left: Vector) -> None:
         offers = estimator.history.cells["offer"].to_numpy()
@@ -49,6 +52,9 @@ class _Pools:
         order = np.argsort(offers, kind="stable")
         order = order[left[order] > 1e-6]
         self._residuals = residuals[order]
+        quantities = estimator.history.cells["quantity"].to_numpy()
+        odds = quantities / (estimator.by_offer(quantities) / np.bincount(offers))[offers]
+        self._cumulative_odds = np.append(0, np.cumsum(np.maximum(odds[order], 1e-6)))
         self._start, self._size, self._pool = (np.zeros(len(offers), dtype=np.intp) for _ in range(3))
         freedoms: list[Vector] = []
         for groups, least in ((0 * offers, 0), (items, _ENOUGH_RESIDUALS), (offers, _ENOUGH_RESIDUALS)):
@@ -65,7 +71,9 @@ class _Pools:
     def draw(self, random: np.random.Generator, count: int) -> Vector:
         """Return `count` columns of noise for the cells. A small pool's own spread is uncertain, as in Student's t."""
         shape = (len(self._start), count)
-        picks = self._start[:, None] + (random.random(shape) * self._size[:, None]).astype(np.intp)
+        first, last = self._start[:, None], (self._start + self._size - 1)[:, None]
+        points = random.uniform(self._cumulative_odds[first], self._cumulative_odds[last + 1], shape)
+        picks = np.clip(np.searchsorted(self._cumulative_odds, points) - 1, first, last)
         freedom = self._freedom[:, None]
         spread = np.sqrt(freedom / random.chisquare(freedom, (len(freedom), count)))
         return np.asarray(self._residuals[picks] * self._scale[:, None] * spread[self._pool])

@@ -61,7 +61,8 @@ def ingest(source: Source, scratch: Path) -> Snapshot:
     tally, history_prices = None, None
     if deliveries and "offers" not in unread:
         currencies += deliveries.currency_mentions
-        tally, history_prices = apply_history(deliveries, tables, "demand" not in wanted, findings)
+        in_force = rates.in_force if rates else {}
+        tally, history_prices = apply_history(deliveries, tables, "demand" not in wanted, in_force, findings)
         if deliveries.currencies_paid is not None and "offers" in tables:
             note_currencies_paid(tables["offers"], deliveries.currencies_paid)
     _check_history_settings(source, settings, has_history, rates, findings)
@@ -133,6 +134,8 @@ class _Inputs(NamedTuple):
 def _read_inputs(source: Source, scratch: Path, findings: Findings) -> _Inputs:
     settings = read_settings(open_settings(source, findings), source.default_name, findings)
     settings = with_tiers_priced(settings).with_method(source.method)
+    if source.window and settings.study:  # a backtest solves no scenario, and one may name a supplier of later days
+        settings = replace(settings, study=settings.study.model_copy(update={"scenarios": {}}))
     locator = TableLocator(source, settings.sources, findings, settings.history)
     has_history = locator.has("deliveries")
     rates = read_rates(settings, locator, findings)

@@ -28,6 +28,8 @@ from supplymix.schemas.inputs import (
     PAID_IN,
     PAID_RATE,
     PRICE,
+    TRANSPORT,
+    as_delivered,
     currency_column,
 )
 from supplymix.schemas.keys import ITEM, SUPPLIER
@@ -110,6 +112,9 @@ class BidRound:
         """The offers as their suppliers stated them. One for an item not in demand stays if price breaks name it."""
         offers = self._tables["offers"]
         offers = offers[offers[ITEM].isin(self._demand.index) | has_offer(offers, self._breaks)].copy()
+        for column in (PRICE, TRANSPORT):  # an estimate draws on the other suppliers' prices, and would give them away
+            if as_delivered(column) in offers:
+                offers[column] = offers.pop(as_delivered(column)).fillna(offers[column])
         is_unpriced = offers.reindex(columns=[PRICE])[PRICE].isna()
         for column in (PRICE, currency_column(PRICE)):
             if (inherited := self._inherited(offers, column)) is not None:

@@ -38,7 +38,7 @@ def evidence_view(result: Result, most: int) -> View | None:
     lead = []
     if evidence.prices:
         lead.append(f"The price of an offer with no quote is {_PRICES[evidence.prices]}.")
-    if evidence.saving_low is not None:
+    if evidence.saving_low is not None and money(evidence.saving_low) != money(evidence.saving_high):
         lead.append(
             f"As far as the deliveries can tell, the true saving lies between {money(evidence.saving_low)} and "
             f"{money(evidence.saving_high, result.currency)}, 19 times in 20. That allows for chance in the past, but "
@@ -99,7 +99,11 @@ def backtest_view(document: Document, most: int | None) -> View:
         said = [f"would have saved {saved:.1%}" if saved >= 0 else f"would have cost {-saved:.1%} more"]
         if claimed is not None:
             said.insert(0, f"claimed to save {claimed:.1%}" if claimed >= 0 else f"were to cost {-claimed:.1%} more")
-        lead.append(f"Past awards {', and '.join(said)}. That covers {percent(document['covered'])} of what was paid.")
+        judged = sum(fold["covered"] is not None for fold in folds)
+        dates = f", after the {judged} of {len(folds)} dates that could be judged" * (judged < len(folds))
+        lead.append(
+            f"Past awards {', and '.join(said)}. That covers {percent(document['covered'])} of what was paid{dates}."
+        )
     tables = [_savings_table(document), _criteria_table(document), _not_covered_table(folds, most)]
     notes = ["The backtest cannot know whether a winner could have supplied more than it did, or at the same price."]
     if document["beyond_deliveries"]:

@@ -195,7 +195,7 @@ def against_today(result: Result) -> Iterator[str]:
     if today.paid and result.spend is not None and money(today.paid) != money(today.spend):
         comparison = f"Compared with that, the plan {_saves(today.paid - result.spend, today.paid)}."
         if result.evidence and result.evidence.prices not in (None, AVERAGE):
-            comparison = "The saving does not count that difference, which would come with any split."
+            comparison = "The saving does not count that difference: it has the study's prices on both sides."
         yield f"At the prices really paid, today's split costs {money(today.paid)}. {comparison}"
     if new_items := result.allocation["item"].nunique() - today.items:
         yield f"For {counted(new_items, 'item')} with no supplier today, today's split is taken to match the plan."

@@ -36,7 +36,7 @@ def score_suppliers(receipts: Receipts) -> Scorecards:
                 {exact_sum("quantity", "is_late NOTNULL AND NOT is_return")} AS units_with_due_date,
                 {exact_sum("quantity", "is_late AND NOT is_return")} AS units_late,
                 {exact_sum("rejected", "NOT is_return")} AS units_rejected,
-                {exact_sum("value", "NOT is_return")} AS goods
+                {exact_sum("value * rate_change", "NOT is_return")} AS goods
             FROM receipts GROUP BY ALL
         """)
         rows = connection.execute(f"""

@@ -119,7 +119,7 @@ def _number_lines(connection: duck.Connection) -> tuple[list[str], list[bool]]:
         SELECT item AS name, row_number() OVER (ORDER BY item)::INTEGER AS number FROM receipts GROUP BY item;
         CREATE OR REPLACE TEMP VIEW lines AS
         SELECT suppliers.number AS supplier, items.number AS item, (day - DATE '{_EPOCH}')::INTEGER AS day,
-            (due - DATE '{_EPOCH}')::INTEGER AS due, quantity, value, rejected, is_late
+            (due - DATE '{_EPOCH}')::INTEGER AS due, quantity, value * rate_change AS value, rejected, is_late
         FROM receipts JOIN suppliers ON supplier = suppliers.name JOIN items ON item = items.name
         WHERE NOT is_return AND quantity > 0
     """)

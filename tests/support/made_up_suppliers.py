@@ -74,6 +74,7 @@ def made_up_receipts(world, seed):
             "rejected": rejected.astype(float),
             "is_late": is_late,
             "is_return": False,
+            "rate_change": 1.0,
         }
     )
 

@@ -27,7 +27,8 @@ _HAS_MONEY = f"status = {LineStatus.USED} AND (line_value <> 0 OR freight <> 0)"
 def convert_lines(connection: duck.Connection, files: Sequence[LoadedFile], book: CurrencyBook) -> None:
     """Put the money in the view `classified` into the study's currency, and report the lines that have no rate.
 
-    The view gains `goods_currency` and `own_value`, which is the line's value before it was converted.
+    The view gains `goods_currency`; `own_value`, which is the line's value before it was converted; and `rate_change`,
+    the factor by which that currency has risen from then to the as-of date.
     """
     rates = book.rates
     day = f"DATE '{rates.as_of}'" if files[0].options.undated else "delivery_date"
@@ -46,6 +47,7 @@ def convert_lines(connection: duck.Connection, files: Sequence[LoadedFile], book
     duck.create(connection, "line_currencies", rows, dict.fromkeys([*_CELLS, "goods", "carriage"], "VARCHAR"))
     dated = [(code, start or date.min, rate) for code, start, rate in rates.rows.itertuples(index=False)]
     duck.create(connection, "rates", dated, {"code": "VARCHAR", "start": "DATE", "rate": "DOUBLE"})
+    duck.create(connection, "rates_now", list(rates.in_force.items()), {"code": "VARCHAR", "rate": "DOUBLE"})
     connection.execute(f"""
         ALTER VIEW classified RENAME TO unconverted;
         CREATE VIEW classified AS
@@ -53,10 +55,12 @@ def convert_lines(connection: duck.Connection, files: Sequence[LoadedFile], book
                 line_value * coalesce(of_goods.rate, 1) AS line_value,
                 amount * coalesce(of_goods.rate, 1) AS amount,
                 freight * coalesce(of_carriage.rate, 1) AS freight
-            ), lines.line_value AS own_value, kinds.goods AS goods_currency
+            ), lines.line_value AS own_value, kinds.goods AS goods_currency,
+            coalesce(now.rate / of_goods.rate, 1) AS rate_change
         FROM (SELECT *, {day} AS rate_day FROM unconverted) AS lines
         LEFT JOIN line_currencies AS kinds
             ON {" AND ".join(f"kinds.{name} = coalesce(lines.{name}, '')" for name in _CELLS)}
+        LEFT JOIN rates_now AS now ON now.code = kinds.goods
         ASOF LEFT JOIN rates AS of_goods ON of_goods.code = kinds.goods AND rate_day >= of_goods.start
         ASOF LEFT JOIN rates AS of_carriage ON of_carriage.code = kinds.carriage AND rate_day >= of_carriage.start
     """)
@@ -97,8 +101,9 @@ def _settle(
     return goods, codes.get("freight", goods)
 
 
-def currencies_paid(connection: duck.Connection) -> pd.DataFrame:
-    """Return, by offer, the one currency that all its lines are in, if they are, and the average rate that they had."""
+def currencies_paid(connection: duck.Connection, at_rates_now: bool) -> pd.DataFrame:
+    """Return, by offer, the one currency that all its lines are in, if they are, and their average or today's rate."""
+    value = "line_value * rate_change" if at_rates_now else "line_value"
     keys = BASE_KEYS.offer
     joins = " ".join(f"JOIN {key}_spellings ON {key}_spellings.written = classified.{key}" for key in keys)
 
@@ -107,7 +112,7 @@ def currencies_paid(connection: duck.Connection) -> pd.DataFrame:
 
     paid = connection.execute(f"""
         SELECT {", ".join(f"{key}_spellings.name AS {key}" for key in keys)},
-            min(goods_currency) AS code, {net("line_value")} / nullif({net("own_value")}, 0) AS rate
+            min(goods_currency) AS code, {net(value)} / nullif({net("own_value")}, 0) AS rate
         FROM classified {joins} WHERE status = {LineStatus.USED} AND line_value > 0
         GROUP BY 1, 2 HAVING count(goods_currency) = count(*) AND min(goods_currency) = max(goods_currency)
     """).df()

@@ -1,13 +1,13 @@
 """Turn the summed deliveries into columns of the offers, and into the demand if the study states none."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import pandas as pd
 
-from supplymix.schemas.handoffs import DeliveryTally
-from supplymix.schemas.inputs import CAPACITY, CURRENT, PAID, PARTS_OF_A_WHOLE, PRICE
+from supplymix.schemas.handoffs import DeliveryTally, HistoryPrices
+from supplymix.schemas.inputs import CAPACITY, CURRENT, PAID, PARTS_OF_A_WHOLE, PRICE, TRANSPORT, currency_column
 from supplymix.schemas.keys import BASE_KEYS, ITEM
 from supplymix.schemas.numeric import round_all_significant, round_significant
 from supplymix.schemas.sources import AVERAGE, TableSource
@@ -16,8 +16,7 @@ from supplymix.tasks.ingest.checks.consistency import describe_offers, has_offer
 from supplymix.tasks.ingest.database.query import no_rows_message
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.history.line_status import LineStatus
-from supplymix.tasks.ingest.history.price_cells import price_cells
-from supplymix.tasks.ingest.history.prices import PriceEstimator, with_estimated_prices
+from supplymix.tasks.ingest.history.prices import with_estimated_prices
 from supplymix.tasks.ingest.history.summing import Deliveries
 from supplymix.tasks.ingest.parsing.raw_table import ColumnMap, RawTable
 from supplymix.tasks.ingest.parsing.typed_table import Table
@@ -37,11 +36,14 @@ _EMPTY_CELL_MEANS = {"due_date": "as late as the offer's other lines", "rejected
 
 
 def apply_history(
-    deliveries: Deliveries, tables: dict[str, Table], derive_demand: bool, findings: Findings
-) -> tuple[DeliveryTally, pd.DataFrame | None]:
-    """Put the deliveries into `tables`. Return what became of their lines, and the average prices of the offers used.
+    deliveries: Deliveries,
+    tables: dict[str, Table],
+    derive_demand: bool,
+    rates: Mapping[str, float],
+    findings: Findings,
+) -> tuple[DeliveryTally, HistoryPrices | None]:
+    """Put the deliveries into `tables`. Return what became of their lines, and the prices that they gave, if any.
 
-    Those have the column `is_quoted`, for an offer that states its own price.
     If no line is left, that is a fault, and the offers are taken out of `tables`.
     """
     history, by_offer = deliveries.history, deliveries.by_offer
@@ -58,17 +60,10 @@ def apply_history(
     for warning in [*_line_warnings(deliveries, tally), *_left_out_spend_warning(by_offer, is_offered, too_few)]:
         findings.warn(warning)
     kept = kept.dropna(axis="columns", how="all").assign(**{CURRENT: kept["units_received"]})
-    averages = None
+    prices = None
     if PRICE in kept:
         kept[PAID] = kept[ITEM].map(_average_prices(by_offer[~too_few]))
-        quotes = stated.rows.dropna(subset=PRICE) if stated and PRICE in stated.rows else kept[:0]
-        is_quoted = has_offer(kept, quotes)
-        averages = kept[[*BASE_KEYS.offer, PRICE]].assign(is_quoted=is_quoted).dropna()
-        if history.prices != AVERAGE and not averages["is_quoted"].all():
-            estimator = PriceEstimator(price_cells(deliveries.receipts), history.prices)
-            kept, warnings = with_estimated_prices(kept, is_quoted, estimator, history.shrinkage)
-            for warning in (*warnings, *_basis_warnings(deliveries)):
-                findings.warn(warning)
+        kept, prices = _with_prices(kept, stated, deliveries, rates, findings)
     if history.capacity_factor:
         kept[CAPACITY] = round_all_significant(history.capacity_factor * kept["units_received"], 15)
     tables["offers"] = _merge(stated, kept, findings) if stated else _derived_table("offers", deliveries.label, kept)
@@ -76,12 +71,31 @@ def apply_history(
         received = kept.groupby(BASE_KEYS.demand)["units_received"]
         demand = received.agg(lambda units: round_significant(math.fsum(units), 15))
         tables["demand"] = _derived_table("demand", deliveries.label, demand.rename("quantity").reset_index())
-    return tally, averages
+    return tally, prices
 
 
-def _basis_warnings(deliveries: Deliveries) -> Iterator[str]:
-    if not deliveries.receipts.is_dated:
-        yield f"{deliveries.label}: the lines are undated, so each price is the average of its offer's lines."
+def _with_prices(
+    kept: pd.DataFrame, stated: Table | None, deliveries: Deliveries, rates: Mapping[str, float], findings: Findings
+) -> tuple[pd.DataFrame, HistoryPrices | None]:
+    """Return the summed offers with the prices that the study asks for, and those prices; None if all are quoted."""
+    keys, history = BASE_KEYS.offer, deliveries.history
+    rows = (stated.rows if stated else kept[keys][:0]).reindex(
+        columns=[*keys, PRICE, TRANSPORT, currency_column(PRICE)]
+    )
+    quoted = rows[PRICE] * rows[currency_column(PRICE)].map(rates).astype(float).fillna(1)
+    quotes = kept[keys].join(rows.assign(quote=quoted).drop_duplicates(keys).set_index(keys), on=keys)["quote"]
+    if (kept[PRICE].isna() | quotes.notna()).all():
+        return kept, None
+    with_freight = TRANSPORT in kept and bool(kept[TRANSPORT].any() and rows[TRANSPORT].isna().all())
+    if history.prices != AVERAGE:
+        kept, warnings = with_estimated_prices(kept, quotes, deliveries.receipts, history, with_freight)
+        if not deliveries.receipts.is_dated:
+            warnings.append(f"{deliveries.label}: the lines are undated, so each price is the average of its lines.")
+        for warning in warnings:
+            findings.warn(warning)
+    freight = kept[TRANSPORT] if with_freight else 0
+    prices = kept[keys].assign(cost=kept[PRICE] + freight, quote=quotes + freight).dropna(subset="cost")
+    return kept, HistoryPrices(prices, with_freight)
 
 
 def _tally(deliveries: Deliveries, not_offered: pd.DataFrame, too_few: pd.DataFrame) -> DeliveryTally:

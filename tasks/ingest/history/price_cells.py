@@ -18,8 +18,9 @@ from supplymix.tasks.ingest.history.receipts import exact_sum, open_receipts
 
 # An item's history is cut into this many periods, of a day at the least and 30 days at the most.
 _PERIODS, _LONGEST_PERIOD = 36, 30
-# A pause of more days than this ends an offer's spell of selling. A shorter spell than the next counts as that long.
-_LONGEST_PAUSE, _SHORTEST_SPELL = 366, 92
+# In days. A pause ends an offer's spell of selling if it is this many times its usual one, within these limits.
+_UNUSUAL, _SHORTEST_PAUSE, _LONGEST_PAUSE = 4, 183, 366
+_SHORTEST_SPELL = 92  # a shorter one counts as this long
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +28,8 @@ class PriceCells(tables.Guarded):
     """The offers that have priced deliveries, and their cells, which name an offer by its position in `offers`.
 
     An `age` is in days before the item's last delivery. A `series` is those of an item's offers that sold at comparable
-    times, directly or through others. The cells are sorted by series, from the latest period back.
+    times, directly or through others. `credits` is the money that came back with no goods.
+    The cells are sorted by series, from the latest period back.
     """
 
     offers: pd.DataFrame
@@ -36,14 +38,23 @@ class PriceCells(tables.Guarded):
     schemas: ClassVar[tables.Schemas] = {"offers": tables.PRICED_OFFERS, "cells": tables.PRICE_CELLS}
 
 
-def price_cells(receipts: Receipts) -> PriceCells:
-    """Return the cells of all lines that have a price and are not returns."""
+def price_cells(receipts: Receipts, with_freight: bool = False) -> PriceCells:
+    """Return the cells of all lines that have a price and are not returns, at the exchange rates of the as-of date."""
     with open_receipts(receipts) as connection:
+        connection.execute(f"""
+            CREATE VIEW priced AS
+            SELECT * REPLACE ((value {"+ coalesce(freight, 0)" * with_freight}) * rate_change AS value) FROM receipts
+            WHERE NOT is_return AND value >= 1e-9 AND quantity >= 1e-9;
+            CREATE TABLE credits AS
+            SELECT {OFFER_KEY_SQL}, {exact_sum("value * rate_change")} AS credits FROM receipts
+            WHERE is_return AND quantity = 0 GROUP BY ALL
+        """)
         _create_cells(connection, receipts.is_dated)
         offers = connection.execute(f"""
             SELECT {OFFER_KEY_SQL}, sum(lines)::DOUBLE AS deliveries, min(youngest)::DOUBLE AS age,
-                {exact_sum("latest_value")} / {exact_sum("latest_quantity")} AS latest_price
-            FROM cells GROUP BY offer, {OFFER_KEY_SQL} ORDER BY offer
+                {exact_sum("latest_value")} / {exact_sum("latest_quantity")} AS latest_price,
+                coalesce(any_value(credits), 0) AS credits
+            FROM cells LEFT JOIN credits USING ({OFFER_KEY_SQL}) GROUP BY offer, {OFFER_KEY_SQL} ORDER BY offer
         """).df()
         cells = connection.execute("SELECT offer, period, age, quantity, value FROM cells ORDER BY offer, cell").df()
         series = _comparable_series(connection, len(offers))
@@ -55,7 +66,6 @@ def price_cells(receipts: Receipts) -> PriceCells:
 def _create_cells(connection: duck.Connection, is_dated: bool) -> None:
     """Create `cells`. Undated lines are all of one period, and are dealt into cells by their figures."""
     connection.execute(f"""
-        CREATE VIEW priced AS FROM receipts WHERE NOT is_return AND value >= 1e-9 AND quantity >= 1e-9;
         CREATE TABLE cells AS
         WITH items AS (
             SELECT {ITEM}, max(day) AS last_day,
@@ -81,9 +91,13 @@ def _create_cells(connection: duck.Connection, is_dated: bool) -> None:
 def _comparable_series(connection: duck.Connection, count: int) -> Indices:
     """Return each offer's series. Spells that overlap make one era, and offers that share an era make one series."""
     eras = connection.execute(f"""
-        WITH pauses AS (
-            SELECT *, youngest - lag(oldest) OVER (PARTITION BY offer ORDER BY cell) > {_LONGEST_PAUSE} AS is_new
-            FROM cells
+        WITH gaps AS (
+            SELECT *, youngest - lag(oldest) OVER (PARTITION BY offer ORDER BY cell) AS gap FROM cells
+        ), pauses AS (
+            SELECT *, gap > least(
+                {_LONGEST_PAUSE}, greatest({_SHORTEST_PAUSE}, {_UNUSUAL} * median(gap) OVER (PARTITION BY offer))
+            ) AS is_new
+            FROM gaps
         ), numbered AS (
             SELECT *, count(*) FILTER (is_new) OVER (PARTITION BY offer ORDER BY cell) AS spell FROM pauses
         ), spells AS (

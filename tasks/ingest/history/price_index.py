@@ -20,6 +20,7 @@ _STIFFNESS, _TREND_PENALTY = 0.1, 0.01
 # does not move the level.
 _OUTLYING = 0.1
 _REWEIGHTINGS = 3
+_LEAST_WEIGHT = 1e-6
 YEAR = 365.25
 
 
@@ -46,7 +47,7 @@ class PriceIndex:
 
 
 def fit_price_index(history: PriceCells) -> PriceIndex:
-    """Fit one level to each series. A cell weighs as the root of its quantity."""
+    """Fit one level to each series. A cell weighs as its quantity up to the average one, and as its root above."""
     cells = history.cells
     offers, series = cells["offer"].to_numpy(), cells["series"].to_numpy()
     periods = cells.groupby(["series", "period"], sort=False).ngroup().to_numpy()
@@ -73,8 +74,9 @@ def fit_price_index(history: PriceCells) -> PriceIndex:
     )
 
     log_prices = np.log(cells["value"] / cells["quantity"]).to_numpy()
-    sizes = np.sqrt(cells["quantity"].to_numpy())
-    weights = sizes = sizes / (np.bincount(series, sizes) / np.bincount(series))[series]
+    quantities = cells["quantity"].to_numpy()
+    relative = quantities / (np.bincount(series, quantities) / np.bincount(series))[series]
+    weights = sizes = np.clip(relative, _LEAST_WEIGHT, np.sqrt(relative))
     for remaining in range(_REWEIGHTINGS, -1, -1):
         normal = design.T @ sparse.diags_array(weights) @ design + penalty
         factors = splu(normal.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})

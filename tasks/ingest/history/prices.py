@@ -1,4 +1,4 @@
-"""Estimate each offer's next price from its deliveries: their average, like for like, or the latest.
+"""Estimate each offer's next price from its deliveries: like for like, or the latest.
 
 docs/research/history.md has the method, and the backtests by which it was chosen.
 """
@@ -11,37 +11,42 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from supplymix.schemas.inputs import CURRENT, PRICE
-from supplymix.schemas.keys import BASE_KEYS, ITEM, SUPPLIER
+from supplymix.schemas.handoffs import Receipts
+from supplymix.schemas.inputs import CURRENT, PRICE, TRANSPORT, as_delivered
+from supplymix.schemas.keys import BASE_KEYS, ITEM
 from supplymix.schemas.numeric import Indices, Mask, Vector, round_all_significant
-from supplymix.schemas.sources import AVERAGE, LATEST, LIKE_FOR_LIKE, PriceBasis
+from supplymix.schemas.sources import LATEST, LIKE_FOR_LIKE, History, PriceBasis
 from supplymix.schemas.text import counted, listed
-from supplymix.tasks.ingest.history.price_cells import PriceCells
+from supplymix.tasks.ingest.checks.consistency import describe_offers
+from supplymix.tasks.ingest.history.price_cells import PriceCells, price_cells
 from supplymix.tasks.ingest.history.price_index import YEAR, PriceIndex, fit_price_index
 
 # In years: a like-for-like price counts a delivery of this age half, and the choice of the main series one of the next.
-_HALF_LIFE, _HALF_LIFE_OF_VOLUME = 1.0, 0.5
+_HALF_LIFE, _HALF_LIFE_OF_VOLUME = 1.0, 1 / 6
 # An offer that cannot be ranked is priced at least this much above the others' average, so that it wins no tie.
-_UNRANKED_MARGIN = 1.001
+UNRANKED_MARGIN = 1.001
 # Shrinkage lowers a price by at most this part. A dealer at three times the usual price is dear, not unlucky, and would
 # otherwise win on its punctuality at a price that it has never given.
 _MOST_FALL = 0.1
+_LEAST_LEFT = 1e-6  # of a price after credits, so that it has a logarithm
 
 
 @dataclass(frozen=True, eq=False)
 class PriceEstimator:
-    """One way to estimate prices. Its vectors go by the position in `history.offers`, or in `history.cells`."""
+    """Estimates `like-for-like` or `latest` prices. Vectors go by the rows of `history.offers` or `history.cells`."""
 
     history: PriceCells
     basis: PriceBasis
 
     @cached_property
     def prices(self) -> Vector:
-        """Each offer's price, before shrinkage and returns."""
+        """Each offer's price, before shrinkage. Like for like, credits take off their part of all that was paid."""
         if self.basis == LATEST:
             return self.history.offers["latest_price"].to_numpy()
         cells = self.history.cells
-        return self.by_offer(self._restated_values) / self.by_offer(self._recency * cells["quantity"].to_numpy())
+        prices = self.by_offer(self._restated_values) / self.by_offer(self._recency * cells["quantity"].to_numpy())
+        credited = self.history.offers["credits"].to_numpy() / self.by_offer(cells["value"].to_numpy())
+        return np.asarray(prices * np.maximum(1 - credited, _LEAST_LEFT))
 
     def by_offer(self, by_cell: Vector) -> Vector:
         """Sum a figure over each offer's cells."""
@@ -55,9 +60,9 @@ class PriceEstimator:
     def shrunk(self, prices: Vector, shrinkage: float) -> Vector:
         """Return (n × price + k × pooled price) ÷ (n + k), for n deliveries. `prices` may have several columns.
 
-        The pool is the offer's series, by quantity. Plain averages are never shrunk.
+        The pool is the offer's series, by quantity.
         """
-        if self.basis == AVERAGE or not shrinkage:
+        if not shrinkage:
             return prices
         offers, units = self.history.offers, self.by_offer(self.history.cells["quantity"].to_numpy())
         series = offers["series"].to_numpy()
@@ -88,13 +93,12 @@ class PriceEstimator:
         """Each cell's weight in its offer's price."""
         # It is 1 at the offer's own last delivery, so that no offer's weights all vanish.
         ages = self.history.cells["age"].to_numpy() - self.history.offers["age"].to_numpy()[self._offer_of_cell]
-        return _halving(ages, _HALF_LIFE) if self.basis == LIKE_FOR_LIKE else np.ones(len(ages))
+        return _halving(ages, _HALF_LIFE)
 
     @cached_property
     def _restated_values(self) -> Vector:
-        """What each cell cost, times its weight; like for like, at its series' latest price level."""
-        values = self._recency * self.history.cells["value"].to_numpy()
-        return values * np.exp(self._index.rises) if self.basis == LIKE_FOR_LIKE else values
+        """What each cell cost, times its weight, at its series' latest price level."""
+        return np.asarray(self._recency * self.history.cells["value"].to_numpy() * np.exp(self._index.rises))
 
     @cached_property
     def _averaging(self) -> sparse.csr_array:
@@ -120,51 +124,57 @@ class EstimatedPrices:
 
 
 def estimate_prices(estimator: PriceEstimator, offers: pd.DataFrame, shrinkage: float) -> EstimatedPrices:
-    """Return the prices of the offers, which have their average `unit_price` net of returns, and priced deliveries.
+    """Return the prices of the offers, which must have priced deliveries, and have a column with any `quote`.
 
     An item's main series is the one that has lately delivered most. History cannot say that an offer of another
-    series is cheaper, so like for like it costs no less than they do. The latest price needs no such comparison.
+    series is cheaper, so like for like it costs more than they ask. The latest price needs no such comparison.
     """
-    history, at = estimator.history, estimator.positions(offers)
-    cells = history.cells
-    prices = estimator.prices.copy()
-    if estimator.basis == LIKE_FOR_LIKE:  # credits and returns take off the same part as they do of the average
-        prices[at] *= offers[PRICE].to_numpy() / PriceEstimator(history, AVERAGE).prices[at]
-    prices = estimator.shrunk(prices, shrinkage)[at]
-
-    series, units = history.offers["series"].to_numpy()[at], estimator.by_offer(cells["quantity"].to_numpy())[at]
-    recent = estimator.by_offer(cells["quantity"].to_numpy() * _halving(cells["age"].to_numpy(), _HALF_LIFE_OF_VOLUME))
-    volumes = pd.Series(np.bincount(series, recent[at])[series])
+    history, at, quotes = estimator.history, estimator.positions(offers), offers["quote"].to_numpy()
+    quantities, ages = history.cells["quantity"].to_numpy(), history.cells["age"].to_numpy()
+    prices = estimator.shrunk(estimator.prices, shrinkage)[at]
+    series, units = history.offers["series"].to_numpy()[at], estimator.by_offer(quantities)[at]
+    recent = estimator.by_offer(quantities * _halving(ages, _HALF_LIFE_OF_VOLUME))[at]
+    volumes = pd.Series(np.bincount(series, recent)[series])
     main = series[volumes.groupby(offers[ITEM].to_numpy()).transform("idxmax").to_numpy(dtype=np.intp)]
-    of_main = np.bincount(series, units * prices)[main] / np.bincount(series, units)[main]
-    is_unranked = (series != main) & (estimator.basis == LIKE_FOR_LIKE)
-    prices = np.where(is_unranked, np.maximum(prices, _UNRANKED_MARGIN * of_main), prices)
+    asked = np.where(np.isnan(quotes), prices, quotes)
+    of_main = np.bincount(series, units * asked)[main] / np.bincount(series, units)[main]
+    is_unranked = (series != main) & np.isnan(quotes) & (estimator.basis == LIKE_FOR_LIKE)
+    prices = np.where(is_unranked, np.maximum(prices, UNRANKED_MARGIN * of_main), prices)
     return EstimatedPrices(round_all_significant(prices, 10), is_unranked, of_main)
 
 
 def with_estimated_prices(
-    offers: pd.DataFrame, is_quoted: Mask, estimator: PriceEstimator, shrinkage: float
+    offers: pd.DataFrame, quotes: "pd.Series[float]", receipts: Receipts, history: History, with_freight: bool
 ) -> tuple[pd.DataFrame, list[str]]:
     """Return the summed offers with estimated prices in place of their averages, and warnings.
 
-    An offer that has no quote and cannot be ranked is taken out of today's split, so that no saving rests on it.
+    Freight drifts as prices do, so `with_freight` it is what the estimate of goods and freight together adds. An offer
+    that cannot be ranked is taken out of today's split, so that no saving rests on it.
     """
-    is_priced = offers[PRICE].notna().to_numpy() & (estimator.positions(offers) >= 0)
-    if not (is_priced & ~is_quoted).any():
+    estimator = PriceEstimator(price_cells(receipts), history.prices)
+    offers = offers.copy()
+    priced = offers[offers[PRICE].notna() & (estimator.positions(offers) >= 0)].assign(quote=quotes)
+    if priced.empty:
         return offers, []
-    offers, rows = offers.copy(), offers.index[is_priced]
-    found = estimate_prices(estimator, offers.loc[rows], shrinkage)
-    unranked = rows[found.is_unranked & ~is_quoted[is_priced]]
-    offers.loc[rows, PRICE] = found.prices
-    offers.loc[unranked, CURRENT] = 0.0
-    return offers, list(_unranked_warning(offers.loc[unranked]))
+    goods = estimate_prices(estimator, priced, history.shrinkage)
+    last_prices = round_all_significant(estimator.history.offers["latest_price"][estimator.positions(priced)], 10)
+    offers[as_delivered(PRICE)] = pd.Series(last_prices, priced.index)[priced["quote"].isna()]
+    offers.loc[priced.index, PRICE] = goods.prices
+    if with_freight:
+        landed = PriceEstimator(price_cells(receipts, with_freight=True), history.prices)
+        both = estimate_prices(landed, priced.assign(quote=priced["quote"] + priced[TRANSPORT]), history.shrinkage)
+        offers[as_delivered(TRANSPORT)] = priced[TRANSPORT]
+        offers.loc[priced.index, TRANSPORT] = round_all_significant(np.maximum(both.prices - goods.prices, 0), 8)
+    unranked = priced[goods.is_unranked]
+    offers.loc[unranked.index, CURRENT] = 0.0
+    return offers, list(_unranked_warning(unranked))
 
 
 def _unranked_warning(unranked: pd.DataFrame) -> Iterator[str]:
     if len(unranked):
-        named = (f"{supplier} for {item}" for supplier, item in zip(unranked[SUPPLIER], unranked[ITEM], strict=True))
         yield (
-            f"History cannot rank {counted(len(unranked), 'offer')} on price, having no deliveries at a time "
-            f"comparable with the item's main suppliers': {listed(named, 3)}. So no saving is claimed between them: "
-            "such an offer is no part of today's split, and is never priced below those suppliers. Ask for a quote."
+            f"History cannot rank {counted(len(unranked), 'offer')} on price ({listed(describe_offers(unranked), 3)}). "
+            "Such a supplier never sold at a time comparable with the item's main suppliers, so no saving is claimed "
+            "between them. It is no part of today's split, and gets a stand-in price above theirs unless its own is "
+            "higher. Any figure in which it wins rests on that price, so ask for a quote."
         )

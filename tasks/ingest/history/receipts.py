@@ -31,7 +31,9 @@ def net_sum(figure: str) -> str:
     return exact_sum(f"CASE WHEN is_return THEN -({figure}) ELSE {figure} END")
 
 
-def write_receipts(connection: duck.Connection, scratch: Path, grace_days: int, has_rejects: bool) -> Path:
+def write_receipts(
+    connection: duck.Connection, scratch: Path, grace_days: int, has_rejects: bool, is_converted: bool
+) -> Path:
     """Write the used lines of the view `classified` to a new file in `scratch`, with each name in its one spelling."""
     path, keys = scratch / f"receipts-{uuid4().hex}.parquet", BASE_KEYS.offer
     joins = " ".join(f"JOIN {key}_spellings ON {key}_spellings.written = classified.{key}" for key in keys)
@@ -40,6 +42,7 @@ def write_receipts(connection: duck.Connection, scratch: Path, grace_days: int, 
             SELECT {", ".join(f"{key}_spellings.name AS {key}" for key in keys)},
                 delivery_date AS day, due_date AS due, quantity::DOUBLE AS quantity,
                 nullif(line_value, 0)::DOUBLE AS value, freight::DOUBLE AS freight,
+                {"rate_change" if is_converted else 1}::DOUBLE AS rate_change,
                 {"coalesce(rejected, 0)" if has_rejects else "NULL"}::DOUBLE AS rejected,
                 delivery_date > due_date + {grace_days} AS is_late, is_return
             FROM classified {joins} WHERE status = {LineStatus.USED}

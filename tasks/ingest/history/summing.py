@@ -11,7 +11,7 @@ from supplymix.schemas.handoffs import Receipts
 from supplymix.schemas.inputs import DELIVERY_COLUMNS, DELIVERY_MONEY, PRICE
 from supplymix.schemas.keys import BASE_KEYS
 from supplymix.schemas.numeric import round_all_significant
-from supplymix.schemas.sources import History, Window
+from supplymix.schemas.sources import AVERAGE, History, Window
 from supplymix.schemas.tables import DELIVERED
 from supplymix.schemas.text import counted, folded, listed, quoted, tidy
 from supplymix.tasks import duck
@@ -116,7 +116,7 @@ class DeliveryReader:
             statuses[LineStatus.ALL_RETURNED] = statuses[LineStatus.USED] - int(line_counts.sum())
             statuses[LineStatus.USED] -= statuses[LineStatus.ALL_RETURNED]
             has_rejects = bool(_count_used(connection, "has_rejected"))
-            path = write_receipts(connection, self.scratch, self.history.grace_days, has_rejects)
+            path = write_receipts(connection, self.scratch, self.history.grace_days, has_rejects, bool(self.currencies))
             return Deliveries(
                 label=label,
                 history=self.history,
@@ -134,7 +134,9 @@ class DeliveryReader:
                 date_range=_date_range(connection) if by_offer.empty else (None, None),
                 filter_reasons=[row_filter.reason for row_filter in loaded[0].columns.filters],
                 currency_mentions=list(_currency_mentions(connection, loaded)),
-                currencies_paid=currencies_paid(connection) if self.currencies else None,
+                currencies_paid=currencies_paid(connection, self.history.prices != AVERAGE)
+                if self.currencies
+                else None,
             )
 
     def _load(
