@@ -9,6 +9,7 @@ import pytest
 
 from supplymix.schemas.sources import History
 from supplymix.tasks.analysis.backtest import as_of_dates, window_ending
+from supplymix.tasks.report.evidence import backtest_view
 from support.drifting_markets import COST, drifting_market
 from support.history import history_study
 from support.studies import cli, cli_json, edit
@@ -112,6 +113,7 @@ def test_a_date_with_no_plan_or_no_future_is_said_and_not_pooled():
     assert [fold["status"] for fold in document["folds"]] == ["no_data", "optimal", "optimal", "optimal"]
     assert document["folds"][-1]["realised"] is None
     assert document["claimed"] == pytest.approx(250 / 7150)
+    assert "after the 2 of 4 dates that could be judged" in backtest_view(document, 1).lead[1]
     assert "As of 2020-12-31 there is no plan" in document["warnings"][0]
     assert "Nothing was delivered in the months after 2023-12-31" in document["warnings"][1]
     assert "version 1 is its award as of 2023-12-31" in document["warnings"][-1]
@@ -174,3 +176,12 @@ def test_month_ends_stay_month_ends_and_a_fixed_window_keeps_its_length():
     assert days == [date(2023, 2, 28), date(2023, 8, 31), date(2024, 2, 29)]
     fixed = History.model_validate({"from": date(2013, 1, 1), "to": date(2015, 12, 31)})
     assert window_ending(fixed, date(2012, 6, 30)) == (date(2009, 7, 1), date(2012, 6, 30))
+
+
+def test_the_last_date_counts_though_its_month_is_longer():
+    assert as_of_dates(date(2023, 6, 30), date(2023, 12, 30), 6) == [date(2023, 6, 30), date(2023, 12, 30)]
+
+
+def test_a_scenario_may_name_a_supplier_of_later_days():
+    history_study(LINES, STUDY | {"scenarios": {"no Cedar": {"exclude": {"supplier": ["Cedar"]}}}})
+    assert [fold["status"] for fold in backtest()["folds"]] == ["optimal", "optimal"]

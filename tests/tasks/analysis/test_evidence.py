@@ -110,7 +110,7 @@ def test_a_close_call_is_one_within_the_noise():
     far = monthly_lines({"Alder": wobbling(10, 1), "Birch": wobbling(13, -1)}, "Pad")
     result = run(pd.concat([near, far]))
     assert result.evidence.close_calls.to_numpy().tolist() == [["Alder", "Disc", "Birch", 36_000]]
-    assert warned(result, "Alder from Birch for Disc")
+    assert warned(result, "Alder over Birch for Disc")
 
 
 @pytest.mark.parametrize(("late", "is_close"), [(2, True), (15, False)])
@@ -152,5 +152,26 @@ def test_a_winner_turns_idle_while_nothing_else_changes():
 
 def test_a_mistyped_year_makes_nobody_idle():
     lines = pd.concat([monthly_lines({"Alder": [(100, 9)] * 12}), monthly_lines({"Birch": [(100, 9)] * 12}, "Pad")])
-    lines.iloc[-1, -1] = "2202-12-15"
+    lines.iloc[-1, -1] = "2092-12-15"
     assert run(lines).evidence.idle_awards.empty
+
+
+def test_a_formula_that_adds_an_amount_is_not_scaled_by_the_drift():
+    lines, formulas = monthly_lines(DRIFT).to_csv(index=False), {"unit_price": "2 * unit_price + 100"}
+    result = evaluate(COST, {"formulas": formulas}, deliveries=lines)
+    true = 1 - (2 * FALLING[-1] + 100) / (2 * 0.975 * FALLING[-1] + 100)
+    assert result.evidence.like_for_like_saving == pytest.approx(true, rel=0.02)
+
+
+def test_one_dear_unit_hardly_widens_the_range():
+    lines = drifting_market(0, items=1, noise=0.005, walk=0, lines=(30, 30)).lines
+    sample = lines.iloc[[0]].assign(quantity=1, unit_price=100, delivery_date="2025-02-01")
+    without, beside = (run(version, prices="like-for-like") for version in (lines, pd.concat([lines, sample])))
+    widths = [result.evidence.saving_high - result.evidence.saving_low for result in (without, beside)]
+    assert widths[1] < 2 * widths[0]
+
+
+def test_the_range_reaches_a_true_saving_that_shrinkage_understates():
+    lines = monthly_lines({"Alder": [(100, 10)] * 36, "Birch": [(0, 0)] * 30 + [(100, 5)] * 6})
+    result = run(lines, prices="like-for-like", shrinkage=5)
+    assert result.evidence.saving_high / result.current.spend == pytest.approx(1 - 4200 * 5 / (36_000 + 3000))

@@ -128,3 +128,72 @@ def test_a_draft_from_deliveries_is_like_for_like_with_shrinkage(tmp_path):
     monthly_lines({"Alder": [(100, 10)] * 14}).to_csv("lines.csv", index=False)
     assert cli("init", "draft", "--from", "lines.csv").exit_code == 0
     assert "history:\n  prices: like-for-like\n  shrinkage: 5\n" in (tmp_path / "draft/study.yaml").read_text()
+
+
+def test_returning_old_dear_goods_is_no_discount():
+    levels = [10 * 0.97**month for month in range(36)]
+    sold = monthly_lines(
+        {"Alder": [(100, 0.95 * level) for level in levels], "Birch": [(100, level) for level in levels]}
+    )
+    returned = monthly_lines({"Birch": [(-100, level) for level in levels[:6]]})
+    prices, _ = prices_of(pd.concat([sold, returned]), LIKE_FOR_LIKE | {"returns": "net"})
+    assert prices["Alder"] / prices["Birch"] == pytest.approx(0.95, abs=0.001)
+
+
+def test_a_supplier_that_sold_only_in_anothers_long_pause_cannot_be_ranked():
+    in_dip = [12 <= month < 22 for month in range(36)]
+    sold = {"Alder": [(100 * (not dip), 9.5) for dip in in_dip], "Birch": [(100 * dip, 8) for dip in in_dip]}
+    prices, warnings = prices_of(monthly_lines(sold), LIKE_FOR_LIKE)
+    assert prices["Birch"] > prices["Alder"] == 9.5
+    assert "Birch for Disc" in warnings[0]
+
+
+def test_a_supplier_that_took_over_three_months_ago_is_the_main_one():
+    lines = monthly_lines({"Old": [(100, 10)] * 32, "New": [(0, 0)] * 33 + [(100, 8)] * 3})
+    assert prices_of(lines, LIKE_FOR_LIKE, ["unit_price", "current_quantity"])[0] == {"New": [8, 300], "Old": [10, 0]}
+
+
+@pytest.mark.parametrize("dearer_by", ["quote", "freight"])
+def test_an_offer_that_cannot_be_ranked_undercuts_neither_a_quote_nor_freight(dearer_by):
+    lines, tables = monthly_lines({"Old": [(100, 8)] * 12, "New": [(0, 0)] * 24 + [(100, 10)] * 12}), {}
+    if dearer_by == "quote":
+        tables["offers"] = "supplier,item,unit_price\nNew,Disc,11\nOld,Disc,\n"
+    else:
+        lines["freight"] = 100 * (lines["supplier"] == "New")
+    history_study(lines.to_csv(index=False), {"history": LIKE_FOR_LIKE}, **tables)
+    result = cli_json("run", "study", "--no-track")
+    assert [(line["supplier"], line["spend"]) for line in result["allocation"]] == [("New", 2400 * 11)]
+    assert result["current"]["saving"] == 0
+
+
+def test_freight_is_compared_like_for_like_too():
+    early, late = [(900 - 25 * month, 9.5) for month in range(36)], [(25 + 25 * month, 10) for month in range(36)]
+    lines = monthly_lines({"Early": early, "Late": late})
+    lines["freight"] = lines["quantity"] * (3 - 2 * (lines.index % 36) / 35)  # from 3 to 1 a unit, for both
+    found, _ = prices_of(lines, LIKE_FOR_LIKE, ["unit_price", "transport_cost"])
+    assert found == {"Early": [9.5, pytest.approx(1, abs=0.06)], "Late": [10, pytest.approx(1, abs=0.06)]}
+
+
+@pytest.mark.parametrize("basis", ["like-for-like", "latest"])
+def test_a_price_in_another_currency_is_at_todays_rate(basis):
+    lines = monthly_lines({"Alder": [(100, 10)] * 12, "Birch": [(100, 10)] * 12})
+    lines["currency"] = lines["supplier"].map({"Alder": "USD", "Birch": "EUR"})
+    settings = {"currency": "EUR", "exchange_rates": "rates.csv", "history": {"prices": basis}}
+    rates = "currency,rate,date\nUSD,0.8,2020-01-01\nUSD,0.9,2022-07-01\nUSD,1.1,2024-01-01\n"
+    history_study(lines.to_csv(index=False), settings, rates=rates)
+    now, then = (cli_json("run", "study", "--no-track", "--as-of", day) for day in ("2024-01-01", "2023-12-31"))
+    assert [(line["supplier"], line["spend"]) for line in now["allocation"]] == [("Birch", 24_000)]
+    assert now["current"]["spend"] == pytest.approx(1200 * 11 + 1200 * 10)
+    assert [(line["supplier_price"], line["spend"]) for line in then["allocation"]] == [(10, 2400 * 9)]
+
+
+def test_a_bid_sheet_shows_its_suppliers_last_price_and_no_estimate():
+    sold = {"Old": [(100, 7), (100, 8)], "New": [(0, 0)] * 24 + [(100, 10)] * 12, "Thin": [(0, 0)] * 30 + [(100, 6)]}
+    lines = monthly_lines(sold).assign(freight=lambda lines: 50 * (lines["supplier"] == "New"))
+    history_study(lines.to_csv(index=False), {"history": LIKE_FOR_LIKE | {"shrinkage": 5}})
+    cli_json("run", "study", "--no-track")
+    assert "as delivered" not in cli("report", "--bid-sheets", "bids").output + cli("check", "study").output
+    shown = {
+        name: pd.read_excel(f"bids/{name}.xlsx")[["unit_price", "transport_cost"]].iloc[0].tolist() for name in sold
+    }
+    assert shown == {"Old": [8, 0], "New": [10, 0.5], "Thin": [6, 0]}
