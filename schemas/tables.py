@@ -59,7 +59,7 @@ DELIVERED = pa.DataFrameSchema(
 # The offers that have priced deliveries, and those deliveries summed by period. `PriceCells` explains the columns.
 PRICED_OFFERS = pa.DataFrameSchema(
     OFFER_KEY_COLUMNS
-    | dict.fromkeys(("deliveries", "age", "latest_price", "credits"), pa.Column(float, _NOT_NEGATIVE))
+    | dict.fromkeys(("deliveries", "age", "latest_price", "after_credits"), pa.Column(float, _NOT_NEGATIVE))
     | {"series": pa.Column(int)},
     strict=True,
     name="priced offers",

@@ -21,6 +21,7 @@ from supplymix.tasks.ingest.history.summing import Deliveries
 from supplymix.tasks.ingest.parsing.raw_table import ColumnMap, RawTable
 from supplymix.tasks.ingest.parsing.typed_table import Table
 
+_SHORTEST_RECORD = 3  # deliveries
 _OUTSIDE_WINDOW = "outside the window"
 # The reasons that lie in the data, and not in the study's settings. Each gets a warning of its own.
 _DATA_REASONS: dict[int, str] = {
@@ -88,7 +89,8 @@ def _with_prices(
         return kept, None
     with_freight = TRANSPORT in kept and bool(kept[TRANSPORT].any() and rows[TRANSPORT].isna().all())
     if history.prices != AVERAGE:
-        kept, warnings = with_estimated_prices(kept, quotes, deliveries.receipts, history, with_freight)
+        settings = history if _shrinks_prices(deliveries) else history.model_copy(update={"shrinkage": 0})
+        kept, warnings = with_estimated_prices(kept, quotes, deliveries.receipts, settings, with_freight)
         if not deliveries.receipts.is_dated:
             warnings.append(f"{deliveries.label}: the lines are undated, so each price is the average of its lines.")
         for warning in warnings:
@@ -96,6 +98,11 @@ def _with_prices(
     freight = kept[TRANSPORT] if with_freight else 0
     prices = kept[keys].assign(cost=kept[PRICE] + freight, quote=quotes + freight).dropna(subset="cost")
     return kept, HistoryPrices(prices, with_freight)
+
+
+def _shrinks_prices(deliveries: Deliveries) -> bool:
+    """Tell whether shrinkage applies to prices. It needs some record long enough to show that they vary by chance."""
+    return deliveries.history.prices != AVERAGE and bool(deliveries.by_offer["deliveries"].max() >= _SHORTEST_RECORD)
 
 
 def _tally(deliveries: Deliveries, not_offered: pd.DataFrame, too_few: pd.DataFrame) -> DeliveryTally:
@@ -191,8 +198,9 @@ def _line_warnings(deliveries: Deliveries, tally: DeliveryTally) -> Iterator[str
         elif empty:
             yield f"{label}: {column} is empty in {counted(empty, 'line')}; taken as {_EMPTY_CELL_MEANS[column]}."
     if shrinkage := deliveries.history.shrinkage:
-        moved = "ratio over units_received" if deliveries.history.prices == AVERAGE else "rate and past price"
-        caution = "" if deliveries.history.prices == AVERAGE else " Such a price is an estimate: do not order at it."
+        moved, caution = "ratio over units_received", ""
+        if _shrinks_prices(deliveries):
+            moved, caution = "rate and past price", " Such a price is an estimate: do not order at it."
         yield (
             f"Each {moved} is moved toward its item's, as if the offer had {shrinkage:g} more "
             f"deliveries at the item's rates. The figures for today's split use these rates too.{caution}"

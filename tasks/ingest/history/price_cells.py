@@ -28,7 +28,7 @@ class PriceCells(tables.Guarded):
     """The offers that have priced deliveries, and their cells, which name an offer by its position in `offers`.
 
     An `age` is in days before the item's last delivery. A `series` is those of an item's offers that sold at comparable
-    times, directly or through others. `credits` is the money that came back with no goods.
+    times, directly or through others. `after_credits` is the part of an offer's prices that credits leave.
     The cells are sorted by series, from the latest period back.
     """
 
@@ -44,16 +44,14 @@ def price_cells(receipts: Receipts, with_freight: bool = False) -> PriceCells:
         connection.execute(f"""
             CREATE VIEW priced AS
             SELECT * REPLACE ((value {"+ coalesce(freight, 0)" * with_freight}) * rate_change AS value) FROM receipts
-            WHERE NOT is_return AND value >= 1e-9 AND quantity >= 1e-9;
-            CREATE TABLE credits AS
-            SELECT {OFFER_KEY_SQL}, {exact_sum("value * rate_change")} AS credits FROM receipts
-            WHERE is_return AND quantity = 0 GROUP BY ALL
+            WHERE NOT is_return AND value >= 1e-9 AND quantity >= 1e-9
         """)
+        _create_credits(connection)
         _create_cells(connection, receipts.is_dated)
         offers = connection.execute(f"""
             SELECT {OFFER_KEY_SQL}, sum(lines)::DOUBLE AS deliveries, min(youngest)::DOUBLE AS age,
                 {exact_sum("latest_value")} / {exact_sum("latest_quantity")} AS latest_price,
-                coalesce(any_value(credits), 0) AS credits
+                coalesce(any_value(after_credits), 1) AS after_credits
             FROM cells LEFT JOIN credits USING ({OFFER_KEY_SQL}) GROUP BY offer, {OFFER_KEY_SQL} ORDER BY offer
         """).df()
         cells = connection.execute("SELECT offer, period, age, quantity, value FROM cells ORDER BY offer, cell").df()
@@ -61,6 +59,24 @@ def price_cells(receipts: Receipts, with_freight: bool = False) -> PriceCells:
     cells = cells.assign(series=series[cells["offer"]]).sort_values(["series", "period"], kind="stable")
     offers = offers.astype(dict.fromkeys(BASE_KEYS.offer, "str")).assign(series=series)
     return PriceCells(offers, cells.reset_index(drop=True))
+
+
+def _create_credits(connection: duck.Connection) -> None:
+    """Create `credits`. A return at a price that its offer has charged is only goods; the rest of it is a credit."""
+    connection.execute(f"""
+        CREATE TABLE credits AS
+        WITH returns AS (
+            SELECT {OFFER_KEY_SQL}, quantity, value * rate_change AS value FROM receipts WHERE is_return AND value > 0
+        ), charged AS (
+            SELECT {OFFER_KEY_SQL}, min(value / quantity) AS lowest, max(value / quantity) AS highest,
+                {exact_sum("value")} AS paid
+            FROM priced SEMI JOIN returns USING ({OFFER_KEY_SQL}) GROUP BY ALL
+        )
+        SELECT {OFFER_KEY_SQL}, paid - {exact_sum("value")} AS net,
+            paid - {exact_sum("greatest(quantity * lowest, least(value, quantity * highest))")} AS kept,
+            net / kept AS after_credits
+        FROM returns JOIN charged USING ({OFFER_KEY_SQL}) GROUP BY {OFFER_KEY_SQL}, paid HAVING net > 0 AND kept > 0
+    """)
 
 
 def _create_cells(connection: duck.Connection, is_dated: bool) -> None:

@@ -28,7 +28,6 @@ UNRANKED_MARGIN = 1.001
 # Shrinkage lowers a price by at most this part. A dealer at three times the usual price is dear, not unlucky, and would
 # otherwise win on its punctuality at a price that it has never given.
 _MOST_FALL = 0.1
-_LEAST_LEFT = 1e-6  # of a price after credits, so that it has a logarithm
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,8 +44,7 @@ class PriceEstimator:
             return self.history.offers["latest_price"].to_numpy()
         cells = self.history.cells
         prices = self.by_offer(self._restated_values) / self.by_offer(self._recency * cells["quantity"].to_numpy())
-        credited = self.history.offers["credits"].to_numpy() / self.by_offer(cells["value"].to_numpy())
-        return np.asarray(prices * np.maximum(1 - credited, _LEAST_LEFT))
+        return np.asarray(prices * self.history.offers["after_credits"].to_numpy())
 
     def by_offer(self, by_cell: Vector) -> Vector:
         """Sum a figure over each offer's cells."""
@@ -164,10 +162,19 @@ def with_estimated_prices(
         landed = PriceEstimator(price_cells(receipts, with_freight=True), history.prices)
         both = estimate_prices(landed, priced.assign(quote=priced["quote"] + priced[TRANSPORT]), history.shrinkage)
         offers[as_delivered(TRANSPORT)] = priced[TRANSPORT]
-        offers.loc[priced.index, TRANSPORT] = round_all_significant(np.maximum(both.prices - goods.prices, 0), 8)
+        freight = pd.Series(round_all_significant(np.maximum(both.prices - goods.prices, 0), 8), priced.index)
+        is_estimated = goods.is_unranked | priced[ITEM].isin(_items_of_changing_freight(estimator, landed))
+        offers.loc[freight.index[is_estimated], TRANSPORT] = freight
     unranked = priced[goods.is_unranked]
     offers.loc[unranked.index, CURRENT] = 0.0
     return offers, list(_unranked_warning(unranked))
+
+
+def _items_of_changing_freight(goods: PriceEstimator, landed: PriceEstimator) -> "pd.Series[str]":
+    """Return the items for which some offer's freight on one unit was not always the same."""
+    cells = goods.history.cells
+    freight = ((landed.history.cells["value"] - cells["value"]) / cells["quantity"]).groupby(cells["offer"])
+    return goods.history.offers[ITEM][freight.max() - freight.min() > 1e-6 * freight.max()]
 
 
 def _unranked_warning(unranked: pd.DataFrame) -> Iterator[str]:

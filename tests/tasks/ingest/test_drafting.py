@@ -289,7 +289,7 @@ def test_what_is_unclear_is_one_question_that_stops_the_run(kind):
     assert question["ask"] in fault["message"]
     assert text.splitlines()[fault["row"] - 1].strip() == "answer:"
     for number, spend in enumerate(expected, start=1):
-        Path("study/study.yaml").write_text(text)
+        Path("study/study.yaml").write_text(text.replace("like-for-like", "average"))  # so that a sum can be checked
         assert answer(number).spend == pytest.approx(spend)
 
 
@@ -309,7 +309,8 @@ def test_an_answer_must_be_one_of_the_choices_and_is_no_part_of_the_hash():
     answered = cli_json("run", "study", "--no-track")["version"]
     settings = yaml.safe_load(text)
     settings["tables"]["deliveries"]["columns"]["unit_price"] = "Negotiated price"
-    Path("study/study.yaml").write_text(yaml.safe_dump({key: settings[key] for key in ("tables", "max_premium")}))
+    del settings["questions"]
+    Path("study/study.yaml").write_text(yaml.safe_dump(settings))
     assert cli_json("run", "study", "--no-track")["version"] == answered
 
 

@@ -208,7 +208,8 @@ def test_shrinkage_pulls_a_short_record_toward_the_items_rate():
 def test_awards_on_thin_history_are_flagged():
     result = evaluate(history_study(settings={"criteria": {"cost": COST}, "history": {"thin_below": 2}}))
     assert award(result) == {("Acme", "007"): 40, ("Müller", "Disc"): 3000}
-    assert result.warnings[-1].endswith(
+    (warning,) = (warning for warning in result.warnings if "to judge by" in warning)
+    assert warning.endswith(
         "fewer than 2 past deliveries to judge by for 1 order line, 0.2% of the spend: Acme for 007 (1)."
     )
 

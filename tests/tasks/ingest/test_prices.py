@@ -100,6 +100,21 @@ def test_a_thin_price_shrinks_toward_its_item_but_a_dear_one_falls_by_a_tenth_at
     assert prices_of(lines, {"shrinkage": 5})[0] == {"Usual": 10, "Lucky": 7, "Dealer": 35}
 
 
+def test_a_return_above_the_price_paid_holds_a_credit():
+    lines = pd.concat([monthly_lines({"Alder": [(10, 5)]}), monthly_lines({"Alder": [(-2, 10)]})])
+    assert prices_of(lines, LIKE_FOR_LIKE | {"returns": "net"})[0] == {"Alder": (50 - 20) / 8}
+
+
+def test_steady_freight_is_kept_to_the_digit_while_prices_drift():
+    lines = monthly_lines({"Alder": [(100, level) for level in SHAPES["one step"]]}).assign(freight=10)
+    assert prices_of(lines, LIKE_FOR_LIKE, ["transport_cost"])[0] == {"Alder": [0.1]}
+
+
+def test_no_price_shrinks_where_no_record_shows_that_prices_vary():
+    lines = monthly_lines({"Alder": [(100, 9)] * 2, "Birch": [(100, 10)] * 2})
+    assert prices_of(lines, LIKE_FOR_LIKE | {"shrinkage": 5})[0] == {"Alder": 9, "Birch": 10}
+
+
 def test_a_credit_lowers_a_like_for_like_price_as_it_does_the_average():
     lines = monthly_lines({"Alder": [(100, 10)] * 10}).assign(amount=1000).drop(columns="unit_price")
     credit = {"supplier": "Alder", "item": "Disc", "quantity": 0, "amount": -500, "delivery_date": "2022-06-01"}

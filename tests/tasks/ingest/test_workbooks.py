@@ -12,7 +12,7 @@ import pytest
 from supplymix import InputError, evaluate
 from supplymix.tasks.ingest.readers import limits
 from support.history import LINES, SUMS, history_study, summed
-from support.studies import COST, award, cli_json, write_study
+from support.studies import COST, award, cli_json, edit, write_study
 
 OFFERS = [["supplier", "item", "unit_price", "capacity"], ["A", 7, 1.234, 60], ["B", 7, 2, None]]
 DEMAND = [["item", "quantity"], ["7", 100]]
@@ -208,6 +208,7 @@ def test_init_from_an_export_drafts_a_study_that_runs():
     drafted = cli_json("init", "study", "--from", "my export.csv")
     assert (drafted["columns"]["item"], drafted["unknown"]) == ("Part #", [])
     assert drafted["questions"] == []
+    edit(Path("study/study.yaml"), "like-for-like", "average")
     assert summed(Path("study"))[0] == SUMS
     assert "already has study.yaml" in cli_json("init", "study", "--from", "my export.csv", status=2)["error"]
 
