@@ -1,5 +1,6 @@
 """Set the plan of a past date against what was really bought in the months after it, and pool such folds."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date, timedelta
@@ -101,8 +102,10 @@ def judge_plan(study: Study, settings: str, result: Result, later: Receipts, as_
     bought, last_delivery = _bought(later, as_of, until)
     plan = result.allocation.join(result.measures.add_prefix("measure "), on=BASE_KEYS.offer)
     plan["share"] = plan["quantity"] / plan.groupby(ITEM)["quantity"].transform("sum")
-    # A name's spelling is the commonest in its window, which may be another in the months after.
-    keys = [plan[column].map(folded) for column in (ITEM, SUPPLIER)]
+    keys, later_keys = zip(*(_matching(plan[column], bought[column]) for column in (ITEM, SUPPLIER)), strict=True)
+    bought = (
+        bought.rename(columns={ITEM: "name"}).drop(columns=SUPPLIER).set_axis(pd.MultiIndex.from_arrays(later_keys))
+    )
     winners = bought.reindex(pd.MultiIndex.from_arrays(keys)).reset_index().assign(share=plan["share"].to_numpy())
     units = bought["units"].groupby(ITEM).sum()
     winners["due"] = winners["share"] * winners[ITEM].map(units)
@@ -150,16 +153,23 @@ def judge_plan(study: Study, settings: str, result: Result, later: Receipts, as_
     )
 
 
+def _matching(before: "pd.Series[str]", after: "pd.Series[str]") -> tuple["pd.Series[str]", "pd.Series[str]"]:
+    """Return keys by which the names of two windows match, though each has its window's commonest spelling.
+
+    Names that a table of the study tells apart by case alone stay apart.
+    """
+    apart = {key for names in (before, after) for key, n in Counter(map(folded, set(names))).items() if n > 1}
+    keys = {name: name if folded(name) in apart else folded(name) for name in {*before, *after}}
+    return before.map(keys), after.map(keys)
+
+
 def _column_of(criterion: Criterion) -> str | None:
     """Return the column of `_bought` that the criterion measures, or None if the deliveries do not tell it."""
     return criterion.value if criterion.value in (SPEND, PRICE, TRANSPORT) else rate_from_deliveries(criterion)
 
 
 def _bought(later: Receipts, as_of: date, until: date) -> tuple[pd.DataFrame, date | None]:
-    """Return what each offer delivered in these days, net of returns, with its figures for one unit; and the last day.
-
-    The index has the item's and the supplier's folded names.
-    """
+    """Return each offer's deliveries in these days, net of returns, with its figures per unit; and the last day."""
 
     def average(rate: str) -> str:
         is_known = f"NOT is_return AND {rate} NOT NULL"
@@ -182,10 +192,8 @@ def _bought(later: Receipts, as_of: date, until: date) -> tuple[pd.DataFrame, da
     sums = sums[(sums["units"] > 0) & ~(sums[PRICE] <= 0)].astype(dict.fromkeys(BASE_KEYS.offer, "str"))
     if sums[TRANSPORT].notna().any():
         sums[TRANSPORT] = sums[TRANSPORT].fillna(0)
-    sums = sums.assign(name=sums[ITEM], **{SPEND: sums[PRICE] + sums[TRANSPORT].fillna(0)})
-    index = pd.MultiIndex.from_arrays([sums[column].map(folded) for column in (ITEM, SUPPLIER)])
-    bought = sums.drop(columns=BASE_KEYS.offer).set_axis(index)
-    return bought[~index.duplicated()], sums["last_day"].max().date() if len(sums) else None
+    last_day = sums["last_day"].max().date() if len(sums) else None
+    return sums.assign(**{SPEND: sums[PRICE] + sums[TRANSPORT].fillna(0)}), last_day
 
 
 # Several folds
