@@ -46,7 +46,8 @@ class Receipts:
     Its columns are `supplier`, `item`, `day`, `due`, `quantity`, `value` (of the goods, in the study's currency),
     `freight`, `rate_change` (the factor by which the line's currency has risen since), `rejected`, `is_late` and
     `is_return`. What the lines do not tell is NULL, and a return has positive figures. Lines of offers that the study
-    leaves out are there too. Unless `is_dated`, the days mean nothing.
+    leaves out are there too, and so are lines with no price, which only the watch reads.
+    Unless `is_dated`, the days mean nothing.
     """
 
     path: Path

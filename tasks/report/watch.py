@@ -108,7 +108,8 @@ def adherence_view(adherence: Adherence, most_rows: int, hint: str) -> View:
         for line, is_first in zip(to_records(shown), ~shown["item"].duplicated(), strict=True)
     ]
     headers = [*OFFER_HEADERS, "Delivered", "Share", "Approved", "Cost per unit", "Item's extra cost"]
-    star = "* The approved version's price, since none has been paid. " * ("approved" in set(shown["price_basis"]))
+    star = "* From the approved version's price, since few units or none have been paid for. "
+    star *= "approved" in set(shown["price_basis"])
     caption = star + more_rows_note(len(lines), len(rows), "lines of items that strayed", hint)
     table = Table("Items that strayed", headers, rows, range(len(OFFER_HEADERS), len(headers)), caption.strip())
     return View("Deliveries since the approval", [adherence.summary, *adherence.notes], [table])

@@ -21,10 +21,12 @@ from supplymix.tasks.model.costs import CostModel
 from supplymix.tasks.store.watches import read_approval
 
 _OFFER = BASE_KEYS.offer
+# A price that was paid stands for an offer's other units only if it was paid for this part of them all.
+_LEAST_PAID_FOR = 0.5
 _AT_PRICES: dict[PriceBasis, str] = {
     "paid": "at the prices paid since",
     "approved": "at the approved version's prices",
-    "both": "at the prices paid since, or the approved version's where none was paid",
+    "both": "at the prices paid since, or the approved version's where those cover too few units",
 }
 
 
@@ -33,12 +35,13 @@ def follow_approval(receipts: Receipts, store: Path, study: str, currency: str |
     if not (approval := read_approval(store, study)):
         return None
     version, since = approval
-    with open_receipts(receipts) as connection:
+    with open_receipts(receipts, with_unpriced=True) as connection:
         ((first_day, has_freight),) = connection.execute("SELECT min(day), count(freight) > 0 FROM receipts").fetchall()
         query = f"""
             SELECT supplier, item, count(*) FILTER (NOT is_return) AS deliveries, {net_sum("quantity")} AS quantity,
-                {exact_sum("(value + coalesce(freight, 0))", "NOT is_return")}
-                    / {exact_sum("quantity", "NOT is_return")} AS paid
+                coalesce({exact_sum("quantity", "value NOTNULL AND NOT is_return")}, 0) AS paid_for,
+                {exact_sum("(value + coalesce(freight, 0))", "NOT is_return")} / nullif(paid_for, 0) AS paid,
+                count(*) FILTER (is_unpriced) AS unpriced
             FROM receipts WHERE day >= ? GROUP BY supplier, item HAVING {net_sum("quantity")} > 0 ORDER BY ALL
         """
         delivered = connection.execute(query, [since]).df().astype(dict.fromkeys(_OFFER, "str") | {"paid": float})
@@ -65,6 +68,7 @@ def follow_approval(receipts: Receipts, store: Path, study: str, currency: str |
             f"{counted(deliveries, 'delivery', 'deliveries')}.{_cost_sentence(followed, extra_cost, prices, currency)}"
         )
     notes += _coverage_notes(lines)
+    lines = typed(lines, ADHERENCE_LINES)
     return Adherence(version, since, deliveries, followed, extra_cost, prices, summary, notes, lines)
 
 
@@ -96,7 +100,8 @@ def _compare(delivered: pd.DataFrame, approved: pd.DataFrame) -> pd.DataFrame:
     """Return a line for each offer that delivered, or that has a share of an item that was delivered.
 
     Its extra cost is the units beyond its share at its price, so an item's lines add up to what was paid for it, less
-    what the same units would have cost in the approved shares.
+    what the same units would have cost in the approved shares. A price that was paid for a few units, such
+    as a rush order's, is kept to those: the units that were not delivered, or have no price yet, take the approved one.
     """
     lines = delivered.merge(approved[approved[ITEM].isin(delivered[ITEM])], how="outer", on=_OFFER)
     lines = lines[lines["quantity"].notna() | lines["approved_share"].notna()].fillna({"quantity": 0, "deliveries": 0})
@@ -104,19 +109,25 @@ def _compare(delivered: pd.DataFrame, approved: pd.DataFrame) -> pd.DataFrame:
     bought, is_awarded = by_item["quantity"].transform("sum"), by_item["approved_share"].transform("count") > 0
     lines["share"] = lines["quantity"] / bought
     lines["approved_share"] = lines["approved_share"].fillna(0).where(is_awarded)
-    lines["unit_cost"] = lines["paid"].fillna(lines["stated"])
-    lines["price_basis"] = pd.Series(np.where(lines["paid"].notna(), "paid", "approved"), lines.index, "str").where(
+    due = (lines["approved_share"] * bought).fillna(0)
+    is_paid = lines["paid"].notna() & (lines["paid_for"] >= _LEAST_PAID_FOR * np.maximum(lines["quantity"], due) - 1e-9)
+    paid_part = (lines["paid_for"] / lines["quantity"]).fillna(0)
+    blend = (lines["stated"] + paid_part * (lines["paid"] - lines["stated"])).fillna(lines["stated"])
+    delivered_cost = lines["paid"].where(is_paid | (paid_part >= 1), blend)
+    lines["spend"] = lines["quantity"] * delivered_cost.where(lines["quantity"] > 0, 0)
+    lines["unit_cost"] = delivered_cost.where(is_paid | (lines["quantity"] >= due), lines["stated"])
+    lines["price_basis"] = pd.Series(np.where(is_paid, "paid", "approved"), lines.index, "str").where(
         lines["unit_cost"].notna()
     )
     is_priced = lines["unit_cost"].notna().groupby(lines[ITEM]).transform("all")
     extra = (lines["quantity"] - lines["approved_share"] * bought) * lines["unit_cost"]
     lines["extra_cost"] = extra.where(is_priced).round(6) + 0.0
-    return typed(lines.sort_values(BASE_KEYS.offer_order, ignore_index=True), ADHERENCE_LINES)
+    return lines.sort_values(BASE_KEYS.offer_order, ignore_index=True)
 
 
 def _followed(awarded: pd.DataFrame) -> tuple[float | None, str]:
     """Return the part of the spend that lies within the approved shares, or of the quantity if a price is lacking."""
-    spend = awarded["quantity"] * awarded["unit_cost"].where(awarded["quantity"] > 0, 0)
+    spend = awarded["spend"]
     size, basis = (spend, "spend") if spend.notna().all() and spend.any() else (awarded["quantity"], "quantity")
     if awarded.empty:
         return None, basis
@@ -147,9 +158,14 @@ def _coverage_notes(lines: pd.DataFrame) -> Iterator[str]:
     """Yield which items could not be compared, or not be priced."""
     is_outside = lines["approved_share"].isna()
     if len(outside := lines[is_outside]):
-        items, spend = outside[ITEM].unique(), (lines["quantity"] * lines["unit_cost"])[lines["quantity"] > 0]
+        items, spend = outside[ITEM].unique(), lines["spend"][lines["quantity"] > 0]
         part = f", with {spend[is_outside].sum() / spend.sum():.1%} of the spend since" if (spend > 0).all() else ""
         yield f"Not compared: {counted(len(items), 'item')} outside the award ({listed(items, 3)}){part}."
+    if waiting := int(lines["unpriced"][~is_outside].sum()):
+        yield (
+            f"With no price yet: {counted(waiting, 'delivery', 'deliveries')}, counted at the supplier's other prices "
+            "since, or else at the approved version's."
+        )
     unpriced = lines[ITEM][~is_outside & lines["extra_cost"].isna()].unique()
     if len(unpriced) and lines["extra_cost"].notna().any():
         yield f"The cost leaves out {counted(len(unpriced), 'item')} with a price lacking ({listed(unpriced, 3)})."

@@ -19,9 +19,9 @@ _MOST_MONTHS = 25  # which a rolling window of two years may touch
 def score_suppliers(receipts: Receipts) -> Scorecards:
     """Return the scorecards: by month, or by quarter if the deliveries span more than two years.
 
-    Returns come off the quantity and the spend, and change no share or price.
+    Returns come off the quantity and the spend, and change no share or price. A line with no price adds no spend.
     """
-    with open_receipts(receipts) as connection:
+    with open_receipts(receipts, with_unpriced=True) as connection:
         months = duck.value(connection, "SELECT date_diff('month', min(day), max(day)) + 1 FROM receipts")
         period: Period = "month" if (months or 0) <= _MOST_MONTHS else "quarter"
         connection.execute(f"""
@@ -33,6 +33,7 @@ def score_suppliers(receipts: Receipts) -> Scorecards:
                 {net_sum("quantity")} AS net_quantity,
                 {net_sum("value + coalesce(freight, 0)")} AS spend,
                 {exact_sum("quantity", "NOT is_return")} AS units,
+                {exact_sum("quantity", "value NOTNULL AND NOT is_return")} AS priced_units,
                 {exact_sum("quantity", "is_late NOTNULL AND NOT is_return")} AS units_with_due_date,
                 {exact_sum("quantity", "is_late AND NOT is_return")} AS units_late,
                 {exact_sum("rejected", "NOT is_return")} AS units_rejected,
@@ -51,7 +52,7 @@ def score_suppliers(receipts: Receipts) -> Scorecards:
         prices = connection.execute("""
             SELECT * FROM (
                 SELECT dense_rank() OVER (ORDER BY supplier, period) - 1 AS row,
-                    dense_rank() OVER (ORDER BY supplier, item) - 1 AS offer, goods, units
+                    dense_rank() OVER (ORDER BY supplier, item) - 1 AS offer, goods, priced_units AS units
                 FROM cells
             ) WHERE goods > 0 AND units > 0 ORDER BY ALL
         """).fetchnumpy()

@@ -60,6 +60,13 @@ _LESS_DISCOUNT = {
 # Joins the cells of a line's key, where the table's `key` names several columns.
 _KEY_SEPARATOR = chr(31)
 _KEY_SEPARATOR_SQL = "chr(31)"
+# The unpriced lines, but for those that give way to another with the same key, such as its invoice in a later file.
+UNPRICED_LINES_SQL = f"""
+    FROM classified WHERE status = {LineStatus.UNPRICED} AND quantity > 0 AND (key IS NULL OR (file, line) IN (
+        SELECT arg_min((file, line), (-file, status, line)) FROM classified
+        WHERE key IN (SELECT key FROM classified WHERE status = {LineStatus.UNPRICED}) GROUP BY key
+    ))
+"""
 _MAX_REPORTED_LINES = 1_000
 _RETURNS_ADVICE = (
     "Net such lines off with history: {returns: net}, or leave them out with history: {returns: leave-out}."

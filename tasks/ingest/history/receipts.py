@@ -9,7 +9,7 @@ from supplymix.schemas.handoffs import Receipts
 from supplymix.schemas.keys import BASE_KEYS
 from supplymix.schemas.study import Measure
 from supplymix.tasks import duck
-from supplymix.tasks.ingest.history.line_status import LineStatus
+from supplymix.tasks.ingest.history.line_status import UNPRICED_LINES_SQL, LineStatus
 
 # For each column of the offers that counts some of the units received, the part of one line that it counts.
 LINE_RATES = {"units_late": "is_late::DOUBLE", "units_rejected": "rejected / quantity"}
@@ -34,28 +34,40 @@ def net_sum(figure: str) -> str:
 def write_receipts(
     connection: duck.Connection, scratch: Path, grace_days: int, has_rejects: bool, is_converted: bool
 ) -> Path:
-    """Write the used lines of the view `classified` to a new file in `scratch`, with each name in its one spelling."""
+    """Write the used and the unpriced lines of the view `classified` to a new file in `scratch`.
+
+    Each name is in its one spelling.
+    """
     path, keys = scratch / f"receipts-{uuid4().hex}.parquet", BASE_KEYS.offer
-    joins = " ".join(f"JOIN {key}_spellings ON {key}_spellings.written = classified.{key}" for key in keys)
-    connection.execute(f"""
-        COPY (
-            SELECT {", ".join(f"{key}_spellings.name AS {key}" for key in keys)},
+
+    def select(lines: str, is_unpriced: bool) -> str:
+        spellings = "unpriced_spellings" if is_unpriced else "spellings"
+        joins = " ".join(f"JOIN {key}_{spellings} ON {key}_{spellings}.written = lines.{key}" for key in keys)
+        return f"""
+            SELECT {", ".join(f"{key}_{spellings}.name AS {key}" for key in keys)},
                 delivery_date AS day, due_date AS due, quantity::DOUBLE AS quantity,
-                nullif(line_value, 0)::DOUBLE AS value, freight::DOUBLE AS freight,
+                nullif(line_value, 0)::DOUBLE AS value, {"NULL" if is_unpriced else "freight"}::DOUBLE AS freight,
                 {"rate_change" if is_converted else 1}::DOUBLE AS rate_change,
                 {"coalesce(rejected, 0)" if has_rejects else "NULL"}::DOUBLE AS rejected,
-                delivery_date > due_date + {grace_days} AS is_late, is_return
-            FROM classified {joins} WHERE status = {LineStatus.USED}
-        ) TO {duck.literal(str(path))} (FORMAT parquet, PRESERVE_ORDER false)
-    """)
+                delivery_date > due_date + {grace_days} AS is_late, is_return, {is_unpriced} AS is_unpriced
+            FROM ({lines}) AS lines {joins}
+        """
+
+    query = select(f"FROM classified WHERE status = {LineStatus.USED}", False)
+    if duck.value(connection, f"SELECT count(*) FROM groups WHERE status = {LineStatus.UNPRICED}"):
+        query += f" UNION ALL {select(UNPRICED_LINES_SQL, True)}"
+    connection.execute(f"COPY ({query}) TO {duck.literal(str(path))} (FORMAT parquet, PRESERVE_ORDER false)")
     return path
 
 
 @contextmanager
-def open_receipts(receipts: Receipts) -> Iterator[duck.Connection]:
-    """Open a connection that has the lines, in no fixed order, as the view `receipts`."""
+def open_receipts(receipts: Receipts, with_unpriced: bool = False) -> Iterator[duck.Connection]:
+    """Open a connection that has the lines, in no fixed order, as the view `receipts`.
+
+    Only `with_unpriced` does it have the lines that the award leaves out for want of a price, and `is_unpriced`.
+    """
+    lines = f"FROM read_parquet({duck.exact_file(receipts.path)}, hive_partitioning = false)"
     with duck.connect() as connection:
-        connection.execute(
-            f"CREATE VIEW receipts AS FROM read_parquet({duck.exact_file(receipts.path)}, hive_partitioning = false)"
-        )
+        query = lines if with_unpriced else f"SELECT * EXCLUDE is_unpriced {lines} WHERE NOT is_unpriced"
+        connection.execute(f"CREATE VIEW receipts AS {query}")
         yield connection

@@ -230,12 +230,22 @@ def _warn_of_overlap(connection: duck.Connection, label: str, file_count: int, f
 def _create_spelling_tables(
     connection: duck.Connection, known_names: Mapping[str, Collection[str]], label: str, findings: Findings
 ) -> None:
-    """Create `<column>_spellings` for each key column, which maps each name as it is written to its one spelling."""
+    """Create `<column>_spellings` for each key column, which maps each name as it is written to its one spelling.
+
+    It has the used lines' names. `<column>_unpriced_spellings` has the unpriced lines', which give way to those.
+    """
     for column in BASE_KEYS.offer:
-        query = f"SELECT {column}, sum(lines)::BIGINT FROM groups WHERE {_IS_USED} GROUP BY ALL"
-        spellings = _choose_spellings(dict(connection.execute(query).fetchall()), known_names.get(column, ()))
+        query = f"SELECT {column}, sum(lines)::BIGINT FROM groups WHERE status = ? GROUP BY ALL"
+        used, unpriced = (
+            dict(connection.execute(query, [int(status)]).fetchall())
+            for status in (LineStatus.USED, LineStatus.UNPRICED)
+        )
+        spellings = _choose_spellings(used, known_names.get(column, ()))
         types = {"written": "VARCHAR", "name": "VARCHAR"}
         duck.create(connection, f"{column}_spellings", list(spellings.items()), types)
+        added = _choose_spellings(unpriced, {*known_names.get(column, ()), *spellings.values()}) if unpriced else {}
+        rows = [(cell, spellings.get(cell, name)) for cell, name in added.items()]
+        duck.create(connection, f"{column}_unpriced_spellings", rows, types)
         if changes := sorted({(tidy(cell), name) for cell, name in spellings.items() if tidy(cell) != name}):
             findings.warn(f"{label}: read {listed(f'{cell!r} as {name!r}' for cell, name in changes)}.")
 

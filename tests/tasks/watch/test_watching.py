@@ -9,6 +9,9 @@ import pytest
 from supplymix import evaluate
 from supplymix.schemas.errors import TransientError
 from supplymix.tasks import retry
+from supplymix.tasks.ingest.history.receipts import open_receipts
+from supplymix.tasks.ingest.locate import Source
+from supplymix.tasks.ingest.stage import ingest
 from supplymix.tasks.store.watches import emit_slips_once
 from supplymix.tasks.watch import slips
 from support.history import history_study, slipping_lines
@@ -73,7 +76,7 @@ def test_straying_is_priced_at_what_was_paid_or_else_at_the_approved_price():
     adherence = watched(BEFORE + since + "A,Nut,30,3,2024-03-05\nA,Washer,10,4,2024-03-05\n").adherence
     assert adherence.summary == (
         "Since version 1 was approved, 34.6% of the spend has followed its shares, in 3 deliveries. Straying from them "
-        "saved 10.00 EUR, at the prices paid since, or the approved version's where none was paid."
+        "saved 10.00 EUR, at the prices paid since, or the approved version's where those cover too few units."
     )
     assert adherence.notes == ["Not compared: 1 item outside the award (Washer), with 13.3% of the spend since."]
     assert query("SELECT item, sum(extra_cost) FROM award_adherence GROUP BY ALL ORDER BY ALL") == [
@@ -81,6 +84,54 @@ def test_straying_is_priced_at_what_was_paid_or_else_at_the_approved_price():
         ("Nut", -30),
         ("Washer", None),
     ]
+
+
+def since_approval(lines):
+    watched(BEFORE)
+    approve("2024-03-01")
+    return watched(BEFORE + lines).adherence
+
+
+def test_a_token_quantity_does_not_price_the_units_that_were_not_delivered():
+    adherence = since_approval("A,Bolt,1,5,2024-03-02\nB,Bolt,1000,1.2,2024-03-02\n")
+    assert (adherence.extra_cost, adherence.prices) == (200, "both"), "B's 1,000 at 0.20 above A's approved price"
+    assert adherence.followed == pytest.approx(5 / 1205)
+
+
+@pytest.mark.parametrize(
+    ("lines", "extra_cost", "spend"),
+    [
+        ("b ,BOLT,900,,2024-03-02\n", 900, 1900),
+        ("B,Bolt,900,0,2024-03-02\n", 900, 1900),
+        ("B,Bolt,600,3,2024-03-02\nB,Bolt,300,,2024-03-03\n", 1800, 2800),
+        ("B,Bolt,1,9,2024-03-02\nB,Bolt,899,,2024-03-03\n", 907, 1907),
+    ],
+)
+def test_deliveries_with_no_price_yet_count_against_the_approved_shares(lines, extra_cost, spend):
+    adherence = since_approval("A,Bolt,100,1,2024-03-02\n" + lines)
+    assert (adherence.extra_cost, adherence.followed) == (extra_cost, pytest.approx(100 / spend))
+    assert adherence.notes[0].startswith("With no price yet: 1 delivery, counted at")
+
+
+def test_deliveries_with_no_price_yet_are_watched_and_reach_nothing_else():
+    lines = "supplier,item,quantity,unit_price,due_date,delivery_date\n"
+    for n in range(50):
+        day = date(2024, 1, 1) + timedelta(n)
+        lines += f"A,Bolt,10,{'' if n >= 38 else 2},{day - timedelta(n >= 38)},{day}\n"
+    watch = watched(lines + "New,Gear,5,,2024-02-01,2024-02-01\n")
+    assert [(slip.measure, round(slip.after * slip.deliveries)) for slip in watch.slips] == [("lateness", 12)]
+    cards = query("SELECT supplier, deliveries, quantity, spend, price_index FROM supplier_scorecards ORDER BY ALL")
+    assert cards == [("A", 19, 190, 140, 100), ("A", 31, 310, 620, 100), ("New", 1, 5, None, None)]
+    with open_receipts(ingest(Source(Path("study")), Path()).receipts) as connection:
+        assert connection.execute("SELECT count(*), count(value) FROM receipts").fetchall() == [(38, 38)]
+
+
+def test_an_unpriced_line_that_another_export_repeats_or_prices_counts_once():
+    header = "id," + HEADER
+    first = header + "1,A,Bolt,10,,2024-01-05\n2,A,Bolt,20,,2024-01-06\n3,A,Bolt,40,1,2024-01-07\n"
+    second = header + "1,A,Bolt,10,1,2024-01-05\n2,A,Bolt,20,,2024-01-06\n4,A,Bolt,80,,2024-01-08\n"
+    rows = watched(None, deliveries={"file": "part*.csv", "key": "id"}, part1=first, part2=second).scorecards.rows
+    assert rows[["deliveries", "quantity", "spend"]].to_numpy().tolist() == [[4, 150, 50]]
 
 
 def test_deliveries_without_prices_are_valued_at_the_approved_quotes_whatever_the_spelling():
