@@ -237,7 +237,7 @@ _SLIP = Record(
     Key(
         "before", "number", "The share of earlier deliveries that were late, or their mean share rejected. 1 for price."
     ),
-    Key("after", "number", "The same for the recent deliveries. For price, 1.08 is a rise of 8% on the same items."),
+    Key("after", "number", "The same for the recent deliveries. For price, 1.08 is 8% more paid for the same units."),
     Key("deliveries", "integer", "How many recent deliveries those are."),
     Key("earlier_deliveries", "integer", "How many they were compared with."),
     Key("since", "date", "The day of the first recent delivery, which need not be when the slip began."),

@@ -1,10 +1,9 @@
 """Finds the suppliers whose lateness, rejects or prices have become worse by more than chance explains."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from datetime import date, timedelta
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +11,12 @@ import numpy as np
 
 from supplymix.schemas.handoffs import Receipts
 from supplymix.schemas.numeric import Indices
+from supplymix.schemas.text import listed
 from supplymix.schemas.watch import Measure, Slip
 from supplymix.tasks import duck
 from supplymix.tasks.ingest.history.receipts import open_receipts
 from supplymix.tasks.store.watches import read_sightings
-from supplymix.tasks.watch.price_shifts import OrdinaryWander, PriceDays, against_rivals, price_shifts
+from supplymix.tasks.watch.price_shifts import Market, PriceDays, against_rivals, price_shifts, rose_again
 from supplymix.tasks.watch.rate_shifts import Outcomes, rate_shifts
 from supplymix.tasks.watch.stretches import Shift
 
@@ -45,39 +45,63 @@ _REJECTS = """
     FROM lines WHERE rejected NOTNULL GROUP BY ALL ORDER BY ALL
 """
 _PRICES = """
-    SELECT item, day, supplier, round(ln(sum(value) / sum(quantity)), 10) AS price, count(*)::DOUBLE AS count
-    FROM lines WHERE value > 0 GROUP BY ALL ORDER BY ALL
+    SELECT item, day, supplier, round(ln(sum(value) / sum(quantity)), 10) AS price,
+        round(sum(quantity), 6) AS quantity, count(*)::DOUBLE AS count
+    FROM lines WHERE value > 0 GROUP BY ALL HAVING sum(quantity) >= 1e-6 ORDER BY ALL
 """
 
 
 @dataclass(frozen=True)
-class _Record:
-    """One supplier's deliveries as one measure sees them, and that measure's test."""
+class _RateRecord:
+    """One supplier's lateness or rejects."""
 
     supplier: int
     measure: Measure
-    deliveries: Outcomes | PriceDays
-    test: Callable[[Any], Iterable[Shift]]
+    outcomes: Outcomes
 
-    def shifts(self, since: date | None = None) -> list[Shift]:
-        """Test each stretch against all the deliveries before it, or only those from `since` on."""
-        deliveries = self.deliveries
-        if since:
-            first = np.searchsorted(deliveries.day, (since - _EPOCH).days)
-            deliveries = type(deliveries)(*(getattr(deliveries, field.name)[first:] for field in fields(deliveries)))
-        return list(self.test(deliveries))
+    def shifts(self) -> list[Shift]:
+        """Test each stretch against all the deliveries before it."""
+        return list(rate_shifts(self.outcomes, _LEAST_RISE[self.measure]))
+
+    def is_worse_still(self, since: int, until: int, level: float) -> bool:
+        """Tell whether a stretch after the day `until` is worse than the deliveries from `since` up to it."""
+        first = np.searchsorted(self.outcomes.day, since)
+        outcomes = Outcomes(*(getattr(self.outcomes, field.name)[first:] for field in fields(Outcomes)))
+        return any(s.since > until and s.p_value <= level for s in replace(self, outcomes=outcomes).shifts())
+
+
+@dataclass(frozen=True)
+class _PriceRecord:
+    """One supplier's prices, and the market that they are judged in."""
+
+    supplier: int
+    prices: PriceDays
+    market: Market
+    measure: Measure = "price"
+
+    def shifts(self) -> list[Shift]:
+        """Test each stretch against all the deliveries before it."""
+        return list(price_shifts(self.prices, _LEAST_RISE["price"], self.market))
+
+    def is_worse_still(self, since: int, until: int, level: float) -> bool:
+        """Tell whether the prices have risen again after the day `until`."""
+        return rose_again(self.prices, since, until, _LEAST_RISE["price"], self.market, level)
+
+
+_Record = _RateRecord | _PriceRecord
 
 
 def find_slips(receipts: Receipts, store: Path, study: str) -> tuple[Slip, ...]:
     """Return the slips that the deliveries show now, the surest first. One that the store knows has its number."""
     sightings = read_sightings(store, study)
-    with open_receipts(receipts) as connection:
+    with open_receipts(receipts, with_unpriced=True) as connection:
         return slips_in(connection, sightings)
 
 
 def slips_in(connection: duck.Connection, sightings: Sequence[Slip] = ()) -> tuple[Slip, ...]:
     """Return the slips in the connection's `receipts`, given what earlier runs saw, oldest first."""
     names, active = _number_lines(connection)
+    items = duck.column(connection, "SELECT name FROM items ORDER BY number")
     records = [*_rate_records(connection, "lateness", _LATENESS), *_rate_records(connection, "rejects", _REJECTS)]
     records += _price_records(connection)
     tested = [(record, shifts) for record in records if active[record.supplier] and (shifts := record.shifts())]
@@ -89,7 +113,7 @@ def slips_in(connection: duck.Connection, sightings: Sequence[Slip] = ()) -> tup
     for record, shifts in tested:
         level, name = levels[record.measure], names[record.supplier]
         if shift := _surest(shifts, level):
-            slip = _as_slip(name, record.measure, shift)
+            slip = _as_slip(name, record.measure, shift, items)
             found.append((shift.p_value, _numbered(slip, record, level, seen.get((name, record.measure), []))))
     return tuple(slip for _, slip in sorted(found, key=lambda pair: pair[0]))
 
@@ -116,7 +140,7 @@ def _number_lines(connection: duck.Connection) -> tuple[list[str], list[bool]]:
                 AS is_active
         FROM receipts WHERE NOT is_return GROUP BY supplier;
         CREATE OR REPLACE TEMP TABLE items AS
-        SELECT item AS name, row_number() OVER (ORDER BY item)::INTEGER AS number FROM receipts GROUP BY item;
+        SELECT item AS name, (row_number() OVER (ORDER BY item) - 1)::INTEGER AS number FROM receipts GROUP BY item;
         CREATE OR REPLACE TEMP VIEW lines AS
         SELECT suppliers.number AS supplier, items.number AS item, (day - DATE '{_EPOCH}')::INTEGER AS day,
             (due - DATE '{_EPOCH}')::INTEGER AS due, quantity, value * rate_change AS value, rejected, is_late
@@ -140,26 +164,23 @@ def _by_supplier(supplier: Indices, columns: Sequence[Any]) -> Iterator[tuple[in
 
 def _rate_records(connection: duck.Connection, measure: Measure, query: str) -> list[_Record]:
     supplier, *columns = _columns(connection, query)
-    test = partial(rate_shifts, least_rise=_LEAST_RISE[measure])
-    return [_Record(number, measure, Outcomes(*own), test) for number, own in _by_supplier(supplier, columns)]
+    return [_RateRecord(number, measure, Outcomes(*own)) for number, own in _by_supplier(supplier, columns)]
 
 
 def _price_records(connection: duck.Connection) -> list[_Record]:
-    item, day, supplier, price, count = _columns(connection, _PRICES)
+    item, day, supplier, price, quantity, count = _columns(connection, _PRICES)
     if not len(item):
         return []
     own, relative, compared = against_rivals(supplier, item, day, price)
-    if not (known := ~np.isnan(relative)).any():
+    known = np.flatnonzero(~np.isnan(relative))
+    if not len(order := known[np.lexsort((day[known], supplier[known]))]):
         return []
-    first_day, span = int(day.min()), int(np.ptp(day)) + 1
-    keys, group, offers = np.unique(
-        (supplier.astype(np.int64) * span + day - first_day)[known], return_inverse=True, return_counts=True
-    )
-    means = [np.bincount(group, column[known]) / offers for column in (own, relative)]
-    columns = [keys % span + first_day, *means, *(np.bincount(group, column[known]) for column in (count, compared))]
-    days = {number: PriceDays(*part) for number, part in _by_supplier(keys // span, columns)}
-    test = partial(price_shifts, least_rise=_LEAST_RISE["price"], ordinary=OrdinaryWander(list(days.values())))
-    return [_Record(number, "price", part, test) for number, part in days.items()]
+    columns = [
+        column[order] for column in (day, item, own, relative, quantity, quantity * np.exp(price), count, compared)
+    ]
+    prices = {number: PriceDays(*part) for number, part in _by_supplier(supplier[order], columns)}
+    market = Market(list(prices.values()))
+    return [_PriceRecord(number, part, market) for number, part in prices.items()]
 
 
 def _surest(shifts: Iterable[Shift], level: float) -> Shift | None:
@@ -177,27 +198,30 @@ def _numbered(slip: Slip, record: _Record, level: float, sightings: list[Slip]) 
         return slip
     number = max(seen.number or 0 for seen in near)
     first = next(seen for seen in sightings if seen.number == number)
-    later = [shift for shift in record.shifts(first.since) if _day(shift.since) > first.until]
-    return slip if _surest(later, level) else replace(slip, number=number)
+    is_news = record.is_worse_still((first.since - _EPOCH).days, (first.until - _EPOCH).days, level)
+    return slip if is_news else replace(slip, number=number)
 
 
 def _day(number: int) -> date:
     return _EPOCH + timedelta(number)
 
 
-def _as_slip(supplier: str, measure: Measure, shift: Shift) -> Slip:
+def _as_slip(supplier: str, measure: Measure, shift: Shift, items: Sequence[str]) -> Slip:
     figures = (round(shift.before, 6), round(shift.after, 6), shift.deliveries, shift.earlier_deliveries)
-    return Slip(supplier, measure, *figures, _day(shift.since), _day(shift.until), _summary(supplier, measure, shift))
+    summary = _summary(supplier, measure, shift, items)
+    return Slip(supplier, measure, *figures, _day(shift.since), _day(shift.until), summary)
 
 
-def _summary(supplier: str, measure: Measure, shift: Shift) -> str:
+def _summary(supplier: str, measure: Measure, shift: Shift, items: Sequence[str]) -> str:
     recent, earlier = f"its last {shift.deliveries:,} deliveries", f"the {shift.earlier_deliveries:,} before"
     if measure == "price":
         market = "No other supplier has delivered them since."
         if shift.beyond_market is not None:
             market = f"Against other suppliers' prices the rise is {shift.beyond_market:.1%}."
+        rises = listed(f"{items[item]} (+{rise:.1%})" for item, rise in shift.item_rises)
         return (
-            f"{supplier} charged {shift.after - 1:.1%} more for the same items in {recent} than in {earlier}. {market}"
+            f"{supplier} charged {shift.after - 1:.1%} more for the same items in {recent} than in {earlier}, "
+            f"above all for {rises}. {market}"
         )
     if measure == "lateness":
         return f"{supplier} was late with {shift.after:.1%} of {recent}, against {shift.before:.1%} of {earlier}."

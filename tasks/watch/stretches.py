@@ -17,7 +17,8 @@ class Shift:
     """How a stretch, from the day `since` to `until`, differs from the deliveries before it.
 
     Days count from 1970. `p_value` allows for the other stretches that were tried. For a price, `beyond_market` is the
-    part of its rise that the other suppliers did not share, if there are any to compare with.
+    part of its rise that the other suppliers did not share, if there are any to compare with, and `item_rises`
+    has the number and the rise of each item that adds most to it.
     """
 
     since: int
@@ -28,6 +29,7 @@ class Shift:
     earlier_deliveries: int
     p_value: float
     beyond_market: float | None = None
+    item_rises: tuple[tuple[int, float], ...] = ()
 
 
 def stretch_starts(trials: Vector) -> dict[int, float]:

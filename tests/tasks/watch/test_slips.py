@@ -17,7 +17,7 @@ def daily(days, supplier="A", item="Bolt", late=False, rejected=0.0, price=1.0, 
     day = pd.Timestamp("2024-01-01") + pd.to_timedelta(np.asarray(days), "D")
     lines = pd.DataFrame({"supplier": supplier, "item": item, "day": day, "quantity": quantity, "is_late": late})
     due = lines["day"] - pd.to_timedelta(lines["is_late"].astype(int), "D")
-    return lines.assign(due=due, value=price * lines["quantity"], rejected=rejected, is_return=False)
+    return lines.assign(due=due, value=price * lines["quantity"], rejected=rejected, is_return=False, rate_change=1.0)
 
 
 def found(*parts, sightings=()):
@@ -122,9 +122,63 @@ def test_a_price_slips_only_beyond_the_market():
 def test_a_sole_suppliers_rise_is_told(rival_days):
     (slip,) = found(daily(DAYS, price=np.where(IS_RECENT, 1.05, 1)), daily(DAYS[:rival_days], "B"))
     assert slip.summary == (
-        "A charged 5.0% more for the same items in its last 50 deliveries than in the 100 before. "
-        "No other supplier has delivered them since."
+        "A charged 5.0% more for the same items in its last 50 deliveries than in the 100 before, "
+        "above all for Bolt (+5.0%). No other supplier has delivered them since."
     )
+
+
+WEEKS = np.arange(50)
+
+
+def stepped(*steps, **line):
+    """Return weekly lines whose price is multiplied by each (week, factor) from that week on."""
+    price = np.prod([np.ones(50), *(np.where(week <= WEEKS, factor, 1) for week, factor in steps)], axis=0)
+    return daily(7 * WEEKS, price=price, **line)
+
+
+def test_a_rise_weighs_by_spend_and_names_its_items():
+    pins = stepped((38, 1.5), item="Pin", quantity=5.0)
+    assert found(stepped((38, 0.95), quantity=1e4), pins) == ()
+    assert found(stepped(quantity=1e4), pins) == ()
+    assert found(stepped(quantity=1e4)[:36:4], pins) == (), "the bolts have not come since"
+    trifles = [stepped(item=f"Part {n}", quantity=5.0) for n in range(5)]
+    (slip,) = found(stepped((38, 1.12), quantity=975.0), *trifles)
+    assert slip.after == pytest.approx(1.117), "117 more on 1,000"
+    (slip,) = found(stepped((38, 1.1), quantity=300.0), stepped((38, 1.2), item="Nut"), stepped(item="Pin"))
+    assert slip.after == pytest.approx(1.1), "30 and 20 more on 500"
+    assert "above all for Bolt (+10.0%) and Nut (+20.0%)." in slip.summary
+
+
+def test_a_rise_on_one_of_the_items_that_take_turns_is_told():
+    items = np.array(["Bolt", "Nut", "Pin", "Washer"])[WEEKS % 4]
+    (slip,) = found(daily(7 * WEEKS, item=items, price=np.where((WEEKS >= 30) & (items == "Bolt"), 1.1, 1)))
+    assert slip.after == pytest.approx(1 + 5 * 0.1 / slip.deliveries)
+    assert "above all for Bolt (+10.0%)." in slip.summary
+
+
+@pytest.mark.parametrize(
+    ("own", "rivals"),
+    [
+        ([(12, 1.05), (38, 1.1)], []),
+        ([(12, 0.95), (38, 1.1)], []),
+        ([(38, 1.1)], [(15, 0.95)]),
+        ([(20, 1.1), (40, 1.1)], []),
+        ([(13, 1.1), (26, 1.1), (39, 1.1)], []),
+        ([(week, 1.006) for week in WEEKS], []),
+    ],
+)
+def test_earlier_steps_hide_no_plain_rise(own, rivals):
+    assert [slip.supplier for slip in found(stepped(*own), stepped(*rivals, supplier="B"))] == ["A"]
+
+
+def test_taking_turns_to_follow_a_rising_market_is_no_slip():
+    assert found(stepped((10, 1.1), (38, 1.1)), stepped((22, 1.1), supplier="B")) == ()
+
+
+@pytest.mark.parametrize("weeks", [3, 4, 5, 12, 36])
+def test_an_exact_rise_is_told_exactly(weeks):
+    (slip,) = found(stepped((50 - weeks, 1.1)))
+    assert (slip.after, slip.deliveries) == (pytest.approx(1.1), weeks)
 
 
 def weekly_news(lines, days):
@@ -144,6 +198,14 @@ def test_a_slip_is_news_once_and_again_only_if_it_worsens_or_comes_back():
     assert weekly_news(worse_still, [249, 299, 349, 399]) == [249, 349]
     twice = daily(days, late=days % 10 < np.where((days // 50 == 4) | (days >= 650), 6, 1))
     assert weekly_news(twice, [249, 249, 256, 699]) == [249, 699]
+
+
+@pytest.mark.parametrize(("second", "noise"), [(28, 0), (36, 0), (36, 0.01)])
+def test_each_rise_of_a_price_is_news_once(second, noise):
+    lines = pd.concat([stepped((20, 1.1), (second, 1.15)), stepped(supplier="B")])
+    lines["value"] *= np.random.default_rng(0).lognormal(0, noise, len(lines))
+    first_told, second_told = weekly_news(lines, range(7 * 20, 7 * 50, 14))
+    assert first_told < 7 * second < second_told <= 7 * (second + 8)
 
 
 def test_the_order_of_the_lines_changes_nothing():
