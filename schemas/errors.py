@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 
 YAML_SUFFIXES = (".yaml", ".yml")
-_URL_WITH_LOGIN = re.compile(r"://\S*@[^\s']*")
+# The pattern that a message gives as an example is no login.
+_URL_WITH_LOGIN = re.compile(r"://(?!USER:PASSWORD@HOST/DATABASE(?!\S))\S*@[^\s']*")
 
 
 @dataclass(frozen=True)

@@ -239,8 +239,12 @@ async def _report_ended_runs(deployment_id: UUID, context: RunContext) -> None:
                         context.report(_describe_run(run))
 
 
+# Prefect puts the class's name before a message. That helps only with an error that was not foreseen.
+_OWN_ERROR = re.compile(r"^(Supplymix|Input|Infeasible|OutOfTime|Transient|Solver|PlanCheck)Error: ")
+
+
 def _describe_run(run: dict[str, Any]) -> str:
     """Return the time, the run's name and state, and the first line of its error, if any."""
     message = (run["state"]["message"] or "").removeprefix("Flow run encountered an exception: ")
-    first_line = message.split("\n")[0]
+    first_line = _OWN_ERROR.sub("", message.split("\n")[0])
     return f"{datetime.now():%Y-%m-%d %H:%M:%S}  {run['name']}: {run['state_name']}. {first_line}"

@@ -45,6 +45,14 @@ def test_a_cron_that_is_ambiguous_or_has_no_future_is_refused(cron, words):
 
 
 @pytest.mark.parametrize(
+    ("error", "shown"), [("TransientError: It is locked.", "It is locked."), ("KeyError: 'x'", "KeyError: 'x'")]
+)
+def test_a_failed_run_names_the_class_only_of_an_unforeseen_error(error, shown):
+    run = {"name": "a", "state_name": "Failed", "state": {"message": f"Flow run encountered an exception: {error}"}}
+    assert serve._describe_run(run).endswith(f"a: Failed. {shown}")
+
+
+@pytest.mark.parametrize(
     ("cron", "pattern", "expected", "within_days"),
     [
         ("30 6 * * 1", "%a %H:%M %z", "Mon 06:30 +0530", 7),

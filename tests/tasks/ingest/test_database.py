@@ -409,6 +409,13 @@ def test_a_wrong_url_is_neither_tried_again_nor_shown(postgres, monkeypatch, old
     assert_no_secret(postgres, refusal(queried()), "".join(traceback.format_exception(raised.value)))
 
 
+def test_the_example_of_a_url_is_not_hidden(monkeypatch):
+    monkeypatch.setenv("ERP_URL", "jdbc:postgresql://buyer:hunter2@127.0.0.1/erp")
+    said = refusal(queried())
+    assert "Write it as postgresql://USER:PASSWORD@HOST/DATABASE or" in said
+    assert "hunter2" not in said
+
+
 def test_a_missing_driver_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "psycopg", None)
     monkeypatch.setenv("ERP_URL", f"postgres://127.0.0.1:{free_port()}/erp")
