@@ -15,6 +15,7 @@ from supplymix.schemas.sources import AVERAGE, LIKE_FOR_LIKE, History
 from supplymix.schemas.text import counted, listed
 from supplymix.tasks.analysis.close_calls import find_close_calls
 from supplymix.tasks.analysis.like_for_like import NEGLIGIBLE, PricesLikeForLike
+from supplymix.tasks.evaluate.current_split import share_of_spend
 from supplymix.tasks.ingest.checks.consistency import describe_offers
 from supplymix.tasks.ingest.history.line_status import OFFER_KEY_SQL
 from supplymix.tasks.ingest.history.receipts import open_receipts
@@ -107,10 +108,6 @@ def _drift_warning(history: History, priced: PricesLikeForLike, result: Result) 
         )
 
 
-def _share_of_spend(lines: pd.DataFrame, spend: float | None) -> str:
-    return f", {lines['spend'].sum() / spend:.1%} of the spend" if spend else ""
-
-
 def _idle_warning(idle: pd.DataFrame, spend: float | None) -> Iterator[str]:
     if len(idle):
         named = (
@@ -119,7 +116,7 @@ def _idle_warning(idle: pd.DataFrame, spend: float | None) -> Iterator[str]:
         )
         yield (
             f"The supplier has not delivered the item for a year or more in {counted(len(idle), 'order line')}"
-            f"{_share_of_spend(idle, spend)}: {listed(named, 3)}. Check that it still can, and at what price."
+            f"{share_of_spend(idle, spend)}: {listed(named, 3)}. Check that it still can, and at what price."
         )
 
 
@@ -128,5 +125,5 @@ def _close_calls_warning(calls: pd.DataFrame, spend: float | None) -> Iterator[s
         named = (f"{call[SUPPLIER]} over {call['runner_up']} for {call[ITEM]}" for call in tables.to_records(calls))
         yield (
             f"The deliveries cannot tell the winner from its runner-up for {counted(len(calls), 'item')}"
-            f"{_share_of_spend(calls, spend)}: {listed(named, 3)}. The difference may be chance."
+            f"{share_of_spend(calls, spend)}: {listed(named, 3)}. The difference may be chance."
         )

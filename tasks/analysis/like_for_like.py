@@ -27,7 +27,10 @@ _SMALL_STEP = 0.001
 
 
 class PricesLikeForLike:
-    """Vectors go by the market's offers. A price moves only if it came from the deliveries, and is never shrunk."""
+    """Reprices a plan and today's split like for like.
+
+    Vectors go by the market's offers. A price moves only if it came from the deliveries, and is never shrunk.
+    """
 
     def __init__(self, snapshot: Snapshot, market: Market, result: Result) -> None:
         assert snapshot.receipts

@@ -59,6 +59,11 @@ def _spend_at_paid_prices(split: CostedPlan, lines: pd.DataFrame, is_supplied: M
     return None if np.isnan(paid).all() or math.isnan(total) else round_significant(total, 14)
 
 
+def share_of_spend(lines: pd.DataFrame, spend: float | None) -> str:
+    """Return, say, ", 12.5% of the spend" for these order lines, or "" if the whole spend is 0 or not known."""
+    return f", {lines['spend'].sum() / spend:.1%} of the spend" if spend and spend > 0 else ""
+
+
 def warn_of_thin_history(problem: Problem, allocation: pd.DataFrame) -> Iterator[str]:
     """Yield a warning if any award rests on fewer deliveries than the study's `thin_below`."""
     if not (history := problem.study.history):
@@ -67,8 +72,7 @@ def warn_of_thin_history(problem: Problem, allocation: pd.DataFrame) -> Iterator
     lines = allocation.merge(problem.market.offers[[*key, "deliveries"]], on=key)
     thin = lines[lines["deliveries"] < history.thin_below].sort_values(["spend", "quantity"], ascending=False)
     if len(thin):
-        spend = lines["spend"].sum(skipna=False)
-        share = f", {thin['spend'].sum() / spend:.1%} of the spend" if spend > 0 else ""
+        share = share_of_spend(thin, lines["spend"].sum(skipna=False))
         named = (f"{line['supplier']} for {line['item']} ({line['deliveries']:g})" for line in thin.to_dict("records"))
         yield (
             f"There are fewer than {history.thin_below} past deliveries to judge by for "

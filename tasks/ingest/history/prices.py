@@ -56,7 +56,7 @@ class PriceEstimator:
         return known.get_indexer(pd.MultiIndex.from_frame(offers[BASE_KEYS.offer]))
 
     def shrunk(self, prices: Vector, shrinkage: float) -> Vector:
-        """Return (n × price + k × pooled price) ÷ (n + k), for n deliveries. `prices` may have several columns.
+        """Return (n × price + k × pooled price) ÷ (n + k), for n deliveries.
 
         The pool is the offer's series, by quantity.
         """

@@ -11,6 +11,8 @@ from supplymix.schemas.study import Measure
 from supplymix.tasks import duck
 from supplymix.tasks.ingest.history.line_status import UNPRICED_LINES_SQL, LineStatus
 
+# Figures are summed as whole numbers of this many parts to the unit.
+FIXED_POINT = "1e10"
 # For each column of the offers that counts some of the units received, the part of one line that it counts.
 LINE_RATES = {"units_late": "is_late::DOUBLE", "units_rejected": "rejected / quantity"}
 
@@ -23,7 +25,7 @@ def rate_from_deliveries(measure: Measure) -> str | None:
 
 def exact_sum(figure: str, condition: str = "true") -> str:
     """Return SQL for a sum that is the same to the last digit in whatever order the lines and the threads come."""
-    return f"(sum(CAST({figure} * 1e10 AS HUGEINT)) FILTER ({condition})::DOUBLE / 1e10)"
+    return f"(sum(CAST({figure} * {FIXED_POINT} AS HUGEINT)) FILTER ({condition})::DOUBLE / {FIXED_POINT})"
 
 
 def net_sum(figure: str) -> str:

@@ -29,7 +29,7 @@ from supplymix.tasks.ingest.history.line_status import (
     report_faulty_lines,
 )
 from supplymix.tasks.ingest.history.loading import LoadedFile, Loader
-from supplymix.tasks.ingest.history.receipts import write_receipts
+from supplymix.tasks.ingest.history.receipts import FIXED_POINT, write_receipts
 from supplymix.tasks.ingest.history.typed_cells import create_typed_views
 from supplymix.tasks.ingest.readers import limits
 from supplymix.tasks.ingest.readers.files import TableFile, stable_file
@@ -39,8 +39,6 @@ _OPTIONAL_COLUMNS = ("due_date", "rejected", "freight")
 # For each column that can show a currency, the column of `classified` that holds it.
 _CURRENCY_COLUMNS = {"currency": "currency"} | {column: f"{column}_sign" for column in DELIVERY_MONEY}
 _IS_USED = f"status = {LineStatus.USED}"
-# Figures are summed as whole numbers of this many parts to the unit.
-_FIXED_POINT = "1e10"
 
 
 @dataclass(frozen=True, eq=False)
@@ -190,7 +188,7 @@ def _create_groups(connection: duck.Connection, grace_days: int) -> None:
     """
 
     def exact_sum(value: str, condition: str = "true") -> str:
-        return f"sum(CASE WHEN {_IS_USED} AND {condition} THEN CAST({value} * {_FIXED_POINT} AS HUGEINT) END)"
+        return f"sum(CASE WHEN {_IS_USED} AND {condition} THEN CAST({value} * {FIXED_POINT} AS HUGEINT) END)"
 
     connection.execute(f"""
         CREATE TABLE groups AS
@@ -270,7 +268,7 @@ def _sum_by_offer(connection: duck.Connection) -> tuple[pd.DataFrame, "pd.Series
     """
 
     def total(column: str, lines: str = "NOT is_return") -> str:
-        return f"(coalesce(sum({column}) FILTER ({lines}), 0)::DOUBLE / {_FIXED_POINT})"
+        return f"(coalesce(sum({column}) FILTER ({lines}), 0)::DOUBLE / {FIXED_POINT})"
 
     def net(column: str) -> str:
         return total(f"CASE WHEN is_return THEN -{column} ELSE {column} END", "true")
