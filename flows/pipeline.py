@@ -153,7 +153,7 @@ def prepare(runner: Runner, snapshot: Snapshot, budget: SolveBudget, grades: boo
     """
     runner.context.report("Deriving measures and weights")
     import_pyomo_meanwhile()
-    if snapshot.study.has_computed_columns:
+    if snapshot.study.has_derived_tables:
         snapshot = runner.call(compute_columns, snapshot)
     market = runner.call(derive_measures, snapshot)
     weights = runner.call(compute_weights, snapshot, grades)

@@ -1,10 +1,11 @@
 """What all sections of study.yaml share: their base class, and the types of value that a setting can hold."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, TypeAdapter
 
 from supplymix.schemas.formulas import parse_formula
 from supplymix.schemas.text import column_key, tidy
@@ -35,6 +36,15 @@ def _parsed(formula: str) -> str:
     return formula
 
 
+def _figure_or_column(given: Any) -> Any:
+    """Return a column's name as its key, and anything that is not a word as an amount, or raise as amounts do."""
+    text = tidy(given) if isinstance(given, str) else ""
+    is_word = any(map(str.isalpha, text)) and not re.fullmatch(
+        r"[-+\d.,\s]*(e[-+]?\d+|\.?inf(inity)?|\.?nan)", text, re.I
+    )
+    return column_key(text) if is_word else _AMOUNT.validate_python(given)
+
+
 OneOrMore = BeforeValidator(_as_list)
 Number = Annotated[float, Field(allow_inf_nan=False)]
 Amount = Annotated[Number, Field(ge=0)]
@@ -43,6 +53,8 @@ Premium = Annotated[Amount, AfterValidator(_check_premium)]
 Worth = Annotated[Amount, Field(le=1e15)]
 Name = Annotated[str, AfterValidator(tidy), Field(min_length=1)]
 ColumnName = Annotated[Name, AfterValidator(column_key)]
+_AMOUNT = TypeAdapter(Amount)
+AmountOrColumn = Annotated[float | str, PlainValidator(_figure_or_column)]
 Value = Annotated[str, BeforeValidator(_as_text), AfterValidator(tidy)]
 Formula = Annotated[Value, AfterValidator(_parsed)]
 Values = Annotated[tuple[Value, ...], Field(min_length=1), OneOrMore]

@@ -15,7 +15,7 @@ import pandas as pd
 
 from supplymix.schemas import tables
 from supplymix.schemas.keys import BASE_KEYS, KeyColumns
-from supplymix.schemas.numeric import Indices, Vector
+from supplymix.schemas.numeric import Indices, Mask, Vector
 from supplymix.schemas.scenarios import Scenario
 from supplymix.schemas.sources import Window
 from supplymix.schemas.study import Method, Study
@@ -119,8 +119,11 @@ class Market(Guarded):
     """What is needed and what is on offer.
 
     `offers` is sorted by item and then supplier. An offer's position there is its number throughout the model, and
-    `measures` and `attributes` have the same rows. `attributes` holds, as text, the columns that rules name; those in
-    `item_columns` describe the item rather than the offer.
+    `measures` and `attributes` have the same rows. `attributes` holds, as text, the columns that rules, charges and
+    discounts name; those in `item_columns` describe the item rather than the offer.
+
+    With `demand_by`, an "item" here and in the model is a row of demand, and an "offer" is a possible order line.
+    Where a written offer serves several rows, `offer_numbers` says which lines come from the same one.
 
     Where formulas follow the price breaks, `slopes` has a column for each criterion that measures one, and
     `transport_slopes` is there if the transport cost is one. Only a study with exchange rates has `quotes`.
@@ -137,6 +140,7 @@ class Market(Guarded):
     slopes: pd.DataFrame | None = None
     transport_slopes: Vector | None = None
     quotes: pd.DataFrame | None = None
+    offer_numbers: Indices | None = None
 
     schemas: ClassVar[Schemas] = {
         "offers": tables.OFFERS,
@@ -152,7 +156,8 @@ class Market(Guarded):
     def item_index(self) -> Indices:
         """For each offer, the number of its item: 0 for the first item's offers, 1 for the next, and so on."""
         index: Any = self.measures.index
-        return np.asarray(np.cumsum(np.diff(index.codes[1], prepend=-1) != 0) - 1)
+        is_first = np.diff(index.codes[1 : 1 + len(self.keys.demand)], prepend=-1).any(axis=0)
+        return np.asarray(np.cumsum(is_first) - 1)
 
     @cached_property
     def item_offsets(self) -> Indices:
@@ -163,6 +168,22 @@ class Market(Guarded):
     def supplier_index(self) -> Indices:
         """For each offer, the number of its supplier."""
         return pd.factorize(self.offers["supplier"])[0]
+
+    @cached_property
+    def offer_index(self) -> Indices:
+        """For each line, the number of the written offer that it comes from."""
+        return np.arange(len(self.offers)) if self.offer_numbers is None else self.offer_numbers
+
+    @cached_property
+    def is_spread(self) -> Mask:
+        """For each line, whether its offer serves other rows of demand too."""
+        return np.asarray(np.bincount(self.offer_index)[self.offer_index] > 1)
+
+    def offer_totals(self, by_line: Vector) -> Vector:
+        """Return, for each line, the sum over all the lines of its offer."""
+        if self.offer_numbers is None:
+            return by_line
+        return np.asarray(np.bincount(self.offer_numbers, by_line)[self.offer_numbers], dtype=float)
 
     def once_per_item(self, by_offer: Vector) -> Vector:
         """Keep the figure at each item's first offer and make the others 0, so that a sum counts each item once."""
@@ -182,15 +203,24 @@ class Market(Guarded):
         """Return what a plan orders of each offer. This is the inverse of `plan`."""
         return np.bincount(self.positions(plan), plan["quantity"], len(self.offers)).astype(float)
 
-    def plan(self, quantities: Vector) -> pd.DataFrame:
+    def surplus(self, plan: pd.DataFrame) -> Vector | None:
+        """Return how much of each offer's quantity in a plan goes beyond the demand, if the plan says."""
+        if tables.SURPLUS not in plan:
+            return None
+        return np.bincount(self.positions(plan), plan[tables.SURPLUS], len(self.offers)).astype(float)
+
+    def plan(self, quantities: Vector, surplus: Vector | None = None) -> pd.DataFrame:
         """Return a table with a line for each offer whose quantity is above 0."""
         won = np.flatnonzero(quantities > 0)
         lines = self.offers[self.keys.offer].take(won).reset_index(drop=True)
-        return lines.assign(quantity=quantities[won])
+        return lines.assign(quantity=quantities[won], **({} if surplus is None else {tables.SURPLUS: surplus[won]}))
 
     def current_split(self, item_demand: Vector) -> Vector:
         """Return each offer's part of its item's demand at today's shares; NaN for an item that nobody supplies now."""
         current = self.offers["current_quantity"].fillna(0)
+        if self.offer_numbers is not None:  # an offer's figure is shared among the rows that it serves, by their demand
+            served = self.offer_totals(item_demand)
+            current = current * np.divide(item_demand, served, out=np.ones(len(served)), where=served > 0)
         total = current.groupby(self.item_index).transform("sum")
         return np.asarray(current * (item_demand / total.where(total > 0)), dtype=float)
 
@@ -346,12 +376,13 @@ class Solution(Guarded):
 class Amendments:
     """What a what-if changes without editing a cell, so that measures and the rules' groups stay as they were.
 
-    `without_rules` may name `total_capacity` and `max_premium`. `demand` gives some items another quantity.
+    `without_rules` may name `total_capacity` and `max_premium`. `demand` gives some rows another quantity, by their
+    keys.
     """
 
     without_rules: tuple[str, ...] = ()
     without_suppliers: tuple[str, ...] = ()
-    demand: Mapping[str, float] = field(default_factory=dict)
+    demand: Mapping[tuple[str, ...], float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)

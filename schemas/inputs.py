@@ -14,7 +14,7 @@ from typing import Final, Literal
 import pandera.pandas as pa
 
 from supplymix.schemas.formulas import parse_formula, written_inputs
-from supplymix.schemas.keys import BASE_KEYS, ITEM, SUPPLIER
+from supplymix.schemas.keys import BASE_KEYS, ITEM, SUPPLIER, KeyColumns
 from supplymix.schemas.study import SPEND, Measure, Study
 
 # Money may carry a currency sign. Neither money nor units may be written in per cent; a plain number may.
@@ -357,13 +357,25 @@ DELIVERY_MONEY = DELIVERIES_TABLE.names("money")
 DELIVERY_DATES = DELIVERIES_TABLE.names("date")
 
 
+def table_key(table: str, keys: KeyColumns, columns: Collection[str]) -> list[str]:
+    """Return a table's key in a study with these keys, as far as its `columns` have the further ones.
+
+    Offers, price breaks and plans may lack those, or leave their cells empty. The demand must fill its own.
+    """
+    of_offers = keys.of_lines(columns).extra
+    further = {"demand": keys.demand_by, "offers": of_offers, "price_breaks": of_offers, "plan": of_offers}
+    names = [name for name in KEYS[table] if name != MIN_QUANTITY]
+    return [*names, *(name for name in further.get(table, ()) if name in columns), *KEYS[table][len(names) :]]
+
+
 @dataclass(frozen=True)
 class ColumnUse:
     """Which columns one study reads as numbers and which as terms, since that depends on its settings.
 
     `numbers` and `ratings` may be in offers or in suppliers. `formula_inputs` are those of the numbers that may be in
     the demand too, and `price_inputs` those that a formula makes the price from. `terms` are the words of the study's
-    scale. `converts` says that the study has exchange rates.
+    scale. `converts` says that the study has exchange rates. `figures` are the numbers that limits and charges come
+    from, which may be in the demand too.
     """
 
     numbers: frozenset[str]
@@ -373,6 +385,8 @@ class ColumnUse:
     price_inputs: frozenset[str] = frozenset()
     converts: bool = False
     written_price: str = PRICE  # the column that holds a bid, such as a list price that a formula starts from
+    keys: KeyColumns = BASE_KEYS
+    figures: frozenset[str] = frozenset()
 
     @classmethod
     def of(cls, criteria: Mapping[str, Measure], terms: Iterable[str], *, history: bool = False) -> "ColumnUse":
@@ -392,12 +406,19 @@ class ColumnUse:
             use = replace(use, price_inputs=frozenset(written_inputs(study.formulas).get(PRICE, ())))
         return use
 
+    def with_tender(self, study: Study) -> "ColumnUse":
+        """Return this use, with the study's keys and the columns that its limits and charges come from."""
+        rules = (rule for scenario in study.scenarios.values() for rule in scenario.rules)
+        named = {*study.figure_columns, *(column for rule in rules for column in rule.figure_columns)}
+        figures = frozenset(named - {*study.key_columns.offer, CURRENCY, *self.ratings})
+        return replace(self, keys=study.key_columns, numbers=self.numbers | figures, figures=figures)
+
     def numbers_in(self, table: str) -> frozenset[str]:
         """Return the columns that are read as numbers if this table has them."""
         if table in OWN_NUMBERS:
             return self.numbers | OWN_NUMBERS[table]
         stated = frozenset(_KEYED[table].names(*NUMERIC_TYPES) if table in _KEYED else ())
-        return stated | self.formula_inputs if table == DEMAND_TABLE.name else stated
+        return stated | self.formula_inputs | self.figures if table == DEMAND_TABLE.name else stated
 
     def terms_in(self, table: str, columns: Iterable[str]) -> frozenset[str]:
         """Return the columns that are read as terms if this table, which has `columns`, has them."""
@@ -407,7 +428,7 @@ class ColumnUse:
 
     def unread_in(self, table: str, columns: Collection[str]) -> list[str]:
         """Return those of a table's columns that are neither its key, nor numbers, nor terms."""
-        read = {*KEYS[table], *self.numbers_in(table), *self.terms_in(table, columns)}
+        read = {*table_key(table, self.keys, columns), *self.numbers_in(table), *self.terms_in(table, columns)}
         read |= {as_delivered(PRICE), as_delivered(TRANSPORT)}
         if self.converts:
             read |= {CURRENCY, PAID_IN, PAID_RATE, *map(currency_column, columns)}
@@ -427,15 +448,17 @@ def input_schema(table: str, columns: Iterable[str], use: ColumnUse) -> pa.DataF
         name: pa.Column(float, in_range, nullable=name not in FIGURES.get(table, ())) for name in sorted(numbers)
     }
     declared |= {name: pa.Column(str, known_term, nullable=True) for name in sorted(ratings)}
-    declared |= {name: pa.Column(str) for name in KEYS[table] if name not in numbers}
+    key = table_key(table, use.keys, present)
+    filled = key if table == DEMAND_TABLE.name else list(KEYS[table])
+    declared |= {name: pa.Column(str, nullable=name not in filled) for name in key if name not in numbers}
     row_checks = [_at_most(part, whole) for part, whole in PARTS_OF_A_WHOLE if part in numbers and whole in numbers]
-    return pa.DataFrameSchema(declared, checks=[*row_checks, _unique(list(KEYS[table]))], name=table)
+    return pa.DataFrameSchema(declared, checks=[*row_checks, _unique(key, filled)], name=table)
 
 
-def _unique(keys: list[str]) -> pa.Check:
-    """Return a check that fails each later row with an earlier one's key. An empty key is a fault of its own."""
+def _unique(keys: list[str], filled: list[str]) -> pa.Check:
+    """Return a check that fails each later row with an earlier one's key. An empty `filled` is a fault of its own."""
     return pa.Check(
-        lambda rows: ~rows.duplicated(keys) | rows[keys].isna().any(axis=1), error="duplicate", ignore_na=False
+        lambda rows: ~rows.duplicated(keys) | rows[filled].isna().any(axis=1), error="duplicate", ignore_na=False
     )
 
 

@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, ClassVar, Literal
 
@@ -11,7 +11,7 @@ import pandas as pd
 import pandera.pandas as pa
 
 from supplymix.schemas import tables
-from supplymix.schemas.keys import BASE_KEYS
+from supplymix.schemas.keys import BASE_KEYS, KeyColumns
 from supplymix.schemas.study import TOTAL_VALUE, Study
 from supplymix.schemas.watch import Watch
 
@@ -106,6 +106,12 @@ class Result(tables.Guarded):
     rules: pd.DataFrame
     rule_groups: pd.DataFrame
     overbought: pd.DataFrame
+    keys: KeyColumns = BASE_KEYS
+    uncovered: pd.DataFrame = field(default_factory=lambda: tables.no_rows(tables.UNCOVERED))
+    bundles: pd.DataFrame = field(default_factory=lambda: tables.no_rows(tables.BUNDLES))
+    discounts: pd.DataFrame = field(default_factory=lambda: tables.no_rows(tables.DISCOUNTS))
+    charges: pd.DataFrame = field(default_factory=lambda: tables.no_rows(tables.CHARGES))
+    surplus_would_save: float | None = None
     timed_out: bool = False
     bounds_gap: float = 0.0
     relative_gap: float | None = None
@@ -132,6 +138,10 @@ class Result(tables.Guarded):
         "rules": tables.RULES,
         "rule_groups": tables.RULE_GROUPS,
         "overbought": tables.OVERBOUGHT,
+        "uncovered": tables.UNCOVERED,
+        "bundles": tables.BUNDLES,
+        "discounts": tables.DISCOUNTS,
+        "charges": tables.CHARGES,
     }
 
     @property
@@ -188,7 +198,8 @@ class PlanClaim:
     """A plan and what is reported of it, for the independent check to confirm.
 
     `soft_violations` counts, by soft rule, the limits that the plan passes; None makes no claim about them.
-    `cheapest` is the plan that the premium is measured from.
+    `cheapest` is the plan that the premium is measured from. Under `surplus`, the allocation's own column says what is
+    bought beyond the demand. Of `uncovered`, `discounts` and `charges`, None makes no claim.
     """
 
     allocation: pd.DataFrame
@@ -199,6 +210,9 @@ class PlanClaim:
     soft_violations: Mapping[str, int] | None
     total_value: float | None = None
     cheapest: Cheapest | None = None
+    uncovered: pd.DataFrame | None = None
+    discounts: pd.DataFrame | None = None
+    charges: pd.DataFrame | None = None
 
     @classmethod
     def of(cls, result: Result) -> "PlanClaim":
@@ -217,6 +231,9 @@ class PlanClaim:
             violations,
             result.total_value,
             result.cheapest,
+            result.uncovered,
+            result.discounts,
+            result.charges,
         )
 
     def of_cheapest(self) -> "PlanClaim | None":

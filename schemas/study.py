@@ -20,11 +20,12 @@ from supplymix.schemas.fields import (
     Worth,
     omitted_at_default,
 )
-from supplymix.schemas.keys import BASE_KEYS, KeyColumns
+from supplymix.schemas.keys import KeyColumns
 from supplymix.schemas.questions import Question
 from supplymix.schemas.rules import Rule
 from supplymix.schemas.scenarios import Scenario
 from supplymix.schemas.sources import History, TableName, TableSource
+from supplymix.schemas.tenders import Charge, Discount
 from supplymix.schemas.text import column_key, tidy
 
 SPEND = "spend"
@@ -260,6 +261,30 @@ class Study(Settings):
     solver: Literal["auto", "general"] = omitted_at_default("auto")
     """`auto` solves a large study by a faster route where its structure allows. `general` always hands the whole model
     to the solver."""
+    demand_by: Annotated[tuple[ColumnName, ...], OneOrMore, DefaultsTo("one row for each item")] = omitted_at_default(
+        ()
+    )
+    """Columns that the demand has beside the item, such as `[site]` or `[site, quarter]`. An offer that fills them
+    serves that row; where it has no such column, or the cell is empty, it serves any. Its capacity, minimum order,
+    price breaks and fixed cost hold for its total, and its packs for each order line."""
+    alternatives: ColumnName | None = omitted_at_default(None)
+    """The column of offers that tells one supplier's offers for one item apart. Each is an offer of its own, and
+    several may win."""
+    bundles: ColumnName | None = omitted_at_default(None)
+    """The column of offers that ties rows together. A supplier's rows with the same value win together or not at all,
+    each for its `capacity` or, with none, for the whole demand that it serves. A row with an empty cell is a single
+    offer."""
+    surplus: bool = omitted_at_default(False)
+    """Whether more than the demand may be bought where a minimum order, pack, price break, bundle or discount makes
+    that the better plan. The spend and `min` goals count every unit bought; `max` goals and shares count only the units
+    that meet the demand."""
+    shortfall: bool = omitted_at_default(False)
+    """Whether demand may go uncovered when it cannot all be met. The sum over the demand's rows of the fraction that is
+    left uncovered is made least before all else."""
+    charges: tuple[Charge, ...] = omitted_at_default(())
+    """Money that is paid once for each group of order lines, such as a delivery fee."""
+    discounts: tuple[Discount, ...] = omitted_at_default(())
+    """Suppliers' discounts across items."""
     rules: tuple[Rule, ...] = omitted_at_default(())
     """Limits that the award must keep to."""
     scenarios: dict[Name, Scenario] = omitted_at_default({})
@@ -302,10 +327,19 @@ class Study(Settings):
             raise ValueError("a currency has two rates. Keep one; for rates by date, name a file of rates.")
         return dict(sorted(rates.items()))
 
-    @field_validator("rules", mode="before")
+    @field_validator("rules", "charges", "discounts", "demand_by", mode="before")
     @classmethod
-    def _accept_empty_rules(cls, given: Any) -> Any:
+    def _accept_empty_list(cls, given: Any) -> Any:
         return () if given is None else given
+
+    @field_validator("charges", "discounts")
+    @classmethod
+    def _name_charges(cls, given: tuple[Charge | Discount, ...], info: ValidationInfo) -> tuple[Charge | Discount, ...]:
+        """Number the charges or the discounts that have no name."""
+        noun = str(info.field_name).removesuffix("s")
+        return tuple(
+            one.model_copy(update={"name": one.name or f"{noun} {number}"}) for number, one in enumerate(given, start=1)
+        )
 
     @field_validator("rules")
     @classmethod
@@ -370,7 +404,26 @@ class Study(Settings):
     @property
     def key_columns(self) -> KeyColumns:
         """The columns that identify this study's demand and offers."""
-        return BASE_KEYS
+        return KeyColumns(self.demand_by, tuple(filter(None, (self.alternatives, self.bundles))))
+
+    @property
+    def attribute_columns(self) -> tuple[str, ...]:
+        """The columns that rules, charges and discounts group or filter by, count, or take their figures from."""
+        parts: list[Rule | Charge | Discount] = [*self.rules, *self.charges, *self.discounts]
+        scopes = (column for part in parts for column in part.columns)
+        counted = filter(None, (rule.counted_column for rule in self.rules))
+        return tuple(dict.fromkeys([*scopes, *counted, *self.figure_columns]))
+
+    @property
+    def figure_columns(self) -> tuple[str, ...]:
+        """The columns that the rules' limits and the charges' amounts come from."""
+        parts: list[Rule | Charge] = [*self.rules, *self.charges]
+        return tuple(dict.fromkeys(column for part in parts for column in part.figure_columns))
+
+    @property
+    def is_tender(self) -> bool:
+        """Whether the study has further keys, charges or discounts, or may buy more or less than the demand."""
+        return bool(self.key_columns.extra or self.charges or self.discounts or self.surplus or self.shortfall)
 
     @property
     def rates(self) -> dict[str, float]:
@@ -384,6 +437,11 @@ class Study(Settings):
     def has_computed_columns(self) -> bool:
         """Whether the tables are converted or added to before the measures are derived."""
         return self.exchange_rates is not None or bool(self.formulas)
+
+    @property
+    def has_derived_tables(self) -> bool:
+        """Whether the measures are derived from other tables than were written: computed ones, or order lines."""
+        return self.has_computed_columns or bool(self.key_columns.extra)
 
 
 def _rate(code: str, given: Any) -> float:

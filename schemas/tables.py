@@ -1,6 +1,11 @@
-"""Pandera schemas of the tables that stages hand to one another."""
+"""Pandera schemas of the tables that stages hand to one another.
 
+They are written for the keys that every study has. A table holds its study's further keys, as text, right after `item`.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 from typing import Any, ClassVar
 
 import numpy as np
@@ -8,7 +13,7 @@ import pandas as pd
 import pandera.pandas as pa
 
 from supplymix.schemas.inputs import OWN_NUMBERS
-from supplymix.schemas.keys import BASE_KEYS, SUPPLIER
+from supplymix.schemas.keys import BASE_KEYS, DEMAND_ROW, ITEM, OFFER_NUMBER, SUPPLIER
 from supplymix.schemas.study import KINDS, SPEND
 
 Schemas = dict[str, pa.DataFrameSchema]
@@ -103,8 +108,20 @@ _NO_BAD_NUMBER = pa.Check(
     error="finite and not negative",
     ignore_na=False,
 )
+
+
+def _computed(name: str, key: list[str]) -> pa.DataFrameSchema:
+    """Return the schema of a computed table. Order lines are told apart by their offer and their row of demand."""
+
+    def is_unique(table: pd.DataFrame) -> bool:
+        return not table.duplicated([*key, *(column for column in (OFFER_NUMBER, DEMAND_ROW) if column in table)]).any()
+
+    checks = [_NO_BAD_NUMBER, pa.Check(is_unique, error="unique", ignore_na=False)]
+    return pa.DataFrameSchema(dict.fromkeys(key, pa.Column(str)), checks=checks, name=f"computed {name}")
+
+
 COMPUTED_OFFERS, COMPUTED_DEMAND, COMPUTED_SUPPLIERS = (
-    pa.DataFrameSchema(dict.fromkeys(key, pa.Column(str)), checks=_NO_BAD_NUMBER, unique=key, name=f"computed {name}")
+    _computed(name, key)
     for name, key in (("offers", BASE_KEYS.offer), ("demand", BASE_KEYS.demand), ("suppliers", [SUPPLIER]))
 )
 
@@ -180,8 +197,11 @@ WEIGHTS = pa.DataFrameSchema(
     name="weights",
 )
 
+# Under `surplus`, a plan says how much of each line's quantity goes beyond the demand.
+SURPLUS = "surplus"
 PLAN = pa.DataFrameSchema(
-    OFFER_KEY_COLUMNS | {"quantity": pa.Column(float, _POSITIVE)},
+    OFFER_KEY_COLUMNS
+    | {"quantity": pa.Column(float, _POSITIVE), SURPLUS: pa.Column(float, _NOT_NEGATIVE, required=False)},
     unique=BASE_KEYS.offer,
     strict=True,
     name="plan",
@@ -263,8 +283,9 @@ RULE_GROUPS = pa.DataFrameSchema(
     name="rule_groups",
 )
 
+# `quantity` is all that is bought. Under `surplus`, `reason` says in words why.
 OVERBOUGHT = pa.DataFrameSchema(
-    _DEMAND_KEY_COLUMNS | {"demand": _AMOUNT, "quantity": _AMOUNT},
+    _DEMAND_KEY_COLUMNS | {"demand": _AMOUNT, "quantity": _AMOUNT, "reason": pa.Column(str, required=False)},
     unique=BASE_KEYS.demand,
     checks=pa.Check(lambda table: table["quantity"] > table["demand"], error="above the demand"),
     strict=True,
@@ -272,18 +293,92 @@ OVERBOUGHT = pa.DataFrameSchema(
 )
 
 
-def typed(table: pd.DataFrame, schema: pa.DataFrameSchema) -> pd.DataFrame:
-    """Return the schema's columns in their types, which pandas cannot infer for an empty column."""
-    by_initial = {"b": "bool", "f": "float64"}
-    types = {name: by_initial.get(str(column.dtype)[0], "str") for name, column in schema.columns.items()}
+# `quantity` is the part of the demand that is not bought.
+UNCOVERED = pa.DataFrameSchema(
+    _DEMAND_KEY_COLUMNS | dict.fromkeys(("demand", "quantity"), pa.Column(float, _POSITIVE)),
+    unique=BASE_KEYS.demand,
+    strict=True,
+    name="uncovered",
+)
+
+# The bundles that won. `spend` is their goods after breaks, with transport, and before discounts, fixed costs and
+# charges. `singly` is the same for the units that they meet of the demand, from the cheapest single offers, and
+# `own_singly` from the supplier's own. Each is empty if those offers cannot supply that. `saving` is singly − spend.
+BUNDLES = pa.DataFrameSchema(
+    {SUPPLIER: pa.Column(str), "bundle": pa.Column(str), "lines": pa.Column(float, _POSITIVE)}
+    | dict.fromkeys(("spend", "singly", "own_singly"), _AMOUNT)
+    | {"saving": pa.Column(float, _FINITE, nullable=True)},
+    unique=[SUPPLIER, "bundle"],
+    strict=True,
+    name="bundles",
+)
+
+# Each of the study's discounts. `volume` is the award's spend, units or items in its scope, and `tier` is where the
+# tier that it reaches starts, if any. `saving` is the money taken off. The last three are empty in the highest tier.
+DISCOUNTS = pa.DataFrameSchema(
+    dict.fromkeys(("name", SUPPLIER, "basis"), pa.Column(str))
+    | {"volume": _AMOUNT, "tier": _AMOUNT, "rate": pa.Column(float, _FRACTION), "saving": _AMOUNT}
+    | dict.fromkeys(("next_tier", "next_rate", "to_next_tier"), _AMOUNT),
+    strict=True,
+    name="discounts",
+)
+
+# Each group of a charge that gets an order. `group` is empty for a charge that has only one. `paid` is the `amount`,
+# or 0 where it is waived. `goods` is what the group's goods cost, before discounts.
+CHARGES = pa.DataFrameSchema(
+    {"name": pa.Column(str), "group": pa.Column(str, nullable=True)}
+    | dict.fromkeys(("amount", "paid", "goods", "waived_from"), _AMOUNT),
+    strict=True,
+    name="charges",
+)
+
+
+def typed(table: pd.DataFrame, schema: pa.DataFrameSchema, extra_keys: Sequence[str] = ()) -> pd.DataFrame:
+    """Return the schema's columns, with these further keys, in their types, which pandas cannot infer from no rows.
+
+    An optional column is there only if the table has it.
+    """
+    by_initial, types = {"b": "bool", "f": "float64"}, {}
+    for name, column in schema.columns.items():
+        if column.required or name in table:
+            types[name] = by_initial.get(str(column.dtype)[0], "str")
+        if name == ITEM:
+            types |= dict.fromkeys(extra_keys, "str")
     return table.reindex(columns=list(types)).astype(types)
+
+
+def no_rows(schema: pa.DataFrameSchema, extra_keys: Sequence[str] = ()) -> pd.DataFrame:
+    """Return a table of the schema that has no rows."""
+    return typed(pd.DataFrame(), schema, extra_keys)
+
+
+def further_keys(table: pd.DataFrame, schema: pa.DataFrameSchema) -> list[str]:
+    """Return the keys that a table of this schema has beside the supplier and the item."""
+    if isinstance(schema.index, pa.MultiIndex):
+        return [str(name) for name in table.index.names[len(BASE_KEYS.offer) :]]
+    columns = [str(name) for name in table.columns]
+    if not schema.strict or ITEM not in schema.columns or ITEM not in columns:
+        return []
+    return list(takewhile(lambda name: name not in schema.columns, columns[columns.index(ITEM) + 1 :]))
+
+
+def _with_keys(schema: pa.DataFrameSchema, extra: list[str]) -> pa.DataFrameSchema:
+    """Return the schema of a study that has these further keys."""
+    keyed = schema.add_columns({} if schema.index else dict.fromkeys(extra, pa.Column(str)))
+    if schema.index:
+        keyed.index = pa.MultiIndex([pa.Index(str, name=name) for name in (*BASE_KEYS.offer, *extra)])
+    elif schema.unique:
+        keyed.unique = [*schema.unique, *extra]
+    return keyed
 
 
 def guarded(table: pd.DataFrame, schema: pa.DataFrameSchema) -> pd.DataFrame:
     """Validate the table against the schema, and return it. One with the right columns and no rows always passes."""
-    is_blank = table.empty and schema.columns and list(table.columns) == list(schema.columns)
-    if not is_blank:
-        schema.validate(table, inplace=True)  # no schema here changes a table, so it needs no copy
+    extra = further_keys(table, schema)
+    required = [name for name, column in schema.columns.items() if column.required]
+    is_blank = table.empty and required and [name for name in table.columns if name not in extra] == required
+    if not is_blank:  # no schema here changes a table, so it needs no copy
+        (_with_keys(schema, extra) if extra else schema).validate(table, inplace=True)
     return table
 
 
@@ -309,6 +404,6 @@ def to_records(table: pd.DataFrame) -> list[dict[str, Any]]:
 
 def _json_values(column: str, cells: list[Any]) -> list[Any]:
     values = [None if cell != cell else cell.item() if isinstance(cell, np.generic) else cell for cell in cells]
-    if column.startswith(("quantity", "demand", "capacity", "current_quantity", "deliveries")):
+    if column.startswith(("quantity", "demand", "capacity", "current_quantity", "deliveries", SURPLUS, "lines")):
         return [int(value) if value is not None and float(value).is_integer() else value for value in values]
     return values

@@ -11,7 +11,6 @@ from supplymix.schemas.inputs import KEYS
 from supplymix.schemas.keys import BASE_KEYS
 from supplymix.schemas.results import CRITERION_FIGURES, SIDES, InputChange, Result, VersionDiff
 from supplymix.schemas.study import Study
-from supplymix.schemas.tables import ALLOCATION
 from supplymix.schemas.text import quoted
 from supplymix.tasks.store.access import open_store
 from supplymix.tasks.store.read import (
@@ -61,7 +60,7 @@ def diff_results(before: Result, after: Result, edits: Iterable[InputChange] | N
 
 def changed_lines(before: pd.DataFrame, after: pd.DataFrame) -> tuple[pd.DataFrame, float]:
     """Return the order lines that differ between two plans, the largest move first, and the share that has moved."""
-    old_lines, new_lines = (plan[list(ALLOCATION.columns)] for plan in (before, after))
+    old_lines, new_lines = (plan[[*BASE_KEYS.offer, "quantity", "spend"]] for plan in (before, after))
     lines = old_lines.merge(new_lines, "outer", BASE_KEYS.offer, suffixes=("_before", "_after"))
     for side in SIDES:
         lines.loc[lines[f"quantity_{side}"].isna(), [f"quantity_{side}", f"spend_{side}"]] = 0.0

@@ -52,7 +52,7 @@ def lose_supplier(case: StoredCase, supplier: str) -> SupplierLoss:
         case.as_variant(),
         market=replace(case.market, offers=offers, demand=demand),
         payoff=payoff,
-        amendments=Amendments(without_suppliers=(supplier,), demand=reduced),
+        amendments=Amendments(without_suppliers=(supplier,), demand={(item,): left for item, left in reduced.items()}),
     )
     try:
         try:

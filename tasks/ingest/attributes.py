@@ -4,9 +4,10 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import pandas as pd
 
-from supplymix.schemas.keys import ITEM, SUPPLIER
+from supplymix.schemas.keys import DEMAND_ROW, ITEM, SUPPLIER
 from supplymix.schemas.rules import SOURCING
 from supplymix.schemas.text import folded
+from supplymix.tasks.ingest.lines import demand_cells
 
 Tables = Mapping[str, pd.DataFrame]
 
@@ -45,14 +46,21 @@ def _candidates(offers: pd.DataFrame, tables: Tables, column: str, describes_ite
     candidates = []
     if column in offers and (column == ITEM or not describes_item):
         candidates.append(offers[column])
-    table, key = ("demand", ITEM) if describes_item else ("suppliers", SUPPLIER)
-    if column != key and table in tables and column in tables[table]:
-        candidates.append(offers[key].map(tables[table].drop_duplicates(key).set_index(key)[column]))
+    if describes_item and column != ITEM and column in tables["demand"]:
+        candidates.append(demand_cells(offers, tables["demand"], column))
+    elif not describes_item and column != SUPPLIER and column in tables.get("suppliers", ()):
+        candidates.append(
+            offers[SUPPLIER].map(tables["suppliers"].drop_duplicates(SUPPLIER).set_index(SUPPLIER)[column])
+        )
     return candidates or [_sourcing(offers)]  # the one column that no table holds
 
 
 def _sourcing(offers: pd.DataFrame) -> "pd.Series[str]":
-    return offers[ITEM].duplicated(keep=False).map({True: "multiple", False: "single"})
+    if DEMAND_ROW in offers:
+        has_rivals = offers.groupby(DEMAND_ROW)[SUPPLIER].transform("nunique") > 1
+    else:
+        has_rivals = offers[ITEM].duplicated(keep=False)
+    return has_rivals.map({True: "multiple", False: "single"})
 
 
 def _as_text(cells: pd.Series) -> "pd.Series[str]":

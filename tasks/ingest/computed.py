@@ -28,6 +28,7 @@ from supplymix.schemas.keys import ITEM, SUPPLIER
 from supplymix.schemas.numeric import Indices, Mask, Vector, round_all_significant
 from supplymix.schemas.study import Study
 from supplymix.tasks.ingest.attributes import Tables
+from supplymix.tasks.ingest.lines import demand_cells, with_keys
 
 # A computed figure is kept to this many digits, so that 11 × (1 − 0.2) is 8.8.
 DIGITS = 14
@@ -86,6 +87,8 @@ def compute_tables(study: Study, written: Tables) -> Computation:
         bad_values = listed.bad_values
         if "price_breaks" in tables and len(listed.positions):
             tables["price_breaks"], slopes = _follow_tiers(study, tables, listed)
+        if study.discounts and len(listed.positions):
+            slopes = _follow_discounts(study, tables, listed, slopes)
         for name in study.formulas:
             offers[name] = pd.Series(listed.results[name], offers.index[listed.positions])
         if "suppliers" in tables:  # or else an empty result would inherit the supplier's written cell
@@ -107,14 +110,10 @@ def _converted(rows: pd.DataFrame, rates: Mapping[str, float]) -> pd.DataFrame:
 def cells_for_offers(tables: Tables, column: str) -> pd.Series:
     """Return a column's cell for each offer: its own or else its supplier's, or its item's if neither table has it."""
     offers = tables["offers"]
-
-    def looked_up(table: str, key: str) -> pd.Series:
-        return offers[key].map(tables[table].drop_duplicates(key).set_index(key)[column])
-
     if "suppliers" in tables and column in tables["suppliers"]:
-        inherited = looked_up("suppliers", SUPPLIER)
+        inherited = offers[SUPPLIER].map(tables["suppliers"].drop_duplicates(SUPPLIER).set_index(SUPPLIER)[column])
         return offers[column].fillna(inherited) if column in offers else inherited
-    return offers[column] if column in offers else looked_up("demand", ITEM)
+    return offers[column] if column in offers else demand_cells(offers, tables["demand"], column)
 
 
 def quotes(study: Study, tables: Tables) -> pd.DataFrame:
@@ -147,16 +146,19 @@ class _Evaluator:
 
     def apply(self, name: str, tree: Node) -> None:
         """Evaluate a formula into `results`, and record the offers for which it fails."""
-        with np.errstate(all="ignore"):
-            values = self._evaluate(tree, np.ones(len(self.positions), dtype=bool), name)
-        self.results[name] = values
-        self.scale(name)
-        values = self.results[name]
+        values = self.unchecked(name, tree)
         for at in np.flatnonzero(values < 0):
             self._fail(name, f"gives {values[at]:.6g}, which is negative", at)
         for at in np.flatnonzero(values > LARGEST):
             self._fail(name, f"gives a number beyond {LARGEST:g}", at)
         self.results[name] = np.where((values < 0) | (values > LARGEST), np.nan, values + 0.0)
+
+    def unchecked(self, name: str, tree: Node) -> Vector:
+        """Evaluate a formula into `results`, and return its values even if they are negative or too large."""
+        with np.errstate(all="ignore"):
+            self.results[name] = self._evaluate(tree, np.ones(len(self.positions), dtype=bool), name)
+        self.scale(name)
+        return self.results[name]
 
     def scale(self, name: str) -> None:
         """Multiply a result by the factor that a what-if has set for it, if any, and round it."""
@@ -218,10 +220,16 @@ def _follow_tiers(study: Study, tables: Tables, listed: _Evaluator) -> tuple[pd.
 
     An offer whose price is empty loses its breaks. Failures are added to those of `listed`.
     """
-    offers, key, trees = tables["offers"], study.key_columns.offer, in_order(study.formulas)
-    numbered = offers[key].take(listed.positions).assign(offer=range(len(listed.positions))).drop_duplicates(key)
+    offers, trees = tables["offers"], in_order(study.formulas)
+    key = (keys := study.key_columns.of_lines(offers.columns)).offer
+    numbered = (
+        with_keys(offers, keys)[key]
+        .take(listed.positions)
+        .assign(offer=range(len(listed.positions)))
+        .drop_duplicates(key)
+    )
     breaks = tables["price_breaks"]
-    offer_of = breaks[key].join(numbered.set_index(key), on=key)["offer"].dropna().astype(int)
+    offer_of = with_keys(breaks, keys)[key].join(numbered.set_index(key), on=key)["offer"].dropna().astype(int)
     if offer_of.empty or not (PRICE in trees or any(PRICE in rows for rows in (offers, tables.get("suppliers", ())))):
         return breaks, pd.DataFrame(index=offers.index)
     offer_of = offer_of[~np.isnan(listed.column(PRICE)[offer_of.to_numpy()])]
@@ -245,3 +253,19 @@ def _follow_tiers(study: Study, tables: Tables, listed: _Evaluator) -> tuple[pd.
         changes = tiers.results[name] - listed.results[name][at]
         slopes[name][tiers.positions[furthest]] = np.nan_to_num(changes[furthest] / steps[furthest])
     return breaks.dropna(subset=PRICE), pd.DataFrame(slopes, index=offers.index)
+
+
+def _follow_discounts(study: Study, tables: Tables, listed: _Evaluator, slopes: pd.DataFrame) -> pd.DataFrame:
+    """Return the slopes, with those that no price break gives worked out from half the price."""
+    if not (readers := readers_of(PRICE, study.formulas)):
+        return slopes
+    prices, trees = listed.column(PRICE), in_order(study.formulas)
+    halved = _Evaluator(tables, listed.positions, listed.results | {PRICE: prices / 2})
+    found = pd.DataFrame(0.0, tables["offers"].index, list(readers))
+    for name in readers:
+        changes = listed.results[name] - halved.unchecked(name, trees[name])
+        of_offers = np.zeros(len(found))
+        of_offers[listed.positions] = np.nan_to_num(np.divide(changes, prices / 2, out=changes * 0, where=prices > 0))
+        found[name] = of_offers
+    given = slopes.reindex(columns=found.columns, fill_value=0.0)
+    return given.where(given != 0, found)

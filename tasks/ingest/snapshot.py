@@ -15,7 +15,8 @@ from pydantic_core import to_json
 
 from supplymix.schemas.errors import InputError
 from supplymix.schemas.handoffs import DeliveryTally, Snapshot
-from supplymix.schemas.inputs import KEYS, ColumnUse
+from supplymix.schemas.inputs import ColumnUse, table_key
+from supplymix.schemas.keys import KeyColumns
 from supplymix.schemas.study import Study
 from supplymix.tasks import duck
 
@@ -37,8 +38,8 @@ def write_snapshot(
     Rows and columns are sorted, so that their order in the user's files changes nothing downstream.
     Stored versions are checked against the hash, so how it is made must never change.
     """
-    path = scratch / f"snapshot-{uuid4().hex}.duckdb"
-    in_order = {name: _in_order(name, table) for name, table in sorted(tables.items())}
+    path, study = scratch / f"snapshot-{uuid4().hex}.duckdb", Study.model_validate_json(settings)
+    in_order = {name: _in_order(name, table, study.key_columns) for name, table in sorted(tables.items())}
     # DuckDB lets go of the interpreter while it writes, so the hash is made meanwhile.
     with ThreadPoolExecutor(1) as pool:
         written = pool.submit(_write_tables, path, {name: rows.copy(deep=False) for name, rows in in_order.items()})
@@ -47,13 +48,11 @@ def write_snapshot(
             for text in _as_json(name, rows):
                 digest.update(text.encode())
         written.result()
-    return Snapshot(
-        path, Study.model_validate_json(settings), settings, source, files, digest.hexdigest(), tuple(warnings), tally
-    )
+    return Snapshot(path, study, settings, source, files, digest.hexdigest(), tuple(warnings), tally)
 
 
-def _in_order(name: str, table: pd.DataFrame) -> pd.DataFrame:
-    keys = list(KEYS[name])
+def _in_order(name: str, table: pd.DataFrame, study_keys: KeyColumns) -> pd.DataFrame:
+    keys = table_key(name, study_keys, table.columns)
     return table[keys + sorted(set(table.columns) - set(keys))].sort_values(keys)
 
 
@@ -122,7 +121,7 @@ def read_tables(snapshot: Snapshot, names: Iterable[str]) -> dict[str, pd.DataFr
 def open_computed(snapshot: Snapshot) -> Iterator[duck.Connection]:
     """Open a connection as `open_snapshot` does, but on the tables as rates and formulas have made them."""
     if not (computed := snapshot.computed):
-        assert not snapshot.study.has_computed_columns, "rates and formulas are applied before the measures"
+        assert not snapshot.study.has_derived_tables, "rates and formulas are applied before the measures"
         with open_snapshot(snapshot) as connection:
             yield connection
         return
@@ -147,8 +146,8 @@ def columns_of(connection: duck.Connection, table: str) -> dict[str, str]:
 def unread_columns(snapshot: Snapshot) -> dict[str, list[str]]:
     """Return, by file, the columns that play no part in the award."""
     use = ColumnUse.of(snapshot.study.criteria, (), history=snapshot.study.history is not None)
-    use = use.with_computed_columns(snapshot.study)
-    rule_columns = {column for rule in snapshot.study.rules for column in rule.columns}
+    use = use.with_computed_columns(snapshot.study).with_tender(snapshot.study)
+    rule_columns = snapshot.study.attribute_columns
     unread_by_file = {}
     with open_snapshot(snapshot) as connection:
         for table, file in snapshot.files.items():

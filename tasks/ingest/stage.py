@@ -162,7 +162,8 @@ def _column_use(settings: ParsedSettings, has_history: bool) -> ColumnUse:
     use = ColumnUse.of(measures, terms, history=has_history)
     if not settings.study:
         return use
-    return replace(use.with_computed_columns(settings.study), written_price=written_price(settings.study.formulas))
+    use = use.with_computed_columns(settings.study).with_tender(settings.study)
+    return replace(use, written_price=written_price(settings.study.formulas))
 
 
 def _can_compute(settings: ParsedSettings, use: ColumnUse, rates: ExchangeRates | None, findings: Findings) -> bool:

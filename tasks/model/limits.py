@@ -83,7 +83,7 @@ class LimitKind(ABC):
 
     def check_rule(self, rule: Rule) -> None:
         """Raise ValueError, in the buyer's words, if the rule's settings do not suit this kind."""
-        largest = max(end for end in (rule.min, rule.max) if end is not None)
+        largest = max(rule.stated_limits, default=0)
         if self.is_fraction and largest > 1:
             raise ValueError(f"found {largest:.12g}, but a {self.name} runs from 0 to 1. Write 0.7 for 70%.")
         if self.takes_criterion and not rule.of:
@@ -312,7 +312,7 @@ class Suppliers(LimitKind):
 
     @override
     def check_rule(self, rule: Rule) -> None:
-        if any(end % 1 for end in (rule.min, rule.max) if end is not None):
+        if any(end % 1 for end in rule.stated_limits):
             raise ValueError("suppliers are counted. Write a whole number.")
         super().check_rule(rule)
 

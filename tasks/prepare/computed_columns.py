@@ -1,4 +1,4 @@
-"""The stage before the measures: convert money to the study's currency, and apply the formulas."""
+"""The stage before the measures: make order lines of the offers, convert their money, and apply the formulas."""
 
 from dataclasses import replace
 
@@ -9,22 +9,27 @@ from supplymix.schemas.handoffs import ComputedTables, Snapshot
 from supplymix.schemas.keys import ITEM, SUPPLIER
 from supplymix.schemas.tables import BREAKS, typed
 from supplymix.tasks.ingest.computed import BadValue, compute_tables, quotes
+from supplymix.tasks.ingest.lines import as_lines
 from supplymix.tasks.ingest.snapshot import read_tables
 
 _MAX_FAULTS = 20
 
 
 def compute_columns(snapshot: Snapshot) -> Snapshot:
-    """Return the snapshot with its `computed` tables; as it is, if the study has no rates and no formulas.
+    """Return the snapshot with its `computed` tables; as it is, if it has no rates, formulas or further keys.
 
     The snapshot's own tables stay as they were written, since the store and the independent check read those.
     """
     study = snapshot.study
-    if not study.has_computed_columns:
+    if not study.has_derived_tables:
         return snapshot
     written = read_tables(snapshot, ("offers", "demand", "suppliers", "price_breaks"))
+    written = as_lines(study.key_columns, written)
     offers = written["offers"][written["offers"][ITEM].isin(written["demand"][ITEM])]
-    written["offers"] = offers.sort_values(study.key_columns.offer_order, ignore_index=True)
+    keys = study.key_columns.of_lines(offers.columns)
+    written["offers"] = offers.sort_values(keys.offer_order, ignore_index=True)
+    if "price_breaks" in written:
+        written["price_breaks"] = written["price_breaks"].reset_index(drop=True)
     computation = compute_tables(study, written)
     if computation.bad_values:  # ingest has reported those of the study itself, so these are a what-if's
         file = snapshot.files["offers"]
@@ -34,7 +39,7 @@ def compute_columns(snapshot: Snapshot) -> Snapshot:
         offers=tables["offers"],
         demand=tables["demand"],
         suppliers=tables.get("suppliers"),
-        breaks=typed(tables.get("price_breaks", pd.DataFrame()), BREAKS),
+        breaks=typed(tables.get("price_breaks", pd.DataFrame()), BREAKS, keys.extra),
         slopes=computation.slopes,
         quotes=quotes(study, written) if study.rates else None,
     )

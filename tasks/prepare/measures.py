@@ -9,9 +9,10 @@ import pandas as pd
 from supplymix.schemas.errors import Fault, InputError
 from supplymix.schemas.handoffs import ComputedTables, Market, Snapshot
 from supplymix.schemas.inputs import OWN_NUMBERS, PAID, PRICE, TRANSPORT
-from supplymix.schemas.keys import ITEM, SUPPLIER
+from supplymix.schemas.keys import OFFER_NUMBER, SUPPLIER, KeyColumns
+from supplymix.schemas.numeric import Indices
 from supplymix.schemas.study import SPEND, Criterion, Study
-from supplymix.schemas.tables import BREAKS, OFFERS, typed
+from supplymix.schemas.tables import BREAKS, OFFER_FIGURES, typed
 from supplymix.schemas.text import counted, listed, quoted
 from supplymix.tasks import duck
 from supplymix.tasks.ingest.attributes import attributes, item_columns
@@ -27,7 +28,8 @@ _MAX_MEASURE = 1e18
 
 def derive_measures(snapshot: Snapshot) -> Market:
     """Return the offers for the items in demand, with their measures and all else that the model needs of them."""
-    study, keys = snapshot.study, snapshot.study.key_columns
+    study, computed = snapshot.study, snapshot.computed
+    keys = study.key_columns.of_lines(computed.offers.columns if computed else ())
     demand_key = duck.identifiers(keys.demand)
     with open_computed(snapshot) as connection:
         query = _MeasuresQuery(study, columns_of(connection, "offers"), columns_of(connection, "suppliers"))
@@ -35,8 +37,8 @@ def derive_measures(snapshot: Snapshot) -> Market:
         demand = connection.execute(f"SELECT {demand_key}, quantity FROM snapshot.demand ORDER BY {demand_key}").df()
         has_breaks = "price_breaks" in snapshot.files
         breaks = connection.execute("FROM snapshot.price_breaks").df() if has_breaks else pd.DataFrame()
-        if study.rules:
-            rule_attributes, describing_items = _rule_attributes(connection, snapshot)
+        if study.attribute_columns or study.rules or study.charges:
+            rule_attributes, describing_items = _rule_attributes(connection, snapshot, keys)
         else:
             rule_attributes, describing_items = pd.DataFrame(index=rows.index), frozenset()
 
@@ -47,15 +49,22 @@ def derive_measures(snapshot: Snapshot) -> Market:
     if faults := list(_measure_faults(measures, snapshot.files["offers"])):
         raise InputError(faults)
     market = Market(
-        offers=rows[list(OFFERS.columns)],
+        offers=rows[[*keys.offer, *OFFER_FIGURES]],
         demand=demand.astype(dict.fromkeys(keys.demand, "str")),
         measures=measures,
-        breaks=typed(breaks, BREAKS),
+        breaks=typed(breaks, BREAKS, keys.extra),
         attributes=rule_attributes,
         item_columns=describing_items,
         warnings=(*_imputation_warnings(rows, study), *_price_warnings(rows, study, query)),
+        keys=keys,
+        offer_numbers=_offer_numbers(computed.offers) if computed else None,
     )
-    return _with_slopes_and_quotes(market, study, snapshot.computed, rows) if snapshot.computed else market
+    return _with_slopes_and_quotes(market, study, computed, rows) if computed and study.has_computed_columns else market
+
+
+def _offer_numbers(lines: pd.DataFrame) -> Indices | None:
+    """Return the number of each line's offer, counted from 0; None if no offer has several lines."""
+    return pd.factorize(lines[OFFER_NUMBER])[0] if OFFER_NUMBER in lines and not lines[OFFER_NUMBER].is_unique else None
 
 
 def _with_slopes_and_quotes(market: Market, study: Study, computed: ComputedTables, rows: pd.DataFrame) -> Market:
@@ -87,9 +96,10 @@ def _with_slopes_and_quotes(market: Market, study: Study, computed: ComputedTabl
     )
 
 
-def _rule_attributes(connection: duck.Connection, snapshot: Snapshot) -> tuple[pd.DataFrame, frozenset[str]]:
-    """Return the columns that the rules name, for each offer in the market's order, and those that describe items."""
-    keys = snapshot.study.key_columns
+def _rule_attributes(
+    connection: duck.Connection, snapshot: Snapshot, keys: KeyColumns
+) -> tuple[pd.DataFrame, frozenset[str]]:
+    """Return the study's attribute columns for each offer, in the market's order, and those that describe items."""
     tables: dict[str, pd.DataFrame] = {
         name: connection.execute(f"FROM snapshot.{name}").df()
         for name in ("suppliers", "demand")
@@ -99,8 +109,7 @@ def _rule_attributes(connection: duck.Connection, snapshot: Snapshot) -> tuple[p
         FROM snapshot.offers SEMI JOIN snapshot.demand USING ({duck.identifiers(keys.demand)})
         ORDER BY {duck.identifiers(keys.offer_order)}
     """).df()
-    columns = dict.fromkeys(column for rule in snapshot.study.rules for column in rule.columns)
-    return attributes(tables["offers"], tables, columns), item_columns(tables)
+    return attributes(tables["offers"], tables, snapshot.study.attribute_columns), item_columns(tables)
 
 
 class _MeasuresQuery:
@@ -121,7 +130,7 @@ class _MeasuresQuery:
 
     def sql(self) -> str:
         """Return the query. It gives a row for each offer for an item in demand, in order of item and supplier."""
-        keys = self._study.key_columns
+        keys = self._study.key_columns.of_lines(self._types["offers"])
         given, known, measures = [], [], []
         for number, criterion in enumerate(self._study.criteria.values()):
             given.append(f"{self._given(criterion)} AS given_{number}")
@@ -130,15 +139,20 @@ class _MeasuresQuery:
         suppliers = f"LEFT JOIN snapshot.suppliers USING ({SUPPLIER})" if self._types["suppliers"] else ""
         offer_key, demand_key = duck.identifiers(keys.offer, "offers"), duck.identifiers(keys.demand)
         # Ordered, so that sums are added up the same way in every run.
-        window = f"""same_item AS (
-            PARTITION BY {demand_key} ORDER BY {SUPPLIER} ROWS BETWEEN UNBOUNDED PRECEDING AND UNBOUNDED FOLLOWING
-        )"""
+        window, window_of_join = (
+            f"""same_item AS (
+                PARTITION BY {duck.identifiers(keys.demand, table)}
+                ORDER BY {duck.identifiers([SUPPLIER, *keys.labels], table)}
+                ROWS BETWEEN UNBOUNDED PRECEDING AND UNBOUNDED FOLLOWING
+            )"""
+            for table in ("", "offers")
+        )
         return f"""
             WITH offers AS (
                 FROM snapshot.offers SEMI JOIN snapshot.demand USING ({demand_key})
             ), given AS (
                 SELECT {offer_key}, {", ".join(self._terms_and_prices())}, {", ".join(given)}
-                FROM offers {suppliers} WINDOW {window}
+                FROM offers {suppliers} WINDOW {window_of_join}
             ), known AS (
                 SELECT *, {", ".join(known)} FROM given WINDOW {window}
             )
@@ -249,8 +263,8 @@ def _imputation_warnings(rows: pd.DataFrame, study: Study) -> Iterator[str]:
         if unknown.any():
             yield f"'{name}' is not known for {_count_offers(rows[unknown])}; 'missing: {criterion.missing}' stands in."
         elif criterion.share and not given.all():
-            totals = given.groupby(rows[ITEM]).sum()
-            if items := quoted(totals.index[totals == 0]):
+            totals = given.groupby([rows[key] for key in study.key_columns.demand]).sum()
+            if items := quoted(totals.index[totals == 0].get_level_values(0).unique()):
                 yield f"{criterion.share} is 0 in every offer for {items}, so '{name}' gives those offers equal shares."
 
 

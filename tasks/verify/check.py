@@ -84,9 +84,9 @@ def read_checked_tables(snapshot: Snapshot, claim: PlanClaim | None = None) -> I
         return {name: connection.execute(query).df() for name, query in queries.items() if name in snapshot.files}
 
 
-def _demand_to_meet(book: OrderBook, amended: Mapping[str, float], whole: bool) -> dict[str, float]:
+def _demand_to_meet(book: OrderBook, amended: Mapping[tuple[str, ...], float], whole: bool) -> dict[str, float]:
     """Return each item's demand, or the claimed quantity above it if that is less than one order or pack more."""
-    demand = {item: amended.get(item, row["quantity"]) for item, row in book.items.items()}
+    demand = {item: amended.get((item,), row["quantity"]) for item, row in book.items.items()}
     if whole:
         demand = {item: math.ceil(quantity - min(quantity * 1e-14, 0.4)) for item, quantity in demand.items()}
     overbought = book.claim.overbought

@@ -10,10 +10,11 @@ import pandas as pd
 from supplymix.schemas.errors import did_you_mean
 from supplymix.schemas.formulas import parse_formula, readers_of
 from supplymix.schemas.inputs import KEYS, MIN_ORDER, MONEY, PACK, PRICE, currency_column
-from supplymix.schemas.keys import BASE_KEYS, ITEM, SUPPLIER
+from supplymix.schemas.keys import BASE_KEYS, ITEM, SUPPLIER, KeyColumns
 from supplymix.schemas.study import SPEND, Study
 from supplymix.schemas.text import counted, folded, is_total_word, listed, quoted
 from supplymix.tasks.ingest.findings import Findings
+from supplymix.tasks.ingest.lines import with_keys
 from supplymix.tasks.ingest.parsing.typed_table import Table, totals_row_message
 from supplymix.tasks.ingest.readers.yaml_file import Document
 
@@ -128,15 +129,20 @@ def check_price_breaks(study: Study, document: Document, tables: dict[str, Table
     if not _match_breaks(breaks, tables["offers"], findings):
         return False
     if PRICE not in study.formulas or PRICE in parse_formula(study.formulas[PRICE]).columns:
-        _fill_prices_from_first_tier(tables["offers"], _tiers(tables, study.key_columns.offer)[1], study, findings)
+        _fill_prices_from_first_tier(tables["offers"], _tiers(tables, study.key_columns)[1], study, findings)
     return True
 
 
-def _tiers(tables: dict[str, Table], keys: list[str]) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _tiers(tables: dict[str, Table], key_columns: KeyColumns) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return the price breaks in order of quantity, and the offers that have any, each with its first."""
-    tiers = tables["price_breaks"].rows.dropna(subset=[*keys, "min_quantity", PRICE]).sort_values("min_quantity")
+    keys = key_columns.offer
+    tiers = (
+        with_keys(tables["price_breaks"].rows, key_columns)
+        .dropna(subset=[*keys, "min_quantity", PRICE])
+        .sort_values("min_quantity")
+    )
     first_tiers = tiers.drop_duplicates(keys).set_index(keys)
-    return tiers, _list_prices(tables, keys).join(first_tiers, on=keys, suffixes=("", "_first"), how="inner")
+    return tiers, _list_prices(tables, key_columns).join(first_tiers, on=keys, suffixes=("", "_first"), how="inner")
 
 
 def _match_breaks(breaks: Table, offers: Table, findings: Findings) -> bool:
@@ -162,9 +168,13 @@ def _match_breaks(breaks: Table, offers: Table, findings: Findings) -> bool:
     return unmatched.empty
 
 
-def _list_prices(tables: dict[str, Table], keys: list[str]) -> pd.DataFrame:
+def _list_prices(tables: dict[str, Table], keys: KeyColumns) -> pd.DataFrame:
     """Return each offer's keys, minimum order and price before any break: its own, or else its supplier's."""
-    rows = tables["offers"].rows.reindex(columns=[*keys, PRICE, MIN_ORDER]).astype({PRICE: float, MIN_ORDER: float})
+    rows = (
+        with_keys(tables["offers"].rows, keys)
+        .reindex(columns=[*keys.offer, PRICE, MIN_ORDER])
+        .astype({PRICE: float, MIN_ORDER: float})
+    )
     if (suppliers := tables.get("suppliers")) and PRICE in suppliers.rows:
         supplier_prices = suppliers.rows.drop_duplicates(SUPPLIER).set_index(SUPPLIER)[PRICE]
         rows[PRICE] = rows[PRICE].fillna(rows[SUPPLIER].map(supplier_prices))
@@ -191,7 +201,7 @@ def _fill_prices_from_first_tier(offers: Table, tiered_offers: pd.DataFrame, stu
 def warn_of_rising_prices(study: Study, tables: dict[str, Table], findings: Findings) -> None:
     """Warn of each tier that is dearer than the one before it, or than the list price."""
     breaks, keys = tables["price_breaks"], study.key_columns.offer
-    tiers, tiered_offers = _tiers(tables, keys)
+    tiers, tiered_offers = _tiers(tables, study.key_columns)
     list_prices = tiered_offers.set_index(keys)[PRICE].rename("listed").groupby(keys).first()
     tiers = tiers.join(list_prices, on=keys)
     rising = tiers[tiers[PRICE] > tiers.groupby(keys)[PRICE].shift().fillna(tiers["listed"])]

@@ -1,0 +1,69 @@
+"""Turn offers into possible order lines: one for each offer and each row of demand that it serves.
+
+Formulas, measures, rules and the model all work on lines, so none of them needs to know that an offer may serve several
+rows. A study whose only keys are the supplier and the item has its lines already.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from supplymix.schemas.keys import DEMAND_ROW, ITEM, OFFER_NUMBER, OFFERED_FOR, KeyColumns
+
+
+def as_lines(keys: KeyColumns, written: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    """Return the tables with the offers and their price breaks as lines. Tables that have lines are left as they are.
+
+    Each line keeps the index label of the row that it comes from, so labels may repeat. An offer that serves no row
+    has no line. Every key column is filled, and OFFER_NUMBER and DEMAND_ROW are added.
+    """
+    tables = dict(written)
+    if not keys.extra or OFFER_NUMBER in tables["offers"]:
+        return tables
+    demand = tables["demand"] = _numbered(tables["demand"], DEMAND_ROW)
+    offers = _numbered(with_keys(tables["offers"], keys), OFFER_NUMBER)
+    lines = _serve(offers, demand.dropna(subset=keys.demand).drop_duplicates(keys.demand), keys)
+    if not (keys.demand_by and lines.duplicated(keys.offer).any()):
+        lines = lines.drop(columns=_SCOPE)
+    line_keys = keys.of_lines([OFFERED_FOR] if _SCOPE in lines else [])
+    tables["offers"] = lines = lines.rename(columns={_SCOPE: OFFERED_FOR}).sort_values(line_keys.offer_order)
+    if "price_breaks" in tables:
+        numbers = offers.drop_duplicates(keys.offer).set_index(keys.offer)[OFFER_NUMBER]
+        breaks = with_keys(tables["price_breaks"], keys).join(numbers, on=keys.offer, how="inner")
+        served = lines.set_index(OFFER_NUMBER)[line_keys.extra]
+        breaks = breaks.drop(columns=line_keys.extra, errors="ignore").join(served, on=OFFER_NUMBER, how="inner")
+        tables["price_breaks"] = breaks.drop(columns=OFFER_NUMBER)
+    return tables
+
+
+def demand_cells(offers: pd.DataFrame, demand: pd.DataFrame, column: str) -> pd.Series:
+    """Return, for each offer or line, the cell in a column of the row of demand that it serves."""
+    key = DEMAND_ROW if DEMAND_ROW in offers else ITEM
+    return offers[key].map(demand.drop_duplicates(key).set_index(key)[column])
+
+
+_SCOPE = "scope of the offer"
+
+
+def _numbered(rows: pd.DataFrame, column: str) -> pd.DataFrame:
+    return rows.assign(**{column: np.arange(len(rows), dtype=float)})
+
+
+def with_keys(rows: pd.DataFrame, keys: KeyColumns) -> pd.DataFrame:
+    """Return the rows with "" in each of the study's own key columns that is absent or empty."""
+    return rows.assign(**rows.reindex(columns=keys.extra).astype("str").fillna(""))
+
+
+def _serve(offers: pd.DataFrame, demand: pd.DataFrame, keys: KeyColumns) -> pd.DataFrame:
+    """Join each offer to the rows of demand that agree with it in the key cells that it fills."""
+    is_open = (offers[list(keys.demand_by)] == "").to_numpy()
+    patterns = is_open @ 2 ** np.arange(len(keys.demand_by))
+    parts: list[pd.DataFrame] = []
+    for pattern in np.unique(patterns).tolist() or [0]:
+        left_open = [column for bit, column in enumerate(keys.demand_by) if int(pattern) >> bit & 1]
+        stated = [column for column in keys.demand if column not in left_open]
+        served = demand[[*keys.demand, DEMAND_ROW]].set_index(stated)
+        part = offers[patterns == pattern].drop(columns=left_open).join(served, on=stated, how="inner")
+        parts.append(part.assign(**{_SCOPE: ", ".join(f"any {column}" for column in left_open)}))
+    return pd.concat(parts).astype(dict.fromkeys([*keys.offer, _SCOPE], "str"))
