@@ -11,8 +11,8 @@ import pandas as pd
 
 from supplymix.flows.pipeline import Runner, evaluate_snapshot
 from supplymix.schemas.handoffs import Snapshot, SolveBudget
-from supplymix.schemas.results import CRITERION_FIGURES, SIDES, Result
-from supplymix.schemas.tables import SUPPLIER_PRICE, to_records
+from supplymix.schemas.results import CRITERION_FIGURES, SIDES, TENDER_TABLES, Result
+from supplymix.schemas.tables import SUPPLIER_PRICE, SURPLUS, to_records
 from supplymix.schemas.text import amount, listed
 from supplymix.tasks.analysis.diff import diff_results
 from supplymix.tasks.analysis.resolve import snapshot_from, stored_payoff
@@ -28,6 +28,8 @@ from supplymix.tasks.verify.check import find_violations
 
 # The releases whose versions have no cheapest plan, and no units.
 _BEFORE_PREMIUMS = ("0.1.0", "0.2.0")
+# Those whose versions do not say what a surplus would save.
+_BEFORE_TENDERS = (*_BEFORE_PREMIUMS, "0.3.0", "0.4.0")
 
 
 def replay_version(runner: Runner, store: Path, version: int) -> list[str]:
@@ -74,8 +76,11 @@ def _solve_again(runner: Runner, snapshot: Snapshot, stored: Result, payoff_plan
         again = _without_proofs(again, stored)
     if stored.package_version in _BEFORE_PREMIUMS:
         again = replace(again, cheapest=None, criteria=again.criteria.assign(unit=stored.criteria["unit"]))
-    order = ["best_for", *snapshot.study.key_columns.offer_order]
-    plans_again = payoff.plans_in_one.sort_values(order, ignore_index=True)
+    if stored.package_version in _BEFORE_TENDERS:
+        again = replace(again, surplus_would_save=stored.surplus_would_save)
+    plans_again = payoff.plans_in_one
+    if len(plans_again):
+        plans_again = plans_again.sort_values(["best_for", *again.keys.offer_order], ignore_index=True)
     return [*_result_differences(stored, again), *_table_differences("payoff_plans", payoff_plans, plans_again)]
 
 
@@ -109,8 +114,12 @@ def _result_differences(stored: Result, again: Result) -> Iterator[str]:
     diff = diff_results(stored, again)
     for line in to_records(diff.lines):
         was, now = (f"{amount(line[f'quantity_{side}'])} for {money(line[f'spend_{side}'])}" for side in SIDES)
-        yield f"'{line['item']}' from '{line['supplier']}': stored {was}, replayed {now}."
-    if diff.lines.empty and SUPPLIER_PRICE in {*stored.allocation.columns, *again.allocation.columns}:
+        further = ", ".join(f"{name} '{line[name]}'" for name in stored.keys.extra if line.get(name))
+        place = f" ({further})" if further else ""
+        yield f"'{line['item']}' from '{line['supplier']}'{place}: stored {was}, replayed {now}."
+    if stored.keys != again.keys:
+        yield "The stored key columns are not those that the inputs give."
+    if diff.lines.empty and {SUPPLIER_PRICE, SURPLUS} & {*stored.allocation.columns, *again.allocation.columns}:
         yield from _table_differences("allocation", stored.allocation, again.allocation)
     for name in HEADLINE:
         was, now = getattr(stored, name), getattr(again, name)
@@ -122,7 +131,7 @@ def _result_differences(stored: Result, again: Result) -> Iterator[str]:
             name for name in CRITERION_FIGURES if not _is_close(row[f"{name}_before"], row[f"{name}_after"])
         ]:
             yield f"'{row['name']}' differs in its {listed(figures)}."
-    for name in ("criteria", "measures", "weights", "payoff", "rules", "rule_groups", "overbought"):
+    for name in ("criteria", "measures", "weights", "payoff", "rules", "rule_groups", "overbought", *TENDER_TABLES):
         yield from _table_differences(name, getattr(stored, name), getattr(again, name))
     if stored.current and again.current:
         yield from _side_plan_differences("current", "today's split", CURRENT, stored.current, again.current)
@@ -139,6 +148,8 @@ def _side_plan_differences(name: str, title: str, figures: Sequence[str], stored
 
 
 def _table_differences(name: str, stored: pd.DataFrame, again: pd.DataFrame) -> Iterator[str]:
+    if not len(stored) and not len(again):
+        return
     absolute = 1e-9 if name == "criteria" else 0
     try:
         pd.testing.assert_frame_equal(stored, again, check_dtype=False, check_like=True, rtol=1e-9, atol=absolute)

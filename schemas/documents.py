@@ -52,7 +52,10 @@ class Key:
 
 
 class Record:
-    """A JSON object with fixed keys. One with a `title` is shared, and has a section of its own in the reference."""
+    """A JSON object with fixed keys. One with a `title` is shared, and has a section of its own in the reference.
+
+    One that has the key FURTHER_KEYS also has the study's own key columns, under their names.
+    """
 
     def __init__(self, *keys: Key, title: str = "") -> None:
         self.keys, self.title = {key.name: key for key in keys}, title
@@ -84,6 +87,14 @@ def _before_and_after(name: str, json_type: JsonType, what: str) -> list[Key]:
 
 _NUMBER_OR_NULL, _TEXT_OR_NULL = Nullable("number"), Nullable("text")
 _SUPPLIER, _ITEM = Key("supplier", "text", "The supplier."), Key("item", "text", "The item.")
+FURTHER_KEYS = "<column>"
+_LINE_KEYS = Key(
+    FURTHER_KEYS,
+    _TEXT_OR_NULL,
+    "Each of the columns that `keys` lists, under its own name. An empty label is null.",
+    optional=True,
+)
+_DEMAND_KEYS = Key(FURTHER_KEYS, "text", "Each column of `demand_by`, under its own name.", optional=True)
 _SEARCH_STATUSES = ("optimal", "time_limit")
 
 # The parts that several commands print.
@@ -91,8 +102,15 @@ _SEARCH_STATUSES = ("optimal", "time_limit")
 ORDER_LINE = Record(
     _SUPPLIER,
     _ITEM,
+    _LINE_KEYS,
     Key("quantity", "number", "The units ordered, which are never 0."),
-    Key("spend", _NUMBER_OR_NULL, "What they cost, with transport and fixed costs. Null if the offer has no price."),
+    Key("surplus", "number", "How many of them go beyond the demand, given `surplus`.", optional=True),
+    Key(
+        "spend",
+        _NUMBER_OR_NULL,
+        "What they cost after discounts, with transport and their share of fixed costs and charges. Null if the offer "
+        "has no price.",
+    ),
     Key("supplier_currency", "text", "The currency of the supplier's quote, given `exchange_rates`.", optional=True),
     Key(
         "supplier_price",
@@ -201,12 +219,72 @@ CHEAPEST_PLAN = Record(
     title="cheapest plan",
 )
 
+_KEYS = Record(
+    Key("demand_by", ListOf("text"), "The columns that a row of demand has beside the item."),
+    Key(
+        "labels",
+        ListOf("text"),
+        "The columns of `alternatives` and `bundles`. `offered_for` is added where a supplier's offer for any site and "
+        "its offer for one site would otherwise look alike.",
+    ),
+)
+_DEMAND = Key("demand", "number", "Its demand.")
+UNCOVERED_ROW = Record(
+    _ITEM, _DEMAND_KEYS, _DEMAND, Key("quantity", "number", "The units that are not bought."), title="uncovered row"
+)
+OVERBOUGHT_ROW = Record(
+    _ITEM,
+    _DEMAND_KEYS,
+    _DEMAND,
+    Key("quantity", "number", "All that is bought."),
+    Key("reason", "text", "Why, given `surplus`.", optional=True),
+    title="overbought row",
+)
+BUNDLE = Record(
+    _SUPPLIER,
+    Key("bundle", "text", "The bundle's label."),
+    Key("lines", "integer", "How many order lines it has."),
+    Key("spend", _NUMBER_OR_NULL, "Their goods after price breaks, with transport. No discount or lump sum is in it."),
+    Key(
+        "singly",
+        _NUMBER_OR_NULL,
+        "The same for the demand that they meet, from the cheapest single offers. Null if those cannot supply it.",
+    ),
+    Key("own_singly", _NUMBER_OR_NULL, "The same from this supplier's own single offers."),
+    Key("saving", _NUMBER_OR_NULL, "`singly` − `spend`. It can be negative."),
+    title="bundle",
+)
+DISCOUNT = Record(
+    Key("name", "text", "The discount's name."),
+    _SUPPLIER,
+    Key("basis", OneOf(("spend", "quantity", "items")), "What its tiers count."),
+    Key("volume", _NUMBER_OR_NULL, "How much of that the plan has in its scope."),
+    Key("tier", _NUMBER_OR_NULL, "Where the tier that is reached starts. Null if none is."),
+    Key("rate", "number", "That tier's rate, or 0."),
+    Key("saving", _NUMBER_OR_NULL, "The money that it takes off."),
+    Key("next_tier", _NUMBER_OR_NULL, "Where the next tier starts. Null in the highest, as are the next two."),
+    Key("next_rate", _NUMBER_OR_NULL, "The next tier's rate."),
+    Key("to_next_tier", _NUMBER_OR_NULL, "`next_tier` − `volume`."),
+    title="discount",
+)
+CHARGE = Record(
+    Key("name", "text", "The charge's name."),
+    Key("group", _TEXT_OR_NULL, "The group's values in the columns of `per`. Null if the charge has only one group."),
+    Key("amount", _NUMBER_OR_NULL, "The charge for this group."),
+    Key("paid", _NUMBER_OR_NULL, "That amount, or 0 if it is waived."),
+    Key("goods", _NUMBER_OR_NULL, "What the group's goods cost, after price breaks and before discounts."),
+    Key("waived_from", _NUMBER_OR_NULL, "The cost of goods from which it is waived. Null if it never is."),
+    title="charge",
+)
+
 _DAY_OR_NULL = Nullable("date")
 _CLOSE_CALL = Record(
-    *ORDER_LINE.pick("supplier", "item"), Key("runner_up", "text", "The rival."), *ORDER_LINE.pick("spend")
+    *ORDER_LINE.pick("supplier", "item", FURTHER_KEYS),
+    Key("runner_up", "text", "The rival."),
+    *ORDER_LINE.pick("spend"),
 )
 _IDLE_AWARD = Record(
-    *ORDER_LINE.pick("supplier", "item"),
+    *ORDER_LINE.pick("supplier", "item", FURTHER_KEYS),
     Key("last_delivery", _DAY_OR_NULL, "Its last delivery of the item. Null if the window has none."),
     Key("last_delivery_of_any_item", _DAY_OR_NULL, "Its last delivery of anything, or null."),
     *ORDER_LINE.pick("spend"),
@@ -287,6 +365,7 @@ RESULT = Record(
     Key("version", "integer", "The version's number in the store."),
     Key("created", "time", "When the version was stored."),
     Key("reused", "boolean", "Whether nothing had changed, so that this run reported the last version."),
+    Key("uncovered", ListOf(UNCOVERED_ROW), "The demand that is not bought, given `shortfall`. No figure includes it."),
     Key("method", "text", "The method's name."),
     Key("quantities", OneOf(("whole", "continuous")), "The study's setting."),
     Key(
@@ -324,6 +403,7 @@ RESULT = Record(
     Key("spend", _NUMBER_OR_NULL, "What the plan costs. Null if an awarded offer has no price."),
     Key("currency", _TEXT_OR_NULL, "The study's currency."),
     Key("criteria", ListOf(CRITERION), "How the plan does on each criterion."),
+    Key("keys", _KEYS, "The columns that identify an order line beside the supplier and the item."),
     Key("allocation", ListOf(ORDER_LINE), "What to order from whom."),
     Key(
         "without_aspirations",
@@ -333,8 +413,17 @@ RESULT = Record(
     Key("rules", ListOf(RULE), "How the plan stands against each rule."),
     Key(
         "overbought",
-        ListOf(Record(_ITEM, Key("demand", "number", "Its demand."), Key("quantity", "number", "What is bought."))),
-        "The items of which packs or minimum orders force more than the demand.",
+        ListOf(OVERBOUGHT_ROW),
+        "The rows of demand of which more is bought: packs or minimum orders force that, or under `surplus` it pays.",
+    ),
+    Key("bundles", ListOf(BUNDLE), "The bundles that won."),
+    Key("discounts", ListOf(DISCOUNT), "Every discount, whether or not a tier is reached."),
+    Key("charges", ListOf(CHARGE), "Each group of a charge that gets an order."),
+    Key(
+        "surplus_would_save",
+        _NUMBER_OR_NULL,
+        "What a cheaper plan that buys more than the demand would save, if one was found in a study without `surplus`. "
+        "`cheapest` is then the cheapest only among the plans that buy no more than is needed.",
     ),
     Key(
         "cheapest",
@@ -404,6 +493,7 @@ _CHECKED_CRITERION = Record(
 _CHECKED_OFFER = Record(
     _SUPPLIER,
     _ITEM,
+    _LINE_KEYS,
     Key("capacity", _NUMBER_OR_NULL, "The offer's capacity. Null is no limit."),
     Key("current_quantity", _NUMBER_OR_NULL, "How much is bought from it today."),
     Key("deliveries", _NUMBER_OR_NULL, "How many of its delivery lines count."),
@@ -423,14 +513,16 @@ _DELIVERY_TALLY = Record(
 _CHECK = Record(
     *RESULT.pick("study"),
     Key("criteria", ListOf(_CHECKED_CRITERION), "The criteria and their weights."),
-    Key("offers", ListOf(_CHECKED_OFFER), "The offers for the items in demand."),
-    Key("demand", ListOf(Record(_ITEM, Key("quantity", "number", "How much to buy."))), "The demand."),
+    *RESULT.pick("keys"),
+    Key("offers", ListOf(_CHECKED_OFFER), "The offers for the items in demand, once for each row that they serve."),
+    Key("demand", ListOf(Record(_ITEM, _DEMAND_KEYS, Key("quantity", "number", "How much to buy."))), "The demand."),
     Key("history", Nullable(_DELIVERY_TALLY), "What became of the delivery lines. Null if the study has none."),
     Key("unread_columns", MapOf(ListOf("text")), "The columns that play no part in the award, by file."),
     *RESULT.pick("warnings"),
 )
 
 _PLAN_KEYS = ("score", "spend", "criteria", "allocation")
+_TENDER_KEYS = ("uncovered", "overbought", "bundles", "discounts", "charges")
 
 _COMPARED_METHOD = Record(
     *RESULT.pick(
@@ -445,6 +537,7 @@ _COMPARED_METHOD = Record(
         "rules",
         "cheapest",
         "current",
+        *_TENDER_KEYS,
     )
 )
 _COMPARE = Record(
@@ -476,7 +569,7 @@ _VIOLATION = Record(
     Key("found", _NUMBER_OR_NULL, "What the plan has."),
 )
 _SCORE = Record(
-    *RESULT.pick("study", *_PLAN_KEYS, "rules", "cheapest", "current", "warnings"),
+    *RESULT.pick("study", *_PLAN_KEYS, "rules", "cheapest", "current", "warnings", *_TENDER_KEYS),
     Key("total_value", _NUMBER_OR_NULL, "The plan's total value. Null if the study has no worths."),
     Key("least_total_value", _NUMBER_OR_NULL, "Under `total-value`: that of the plan which `run` would give."),
     Key("feasible", "boolean", "Whether the plan keeps to every limit."),
@@ -680,6 +773,7 @@ _BACKTEST = Record(
 _LOSING_OFFER = Record(
     _SUPPLIER,
     _ITEM,
+    _LINE_KEYS,
     Key("unit_price", _NUMBER_OR_NULL, "The offer's price for one unit, in the study's currency, after any formula."),
     Key(
         "lost_on",
@@ -720,7 +814,8 @@ _SERVE = Record(
 )
 
 _LISTED_VERSION = Record(
-    *RESULT.pick("version", "study", "created", "method", "status", "score", "spend", "currency", "approved")
+    *RESULT.pick("version", "study", "created", "method", "status", "score", "spend", "currency", "approved"),
+    Key("uncovered_rows", "integer", "How many rows of its demand are not wholly bought."),
 )
 _LISTED_RUN = Record(
     Key("run", "integer", "The run's number in the store."),
@@ -732,11 +827,13 @@ _LISTED_RUN = Record(
 
 COMPARED_VERSION = Record(
     *RESULT.pick("version", "study", "created", "score", "spend", "approved", "package_version", "solver_version"),
+    *RESULT.pick("uncovered"),
     title="version summary",
 )
 _CHANGED_LINE = Record(
     _SUPPLIER,
     _ITEM,
+    replace(_LINE_KEYS, meaning="Each further key column that both versions have. Lines are summed over any other."),
     *_before_and_after("quantity", "number", "The units"),
     *_before_and_after("spend", _NUMBER_OR_NULL, "The spend"),
 )
@@ -752,7 +849,7 @@ _CHANGED_CRITERION = Record(
 _CHANGED_INPUT = Record(
     Key("table", "text", "The table's name, or `settings`."),
     Key("change", OneOf(("added", "removed", "changed")), "What happened."),
-    Key("key", MapOf("text"), "The row's key columns and their values. Empty for a setting."),
+    Key("key", MapOf("text"), "The row's key columns that are filled, and their values. Empty for a setting."),
     Key("column", _TEXT_OR_NULL, "The column, or the setting's path with dots. Null if a whole row came or went."),
     Key("before", Nullable("any"), "The cell, setting or row in V1."),
     Key("after", Nullable("any"), "The cell, setting or row in V2."),

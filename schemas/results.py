@@ -17,6 +17,8 @@ from supplymix.schemas.watch import Watch
 
 # Offers. Above this, a tracked run leaves its page and the list of changed inputs to `report` and `diff`.
 LARGE_STUDY = 5_000
+# The tables of a Result that have rows only in a tender.
+TENDER_TABLES = ("uncovered", "bundles", "discounts", "charges")
 
 
 @dataclass(frozen=True)

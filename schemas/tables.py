@@ -396,14 +396,20 @@ class Guarded:
 
 
 def to_records(table: pd.DataFrame) -> list[dict[str, Any]]:
-    """Return the rows as dicts of plain JSON values: None for an empty cell, and an int for a whole quantity."""
+    """Return the rows as dicts of JSON values: None for an empty cell or label, and an int for a whole quantity."""
     names = [str(name) for name in table.columns]
     columns = [_json_values(str(name), cells.tolist()) for name, cells in table.items()]
+    if ITEM in names:
+        for position, (name, cells) in enumerate(table.items()):
+            if name not in BASE_KEYS.offer and cells.dtype == "str":
+                columns[position] = [cell or None for cell in columns[position]]
     return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
 
 
 def _json_values(column: str, cells: list[Any]) -> list[Any]:
     values = [None if cell != cell else cell.item() if isinstance(cell, np.generic) else cell for cell in cells]
     if column.startswith(("quantity", "demand", "capacity", "current_quantity", "deliveries", SURPLUS, "lines")):
-        return [int(value) if value is not None and float(value).is_integer() else value for value in values]
+        return [
+            int(value) if isinstance(value, int | float) and float(value).is_integer() else value for value in values
+        ]
     return values

@@ -1,16 +1,20 @@
 """Sets two results side by side: what moved in the award, in the grades, and in the inputs and settings."""
 
-from collections.abc import Iterable, Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pandera.pandas as pa
 
-from supplymix.schemas.inputs import KEYS
+from supplymix.schemas.inputs import KEYS, table_key
 from supplymix.schemas.keys import BASE_KEYS
 from supplymix.schemas.results import CRITERION_FIGURES, SIDES, InputChange, Result, VersionDiff
 from supplymix.schemas.study import Study
+from supplymix.schemas.tables import ALLOCATION, UNCOVERED, further_keys
+from supplymix.schemas.tenders import Charge, Discount
 from supplymix.schemas.text import quoted
 from supplymix.tasks.store.access import open_store
 from supplymix.tasks.store.read import (
@@ -59,9 +63,13 @@ def diff_results(before: Result, after: Result, edits: Iterable[InputChange] | N
 
 
 def changed_lines(before: pd.DataFrame, after: pd.DataFrame) -> tuple[pd.DataFrame, float]:
-    """Return the order lines that differ between two plans, the largest move first, and the share that has moved."""
-    old_lines, new_lines = (plan[[*BASE_KEYS.offer, "quantity", "spend"]] for plan in (before, after))
-    lines = old_lines.merge(new_lines, "outer", BASE_KEYS.offer, suffixes=("_before", "_after"))
+    """Return the order lines that differ between two plans, the largest move first, and the share that has moved.
+
+    Lines are summed over any key that only one of the plans has, such as the site.
+    """
+    key = [*BASE_KEYS.offer, *_shared_keys(before, after, ALLOCATION)]
+    old_lines, new_lines = (_summed(plan, key, ["quantity", "spend"], ALLOCATION) for plan in (before, after))
+    lines = old_lines.merge(new_lines, "outer", key, suffixes=("_before", "_after"))
     for side in SIDES:
         lines.loc[lines[f"quantity_{side}"].isna(), [f"quantity_{side}", f"spend_{side}"]] = 0.0
     moved_share = _moved_share(lines, is_priced=all(plan["spend"].notna().all() for plan in (before, after)))
@@ -72,6 +80,26 @@ def changed_lines(before: pd.DataFrame, after: pd.DataFrame) -> tuple[pd.DataFra
     return lines.loc[moves.sort_values(["spend", "quantity"], ascending=False).index].reset_index(
         drop=True
     ), moved_share
+
+
+def has_same_shortfall(one: pd.DataFrame, other: pd.DataFrame) -> bool:
+    """Tell whether two UNCOVERED tables leave out the same units. If not, the plans' spends do not compare."""
+    if one.empty or other.empty:
+        return one.empty and other.empty
+    key = [*BASE_KEYS.demand, *_shared_keys(one, other, UNCOVERED)]
+    old, new = (_summed(table, key, ["quantity"], UNCOVERED) for table in (one, other))
+    return not _differs(old.merge(new, "outer", key, suffixes=("_before", "_after")), "quantity").any()
+
+
+def _shared_keys(one: pd.DataFrame, other: pd.DataFrame, schema: pa.DataFrameSchema) -> list[str]:
+    return [name for name in further_keys(other, schema) if name in further_keys(one, schema)]
+
+
+def _summed(table: pd.DataFrame, key: list[str], figures: list[str], schema: pa.DataFrameSchema) -> pd.DataFrame:
+    """Return the figures with one row for each key. One unknown figure makes its sum unknown."""
+    if set(further_keys(table, schema)) <= set(key):
+        return table[[*key, *figures]]
+    return table.groupby(key)[figures].sum(skipna=False).reset_index()
 
 
 def _differs(table: pd.DataFrame, name: str) -> "pd.Series[bool]":
@@ -96,6 +124,10 @@ def _moved_share(lines: pd.DataFrame, is_priced: bool) -> float:
 
 def _warnings(before: Result, after: Result, criteria: pd.DataFrame) -> Iterator[str]:
     """Yield the reasons why the two results may not compare."""
+    if not has_same_shortfall(before.uncovered, after.uncovered):
+        yield "The two leave different demand uncovered, so the change in spend is no saving or extra cost."
+    if lone := sorted({*before.keys.extra} ^ {*after.keys.extra}):
+        yield f"Only one of the two has order lines by {quoted(lone)}, so its lines are summed over that."
     if before.study != after.study:
         yield f"These are versions of two studies, '{before.study}' and '{after.study}'."
     if before.currency != after.currency:
@@ -127,7 +159,11 @@ def _input_changes(before: StoredInputs, after: StoredInputs) -> Iterator[InputC
     has_one_method = old.method.name == new.method.name
     yield from _changed_settings(_settings_of(old, has_one_method), _settings_of(new, has_one_method))
     for table in KEYS:
-        yield from _changed_rows(table, _rows_of(before, table), _rows_of(after, table))
+        sides = [inputs.tables.get(table, pd.DataFrame()) for inputs in (before, after)]
+        # The key has the columns of both versions, so that a row which leaves a new one empty is the row that it was.
+        own_keys = (table_key(table, study.key_columns, {*sides[0], *sides[1]}) for study in (new, old))
+        key = list(dict.fromkeys(column for own in own_keys for column in own))
+        yield from _changed_rows(table, key, *(_rows_of(rows, key) for rows in sides))
 
 
 def _settings_of(study: Study, with_default_options: bool) -> dict[str, Any]:
@@ -138,7 +174,23 @@ def _settings_of(study: Study, with_default_options: bool) -> dict[str, Any]:
     method = {"name": study.method.name} | study.method.model_dump(exclude_defaults=not with_default_options)
     rules = {rule.name: rule.model_dump(mode="json", exclude={"name"}) for rule in study.rules}
     defaults: dict[str, Any] = {"price_breaks": study.price_breaks, "exchange_rates": {}, "formulas": {}}
-    return defaults | study.model_dump(mode="json") | {"method": method, "rules": rules}
+    defaults |= {"demand_by": [], "surplus": False, "shortfall": False}
+    named = {"rules": rules, "charges": _by_name(study.charges), "discounts": _by_name(study.discounts)}
+    return defaults | study.model_dump(mode="json") | {"method": method} | named
+
+
+def _by_name(terms: Sequence[Charge | Discount]) -> dict[str, Any]:
+    """Return the settings of charges or discounts by their names. Those that share a name are told apart."""
+    named: dict[str, Any] = {}
+    uses, seen = Counter(term.name for term in terms), Counter[str]()
+    for term in terms:
+        name, settings = term.name, term.model_dump(mode="json", exclude={"name"})
+        if isinstance(term, Discount):
+            name += f" of {term.supplier}" if uses[name] > 1 else ""
+            settings["tiers"] = {f"{start:.15g}": rate for start, rate in term.tiers.items()}
+        seen[name] += 1
+        named[name if seen[name] == 1 else f"{name} ({seen[name]})"] = settings
+    return named
 
 
 def _changed_settings(old: Any, new: Any, path: tuple[str, ...] = ()) -> Iterator[InputChange]:
@@ -156,20 +208,21 @@ def _changed_settings(old: Any, new: Any, path: tuple[str, ...] = ()) -> Iterato
         )
 
 
-def _rows_of(inputs: StoredInputs, table: str) -> _Rows:
+def _rows_of(table: pd.DataFrame, key_columns: list[str]) -> _Rows:
     rows = {}
-    for record in inputs.tables.get(table, pd.DataFrame()).to_dict("records"):
-        key = tuple(f"{cell:.15g}" if isinstance(cell, float) else cell for cell in map(record.pop, KEYS[table]))
+    for record in table.to_dict("records"):
+        cells = (record.pop(column, "") for column in key_columns)
+        key = tuple("" if cell != cell else f"{cell:.15g}" if isinstance(cell, float) else cell for cell in cells)
         rows[key] = {str(column): cell for column, cell in record.items() if cell == cell}
     return rows
 
 
-def _changed_rows(table: str, old: _Rows, new: _Rows) -> Iterator[InputChange]:
+def _changed_rows(table: str, key_columns: list[str], old: _Rows, new: _Rows) -> Iterator[InputChange]:
     for row in sorted(old | new):
         was, now = old.get(row), new.get(row)
         if was == now:
             continue
-        key = dict(zip(KEYS[table], row, strict=True))
+        key = {column: cell for column, cell in zip(key_columns, row, strict=True) if cell}
         if was is None or now is None:
             yield InputChange(table, "added" if was is None else "removed", key, None, was, now)
             continue

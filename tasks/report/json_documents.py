@@ -4,7 +4,7 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from supplymix.schemas.handoffs import DeliveryTally, Preview
-from supplymix.schemas.keys import BASE_KEYS
+from supplymix.schemas.keys import KeyColumns
 from supplymix.schemas.results import Comparison, PlanScore, Result, VersionDiff
 from supplymix.schemas.tables import FUZZY_STEPS, to_records
 from supplymix.tasks.analysis.diff import diff_results
@@ -16,6 +16,9 @@ if TYPE_CHECKING:
 
 Document = dict[str, Any]
 
+# The keys of a result's JSON that say how a tender came out.
+TENDER_KEYS = ("uncovered", "overbought", "bundles", "discounts", "charges")
+
 
 def result_document(result: Result) -> Document:
     """Return the JSON of `run`, `demo` and `show`."""
@@ -25,6 +28,7 @@ def result_document(result: Result) -> Document:
         "version": result.version,
         "created": result.created,
         "reused": result.reused,
+        "uncovered": to_records(result.uncovered),
         "method": result.method,
         "quantities": result.quantities,
         "status": result.status,
@@ -38,10 +42,15 @@ def result_document(result: Result) -> Document:
         "spend": result.spend,
         "currency": result.currency,
         "criteria": to_records(result.criteria),
+        "keys": _keys(result.keys),
         "allocation": to_records(result.allocation),
         "without_aspirations": None if result.score_without_aspirations is None else without_aspirations,
         "rules": _rules(result),
         "overbought": to_records(result.overbought),
+        "bundles": to_records(result.bundles),
+        "discounts": to_records(result.discounts),
+        "charges": to_records(result.charges),
+        "surplus_would_save": result.surplus_would_save,
         "cheapest": _cheapest(result),
         "current": _current(result),
         "evidence": _evidence(result),
@@ -54,6 +63,10 @@ def result_document(result: Result) -> Document:
         "solver_version": result.solver_version,
         "flow_run_id": result.flow_run_id,
     }
+
+
+def _keys(keys: KeyColumns) -> Document:
+    return {"demand_by": list(keys.demand_by), "labels": list(keys.labels)}
 
 
 def _rules(result: Result) -> list[Document]:
@@ -131,13 +144,14 @@ def preview_document(preview: Preview) -> Document:
         for (name, criterion), row in zip(preview.study.criteria.items(), to_records(preview.weights), strict=True)
     ]
     offers = zip(
-        to_records(market.offers[[*BASE_KEYS.offer, "capacity", "current_quantity", "deliveries"]]),
+        to_records(market.offers[[*market.keys.offer, "capacity", "current_quantity", "deliveries"]]),
         market.measures.to_dict("records"),
         strict=True,
     )
     return {
         "study": preview.study.name,
         "criteria": criteria,
+        "keys": _keys(market.keys),
         "offers": [offer | {"measures": measures} for offer, measures in offers],
         "demand": to_records(market.demand),
         "history": preview.tally and _history(preview.tally),
@@ -158,7 +172,7 @@ def diff_document(diff: VersionDiff) -> Document:
 
     def side(result: Result) -> Document:
         fields = ("version", "study", "created", "score", "spend", "approved", "package_version", "solver_version")
-        return {field: getattr(result, field) for field in fields}
+        return {field: getattr(result, field) for field in fields} | {"uncovered": to_records(result.uncovered)}
 
     return {
         "before": side(diff.before),
@@ -186,14 +200,16 @@ def comparison_document(comparison: Comparison) -> Document:
         "allocation",
         "warnings",
     )
-    methods = [_result_keys(result, (*keys, "rules", "cheapest", "current")) for result in comparison.results]
+    methods = [
+        _result_keys(result, (*keys, "rules", "cheapest", "current", *TENDER_KEYS)) for result in comparison.results
+    ]
     return {"study": comparison.study.name, "methods": methods, "notes": comparison.notes}
 
 
 def plan_score_document(scored: PlanScore) -> Document:
     """Return the JSON of `score`."""
     keys = ("score", "spend", "criteria", "allocation")
-    return _result_keys(scored.result, ("study", *keys, "rules", "cheapest", "current", "warnings")) | {
+    return _result_keys(scored.result, ("study", *keys, "rules", "cheapest", "current", "warnings", *TENDER_KEYS)) | {
         "total_value": _total_value(scored.result),
         "least_total_value": scored.least_total_value,
         "feasible": not scored.violations,

@@ -8,15 +8,17 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import pandera.pandas as pa
 
 from supplymix.schemas import tables
 from supplymix.schemas.errors import Fault, InputError
-from supplymix.schemas.inputs import KEYS
-from supplymix.schemas.keys import BASE_KEYS
-from supplymix.schemas.results import LARGE_STUDY, Approval, Cheapest, CurrentSplit, Evidence, Result
+from supplymix.schemas.inputs import table_key
+from supplymix.schemas.keys import BASE_KEYS, KeyColumns
+from supplymix.schemas.results import LARGE_STUDY, TENDER_TABLES, Approval, Cheapest, CurrentSplit, Evidence, Result
 from supplymix.schemas.study import Study
 from supplymix.tasks import duck
 from supplymix.tasks.store.access import open_store
+from supplymix.tasks.store.further_keys import KEYS_COLUMN, in_key_order, keys_from_json, unpack_keys
 from supplymix.tasks.store.watches import read_watch
 
 # The fields of a Result that are columns of `versions`.
@@ -38,6 +40,7 @@ HEADLINE = (
     "timed_out",
     "bounds_gap",
     "relative_gap",
+    "surplus_would_save",
 )
 # The fields of a Result that storing it fills in, which are columns of `versions` too.
 PROVENANCE = ("content_hash", "package_version", "solver_version", "flow_run_id")
@@ -59,6 +62,34 @@ class StoredInputs:
     settings: str
     tables: dict[str, pd.DataFrame]
     files: dict[str, str]
+
+
+@dataclass(frozen=True)
+class _Layout:
+    """Which columns a version's tables have beyond those of every study."""
+
+    keys: KeyColumns
+    has_surplus: bool
+
+    @classmethod
+    def of(cls, row: dict[str, Any]) -> "_Layout":
+        """Return the layout of the version that has this row in `versions`."""
+        keys = KeyColumns(tuple(row["demand_by"] or ()), tuple(row["labels"] or ()))
+        return cls(keys, bool(json.loads(row["settings"]).get("surplus")))
+
+    def table(self, rows: pd.DataFrame, schema: pa.DataFrameSchema) -> pd.DataFrame:
+        """Return stored rows as a table of the schema, without the optional columns that the version did not fill."""
+        unfilled = [
+            name
+            for name in (tables.SURPLUS, "reason")
+            if name in rows and not (rows[name].count() if len(rows) else self.has_surplus)
+        ]
+        rows = rows.drop(columns=unfilled)
+        return unpack_keys(rows, schema, self.keys) if KEYS_COLUMN in rows else tables.typed(rows, schema)
+
+    def sorted_table(self, rows: pd.DataFrame, schema: pa.DataFrameSchema) -> pd.DataFrame:
+        """Return the same in the order of its keys."""
+        return in_key_order(self.table(rows, schema), self.keys)
 
 
 # One version
@@ -83,25 +114,34 @@ def read_version(connection: duck.Connection, store: Path, version: int | None, 
     The measures are most of a version's size. With `measures=False` they are not read, and that table has no rows.
     """
     row = version_row(connection, store, version)
-    version = int(row["version"])
+    version, layout = int(row["version"]), _Layout.of(row)
     rows_of = partial(_read_rows, connection, version)
     criteria = tables.typed(rows_of("criteria", "ordinal"), tables.CRITERIA)
     names, graded = criteria["name"].tolist(), pd.Index(criteria["name"][criteria["weight"] > 0])
     payoff = rows_of("payoff", "criterion").pivot(index="criterion", columns="best_for", values="value")
     lines = rows_of("allocation", _OFFER_ORDER)
+    of_tender: dict[str, Any] = {
+        name: layout.table(rows_of(name, "ordinal"), Result.schemas[name]) for name in TENDER_TABLES
+    }
     return Result(
         **{field: row[field] for field in (*HEADLINE, *PROVENANCE, "version", "created", "approved")},
-        allocation=tables.typed(lines, tables.AWARD if lines[tables.SUPPLIER_CURRENCY].count() else tables.ALLOCATION),
+        **of_tender,
+        keys=layout.keys,
+        allocation=layout.sorted_table(
+            lines, tables.AWARD if lines[tables.SUPPLIER_CURRENCY].count() else tables.ALLOCATION
+        ),
         criteria=criteria,
         weights=tables.typed(rows_of("weights", "criterion").set_index("criterion").loc[names], tables.WEIGHTS),
-        measures=_read_measures(connection, version, names) if measures else _no_measures(names),
+        measures=_read_measures(connection, version, names, layout.keys)
+        if measures
+        else _no_measures(names, layout.keys),
         payoff=payoff.reindex(index=graded, columns=graded).rename_axis(index="criterion", columns=None).astype(float),
         rules=tables.typed(rows_of("rules", "ordinal"), tables.RULES),
         rule_groups=tables.typed(rows_of("rule_groups", "ordinal"), tables.RULE_GROUPS),
-        overbought=tables.typed(rows_of("overbought", ", ".join(BASE_KEYS.demand)), tables.OVERBOUGHT),
-        current=_read_current_split(connection, version, names),
-        cheapest=_read_cheapest(connection, version, names),
-        evidence=_read_evidence(connection, version),
+        overbought=layout.sorted_table(rows_of("overbought", ", ".join(BASE_KEYS.demand)), tables.OVERBOUGHT),
+        current=_read_current_split(connection, version, names, layout),
+        cheapest=_read_cheapest(connection, version, names, layout),
+        evidence=_read_evidence(connection, version, layout),
         watch=read_watch(connection, version),
         approvals=_read_approvals(connection, version),
     )
@@ -123,54 +163,62 @@ def _read_rows(connection: duck.Connection, version: int, table: str, order: str
     return connection.execute(f"FROM {table} WHERE version = ? ORDER BY {order}", [version]).df()
 
 
-def _read_measures(connection: duck.Connection, version: int, criteria: list[str]) -> pd.DataFrame:
+def _read_measures(connection: duck.Connection, version: int, criteria: list[str], keys: KeyColumns) -> pd.DataFrame:
     """Read the measures, which are stored one to a row, into a column for each criterion."""
     columns = ", ".join(
         f"max(measure) FILTER (criterion = {duck.literal(name)}) AS m{position}"
         for position, name in enumerate(criteria)
     )
-    query = f"SELECT {_OFFER_ORDER}, {columns} FROM measures WHERE version = ? GROUP BY ALL ORDER BY {_OFFER_ORDER}"
-    rows = connection.execute(query, [version]).df().astype(dict.fromkeys(BASE_KEYS.offer, "str"))
-    return rows.set_index(BASE_KEYS.offer).set_axis(criteria, axis=1).astype(float)
+    table, key = ("line_measures", f"{_OFFER_ORDER}, {KEYS_COLUMN}") if keys.extra else ("measures", _OFFER_ORDER)
+    query = f"SELECT {key}, {columns} FROM {table} WHERE version = ? GROUP BY ALL ORDER BY {_OFFER_ORDER}"
+    rows = connection.execute(query, [version]).df()
+    offers, values = rows[BASE_KEYS.offer].astype("str"), rows.iloc[:, -len(criteria) :]
+    if keys.extra:
+        offers = offers.join(keys_from_json(rows[KEYS_COLUMN], keys.extra)).sort_values(keys.offer_order)
+        values = values.loc[offers.index]
+    return values.set_axis(pd.MultiIndex.from_frame(offers)).set_axis(criteria, axis=1).astype(float)
 
 
-def _no_measures(criteria: list[str]) -> pd.DataFrame:
-    offers = pd.MultiIndex.from_frame(pd.DataFrame(columns=BASE_KEYS.offer, dtype="str"))
+def _no_measures(criteria: list[str], keys: KeyColumns) -> pd.DataFrame:
+    offers = pd.MultiIndex.from_frame(pd.DataFrame(columns=keys.offer, dtype="str"))
     return pd.DataFrame(index=offers, columns=criteria, dtype=float)
 
 
-def _read_current_split(connection: duck.Connection, version: int, criteria: list[str]) -> CurrentSplit | None:
+def _read_current_split(
+    connection: duck.Connection, version: int, criteria: list[str], layout: _Layout
+) -> CurrentSplit | None:
     if not (rows := duck.records(connection, "FROM current_split WHERE version = ?", version)):
         return None
-    values, lines = _read_side_plan(connection, version, "current", criteria)
+    values, lines = _read_side_plan(connection, version, "current", criteria, layout)
     figures = {field: rows[0][field] for field in CURRENT}
     return CurrentSplit(**figures, criteria=tables.typed(values, tables.CURRENT_CRITERIA), allocation=lines)
 
 
-def _read_cheapest(connection: duck.Connection, version: int, criteria: list[str]) -> Cheapest | None:
+def _read_cheapest(connection: duck.Connection, version: int, criteria: list[str], layout: _Layout) -> Cheapest | None:
     if not (rows := duck.records(connection, "FROM cheapest WHERE version = ?", version)):
         return None
-    values, lines = _read_side_plan(connection, version, "cheapest", criteria)
+    values, lines = _read_side_plan(connection, version, "cheapest", criteria, layout)
     figures = {field: rows[0][field] for field in CHEAPEST}
     return Cheapest(**figures, criteria=tables.typed(values, tables.CHEAPEST_CRITERIA), allocation=lines)
 
 
-def _read_evidence(connection: duck.Connection, version: int) -> Evidence | None:
+def _read_evidence(connection: duck.Connection, version: int, layout: _Layout) -> Evidence | None:
     if not (rows := duck.records(connection, "FROM evidence WHERE version = ?", version)):
         return None
     lists: dict[str, Any] = {
-        name: tables.typed(_read_rows(connection, version, name, f"spend DESC, {_OFFER_ORDER}"), schema)
+        name: layout.table(_read_rows(connection, version, name, f"spend DESC, {_OFFER_ORDER}, rowid"), schema)
         for name, schema in Evidence.schemas.items()
     }
     return Evidence(**{field: rows[0][field] for field in EVIDENCE}, **lists)
 
 
 def _read_side_plan(
-    connection: duck.Connection, version: int, name: str, criteria: list[str]
+    connection: duck.Connection, version: int, name: str, criteria: list[str], layout: _Layout
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Read the criteria, in this order, and the order lines of a plan whose tables start with `name`."""
     values = _read_rows(connection, version, f"{name}_criteria", "name").set_index("name").loc[criteria].reset_index()
-    return values, tables.typed(_read_rows(connection, version, f"{name}_allocation", _OFFER_ORDER), tables.ALLOCATION)
+    lines = _read_rows(connection, version, f"{name}_allocation", _OFFER_ORDER)
+    return values, layout.sorted_table(lines, tables.ALLOCATION)
 
 
 def _read_approvals(connection: duck.Connection, version: int) -> tuple[Approval, ...]:
@@ -181,8 +229,10 @@ def _read_approvals(connection: duck.Connection, version: int) -> tuple[Approval
 
 def read_payoff_plans(connection: duck.Connection, version: int) -> pd.DataFrame:
     """Read the order lines of the best plan for each criterion alone. The column `best_for` names the criterion."""
-    query = f"SELECT * EXCLUDE version FROM payoff_plans WHERE version = ? ORDER BY best_for, {_OFFER_ORDER}"
-    return connection.execute(query, [version]).df()
+    layout = _Layout.of(duck.records(connection, "FROM versions WHERE version = ?", version)[0])
+    rows = _read_rows(connection, version, "payoff_plans", f"best_for, {_OFFER_ORDER}")
+    plans = layout.table(rows, tables.PLAN).assign(best_for=rows["best_for"].astype("str"))
+    return plans.sort_values(["best_for", *layout.keys.offer_order], ignore_index=True) if layout.keys.extra else plans
 
 
 def read_inputs(connection: duck.Connection, store: Path, version: int, unlike: int | None = None) -> StoredInputs:
@@ -191,7 +241,7 @@ def read_inputs(connection: duck.Connection, store: Path, version: int, unlike: 
     A row is stored as one JSON record, since studies differ in their columns.
     """
     settings = version_row(connection, store, version)["settings"]
-    tables, files = {}, {}
+    tables, files, keys = {}, {}, Study.model_validate_json(settings).key_columns
     for table in duck.records(connection, "FROM input_tables WHERE version = ? ORDER BY name", version):
         name, columns = table["name"], json.loads(table["columns"])
         rows = "SELECT record::VARCHAR AS record FROM input_rows WHERE name = $name AND version = "
@@ -201,9 +251,8 @@ def read_inputs(connection: duck.Connection, store: Path, version: int, unlike: 
         """
         frame = connection.execute(query, {"name": name, "version": version, "unlike": unlike}).df()
         types = {column: float if kind == "DOUBLE" else "str" for column, kind in columns.items()}
-        tables[name] = (
-            frame.set_axis(list(columns), axis=1).astype(types).sort_values(list(KEYS[name]), ignore_index=True)
-        )
+        frame = frame.set_axis(list(columns), axis=1).astype(types)
+        tables[name] = frame.sort_values(table_key(name, keys, columns), ignore_index=True)
         files[name] = table["file"]
     return StoredInputs(settings, tables, files)
 
@@ -226,11 +275,11 @@ def read_analyses(connection: duck.Connection, version: int) -> dict[str, dict[s
 def is_large_study(store: Path, version: int) -> bool:
     """Tell whether a version has so many offers that its page and its changed inputs are made only on request."""
     with open_store(store) as connection:
-        measures, criteria = (
+        measures, line_measures, criteria = (
             duck.value(connection, f"SELECT count(*) FROM {table} WHERE version = ?", version)
-            for table in ("measures", "criteria")
+            for table in ("measures", "line_measures", "criteria")
         )
-    return bool(measures // criteria > LARGE_STUDY)
+    return bool((measures + line_measures) // criteria > LARGE_STUDY)
 
 
 # A study's versions
@@ -276,6 +325,7 @@ def read_trend(connection: duck.Connection, study: str, up_to: int) -> pd.DataFr
 def list_versions(store: Path) -> list[dict[str, Any]]:
     """Return the main figures of every version, the oldest first. A missing store has none."""
     fields = f"version, study, created, method, status, score, spend, currency, {_APPROVED}"
+    fields += ", (SELECT count(*) FROM uncovered WHERE uncovered.version = versions.version) AS uncovered_rows"
     return _list_rows(store, f"SELECT {fields} FROM versions ORDER BY version")
 
 

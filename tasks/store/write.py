@@ -12,10 +12,12 @@ import pandas as pd
 
 from supplymix.schemas.handoffs import Payoff, Snapshot
 from supplymix.schemas.keys import BASE_KEYS
-from supplymix.schemas.results import Result
+from supplymix.schemas.results import TENDER_TABLES, Evidence, Result
+from supplymix.schemas.tables import ALLOCATION, PLAN
 from supplymix.tasks import duck
 from supplymix.tasks.ingest.snapshot import columns_of
 from supplymix.tasks.store.access import next_number, open_store
+from supplymix.tasks.store.further_keys import KEYS_COLUMN, keys_as_json, pack_keys
 from supplymix.tasks.store.read import CHEAPEST, CURRENT, EVIDENCE, HEADLINE, PROVENANCE, read_version, version_row
 
 
@@ -53,7 +55,7 @@ def save_version(
             for name, table in tables.items():
                 connection.register("incoming", table)
                 # The measures are by far the largest table. In any order, DuckDB can write them on every core.
-                connection.execute(f"SET preserve_insertion_order = {name != 'measures'}")
+                connection.execute(f"SET preserve_insertion_order = {not name.endswith('measures')}")
                 connection.execute(f"INSERT INTO {name} BY NAME SELECT ? AS version, * FROM incoming", [result.version])
         _log_run(connection, snapshot, result, flow_run_id)
         connection.commit()
@@ -119,6 +121,8 @@ def _insert_version(connection: duck.Connection, snapshot: Snapshot, result: Res
     )
     row = {field: getattr(result, field) for field in (*HEADLINE, *PROVENANCE, "version", "created")}
     row |= {"source": snapshot.source, "settings": snapshot.settings, "input_warnings": len(snapshot.warnings)}
+    if result.keys.extra:
+        row |= {"demand_by": list(result.keys.demand_by), "labels": list(result.keys.labels)}
     duck.insert(connection, "versions", row)
     if result.current:
         current = {field: getattr(result.current, field) for field in CURRENT}
@@ -148,22 +152,47 @@ def _result_tables(payoff: Payoff, result: Result) -> dict[str, pd.DataFrame]:
     """Return a result's tables as they are stored, by the name of the store's table."""
     tables = {}
     if current := result.current:
-        tables = {"current_criteria": current.criteria, "current_allocation": current.allocation}
+        tables = {"current_criteria": current.criteria, "current_allocation": pack_keys(current.allocation, ALLOCATION)}
     if cheapest := result.cheapest:
-        tables |= {"cheapest_criteria": cheapest.criteria, "cheapest_allocation": cheapest.allocation}
+        tables |= {
+            "cheapest_criteria": cheapest.criteria,
+            "cheapest_allocation": pack_keys(cheapest.allocation, ALLOCATION),
+        }
     if evidence := result.evidence:
-        tables |= {"close_calls": evidence.close_calls, "idle_awards": evidence.idle_awards}
-    return tables | {
-        "measures": _to_long(result.measures, [*BASE_KEYS.offer, "criterion", "measure"]),
-        "weights": result.weights.reset_index(),
-        "payoff_plans": payoff.plans_in_one,
-        "payoff": _to_long(result.payoff, ["criterion", "best_for", "value"]),
-        "criteria": result.criteria.assign(ordinal=range(len(result.criteria))),
-        "allocation": result.allocation,
-        "rules": result.rules.assign(ordinal=range(len(result.rules))),
-        "rule_groups": result.rule_groups.assign(ordinal=range(len(result.rule_groups))),
-        "overbought": result.overbought,
-    }
+        tables |= {name: pack_keys(getattr(evidence, name), schema) for name, schema in Evidence.schemas.items()}
+    for name in TENDER_TABLES:
+        if len(table := getattr(result, name)):
+            tables[name] = pack_keys(table, Result.schemas[name]).assign(ordinal=range(len(table)))
+    if payoff.plans:
+        plans = (pack_keys(plan, PLAN).assign(best_for=name) for name, plan in payoff.plans.items())
+        tables["payoff_plans"] = pd.concat(plans)
+    return (
+        tables
+        | _measures_table(result)
+        | {
+            "weights": result.weights.reset_index(),
+            "payoff": _to_long(result.payoff, ["criterion", "best_for", "value"]),
+            "criteria": result.criteria.assign(ordinal=range(len(result.criteria))),
+            "allocation": pack_keys(result.allocation, ALLOCATION),
+            "rules": result.rules.assign(ordinal=range(len(result.rules))),
+            "rule_groups": result.rule_groups.assign(ordinal=range(len(result.rule_groups))),
+            "overbought": pack_keys(result.overbought, Result.schemas["overbought"]),
+        }
+    )
+
+
+def _measures_table(result: Result) -> dict[str, pd.DataFrame]:
+    """Return the measures with one to a row, under the name of the table that holds them."""
+    measures = result.measures
+    if not result.keys.extra:
+        return {"measures": _to_long(measures, [*BASE_KEYS.offer, "criterion", "measure"])}
+    if not len(measures):
+        return {}
+    cells = measures.index.to_frame(index=False)
+    keys = pd.Series(keys_as_json(cells[result.keys.extra]), dtype="str")
+    index = pd.MultiIndex.from_arrays([*(cells[column] for column in BASE_KEYS.offer), keys])
+    names = [*BASE_KEYS.offer, KEYS_COLUMN, "criterion", "measure"]
+    return {"line_measures": _to_long(measures.set_axis(index), names)}
 
 
 def _to_long(wide: pd.DataFrame, names: list[str]) -> pd.DataFrame:

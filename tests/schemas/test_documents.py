@@ -10,12 +10,13 @@ import pytest
 
 from supplymix.flows.cli.main import main
 from supplymix.flows.orchestration.serve import Serving
-from supplymix.schemas.documents import DOCUMENTS, FAILURE, Key, ListOf, MapOf, Nullable, OneOf, Record
+from supplymix.schemas.documents import DOCUMENTS, FAILURE, FURTHER_KEYS, Key, ListOf, MapOf, Nullable, OneOf, Record
 from support.drifting_markets import drifting_market, monthly_lines
 from support.history import history_study, slipping_lines
 from support.studies import COST, ROOT, STARTER, cli_json, copy_study, edit, query, write_study
 
 TYPES = {command: document.type for document in DOCUMENTS for command in document.commands}
+KEY_COLUMNS = ("site", "bid", "package", "offered_for")
 
 SCALARS = {
     "text": lambda value: type(value) is str,
@@ -41,7 +42,11 @@ def mismatches(value, json_type, path, shown):
             for name, entry in value.items():
                 yield from mismatches(entry, inner, f"{path}.{name}", shown)
         case Record() if isinstance(value, dict):
-            yield from (f"{path}.{name} is not described" for name in value if name not in json_type.keys)
+            further = {name: value[name] for name in KEY_COLUMNS if name in value and FURTHER_KEYS in json_type.keys}
+            yield from (f"{path}.{name} is not described" for name in value if name not in {*json_type.keys, *further})
+            for name, cell in further.items():
+                yield from mismatches(cell, json_type.keys[FURTHER_KEYS].type, f"{path}.{name}", shown)
+                shown.add(json_type.keys[FURTHER_KEYS])
             for name, key in json_type.keys.items():
                 if name in value:
                     yield from mismatches(value[name], key.type, f"{path}.{name}", shown)
