@@ -56,7 +56,10 @@ def save_version(
                 connection.register("incoming", table)
                 # The measures are by far the largest table. In any order, DuckDB can write them on every core.
                 connection.execute(f"SET preserve_insertion_order = {not name.endswith('measures')}")
-                connection.execute(f"INSERT INTO {name} BY NAME SELECT ? AS version, * FROM incoming", [result.version])
+                # A category would become a JSON string, and not the object that its text spells.
+                cells = f"* REPLACE ({KEYS_COLUMN}::VARCHAR AS {KEYS_COLUMN})" if KEYS_COLUMN in table else "*"
+                insert = f"INSERT INTO {name} BY NAME SELECT ? AS version, {cells} FROM incoming"
+                connection.execute(insert, [result.version])
         _log_run(connection, snapshot, result, flow_run_id)
         connection.commit()
     return result
