@@ -312,8 +312,14 @@ PLAN_TABLE = InputTable(
     "A plan made elsewhere, for `supplymix score` to grade: one row for each order line. It is not part of a study. A "
     "line that orders something the study has no offer for is an error.",
     tuple(BASE_KEYS.offer_order),
-    (_SUPPLIER, _ITEM, Column("quantity", "units", "How much is ordered.", required=True)),
-    "Other columns are not read.",
+    (
+        _SUPPLIER,
+        _ITEM,
+        Column("quantity", "units", "How much is ordered.", required=True),
+        Column("surplus", "units", "Only under `surplus`: the part of the quantity beyond the demand.", default="0"),
+    ),
+    "The `demand_by` columns are required too. Those of `alternatives` and `bundles` may be absent or empty where just "
+    "one offer fits the row, or where the offer's own cell is empty. Other columns are not read.",
 )
 
 # `diff` lists changed inputs in this order.
@@ -343,7 +349,7 @@ KEYS = {name: table.key for name, table in _KEYED.items()}
 # The numbers that must be filled in, for the tables that have any.
 FIGURES = {name: names for name, table in _KEYED.items() if (names := table.names(*NUMERIC_TYPES, required=True))}
 MONEY = _stated("money")
-UNITS = _stated("units")
+UNITS = tuple(name for name in _stated("units") if name not in PLAN_TABLE.names(required=False))
 # The numbers that describe one offer or one supplier, and that neither table takes from the other.
 OWN_NUMBERS = {table.name: set(table.names(*NUMERIC_TYPES, origin="own")) for table in (OFFERS_TABLE, SUPPLIERS_TABLE)}
 INHERITED_NUMBERS = OFFERS_TABLE.names(*NUMERIC_TYPES, origin="inherited")
@@ -360,12 +366,17 @@ DELIVERY_DATES = DELIVERIES_TABLE.names("date")
 def table_key(table: str, keys: KeyColumns, columns: Collection[str]) -> list[str]:
     """Return a table's key in a study with these keys, as far as its `columns` have the further ones.
 
-    Offers, price breaks and plans may lack those, or leave their cells empty. The demand must fill its own.
+    `filled_key` says which of them it must have.
     """
     of_offers = keys.of_lines(columns).extra
     further = {"demand": keys.demand_by, "offers": of_offers, "price_breaks": of_offers, "plan": of_offers}
     names = [name for name in KEYS[table] if name != MIN_QUANTITY]
     return [*names, *(name for name in further.get(table, ()) if name in columns), *KEYS[table][len(names) :]]
+
+
+def filled_key(table: str, keys: KeyColumns) -> list[str]:
+    """Return the key columns that a table must have, and fill in every row."""
+    return [*KEYS[table], *(keys.demand_by if table in ("demand", "plan") else ())]
 
 
 @dataclass(frozen=True)
@@ -418,6 +429,8 @@ class ColumnUse:
         if table in OWN_NUMBERS:
             return self.numbers | OWN_NUMBERS[table]
         stated = frozenset(_KEYED[table].names(*NUMERIC_TYPES) if table in _KEYED else ())
+        if table == PLAN_TABLE.name:
+            return stated & (self.numbers | set(FIGURES[table]))
         return stated | self.formula_inputs | self.figures if table == DEMAND_TABLE.name else stated
 
     def terms_in(self, table: str, columns: Iterable[str]) -> frozenset[str]:
@@ -449,7 +462,7 @@ def input_schema(table: str, columns: Iterable[str], use: ColumnUse) -> pa.DataF
     }
     declared |= {name: pa.Column(str, known_term, nullable=True) for name in sorted(ratings)}
     key = table_key(table, use.keys, present)
-    filled = key if table == DEMAND_TABLE.name else list(KEYS[table])
+    filled = [name for name in filled_key(table, use.keys) if name in key]
     declared |= {name: pa.Column(str, nullable=name not in filled) for name in key if name not in numbers}
     row_checks = [_at_most(part, whole) for part, whole in PARTS_OF_A_WHOLE if part in numbers and whole in numbers]
     return pa.DataFrameSchema(declared, checks=[*row_checks, _unique(key, filled)], name=table)

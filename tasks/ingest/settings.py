@@ -15,6 +15,7 @@ from supplymix.schemas.errors import closest, did_you_mean
 from supplymix.schemas.fields import NameChecks
 from supplymix.schemas.formulas import parse_formula
 from supplymix.schemas.inputs import DELIVERY_COLUMNS, DISCOUNT, PRICE
+from supplymix.schemas.keys import BASE_KEYS, KeyColumns
 from supplymix.schemas.rules import Rule
 from supplymix.schemas.scenarios import Preference, Scaling, Scenario
 from supplymix.schemas.sources import History, Join, SupplierFrom, TableName, TableSource, Wide
@@ -31,6 +32,7 @@ from supplymix.schemas.study import (
     spellings,
 )
 from supplymix.schemas.text import column_key, folded, listed, quoted, tidy
+from supplymix.tasks.ingest.checks.key_names import KEY_SETTINGS, key_name_faults
 from supplymix.tasks.ingest.currencies.money_columns import written_price
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.parsing.typed_table import Table
@@ -121,6 +123,7 @@ class ParsedSettings:
     sources: dict[str, TableSource | None]  # None for a table whose settings are at fault
     history: History | None  # None if it is at fault
     written_method: Method = field(default_factory=Method)  # scenarios start from this, whatever the run's is
+    keys: KeyColumns | None = BASE_KEYS  # None if they are at fault
 
     def states(self, key: str) -> bool:
         """Tell whether the settings, valid or not, give this key a value."""
@@ -142,7 +145,8 @@ class ParsedSettings:
 
     def has_faulty_source(self, table: str) -> bool:
         """Tell whether the table's own settings are at fault, so that it cannot be read."""
-        return table in self.sources and self.sources[table] is None
+        needs_keys = table in ("offers", "demand", "price_breaks", "deliveries")
+        return (table in self.sources and self.sources[table] is None) or (needs_keys and self.keys is None)
 
 
 def read_settings(document: Document | None, default_name: str, findings: Findings) -> ParsedSettings:
@@ -161,6 +165,7 @@ def read_settings(document: Document | None, default_name: str, findings: Findin
     except ValidationError as error:
         _report_errors(error.errors(), document, findings)
 
+    keys = _key_columns(study, document, findings)
     written_criteria = _as_mapping(given.get("criteria"))
     criteria = {tidy(str(name)): _as_mapping(entry) for name, entry in written_criteria.items()}
     sources = {name: _valid_or_none(TableSource, entry) for name, entry in _as_mapping(given.get("tables")).items()}
@@ -168,14 +173,27 @@ def read_settings(document: Document | None, default_name: str, findings: Findin
     _check_sources(sources, document, findings)
     return ParsedSettings(
         document=document,
-        study=study,
+        study=study if keys else None,
         criterion_names=list(criteria),
         measures={name: measure for name, entry in criteria.items() if (measure := _valid_or_none(Measure, entry))},
         weighted_criteria=[name for name, entry in criteria.items() if _states_weight(entry)],
         term_spellings=_term_spellings(given.get("scale")),
         sources=sources,
         history=_valid_or_none(History, given.get("history")),
+        keys=keys,
     )
+
+
+def _key_columns(study: Study | None, document: Document, findings: Findings) -> KeyColumns | None:
+    """Return the study's keys, even if its other settings are at fault; None if they themselves are."""
+    try:
+        study = study or Study.model_validate({"name": "keys"} | {key: document.data.get(key) for key in KEY_SETTINGS})
+    except ValidationError:
+        return None
+    faults = list(key_name_faults(study))
+    for setting, message in faults:
+        document.fault(findings, (setting,), message)
+    return None if faults else study.key_columns
 
 
 def with_tiers_priced(settings: ParsedSettings) -> ParsedSettings:

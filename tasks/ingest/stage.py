@@ -7,7 +7,7 @@ from typing import NamedTuple
 from supplymix.schemas.errors import Fault, InputError
 from supplymix.schemas.handoffs import DeliveryTally, Receipts, Snapshot
 from supplymix.schemas.inputs import ColumnUse
-from supplymix.schemas.keys import ITEM, SUPPLIER
+from supplymix.schemas.keys import BASE_KEYS, ITEM, SUPPLIER
 from supplymix.schemas.sources import History
 from supplymix.schemas.study import TOTAL_VALUE, Study
 from supplymix.tasks.ingest.checks.consistency import (
@@ -21,6 +21,7 @@ from supplymix.tasks.ingest.checks.consistency import (
 )
 from supplymix.tasks.ingest.checks.criteria import check_measures, check_priorities, check_stated_weights
 from supplymix.tasks.ingest.checks.formulas import check_formula_order, with_computed_columns
+from supplymix.tasks.ingest.checks.further_keys import check_further_keys, lines_of
 from supplymix.tasks.ingest.checks.money import check_money_settings
 from supplymix.tasks.ingest.checks.plausibility import warn_of_likely_mistakes, warn_of_outliers
 from supplymix.tasks.ingest.checks.rules import check_rules
@@ -79,6 +80,7 @@ def ingest(source: Source, scratch: Path) -> Snapshot:
         )
 
     check_names(tables, findings)
+    check_further_keys(settings.keys or BASE_KEYS, tables, findings)
     if book:
         book.warn_of_assumptions()
     elif not use.converts:
@@ -161,7 +163,7 @@ def _column_use(settings: ParsedSettings, has_history: bool) -> ColumnUse:
     terms = dict.fromkeys((settings.term_spellings or {}).values())
     use = ColumnUse.of(measures, terms, history=has_history)
     if not settings.study:
-        return use
+        return replace(use, keys=settings.keys or BASE_KEYS)
     use = use.with_computed_columns(settings.study).with_tender(settings.study)
     return replace(use, written_price=written_price(settings.study.formulas))
 
@@ -241,13 +243,13 @@ def _read_tables(
 
 
 def _named_columns(settings: ParsedSettings) -> set[str]:
-    """Return the columns that the rules and the scenarios group or filter by."""
+    """Return the columns that rules, charges, discounts and scenarios group or filter by."""
     if not (study := settings.study):
         return set()
-    rules = [*study.rules, *(rule for scenario in study.scenarios.values() for rule in scenario.rules)]
+    studies = [study, *(study.model_copy(update={"rules": one.rules}) for one in study.scenarios.values())]
     filters = [scaling.where for scenario in study.scenarios.values() for scaling in scenario.scale]
     filters += [scenario.exclude for scenario in study.scenarios.values()]
-    return {column for columns in (*(rule.columns for rule in rules), *filters) for column in columns}
+    return {column for columns in (*(one.attribute_columns for one in studies), *filters) for column in columns}
 
 
 def _read_deliveries(
@@ -306,21 +308,22 @@ def _check_offers_against_settings(
 ) -> tuple[ParsedSettings, dict[str, Table]]:
     """Check the order terms, formulas, criteria, rules and scenarios.
 
-    Return the settings with any default criteria, and the tables as rates and formulas make them.
+    Return the settings with any default criteria, and the tables as order lines, after rates and formulas.
     """
-    tables = written
-    if study := settings.study:
-        has_breaks = check_price_breaks(study, settings.document, written, findings)
+    study = settings.study
+    has_breaks = study and check_price_breaks(study, settings.document, written, findings)
+    tables = lines = lines_of(use.keys, written)
+    if study:
         if study.has_computed_columns:
-            computed = "demand" in written and with_computed_columns(study, settings.document, written, findings)
+            computed = "demand" in lines and with_computed_columns(study, settings.document, lines, findings)
             if not computed:
-                return settings, written
+                return settings, lines
             tables = computed
         check_pack_sizes(study, tables["offers"], findings)
         if has_breaks:
             warn_of_rising_prices(study, tables, findings)
     settings = with_default_criteria(settings, tables, findings)  # after the price breaks, which may supply prices
-    check_measures(settings, tables, written, use, findings)
+    check_measures(settings, tables, lines, use, findings)
     if settings.study and "demand" in tables:
         check_rules(settings.study, settings.document, tables, findings)
         as_written = settings.study.model_copy(update={"method": settings.written_method})

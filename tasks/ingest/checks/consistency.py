@@ -1,6 +1,6 @@
 """Check that a study's tables agree with one another: in their names, their order terms and their currency."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,12 +9,13 @@ import pandas as pd
 
 from supplymix.schemas.errors import did_you_mean
 from supplymix.schemas.formulas import parse_formula, readers_of
-from supplymix.schemas.inputs import KEYS, MIN_ORDER, MONEY, PACK, PRICE, currency_column
+from supplymix.schemas.inputs import MIN_ORDER, MONEY, PACK, PRICE, currency_column
 from supplymix.schemas.keys import BASE_KEYS, ITEM, SUPPLIER, KeyColumns
 from supplymix.schemas.study import SPEND, Study
 from supplymix.schemas.text import counted, folded, is_total_word, listed, quoted
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.lines import with_keys
+from supplymix.tasks.ingest.parsing.labels import loose_label_form
 from supplymix.tasks.ingest.parsing.typed_table import Table, totals_row_message
 from supplymix.tasks.ingest.readers.yaml_file import Document
 
@@ -49,16 +50,17 @@ def match_spelling(table: Table, column: str, names: Collection[str], source: st
     written = table.rows[column]
     if not (unknown := sorted(distinct_names(written) - set(names))):
         return
+    form: Callable[[str], str] = loose_label_form if column in table.keys.extra else folded
     spellings: dict[str, list[str]] = {}
     for name in names:
-        spellings.setdefault(folded(name), []).append(name)
-    changes = {name: found[0] for name in unknown if len(found := spellings.get(folded(name), [])) == 1}
+        spellings.setdefault(form(name), []).append(name)
+    changes = {name: found[0] for name in unknown if len(found := spellings.get(form(name), [])) == 1}
     if not changes:
         return
     table.rows[column] = written.replace(changes)
     read_as = listed(f"{old!r} as {new!r}" for old, new in changes.items())
     findings.warn(f"{table.label}: read {read_as}, as in {source}.")
-    keys = table.rows[list(KEYS[table.name])]
+    keys = table.rows[table.key]
     for row in keys.index[keys.duplicated(keep=False) & written.isin(changes)]:
         message = f"duplicate: another row has '{written[row]}' as '{changes[written[row]]}'. Keep one row."
         table.fault(findings, row, column, message)
@@ -69,9 +71,9 @@ def describe_offers(rows: pd.DataFrame) -> "pd.Series[str]":
     return rows[SUPPLIER] + " for " + rows[ITEM]
 
 
-def has_offer(rows: pd.DataFrame, offers: pd.DataFrame) -> np.ndarray:
-    """Return which of the rows have the key of one of the offers."""
-    keys = BASE_KEYS.offer
+def has_offer(rows: pd.DataFrame, offers: pd.DataFrame, further: Sequence[str] = ()) -> np.ndarray:
+    """Return which of the rows have the supplier and item of one of the offers, and its cells in `further` too."""
+    keys = [*BASE_KEYS.offer, *further]
     return np.asarray(pd.MultiIndex.from_frame(rows[keys]).isin(pd.MultiIndex.from_frame(offers[keys])))
 
 
@@ -117,16 +119,16 @@ def check_price_breaks(study: Study, document: Document, tables: dict[str, Table
 
     Return whether there are breaks, all of which belong to an offer.
     """
-    if not (breaks := tables.get("price_breaks")) or breaks.rows.empty:
-        return False
-    for name, criterion in study.criteria.items():
+    breaks = tables.get("price_breaks")
+    cause = "price breaks" if breaks and len(breaks.rows) else "discounts" if study.discounts else None
+    for name, criterion in study.criteria.items() if cause else ():
         if criterion.ratio and criterion.ratio[1] in (PRICE, SPEND, *readers_of(PRICE, study.formulas)):
             message = (
-                "divides by a price, which the price breaks make vary. Swap the two columns, and change the goal "
+                f"divides by a price, which the {cause} make vary. Swap the two columns, and change the goal "
                 "from min to max or from max to min."
             )
             document.fault(findings, ("criteria", name, "ratio"), message)
-    if not _match_breaks(breaks, tables["offers"], findings):
+    if not breaks or breaks.rows.empty or not _match_breaks(breaks, tables["offers"], findings):
         return False
     if PRICE not in study.formulas or PRICE in parse_formula(study.formulas[PRICE]).columns:
         _fill_prices_from_first_tier(tables["offers"], _tiers(tables, study.key_columns)[1], study, findings)
@@ -153,19 +155,101 @@ def _match_breaks(breaks: Table, offers: Table, findings: Findings) -> bool:
     known = {column: distinct_names(offers.rows[column]) for column in BASE_KEYS.offer}
     for column, names in known.items():
         match_spelling(breaks, column, names, offers.label, findings)
+    is_exact = _match_further_keys(breaks, offers, findings)
     rows = breaks.rows.dropna(subset=BASE_KEYS.offer)
     unmatched = rows[~has_offer(rows, offers.rows)]
     if offers.derived or offers.raw.is_filtered:  # then offers come and go, while the price list stays
         if len(unmatched):
             examples = listed(describe_offers(unmatched).unique(), 3)
             findings.warn(f"{breaks.label}: left out {counted(len(unmatched), 'row')} that match no offer: {examples}.")
-        return True
+        return is_exact
     for row, supplier, item in zip(unmatched.index, unmatched[SUPPLIER], unmatched[ITEM], strict=True):
         column, name = (ITEM, item) if supplier in known[SUPPLIER] else (SUPPLIER, supplier)
         hint = "" if name in known[column] else did_you_mean(name, known[column])
         message = f"'{supplier}' has no offer for '{item}' in {offers.label}.{hint} Add it, or remove this row."
         breaks.fault(findings, row, column, message)
-    return unmatched.empty
+    return is_exact and unmatched.empty
+
+
+def _match_further_keys(breaks: Table, offers: Table, findings: Findings) -> bool:
+    """Report the breaks of a supplier and item whose site or labels are no offer's. Return whether there are none."""
+    if not (further := (keys := breaks.keys).extra):
+        return True
+    offered = with_keys(offers.rows, keys)[keys.offer]
+    for column in (column for column in further if column in breaks.rows):
+        match_labels(breaks, column, offered, offers.label, findings)
+    rows = with_keys(breaks.rows.dropna(subset=BASE_KEYS.offer), keys)
+    unmatched = rows[has_offer(rows, offered) & ~has_offer(rows, offered, further)]
+    earlier_faults, left_out = len(findings.faults), 0
+    for row, cells, column, others in first_differences(unmatched, offered, further):
+        offer, header = f"'{cells[SUPPLIER]}' for '{cells[ITEM]}'", offers.raw.headers.get(column, column)
+        if column not in breaks.rows:
+            message = (
+                f"the offer of {offer} has the {header} {quoted(others)}, but this table has no such column. A break "
+                f"belongs to one offer, so add the column {column}."
+            )
+        elif not cells[column]:
+            message = (
+                f"is empty, but the offer of {offer} has {quoted(others)}. Write a row for each offer with this break."
+            )
+        elif not others:
+            message = (
+                f"found '{cells[column]}', but the offer of {offer} has no {header}. A break belongs to the offer "
+                "with the same cells and holds for its total, so leave this one empty."
+            )
+        elif offers.raw.is_filtered:
+            left_out += 1
+            continue
+        else:
+            message = (
+                f"found '{cells[column]}', but {offers.label} has no such offer of {offer}, only {quoted(others)}."
+                f"{did_you_mean(cells[column], others)} Add the offer, or remove this row."
+            )
+        breaks.fault(findings, row, column, message)
+    if left_out:
+        findings.warn(
+            f"{breaks.label}: left out {counted(left_out, 'row')} whose {' or '.join(further)} is no offer's."
+        )
+    return len(findings.faults) == earlier_faults
+
+
+def match_labels(table: Table, column: str, offers: pd.DataFrame, source: str, findings: Findings) -> None:
+    """Spell a further key's cells as the same supplier's offers do, as `match_spelling` does for names."""
+
+    def forms(rows: pd.DataFrame) -> pd.DataFrame:
+        pairs = rows[[SUPPLIER, column]].dropna().drop_duplicates()
+        return pairs.assign(**{"label form": pairs[column].map(loose_label_form).astype("str")})
+
+    by = [SUPPLIER, "label form"]
+    known = forms(offers).drop_duplicates(by, keep=False).set_index(by)[column].rename("known label")
+    found = forms(table.rows).join(known, on=by, how="inner")
+    if len(changes := found[found[column] != found["known label"]]):
+        new = table.rows.join(changes.set_index([SUPPLIER, column])["known label"], on=[SUPPLIER, column])
+        table.rows[column] = new["known label"].fillna(new[column])
+        pairs = dict.fromkeys(zip(changes[column], changes["known label"], strict=True))
+        findings.warn(f"{table.label}: read {listed(f'{old!r} as {new!r}' for old, new in pairs)}, as in {source}.")
+        for row in table.rows.index[table.rows.duplicated(table.key, keep=False) & new["known label"].notna()]:
+            message = f"duplicate: another row has '{new[column][row]}' as '{new['known label'][row]}'. Keep one row."
+            table.fault(findings, row, column, message)
+
+
+def first_differences(
+    rows: pd.DataFrame, offers: pd.DataFrame, further: Sequence[str]
+) -> Iterator[tuple[Any, dict[Any, Any], str, list[str]]]:
+    """Yield each row, its cells, the first of `further` in which it fits no offer, and what the offers have there.
+
+    Each row must have the supplier and item of some offer, and all the cells of none.
+    """
+    by_offer: dict[tuple[str, str], list[dict[Any, Any]]] = {}
+    for offer in offers[has_offer(offers, rows)].to_dict("records"):
+        by_offer.setdefault((offer[SUPPLIER], offer[ITEM]), []).append(offer)
+    for row, cells in zip(rows.index, rows.to_dict("records"), strict=True):
+        fitting = by_offer[cells[SUPPLIER], cells[ITEM]]
+        for column in further:
+            if not (closer := [offer for offer in fitting if offer[column] == cells[column]]):
+                yield row, cells, column, sorted({offer[column] for offer in fitting} - {""})
+                break
+            fitting = closer
 
 
 def _list_prices(tables: dict[str, Table], keys: KeyColumns) -> pd.DataFrame:
@@ -200,13 +284,13 @@ def _fill_prices_from_first_tier(offers: Table, tiered_offers: pd.DataFrame, stu
 
 def warn_of_rising_prices(study: Study, tables: dict[str, Table], findings: Findings) -> None:
     """Warn of each tier that is dearer than the one before it, or than the list price."""
-    breaks, keys = tables["price_breaks"], study.key_columns.offer
-    tiers, tiered_offers = _tiers(tables, study.key_columns)
+    breaks, key_columns = tables["price_breaks"], study.key_columns.of_lines(tables["offers"].rows.columns)
+    keys, (tiers, tiered_offers) = key_columns.offer, _tiers(tables, key_columns)
     list_prices = tiered_offers.set_index(keys)[PRICE].rename("listed").groupby(keys).first()
     tiers = tiers.join(list_prices, on=keys)
     rising = tiers[tiers[PRICE] > tiers.groupby(keys)[PRICE].shift().fillna(tiers["listed"])]
     if len(rising):
-        places = [breaks.raw.place(row, PRICE) for row in sorted(rising.index)]
+        places = [breaks.raw.place(row, PRICE) for row in sorted(breaks.once_each(rising).index)]
         for file in dict.fromkeys(place.file for place in places):
             rows = listed(place.row for place in places if place.file == file)
             findings.warn(f"{file}: the price rises with the quantity in row {rows}.")

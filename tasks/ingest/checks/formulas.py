@@ -5,12 +5,14 @@ from dataclasses import replace
 from graphlib import CycleError
 from typing import Any
 
+import pandas as pd
+
 from supplymix.schemas.errors import did_you_mean
 from supplymix.schemas.formulas import Node, in_order, parse_formula, readers_of, written_inputs
-from supplymix.schemas.inputs import CURRENCY, OFFERS_TABLE, OWN_NUMBERS, PRICE, TRANSPORT
-from supplymix.schemas.keys import BASE_KEYS, ITEM, SUPPLIER
+from supplymix.schemas.inputs import CAPACITY, CURRENCY, FIXED, MIN_ORDER, OFFERS_TABLE, OWN_NUMBERS, PRICE, TRANSPORT
+from supplymix.schemas.keys import BASE_KEYS, DEMAND_ROW, ITEM, OFFER_NUMBER, SUPPLIER
 from supplymix.schemas.study import SPEND, Study
-from supplymix.schemas.text import column_key, counted, listed
+from supplymix.schemas.text import amount, column_key, counted, listed
 from supplymix.tasks.ingest.computed import BadValue, cells_for_offers, compute_tables
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.parsing.typed_table import Table
@@ -62,11 +64,33 @@ def with_computed_columns(
         _report_bad_value(bad, study, document, tables, findings)
     if (more := len(computation.bad_values) - _MAX_REPORTED_VALUES) > 0:
         document.fault(findings, ("formulas",), f"{more:,} more values fail. Correct the others, and check again.")
-    if computation.bad_values:
+    if computation.bad_values or not _has_one_figure_per_offer(study, tables, computation.tables["offers"], findings):
         return None
     for warning in _doubts(study, tables):
         findings.warn(warning, leading=True)
     return tables | {name: replace(tables[name], rows=computation.tables[name]) for name in names}
+
+
+def _has_one_figure_per_offer(study: Study, tables: dict[str, Table], lines: pd.DataFrame, findings: Findings) -> bool:
+    """Report each offer whose lines differ in a formula's figure that holds for its total. Return whether none do."""
+    agree = True
+    for name in (name for name in (CAPACITY, MIN_ORDER, FIXED) if name in study.formulas and OFFER_NUMBER in lines):
+        first_lines = lines.index.to_series().groupby(lines[OFFER_NUMBER]).transform("first")
+        figures = lines[name].fillna(-1)
+        differing = tables["offers"].once_each(lines[figures != figures[first_lines].to_numpy()])
+        for line in differing.index[:_MAX_REPORTED_VALUES]:
+            results = " and ".join(
+                f"{amount(figures[at]) if figures[at] >= 0 else 'nothing'} for "
+                + ", ".join(f"'{lines[column][at]}'" for column in study.demand_by)
+                for at in (first_lines[line], line)
+            )
+            message = (
+                f"the formula for {name} gives {results}, but an offer has one {name} for all that it serves. "
+                f"Write an offer for each {' and '.join(study.demand_by)}, or read no column of the demand in it."
+            )
+            tables["offers"].fault(findings, line, name, message)
+            agree = False
+    return agree
 
 
 def _position_of(column: str, tree: Node) -> int:
@@ -109,21 +133,24 @@ def _naming_faults(study: Study, tables: dict[str, Table]) -> Iterator[tuple[str
 
 
 def _price_faults(study: Study, tables: dict[str, Table]) -> Iterator[tuple[str, str]]:
-    """Yield a formula and a message for each that cannot follow the price breaks, if there are any."""
-    if "price_breaks" not in tables or not tables["price_breaks"].rows[ITEM].isin(tables["demand"].rows[ITEM]).any():
+    """Yield a formula and a message for each that cannot follow the price breaks or discounts, if there are any."""
+    breaks = tables.get("price_breaks")
+    has_breaks = breaks and breaks.rows[ITEM].isin(tables["demand"].rows[ITEM]).any()
+    if not (has_breaks or study.discounts):
         return
+    cause = "price breaks" if has_breaks else "discounts"
     readers = readers_of(PRICE, study.formulas)
     for name in readers:
         text = study.formulas[name]
         if name in OWN_NUMBERS["offers"]:
             yield (
                 name,
-                f"reads {PRICE}, which the price breaks make vary, but an offer has one {name}. Read another column.",
+                f"reads {PRICE}, which the {cause} make vary, but an offer has one {name}. Read another column.",
             )
         elif node := _nonlinear_part(parse_formula(text), {PRICE, *readers} - {name}):
             message = (
                 f"at position {node.position} of '{text}', '{node.symbol}' is not linear in {PRICE}, so the formula "
-                "cannot follow the price breaks. Only add to the price, and multiply or divide it by other columns."
+                f"cannot follow the {cause}. Only add to the price, and multiply or divide it by other columns."
             )
             yield name, message
 
@@ -175,7 +202,7 @@ def _cell_of(column: str, row: Hashable, tables: dict[str, Table]) -> tuple[Tabl
     offer, places = tables["offers"].rows.loc[[row]].iloc[0], []
     holders = _holders(column, tables)
     for table in [table for table in holders if table.name != "demand"] or holders:
-        key = {"suppliers": SUPPLIER, "demand": ITEM}.get(table.name)
+        key = {"suppliers": SUPPLIER, "demand": DEMAND_ROW if DEMAND_ROW in offer else ITEM}.get(table.name)
         rows = table.rows.index[table.rows[key] == offer[key]] if key else [row]
         places += [(table, found) for found in rows[:1] if column in table.raw.headers]
     return next((place for place in places if place[0].cell(place[1], column)), places[0] if places else None)
@@ -231,7 +258,7 @@ def _doubts(study: Study, tables: dict[str, Table]) -> Iterator[str]:
         if (breaks := tables.get("price_breaks")) and len(breaks.rows):
             yield f"The formula for {PRICE} does not read {PRICE}, so it leaves the prices in {breaks.label} alone."
     elif PRICE in offers.derived:
-        priced = offers.rows.index[offers.rows[PRICE].notna()]
+        priced = offers.once_each(offers.rows[offers.rows[PRICE].notna()]).index
         if count := sum(not offers.cell(row, PRICE) for row in priced):
             yield f"The formula for {PRICE} also changes the price that deliveries give {counted(count, 'offer')}."
 

@@ -27,7 +27,7 @@ from supplymix.schemas.inputs import (
     UNITS,
     ColumnUse,
 )
-from supplymix.schemas.keys import ITEM, SUPPLIER
+from supplymix.schemas.keys import DEMAND_ROW, ITEM, SUPPLIER
 from supplymix.schemas.numeric import Indices, Mask, Vector, round_significant
 from supplymix.schemas.sources import TableSource
 from supplymix.schemas.study import SPEND, Study
@@ -68,8 +68,7 @@ _MAX_NAMED = 5
 
 def warn_of_likely_mistakes(study: Study | None, tables: dict[str, Table], use: ColumnUse, findings: Findings) -> None:
     """Warn of unread columns, points in quantities and reversed goals. `study` is None if it has faults."""
-    rules, criteria = (study.rules, study.criteria) if study else ((), {})
-    rule_columns = {column for rule in rules for column in rule.columns}
+    rule_columns, criteria = (set(study.attribute_columns), study.criteria) if study else (set(), {})
     for name in ("offers", "suppliers"):
         if table := tables.get(name):
             unread = sorted(
@@ -131,7 +130,10 @@ def _warn_of_unread_marks(table: Table, unread: list[str], findings: Findings) -
     vocabulary = Vocabulary(table.raw.headers.values()) if unread else None
     for column in unread:
         assert vocabulary
-        title, counts = table.raw.headers[column], table.rows[column].fillna("").value_counts().to_dict()
+        title, counts = (
+            table.raw.headers[column],
+            table.once_each(table.rows)[column].fillna("").value_counts().to_dict(),
+        )
         cells = {str(cell): count for cell, count in counts.items()}
         if role := telling_role(title, cells, vocabulary):
             warn_of_unheeded_cells(table.label, table.name, title, role, cells, vocabulary, findings)
@@ -162,7 +164,7 @@ def _warn_of_free_offers(tables: list[Table], findings: Findings) -> None:
     if not any((table.rows[PRICE] > 0).any() for table in priced):
         return
     for table in priced:
-        if len(free := table.rows[table.rows[PRICE] == 0].dropna(subset=[SUPPLIER, ITEM])):
+        if len(free := table.once_each(table.rows[table.rows[PRICE] == 0]).dropna(subset=[SUPPLIER, ITEM])):
             offers = listed(describe_offers(free), 3)
             findings.warn(
                 f"{table.raw.place(free.index[0], PRICE)}: {PRICE} is 0 in {counted(len(free), 'offer')} ({offers}), "
@@ -190,7 +192,8 @@ def _warn_of_thousands_points(table: Table, column: str, findings: Findings) -> 
 
 def warn_of_outliers(study: Study, offers: Table, findings: Findings) -> None:
     """Warn of prices and measures that are far from their peers', and of suppliers' names that are nearly alike."""
-    rows, item_codes = offers.rows, pd.factorize(offers.rows[ITEM], sort=True)[0]
+    rows = offers.rows
+    item_codes = pd.factorize(rows[DEMAND_ROW if DEMAND_ROW in rows else ITEM], sort=True)[0]
     if PRICE in rows:
         _warn_of_outliers_in(offers, item_codes, PRICE, None, findings)
     numeric_criteria = [criterion for criterion in study.criteria.values() if criterion.ratio or criterion.value]
@@ -217,7 +220,8 @@ def _warn_of_outliers_in(
     outliers = offers.rows[[SUPPLIER, ITEM]].take(positions[is_outlier])
     outliers = outliers.assign(value=values[is_outlier], usual=usual[is_outlier])
     outliers = outliers.assign(distance=np.abs(np.log(values / usual))[is_outlier])
-    furthest = outliers.sort_values("distance", ascending=False).head(_MAX_NAMED)
+    outliers = offers.once_each(outliers.sort_values("distance", ascending=False))
+    furthest = outliers.head(_MAX_NAMED)
     for row, outlier in zip(furthest.index, furthest.to_dict("records"), strict=True):
         cell = offers.cell(row, column)
         place = f"{offers.raw.place(row, column)}: " if cell else ""

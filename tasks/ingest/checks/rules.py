@@ -46,7 +46,7 @@ def rule_faults(rule: Rule, study: Study, frames: Tables, findings: Findings) ->
 
 def _unknown_names(rule: Rule, study: Study, frames: Tables) -> Iterator[RuleFault]:
     """Yield a fault for each criterion or column that the rule names and the study lacks, or has twice."""
-    if rule.of and rule.of not in study.criteria:
+    if rule.of and not rule.counted_column and rule.of not in study.criteria:
         advice = did_you_mean(rule.of, study.criteria) or (
             f" Its criteria are {listed(study.criteria)}. Declare this one too, with weight 0 if only rules use it."
         )

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator
 
 from supplymix.schemas.errors import did_you_mean
+from supplymix.schemas.keys import DEMAND_ROW, OFFER_NUMBER
 from supplymix.schemas.rules import Rule
 from supplymix.schemas.scenarios import Scenario
 from supplymix.schemas.study import MAX_PREMIUM, SPEND, TOTAL_VALUE, Study
@@ -89,7 +90,7 @@ def _scaling_faults(scenario: Scenario, frames: Tables) -> Iterator[tuple[Locati
     """Yield a fault for each scaling whose column holds no numbers, or cannot be narrowed by its filter."""
     table_of: dict[str, str] = {}
     for table, rows in reversed(list(frames.items())):  # of two tables with the column, the first counts
-        table_of |= dict.fromkeys(rows.select_dtypes(float).columns, table)
+        table_of |= dict.fromkeys(rows.select_dtypes(float).columns.difference([DEMAND_ROW, OFFER_NUMBER]), table)
     for number, scaling in enumerate(scenario.scale):
         column = scaling.column
         if column not in table_of:

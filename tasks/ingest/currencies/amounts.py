@@ -4,7 +4,7 @@ A row's currency is that of its `currency` cell, else of its offer (for a price 
 those, an amount is in the currency of its own sign, else of the row's other signs, else of the study.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 import pandas as pd
@@ -18,6 +18,8 @@ from supplymix.tasks.ingest.checks.consistency import possible_codes
 from supplymix.tasks.ingest.currencies.money_columns import MoneyInference, is_named_like_money
 from supplymix.tasks.ingest.currencies.rates import ExchangeRates
 from supplymix.tasks.ingest.findings import Findings
+from supplymix.tasks.ingest.lines import with_keys
+from supplymix.tasks.ingest.parsing.labels import loose_label_form
 from supplymix.tasks.ingest.parsing.typed_table import Table
 from supplymix.tasks.ingest.readers.yaml_file import Document
 
@@ -71,14 +73,14 @@ def label_amounts(study: Study, document: Document, tables: dict[str, Table], bo
             cells = table.rows[[SUPPLIER, CURRENCY]].dropna()
             book.of_suppliers = dict(zip(map(folded, cells[SUPPLIER]), cells[CURRENCY], strict=True))
         elif name == "price_breaks" and "offers" in by_row:
-            of_offer = _folded_keys(table).join(by_row["offers"], on=BASE_KEYS.offer)
+            of_offer = _folded_keys(table).join(by_row["offers"], on=table.keys.offer)
             stated, shown = stated.fillna(of_offer["stated"]), of_offer["shown"]
         if name in ("offers", "price_breaks") and "suppliers" in present:
             stated = stated.fillna(_suppliers_codes(table, stated.isna(), present["suppliers"], book))
         shown = _label_table(table, columns, stated, shown, book)
         if name == "offers":
             offers = _folded_keys(table).assign(stated=stated, shown=shown)
-            by_row[name] = offers.drop_duplicates(BASE_KEYS.offer).set_index(BASE_KEYS.offer)
+            by_row[name] = offers.drop_duplicates(table.keys.offer).set_index(table.keys.offer)
             book.foreign |= set(offers[SUPPLIER][stated.notna() & (stated != book.rates.currency)])
     if book.foreign:
         _report_own_columns(study, document, present, money - known, inference, book)
@@ -89,12 +91,15 @@ def _no_codes(table: Table) -> "pd.Series[str]":
 
 
 def _folded_keys(table: Table) -> pd.DataFrame:
-    """Return the rows' suppliers and items without regard to case or spacing, as they are matched later."""
-    return pd.DataFrame({key: _folded(table.rows[key]) for key in BASE_KEYS.offer})
+    """Return the rows' keys without regard to case or spacing, as they are matched later."""
+    rows = with_keys(table.rows, table.keys)
+    return pd.DataFrame(
+        {key: _folded(rows[key], folded if key in BASE_KEYS.offer else loose_label_form) for key in table.keys.offer}
+    )
 
 
-def _folded(names: pd.Series) -> "pd.Series[str]":
-    return names.map({name: folded(name) for name in names.dropna().unique()}).astype("str")
+def _folded(names: pd.Series, form: Callable[[str], str] = folded) -> "pd.Series[str]":
+    return names.map({name: form(name) for name in names.dropna().unique()}).astype("str")
 
 
 def _codes(table: Table, column: str, written: pd.Series, book: CurrencyBook) -> "pd.Series[str]":

@@ -6,7 +6,16 @@ from dataclasses import replace
 
 import pandas as pd
 
-from supplymix.schemas.inputs import CURRENCY, KEYS, MIN_ORDER, MIN_QUANTITY, PRICE, currency_column
+from supplymix.schemas.inputs import (
+    CURRENCY,
+    MIN_ORDER,
+    MIN_QUANTITY,
+    PRICE,
+    ColumnUse,
+    currency_column,
+    filled_key,
+    table_key,
+)
 from supplymix.schemas.keys import BASE_KEYS
 from supplymix.schemas.sources import TableSource
 from supplymix.schemas.text import counted, folded
@@ -43,12 +52,12 @@ def merge_repeated_rows(
     rows: pd.DataFrame,
     options: TableSource,
     must_agree: Collection[str],
-    price_inputs: Collection[str],
+    use: ColumnUse,
     findings: Findings,
 ) -> pd.DataFrame:
     """Return one row for each key, as `duplicates` says. Rows with an empty key stay, to be reported."""
-    names = list(KEYS[raw.columns.table])
-    keys = names + ([MIN_QUANTITY] if options.tiers else [])
+    names, noun = filled_key(raw.columns.table, use.keys), "row" if use.keys.demand_by else "item"
+    keys = table_key(raw.columns.table, use.keys, rows.columns) + ([MIN_QUANTITY] if options.tiers else [])
     repeated = rows[rows.duplicated(keys, keep=False) & rows[names].notna().all(axis=1)]
     if repeated.empty:
         return rows
@@ -57,13 +66,13 @@ def merge_repeated_rows(
         repeated = repeated[repeated["quantity"] >= 0]
         kept = _shared_cells(raw, repeated.drop(columns="quantity"), keys, must_agree, findings)
         kept["quantity"] = repeated.groupby(keys)["quantity"].transform(math.fsum)
-        done = f"added up {counted(len(repeated), 'row')} into {counted(len(kept), 'item')}"
+        done = f"added up {counted(len(repeated), 'row')} into {counted(len(kept), noun)}"
     elif options.duplicates == "same":
         kept = _shared_cells(raw, repeated, keys, must_agree, findings)
-        done = f"took {counted(len(repeated), 'row')} to repeat the quantities of {counted(len(kept), 'item')}"
+        done = f"took {counted(len(repeated), 'row')} to repeat the quantities of {counted(len(kept), noun)}"
     else:
         if options.duplicates == "lowest" and raw.columns.require([PRICE], (), findings):
-            _refuse_unlike_prices(raw, repeated, keys, price_inputs, findings)
+            _refuse_unlike_prices(raw, repeated, keys, use.price_inputs, findings)
             repeated = repeated.sort_values(PRICE, ascending=False, na_position="first", kind="stable")
         kept = repeated.drop_duplicates(keys, keep="last")
         which = "lowest price" if options.duplicates == "lowest" else "last row"
@@ -87,11 +96,11 @@ def _refuse_unlike_prices(
 
 
 def split_tiers(
-    raw: RawTable, rows: pd.DataFrame, must_agree: Collection[str], findings: Findings
+    raw: RawTable, rows: pd.DataFrame, use: ColumnUse, must_agree: Collection[str], findings: Findings
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return the offers, each at its first tier's price and with that tier as a minimum order, and the other tiers."""
-    keys = BASE_KEYS.offer
-    tiers = rows.dropna(subset=keys).sort_values(MIN_QUANTITY, kind="stable")
+    keys = [column for column in use.keys.offer if column in rows]
+    tiers = rows.dropna(subset=BASE_KEYS.offer).sort_values(MIN_QUANTITY, kind="stable")
     price = [column for column in (PRICE, currency_column(PRICE)) if column in tiers]
     offers = _shared_cells(raw, tiers.drop(columns=[MIN_QUANTITY, *price]), keys, must_agree, findings)
     offers[price] = tiers[price].loc[offers.index]

@@ -219,6 +219,7 @@ class RawTable:
     typed: bool = False
     locate: Callable[[int, str], Place] | None = None  # by row and column
     is_filtered: bool = False  # whether the settings may leave rows out
+    left_out: pd.DataFrame | None = None  # the cells of the rows that filters left out, where those were asked for
 
     def place(self, row: Any, column: str) -> Place:
         """Return where a cell stands in the user's files, also for a column that they lack."""
@@ -237,7 +238,9 @@ class RawTable:
         return self.columns.headers
 
 
-def raw_table(sheet: Sheet, table: str, options: TableSource, findings: Findings) -> RawTable:
+def raw_table(
+    sheet: Sheet, table: str, options: TableSource, findings: Findings, *, keep_left_out: bool = False
+) -> RawTable:
     """Name the columns, trim the cells, and drop the rows that are empty or filtered out."""
     columns = ColumnMap(sheet.label, sheet.header, sheet.header_row, table, options)
     body = _read_cells(sheet)
@@ -246,11 +249,17 @@ def raw_table(sheet: Sheet, table: str, options: TableSource, findings: Findings
             findings.warn(
                 f"{sheet.label}: column {position + 1} has no header; its {counted(filled, 'value')} went unread."
             )
-    body = _apply_filters(_drop_empty_rows(body, columns), columns, findings)
+    body = _drop_empty_rows(body, columns)
     in_file_order = sorted(columns.positions.items(), key=lambda column: column[1])
-    cells = pd.DataFrame({name: body[position] for name, position in in_file_order}, index=body.index, dtype=object)
+
+    def named(rows: pd.DataFrame) -> pd.DataFrame:
+        return pd.DataFrame({name: rows[position] for name, position in in_file_order}, index=rows.index, dtype=object)
+
+    cells = named(_apply_filters(body, columns, findings))
     decimal, is_filtered = sheet.decimal or options.decimal, bool(columns.filters)
     raw = RawTable(columns, cells, decimal, sheet.assume_decimal_point, sheet.typed, is_filtered=is_filtered)
+    if keep_left_out:
+        raw = replace(raw, left_out=named(body.drop(index=cells.index)))
 
     def locate(row: int, column: str) -> Place:
         if column in columns.positions:

@@ -1,6 +1,7 @@
 """Read one of the study's tables: type its cells, refuse a totals row, and validate it against its Pandera schema."""
 
 import math
+import re
 from collections.abc import Collection, Sequence
 from copy import copy
 from dataclasses import dataclass, field, replace
@@ -13,44 +14,49 @@ from pandera.errors import SchemaErrors
 from supplymix.schemas.errors import did_you_mean
 from supplymix.schemas.inputs import (
     FIGURES,
-    KEYS,
     LARGEST,
     MIN_QUANTITY,
     PRICE,
     ColumnUse,
     currency_column,
+    filled_key,
     input_schema,
+    table_key,
 )
-from supplymix.schemas.keys import BASE_KEYS, SUPPLIER
+from supplymix.schemas.keys import BASE_KEYS, SUPPLIER, KeyColumns
 from supplymix.schemas.numeric import round_all_significant
 from supplymix.schemas.sources import TableSource
-from supplymix.schemas.text import column_key, is_total_label, listed, quoted
+from supplymix.schemas.text import column_key, folded, is_total_label, is_total_word, listed, quoted
 from supplymix.tasks.ingest.database.query import no_rows_message
 from supplymix.tasks.ingest.findings import Findings, Place
 from supplymix.tasks.ingest.layout.bidders import may_have_pages
 from supplymix.tasks.ingest.layout.reshape import reshape
+from supplymix.tasks.ingest.parsing.labels import with_one_spelling
 from supplymix.tasks.ingest.parsing.numbers import CurrencySigns, currency_signs_of, parse_numbers
 from supplymix.tasks.ingest.parsing.offer_rows import drop_no_bids, merge_repeated_rows, split_tiers
 from supplymix.tasks.ingest.parsing.raw_table import RawTable, expected_headers, raw_table
+from supplymix.tasks.ingest.parsing.repeated_keys import duplicate_advice
 from supplymix.tasks.ingest.readers import limits
 from supplymix.tasks.ingest.readers.files import TableFile, stable_file
 from supplymix.tasks.ingest.readers.sheet import UnreadableCell, sheet_from_frame
 
 _MAX_TOTALS_CANDIDATES = 1000
-_DUPLICATE_ADVICE = {
-    "demand": " To add them up, set tables: {demand: {duplicates: sum}}. If they repeat one quantity, write 'same'.",
-    "offers": (
-        " If they are price breaks, name the column with their quantities: tables: {offers: {tiers: HEADER}}. "
-        "To keep one of them, set 'duplicates: lowest' or 'duplicates: last' there."
-    ),
-}
+
+
+@dataclass(frozen=True, eq=False)
+class LeftOut:
+    """Rows of one file of offers that the settings left out, as text. `reason` completes 'this row is left out'."""
+
+    raw: RawTable
+    cells: pd.DataFrame
+    reason: str
 
 
 @dataclass(eq=False)
 class Table:
     """A typed table, with the text that it was read from. `rows` is indexed by row number.
 
-    Columns that the study does not use stay text.
+    Columns that the study does not use stay text. In a table of order lines, `origins` has each line's written row.
     """
 
     name: str
@@ -59,6 +65,26 @@ class Table:
     currency_signs: CurrencySigns = field(default_factory=list)
     derived: frozenset[str] = frozenset()  # the columns that deliveries fill
     price_breaks: "Table | None" = None  # of offers that have a row for each tier
+    keys: KeyColumns = BASE_KEYS
+    left_out: tuple[LeftOut, ...] = ()  # only in a study whose offers have labels
+    origins: "pd.Series[int] | None" = None
+
+    @property
+    def key(self) -> list[str]:
+        """The columns that tell its rows apart."""
+        return table_key(self.name, self.keys, self.rows.columns)
+
+    def with_lines(self, lines: pd.DataFrame) -> "Table":
+        """Return a table of these lines, which are indexed by their rows here. A line's faults go to its row."""
+        lines = lines.sort_index(kind="stable")
+        origins, written = lines.index.to_numpy(), self.raw
+        cells = written.cells.loc[origins].reset_index(drop=True) if written.headers else written.cells
+        raw = replace(written, cells=cells, locate=lambda line, column: written.place(origins[line], column))
+        return replace(self, raw=raw, rows=lines.reset_index(drop=True), origins=pd.Series(origins))
+
+    def once_each(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """Return, of these of its rows, the first that comes from each written row."""
+        return rows if self.origins is None else rows[~self.origins[rows.index].duplicated()]
 
     @property
     def label(self) -> str:
@@ -96,16 +122,21 @@ def read_table(
     name, options = files[0].table, files[0].options
     parts: list[tuple[Table, bool]] = []
     bidders: set[str] = set()
+    left_out: list[LeftOut] = []
+    has_labels = name == "offers" and bool(use.keys.labels)
     for file in files:
         if options.wide and options.wide.value in use.formula_inputs - {PRICE}:
             # The study reads a column of this name, so it is not merely the header of the price.
             columns = {options.wide.value: options.wide.value} | file.options.columns
             file = replace(file, options=file.options.model_copy(update={"columns": columns}))
         with findings.collecting():
-            raw = read_raw(file, frame, quiet_for, criteria_count, findings)
+            raw = whole = read_raw(file, frame, quiet_for, criteria_count, findings, keep_left_out=has_labels)
             if name == "offers":
                 bidders.update(raw.cells[SUPPLIER] if options.wide else ())
                 raw = drop_no_bids(raw, options, use.written_price, len(files) > 1, findings)
+            if whole.left_out is not None:
+                left_out.append(LeftOut(whole, whole.left_out, "by include or exclude"))
+                left_out.append(LeftOut(whole, whole.cells.drop(index=raw.cells.index), "as no bid"))
             parts.append(_type_cells(name, raw, use, options, terms, findings))
     if len(parts) < len(files):
         return None
@@ -113,20 +144,30 @@ def read_table(
     if options.wide and has_pages and (absent := [name for name in options.wide.suppliers if name not in bidders]):
         findings.fault(options.label, f"tables.offers.wide names {quoted(absent)}, but no sheet has that heading.")
     table = parts[0][0] if len(parts) == 1 else _stacked([part for part, _ in parts], options.label or name)
+    table.keys, table.left_out = use.keys, tuple(left_out)
     is_complete = all(has_columns for _, has_columns in parts)
+    if has_labels and (absent := [label for label in use.keys.labels if label not in table.rows]):
+        is_complete = parts[0][0].raw.columns.require(absent, (), findings)  # of several files, one having it is enough
     needs_rows = name in ("offers", "demand", "plan")
     if table.raw.cells.empty and needs_rows and is_complete and not findings.has_faults_in(table.label):
         no_bids = "has a header but no row with a price. Fill in a bid."
         findings.fault(table.label, no_bids if table.raw.is_filtered else no_rows_message(table.label))
         return None
     if is_complete:
+        table.rows = with_one_spelling(table.rows, table.key, use.keys, table.label, findings)
         _merge_rows(table, options, use, named_columns, findings)
-    _validate(table, use, terms, findings)
+    _validate(table, use, terms, findings, is_complete)
     return table if is_complete else None
 
 
 def read_raw(
-    file: TableFile, frame: pd.DataFrame | None, quiet_for: float, criteria_count: int, findings: Findings
+    file: TableFile,
+    frame: pd.DataFrame | None,
+    quiet_for: float,
+    criteria_count: int,
+    findings: Findings,
+    *,
+    keep_left_out: bool = False,
 ) -> RawTable:
     """Read one file as text. Offers that are too many are refused unread, unless the settings may leave fewer."""
     options = file.options
@@ -138,15 +179,16 @@ def read_raw(
         if limit_offers:
             limits.check_offers(file.label, len(frame), criteria_count)
         sheet = reshape(sheet_from_frame(frame, file.label, headers), file, headers, quiet_for, findings)
-        return raw_table(sheet, file.table, options, findings)
+        return raw_table(sheet, file.table, options, findings, keep_left_out=keep_left_out)
     if file.query:
         with file.open_sheet(headers, quiet_for, findings) as sheet:
-            return raw_table(reshape(sheet, file, headers, quiet_for, findings), file.table, options, findings)
+            reshaped = reshape(sheet, file, headers, quiet_for, findings)
+            return raw_table(reshaped, file.table, options, findings, keep_left_out=keep_left_out)
     with stable_file(file.path, file.label, quiet_for, limits.TABLE_BYTES):
         if limit_offers:
             limits.check_offers(file.label, file.estimate_rows(), criteria_count)
         sheet = reshape(file.read_sheet(headers, findings), file, headers, quiet_for, findings)
-        return raw_table(sheet, file.table, options, findings)
+        return raw_table(sheet, file.table, options, findings, keep_left_out=keep_left_out)
 
 
 def _stacked(parts: list[Table], label: str) -> Table:
@@ -185,24 +227,25 @@ def _merge_rows(
     columns = list(table.rows.columns)
     must_agree = {*columns} - {*use.unread_in(table.name, columns)} | {"currency", *named_columns}
     if options.duplicates != "refuse":
-        table.rows = merge_repeated_rows(table.raw, table.rows, options, must_agree, use.price_inputs, findings)
+        table.rows = merge_repeated_rows(table.raw, table.rows, options, must_agree, use, findings)
     if options.tiers and table.raw.columns.require([PRICE], (), findings):
-        tiers = Table("price_breaks", table.raw, table.rows.fillna({MIN_QUANTITY: 0}))
+        tiers = Table("price_breaks", table.raw, table.rows.fillna({MIN_QUANTITY: 0}), keys=use.keys)
         _validate(tiers, use, None, findings)
-        table.rows, further_tiers = split_tiers(table.raw, tiers.rows, must_agree, findings)
+        table.rows, further_tiers = split_tiers(table.raw, tiers.rows, use, must_agree, findings)
         table.price_breaks = replace(tiers, rows=further_tiers) if len(further_tiers) else None
 
 
-def _name_columns(table: str) -> list[str]:
-    """Return the table's key columns that hold names, which a price break's quantity does not."""
-    return [key for key in KEYS[table] if key not in FIGURES.get(table, ())]
+def _name_columns(table: str, keys: KeyColumns = BASE_KEYS) -> list[str]:
+    """Return the table's key columns that must hold names, which a price break's quantity does not."""
+    return [key for key in filled_key(table, keys) if key not in FIGURES.get(table, ())]
 
 
-def _required_columns(table: str) -> list[str]:
+def _required_columns(table: str, keys: KeyColumns = BASE_KEYS) -> list[str]:
     """Return the columns that the table must have, in the order in which messages list them."""
     if table not in FIGURES:
-        return list(KEYS[table])
-    return [*reversed(_name_columns(table)), *FIGURES[table]]
+        return filled_key(table, keys)
+    names = _name_columns(table)
+    return [*reversed(names), *_name_columns(table, keys)[len(names) :], *FIGURES[table]]
 
 
 def _type_cells(
@@ -217,9 +260,10 @@ def _type_cells(
             if column == "quantity" or not (column in use.formula_inputs and raw.columns.is_repeated(column))
         ]
     wanted_numbers = use.numbers_in(name) | ({MIN_QUANTITY} if options.tiers else set())
-    numbers = [column for column in columns if column in wanted_numbers and column not in BASE_KEYS.offer]
+    numbers = [column for column in columns if column in wanted_numbers and column not in use.keys.offer]
     rated = [column for column in columns if column in use.terms_in(name, columns) and column not in numbers]
-    is_complete = raw.columns.require(_required_columns(name), [*numbers, *rated], findings)
+    further_keys = [column for column in table_key(name, use.keys, columns) if column in use.keys.extra]
+    is_complete = raw.columns.require(_required_columns(name, use.keys), [*numbers, *rated, *further_keys], findings)
     if raw.typed:
         for column in sorted(set(columns) - set(use.unread_in(name, columns)) | set(numbers)):
             report_unreadable_cells(raw, column, findings)
@@ -238,9 +282,11 @@ def _type_cells(
             typed_columns[column] = _text_column(raw.cells[column], terms if column in rated else None)
     rows = pd.DataFrame({column: typed_columns[column] for column in columns}, index=raw.cells.index)
 
-    table = Table(name, raw, rows, signs)
+    table = Table(name, raw, rows, signs, keys=use.keys)
     if is_complete:
         table.rows = rows.drop(index=_report_totals_rows(table, findings))
+        if name == "demand" and use.keys.demand_by:
+            table.rows = table.rows.drop(index=_report_subtotals(table, findings))
     return table, is_complete
 
 
@@ -278,7 +324,7 @@ def _report_totals_rows(table: Table, findings: Findings) -> list[int]:
 
     Total is also a supplier's name, so the word alone is not enough: the row must lack a name, or add up.
     """
-    names, numbers = table.rows[_name_columns(table.name)].fillna(""), table.rows.select_dtypes(float)
+    names, numbers = table.rows[_name_columns(table.name, table.keys)].fillna(""), table.rows.select_dtypes(float)
     labels = names.isin([name for name in pd.unique(names.to_numpy().ravel()) if is_total_label(name)])
     totals_rows = []
     for row in table.rows.index[(labels | (names == "")).any(axis=1)][:_MAX_TOTALS_CANDIDATES]:
@@ -292,6 +338,32 @@ def _report_totals_rows(table: Table, findings: Findings) -> list[int]:
     return totals_rows
 
 
+def _report_subtotals(demand: Table, findings: Findings) -> list[int]:
+    """Report and return the rows that total an item over its sites, or a site over its items, as a pivot table's do.
+
+    An offer for any site would serve the site 'Total' too, and the item would be bought twice.
+    """
+    rows, subtotals = demand.rows, []
+    for column in demand.key:
+        names = rows[column].dropna().unique()
+        is_label = rows[column].isin([name for name in names if is_total_label(name) or _is_all(name)])
+        if not is_label.any():
+            continue
+        groups = rows["quantity"].mask(is_label).groupby([rows[key] for key in demand.key if key != column])
+        adds_up = np.isclose(groups.transform("sum"), rows["quantity"], rtol=1e-6) & (groups.transform("count") > 1)
+        is_word = rows[column].isin([name for name in names if column in demand.keys.demand_by and is_total_word(name)])
+        for row in rows.index[is_label & (adds_up | is_word)]:
+            demand.fault(
+                findings, row, column, totals_row_message(rows[column][row], "demand", demand.raw.headers[column])
+            )
+            subtotals.append(row)
+    return subtotals
+
+
+def _is_all(name: str) -> bool:
+    return bool(re.fullmatch(r"\(?alle?( \w+)?\)?", folded(name)))
+
+
 def _sums_other_rows(numbers: pd.DataFrame, row: int) -> bool:
     """Tell whether, in some column, the row holds the sum of all the others, of which several are above 0."""
     return any(
@@ -300,9 +372,12 @@ def _sums_other_rows(numbers: pd.DataFrame, row: int) -> bool:
     )
 
 
-def _validate(table: Table, use: ColumnUse, terms: dict[str, str] | None, findings: Findings) -> None:
+def _validate(
+    table: Table, use: ColumnUse, terms: dict[str, str] | None, findings: Findings, is_complete: bool = True
+) -> None:
     """Validate the table against its schema, and report each failure in the buyer's words."""
-    name, keys = table.name, KEYS[table.name]
+    name, filled = table.name, filled_key(table.name, use.keys)
+    keys = table_key(name, use.keys, [*table.rows.columns, *filled])
     # An absent key is already a fault; an empty column in its place lets the other columns be checked.
     absent_keys = [key for key in keys if key not in table.rows]
     rows = table.rows.assign(
@@ -317,13 +392,21 @@ def _validate(table: Table, use: ColumnUse, terms: dict[str, str] | None, findin
     # Pandera lists a failed check on a whole row once for each of its cells.
     of_whole_row = failures["schema_context"] == "DataFrameSchema"
     failures = pd.concat([failures[~of_whole_row], failures[of_whole_row].drop_duplicates(["check", "index"])])
-    first_rows = rows.index.to_series().groupby([rows[key] for key in keys]).transform("first")
+    if name == "offers" and not is_complete and not set(use.keys.labels) <= set(keys):
+        failures = failures[failures["check"] != "duplicate"]  # the missing column may tell them apart
+    first_rows = rows.index.to_series().groupby([rows[key] for key in keys], dropna=False).transform("first")
+    unread = [column for column in use.unread_in(name, rows.columns) if column in table.raw.headers]
+    advice = duplicate_advice(name, rows, keys, use.keys, unread, table.raw.headers)
     for check, column, row in zip(failures["check"], failures["column"], failures["index"], strict=True):
         if check == "duplicate":
-            shared = " and ".join(f"{key} '{table.cell(row, key)}'" for key in reversed(keys))
+            named = [*(key for key in reversed(keys) if key not in use.keys.extra), *use.keys.extra]
+            shared = " and ".join(
+                f"{key} '{table.cell(row, key)}'" if table.cell(row, key) or key in filled else f"no {key}"
+                for key in named
+                if key in keys
+            )
             column = keys[-1 if name == "price_breaks" else 0]
             first = table.raw.place(first_rows[row], column).seen_from(table.raw.place(row, column))
-            advice = _DUPLICATE_ADVICE.get(name, "")
             message = f"duplicate: {first} already has {shared}. Keep one row, or merge them.{advice}"
             table.fault(findings, row, column, message)
         elif check.startswith("exceeds:"):
@@ -332,7 +415,7 @@ def _validate(table: Table, use: ColumnUse, terms: dict[str, str] | None, findin
             table.fault(findings, row, part, message)
         elif column not in absent_keys and not (check == "unknown_term" and terms is None):
             message = _cell_message(check, table.cell(row, column), use)
-            if check == "not_nullable" and column in BASE_KEYS.offer and name != "plan":
+            if check == "not_nullable" and column in use.keys.offer and name != "plan":
                 message += fill_down_advice(table.raw.headers[column])
             table.fault(findings, row, column, message)
 
