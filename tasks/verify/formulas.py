@@ -29,18 +29,23 @@ class Calculator:
         """Return a supplier's row without the columns that formulas replace."""
         return {column: cell for column, cell in supplier.items() if column not in self._trees}
 
-    def offer(self, offer: Record, supplier: Record, item: Record, break_price: float | None = None) -> Record:
+    def offer(
+        self, offer: Record, supplier: Record, item: Record, break_price: float | None = None, discount: float = 0.0
+    ) -> Record:
         """Return an offer's row with its formulas worked out, at its own price or at that of one of its breaks.
 
         The rows must have been converted. `supplier` has every column of its table, even if it has no row there.
+        `discount` is the rate that comes off the price, after any formula for it and before those that read it.
         """
-        cells = item | supplier | {name: supplier.get(name) if cell is None else cell for name, cell in offer.items()}
-        results = {} if break_price is None else {"unit_price": break_price}
+        cells: Record = item | supplier | {name: supplier.get(name) if cell is None else cell for name, cell in offer.items()}
+        results: Record = {} if break_price is None else {"unit_price": break_price}
+        if discount and "unit_price" not in self._trees:
+            results["unit_price"] = (cells | results)["unit_price"] * (1 - discount)
         for name, tree in self._trees.items():
             is_net_price = name in results and name not in tree.columns
             value = results[name] if is_net_price else _value(tree, cells | results)
-            factor = offer.get(factor_column(name), 1.0)
-            results[name] = None if value is None else round_significant(value * factor, 14)  # type: ignore[assignment]
+            factor = offer.get(factor_column(name), 1.0) * (1 - discount if name == "unit_price" else 1)
+            results[name] = None if value is None else round_significant(value * factor, 14)
         return offer | results | ({"capacity": 0.0} if offer.get(EXCLUDED) else {})
 
 

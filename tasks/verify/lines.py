@@ -1,58 +1,98 @@
-"""The check's own costing: each offer with what the plan orders of it, priced straight from the input tables."""
+"""One possible order line as the check sees it: the rows that it comes from, what the plan orders, and its cost."""
 
 import math
-from collections import Counter, defaultdict
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass
 
-import pandas as pd
-
-from supplymix.schemas.handoffs import InputTables
-from supplymix.schemas.results import PlanClaim
-from supplymix.schemas.study import Criterion, Study
-from supplymix.tasks.verify.formulas import Calculator, Record
+from supplymix.tasks.verify.formulas import Record
 
 Key = tuple[str, ...]
 
 
-@dataclass(slots=True)
-class Line:
-    """An offer's row, with those of its supplier and its item, and what the plan orders of it.
+@dataclass(slots=True, eq=False)
+class SharedCost:
+    """Money that is paid once for several lines, which share it by quantity. The plan that is loaded sets `paid`."""
 
-    `plan_row` is its position in the plan, or −1. `goods` is what its units cost after breaks, if they have a price.
-    With formulas, `tiers` has the start of each price break, and the offer's row as it is at that break's price.
+    size: int  # how many lines could share it
+    paid: float = 0.0
+    quantity: float = 0.0
+
+
+@dataclass(slots=True, eq=False)
+class Line:
+    """An offer's row, with those of its supplier and of the demand that it serves, and what the plan orders of it.
+
+    `key` starts with the supplier and goes on with `row`, the key of the demand. `siblings` has all the lines of an
+    offer that serves several rows, and `offer_total` is what the plan orders of those together. With formulas, `tiers`
+    has the start of each price break, and the offer's row as it is at that break's price.
+
+    `plan_row` is its position in the plan, or −1. `goods` is what its units cost after breaks, if they have a price,
+    and `discount` is the rate that comes off that.
     """
 
     supplier: str
     item: str
+    key: Key
+    row: Key
     offer: Record
     of_supplier: Record
     of_item: Record
+    siblings: Sequence["Line"] = ()
+    shared_costs: tuple[SharedCost, ...] = ()
+    tiers: Sequence[tuple[float, Record]] = ()
     plan_row: int = -1
     quantity: float = 0.0
+    surplus: float = 0.0
+    offer_total: float = 0.0
     goods: float | None = None
-    tiers: list[tuple[float, Record]] = field(default_factory=list)
+    discount: float = 0.0
     transport: float = 0.0  # for all its units
 
     def own(self, column: str) -> float | None:
         """Return the offer's number in that column."""
-        return number(self.offer, column)
+        return cell if isinstance(cell := self.offer.get(column), float) else None
 
     def inherited(self, column: str) -> float | None:
         """Return the offer's number in that column, or else its supplier's."""
-        return own if (own := self.own(column)) is not None else number(self.of_supplier, column)
+        return cell if isinstance(cell := self.offer.get(column), float) else number(self.of_supplier, column)
+
+    def of_whole_offer(self, column: str, empty: float) -> float:
+        """Return a term that holds for the offer's total: the greatest among its lines, where no cell means `empty`."""
+        return max(empty if (cell := line.own(column)) is None else cell for line in self.siblings or [self])
+
+    @property
+    def needed(self) -> float:
+        """The units that meet the demand."""
+        return self.quantity - self.surplus
+
+    @property
+    def net_goods(self) -> float | None:
+        """What its units cost after breaks and discounts."""
+        return self.goods and self.goods * (1 - self.discount)
 
     @property
     def lump_sum(self) -> float:
-        """What the line pays once for being ordered at all."""
-        return (self.own("fixed_cost") or 0) if self.quantity else 0
+        """What the line alone pays once for being ordered at all."""
+        return (self.own("fixed_cost") or 0) if self.quantity and not self.siblings else 0
 
     @property
     def spend(self) -> float | None:
-        """What the line costs, without its part of the supplier's fixed cost; None if it has no price."""
+        """What the line costs, without its part of any cost that it shares; None if it has no price."""
         if not self.quantity or self.goods is None:
             return None if self.quantity else 0.0
-        return self.goods + self.transport + self.lump_sum
+        return self.goods * (1 - self.discount) + self.transport + self.lump_sum
+
+    def over_tiers(self, tiers: list[tuple[float, float]], is_all_units: bool) -> float:
+        """Return a figure's sum over the line's units, given where each tier starts and the figure for a unit in it.
+
+        The offer's total decides the tiers, and its lines share incremental ones by quantity.
+        """
+        total = self.offer_total
+        if is_all_units or total <= 0:
+            return self.quantity * [figure for start, figure in tiers if not start or total >= start * (1 - 1e-11)][-1]
+        ends = [*(start for start, _ in tiers[1:]), math.inf]
+        in_all = sum(max(0, min(total, end) - start) * figure for (start, figure), end in zip(tiers, ends, strict=True))
+        return in_all * (self.quantity / total)
 
 
 def number(record: Record, column: str) -> float | None:
@@ -61,170 +101,6 @@ def number(record: Record, column: str) -> float | None:
     return cell if isinstance(cell, float) else None
 
 
-def needs_all_offers(study: Study) -> bool:
-    """Tell whether offers that won nothing bear on the check: through a rule, or a share of a computed column."""
-    has_share = any(criterion.share for criterion in study.criteria.values())
-    return bool(study.rules) or (has_share and study.has_computed_columns)
-
-
-class OrderBook:
-    """The input tables, and beside them the plan that was last loaded.
-
-    `lines` has the offers for items in demand: all of them if `needs_all_offers`, else those that won and those of
-    overbought items. `unoffered` has the plan's quantities that no offer stands behind.
-    """
-
-    def __init__(self, study: Study, tables: InputTables) -> None:
-        self.study, self._key = study, study.key_columns.offer
-        self._calculator = Calculator(study)
-        converted = self._calculator.converted
-        self.items = {row["item"]: converted(row) for row in _records(tables["demand"])}
-        self._written_suppliers = {row["supplier"]: converted(row) for row in _records(tables.get("suppliers"))}
-        self._no_supplier = dict.fromkeys(map(str, tables.get("suppliers", ())))
-        self.suppliers = {
-            name: self._calculator.without_formula_columns(row) for name, row in self._written_suppliers.items()
-        }
-        self._offers = tables["offers"][tables["offers"]["item"].isin(tables["demand"]["item"])]
-        self._breaks: dict[Key, list[tuple[float, float]]] = {}
-        for row in map(converted, _records(tables.get("price_breaks"))):
-            self._breaks.setdefault(self._key_of(row), []).append((row["min_quantity"], row["unit_price"]))
-        self._set_lines(self._offers if needs_all_offers(study) else self._offers[:0])
-
-    def load(self, claim: PlanClaim) -> None:
-        """Enter a plan's quantities in the lines, in place of any earlier plan's, and price them."""
-        self.claim, plan = claim, claim.allocation
-        won = pd.MultiIndex.from_frame(plan[self._key])
-        if not needs_all_offers(self.study):
-            has_won = pd.MultiIndex.from_frame(self._offers[self._key]).isin(won)
-            self._set_lines(self._offers[has_won | self._offers["item"].isin(claim.overbought["item"])])
-        for line in self.lines:
-            line.plan_row, line.quantity, line.goods = -1, 0.0, None
-        self.unoffered: dict[Key, float] = {}
-        for row, (key, quantity) in enumerate(zip(won.tolist(), plan["quantity"].tolist(), strict=True)):
-            if key not in self._by_key:
-                self.unoffered[key] = quantity
-                continue
-            line = self._by_key[key]
-            line.plan_row, line.quantity = row, quantity
-            line.transport = self._over_tiers(line, "transport_cost") or 0
-            if self.study.formulas:
-                line.goods = self._over_tiers(line, "unit_price")
-            elif (price := line.inherited("unit_price")) is not None:
-                breaks = self._breaks.get(key)
-                line.goods = self._goods(quantity, [(0.0, price), *sorted(breaks)]) if breaks else quantity * price
-        self._measures: dict[Any, list[float]] = {
-            name: column.tolist() for name, column in claim.measures.reindex(won).items()
-        }
-
-    def _set_lines(self, offers: pd.DataFrame) -> None:
-        self.lines = [
-            Line(row["supplier"], row["item"], row, self.suppliers.get(row["supplier"], {}), self.items[row["item"]])
-            for row in _records(offers)
-        ]
-        keys = zip(*(offers[name].tolist() for name in self._key), strict=True)
-        self._by_key: dict[Key, Line] = dict(zip(keys, self.lines, strict=True))
-        self._offer_counts = Counter(line.supplier for line in self.lines)
-        self._item_totals: dict[str, dict[str, float]] = {}
-        for key, line in self._by_key.items() if self.study.has_computed_columns else ():
-            supplier = self._written_suppliers.get(line.supplier, self._no_supplier)
-            rows = self._calculator.converted(line.offer), supplier, line.of_item
-            line.offer = self._calculator.offer(*rows)
-            if self.study.formulas and line.inherited("unit_price") is not None:
-                breaks = sorted(self._breaks.get(key, ()))
-                line.tiers = [(start, self._calculator.offer(*rows, price)) for start, price in breaks]
-
-    def _over_tiers(self, line: Line, column: str) -> float | None:
-        """Return a column's sum over the line's units, each at the value that it has in the unit's tier."""
-        if (listed := line.inherited(column)) is None:
-            return None
-        tiers = [(start, value) for start, row in line.tiers if (value := number(row, column)) is not None]
-        return self._goods(line.quantity, [(0.0, listed), *tiers]) if tiers else line.quantity * listed
-
-    def _key_of(self, row: Record) -> Key:
-        return tuple([row[name] for name in self._key])
-
-    def _goods(self, quantity: float, tiers: list[tuple[float, float]]) -> float:
-        """Return what so many units cost, given each tier's start and price."""
-        if self.study.price_breaks == "all-units":
-            return quantity * [price for start, price in tiers if quantity >= start * (1 - 1e-11)][-1]
-        ends = [*(start for start, _ in tiers[1:]), math.inf]
-        return sum(max(0, min(quantity, end) - start) * price for (start, price), end in zip(tiers, ends, strict=True))
-
-    def supplier_costs(self, lines: list[Line]) -> float:
-        """Return the fixed costs of the awarded suppliers that have all of their offers among these lines."""
-        within, awarded = Counter(line.supplier for line in lines), {line.supplier for line in lines if line.quantity}
-        counted = [name for name in awarded if within[name] == self._offer_counts[name]]
-        return math.fsum(number(self.suppliers.get(name, {}), "supplier_fixed_cost") or 0 for name in counted)
-
-    def spend(self, lines: list[Line]) -> float | None:
-        """Return what these lines cost together; None if one that is ordered has no price."""
-        costs = [line.spend for line in lines]
-        return None if None in costs else math.fsum(filter(None, costs)) + self.supplier_costs(lines)
-
-    def value(self, criterion: str, lines: list[Line]) -> float:
-        """Return a criterion's value over these lines, from the claimed measures and the price that each pays."""
-        declared, measures = self.study.criteria[criterion], self._measures[criterion]
-        won, column = [line for line in lines if line.quantity], declared.columns[0]
-        terms = []
-        for line in won:
-            weight = self._weight(declared, line) if self.study.has_computed_columns else None
-            listed = None if declared.rating else _listed(line, column)
-            if weight is not None and listed is not None and column in self.study.formulas and column != "unit_price":
-                terms.append(weight * (self._over_tiers(line, column) or 0))
-                continue
-            measure = measures[line.plan_row] if weight is None or listed is None else weight * listed
-            terms.append(measure * line.quantity)
-            if (
-                listed is not None
-                and column in ("spend", "unit_price")
-                and (change := self._change_by_tiers(line, column))
-            ):
-                # A ratio or a share of a price moves in proportion to it.
-                terms.append(change * (1 if declared.value else measure / listed if listed else 0))
-        if declared.value == "spend":
-            terms += [self.supplier_costs(lines), *(line.lump_sum for line in won)]
-        return math.fsum(terms)
-
-    def _change_by_tiers(self, line: Line, column: str) -> float:
-        """Return what the price breaks add to a column's sum over the line's units."""
-        if column == "spend":
-            return self._change_by_tiers(line, "unit_price") + self._change_by_tiers(line, "transport_cost")
-        total = line.goods if column == "unit_price" else self._over_tiers(line, column)
-        return 0.0 if total is None else total - (line.inherited(column) or 0) * line.quantity
-
-    def _weight(self, criterion: Criterion, line: Line) -> float | None:
-        """Return what the criterion's first column is multiplied by to give the line's measure.
-
-        None leaves the measure as it is claimed: a rating, a rate with shrinkage, or a stand-in for a missing value.
-        """
-        column, history = criterion.columns[-1], self.study.history
-        if criterion.value or criterion.rating:
-            return 1.0 if criterion.value else None
-        if criterion.ratio:
-            is_shrunk = history and history.shrinkage and column == "units_received"
-            return 1 / divisor if (divisor := _listed(line, column)) and not is_shrunk else None
-        if column not in self._item_totals:
-            self._item_totals[column] = defaultdict(float)
-            for other in self.lines:
-                self._item_totals[column][other.item] += _listed(other, column) or 0
-        return 1 / total if (total := self._item_totals[column][line.item]) and _listed(line, column) else None
-
-
-def _listed(line: Line, column: str) -> float | None:
-    """Return an offer's number in a column that a criterion reads, before any price break."""
-    if column != "spend":
-        return line.inherited(column)
-    price = line.inherited("unit_price")
-    return None if price is None else price + (line.inherited("transport_cost") or 0)
-
-
-def _records(table: pd.DataFrame | None) -> list[Record]:
-    """Return a table's rows, with None for an empty cell."""
-    if table is None:
-        return []
-    names = [str(name) for name in table.columns]
-    columns = [
-        (cells.astype(object).where(cells.notna(), None) if cells.hasnans else cells).tolist()
-        for _, cells in table.items()
-    ]
-    return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
+def agree(one: float | None, other: float | None) -> bool:
+    """Tell whether two figures are the same but for rounding, or both unknown."""
+    return one is other if one is None or other is None else math.isclose(one, other, rel_tol=1e-11)
