@@ -557,6 +557,7 @@ _VIOLATION = Record(
                 "min_order",
                 "pack_size",
                 "whole_units",
+                "bundle",
                 "rule",
                 "min_satisfaction",
             )

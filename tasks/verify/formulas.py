@@ -37,7 +37,9 @@ class Calculator:
         The rows must have been converted. `supplier` has every column of its table, even if it has no row there.
         `discount` is the rate that comes off the price, after any formula for it and before those that read it.
         """
-        cells: Record = item | supplier | {name: supplier.get(name) if cell is None else cell for name, cell in offer.items()}
+        cells: Record = (
+            item | supplier | {name: supplier.get(name) if cell is None else cell for name, cell in offer.items()}
+        )
         results: Record = {} if break_price is None else {"unit_price": break_price}
         if discount and "unit_price" not in self._trees:
             results["unit_price"] = (cells | results)["unit_price"] * (1 - discount)
