@@ -229,7 +229,7 @@ class Market(Guarded):
 class OrderTerms(Guarded):
     """What can be ordered of each of the market's offers, and the items of which more than the demand must be bought.
 
-    The `demand` in `offers` is what will be bought, so it includes that surplus.
+    The `demand` in `offers` is what will be bought, so it includes that excess. Under `surplus` none is settled here.
     """
 
     offers: pd.DataFrame

@@ -1,6 +1,6 @@
 """The columns that identify a row of demand and an offer. Joins, sorts and uniqueness checks take them from here."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Final
 
@@ -54,3 +54,9 @@ class KeyColumns:
 
 # The columns that every study has. Where a study is at hand, use its `key_columns`; for a market or a result, `keys`.
 BASE_KEYS = KeyColumns()
+
+
+def describe_demand(key: str | Sequence[str]) -> str:
+    """Return a row of demand as messages name it, such as `'Disc'` or `'Disc' (North, Q1)`, given its key."""
+    item, *others = [key] if isinstance(key, str) else key
+    return f"'{item}' ({', '.join(others)})" if others else f"'{item}'"

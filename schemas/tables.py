@@ -178,11 +178,14 @@ ATTRIBUTES = pa.DataFrameSchema(
 )
 
 # What can be ordered of each offer, in whole units and packs where those apply. `demand` is that of the offer's item.
-# No limit is an infinite `capacity`, and a `pack_size` or `min_order` of 0 is none.
+# No limit is an infinite `capacity`, and a `pack_size` or `min_order` of 0 is none. `offer_capacity` and
+# `offer_min_order` hold for the total of an offer that has several lines. A single offer's `bundle_number` is −1, and
+# what a bundle's offer is bought for is both its minimum and its capacity.
 ORDERABLE = pa.DataFrameSchema(
     _DEMAND_KEY_COLUMNS
-    | {"capacity": pa.Column(float, _within(0, np.inf, "not negative"))}
-    | dict.fromkeys(("pack_size", "min_order", "demand"), pa.Column(float, _NOT_NEGATIVE)),
+    | dict.fromkeys(("capacity", "offer_capacity"), pa.Column(float, _within(0, np.inf, "not negative")))
+    | dict.fromkeys(("pack_size", "min_order", "offer_min_order", "demand"), pa.Column(float, _NOT_NEGATIVE))
+    | {"bundle_number": pa.Column(int)},
     checks=pa.Check(lambda table: table["min_order"] >= table["pack_size"] * (1 - 1e-14), error="at least one pack"),
     strict=True,
     name="orderable",

@@ -17,6 +17,7 @@ from supplymix.schemas.numeric import Vector
 from supplymix.schemas.results import ClaimedCriterion, PlanClaim, Result
 from supplymix.schemas.study import TOTAL_VALUE, Method, Study
 from supplymix.schemas.tables import WEIGHTS, guarded
+from supplymix.tasks.evaluate.coverage import overbought_table
 from supplymix.tasks.evaluate.grading import grade_solution
 from supplymix.tasks.evaluate.premium import compare_with_cheapest
 from supplymix.tasks.evaluate.valuation import cost_plan, grade_of, levels_of, order_lines, score_of, total_spend
@@ -140,7 +141,9 @@ def claim_of(problem: Problem, bounds: pd.DataFrame, plan: CostedPlan) -> PlanCl
     }
     soft_limits = limit_values(plan, problem.item_demand, [group for group in problem.groups if group.rule.soft])
     violations = Counter(value.group.rule.name for value in soft_limits if value.is_violated)
-    return PlanClaim(lines, total_spend(lines), problem.terms.overbought, problem.market.measures, criteria, violations)
+    return PlanClaim(
+        lines, total_spend(lines), overbought_table(problem, plan), problem.market.measures, criteria, violations
+    )
 
 
 def _claim_and_score(

@@ -25,11 +25,16 @@ def grade_current_split(problem: Problem, payoff: Payoff, plan: CostedPlan) -> C
     if not market.offers["current_quantity"].any():
         return None
     current = np.nan_to_num(market.current_split(problem.item_demand))
+    if problem.study.shortfall:  # or else buying less would pass for a saving
+        covered = np.bincount(market.item_index, plan.met)[market.item_index]
+        current *= np.divide(covered, problem.item_demand, out=np.zeros(len(covered)), where=covered > 0).clip(max=1)
     supplied_items = np.unique(market.item_index[current > 0])
     if not len(supplied_items):
         return None
     is_supplied = np.isin(market.item_index, supplied_items)
-    split = CostedPlan(problem.costs, np.where(is_supplied, current, plan.quantities))
+    split = CostedPlan(
+        problem.costs, np.where(is_supplied, current, plan.quantities), (plan.quantities - plan.met) * ~is_supplied
+    )
 
     lines, values = order_lines(split), split.values()
     levels = levels_of(problem.study, payoff.bounds, values)

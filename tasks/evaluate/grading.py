@@ -10,9 +10,11 @@ import pandas as pd
 from supplymix.schemas.handoffs import Payoff, Solution
 from supplymix.schemas.results import Result
 from supplymix.schemas.study import SPEND, TOTAL_VALUE, Study
-from supplymix.schemas.tables import CRITERIA, typed
+from supplymix.schemas.tables import CRITERIA, SURPLUS, typed
 from supplymix.schemas.text import apart, figure, listed, quoted
+from supplymix.tasks.evaluate.coverage import overbought_table, uncovered_table, warn_of_uncovered
 from supplymix.tasks.evaluate.current_split import grade_current_split, warn_of_thin_history
+from supplymix.tasks.evaluate.deals import bundles_table, charges_table, discounts_table
 from supplymix.tasks.evaluate.premium import (
     compare_with_cheapest,
     warn_of_losing_offers,
@@ -21,6 +23,7 @@ from supplymix.tasks.evaluate.premium import (
     warn_of_uncounted_spend,
 )
 from supplymix.tasks.evaluate.rule_status import rule_tables, warn_of_violations
+from supplymix.tasks.evaluate.surplus_hint import find_surplus_hint
 from supplymix.tasks.evaluate.valuation import (
     DECIMALS,
     Levels,
@@ -69,7 +72,11 @@ def grade_solution(problem: Problem, payoff: Payoff, solution: Solution, input_w
     rests_on_bounds = has_floors if is_total_value else not problem.lone_criterion
     is_proven = problem.is_proven and not solution.stopped_early and (payoff.is_proven or not rests_on_bounds)
 
-    warnings = [*input_warnings, *problem.market.warnings, *problem.warnings]
+    uncovered = uncovered_table(problem, plan)
+    hint = find_surplus_hint(problem, problem.costed(solution.cheapest.x)) if solution.cheapest else None
+
+    warnings = [*input_warnings, *warn_of_uncovered(uncovered), *problem.market.warnings, *problem.warnings]
+    warnings += [hint.warning] if hint else []
     if solution.stopped_early:
         warnings.append(_describe_gap(problem, solution, criteria))
     warnings += payoff.warnings
@@ -107,7 +114,13 @@ def grade_solution(problem: Problem, payoff: Payoff, solution: Solution, input_w
         payoff=payoff.matrix,
         rules=rules,
         rule_groups=rule_groups,
-        overbought=problem.terms.overbought,
+        overbought=overbought_table(problem, plan),
+        keys=problem.market.keys,
+        uncovered=uncovered,
+        bundles=bundles_table(plan),
+        discounts=discounts_table(plan),
+        charges=charges_table(plan),
+        surplus_would_save=hint.saving if hint else None,
         timed_out=problem.timed_out or payoff.timed_out or solution.timed_out or _cheapest_timed_out(problem, solution),
         bounds_gap=payoff.gap,
         current=grade_current_split(problem, payoff, plan),
@@ -127,6 +140,7 @@ def _criteria_table(
 ) -> pd.DataFrame:
     """Return the CRITERIA table. A criterion of weight 0 has a value but no bounds or grades."""
     bought = solution.plan["quantity"].sum()
+    units = {"min": bought, "max": bought - solution.plan[SURPLUS].sum() if SURPLUS in solution.plan else bought}
     uses_aspirations = bool(solution.method and method_for(solution.method).uses_aspirations)
     counts_worths = problem.study.states_worths or TOTAL_VALUE in (
         problem.study.method.name,
@@ -139,7 +153,7 @@ def _criteria_table(
             "kind": SPEND if criterion.value == SPEND else criterion.kind,
             "weight": problem.weights["weight"][name],
             "value": values[name],
-            "average": values[name] / bought if bought else None,
+            "average": values[name] / units[criterion.goal] if units[criterion.goal] else None,
             "aspiration_binds": False,
             "floor_binds": False,
             "worth": criterion.money_worth if counts_worths else None,

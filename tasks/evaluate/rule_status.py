@@ -40,6 +40,8 @@ def rule_tables(problem: Problem, plan: CostedPlan, unrounded: CostedPlan) -> tu
         own = groups[groups["rule"] == rule.name]
         tightest = max(by_rule[rule.name], key=lambda value: value.excess / (value.limit or 1), default=None)
         row = rule.model_dump(include={"name", "limit", "min", "max", "soft"})
+        for end in (end for end in ("min", "max") if isinstance(row[end], str)):
+            row[end] = getattr(tightest.group, end) if tightest else None
         rows.append(row | {"value": tightest and tightest.value, "binds": not own.empty, "bent": own["bent"].any()})
     return typed(pd.DataFrame(rows), RULES), groups
 

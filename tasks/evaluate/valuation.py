@@ -22,13 +22,13 @@ Levels = dict[str, float]
 
 def cost_plan(costs: CostModel, plan: pd.DataFrame) -> CostedPlan:
     """Return a table of order lines as a plan with its costs and values."""
-    return CostedPlan(costs, costs.market.quantities(plan))
+    return CostedPlan(costs, costs.market.quantities(plan), costs.market.surplus(plan))
 
 
 def order_lines(plan: CostedPlan) -> pd.DataFrame:
     """Return each order line with its spend, which includes its part of any cost that lines share."""
     spends = round_all_significant(plan.line_spends()[plan.quantities > 0], 14)
-    return plan.market.plan(plan.quantities).assign(spend=spends)
+    return plan.lines().assign(spend=spends)
 
 
 def itemised_order_lines(plan: CostedPlan) -> pd.DataFrame:

@@ -1,15 +1,16 @@
-"""The model's variables, and the constraints of demand and of each offer's order terms.
+"""The model's variables: quantities, the switches that orders turn on, and surplus and uncovered demand.
 
-Costs and rules build on these. A switch is made only when something asks for it, so a study with no order terms, fixed
-costs or counts stays an LP, and a supplier's fixed cost needs one binary however many offers the supplier has. Every
-big-M is the most that the offer can be given.
+Order terms, costs and rules build on these. A switch is made only when something asks for it, so a study with no order
+terms, fixed costs or counts stays an LP, and a supplier's fixed cost needs one binary however many offers the supplier
+has. Every big-M is the most that the offer can be given.
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -19,7 +20,7 @@ from supplymix.schemas.handoffs import Market
 from supplymix.schemas.numeric import Indices, Vector
 from supplymix.tasks.context import Watchdog
 from supplymix.tasks.model.linear_model import Expression, LinearModel
-from supplymix.tasks.model.program import Program
+from supplymix.tasks.model.program import ColumnBlocks, Program
 from supplymix.tasks.model.switches import Switches
 from supplymix.tasks.prepare.orderable import max_quantities
 
@@ -29,6 +30,8 @@ EPSILON = 1e-6
 
 # The sections of the model's rows, in order.
 DEMAND, ORDER_TERMS, RULES = "demand", "order_terms", "rules"
+
+Made = TypeVar("Made")
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,30 +48,72 @@ class ModelBuilder:
     ORDERABLE table. `is_separable` says that no row but demand will be added, which allows a gentler scaling.
     Building ends with OutOfTimeError soon after `deadline`.
 
+    Under `surplus`, `useful` is the most that it could pay to buy of each offer, or 0 if it may have no surplus.
+    `may_fall_short` lets demand go uncovered.
+
     An order turns its switches on, but a switch may be on with no order, unless something would gain by that, such
     as a minimum on the spend: see `forbid_idle_switches`.
     """
 
     def __init__(
-        self, market: Market, terms: pd.DataFrame, *, whole: bool, is_separable: bool, deadline: float = math.inf
+        self,
+        market: Market,
+        terms: pd.DataFrame,
+        *,
+        whole: bool,
+        is_separable: bool,
+        deadline: float = math.inf,
+        useful: Vector | None = None,
+        may_fall_short: bool = False,
     ) -> None:
+        self.terms, self.ones = terms, np.ones(len(terms))
         self.market, self.whole, self._is_separable = market, whole, is_separable
         self._watchdog = Watchdog(deadline)
         self.demand, self.min_order, self.pack_size = (
             terms[column].to_numpy() for column in ("demand", "min_order", "pack_size")
         )
-        self.max_quantity = max_quantities(terms)
-        least = np.maximum(self.min_order, 1.0 if whole else EPSILON * self.demand)
-        self.smallest_order: Vector = np.minimum(least, self.max_quantity)
+        self.max_quantity = max_quantities(terms, None if useful is None else np.maximum(useful, self.demand))
+        self.has_surplus = (self.max_quantity > 0) & (useful is not None and useful > 0)
+        self.size: Vector = np.where(self.demand > 0, self.demand, self.max_quantity)  # an order's usual magnitude
+        self.smallest_unit: Vector = self.ones if whole else EPSILON * self.size
+        self.smallest_order: Vector = np.minimum(np.maximum(self.min_order, self.smallest_unit), self.max_quantity)
 
         self.model = LinearModel((DEMAND, ORDER_TERMS, RULES))
         self.quantity = self.model.add_variables("quantity", [(0, most) for most in self.max_quantity.tolist()])
-        self._scales: list[float] = column_scales(self.demand, is_separable=is_separable).tolist()
+        self._scales: list[float] = column_scales(self.size, is_separable=is_separable).tolist()
         self._item_index: list[int] = market.item_index.tolist()
         self._switches: dict[tuple[int, ...], _Switch] = {}
         self._switches_of: dict[int, list[_Switch]] = {}
         self._binary_quantities: set[int] = set()
         self._exact_variables: set[int] = set()
+        self._indicators: dict[int, Expression] = {}
+        self._made: dict[Hashable, Any] = {}
+        self.surplus = [] if useful is None else self._add_surplus()
+        self.uncovered = self._add_uncovered() if may_fall_short else []
+
+    def _add_surplus(self) -> list[Expression]:
+        """Return, for each offer, the part of its quantity that goes beyond the demand."""
+        self._scales, self._item_index = 2 * self._scales, 2 * self._item_index
+        return self.model.add_variables(
+            "surplus", [(0, most) for most in (self.max_quantity * self.has_surplus).tolist()]
+        )
+
+    def _add_uncovered(self) -> list[Expression]:
+        """Return the part of each item's demand that is not met, which is at least what its offers cannot supply."""
+        first, items = self.market.item_offsets, self.market.item_index
+        least = np.maximum(0, self.demand[first] - np.bincount(items, self.max_quantity))
+        self._scales += [self._scales[offer] for offer in first.tolist()]
+        self._item_index += range(len(first))
+        return self.model.add_variables(
+            "uncovered", list(zip(least.tolist(), self.demand[first].tolist(), strict=True))
+        )
+
+    def once(self, key: Hashable, make: Callable[[], Made]) -> Made:
+        """Return what `make` adds to the model, which is called only the first time that this key is asked for."""
+        if key not in self._made:
+            self._made[key] = make()
+        made: Made = self._made[key]
+        return made
 
     def add_variable(
         self, name: str, upper: float | None, offers: Iterable[int] = (), *, integer: bool = False, size: float = 1.0
@@ -89,6 +134,30 @@ class ModelBuilder:
         """Return Σ quantity over the offers."""
         return self.model.sum_of([self.quantity[offer] for offer in offers])
 
+    def met(self, offer: int) -> Expression:
+        """Return the part of an offer's quantity that meets demand."""
+        return self.quantity[offer] - self.surplus[offer] if self.has_surplus[offer] else self.quantity[offer]
+
+    def total_met(self, offers: Iterable[int]) -> Expression:
+        """Return Σ (quantity − surplus) over the offers."""
+        if not self.surplus:
+            return self.total_quantity(offers)
+        spare = [self.surplus[offer] for offer in offers if self.has_surplus[offer]]
+        return self.total_quantity(offers) - self.model.sum_of(spare)
+
+    def total_range(self, lines: list[int]) -> tuple[float, float]:
+        """Return the least and the most that the lines of one offer can be given together, if it gets any order."""
+        least, most = (self._offer_terms[name][lines[0]] for name in ("offer_min_order", "offer_capacity"))
+        return float(max(least, self.min_order[lines].min())), float(min(most, self.max_quantity[lines].sum()))
+
+    @cached_property
+    def _offer_terms(self) -> dict[str, Vector]:
+        return {name: self.terms[name].to_numpy() for name in ("offer_min_order", "offer_capacity")}
+
+    def set_indicator(self, offer: int, indicator: Expression) -> None:
+        """Say that this binary is 1 exactly if the offer gets an order, so that it needs no switch of its own."""
+        self._indicators[offer] = indicator
+
     def is_all_or_nothing(self, offer: int) -> bool:
         """Return whether the offer can be given one quantity only, as under single sourcing."""
         return bool(self.smallest_order[offer] == self.max_quantity[offer])
@@ -102,6 +171,8 @@ class ModelBuilder:
         most = float(self.max_quantity[offer])
         if not most:
             return 0
+        if offer in self._indicators:
+            return self._indicators[offer]
         if self.is_all_or_nothing(offer):
             self._binary_quantities.add(offer)
             return self.quantity[offer] / most
@@ -114,11 +185,16 @@ class ModelBuilder:
         return ordered
 
     def selected(self, offers: Sequence[int]) -> Expression:
-        """Return the binary that is 1 if any of the offers, which are one supplier's, gets an order."""
+        """Return the binary that is 1 if any of the offers, all of which can win, gets an order."""
         if len(offers) == 1:
             return self.ordered(offers[0])
         self.model.make_integer(selected := self._switch("selected", offers))
         return selected
+
+    def any_order(self, offers: Iterable[int]) -> Expression:
+        """Return `selected` for those of the offers that can win, or 0 if none can."""
+        can_win = [offer for offer in offers if self.max_quantity[offer] > 0]
+        return self.selected(can_win) if can_win else 0
 
     def switch_over(self, offers: Indices) -> Expression | None:
         """Return the narrowest switch made so far that any order among these offers turns on, if there is one."""
@@ -140,11 +216,11 @@ class ModelBuilder:
                 self._switches_of.setdefault(offer, []).append(switch)
         return self._switches[key].variable
 
-    def by_supplier(self, offers: Indices) -> list[list[int]]:
-        """Group the offers by supplier, leaving out those that can be given nothing."""
+    def by_group(self, offers: Indices, numbers: Indices) -> list[list[int]]:
+        """Group the offers by their entries in `numbers`, leaving out those that can be given nothing."""
         grouped: dict[int, list[int]] = {}
         for offer in offers[self.max_quantity[offers] > 0].tolist():
-            grouped.setdefault(self.market.supplier_index[offer], []).append(offer)
+            grouped.setdefault(numbers[offer], []).append(offer)
         return list(grouped.values())
 
     def greedy_fill(self, offers: Indices) -> Vector:
@@ -168,6 +244,14 @@ class ModelBuilder:
         offsets = self.market.item_offsets
         return np.split(np.arange(len(self.demand)), offsets[1:]) if len(offsets) else []
 
+    @property
+    def columns(self) -> ColumnBlocks:
+        """Where the variables that have been added so far lie."""
+        count = len(self.quantity)
+        return ColumnBlocks(
+            count, len(self._scales) - count, surplus_count=len(self.surplus), uncovered_count=len(self.uncovered)
+        )
+
     def compile(self, objectives: Sequence[Expression]) -> tuple[Program, list[Vector]]:
         """Return the model as a programme, and each objective as a vector of costs."""
         self._watchdog.check()
@@ -180,8 +264,10 @@ class ModelBuilder:
             return program, costs
         switches = self._describe_switches()
         exact = [switch.column for switch in self._switches.values() if id(switch.variable) in self._exact_variables]
-        links = sparse.vstack([switches.upper_links(len(scale)), switches.lower_links(len(scale), np.array(exact))])
-        return replace(program, switches=switches).with_rows(sparse.csr_array(links)), costs
+        links = [switches.upper_links(len(scale)), switches.lower_links(len(scale), np.array(exact))]
+        if self.surplus:
+            links.append(switches.demand_links(len(scale), self.demand))
+        return replace(program, switches=switches).with_rows(sparse.csr_array(sparse.vstack(links))), costs
 
     def _describe_switches(self) -> Switches:
         indicator, upper = np.arange(len(self.quantity)), self.max_quantity.copy()
@@ -191,50 +277,6 @@ class ModelBuilder:
         columns = np.repeat([switch.column for switch in self._switches.values()], list(map(len, self._switches)))
         covered = np.fromiter(chain.from_iterable(self._switches), dtype=np.intp)
         return Switches(columns, covered, indicator, upper, self.max_quantity, self.smallest_order, self.min_order > 0)
-
-
-def add_demand(builder: ModelBuilder) -> None:
-    """Meet each item's demand: Σ quantity over its offers = demand.
-
-    It is an equation because "at least" would reward buying too much under any criterion that is maximised.
-    """
-    for offers in builder.offers_by_item:
-        demand = float(builder.demand[offers[0]])
-        builder.add_constraint("demand", builder.total_quantity(offers.tolist()) == demand, DEMAND)
-
-
-def add_pack_sizes(builder: ModelBuilder) -> None:
-    """Order whole packs: quantity = pack_size × packs, with packs an integer."""
-    for offer in np.flatnonzero((builder.pack_size > 0) & (builder.max_quantity > 0)).tolist():
-        if builder.is_all_or_nothing(offer):
-            builder.ordered(offer)
-            continue
-        pack_size = float(builder.pack_size[offer])
-        packs = builder.add_variable("packs", round(builder.max_quantity[offer] / pack_size), [offer], integer=True)
-        builder.add_constraint("whole_packs", builder.quantity[offer] == pack_size * packs)
-
-
-def add_minimum_orders(builder: ModelBuilder) -> None:
-    """Order nothing or at least the minimum: min_order × ordered ≤ quantity. A minimum of one pack needs no switch."""
-    for offer in np.flatnonzero((builder.min_order > builder.pack_size) & (builder.max_quantity > 0)).tolist():
-        builder.ordered(offer)
-
-
-def add_pack_remainder_cuts(builder: ModelBuilder) -> None:
-    """Where an item's packs alone cannot add up to its demand, require an unpacked offer to win: Σ ordered ≥ 1.
-
-    This is a valid inequality, which branching is slow to find for itself. It is made where the pack sizes are whole
-    numbers and every unpacked offer has a minimum order, and so a switch.
-    """
-    for item in np.unique(builder.market.item_index[builder.pack_size > 0]).tolist():
-        offers = builder.offers_by_item[item]
-        offers = offers[builder.max_quantity[offers] > 0]
-        is_packed = builder.pack_size[offers] > 0
-        packs, loose = builder.pack_size[offers[is_packed]], offers[~is_packed]
-        if len(packs) and len(loose) and not (packs % 1).any() and (builder.min_order[loose] > 0).all():
-            divisor = math.gcd(*packs.astype(int).tolist())
-            if 1e-6 < builder.demand[offers[0]] % divisor < divisor - 1e-6:
-                builder.add_constraint("pack_remainder", sum(builder.ordered(offer) for offer in loose.tolist()) >= 1)
 
 
 def column_scales(sizes: Vector, *, is_separable: bool) -> Vector:

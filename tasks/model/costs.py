@@ -5,227 +5,34 @@ copy. Criteria, rules, order lines, today's split and the reports all take their
 """
 
 import math
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from supplymix.schemas.handoffs import Market
-from supplymix.schemas.inputs import FIXED, PRICE, SUPPLIER_FIXED
-from supplymix.schemas.numeric import Indices, Mask, Vector, round_significant
+from supplymix.schemas.inputs import PRICE
+from supplymix.schemas.numeric import Indices, Vector, round_significant
 from supplymix.schemas.study import SPEND, Study
-from supplymix.tasks.model.builder import EPSILON, ModelBuilder
+from supplymix.tasks.model.builder import ModelBuilder
+from supplymix.tasks.model.cost_component import CostComponent
+from supplymix.tasks.model.discounts import Discounts
 from supplymix.tasks.model.linear_model import Expression
+from supplymix.tasks.model.lump_sums import GroupCharge, OfferFixedCost, SupplierFixedCost
+from supplymix.tasks.model.price_breaks import PriceBreaks
 
-# Gives a component's cost over some offers, in the model's variables, with each offer's part times its weight.
-CostExpression = Callable[[Indices, Vector], Expression]
+COST_COMPONENTS: tuple[type[CostComponent], ...] = (
+    PriceBreaks,
+    OfferFixedCost,
+    SupplierFixedCost,
+    GroupCharge,
+    Discounts,
+)
 
-
-class CostComponent(ABC):
-    """One kind of cost. Every vector has an entry for each offer of the market."""
-
-    # True if it changes the price of the goods, so that a criterion that measures the price sees it. If not, it is a
-    # lump sum: only `value: spend` sees it, and order lines show it under fixed_cost.
-    changes_unit_price: ClassVar[bool] = False
-    # True if it is paid for several offers together, and shared among their order lines.
-    is_shared: ClassVar[bool] = False
-
-    def __init__(self, study: Study, market: Market) -> None:
-        self.study, self.market = study, market
-
-    @abstractmethod
-    def applies(self) -> bool:
-        """Return whether the study has this cost at all."""
-
-    @abstractmethod
-    def formulate(self, builder: ModelBuilder) -> CostExpression:
-        """Add the variables and constraints that the cost needs, and return how to express it."""
-
-    @abstractmethod
-    def line_costs(self, quantities: Vector) -> Vector:
-        """Return what this adds to each order line of a plan."""
-
-    def counts_in(self, offers: Indices) -> Mask:
-        """Return which of a rule's offers have their part of this cost counted in the rule."""
-        return np.ones(len(offers), dtype=bool)
-
-    def price_steps(self) -> tuple[Indices, Vector]:
-        """Return offers, and for each an amount by which its unit price can differ from the list price."""
-        return np.zeros(0, dtype=np.intp), np.zeros(0)
-
-    def greatest_lump_sum(self) -> float:
-        """Return the most that any plan can pay of this cost in lump sums."""
-        return 0.0
-
-
-class PriceBreaks(CostComponent):
-    """Prices that change with the quantity. In a tier, an order of q costs base + step × q more than at list price."""
-
-    changes_unit_price = True
-
-    def applies(self) -> bool:
-        """Return whether any offer has a break."""
-        return len(self.market.breaks) > 0
-
-    @cached_property
-    def _tiers(self) -> pd.DataFrame:
-        """Each tier's offer, start, step and base. All-units breaks have no base."""
-        key = self.market.keys.offer
-        offers = self.market.offers[[*key, PRICE]].rename_axis("offer").reset_index()
-        tiers = offers.merge(self.market.breaks, on=key, suffixes=("_listed", ""))
-        tiers = tiers.sort_values(["offer", "min_quantity"], ignore_index=True)
-        step, start = tiers[PRICE] - tiers[f"{PRICE}_listed"], tiers["min_quantity"]
-        base = pd.Series(0.0, tiers.index)
-        if self.study.price_breaks == "incremental":
-            step_before = step.groupby(tiers["offer"]).shift(fill_value=0.0)
-            base = ((step_before - step) * start).groupby(tiers["offer"]).cumsum()
-        return pd.DataFrame({"offer": tiers["offer"], "start": start, "step": step, "base": base})
-
-    def formulate(self, builder: ModelBuilder) -> CostExpression:
-        """Put each order in one tier, by the multiple-choice formulation."""
-        tiers = self._tiers[["start", "step", "base"]].to_numpy()
-        changes = {
-            int(str(offer)): self._add_tiers(builder, int(str(offer)), tiers[rows])
-            for offer, rows in self._tiers.groupby("offer").indices.items()
-        }
-        return lambda offers, weights: sum(
-            float(weights[offer]) * changes[offer] for offer in offers.tolist() if offer in changes
-        )
-
-    def _add_tiers(self, builder: ModelBuilder, offer: int, tiers: np.ndarray) -> Expression:
-        """Return Σ (step × tier_quantity + base × in_tier) over the tiers that the offer can reach.
-
-        Σ in_tier = ordered, Σ tier_quantity = quantity, and start × in_tier ≤ tier_quantity ≤ end × in_tier. The first
-        tier has no variables of its own: it takes what the others do not.
-        """
-        reachable = self._reachable_tiers(builder, offer, tiers)
-        if not reachable:
-            return 0
-        if len(reachable) == 1 and not reachable[0].base:
-            return reachable[0].step * builder.quantity[offer]
-        in_tier = [builder.add_variable("in_tier", 1, [offer], integer=True) for _ in reachable[1:]]
-        amounts = [
-            builder.add_variable("tier_quantity", tier.end, [offer], size=builder.demand[offer])
-            for tier in reachable[1:]
-        ]
-        in_tier.insert(0, builder.ordered(offer, integer=bool(reachable[0].base)) - sum(in_tier))
-        amounts.insert(0, builder.quantity[offer] - sum(amounts))
-        builder.add_constraint("one_tier", in_tier[0] >= 0)
-        change = 0
-        for tier, is_in, amount in zip(reachable, in_tier, amounts, strict=True):
-            builder.add_constraint("tier_start", amount >= tier.start * is_in)
-            builder.add_constraint("tier_end", amount <= tier.end * is_in)
-            change += tier.step * amount + tier.base * is_in
-        return change
-
-    def _reachable_tiers(self, builder: ModelBuilder, offer: int, tiers: np.ndarray) -> list["_Tier"]:
-        """Return the list price's tier and the others, cut to what the offer's terms allow."""
-        least, most = float(builder.min_order[offer]), float(builder.max_quantity[offer])
-        starts = [0.0, *(np.ceil(tiers[:, 0]) if builder.whole else tiers[:, 0]).tolist()]
-        # A tier ends just below the next. An incremental cost is continuous, so there the two may meet.
-        margin = 0.0 if self.study.price_breaks == "incremental" else EPSILON * builder.demand[offer]
-        ends = [most if start > most else start - (1.0 if builder.whole else margin) for start in [*starts[1:], np.inf]]
-        return [
-            _Tier(max(start, least), end, step, base)
-            for start, end, (step, base) in zip(starts, ends, [(0.0, 0.0), *tiers[:, 1:].tolist()], strict=True)
-            if max(start, least) <= end and end > 0
-        ]
-
-    def line_costs(self, quantities: Vector) -> Vector:
-        """Return base + step × quantity for the highest tier that each order reaches."""
-        tiers = self._tiers.assign(quantity=quantities[self._tiers["offer"]])
-        reached = tiers[tiers["quantity"] >= tiers["start"] * (1 - 1e-11)].drop_duplicates("offer", keep="last")
-        change = np.zeros(len(quantities))
-        change[reached["offer"]] = reached["base"] + reached["step"] * reached["quantity"]
-        return change
-
-    def price_steps(self) -> tuple[Indices, Vector]:
-        """Return each tier's offer and step."""
-        return self._tiers["offer"].to_numpy(), self._tiers["step"].to_numpy()
-
-
-@dataclass(frozen=True)
-class _Tier:
-    start: float
-    end: float
-    step: float
-    base: float
-
-
-class OfferFixedCost(CostComponent):
-    """Paid once for each offer that gets an order."""
-
-    @cached_property
-    def _amounts(self) -> Vector:
-        return self.market.offers[FIXED].fillna(0).to_numpy()
-
-    def applies(self) -> bool:
-        """Return whether any offer has a fixed cost."""
-        return bool(self._amounts.any())
-
-    def formulate(self, builder: ModelBuilder) -> CostExpression:
-        """Express the cost as Σ fixed_cost × ordered."""
-        return lambda offers, weights: sum(
-            float(weights[offer] * self._amounts[offer]) * builder.ordered(offer)
-            for offer in offers[self._amounts[offers] > 0].tolist()
-        )
-
-    def line_costs(self, quantities: Vector) -> Vector:
-        """Return the fixed cost of each offer that has an order."""
-        return np.where(quantities > 0, self._amounts, 0.0)
-
-    def greatest_lump_sum(self) -> float:
-        """Return the sum over all offers."""
-        return float(self._amounts.sum())
-
-
-class SupplierFixedCost(CostComponent):
-    """Paid once for each supplier that gets any order."""
-
-    is_shared = True
-
-    @cached_property
-    def _amounts(self) -> Vector:
-        return self.market.offers[SUPPLIER_FIXED].fillna(0).to_numpy()
-
-    @cached_property
-    def _offer_counts(self) -> Indices:
-        return np.bincount(self.market.supplier_index)
-
-    def applies(self) -> bool:
-        """Return whether any supplier has a fixed cost."""
-        return bool(self._amounts.any())
-
-    def formulate(self, builder: ModelBuilder) -> CostExpression:
-        """Express the cost as Σ supplier_fixed_cost × selected."""
-
-        def expression(offers: Indices, weights: Vector) -> Expression:
-            charged = builder.by_supplier(offers[(self._amounts[offers] > 0) & self.counts_in(offers)])
-            return sum(float(weights[own[0]] * self._amounts[own[0]]) * builder.selected(own) for own in charged)
-
-        return expression
-
-    def line_costs(self, quantities: Vector) -> Vector:
-        """Share each awarded supplier's cost among its lines, by quantity."""
-        suppliers = self.market.supplier_index
-        total = np.bincount(suppliers, quantities)[suppliers]
-        return np.asarray(self._amounts * np.divide(quantities, total, out=np.zeros(len(total)), where=total > 0))
-
-    def counts_in(self, offers: Indices) -> Mask:
-        """Count a supplier's cost only where all of its offers are among these."""
-        suppliers = self.market.supplier_index[offers]
-        return np.asarray(np.bincount(suppliers)[suppliers] == self._offer_counts[suppliers])
-
-    def greatest_lump_sum(self) -> float:
-        """Return the sum over all suppliers."""
-        return float(self._amounts[np.unique(self.market.supplier_index, return_index=True)[1]].sum())
-
-
-COST_COMPONENTS: tuple[type[CostComponent], ...] = (PriceBreaks, OfferFixedCost, SupplierFixedCost)
+Component = TypeVar("Component", bound=CostComponent)
 
 
 @dataclass(frozen=True, eq=False)
@@ -241,7 +48,16 @@ class CostModel:
 
     def __init__(self, study: Study, market: Market) -> None:
         self.study, self.market = study, market
-        self.components = [component for kind in COST_COMPONENTS if (component := kind(study, market)).applies()]
+        self.components = [component for kind in COST_COMPONENTS for component in kind.all_in(study, market)]
+        self._least_per_unit: dict[str | None, Vector] = {}
+
+    def of_kind(self, kind: type[Component]) -> list[Component]:
+        """Return the components of this class."""
+        return [component for component in self.components if isinstance(component, kind)]
+
+    def counts_surplus(self, criterion: str | None) -> bool:
+        """Tell whether the criterion counts every unit that is bought. A max goal counts those that meet demand."""
+        return criterion is None or self.study.criteria[criterion].goal == "min"
 
     def valuation(self, criterion: str | None) -> Valuation:
         """Return the criterion's measure for each offer, and the weight that it gives each component's cost."""
@@ -269,16 +85,29 @@ class CostModel:
         ones, slopes = np.ones(len(self.market.offers)), self.market.transport_slopes
         return ones + slopes if component.changes_unit_price and slopes is not None else ones
 
-    def value_range(self, criterion: str | None, item_demand: Vector) -> float:
-        """Return the R of the tie rule: Σ demand × (largest − smallest measure), over all tiers, plus all lump sums."""
-        valuation, market = self.valuation(criterion), self.market
-        largest = np.fmax.reduceat(valuation.per_unit, market.item_offsets)
-        smallest = np.fmin.reduceat(valuation.per_unit, market.item_offsets)
+    def least_per_unit(self, criterion: str | None) -> Vector:
+        """Return the least that a unit of each offer can add to the criterion, at any tier."""
+        if criterion not in self._least_per_unit:
+            self._least_per_unit[criterion] = self._per_unit_range(self.valuation(criterion))[0]
+        return self._least_per_unit[criterion]
+
+    def _per_unit_range(self, valuation: Valuation) -> tuple[Vector, Vector]:
+        smallest, largest = valuation.per_unit.copy(), valuation.per_unit.copy()
         for component, weights in valuation.components:
             offers, steps = component.price_steps()
             measures = valuation.per_unit[offers] + weights[offers] * steps
-            np.fmax.at(largest, market.item_index[offers], measures)
-            np.fmin.at(smallest, market.item_index[offers], measures)
+            np.fmin.at(smallest, offers, measures)
+            np.fmax.at(largest, offers, measures)
+        return smallest, largest
+
+    def value_range(self, criterion: str | None, item_demand: Vector) -> float:
+        """Return the R of the tie rule: Σ demand × (largest − smallest measure), over all tiers, plus all lump sums."""
+        valuation, market = self.valuation(criterion), self.market
+        smallest, largest = self._per_unit_range(valuation)
+        smallest, largest = (
+            np.fmin.reduceat(smallest, market.item_offsets),
+            np.fmax.reduceat(largest, market.item_offsets),
+        )
         spread = float(np.nan_to_num(largest - smallest)[market.item_index] @ market.once_per_item(item_demand))
         return spread + sum(component.greatest_lump_sum() for component, _ in valuation.components)
 
@@ -304,18 +133,41 @@ class CostExpressions:
 
     def total(self, criterion: str | None, offers: Indices) -> Expression:
         """Return the criterion's value over these offers: Σ measure × quantity, and the cost components."""
-        per_unit, quantity = self.valuation(criterion).per_unit, self._builder.quantity
-        listed = sum(float(per_unit[offer]) * quantity[offer] for offer in offers)
+        per_unit, builder = self.valuation(criterion).per_unit, self._builder
+        units = builder.quantity.__getitem__ if self._costs.counts_surplus(criterion) else builder.met
+        listed = sum(float(per_unit[offer]) * units(offer) for offer in offers)
         return listed + self.of_components(criterion, offers)
+
+    def units(self, criterion: str | None, offers: Indices) -> Expression:
+        """Return the units of these offers that the criterion counts."""
+        builder = self._builder
+        return builder.total_quantity(offers) if self._costs.counts_surplus(criterion) else builder.total_met(offers)
 
 
 class CostedPlan:
-    """A plan, as a quantity for each offer, with what it costs and what it is worth on each criterion."""
+    """A plan, as a quantity for each offer, with what it costs and what it is worth on each criterion.
 
-    def __init__(self, costs: CostModel, quantities: Vector) -> None:
+    `surplus` is the part of each quantity that goes beyond the demand, and is None unless the study allows any.
+    """
+
+    def __init__(self, costs: CostModel, quantities: Vector, surplus: Vector | None = None) -> None:
         self.costs, self.market, self.quantities = costs, costs.market, quantities
+        self.surplus = (np.zeros(len(quantities)) if surplus is None else surplus) if costs.study.surplus else None
         self._line_costs = {component: component.line_costs(quantities) for component in costs.components}
         self._by_line: dict[str | None, tuple[Vector, list[tuple[CostComponent, Vector]]]] = {}
+
+    @cached_property
+    def met(self) -> Vector:
+        """The part of each quantity that meets demand."""
+        return self.quantities if self.surplus is None else self.quantities - self.surplus
+
+    def units(self, criterion: str | None) -> Vector:
+        """Return the units of each offer that the criterion counts."""
+        return self.quantities if self.costs.counts_surplus(criterion) else self.met
+
+    def lines(self) -> pd.DataFrame:
+        """Return the plan as a table."""
+        return self.market.plan(self.quantities, self.surplus)
 
     def price_changes(self) -> Vector:
         """Return what the components add to the price of each line's goods. A discount is negative."""
@@ -334,6 +186,8 @@ class CostedPlan:
         """Return every criterion's value Z = Σ measure × quantity, with the cost components that it counts."""
         won = np.flatnonzero(self.quantities > 0)
         values = self.market.measures.take(won).mul(self.quantities[won], axis=0).sum(skipna=False)
+        for name in self.costs.study.criteria if self.surplus is not None else ():
+            values[name] = self.market.measures[name].to_numpy()[won] @ self.units(name)[won]
         for name in self.costs.study.criteria if self.costs.components else ():
             own, shared = self._component_values(self.costs.valuation(name))
             values[name] += self._cancelled(name, values[name], own.sum())
@@ -351,7 +205,7 @@ class CostedPlan:
         if criterion not in self._by_line:
             valuation = self.costs.valuation(criterion)
             own, shared = self._component_values(valuation)
-            listed = np.where(self.quantities > 0, valuation.per_unit, 0) * self.quantities
+            listed = np.where(self.quantities > 0, valuation.per_unit, 0) * self.units(criterion)
             self._by_line[criterion] = listed + self._cancelled(criterion, listed, own), shared
         own, shared = self._by_line[criterion]
         parts = (math.fsum(lines[offers] * component.counts_in(offers)) for component, lines in shared)

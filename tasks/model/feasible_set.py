@@ -12,28 +12,32 @@ import pandas as pd
 from scipy import sparse
 
 from supplymix.schemas.errors import Fault, InputError
+from supplymix.schemas.handoffs import Market
 from supplymix.schemas.numeric import Vector
-from supplymix.tasks.model.builder import (
-    RULES,
-    ModelBuilder,
-    add_demand,
-    add_minimum_orders,
-    add_pack_remainder_cuts,
-    add_pack_sizes,
-    column_scales,
-)
+from supplymix.tasks.model.builder import RULES, ModelBuilder, column_scales
 from supplymix.tasks.model.costs import CostExpressions, CostModel
 from supplymix.tasks.model.limits import RuleGroup
 from supplymix.tasks.model.linear_model import Expression
+from supplymix.tasks.model.order_terms import (
+    add_bundles,
+    add_demand,
+    add_minimum_orders,
+    add_offer_capacities,
+    add_pack_remainder_cuts,
+    add_pack_sizes,
+    shared_capacities,
+)
 from supplymix.tasks.model.program import ColumnBlocks, Program
 from supplymix.tasks.model.rules import (
     CAPACITY_RULE,
     Violation,
     add_capacity_cover,
     add_rules,
+    has_own_limits,
     round_inward,
     with_single_sourcing,
 )
+from supplymix.tasks.model.surplus import useful_quantities
 from supplymix.tasks.prepare.orderable import max_quantities
 
 MAX_OFFERS = 1_000_000  # Pyomo holds an object for every variable and term
@@ -65,7 +69,8 @@ def build_feasible_set(
     `relaxed_rule` names a hard rule to treat as soft, so as to find the least change to it that gives a plan.
     """
     study, may_decompose = costs.study, costs.study.solver == "auto"
-    has_plain_orders = not costs.components and not terms["min_order"].any()
+    is_exact = not (study.surplus or study.shortfall)  # the orders add up to the demand
+    has_plain_orders = is_exact and not costs.components and not terms[["min_order", "offer_min_order"]].any(axis=None)
     has_only_capacities = has_plain_orders and all(group.rule.name == CAPACITY_RULE.name for group in groups)
     if may_decompose and has_only_capacities and not relaxed_rule:
         return FeasibleSet(_transportation_program(terms, costs, groups), ColumnBlocks(len(terms)), [], {})
@@ -80,15 +85,19 @@ def build_feasible_set(
     hard_groups = [group for group in groups if group.rule.name not in soft_rules]
     builder = ModelBuilder(
         costs.market,
-        with_single_sourcing(terms, costs.market, hard_groups),
+        with_single_sourcing(terms, study, costs.market, hard_groups),
         whole=study.quantities == "whole",
-        is_separable=has_plain_orders and not groups,
+        is_separable=has_plain_orders and not groups and not has_shared_capacities(terms, costs.market),
         deadline=deadline,
+        useful=useful_quantities(terms, costs, groups) if study.surplus else None,
+        may_fall_short=study.shortfall,
     )
     add_demand(builder)
+    add_bundles(builder)
     add_pack_sizes(builder)
     add_minimum_orders(builder)
-    add_pack_remainder_cuts(builder)
+    if is_exact:
+        add_pack_remainder_cuts(builder)
     expressions = CostExpressions(costs, builder)
     valued = [None, *study.criteria] if costs.components else []
     component_costs = [expressions.of_components(name, np.arange(len(terms))) for name in valued]
@@ -96,20 +105,32 @@ def build_feasible_set(
         if criterion.goal == "max" or study.method.two_sided:
             builder.forbid_idle_switches(builder.model.terms(-component_costs[valued.index(name)]))
     violations = add_rules(builder, expressions, groups, soft_rules)
-    add_capacity_cover(builder, hard_groups)
+    add_offer_capacities(builder)
+    if not study.shortfall:
+        add_capacity_cover(builder, hard_groups)
 
     if relaxed_rule:
-        penalties = _least_relaxation(builder, violations, has_one_limit=relaxed_rule != CAPACITY_RULE.name)
+        penalties = _least_relaxation(
+            builder,
+            violations,
+            has_one_limit=not any(has_own_limits(group.rule) for group in groups if group.rule.name == relaxed_rule),
+        )
     else:
         penalties = [sum(violation.amount / violation.scale for violation in violations)] if violations else []
     program, vectors = builder.compile([*penalties, *component_costs])
     # A soft rule, once held to its least violation, leaves too little room for a mix of plans to be exact.
-    if may_decompose and not program.integer.any() and not penalties:
+    if may_decompose and is_exact and not program.integer.any() and not penalties:
         program = replace(program, demand_rows=len(costs.market.item_offsets))
-    columns = ColumnBlocks(len(terms), len(program.lower) - len(terms))
     return FeasibleSet(
-        program, columns, vectors[: len(penalties)], dict(zip(valued, vectors[len(penalties) :], strict=True))
+        program, builder.columns, vectors[: len(penalties)], dict(zip(valued, vectors[len(penalties) :], strict=True))
     )
+
+
+def has_shared_capacities(terms: pd.DataFrame, market: Market) -> bool:
+    """Tell whether the capacity of any offer ties several rows of demand together."""
+    if market.offer_numbers is None:
+        return False
+    return bool((shared_capacities(terms, market.offer_index, max_quantities(terms)) >= 0).any())
 
 
 def _least_relaxation(builder: ModelBuilder, violations: list[Violation], *, has_one_limit: bool) -> list[Expression]:
@@ -136,16 +157,21 @@ def _transportation_program(terms: pd.DataFrame, costs: CostModel, groups: Seque
     capacities = [group.max or 0.0 for group in groups]
     if costs.study.quantities == "whole":
         capacities = [round_inward(capacity, "max") for capacity in capacities]
-    capacity_rows = (np.full(len(group.offers), len(needed) + n) for n, group in enumerate(groups))
-    rows = np.concatenate([market.item_index, *capacity_rows])
-    columns = np.concatenate([np.arange(count), *(group.offers for group in groups)])
+    most = max_quantities(terms)
+    shared = shared_capacities(terms, market.offer_index, most)
+    sharing = np.flatnonzero(shared >= 0)
+    of_offers = terms["offer_capacity"].to_numpy()[sharing[np.unique(shared[sharing], return_index=True)[1]]]
+    first = len(needed) + len(of_offers)
+    capacity_rows = (np.full(len(group.offers), first + n) for n, group in enumerate(groups))
+    rows = np.concatenate([market.item_index, len(needed) + shared[sharing], *capacity_rows])
+    columns = np.concatenate([np.arange(count), sharing, *(group.offers for group in groups)])
     return Program(
-        matrix=sparse.csc_array((np.ones(len(rows)), (rows, columns)), shape=(len(needed) + len(groups), count)),
-        row_lower=np.append(needed, np.full(len(groups), -np.inf)),
-        row_upper=np.append(needed, capacities),
+        matrix=sparse.csc_array((np.ones(len(rows)), (rows, columns)), shape=(first + len(groups), count)),
+        row_lower=np.append(needed, np.full(len(of_offers) + len(groups), -np.inf)),
+        row_upper=np.concatenate([needed, of_offers, capacities]),
         lower=np.zeros(count),
-        upper=max_quantities(terms),
-        scale=column_scales(demand, is_separable=not groups),
+        upper=most,
+        scale=column_scales(demand, is_separable=not groups and not len(sharing)),
         integer=np.zeros(count, dtype=bool),
         item_index=market.item_index,
         demand_rows=len(needed),

@@ -17,11 +17,12 @@ from supplymix.schemas.errors import did_you_mean
 from supplymix.schemas.handoffs import Market
 from supplymix.schemas.inputs import CURRENT, PRICE
 from supplymix.schemas.numeric import Indices, Mask, Vector
-from supplymix.schemas.rules import Rule
+from supplymix.schemas.rules import COUNT, Rule
 from supplymix.schemas.text import counted, listed
 from supplymix.tasks.model.builder import RULES, ModelBuilder
-from supplymix.tasks.model.costs import CostedPlan, CostExpressions
+from supplymix.tasks.model.costs import CostedPlan, CostExpressions, CostModel
 from supplymix.tasks.model.linear_model import Expression
+from supplymix.tasks.model.thresholds import units_to_reach
 
 End = Literal["min", "max"]
 
@@ -33,7 +34,8 @@ LIMIT_TOLERANCE = 1e-8
 class RuleGroup:
     """One instance of a rule, such as one supplier's part of one item.
 
-    `offers` are positions in the market, and `demand` is the demand for the items in view.
+    `offers` are positions in the market, and `demand` is the demand for the items in view. For a rule that counts a
+    column's values, `values` has the number of every offer's value, or −1 for an empty cell.
     """
 
     rule: Rule
@@ -42,6 +44,7 @@ class RuleGroup:
     demand: float
     min: float | None
     max: float | None
+    values: Indices | None = None
 
     @property
     def kind(self) -> "LimitKind":
@@ -65,6 +68,7 @@ class LimitKind(ABC):
     summary: ClassVar[str]  # for the reference, in the buyer's words
     is_fraction: ClassVar[bool] = False  # it runs from 0 to 1, and is shown in per cent
     takes_criterion: ClassVar[bool] = False  # the rule names one with `of`
+    takes_column: ClassVar[bool] = False  # the rule names one with `of`
     counts_units: ClassVar[bool] = False  # its numerator is Σ quantity, so in whole units a limit can be rounded inward
     needs_demand: ClassVar[bool] = True  # it says nothing of a group whose items have no demand
     zero_forbids_orders: ClassVar[bool] = False  # a max of 0 shuts the group's offers out
@@ -88,8 +92,10 @@ class LimitKind(ABC):
             raise ValueError(f"found {largest:.12g}, but a {self.name} runs from 0 to 1. Write 0.7 for 70%.")
         if self.takes_criterion and not rule.of:
             raise ValueError(f"the {self.name} of what? Name a criterion, as in 'of: rejects'.")
-        if rule.of and not self.takes_criterion:
-            owners = listed(name for name, kind in LIMIT_KINDS.items() if kind.takes_criterion)
+        if self.takes_column and not rule.of:
+            raise ValueError(f"the {self.name} of what? Name a column, as in 'of: site'.")
+        if rule.of and not (self.takes_criterion or self.takes_column):
+            owners = listed(name for name, kind in LIMIT_KINDS.items() if kind.takes_criterion or kind.takes_column)
             raise ValueError(f"'of' belongs to {owners}, not to {self.name}. Remove it, or change the limit.")
         if rule.at_least != Rule.model_fields["at_least"].default and not self.uses_at_least(rule):
             raise ValueError("at_least belongs to a min on suppliers. Remove it.")
@@ -117,6 +123,10 @@ class LimitKind(ABC):
     def value_of_units(self, group: RuleGroup, units: float) -> float:
         """Return what so many more units would add to the value, or 0 if that depends on the offer."""
         return 0.0
+
+    def units_to_reach(self, costs: CostModel, group: RuleGroup, least: float) -> Vector:
+        """Return how many units of each of the group's offers alone reach a min; 0 if surplus cannot help with that."""
+        return np.zeros(len(group.offers))
 
     def why_impossible(self, market: Market, capacities: Vector, group: RuleGroup, end: End) -> str | None:
         """Give a plain reason why no plan can hold this end for the group, if there is one."""
@@ -157,9 +167,13 @@ class Quantity(LimitKind):
     def value_of_units(self, group: RuleGroup, units: float) -> float:
         return units
 
+    @override
+    def units_to_reach(self, costs: CostModel, group: RuleGroup, least: float) -> Vector:
+        return np.full(len(group.offers), least)
+
 
 class Share(LimitKind):
-    """Σ quantity ÷ the demand in view."""
+    """Σ (quantity − surplus) ÷ the demand in view."""
 
     name = "share"
     summary = "The units ordered, as a fraction of the demand for the items in view."
@@ -167,11 +181,11 @@ class Share(LimitKind):
 
     @override
     def expression(self, builder: ModelBuilder, costs: CostExpressions, group: RuleGroup, end: End) -> Ratio:
-        return Ratio(builder.total_quantity(group.offers), group.demand)
+        return Ratio(builder.total_met(group.offers), group.demand)
 
     @override
     def value(self, plan: CostedPlan, current_split: Vector, group: RuleGroup, end: End) -> float:
-        return math.fsum(plan.quantities[group.offers]) / group.demand
+        return math.fsum(plan.met[group.offers]) / group.demand
 
     @override
     def greatest_value(self, builder: ModelBuilder, costs: CostExpressions, group: RuleGroup) -> float:
@@ -217,14 +231,19 @@ class Total(LimitKind):
         largest_first = group.offers[np.argsort(-per_unit[group.offers], kind="stable")]
         return float(builder.greedy_fill(largest_first) @ per_unit[largest_first])
 
+    @override
+    def units_to_reach(self, costs: CostModel, group: RuleGroup, least: float) -> Vector:
+        per_unit = costs.least_per_unit(group.rule.of)[group.offers]
+        return units_to_reach(least, per_unit) * costs.counts_surplus(group.rule.of)
+
 
 class Spend(Total):
     """Σ (unit price + transport) × quantity, with every cost component. It is the total of no criterion."""
 
     name = "spend"
     summary = (
-        "The money, with transport, price breaks and fixed costs. A supplier's own fixed cost counts only if the "
-        "group covers every offer of that supplier."
+        "The money, with transport, price breaks, discounts, fixed costs and charges. A cost that order lines share, "
+        "such as a supplier's own fixed cost, counts only if the group covers every offer that could share it."
     )
     takes_criterion = False
     zero_forbids_orders = True
@@ -252,11 +271,11 @@ class Average(LimitKind):
     @override
     def expression(self, builder: ModelBuilder, costs: CostExpressions, group: RuleGroup, end: End) -> Ratio:
         most = float(builder.greedy_fill(group.offers).sum())
-        return Ratio(costs.total(group.rule.of, group.offers), builder.total_quantity(group.offers), most)
+        return Ratio(costs.total(group.rule.of, group.offers), costs.units(group.rule.of, group.offers), most)
 
     @override
     def value(self, plan: CostedPlan, current_split: Vector, group: RuleGroup, end: End) -> float | None:
-        units = math.fsum(plan.quantities[group.offers])
+        units = math.fsum(plan.units(group.rule.of)[group.offers])
         return plan.total(group.rule.of, group.offers) / units if units else None
 
     @override
@@ -264,32 +283,45 @@ class Average(LimitKind):
         return float(costs.valuation(group.rule.of).per_unit[group.offers].max(initial=0))
 
 
-class Suppliers(LimitKind):
-    """Σ selected over the suppliers. Any order counts toward a max; toward a min, only `at_least` of the demand."""
+class Count(LimitKind):
+    """Σ selected over a column's values. Any order counts toward a max; toward a min, only one that meets demand."""
 
-    name = "suppliers"
-    summary = "How many suppliers get an order. Toward a `min`, only those that get `at_least` of the demand in view."
-    zero_forbids_orders = True
+    name: ClassVar[str] = COUNT
+    summary = "How many different values of the column named by `of` get an order. An empty cell is not counted."
+    takes_column = True
+
+    def _values(self, market: Market, group: RuleGroup) -> Indices:
+        """Return the number of every offer's value, or −1 for one that is not counted."""
+        assert group.values is not None
+        return group.values
+
+    def _threshold(self, group: RuleGroup) -> float:
+        """Return the units that a value must get to count toward a min."""
+        return 0.0
+
+    def _members(self, builder: ModelBuilder, group: RuleGroup) -> list[list[int]]:
+        values = self._values(builder.market, group)
+        return builder.by_group(group.offers[values[group.offers] >= 0], values)
 
     @override
     def expression(self, builder: ModelBuilder, costs: CostExpressions, group: RuleGroup, end: End) -> Ratio:
-        threshold = group.rule.at_least * group.demand
-        if builder.whole:
-            threshold = math.ceil(threshold * (1 - 1e-12))
-        by_supplier = builder.by_supplier(group.offers)
+        threshold = math.ceil(self._threshold(group) * (1 - 1e-12)) if builder.whole else self._threshold(group)
         if end == "max":
-            return Ratio(sum(builder.selected(offers) for offers in by_supplier))
-        return Ratio(sum(self._source(builder, offers, threshold) for offers in by_supplier))
+            return Ratio(sum(builder.selected(offers) for offers in self._members(builder, group)))
+        return Ratio(sum(self._source(builder, offers, threshold) for offers in self._members(builder, group)))
 
     def _source(self, builder: ModelBuilder, offers: list[int], threshold: float) -> Expression:
-        """Return a binary that can be 1 only if the supplier gets the threshold, and some order in any case.
+        """Return a binary that can be 1 only if the offers meet the threshold of the demand, and some in any case.
 
-        is_source ≤ selected, and Σ quantity ≥ least × selected + (threshold − least) × is_source, where `least` is the
-        smallest minimum order. An offer whose minimum order reaches the threshold needs only its own switch.
+        is_source ≤ selected, and Σ met ≥ least × selected + (threshold − least) × is_source, where `least` is the
+        smallest minimum order. An offer whose minimum order reaches the threshold needs only its own switch. Neither
+        holds of an order that may be all surplus.
         """
         least, smallest = float(builder.min_order[offers].min()), float(builder.smallest_order[offers].min())
+        if may_be_spare := builder.has_surplus[offers].any():
+            least, smallest = 0.0, float(builder.smallest_unit[offers].min())
         threshold = max(threshold, smallest)
-        if len(offers) == 1 and (least >= threshold or builder.is_all_or_nothing(offers[0])):
+        if len(offers) == 1 and not may_be_spare and (least >= threshold or builder.is_all_or_nothing(offers[0])):
             return builder.ordered(offers[0]) if smallest >= threshold * (1 - 1e-12) else 0
         if builder.max_quantity[offers].sum() < threshold * (1 - 1e-12):
             return 0
@@ -297,24 +329,42 @@ class Suppliers(LimitKind):
         is_source = builder.add_variable("is_source", 1, offers, integer=True)
         needed = least * selected + (threshold - least) * is_source
         builder.add_constraint("source_is_selected", is_source <= selected, RULES)
-        builder.add_constraint("source_quantity", builder.total_quantity(offers) >= needed, RULES)
+        builder.add_constraint("source_quantity", builder.total_met(offers) >= needed, RULES)
         return is_source
 
     @override
     def value(self, plan: CostedPlan, current_split: Vector, group: RuleGroup, end: End) -> float:
-        totals = np.bincount(plan.market.supplier_index[group.offers], plan.quantities[group.offers])
-        threshold = group.rule.at_least * group.demand * (1 - LIMIT_TOLERANCE) if end == "min" else 0
+        values, units = self._values(plan.market, group)[group.offers], plan.met if end == "min" else plan.quantities
+        totals = np.bincount(values + 1, units[group.offers])[1:]
+        threshold = self._threshold(group) * (1 - LIMIT_TOLERANCE) if end == "min" else 0
         return float(((totals > 0) & (totals >= threshold)).sum())
 
     @override
     def greatest_value(self, builder: ModelBuilder, costs: CostExpressions, group: RuleGroup) -> float:
-        return len(builder.by_supplier(group.offers))
+        return len(self._members(builder, group))
 
     @override
     def check_rule(self, rule: Rule) -> None:
         if any(end % 1 for end in rule.stated_limits):
-            raise ValueError("suppliers are counted. Write a whole number.")
+            raise ValueError(f"{'values' if self.takes_column else self.name} are counted. Write a whole number.")
         super().check_rule(rule)
+
+
+class Suppliers(Count):
+    """The count of the suppliers. Toward a min, only one that gets `at_least` of the demand counts."""
+
+    name = "suppliers"
+    summary = "How many suppliers get an order. Toward a `min`, only those that get `at_least` of the demand in view."
+    takes_column = False
+    zero_forbids_orders = True
+
+    @override
+    def _values(self, market: Market, group: RuleGroup) -> Indices:
+        return market.supplier_index
+
+    @override
+    def _threshold(self, group: RuleGroup) -> float:
+        return group.rule.at_least * group.demand
 
     @override
     def allows_one_supplier(self, group: RuleGroup) -> bool:
@@ -326,7 +376,7 @@ class Suppliers(LimitKind):
 
     @override
     def why_impossible(self, market: Market, capacities: Vector, group: RuleGroup, end: End) -> str | None:
-        if end == "max" or not group.min:
+        if end == "max" or not group.min or group.rule.if_any:
             return None
         totals = pd.Series(capacities[group.offers]).groupby(market.supplier_index[group.offers]).sum()
         if len(totals) < group.min:
@@ -359,7 +409,7 @@ class Change(LimitKind):
         Under a max: gain ≥ quantity − current.
         Under a min: gain ≤ quantity − current × is_gaining, and gain ≤ (max_quantity − current) × is_gaining.
         """
-        quantity, current = builder.quantity[offer], float(builder.current_split[offer])
+        quantity, current = builder.met(offer), float(builder.current_split[offer])
         if not current:
             return quantity
         room = float(builder.max_quantity[offer]) - current
@@ -374,7 +424,7 @@ class Change(LimitKind):
 
     @override
     def value(self, plan: CostedPlan, current_split: Vector, group: RuleGroup, end: End) -> float:
-        return math.fsum(np.maximum(0, plan.quantities[group.offers] - current_split[group.offers])) / group.demand
+        return math.fsum(np.maximum(0, plan.met[group.offers] - current_split[group.offers])) / group.demand
 
     @override
     def greatest_value(self, builder: ModelBuilder, costs: CostExpressions, group: RuleGroup) -> float:
@@ -393,7 +443,7 @@ class Change(LimitKind):
 
 
 LIMIT_KINDS: dict[str, LimitKind] = {
-    kind.name: kind() for kind in (Quantity, Share, Spend, Suppliers, Total, Average, Change)
+    kind.name: kind() for kind in (Quantity, Share, Spend, Suppliers, Count, Total, Average, Change)
 }
 
 

@@ -81,6 +81,13 @@ class LinearModel:
 
         return LinearExpression(variables) if variables else 0
 
+    def dot(self, weights: Sequence[float], variables: Sequence[Expression]) -> Expression:
+        """Return Σ weight × variable in the same way."""
+        from pyomo.core.expr import LinearExpression, MonomialTermExpression
+
+        terms = [MonomialTermExpression(pair) for pair in zip(weights, variables, strict=True)]
+        return LinearExpression(terms) if terms else 0
+
     def add_constraint(self, name: str, relation: Expression, section: str = "constraints") -> None:
         """Add a relation, such as `x <= 3 * y`, to the family of constraints of that name."""
         rows = self._sections[section]

@@ -55,8 +55,8 @@ class Problem:
     which the tie rule minimises. `spend` is the cost of each column, and `spend_objective` the same as a min goal.
     `warm_starts` are values of x that are known to be feasible. `cheapest` is there once it has been found.
 
-    `is_proven` says that what the feasible set rests on is: the least violation of the soft rules, and the cheapest
-    plan under `max_premium`. `timed_out` says that the clock ended the search for either.
+    `is_proven` says that what the feasible set rests on is: the least shortfall, the least violation of the soft rules,
+    and the cheapest plan under `max_premium`. `timed_out` says that the clock ended the search for one of those.
     """
 
     study: Study
@@ -99,7 +99,10 @@ class Problem:
     @property
     def is_separable(self) -> bool:
         """Whether only demand and the offers' capacities limit a plan, so that nothing ties the items together."""
-        return not self.groups and not self.columns.auxiliary_count and not self.has_caps
+        has_other_rows = (
+            len(self.program.row_lower) > len(self.market.item_offsets) and self.market.offer_numbers is not None
+        )
+        return not (self.groups or self.columns.auxiliary_count or self.has_caps or has_other_rows)
 
     @cached_property
     def is_priced(self) -> bool:
@@ -149,24 +152,33 @@ class Problem:
 
     def plan(self, x: Vector) -> pd.DataFrame:
         """Return the order lines of a solution."""
-        return self.market.plan(x[self.columns.quantities])
+        return self.market.plan(x[self.columns.quantities], self._surplus(x))
 
     def costed(self, x: Vector) -> CostedPlan:
         """Return a solution's quantities with their costs and values."""
-        return CostedPlan(self.costs, x[self.columns.quantities])
+        return CostedPlan(self.costs, x[self.columns.quantities], self._surplus(x))
+
+    def _surplus(self, x: Vector) -> Vector | None:
+        return x[self.columns.surplus] if self.study.surplus else None
 
     def is_fractional(self, x: Vector) -> bool:
         """Return whether a solution orders part of a unit."""
-        return bool((x[self.columns.quantities] % 1).any())
+        return bool((x[self.columns.units] % 1).any())
 
     def tie_break_objectives(self) -> Iterator[Vector]:
         """Yield the costs that choose among plans which the criteria cannot tell apart.
 
-        In order: the fewest units with no price, the least spend, and the suppliers whose names sort first.
+        In order: the fewest units with no price, the least spend, the least surplus, and the suppliers whose names
+        sort first. The spare units are then those that count least toward the max goals.
         """
         columns, items = self.columns, self.market.item_index
         yield columns.embed(columns.quantities, np.where(self.market.offers["unit_spend"].isna(), 1.0, 0.0))
         yield self.spend
+        if self.study.surplus:
+            yield columns.embed(columns.surplus, np.ones(columns.surplus_count))
+            for name, criterion in self.study.criteria.items():
+                if criterion.goal == "max":
+                    yield self.measured[name].loss
         if self.study.ignores_losing_offers:
             yield from (columns.embed(columns.quantities, cost) for cost in _costs_by_letter(self.market))
             return
@@ -176,15 +188,20 @@ class Problem:
 
     def clean_solution(self, x: Vector) -> Vector:
         """Remove the solver's last-digit noise from the quantities, which would show as an order of 1e-12 units."""
-        block = self.columns.quantities
-        quantities, most, noise = x[block], self.program.upper[block], 1e-11 * self.item_demand
+        columns, block = self.columns, self.columns.units
+        sizes = [self.item_demand, self.item_demand[: columns.surplus_count]]
+        demand = np.concatenate([*sizes, self.item_demand[self.market.item_offsets[: columns.uncovered_count]]])
+        if self.study.surplus:  # an order may be far above the demand, even one of 0
+            demand = np.maximum(demand, 1e-3 * self.program.upper[block])
+        quantities, most, noise = x[block], self.program.upper[block], 1e-11 * demand
         if not self.is_separable:
             quantities = round_all_significant(quantities, 13)
-            quantities[quantities < np.minimum(1e-9 * self.item_demand, 0.1)] = 0
+            quantities[quantities < np.minimum(1e-9 * demand, 0.1)] = 0
         for mark in (np.round(quantities), most):
             quantities = np.where(np.abs(quantities - mark) <= np.minimum(noise, 1e-4), mark, quantities)
         cleaned = x.copy()
         cleaned[block] = np.clip(quantities, 0, most)
+        cleaned[columns.surplus] = np.minimum(cleaned[columns.surplus], cleaned[: columns.surplus_count])
         return cleaned
 
 
@@ -274,8 +291,12 @@ def objective_coefficients(
     best_by_item = np.nan_to_num(np.minimum.reduceat(np.where(can_win, cost, np.inf), market.item_offsets), posinf=0)
     best = best_by_item[market.item_index]
     excess = np.where(can_win & (cost - best > _SAME * np.abs(best)), cost - best, 0.0)
+    loss = columns.embed(columns.quantities, excess)
+    # The ideal has the whole demand at the best measure. Surplus adds to it if counted, and a shortfall takes away.
+    loss[columns.surplus] = (best if costs.counts_surplus(criterion) else -excess)[: columns.surplus_count]
+    loss[columns.uncovered] = -best_by_item[: columns.uncovered_count]
     return Objective(
-        loss=columns.embed(columns.quantities, excess) - sign * feasible.component_costs.get(criterion, 0.0),
+        loss=loss - sign * feasible.component_costs.get(criterion, 0.0),
         ideal=float(-sign * best @ market.once_per_item(item_demand)),
         value_range=costs.value_range(criterion, item_demand),
     )

@@ -17,7 +17,8 @@ class Program:
     The solver sees each column in multiples of its `scale`, and an `integer` column is a whole multiple of it.
     `item_index` gives the item that each column belongs to, or −1 for none, as for the choice of a supplier.
 
-    The first `offer_count` columns are quantities, and the first rows then sum them by item. `demand_rows` counts those
+    The first `offer_count` columns are quantities, and the first rows then sum them by item, with any
+    surplus and uncovered demand. `demand_rows` counts those
     rows, and is set only where the programme may be solved by decomposition.
     """
 
@@ -71,13 +72,16 @@ class ColumnBlocks:
     """Where each kind of variable lies among a programme's columns. Each block is a slice, as in `x[blocks.levels]`.
 
     In order: a quantity for each offer; the auxiliary variables of order terms, costs and rules; and, once a method is
-    joined to those, the criteria's levels φ and the method's own variables.
+    joined to those, the criteria's levels φ and the method's own variables. If the study allows them, the auxiliary
+    variables start with each offer's surplus and then each item's uncovered demand.
     """
 
     offer_count: int
     auxiliary_count: int = 0
     level_count: int = 0
     method_count: int = 0
+    surplus_count: int = 0
+    uncovered_count: int = 0
 
     @property
     def width(self) -> int:
@@ -88,6 +92,21 @@ class ColumnBlocks:
     def quantities(self) -> slice:
         """The quantity ordered of each offer."""
         return slice(0, self.offer_count)
+
+    @property
+    def surplus(self) -> slice:
+        """The part of each offer's quantity that goes beyond the demand."""
+        return slice(self.offer_count, self.offer_count + self.surplus_count)
+
+    @property
+    def uncovered(self) -> slice:
+        """The part of each item's demand that is not met."""
+        return slice(self.surplus.stop, self.surplus.stop + self.uncovered_count)
+
+    @property
+    def units(self) -> slice:
+        """The quantities, the surplus and the uncovered demand: all that is whole in a plan of whole units."""
+        return slice(0, self.uncovered.stop)
 
     @property
     def auxiliary(self) -> slice:

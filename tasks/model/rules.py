@@ -4,7 +4,7 @@ The suppliers' total capacities and `max_premium` are each treated as one more r
 """
 
 import math
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,18 +12,22 @@ import pandas as pd
 
 from supplymix.schemas.handoffs import Market
 from supplymix.schemas.inputs import TOTAL_CAPACITY
-from supplymix.schemas.numeric import Indices, Vector
+from supplymix.schemas.numeric import Indices, Mask, Vector
 from supplymix.schemas.rules import Rule
 from supplymix.schemas.study import MAX_PREMIUM, Study
-from supplymix.schemas.text import folded
-from supplymix.tasks.ingest.attributes import matching
 from supplymix.tasks.model.builder import RULES, ModelBuilder
 from supplymix.tasks.model.costs import CostedPlan, CostExpressions
+from supplymix.tasks.model.groups import figures, group_figure, group_labels, group_numbers, passing, positions_by_group
 from supplymix.tasks.model.limits import LIMIT_KINDS, LIMIT_TOLERANCE, End, Quantity, Ratio, RuleGroup, Spend
 from supplymix.tasks.model.linear_model import Expression
 from supplymix.tasks.prepare.orderable import max_quantities
 
 CAPACITY_RULE = Rule.model_construct(name=TOTAL_CAPACITY, limit=Quantity.name, per=("supplier",))
+
+
+def has_own_limits(rule: Rule) -> bool:
+    """Tell whether each of the rule's groups has a limit of its own, from a column."""
+    return rule.name == CAPACITY_RULE.name or bool(rule.figure_columns)
 
 
 def premium_group(market: Market, most_spend: float) -> RuleGroup:
@@ -48,35 +52,31 @@ def _groups_of(rule: Rule, market: Market, item_demand: Vector) -> Iterator[Rule
     Only columns that describe the item narrow the demand in view. A group of items stands even if the filter leaves it
     no offer, since a min must hold for it all the same.
     """
-    cells, kind = market.attributes, LIMIT_KINDS[rule.limit]
-    in_view, chosen = kind.offers_in_view(market, item_demand), np.ones(len(item_demand), dtype=bool)
-    for column, values in rule.where.items():
-        narrowed = in_view if column in market.item_columns else chosen
-        narrowed &= matching(cells[column], values).to_numpy()
-    chosen &= in_view
+    kind = LIMIT_KINDS[rule.limit]
+    of_items = {column: values for column, values in rule.where.items() if column in market.item_columns}
+    in_view = kind.offers_in_view(market, item_demand) & passing(market, of_items)
+    chosen = in_view & passing(market, rule.where)
 
     per_item = [column for column in rule.per if column in market.item_columns]
-    view_numbers = _group_numbers(market, per_item)
+    view_numbers = group_numbers(market, per_item)
     demand_in_view = np.bincount(view_numbers, market.once_per_item(item_demand) * in_view)
-    present = np.flatnonzero(in_view if len(per_item) == len(rule.per) else chosen)
-    labels = cells[list(rule.per)].replace("", "(empty)").to_numpy()
-    for positions in pd.Series(present).groupby(_group_numbers(market, list(rule.per))[present]).indices.values():
-        offers = present[positions]
-        demand = float(demand_in_view[view_numbers[offers[0]]])
+    present = in_view if len(per_item) == len(rule.per) else chosen
+    labels, values = group_labels(market, rule.per), None
+    least, most = (_limit_reader(market, limit, chosen) for limit in (rule.min, rule.max))
+    if column := rule.counted_column:
+        values = np.where(market.attributes[column] == "", -1, group_numbers(market, [column]))
+    for offers in positions_by_group(np.where(present, group_numbers(market, rule.per), -1)):
+        demand, label = float(demand_in_view[view_numbers[offers[0]]]), ", ".join(labels[offers[0]])
         if demand or not kind.needs_demand:
-            yield RuleGroup(rule, ", ".join(labels[offers[0]]), offers[chosen[offers]], demand, rule.min, rule.max)
+            yield RuleGroup(rule, label, offers[chosen[offers]], demand, least(offers), most(offers), values)
 
 
-def _group_numbers(market: Market, columns: list[str]) -> Indices:
-    """Number each combination of values in the columns. Only suppliers and items are told apart by case."""
-    cells = market.attributes
-    keys = [
-        cells[name]
-        if name in market.keys.offer
-        else cells[name].map({cell: folded(cell) for cell in cells[name].unique()})
-        for name in columns
-    ]
-    return np.asarray(cells.groupby(keys).ngroup() if keys else np.zeros(len(cells)), dtype=np.intp)
+def _limit_reader(market: Market, limit: float | str | None, chosen: Mask) -> Callable[[Indices], float | None]:
+    """Return a function that gives a group's limit from its offers in view, of which the filter lets `chosen` pass."""
+    if not isinstance(limit, str):
+        return lambda offers: limit
+    cells = np.where(chosen | (limit in market.item_columns), figures(market, limit), np.nan)
+    return lambda offers: group_figure(cells[offers])
 
 
 def _limits_of(group: RuleGroup) -> Iterator[tuple[End, float]]:
@@ -95,10 +95,13 @@ class Violation:
     scale: float
 
 
-def with_single_sourcing(terms: pd.DataFrame, market: Market, hard_groups: Sequence[RuleGroup]) -> pd.DataFrame:
+def with_single_sourcing(
+    terms: pd.DataFrame, study: Study, market: Market, hard_groups: Sequence[RuleGroup]
+) -> pd.DataFrame:
     """Return the ORDERABLE terms with each item that a rule leaves to one supplier made all or nothing.
 
     That is the tightest form of the rule, and it needs no big-M: an offer is given the whole demand, or it is not.
+    It does not hold where a supplier has several offers for the item, or where demand may go uncovered.
     """
     items, offer_counts = market.item_index, np.bincount(market.item_index)
     is_single = np.zeros(len(offer_counts), dtype=bool)
@@ -106,8 +109,9 @@ def with_single_sourcing(terms: pd.DataFrame, market: Market, hard_groups: Seque
         if group.kind.allows_one_supplier(group):
             own_items, counts = np.unique(items[group.offers], return_counts=True)
             is_single[own_items[counts == offer_counts[own_items]]] = True
-    if not is_single.any():
+    if not is_single.any() or study.shortfall:
         return terms
+    is_single[items[pd.MultiIndex.from_arrays([items, market.supplier_index]).duplicated()]] = False
     most = max_quantities(terms)
     whole_demand = np.where(most >= terms["demand"] * (1 - 1e-14), most, terms["demand"])
     return terms.assign(min_order=np.maximum(terms["min_order"], whole_demand * is_single[items]))
@@ -132,13 +136,16 @@ def _add_limit(
 ) -> Violation | None:
     """Add numerator ≤ max × denominator + violation, or numerator ≥ min × denominator − violation.
 
-    A max on one supplier's units is multiplied by its switch, which makes the relaxation far tighter.
+    A max on one supplier's units is multiplied by its switch, which makes the relaxation far tighter. Under `if_any`, a
+    min is multiplied by the group's own.
     """
     allowed, violation = limit * ratio.denominator, None
     if group.kind.counts_units and builder.whole and not soft:
         allowed = round_inward(allowed, end)
     can_bind = group.kind.counts_units and end == "max" and allowed < builder.max_quantity[group.offers].sum()
     switch = builder.switch_over(group.offers) if can_bind else None
+    if end == "min" and group.rule.if_any and ratio.max_denominator is None:  # an average holds of nothing as it is
+        switch = builder.any_order(group.offers.tolist())
     excess = _sign(end) * (ratio.numerator - (allowed if switch is None else allowed * switch))
     terms = [] if can_bind else builder.model.terms(excess)
     builder.forbid_idle_switches(terms)
@@ -218,5 +225,6 @@ def limit_values(plan: CostedPlan, item_demand: Vector, groups: list[RuleGroup])
         LimitValue(group, end, limit, value)
         for group in groups
         for end, limit in _limits_of(group)
-        if (value := group.kind.value(plan, current_split, group, end)) is not None
+        if not (end == "min" and group.rule.if_any and not plan.quantities[group.offers].any())
+        and (value := group.kind.value(plan, current_split, group, end)) is not None
     ]

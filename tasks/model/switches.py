@@ -57,6 +57,18 @@ class Switches:
         entries = np.append(np.ones(len(switches)), -1 / least[needed]), (rows, columns)
         return sparse.csr_array(entries, shape=(len(switches), width))
 
+    def demand_links(self, width: int, demand: Vector) -> sparse.csr_array:
+        """Return the rows, each ≤ 0, that keep the links tight where an offer may be given more than its demand.
+
+        `met_if_on`: quantity − surplus ≤ demand × switch. The surplus of each offer follows all the quantities.
+        """
+        is_own, has_no_own = self.switch == self.indicator[self.offer], self.indicator[self.offer] == self.offer
+        needed = (self.max_quantity > demand)[self.offer] & (is_own | has_no_own)
+        offer, ones = self.offer[needed], np.ones(needed.sum())
+        columns = np.concatenate([offer, len(demand) + offer, self.switch[needed]])
+        entries = np.concatenate([ones, -ones, -demand[offer]]), (np.tile(np.arange(len(offer)), 3), columns)
+        return sparse.csr_array(entries, shape=(len(offer), width))
+
     def idle(self, x: Vector) -> Indices:
         """Return the switches that are on in x though none of their offers has an order."""
         has_order = x[self.offer] > np.minimum(1e-9 * self.max_quantity[self.offer], 1e-3)

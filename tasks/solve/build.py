@@ -9,6 +9,7 @@ from supplymix.schemas.errors import InfeasibleError
 from supplymix.schemas.handoffs import Market, SolveBudget
 from supplymix.schemas.study import MAX_PREMIUM, Study
 from supplymix.tasks.model.problem import Problem, compile_problem
+from supplymix.tasks.solve.coverage import with_least_shortfall
 from supplymix.tasks.solve.first_plan import find_first_plan, hold_violation
 from supplymix.tasks.solve.infeasibility import explain_rule_conflict
 from supplymix.tasks.solve.overbuying import settle_order_terms
@@ -27,6 +28,7 @@ def build_problem(
 ) -> Problem:
     """Return the problem, with a first plan as its warm start and the soft rules held to their least violation.
 
+    Under `shortfall`, what is left uncovered is made least before that.
     Under `max_premium` it also has its cheapest plan, and the spend is held to what that allows.
 
     Raises InfeasibleError if no plan holds the hard rules. `explain` then takes the time to find which ones conflict.
@@ -41,8 +43,12 @@ def build_problem(
 
 
 def _with_first_plan(problem: Problem, explain: bool) -> Problem:
-    if (first := find_first_plan(problem)) is None:
+    covered = with_least_shortfall(problem) if problem.study.shortfall else problem
+    if covered and covered.warm_starts and not covered.violation_costs:
+        return covered
+    if covered is None or (first := find_first_plan(covered)) is None:
         raise InfeasibleError(explain_rule_conflict(problem) if explain else "No plan meets the rules.")
+    problem = covered
     program, warnings = problem.program, problem.warnings
     if penalties := problem.violation_costs:
         program = hold_violation(program, penalties[0], float(penalties[0] @ first.x))
@@ -53,7 +59,7 @@ def _with_first_plan(problem: Problem, explain: bool) -> Problem:
         problem,
         program=program,
         warm_starts=(first.x,),
-        is_proven=is_proven,
-        timed_out=first.timed_out,
+        is_proven=problem.is_proven and is_proven,
+        timed_out=problem.timed_out or first.timed_out,
         warnings=warnings,
     )

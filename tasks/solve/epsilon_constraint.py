@@ -63,7 +63,7 @@ class BiObjective:
         program, columns = self.problem.program, self.problem.columns
         if not self.problem.whole:
             return program
-        added = columns.mask(columns.quantities) & ~program.integer
+        added = columns.mask(columns.units) & ~program.integer
         scale = np.where(added, 1.0, program.scale)
         return replace(program, integer=program.integer | added, scale=scale, demand_rows=None)
 
@@ -106,7 +106,7 @@ class BiObjective:
                     self.as_ordered.with_cost_cap(self.losses[1], epsilon),
                     self.problem.clean_solution(relaxed.x),
                 )
-                is_quantity = self.problem.columns.mask(self.problem.columns.quantities)
+                is_quantity = self.problem.columns.mask(self.problem.columns.units)
                 lower, upper = np.where(is_quantity, [np.floor(x), np.ceil(x)], [program.lower, program.upper])
                 found = find_optimum(replace(program, lower=lower, upper=upper), self.losses, options)
                 if found and (point := self.point(found.x)).losses[1] >= epsilon - leeway:

@@ -10,19 +10,22 @@ from contextlib import suppress
 from dataclasses import replace
 from itertools import combinations, islice
 
+import numpy as np
 import pandas as pd
 
-from supplymix.schemas.errors import OutOfTimeError
+from supplymix.schemas.errors import InputError, OutOfTimeError
 from supplymix.schemas.inputs import MIN_ORDER, PACK, TOTAL_CAPACITY
 from supplymix.schemas.numeric import Vector
 from supplymix.schemas.study import MAX_PREMIUM
 from supplymix.schemas.text import amount, counted, listed, quoted
-from supplymix.tasks.model.costs import CostModel
+from supplymix.tasks.model.costs import CostedPlan, CostModel
 from supplymix.tasks.model.feasible_set import build_feasible_set
 from supplymix.tasks.model.goals import Goal, build_goal_program, efficiency_only, goals_of
 from supplymix.tasks.model.membership import hyperbolic_membership
 from supplymix.tasks.model.problem import Problem, compile_problem
-from supplymix.tasks.model.rules import LimitValue, limit_values
+from supplymix.tasks.model.rules import LimitValue, has_own_limits, limit_values
+from supplymix.tasks.prepare.orderable import SHORTFALL_ADVICE
+from supplymix.tasks.solve.coverage import with_shortfall_of
 from supplymix.tasks.solve.first_plan import VIOLATION_GAP, find_first_plan
 from supplymix.tasks.solve.highs import SolverError
 from supplymix.tasks.solve.integer.branch_and_cut import Aim, SolveOptions
@@ -31,7 +34,15 @@ from supplymix.tasks.solve.rounding import round_plan
 
 MAX_SMALLER_SUBSETS = 100
 MAX_GROUPS_NAMED = 5
-_IN_WORDS = {MIN_ORDER: "the minimum orders", PACK: "the pack sizes", TOTAL_CAPACITY: "the suppliers' total_capacity"}
+# The offers' terms that can take part in a conflict. No rule's name can start with a space.
+BUNDLES, SHARED_CAPACITY = " (bundles)", " (capacity)"
+_TERMS = {
+    MIN_ORDER: "the minimum orders",
+    PACK: "the pack sizes",
+    BUNDLES: "the bundles",
+    SHARED_CAPACITY: "the capacities of the offers that serve several rows of demand",
+}
+_IN_WORDS = _TERMS | {TOTAL_CAPACITY: "the suppliers' total_capacity"}
 
 
 def explain_rule_conflict(problem: Problem) -> str:
@@ -42,16 +53,11 @@ def explain_rule_conflict(problem: Problem) -> str:
         subset = conflict.irreducible_infeasible_subset()
         lines = [f"No plan meets {_named(subset)}{' together' if len(subset) > 1 else ''}."]
         for name in subset:
-            if name not in (MIN_ORDER, PACK):
+            if name not in _TERMS:
                 lines += conflict.describe_relaxation(name, subset)
         if problem.whole and conflict.is_feasible_in_fractions():
             lines.append("Only whole units stand in the way: with 'quantities: continuous' there is a plan.")
-        if {MIN_ORDER, PACK} & set(subset):
-            lines.append(
-                "supplymix buys the least that the packs and minimum orders allow, and never more to meet a rule. "
-                "A higher demand may help."
-            )
-        lines.append(_remedy(subset))
+        lines += [_remedy(subset), *conflict.describe_other_coverage(subset)]
     return "\n".join(lines)
 
 
@@ -68,11 +74,19 @@ def _named(members: Collection[str]) -> str:
 
 
 class _RuleConflict:
-    """Solves a problem under subsets of its `members`: the hard rules, the minimum orders and the pack sizes."""
+    """Solves a problem under subsets of its `members`: the hard rules, and the kinds of order terms."""
 
     def __init__(self, problem: Problem) -> None:
         self._problem, terms = problem, problem.terms.offers
-        present = {MIN_ORDER: (terms["min_order"] > terms["pack_size"]).any(), PACK: terms["pack_size"].any()}
+        in_bundle = terms["bundle_number"] >= 0
+        present = {
+            MIN_ORDER: (
+                ((terms["min_order"] > terms["pack_size"]) | (terms["offer_min_order"] > 0)) & ~in_bundle
+            ).any(),
+            PACK: terms["pack_size"].any(),
+            BUNDLES: in_bundle.any(),
+            SHARED_CAPACITY: (np.isfinite(terms["offer_capacity"]) & ~in_bundle).any(),
+        }
         self.members = [rule.name for rule in problem.rules if not rule.soft]
         self.members += [name for name, is_present in present.items() if is_present]
 
@@ -89,9 +103,26 @@ class _RuleConflict:
 
     def is_feasible_in_fractions(self) -> bool:
         """Return whether every member holds once quantities need not be whole."""
-        study = self._problem.study.model_copy(update={"quantities": "continuous"})
-        continuous = replace(self._problem, study=study, costs=CostModel(study, self._problem.market))
-        return self._plan(self.members, problem=continuous) is not None
+        return self._is_feasible_with(quantities="continuous")
+
+    def describe_other_coverage(self, subset: Sequence[str]) -> Iterator[str]:
+        """Yield a sentence for each of `surplus` and `shortfall` with which there would be a plan."""
+        study = self._problem.study
+        with suppress(InputError):
+            if not study.surplus and self._is_feasible_with(surplus=True):
+                yield "Buying more than the demand gives a plan. To allow that, set 'surplus: true' in study.yaml."
+        # Buying less gets round nearly any rule, so it is named only where supply is what is short.
+        if (
+            not study.shortfall
+            and {TOTAL_CAPACITY, SHARED_CAPACITY} & set(subset)
+            and self._is_feasible_with(shortfall=True)
+        ):
+            yield SHORTFALL_ADVICE
+
+    def _is_feasible_with(self, **settings: object) -> bool:
+        study = self._problem.study.model_copy(update=settings)
+        changed = replace(self._problem, study=study, costs=CostModel(study, self._problem.market))
+        return self._plan(self.members, problem=changed) is not None
 
     def describe_relaxation(self, name: str, subset: Sequence[str]) -> Iterator[str]:
         """Yield where the rule fails and the least change to it that resolves the subset, and all the other rules."""
@@ -106,18 +137,16 @@ class _RuleConflict:
             return
         if (overall := self._relax(name, self.members)) is None:
             yield "Other rules also clash. Fix this one and run again to see which."
-        elif name != TOTAL_CAPACITY and _needed_limits(overall) != _needed_limits(violated):
+        elif not has_own_limits(violated[0].group.rule) and _needed_limits(overall) != _needed_limits(violated):
             needs = listed(f"a {worst.end} of {amount(_needed_limit(worst))}" for worst in _worst_of_each_end(overall))
             yield f"With all the other rules as well, it needs {needs}."
 
     def _plan(
         self, members: Collection[str], relaxed_rule: str | None = None, problem: Problem | None = None
-    ) -> Vector | None:
-        """Return the quantities of a plan that holds just these members, or None if there is none."""
+    ) -> CostedPlan | None:
+        """Return a plan that holds just these members, or None if there is none."""
         problem = problem or self._problem
-        terms = problem.terms.offers
-        pack_size = terms["pack_size"] if PACK in members else 0.0
-        terms = terms.assign(pack_size=pack_size, min_order=terms["min_order"] if MIN_ORDER in members else pack_size)
+        terms = _terms_among(problem.terms.offers, members)
         groups = [group for group in problem.groups if group.rule.name in members]
         feasible = build_feasible_set(terms, problem.costs, groups, relaxed_rule, problem.budget.deadline)
         offers = problem.columns.quantities
@@ -130,12 +159,12 @@ class _RuleConflict:
             warm_starts=(),
         )
         found = find_first_plan(problem)
-        return None if found is None else problem.clean_solution(found.x)[problem.columns.quantities]
+        return None if found is None else problem.costed(problem.clean_solution(found.x))
 
     def _relax(self, name: str, members: Collection[str]) -> list[LimitValue] | None:
         """Return the rule's violations in the plan nearest to it; None if the other members have no plan even so."""
-        quantities = self._plan(members, relaxed_rule=name)
-        return None if quantities is None else _violated_limits(self._problem, name, quantities)
+        plan = self._plan(members, relaxed_rule=name)
+        return None if plan is None else _violated_limits(self._problem, name, plan)
 
     def _describe_groups(self, violated: list[LimitValue], subset: Sequence[str], given: str) -> Iterator[str]:
         """Name the groups at fault. One that the nearest plan misses is blamed only if it cannot hold even alone."""
@@ -163,6 +192,20 @@ class _RuleConflict:
             return "no offer matches the rule's filter"
         capacities = self._problem.terms.offers["capacity"].to_numpy()
         return missed.group.kind.why_impossible(self._problem.market, capacities, missed.group, missed.end)
+
+
+def _terms_among(terms: pd.DataFrame, members: Collection[str]) -> pd.DataFrame:
+    """Return the ORDERABLE terms without those that are not members. A bundle's offers are then free to win alone."""
+    in_bundle = terms["bundle_number"] >= 0
+    pack_size = terms["pack_size"] * (PACK in members)
+    has_minimum = (in_bundle & (BUNDLES in members)) | (~in_bundle & (MIN_ORDER in members))
+    return terms.assign(
+        pack_size=pack_size,
+        min_order=terms["min_order"].where(has_minimum, pack_size),
+        offer_min_order=terms["offer_min_order"] * has_minimum,
+        offer_capacity=terms["offer_capacity"].where(in_bundle | (SHARED_CAPACITY in members), np.inf),
+        bundle_number=terms["bundle_number"] if BUNDLES in members else -1,
+    )
 
 
 def explain_floor_conflict(
@@ -210,9 +253,10 @@ def describe_rules_blocking_floors(problem: Problem, bounds: pd.DataFrame) -> It
             relaxed = compile_problem(
                 problem.study, problem.market, problem.terms, problem.weights, problem.budget, soft, name, premium
             )
+            relaxed = with_shortfall_of(relaxed, problem)
             if (x := _least_violation_within_floors(relaxed, goals_of(relaxed, bounds))) is None:
                 continue
-            violated = _violated_limits(relaxed, name, x)
+            violated = _violated_limits(relaxed, name, relaxed.costed(x))
             if not (premium and name == MAX_PREMIUM):
                 yield from _suggest_limits(violated, aim)
             elif violated and problem.cheapest and (least := problem.spend_objective.at(problem.cheapest.x)):
@@ -233,10 +277,10 @@ def _least_violation_within_floors(problem: Problem, goals: Sequence[Goal]) -> V
     return None if rounded is None else rounded.x
 
 
-def _violated_limits(problem: Problem, rule: str, x: Vector) -> list[LimitValue]:
+def _violated_limits(problem: Problem, rule: str, plan: CostedPlan) -> list[LimitValue]:
     """Return the rule's limits that a solution passes, the furthest first."""
     groups = [group for group in problem.groups if group.rule.name == rule]
-    values = limit_values(problem.costed(x), problem.item_demand, groups)
+    values = limit_values(plan, problem.item_demand, groups)
     violated = (value for value in values if value.excess > 1e-11 * value.limit + 1e-12)
     return sorted(violated, key=lambda value: -value.excess)
 
@@ -248,6 +292,14 @@ def _suggest_limits(violated: list[LimitValue], aim: str | None) -> Iterator[str
         total = amount(round(math.fsum(missed.excess for missed in violated), 6))
         purpose = f" to {aim}" if aim else ""
         yield f"The suppliers' total_capacity is {total} too low{purpose}. One way to mend it is to add {more}."
+        return
+    if violated and violated[0].group.rule.figure_columns:
+        changes = (
+            f"{getattr(missed.group.rule, missed.end)} from {amount(missed.limit)} to {amount(_needed_limit(missed))}"
+            + (f" for {missed.group.label}" if missed.group.label else "")
+            for missed in violated
+        )
+        yield f"One way to {aim or 'make it fit'} is to change, in '{violated[0].group.rule.name}', {listed(changes)}."
         return
     for worst in _worst_of_each_end(violated):
         kind, needed = worst.group.kind, _needed_limit(worst)

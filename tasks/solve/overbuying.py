@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from supplymix.schemas.handoffs import Market, OrderTerms
+from supplymix.schemas.keys import describe_demand
 from supplymix.schemas.numeric import round_significant
 from supplymix.schemas.study import Study
 from supplymix.schemas.tables import OVERBOUGHT, typed
@@ -23,17 +24,17 @@ def settle_order_terms(study: Study, market: Market, deadline: float) -> OrderTe
     """Return what can be ordered, with the demand raised where it cannot be met exactly.
 
     The quantity is chosen from packs, minimum orders and capacities alone, before rules and prices are looked at.
+    Under `surplus` nothing is raised here, since the model chooses.
     """
     offers, warnings = orderable(study, market)
-    raised = list(_raised_items(offers, market.item_index, deadline))
+    raised = [] if study.surplus else list(_raised_items(offers, market.item_index, deadline))
     first_offers = [positions[0] for positions, _ in raised]
-    overbought = typed(
-        offers.take(first_offers).assign(quantity=[total for _, total in raised]).reset_index(drop=True), OVERBOUGHT
-    )
+    rows = offers.take(first_offers).assign(quantity=[total for _, total in raised]).reset_index(drop=True)
+    overbought = typed(rows[[*market.keys.demand, "demand", "quantity"]], OVERBOUGHT, market.keys.demand_by)
     if raised:
         changes = (
-            f"{amount(row['quantity'])} of '{row['item']}' for a demand of {amount(row['demand'])}"
-            for row in overbought.to_dict("records")
+            f"{amount(quantity)} of {describe_demand(key)} for a demand of {amount(demand)}"
+            for *key, demand, quantity in overbought.itertuples(index=False)
         )
         warnings.append(f"Packs or minimum orders cannot add up to the demand, so more is bought: {listed(changes)}.")
         totals = {market.item_index[positions[0]]: total for positions, total in raised}
@@ -48,7 +49,8 @@ def _raised_items(offers: pd.DataFrame, items: np.ndarray, deadline: float) -> I
     can_take_all = (min_order <= demand) & (demand <= offers["capacity"])
     can_take_all &= np.isclose(packs, packs.round(), rtol=1e-14, atol=0)
     doubtful = np.setdiff1d(items[(min_order > 0) & (demand > 0)], items[can_take_all])
-    chosen = np.isin(items, doubtful) & (offers["capacity"] > 0).to_numpy()
+    is_short = np.bincount(items, offers["capacity"])[items] * (1 + 1e-14) < demand.to_numpy()  # under `shortfall`
+    chosen = np.isin(items, doubtful) & ~is_short & (offers["capacity"] > 0).to_numpy()
     for _, own in offers[chosen].groupby(items[chosen]):
         total = _least_total(own, deadline)
         if total > own["demand"].iloc[0] * (1 + 1e-12):

@@ -14,6 +14,7 @@ from supplymix.schemas.numeric import Vector
 from supplymix.schemas.text import amount, figure, quoted
 from supplymix.tasks.model.problem import Problem
 from supplymix.tasks.model.program import Program
+from supplymix.tasks.solve.coverage import with_least_surplus, without_surplus
 from supplymix.tasks.solve.decomposition.dantzig_wolfe import minimise_by_items
 from supplymix.tasks.solve.highs import SolverError
 from supplymix.tasks.solve.integer.branch_and_cut import SEARCH_THREADS, Aim, SolveOptions
@@ -72,12 +73,28 @@ def _worst_plan(problem: Problem, criterion: str, budget: SolveBudget) -> BestPl
     objective, program = problem.objectives[criterion], problem.program
     cost, aim = -objective.loss, Aim(RELATIVE_GAP * objective.value_range)
     options = SolveOptions(budget.deadline, [aim])
+    if _only_bounds_the_worst(problem):
+        return as_best_plan(problem, replace(_fallback_on_timeout(problem, [cost]), timed_out=False), aim)
     if problem.lone_criterion and program.integer.any():
-        if problem.columns.offer_count > _FEW_OFFERS:
-            return as_best_plan(problem, replace(_fallback_on_timeout(problem, [cost]), timed_out=False), aim)
         options = replace(options, max_nodes=_NODES_FOR_THE_WORST)
     found = minimise_in_time(problem, program.without_idle_switches(cost), [cost], [], options)
     return as_best_plan(problem, found, aim)
+
+
+def _only_bounds_the_worst(problem: Problem) -> bool:
+    return bool(problem.lone_criterion and problem.program.integer.any() and problem.columns.offer_count > _FEW_OFFERS)
+
+
+def _without_needless_surplus(problem: Problem) -> Problem:
+    """Return the problem in which worst plans are sought. Buying more would make any plan worse, and tell nothing."""
+    if not problem.columns.surplus_count:
+        return problem
+    if _only_bounds_the_worst(problem):
+        return without_surplus(problem)
+    try:
+        return with_least_surplus(replace(problem, budget=problem.budget.share(0.3)))
+    except OutOfTimeError:
+        return problem
 
 
 def find_bounds(problem: Problem, best: dict[str, BestPlan]) -> Payoff:
@@ -99,9 +116,9 @@ def find_bounds(problem: Problem, best: dict[str, BestPlan]) -> Payoff:
         for name, seen in values.items()
         if wants_extremes or (not is_stated and _is_constant(problem, min(seen), max(seen)))
     ]
-    solves = list(best.items())
+    solves, frugal = list(best.items()), _without_needless_surplus(problem) if needs_worst else problem
     for done, name in enumerate(needs_worst):
-        worst = _worst_plan(problem, name, problem.budget.share(1 / (len(needs_worst) - done)))
+        worst = _worst_plan(frugal, name, problem.budget.share(1 / (len(needs_worst) - done)))
         value = problem.costed(worst.x).values()[name]
         values[name].append(value if worst.is_proven else max(0.0, value - signs[name] * worst.gap))
         solves.append((name, replace(worst, gap=0.0, is_proven=True) if problem.lone_criterion else worst))

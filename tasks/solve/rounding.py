@@ -179,7 +179,7 @@ def _search(
 ) -> Optimum | None:
     """Solve for the steps from the rounded optimum, which are small numbers however large the demand."""
     program, blocks, optimum = joined.program, joined.columns, relaxed.x
-    is_quantity = blocks.mask(blocks.quantities)
+    is_quantity = blocks.mask(blocks.units)
     integer = is_quantity | program.integer
     origin = np.where(is_quantity & ~program.integer, np.round(optimum), program.rounded(optimum))
     is_movable = ~blocks.mask(blocks.quantities, ~neighbourhood.movable)

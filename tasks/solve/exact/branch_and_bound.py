@@ -30,7 +30,7 @@ class BranchAndBound:
     def __init__(self, problem: Problem, goals: Sequence[Goal], x: Vector, *, abs_gap: float, whole: bool) -> None:
         self._problem, self._goals, self._abs_gap = problem, goals, abs_gap
         self._is_choice = problem.program.integer  # switches, packs and tiers, as against whole units
-        self._is_integer = self._is_choice | problem.columns.mask(problem.columns.quantities, whole)
+        self._is_integer = self._is_choice | problem.columns.mask(problem.columns.units, whole)
         self._steps = np.where(self._is_choice, problem.program.scale, 1.0)
         self._weights = np.array([goal.weight for goal in goals])
         self.x, self.value = x, self._score(np.array([goal.level(x) for goal in goals]))
@@ -147,6 +147,8 @@ def _root_box(problem: Problem, goals: Sequence[Goal]) -> Box:
     worst = ideal - offer_losses.groupby(problem.market.item_index).max().sum().to_numpy()
     worst -= np.maximum(other_losses, 0).sum(axis=1)
     best = ideal - (np.minimum(offer_slopes, 0) @ problem.item_demand + np.minimum(other_losses, 0).sum(axis=1))
+    spare_losses = offer_slopes[:, : columns.surplus_count] * problem.program.upper[columns.surplus]
+    worst, best = worst - np.maximum(spare_losses, 0).sum(axis=1), best - np.minimum(spare_losses, 0).sum(axis=1)
     floors = np.array([-np.inf if goal.floor is None else goal.floor for goal in goals])
     upper = np.minimum(best, BEST_LEVEL)
     return Box(np.minimum(np.maximum(worst, floors) - TOLERANCE, upper), upper, {})

@@ -28,7 +28,14 @@ def bound_by_items(program: Program, cost: Vector) -> float:
     if count and program.item_index is not None:
         best = np.full(program.item_index[count - 1] + 1, np.inf)
         np.minimum.at(best, program.item_index[:count][can_win], cost[:count][can_win])
-        total = float(np.where(np.isfinite(best), best, 0) @ program.row_lower[: len(best)])
+        best, bought = np.where(np.isfinite(best), best, 0), program.row_lower[: len(best)]
+        # Surplus and uncovered demand, which stand in the same rows, let the quantities add up to more or less.
+        if (beside := sparse.coo_array(program.matrix[:, count:][: len(best)])).nnz:
+            ends = np.where(
+                best[beside.row] * beside.data > 0, program.upper[count + beside.col], program.lower[count + beside.col]
+            )
+            bought = bought - np.bincount(beside.row, beside.data * ends, len(best))
+        total = float(best @ bought)
     others = np.flatnonzero((cost != 0) & ~is_block & (np.arange(len(cost)) >= count))
     total += float(cost[others] @ np.where(cost > 0, program.lower, program.upper)[others])
     return total + (_Block(program).minimum(cost) if cost[is_block].any() else 0.0)
