@@ -38,7 +38,7 @@ from supplymix.tasks.evaluate.valuation import (
 from supplymix.tasks.model.membership import TOLERANCE, hyperbolic_membership, level_for, linear_membership
 from supplymix.tasks.model.problem import Problem
 from supplymix.tasks.solve.methods import METHODS, AggregationMethod, method_for
-from supplymix.tasks.solve.payoff import best_possible_by_items
+from supplymix.tasks.solve.payoff import NOTHING_TO_TRADE, best_possible_by_items
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ def grade_solution(problem: Problem, payoff: Payoff, solution: Solution, input_w
     warnings += [hint.warning] if hint else []
     if solution.stopped_early:
         warnings.append(_describe_gap(problem, solution, criteria))
-    warnings += payoff.warnings
+    warnings += [warning for warning in payoff.warnings if not (hint and warning == NOTHING_TO_TRADE)]
     if solution.method == study.method:
         warnings += _warn_of_unused_settings(study)
     if is_total_value:

@@ -18,7 +18,7 @@ from supplymix.tasks.model.price_breaks import PriceBreaks
 from supplymix.tasks.model.problem import Problem
 from supplymix.tasks.model.rules import limit_values
 from supplymix.tasks.model.thresholds import reaches
-from supplymix.tasks.prepare.orderable import to_packs
+from supplymix.tasks.prepare.orderable import demand_to_buy, to_packs
 
 # So many changes are costed in full, the most promising first, and fewer in a study of many lines.
 _MAX_TRIALS, _MAX_LINES_COSTED = 25, 500_000
@@ -57,12 +57,14 @@ def find_surplus_hint(problem: Problem, cheapest: CostedPlan) -> SurplusHint | N
         return None
     market, line = problem.market, made[0].line
     offer = market.offers.iloc[line]
+    row = tuple(offer[market.keys.demand])
+    demand = demand_to_buy(problem.study, market)[row if market.keys.demand_by else row[0]]
     money = figure(saving) + (f" {problem.study.currency}" if problem.study.currency else "")
     return SurplusHint(
         saving,
         f"Buying more than is needed would save at least {money}: for example {amount(made[0].quantity)} of "
-        f"{describe_demand(offer[market.keys.demand].tolist())} from '{offer[SUPPLIER]}', where the demand is "
-        f"{amount(problem.item_demand[line])}. To allow that, set 'surplus: true' in study.yaml.",
+        f"{describe_demand(row)} from '{offer[SUPPLIER]}', where the demand is "
+        f"{amount(demand)}. To allow that, set 'surplus: true' in study.yaml.",
     )
 
 
@@ -75,7 +77,7 @@ def _orderable(problem: Problem, lines: Indices, wanted: Vector) -> Vector:
     terms = problem.terms.offers.take(lines).reset_index(drop=True)
     least = pd.Series(np.ceil(wanted * (1 - 1e-14)) if problem.whole else wanted).clip(lower=terms["min_order"])
     quantities = to_packs(least, terms["pack_size"], up=True)
-    return quantities.where((quantities <= terms["capacity"]) & (terms["bundle_number"] < 0)).to_numpy()
+    return np.asarray(quantities.where((quantities <= terms["capacity"]) & (terms["bundle_number"] < 0)), dtype=float)
 
 
 def _larger_orders(problem: Problem, plan: CostedPlan) -> Iterator[_Change]:

@@ -25,6 +25,7 @@ from supplymix.tasks.solve.optimum import Optimum, find_optimum
 RELATIVE_GAP = 1e-4
 # A lone criterion's worst value serves only the report. It is searched for in a study of so many offers and no more.
 _FEW_OFFERS, _NODES_FOR_THE_WORST = 500, 200
+NOTHING_TO_TRADE = "No plan can change any criterion, so each has grade 1 and the award is the cheapest plan."
 
 
 def best_plan(problem: Problem, criterion: str) -> BestPlan:
@@ -241,7 +242,7 @@ def _warn_of_bounds(problem: Problem, bounds: pd.DataFrame, matrix: pd.DataFrame
     """Yield warnings of criteria that no plan can change, and of pins that lie apart from every best plan."""
     constant = bounds.index[bounds["constant"]]
     if len(constant) == len(bounds) and problem.total_demand:
-        yield "No plan can change any criterion, so each has grade 1 and the award is the cheapest plan."
+        yield NOTHING_TO_TRADE
     elif len(constant) and problem.total_demand:
         effect = "it gets a grade of 1 and does" if len(constant) == 1 else "they get a grade of 1 and do"
         yield f"No plan can change {quoted(constant)}, so {effect} not affect the award."
