@@ -21,13 +21,14 @@ from pydantic.fields import FieldInfo
 from supplymix.flows.cli.main import main as supplymix_command
 from supplymix.schemas.documents import DOCUMENTS, FAILURE, JsonType, ListOf, MapOf, Nullable, OneOf, Record
 from supplymix.schemas.errors import InfeasibleError, InputError, SupplymixError
-from supplymix.schemas.fields import DefaultsTo, Formula, OneOrMore, Settings, Values
+from supplymix.schemas.fields import AmountOrColumn, DefaultsTo, Formula, OneOrMore, Settings, Values
 from supplymix.schemas.inputs import INPUT_TABLES, LARGEST, OFFERS_TABLE, Column, InputTable
 from supplymix.schemas.questions import Choice, Question
 from supplymix.schemas.rules import Rule
 from supplymix.schemas.scenarios import Preference, Scaling, Scenario
 from supplymix.schemas.sources import History, Join, SupplierFrom, TableSource, Wide
 from supplymix.schemas.study import DEFAULT_SCALE, Criterion, Method, Study, Term
+from supplymix.schemas.tenders import Charge, Discount
 from supplymix.schemas.text import column_key
 from supplymix.tasks.model.limits import LIMIT_KINDS
 from supplymix.tasks.solve.methods import METHODS
@@ -84,6 +85,7 @@ TABLE_EXAMPLES = {
         "Alder,Disc,500,2,24.50,2024-03-01,2024-02-28\nBirch,Disc,800,24,22.90,2024-03-08,2024-03-12"
     ),
     "exchange_rates": "currency,rate,date\nUSD,0.92,2024-01-01\nUSD,0.90,2024-07-01\nPLN,0.23,",
+    "discounts": ("supplier,threshold,rate,category\nAlder,100000,2%,\nAlder,250000,4%,\nBirch,50000,3%,Discs; Pads"),
     "plan": "supplier,item,quantity\nAlder,Disc,7000\nBirch,Disc,5000",
 }
 
@@ -183,6 +185,16 @@ SECTIONS: dict[type[Settings], tuple[str, str]] = {
         "rules:\n  - {name: at most 70% of an item, limit: share, per: [item, supplier], max: 0.7}\n"
         "  - {name: local content, limit: share, where: {country: [DE, PL]}, min: 0.3, soft: true}",
     ),
+    Charge: (
+        "charges",
+        "charges:\n  - {name: delivery, per: [supplier, site], amount: route_cost, waived_from: 500}\n"
+        "  - {name: qualification, per: [supplier, item], where: {approved: [no]}, amount: 2000}",
+    ),
+    Discount: (
+        "discounts",
+        "discounts:\n  - {supplier: Alder, tiers: {100000: 0.02, 250000: 0.04}, where: {category: [Pads]}}\n"
+        "  - {supplier: Birch, basis: items, tiers: {10: 0.01}}",
+    ),
     Scenario: (
         "scenarios",
         "scenarios:\n  without Birch: {exclude: {supplier: [Birch Metals]}}\n"
@@ -212,8 +224,12 @@ SECTIONS: dict[type[Settings], tuple[str, str]] = {
 RULES_NOTES = """\
 - The **demand in view** is the demand for the items that `per` and `where` pick. Only `item` and the columns of the
   demand table pick items; those of offers and suppliers do not. So put a category in the demand table.
-- `sourcing` is a column that every item has: `single` if it has one offer, else `multiple`.
-- A supplier's own fixed cost counts toward `spend` only if the group covers every offer of that supplier.
+- `sourcing` is a column that every item has: `single` if one supplier offers it, else `multiple`. With `demand_by`,
+  that goes for each row of the demand.
+- A cost that order lines share counts toward `spend` only if the group covers them all: a supplier's own fixed cost, a
+  charge, or the fixed cost of an offer that serves several rows of demand.
+- A **limit from a column** is the one value among the group's cells that are not empty. For a column of the demand,
+  those are the cells of the rows in view. Under `exchange_rates`, a limit on money is converted like a price.
 - An `average` is weighted by quantity, and holds where nothing is bought.
 - `change` looks only at the items that have a current supplier."""
 
@@ -297,6 +313,8 @@ def setting_type(hint: Any, notes: Sequence[Any] = ()) -> str:
     origin, arguments = get_origin(hint), get_args(hint)
     if hint == Formula:
         return "formula"
+    if hint == AmountOrColumn:
+        return "number from 0, or column"
     if hint == Values:
         return "values"
     if origin is Annotated:

@@ -25,6 +25,7 @@ def evaluate(
     deliveries: pd.DataFrame | None = None,
     price_breaks: pd.DataFrame | None = None,
     exchange_rates: pd.DataFrame | None = None,
+    discounts: pd.DataFrame | None = None,
     store: str | os.PathLike[str] | None = None,
     method: str | None = None,
     time_limit: float | None = None,
@@ -52,6 +53,7 @@ def evaluate(
         deliveries=deliveries,
         price_breaks=price_breaks,
         exchange_rates=exchange_rates,
+        discounts=discounts,
     )
     outcome = operations.run(
         study if isinstance(study, Mapping) else Path(study).expanduser(),

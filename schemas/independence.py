@@ -3,9 +3,10 @@
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
-from supplymix.schemas.rules import SOURCING
+from supplymix.schemas.rules import SOURCING, Rule
 from supplymix.schemas.sources import LATEST, LIKE_FOR_LIKE
 from supplymix.schemas.study import MAX_PREMIUM, SPEND, TOTAL_VALUE, Study
+from supplymix.schemas.tenders import Charge, Discount
 
 
 @dataclass(frozen=True)
@@ -37,18 +38,42 @@ def cross_offer_settings(study: Study, columns: Collection[str]) -> Iterator[Cro
         yield CrossOfferSetting(("history", "shrinkage"), "shrinkage", "draws a price toward other offers' deliveries")
     for number, rule in enumerate(study.rules):
         place, name = ("rules", number), f"the rule '{rule.name}'"
-        if SOURCING in rule.columns and SOURCING not in columns:
-            remedy = "Mark the items in a column of the demand, and name that."
-            yield CrossOfferSetting(place, f"{SOURCING} in {name}", "counts each item's offers", remedy)
+        yield from _of_scope(place, name, rule, columns)
         if rule.limit == "change":
             yield CrossOfferSetting(place, name, "reads the current_quantity of every offer")
         elif rule.soft and (rule.max == 0 or rule.limit == "average"):
             yield CrossOfferSetting(place, name, "measures a bend against the most that the offers could supply")
         elif "supplier_fixed_cost" in columns and _splits_suppliers(study, number):
             yield CrossOfferSetting(place, name, "counts a supplier's fixed cost only if it covers all of its offers")
+        elif charge := _split_charge(study, rule):
+            yield CrossOfferSetting(
+                place, name, f"counts '{charge.name}' only if it covers all the offers that share it"
+            )
+    for number, charge in enumerate(study.charges):
+        yield from _of_scope(("charges", number), f"the charge '{charge.name}'", charge, columns)
+    for number, discount in enumerate(study.discounts):
+        yield from _of_scope(("discounts", number), f"the discount '{discount.name}'", discount, columns)
     if study.max_premium is not None:
         remedy = "Remove it, and state a budget as a rule with 'limit: spend'."
         yield CrossOfferSetting((MAX_PREMIUM,), MAX_PREMIUM, "is measured from the cheapest offers", remedy)
+
+
+def _of_scope(
+    place: tuple[str | int, ...], name: str, part: Rule | Charge | Discount, columns: Collection[str]
+) -> Iterator[CrossOfferSetting]:
+    """Yield the ways in which other offers decide a group's members, or its figures."""
+    counts_sourcing = isinstance(part, Rule) and part.counted_column == SOURCING
+    if (SOURCING in part.columns or counts_sourcing) and SOURCING not in columns:
+        remedy = "Mark the items in a column of the demand, and name that."
+        yield CrossOfferSetting(place, f"{SOURCING} in {name}", "counts each item's offers", remedy)
+    for column in () if isinstance(part, Discount) else part.figure_columns:
+        if partly_empty(column) in columns:
+            yield CrossOfferSetting(place, f"{column} in {name}", "is taken from other offers where an offer has none")
+
+
+def partly_empty(column: str) -> str:
+    """Return what stands among the `columns` for one in which some of the offers have no figure."""
+    return f"{column}, partly empty"
 
 
 def _of_criterion(study: Study, name: str) -> Iterator[CrossOfferSetting]:
@@ -70,7 +95,15 @@ def _of_criterion(study: Study, name: str) -> Iterator[CrossOfferSetting]:
 def _splits_suppliers(study: Study, number: int) -> bool:
     """Tell whether the rule limits money in groups that may hold only some of a supplier's offers."""
     rule = study.rules[number]
-    limits_money = rule.limit == "spend" or bool(
-        rule.of and rule.of in study.criteria and study.criteria[rule.of].value == SPEND
-    )
-    return limits_money and bool(set(rule.columns) - {"supplier"})
+    return _limits_money(study, rule) and bool(set(rule.columns) - {"supplier"})
+
+
+def _split_charge(study: Study, rule: Rule) -> Charge | None:
+    """Return a charge of whose groups the rule's may hold only some offers, if the rule limits money."""
+    is_split = (charge for charge in study.charges if not set(rule.columns) <= set(charge.per))
+    return next(is_split, None) if _limits_money(study, rule) else None
+
+
+def _limits_money(study: Study, rule: Rule) -> bool:
+    criterion = None if rule.counted_column else study.criteria.get(rule.of or "")
+    return rule.limit == "spend" or bool(criterion and criterion.value == SPEND)

@@ -134,7 +134,13 @@ OFFERS_TABLE = InputTable(
             default="0",
             origin="inherited",
         ),
-        Column(CAPACITY, "units", "The most that can be ordered from this offer.", default="no limit"),
+        Column(
+            CAPACITY,
+            "units",
+            "The most that can be ordered from this offer, over all the rows of demand that it serves. In a "
+            "bundle, the exact quantity.",
+            default="no limit",
+        ),
         Column(MIN_ORDER, "units", "The minimum order: an order is either 0 or at least this.", default="none"),
         Column(
             PACK,
@@ -167,7 +173,8 @@ OFFERS_TABLE = InputTable(
             origin="history",
         ),
     ),
-    "Criteria, formulas, rules and scenarios may name any other column.",
+    "The columns that `demand_by`, `alternatives` and `bundles` name tell a supplier's rows for one item apart, and "
+    "may be empty. Criteria, formulas, rules, charges, discounts and scenarios may name any other column.",
 )
 
 DEMAND_TABLE = InputTable(
@@ -180,11 +187,12 @@ DEMAND_TABLE = InputTable(
             "quantity",
             "units",
             "How much to buy. Where packs or minimum orders cannot add up to it, the least quantity above it that they "
-            "allow is bought, with a warning.",
+            "allow is bought, with a warning. The settings `surplus` and `shortfall` allow more and less.",
             required=True,
         ),
     ),
-    "Formulas, rules and scenarios may name any other column, such as a category.",
+    "With `demand_by`, there is a row for each item and those columns, which must be filled. Formulas, rules, charges, "
+    "discounts and scenarios may name any other column, such as a category.",
 )
 
 SUPPLIERS_TABLE = InputTable(
@@ -208,8 +216,8 @@ SUPPLIERS_TABLE = InputTable(
         ),
         _CURRENCY,
     ),
-    "Criteria, formulas, rules and scenarios may name any other column. It is used where offers has no such column, or "
-    "the offer's cell is empty.",
+    "Criteria, formulas, rules, charges, discounts and scenarios may name any other column. It is used where offers "
+    "has no such column, or the offer's cell is empty.",
 )
 
 PRIORITIES_TABLE = InputTable(
@@ -240,7 +248,8 @@ PRICE_BREAKS_TABLE = InputTable(
         ),
         _CURRENCY,
     ),
-    "Other columns are not read.",
+    "In a study with `demand_by`, `alternatives` or `bundles`, a row belongs to the offer with exactly its cells in "
+    "those columns, and an absent column is empty. Other columns are not read.",
 )
 
 # The order of these columns is the order in which a line's faults are found.
@@ -307,6 +316,25 @@ RATES_TABLE = InputTable(
     "Other columns are not read.",
 )
 
+DISCOUNTS_TABLE = InputTable(
+    "discounts",
+    "The [discounts](settings.md#discounts) as a table: one row for each tier, in any order. It is read only if "
+    "study.yaml names it, as in `discounts: discounts.csv`. Rows that agree in all but `threshold`, `rate` and "
+    "`currency` are the tiers of one discount.",
+    (),  # its rows become settings
+    (
+        _SUPPLIER,
+        Column("threshold", "number", "The spend, units or items from which the tier applies.", required=True),
+        Column("rate", "number", "What the tier takes off all the goods in scope: `0.02` or `2%`.", required=True),
+        Column("name", "text", "What results call the discount.", default="`discount 1`, `discount 2`, ..."),
+        Column("basis", "text", "What the thresholds count: `spend`, `quantity` or `items`.", default="`spend`"),
+        Column(CURRENCY, "text", "The currency of a threshold of spend.", default="the study's"),
+    ),
+    "Any other column is a filter, as under `where`. Put `;` between several values in a cell, which then count toward "
+    "the same tiers. An empty cell keeps all offers. Columns named `description`, `notes`, `comments` or `remarks` "
+    "are not read.",
+)
+
 PLAN_TABLE = InputTable(
     "plan",
     "A plan made elsewhere, for `supplymix score` to grade: one row for each order line. It is not part of a study. A "
@@ -331,6 +359,7 @@ INPUT_TABLES = (
     PRICE_BREAKS_TABLE,
     DELIVERIES_TABLE,
     RATES_TABLE,
+    DISCOUNTS_TABLE,
     PLAN_TABLE,
 )
 

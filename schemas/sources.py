@@ -23,7 +23,9 @@ from supplymix.schemas.fields import (
 )
 from supplymix.schemas.text import folded, listed
 
-TableName = Literal["offers", "demand", "suppliers", "priorities", "price_breaks", "deliveries", "exchange_rates"]
+TableName = Literal[
+    "offers", "demand", "suppliers", "priorities", "price_breaks", "deliveries", "exchange_rates", "discounts"
+]
 
 # The first and the last day whose deliveries count. None leaves that end open.
 Window = tuple[date | None, date | None]

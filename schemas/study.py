@@ -1,6 +1,7 @@
 """The settings in study.yaml: the study as a whole, its criteria, its method and its scale of terms."""
 
 import re
+from collections import Counter
 from collections.abc import Collection, Mapping
 from typing import Annotated, Any, Literal, Self
 
@@ -284,7 +285,8 @@ class Study(Settings):
     charges: tuple[Charge, ...] = omitted_at_default(())
     """Money that is paid once for each group of order lines, such as a delivery fee."""
     discounts: tuple[Discount, ...] = omitted_at_default(())
-    """Suppliers' discounts across items."""
+    """Suppliers' discounts across items. In place of the list, name the file of a
+    [table of discounts](tables.md#discounts)."""
     rules: tuple[Rule, ...] = omitted_at_default(())
     """Limits that the award must keep to."""
     scenarios: dict[Name, Scenario] = omitted_at_default({})
@@ -335,11 +337,14 @@ class Study(Settings):
     @field_validator("charges", "discounts")
     @classmethod
     def _name_charges(cls, given: tuple[Charge | Discount, ...], info: ValidationInfo) -> tuple[Charge | Discount, ...]:
-        """Number the charges or the discounts that have no name."""
+        """Number the charges or the discounts that have no name, and refuse a name that is taken."""
         noun = str(info.field_name).removesuffix("s")
-        return tuple(
+        named = tuple(
             one.model_copy(update={"name": one.name or f"{noun} {number}"}) for number, one in enumerate(given, start=1)
         )
+        if taken := [name for name, count in Counter(one.name for one in named).items() if count > 1]:
+            raise ValueError(f"the name '{taken[0]}' is taken by another {noun}. Give each {noun} its own.")
+        return named
 
     @field_validator("rules")
     @classmethod

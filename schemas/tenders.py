@@ -1,9 +1,11 @@
 """The `charges` and `discounts` sections of study.yaml: money that depends on several order lines together."""
 
+import re
+from collections.abc import Mapping
 from itertools import pairwise
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, field_validator
+from pydantic import Field, ValidationInfo, field_validator
 
 from supplymix.schemas.fields import (
     Amount,
@@ -11,12 +13,15 @@ from supplymix.schemas.fields import (
     ColumnName,
     DefaultsTo,
     Name,
+    NameChecks,
     OneOrMore,
     Settings,
     Values,
 )
 from supplymix.schemas.keys import SUPPLIER
 from supplymix.schemas.text import amount
+
+Basis = Literal["spend", "quantity", "items"]
 
 
 class Charge(Settings):
@@ -36,6 +41,13 @@ class Charge(Settings):
     waived_from: Annotated[AmountOrColumn | None, DefaultsTo("never waived")] = None
     """The group pays nothing if its goods cost at least this, after price breaks and before discounts and transport:
     a number or a column."""
+
+    @field_validator("amount", "waived_from")
+    @classmethod
+    def _check_size(cls, given: float | str | None) -> float | str | None:
+        if isinstance(given, float) and given > 1e15:
+            raise ValueError(f"found {given:g}, which is beyond any plan. Write a number of at most 1e+15.")
+        return given
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -57,13 +69,41 @@ class Discount(Settings):
     """What results and messages call the discount."""
     supplier: Name
     """The supplier that gives it."""
-    basis: Literal["spend", "quantity", "items"] = "spend"
+    basis: Basis = "spend"
     """What the tiers count: the cost of the goods after price breaks and before discounts, the units, or the different
     items with an order."""
     tiers: dict[Annotated[Amount, Field(le=1e15)], Amount] = Field(min_length=1)
-    """Where each tier starts, and its rate as a fraction, from the lowest tier up: `{100000: 0.02, 250000: 0.04}`."""
+    """Where each tier starts, and its rate as a fraction, from the lowest tier up: `{100000: 0.02, 250000: 0.04}`.
+    A spend is in the study's currency."""
     where: Annotated[dict[ColumnName, Values], DefaultsTo("all of the supplier's offers")] = {}
     """Columns, each with the values to keep, as in a rule. Only these offers count toward a tier, and get its rate."""
+
+    @field_validator("tiers", mode="before")
+    @classmethod
+    def _check_written_tiers(cls, given: Any, info: ValidationInfo) -> Any:
+        """Refuse numbers that YAML has split or that could be read two ways, and a tier that comes twice."""
+        if not isinstance(info.context, NameChecks):  # then they are stored ones
+            return given
+        advice = "Write plain numbers, each tier's start with its rate as a fraction: {100000: 0.02, 250000: 0.04}."
+        if not isinstance(given, Mapping) or not given:
+            raise ValueError(f"found no tiers. {advice}")
+        if any(rate is None and str(start).isdigit() for start, rate in given.items()) and len(given) > 1:
+            raise ValueError("a comma ends a value here, so write 100000 and 0.02, not 100,000 and 0,02.")
+        starts: dict[float, object] = {}
+        for start, rate in given.items():
+            if isinstance(start, str) and re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", start):
+                raise ValueError(
+                    f"found '{start}', whose point may mark thousands. Write {start.replace('.', '')} or {start}0."
+                )
+            for written in (start, rate):
+                try:
+                    float(written)
+                except (TypeError, ValueError):
+                    found = f"no rate for {start}" if written is None else f"'{written}'"
+                    raise ValueError(f"found {found}. {'Write 0.02 for 2%.' if '%' in found else advice}") from None
+            if (other := starts.setdefault(float(start), start)) != start:
+                raise ValueError(f"{other} and {start} are the same tier. Keep one of them.")
+        return given
 
     @field_validator("tiers")
     @classmethod

@@ -7,7 +7,7 @@ import pandas as pd
 
 from supplymix.schemas.formulas import readers_of
 from supplymix.schemas.handoffs import OrderedOptimum
-from supplymix.schemas.independence import cross_offer_settings
+from supplymix.schemas.independence import cross_offer_settings, partly_empty
 from supplymix.schemas.inputs import PRICE, SUPPLIER_FIXED
 from supplymix.schemas.results import Cheapest
 from supplymix.schemas.rules import SOURCING
@@ -105,5 +105,7 @@ def warn_of_losing_offers(problem: Problem, method: Method) -> Iterator[str]:
         return
     columns = [SUPPLIER_FIXED] if market.offers[SUPPLIER_FIXED].any() else []
     columns += [] if SOURCING in market.item_columns else [SOURCING]
+    figures = [column for column in study.figure_columns if column not in market.item_columns]
+    columns += [partly_empty(column) for column in figures if (market.attributes[column] == "").any()]
     if causes := [f"{setting.name} {setting.effect}" for setting in cross_offer_settings(study, columns)]:
         yield f"An offer that wins nothing can still change this award: {listed(causes, len(causes))}."

@@ -184,7 +184,8 @@ class TableLocator:
     def warn_of_unread_sheets(self) -> None:
         """Warn of sheets that are named for a table which the study does not have."""
         for path, sheets in self._sheets.items():
-            if unread := [table for table in get_args(TableName) if table in sheets and not self.has(table)]:
+            names = [table for table in get_args(TableName) if table != "discounts"]  # that word has many meanings
+            if unread := [table for table in names if table in sheets and not self.has(table)]:
                 self.findings.warn(
                     f"The sheet {listed(unread)} of {path.name} is not read. If it is part of the study, say so in "
                     f"study.yaml: tables: {{{unread[0]}: {{file: {path.name}}}}}."

@@ -31,6 +31,7 @@ from supplymix.schemas.study import (
     Term,
     spellings,
 )
+from supplymix.schemas.tenders import Charge, Discount
 from supplymix.schemas.text import column_key, folded, listed, quoted, tidy
 from supplymix.tasks.ingest.checks.key_names import KEY_SETTINGS, key_name_faults
 from supplymix.tasks.ingest.currencies.money_columns import written_price
@@ -66,9 +67,18 @@ _SECTION_MODELS: dict[object, type[BaseModel]] = {
     "method": Method,
     "history": History,
     "rules": Rule,
+    "charges": Charge,
+    "discounts": Discount,
 }
 _SCENARIO_SECTION_MODELS: dict[object, type[BaseModel]] = {"scale": Scaling, "criteria": Preference, "rules": Rule}
 _TABLE_SECTION_MODELS: dict[object, type[BaseModel]] = {"wide": Wide, "join": Join, "supplier_from": SupplierFrom}
+
+# How an entry of each list starts.
+_LIST_EXAMPLES: dict[object, tuple[str, str]] = {
+    "rules": ("rule", "{limit: spend, max: 100000}"),
+    "charges": ("charge", "{per: supplier, amount: 25}"),
+    "discounts": ("discount", "{supplier: Aspen, tiers: {100000: 0.02}}"),
+}
 
 # The settings under `tables` that only some tables have.
 _ONLY_FOR = (
@@ -81,6 +91,8 @@ _DUPLICATES = {"offers": ("refuse", "lowest", "last"), "demand": ("refuse", "sum
 
 # How many levels of a location are the user's keys. Below them, Pydantic names the members of a union.
 _KEY_DEPTH, _DEFAULT_KEY_DEPTH = {"tables": 4, "scenarios": 5}, 3
+
+_MONEY = "an amount of money, such as 25. For a part of the price, use a formula for transport_cost"
 
 # What to tell the user, by the type of Pydantic's error.
 _ADVICE_BY_ERROR = {
@@ -124,6 +136,17 @@ class ParsedSettings:
     history: History | None  # None if it is at fault
     written_method: Method = field(default_factory=Method)  # scenarios start from this, whatever the run's is
     keys: KeyColumns | None = BASE_KEYS  # None if they are at fault
+    discounts_file: str | None = None  # as `discounts` names it
+    discount_rows: tuple[Table, list[Any]] | None = None  # their table, if any, and the first row of each
+
+    def discount_fault(self, findings: Findings, number: int, key: Location, message: str) -> None:
+        """Record a fault in this key of one of the discounts, in study.yaml or in their table."""
+        if self.discount_rows is None:
+            self.document.fault(findings, ("discounts", number, *key), message)
+            return
+        table, rows = self.discount_rows
+        column = {"where": "supplier", "tiers": "rate"}.get(str(key[-1]), str(key[-1])) if key else "supplier"
+        table.fault(findings, rows[number], column, message)
 
     def states(self, key: str) -> bool:
         """Tell whether the settings, valid or not, give this key a value."""
@@ -159,9 +182,10 @@ def read_settings(document: Document | None, default_name: str, findings: Findin
         findings.fault(document.label, "holds no settings. 'supplymix init' writes a study to start from.")
         return read_settings(None, default_name, findings)
 
-    study = None
+    study, discounts_file = None, _file_named(given.get("discounts"))
     try:
-        study = Study.model_validate({"name": default_name, **given}, context=_NAME_CHECKS)
+        stated = {"name": default_name, **given} | ({"discounts": ()} if discounts_file else {})
+        study = Study.model_validate(stated, context=_NAME_CHECKS)
     except ValidationError as error:
         _report_errors(error.errors(), document, findings)
 
@@ -181,7 +205,14 @@ def read_settings(document: Document | None, default_name: str, findings: Findin
         sources=sources,
         history=_valid_or_none(History, given.get("history")),
         keys=keys,
+        discounts_file=discounts_file,
     )
+
+
+def _file_named(section: Any) -> str | None:
+    """Return the file that stands in the place of a list, as its name or as `{file: NAME}`."""
+    name = section["file"] if isinstance(section, Mapping) and set(section) == {"file"} else section
+    return tidy(name) if isinstance(name, str) and re.search(r"\.[^\W\d]\w*\s*$", name) else None
 
 
 def _key_columns(study: Study | None, document: Document, findings: Findings) -> KeyColumns | None:
@@ -365,7 +396,9 @@ def _error_message(error: ErrorDetails, location: Location, document: Document) 
     if kind == "extra_forbidden":
         return _unknown_key_message(key, location)
     if (kind == "float_parsing" or key == "missing") and _is_percentage(error["input"]):
-        advice = {"by": "1.1 for 10% more", MAX_PREMIUM: "0.03 for 3%"}.get(key, "0.7 for 70%")
+        advice = {"by": "1.1 for 10% more", MAX_PREMIUM: "0.03 for 3%", "amount": _MONEY, "waived_from": _MONEY}.get(
+            key, "0.7 for 70%"
+        )
         return f"found {_describe(error['input'])}. Write {advice}."
     if len(location) == 3 and key in _ADVICE_BY_KEY:
         section = document.data[location[0]][location[1]]
@@ -373,9 +406,12 @@ def _error_message(error: ErrorDetails, location: Location, document: Document) 
         return f"found {_describe(found)}. {_ADVICE_BY_KEY[key]}"
     if kind == "missing":
         example = {"goal": "'goal: min' or 'goal: max'", "limit": f"it: one of {listed(LIMIT_KINDS, 20)}"}
+        example |= {"amount": "it, as a number or a column", "tiers": "them, as in 'tiers: {100000: 0.02}'"}
         return f"is missing. Add {example.get(key, 'it')}."
-    if location == ("rules",):
-        return "must be a list. Start each rule with a dash, as in '- {limit: spend, max: 100000}'."
+    if len(location) == 1 and key in _LIST_EXAMPLES:
+        noun, entry = _LIST_EXAMPLES[key]
+        or_file = ", or name a file such as discounts.csv" if key == "discounts" else ""
+        return f"must be a list. Start each {noun} with a dash, as in '- {entry}'{or_file}."
     if kind.startswith("date_"):
         return f"found {_describe(error['input'])}. Write a date such as 2024-01-31."
     if location == ("method", "name"):
@@ -396,7 +432,7 @@ def _unknown_key_message(key: str, location: Location) -> str:
     if ":" in key:
         return f"unknown key '{key}'. Put a space after the colon."
     known = list(get_args(TableName)) if location[:-1] == ("tables",) else _sibling_keys(location)
-    return f"unknown key '{key}'." + (did_you_mean(key, known) or f" The keys here are {listed(known, 20)}.")
+    return f"unknown key '{key}'." + (did_you_mean(key, known) or f" The keys here are {listed(known, 30)}.")
 
 
 def _describe(value: Any) -> str:

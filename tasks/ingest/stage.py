@@ -10,6 +10,8 @@ from supplymix.schemas.inputs import ColumnUse
 from supplymix.schemas.keys import BASE_KEYS, ITEM, SUPPLIER
 from supplymix.schemas.sources import History
 from supplymix.schemas.study import TOTAL_VALUE, Study
+from supplymix.tasks.ingest.checks.bundles import check_bundles
+from supplymix.tasks.ingest.checks.charges_and_discounts import check_charges, checked_discounts
 from supplymix.tasks.ingest.checks.consistency import (
     CurrencyMention,
     check_currency,
@@ -26,11 +28,13 @@ from supplymix.tasks.ingest.checks.money import check_money_settings
 from supplymix.tasks.ingest.checks.plausibility import warn_of_likely_mistakes, warn_of_outliers
 from supplymix.tasks.ingest.checks.rules import check_rules
 from supplymix.tasks.ingest.checks.scenarios import check_scenarios
+from supplymix.tasks.ingest.checks.scopes import Scopes
 from supplymix.tasks.ingest.currencies.amounts import CurrencyBook, label_amounts
 from supplymix.tasks.ingest.currencies.delivery_lines import note_currencies_paid
 from supplymix.tasks.ingest.currencies.money_columns import written_price
 from supplymix.tasks.ingest.currencies.rates import ExchangeRates, names_rates, read_rates, with_rates_in_force
 from supplymix.tasks.ingest.database.statement import uses_window
+from supplymix.tasks.ingest.discount_table import note_assumed_currencies, with_discounts_read
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.history.offers import apply_history
 from supplymix.tasks.ingest.history.summing import Deliveries, DeliveryReader
@@ -141,16 +145,19 @@ def _read_inputs(source: Source, scratch: Path, findings: Findings) -> _Inputs:
     locator = TableLocator(source, settings.sources, findings, settings.history)
     has_history = locator.has("deliveries")
     rates = read_rates(settings, locator, findings)
-    settings = with_rates_in_force(settings, rates)
+    settings, currencies = with_discounts_read(with_rates_in_force(settings, rates), locator, rates, findings)
     use = replace(_column_use(settings, has_history), converts=names_rates(settings, locator))
 
     wanted = _wanted_tables(locator, settings, has_history, findings)
     tables = _read_tables(locator, settings, wanted, use, findings)
-    currencies = [mention for table in tables.values() for mention in currency_mentions(table, use.formula_inputs)]
+    own_columns = use.formula_inputs | use.figures
+    currencies[:0] = [mention for table in tables.values() for mention in currency_mentions(table, own_columns)]
     can_compute = _can_compute(settings, use, rates, findings)
     book = CurrencyBook(rates, findings) if rates and can_compute else None
     if book and settings.study:
         label_amounts(settings.study, settings.document, tables, book)
+        if settings.discount_rows:
+            note_assumed_currencies(settings.discount_rows[0], book)
     deliveries = None
     if has_history:
         deliveries = _read_deliveries(locator, settings, tables, "offers" not in wanted, book, scratch, findings)
@@ -306,7 +313,7 @@ def _is_window_for_queries(history: History, settings: ParsedSettings) -> bool:
 def _check_offers_against_settings(
     settings: ParsedSettings, written: dict[str, Table], use: ColumnUse, findings: Findings
 ) -> tuple[ParsedSettings, dict[str, Table]]:
-    """Check the order terms, formulas, criteria, rules and scenarios.
+    """Check the order terms, formulas, criteria, bundles, rules, charges, discounts and scenarios.
 
     Return the settings with any default criteria, and the tables as order lines, after rates and formulas.
     """
@@ -324,11 +331,16 @@ def _check_offers_against_settings(
             warn_of_rising_prices(study, tables, findings)
     settings = with_default_criteria(settings, tables, findings)  # after the price breaks, which may supply prices
     check_measures(settings, tables, lines, use, findings)
-    if settings.study and "demand" in tables:
-        check_rules(settings.study, settings.document, tables, findings)
-        as_written = settings.study.model_copy(update={"method": settings.written_method})
-        check_scenarios(as_written, settings.document, tables, findings)
-        check_money_settings(settings.study, settings.document, tables, findings)
+    if (study := settings.study) and "demand" in tables:
+        scopes, document = Scopes(tables, findings), settings.document
+        check_bundles(study, written["offers"], scopes)
+        check_rules(study, document, scopes)
+        check_charges(study, document, scopes)
+        if study.discounts:
+            discounts = checked_discounts(settings, scopes, written, lines)
+            settings = replace(settings, study=study.model_copy(update={"discounts": discounts}))
+        check_scenarios(study.model_copy(update={"method": settings.written_method}), document, scopes)
+        check_money_settings(study, document, scopes)
     return settings, tables
 
 

@@ -5,23 +5,21 @@ from collections.abc import Iterator
 from supplymix.schemas.independence import cross_offer_settings
 from supplymix.schemas.rules import Rule
 from supplymix.schemas.study import MAX_PREMIUM, TOTAL_VALUE, Study
-from supplymix.tasks.ingest.checks.rules import attribute_frames, rule_faults
-from supplymix.tasks.ingest.findings import Findings
-from supplymix.tasks.ingest.parsing.typed_table import Table
+from supplymix.tasks.ingest.checks.rules import rule_faults
+from supplymix.tasks.ingest.checks.scopes import Scopes
 from supplymix.tasks.ingest.readers.yaml_file import Document, Location
 
 # A rule that needs of the offers what `max_premium` does, so that one check serves for both.
 PREMIUM_AS_RULE = Rule(name=MAX_PREMIUM, limit="spend", max=0)
 
 
-def check_money_settings(study: Study, document: Document, tables: dict[str, Table], findings: Findings) -> None:
-    """Report the faults of these settings. `study` has the method of this run, and `tables` offers and demand."""
-    frames = attribute_frames(tables)
+def check_money_settings(study: Study, document: Document, scopes: Scopes) -> None:
+    """Report the faults of these settings. `study` has the method of this run."""
     faults: list[tuple[Location, str]] = []
     if study.max_premium is not None:
         faults += [
             ((MAX_PREMIUM,), f"it {message.removesuffix('.')}, or remove this line.")
-            for _, message in rule_faults(PREMIUM_AS_RULE, study, frames, findings)
+            for _, message in rule_faults(PREMIUM_AS_RULE, study, scopes)
         ]
         faults += [
             (("rules", number, "name"), f"the name '{MAX_PREMIUM}' is taken by that setting. Rename the rule.")
@@ -31,9 +29,9 @@ def check_money_settings(study: Study, document: Document, tables: dict[str, Tab
     if study.method.name == TOTAL_VALUE and (message := why_no_total_value(study)):
         faults.append((("criteria",), message))
     if study.bounds_from == "stated":
-        faults += _stated_bounds_faults(study, {column for rows in frames.values() for column in rows.columns})
+        faults += _stated_bounds_faults(study, {column for rows in scopes.frames.values() for column in rows.columns})
     for location, message in dict(faults).items():
-        document.fault(findings, location, message)
+        document.fault(scopes.findings, location, message)
 
 
 def why_no_total_value(study: Study) -> str | None:

@@ -10,9 +10,8 @@ from supplymix.schemas.study import MAX_PREMIUM, SPEND, TOTAL_VALUE, Study
 from supplymix.schemas.text import folded, listed
 from supplymix.tasks.ingest.attributes import Tables, item_columns
 from supplymix.tasks.ingest.checks.money import PREMIUM_AS_RULE, why_no_total_value
-from supplymix.tasks.ingest.checks.rules import attribute_frames, rule_faults
-from supplymix.tasks.ingest.findings import Findings
-from supplymix.tasks.ingest.parsing.typed_table import Table
+from supplymix.tasks.ingest.checks.rules import rule_faults
+from supplymix.tasks.ingest.checks.scopes import Scopes
 from supplymix.tasks.ingest.readers.yaml_file import Document, Location
 from supplymix.tasks.solve.methods import METHOD_NAMES, unknown_method
 
@@ -20,9 +19,9 @@ from supplymix.tasks.solve.methods import METHOD_NAMES, unknown_method
 _BASE = "base"
 
 
-def check_scenarios(study: Study, document: Document, tables: dict[str, Table], findings: Findings) -> None:
-    """Report the faults of every scenario. `tables` must hold offers and demand."""
-    frames = attribute_frames(tables)
+def check_scenarios(study: Study, document: Document, scopes: Scopes) -> None:
+    """Report the faults of every scenario."""
+    frames, tables, findings = scopes.frames, scopes.tables, scopes.findings
     for name, scenario in study.scenarios.items():
         if folded(name) == _BASE:  # no fault, since the study can be solved all the same
             findings.warn(
@@ -32,7 +31,8 @@ def check_scenarios(study: Study, document: Document, tables: dict[str, Table], 
         faults = [*_setting_faults(scenario, study), *_scaling_faults(scenario, frames)]
         faults += [] if faults else _method_faults(scenario, study, tables)
         for key, rule in _rules_and_filters(name, scenario):
-            faults += [(key, f"'{rule.name}' {message}") for _, message in rule_faults(rule, study, frames, findings)]
+            written = document.section(("scenarios", name, *key))
+            faults += [(key, f"'{rule.name}' {message}") for _, message in rule_faults(rule, study, scopes, written)]
         for key, message in faults:
             document.fault(findings, ("scenarios", name, *key), message)
 

@@ -15,7 +15,7 @@ from supplymix.schemas.keys import BASE_KEYS, SUPPLIER
 from supplymix.schemas.study import Study
 from supplymix.schemas.text import folded, listed, quoted
 from supplymix.tasks.ingest.checks.consistency import possible_codes
-from supplymix.tasks.ingest.currencies.money_columns import MoneyInference, is_named_like_money
+from supplymix.tasks.ingest.currencies.money_columns import MoneyInference, is_named_like_money, money_figures
 from supplymix.tasks.ingest.currencies.rates import ExchangeRates
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.lines import with_keys
@@ -60,7 +60,8 @@ def label_amounts(study: Study, document: Document, tables: dict[str, Table], bo
     """
     present = {name: tables[name] for name in _TABLES if name in tables}
     known = {*MONEY, PAID, *(column for table in present.values() for column, _, _ in table.currency_signs)}
-    inference = MoneyInference(study.formulas, known | set(study.money_columns or ()))
+    known |= (figures := money_figures(study)) - set(study.formulas)
+    inference = MoneyInference(study.formulas, known | set(study.money_columns or ()), figures)
     money = inference.columns if study.money_columns is None else known | set(study.money_columns)
 
     by_row: dict[str, pd.DataFrame] = {}

@@ -10,6 +10,9 @@ from graphlib import CycleError
 
 from supplymix.schemas.formulas import COMPARISONS, Node, in_order, written_inputs
 from supplymix.schemas.inputs import MONEY, PRICE
+from supplymix.schemas.rules import Rule
+from supplymix.schemas.study import SPEND, Study
+from supplymix.schemas.tenders import Charge
 
 _LIKE_UNITS = ("+", "-", "min", "max", "default")
 _PRICE_WORDS = r"price|preis|prix|precio|prezzo"
@@ -35,15 +38,25 @@ def written_price(formulas: Mapping[str, str]) -> str:
     return PRICE if PRICE in inputs or not amounts else amounts[0]
 
 
+def money_figures(study: Study) -> set[str]:
+    """Return the columns that charges, and limits on money in the study or its scenarios, take their figures from."""
+    of_money = {name for name, criterion in study.criteria.items() if criterion.value in (SPEND, *MONEY)}
+    of_money |= set() if study.criteria else {"cost"}  # the first of the default criteria
+    rules = [*study.rules, *(rule for scenario in study.scenarios.values() for rule in scenario.rules)]
+    on_money = [rule for rule in rules if rule.limit == SPEND or (rule.of in of_money and not rule.counted_column)]
+    parts: list[Rule | Charge] = [*on_money, *study.charges]
+    return {column for part in parts for column in part.figure_columns}
+
+
 class MoneyInference:
-    """The written `columns` that hold money, starting from those that are `known` to.
+    """The written `columns` that hold money, starting from those that are `known` to, and such `results`.
 
     `unsure` has, by formula, the columns of each term that must be money though none of them is known to be.
     """
 
-    def __init__(self, formulas: Mapping[str, str], known: Iterable[str]) -> None:
+    def __init__(self, formulas: Mapping[str, str], known: Iterable[str], results: Iterable[str] = ()) -> None:
         self._trees = in_order(formulas)
-        self.columns, self._results = set(known), set(formulas) & set(MONEY)
+        self.columns, self._results = set(known), set(formulas) & {*MONEY, *results}
         self.unsure: dict[str, list[str]] = {}
         found = -1
         while found < (found := len(self.columns) + len(self._results)):

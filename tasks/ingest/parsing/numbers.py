@@ -197,7 +197,7 @@ def currency_signs_of(cells: pd.Series) -> pd.Series:
     """Return the currency sign on each cell, or '' if it has none. That of a 0 does not count."""
     texts = cells.map(as_number_text)
     signs = {text: reading.unit for text, reading in _read_distinct(texts).items() if reading.is_nonzero}
-    return texts.map(signs).replace("%", "").fillna("").astype(object)
+    return texts.map(signs).astype(object).replace("%", "").fillna("").astype(object)
 
 
 def _no_bid_advice(raw: RawTable, column: str, row: Any) -> str:

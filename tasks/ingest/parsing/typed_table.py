@@ -13,6 +13,7 @@ from pandera.errors import SchemaErrors
 
 from supplymix.schemas.errors import did_you_mean
 from supplymix.schemas.inputs import (
+    DISCOUNTS_TABLE,
     FIGURES,
     LARGEST,
     MIN_QUANTITY,
@@ -242,6 +243,8 @@ def _name_columns(table: str, keys: KeyColumns = BASE_KEYS) -> list[str]:
 
 def _required_columns(table: str, keys: KeyColumns = BASE_KEYS) -> list[str]:
     """Return the columns that the table must have, in the order in which messages list them."""
+    if table == DISCOUNTS_TABLE.name:
+        return list(DISCOUNTS_TABLE.names(required=True))
     if table not in FIGURES:
         return filled_key(table, keys)
     names = _name_columns(table)

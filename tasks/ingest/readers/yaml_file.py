@@ -1,6 +1,7 @@
 """Read YAML as plain data, keeping every key's line. Values stay text, since `NO` and `007` may be names."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -29,6 +30,16 @@ class Document:
         while location and location not in self.lines:
             location = location[:-1]
         return self.lines.get(location)
+
+    def section(self, location: Location) -> Mapping[str, Any]:
+        """Return the entries at `location` as they were written; none if there are no such entries."""
+        found = self.data
+        for part in location:
+            try:
+                found = found[part]
+            except (LookupError, TypeError):
+                return {}
+        return found if isinstance(found, Mapping) else {}
 
     def entry(self, section: str, column: str) -> Location:
         """Return the location of a section's entry for a column, however its name is spelt there."""
@@ -88,7 +99,7 @@ def _mapping_value(node: yaml.MappingNode, location: Location, document: Documen
     for key, value in node.value:
         name, line = str(key.value) if isinstance(key, yaml.ScalarNode) else "?", key.start_mark.line + 1
         # The pieces of 9,000,000 repeat a 'key', which is reported as what it is later on.
-        if name in own and not (name.isdigit() and own[name] is None):
+        if name in own and not (name.isdigit() and any(piece.isdigit() and own[piece] is None for piece in own)):
             first = document.lines[(*location, name)]
             is_section = not location and isinstance(value, yaml.CollectionNode)
             advice = (
