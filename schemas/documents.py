@@ -185,7 +185,7 @@ RULE = Record(
 )
 
 CURRENT_SPLIT = Record(
-    Key("items", "integer", "How many items have a current supplier. The others count the same as in the plan."),
+    Key("items", "integer", "How many rows of demand have a current supplier. The others count as in the plan."),
     Key("score", _NUMBER_OR_NULL, "The split's score, on the plan's bounds and weights. Null if the plan has none."),
     Key("spend", _NUMBER_OR_NULL, "What the split costs at the study's prices."),
     Key("saving", _NUMBER_OR_NULL, "How much less the plan costs, at the same prices."),

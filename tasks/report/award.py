@@ -10,13 +10,15 @@ from typing import Any
 
 import pandas as pd
 
-from supplymix.schemas.keys import BASE_KEYS
+from supplymix.schemas.keys import ITEM, SUPPLIER
 from supplymix.schemas.numeric import round_significant
 from supplymix.schemas.results import Result
 from supplymix.schemas.study import MAX_PREMIUM
-from supplymix.schemas.tables import SUPPLIER_CURRENCY, SUPPLIER_PRICE, to_records
+from supplymix.schemas.tables import SUPPLIER_CURRENCY, SUPPLIER_PRICE, SURPLUS, to_records
 from supplymix.schemas.text import amount, counted, figure, listed
 from supplymix.tasks.model.limits import LIMIT_KINDS
+from supplymix.tasks.report.cents import with_spend_in_cents
+from supplymix.tasks.report.tender import terms_sentences, terms_tables, uncovered_sentences, uncovered_table
 from supplymix.tasks.report.trade_off import (
     against_cheapest,
     against_today,
@@ -24,11 +26,13 @@ from supplymix.tasks.report.trade_off import (
     label_of,
     total_value_of,
     totals_table,
+    units_counted,
 )
 from supplymix.tasks.report.view import (
-    OFFER_HEADERS,
     Table,
     View,
+    filled_keys,
+    key_headers,
     money,
     money_change,
     more_rows_note,
@@ -49,16 +53,21 @@ ONE_SCREEN = 12
 def award_view(result: Result, most_lines: int | None = ONE_SCREEN) -> View:
     """Build the summary that `run` and `show` print. `most_lines` limits each table's rows; None shows them all."""
     awarded = " from ".join(counted(result.allocation[noun].nunique(), noun) for noun in ("item", "supplier"))
-    lead = [f"Spend {money(result.spend, result.currency)} on {awarded}. {merit(result)} ({result.method})."]
+    lead = uncovered_sentences(result)
+    lead.append(f"Spend {money(result.spend, result.currency)} on {awarded}. {merit(result)} ({result.method}).")
     if result.bound is not None:
         lead.append(
             f"This plan reaches {result.objective:.5f}, and no plan can exceed {result.bound:.5f}. These two figures "
             "use grades that never quite reach 0 or 1, so they can differ a little from the score."
         )
+    if terms := " ".join(terms_sentences(result)):
+        lead.append(terms)
     lead += [*against_cheapest(result), *against_today(result), *_version_notes(result), *watch_sentences(result.watch)]
     tables = [*award_tables(result, most_lines), *criteria_tables(result), *rule_tables(result, most_lines)]
     title = f"{result.study}, version {result.version}"
-    return View(title, lead, tables, [note] if (note := " ".join(aspiration_notes(result))) else [], result.warnings)
+    notes = [note] if (note := " ".join(aspiration_notes(result))) else []
+    is_titled = bool(len(result.uncovered) or terms)  # a tender has too many tables to tell by their headers
+    return View(title, lead, tables, notes, result.warnings, is_titled)
 
 
 def merit(result: Result) -> str:
@@ -85,15 +94,19 @@ def _show_all_hint(result: Result) -> str:
 # Who gets what
 
 
-def with_shares(lines: pd.DataFrame) -> pd.DataFrame:
-    """Add to order lines the column `share`: each line's part of all that is bought of its item."""
-    return lines.assign(share=lines["quantity"] / lines.groupby(BASE_KEYS.demand)["quantity"].transform("sum"))
+def with_shares(lines: pd.DataFrame, result: Result) -> pd.DataFrame:
+    """Add to a result's order lines the column `share`: each line's part of its row of demand, as rules count it."""
+    key, met = result.keys.demand, lines["quantity"] - lines.get(SURPLUS, 0)
+    whole = met.groupby([lines[column] for column in key]).transform("sum")
+    if len(result.uncovered):
+        whole += lines[key].join(result.uncovered.set_index(key)["quantity"], on=key)["quantity"].fillna(0)
+    return lines.assign(share=(met / whole).fillna(0))
 
 
 def supplier_totals(allocation: pd.DataFrame) -> pd.DataFrame:
     """Sum order lines by supplier into `items`, `quantity` and `spend`. One unknown spend makes its sum unknown."""
-    by_supplier = allocation.groupby("supplier")
-    return by_supplier.size().to_frame("items").join(by_supplier[["quantity", "spend"]].sum(skipna=False))
+    by_supplier = allocation.groupby(SUPPLIER)
+    return by_supplier[ITEM].nunique().to_frame("items").join(by_supplier[["quantity", "spend"]].sum(skipna=False))
 
 
 def largest_first(table: pd.DataFrame) -> pd.DataFrame:
@@ -102,22 +115,38 @@ def largest_first(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def award_tables(result: Result, most_lines: int | None) -> Iterator[Table]:
-    """Yield the order lines or, if there are more than `most_lines`, the largest suppliers and the largest lines."""
-    lines = with_shares(result.allocation)
+    """Yield what is uncovered, the order lines, and what the tender's terms did.
+
+    If there are more than `most_lines` lines, the largest suppliers and the largest lines stand for them.
+    """
+    hint, most_rows = _show_all_hint(result), most_lines and most_lines // 2
+    yield uncovered_table(result, most_lines, hint)
+    lines = with_shares(with_spend_in_cents(result.allocation), result)
     if most_lines is not None and len(lines) > most_lines:
         yield _suppliers_table(result, most_lines // 2)
         lines = largest_first(lines).head(most_lines // 2)
-    headers = [*OFFER_HEADERS, "Quantity", "Share", "Spend"]
-    rows = [
-        [*offer_cells(line), units(line["quantity"]), percent(line["share"]), money(line["spend"])]
-        for line in to_records(lines)
-    ]
-    caption = more_rows_note(len(result.allocation), len(rows), "order lines", _show_all_hint(result))
-    table = Table("Award", headers, rows, range(len(OFFER_HEADERS), len(headers)), caption)
-    yield with_supplier_price_column(table, lines)
+    caption = more_rows_note(len(result.allocation), len(lines), "order lines", hint)
+    yield order_lines_table("Award", result, lines, {}, caption)
+    yield from terms_tables(result, most_rows, hint)
 
 
-def with_supplier_price_column(table: Table, lines: pd.DataFrame) -> Table:
+def order_lines_table(
+    title: str, result: Result, lines: pd.DataFrame, parts: Mapping[str, Callable[[Row], str]], caption: str
+) -> Table:
+    """Tabulate some of a result's order lines, with shares. `parts` has the columns before the spend, by header."""
+    records = to_records(lines)
+    keys, figures = filled_keys(result.keys, records), dict[str, Callable[[Row], str]]()
+    figures["Quantity"] = lambda line: units(line["quantity"])
+    if any(line.get(SURPLUS) for line in records):
+        figures["Surplus"] = lambda line: units(line[SURPLUS]) if line[SURPLUS] else ""
+    figures |= {"Share": lambda line: percent(line["share"]), **parts, "Spend": lambda line: money(line["spend"])}
+    headers = [*key_headers(keys.offer_order), *figures]
+    rows = [[*offer_cells(line, keys), *(cell(line) for cell in figures.values())] for line in records]
+    table = Table(title, headers, rows, range(len(keys.offer_order), len(headers)), caption)
+    return _with_supplier_price_column(table, lines)
+
+
+def _with_supplier_price_column(table: Table, lines: pd.DataFrame) -> Table:
     """Add to a table of these order lines each unit price in its supplier's own currency, if they have that."""
     if SUPPLIER_PRICE not in lines:
         return table
@@ -131,7 +160,7 @@ def with_supplier_price_column(table: Table, lines: pd.DataFrame) -> Table:
 
 
 def _suppliers_table(result: Result, most: int) -> Table:
-    totals = largest_first(supplier_totals(result.allocation))
+    totals = largest_first(supplier_totals(with_spend_in_cents(result.allocation)))
     rows = [
         [row["supplier"], f"{row['items']:,}", units(row["quantity"]), money(row["spend"])]
         for row in to_records(totals.head(most).reset_index())
@@ -192,9 +221,9 @@ def criteria_tables(result: Result, per_unit: bool = True) -> Iterator[Table]:
 
 def grades_table(result: Result, per_unit: bool = True) -> Table:
     """Build the table of each criterion's weight, bounds, value and grade, with today's value where it is known."""
-    units_bought = result.allocation["quantity"].sum() if per_unit else 0
     rows = []
     for position, criterion in enumerate(to_records(result.criteria)):
+        units_bought = units_counted(result.allocation, criterion) if per_unit else 0
         show = criterion_formatter(criterion, units_bought)
         worst = best = grade = ""
         if criterion["satisfaction"] is not None:
@@ -209,7 +238,7 @@ def grades_table(result: Result, per_unit: bool = True) -> Table:
         weight = percent(criterion["weight"])
         rows.append([label_of(criterion), weight, worst, *values, best, grade, _grade_remark(criterion)])
 
-    if not units_bought:
+    if not per_unit or result.allocation.empty:
         figures = "Figures are totals."
     elif (result.criteria["kind"] == "spend").any():
         figures = "Spend is a total, and the other figures are averages per unit bought."
@@ -267,9 +296,9 @@ def rule_limits(rule: Mapping[str, Any]) -> str:
     return " and ".join(f"{end} {_rule_value(rule, rule[end])}" for end in ("min", "max") if rule.get(end) is not None)
 
 
-def _rule_value(rule: Mapping[str, Any], value: float) -> str:
-    """Format a value in the terms of the rule's kind of limit."""
-    return LIMIT_KINDS[rule["limit"]].format(value)
+def _rule_value(rule: Mapping[str, Any], value: float | str) -> str:
+    """Format a value in the terms of the rule's kind of limit, or name the column that it comes from."""
+    return f"from the column {value}" if isinstance(value, str) else LIMIT_KINDS[rule["limit"]].format(value)
 
 
 def _rules_table(result: Result) -> Table:

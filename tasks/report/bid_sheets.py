@@ -9,7 +9,7 @@ import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import count
+from itertools import count, product
 from pathlib import Path
 
 import numpy as np
@@ -32,12 +32,13 @@ from supplymix.schemas.inputs import (
     as_delivered,
     currency_column,
 )
-from supplymix.schemas.keys import ITEM, SUPPLIER
+from supplymix.schemas.keys import ITEM, SUPPLIER, KeyColumns
 from supplymix.schemas.numeric import round_all_significant
 from supplymix.schemas.study import Study
 from supplymix.schemas.text import counted, listed, quoted
 from supplymix.tasks.analysis.resolve import StoredCase
 from supplymix.tasks.ingest.checks.consistency import describe_offers, has_offer, possible_codes
+from supplymix.tasks.ingest.lines import with_keys
 from supplymix.tasks.report.sheets import fits_in_cell
 
 NEEDED = "quantity_needed"
@@ -49,13 +50,21 @@ _TERMS = [name for name in OFFERS_TABLE.names() if name not in (*_KEY, CURRENT, 
 
 @dataclass(frozen=True, eq=False)
 class BidSheet:
-    """One supplier's rows. It fills in the `inputs` among the columns of `offers`, and only reads the others."""
+    """One supplier's rows. It fills in the `inputs` among the columns of `offers`, and only reads the others.
+
+    `needed` names the column of quantities. `demand` has rows only if it has keys that the offers lack.
+    """
 
     supplier: str
     offers: pd.DataFrame
     inputs: list[str]
     breaks: pd.DataFrame
     currency: str | None
+    needed: str
+    demand: pd.DataFrame
+    demand_by: tuple[str, ...]
+    alternatives: str | None
+    bundles: str | None
 
 
 class BidRound:
@@ -63,8 +72,13 @@ class BidRound:
 
     def __init__(self, case: StoredCase) -> None:
         self._study, self._tables = case.study, case.inputs.tables
-        self._demand = self._tables["demand"].set_index(ITEM)["quantity"].sort_index()
-        self._breaks = self._tables.get("price_breaks", pd.DataFrame(columns=[*_KEY, MIN_QUANTITY, PRICE]))
+        keys = case.study.key_columns
+        self._demand = self._tables["demand"][[*keys.demand, "quantity"]].sort_values(keys.demand)
+        # A sheet asks for prices by site only if the offers were by site.
+        self._keys = KeyColumns(tuple(name for name in keys.demand_by if name in self._tables["offers"]), keys.labels)
+        self._key = [ITEM, *self._keys.extra]
+        breaks = self._tables.get("price_breaks", pd.DataFrame(columns=[*_KEY, MIN_QUANTITY, PRICE]))
+        self._breaks = with_keys(breaks, self._keys)
         # Breaks that were rows of the offers have no table to stay in, so they must be rows of the bid sheets too.
         self._has_tier_rows = case.inputs.files.get("price_breaks") == case.inputs.files["offers"]
 
@@ -72,11 +86,10 @@ class BidRound:
 
     @cached_property
     def _named(self) -> list[str]:
-        """The written columns that a criterion, a formula or a rule reads, from any table."""
+        """The written columns that a criterion, a formula, a rule, a charge or a discount reads, from any table."""
         measured = [column for criterion in self._study.criteria.values() for column in criterion.columns]
-        ruled = [column for rule in self._study.rules for column in rule.columns]
-        named = [column for column in (*measured, *ruled) if column not in self._study.formulas]
-        return [column for column in dict.fromkeys([*self._formula_inputs, *named]) if column not in _KEY]
+        named = [column for column in (*measured, *self._study.attribute_columns) if column not in self._study.formulas]
+        return [column for column in dict.fromkeys([*self._formula_inputs, *named]) if column not in self._keys.offer]
 
     @cached_property
     def _formula_inputs(self) -> list[str]:
@@ -110,8 +123,8 @@ class BidRound:
     @cached_property
     def _offers(self) -> pd.DataFrame:
         """The offers as their suppliers stated them. One for an item not in demand stays if price breaks name it."""
-        offers = self._tables["offers"]
-        offers = offers[offers[ITEM].isin(self._demand.index) | has_offer(offers, self._breaks)].copy()
+        offers = with_keys(self._tables["offers"], self._keys)
+        offers = offers[offers[ITEM].isin(self._demand[ITEM]) | has_offer(offers, self._breaks)].copy()
         for column in (PRICE, TRANSPORT):  # an estimate draws on the other suppliers' prices, and would give them away
             if as_delivered(column) in offers:
                 offers[column] = offers.pop(as_delivered(column)).fillna(offers[column])
@@ -163,22 +176,58 @@ class BidRound:
 
     def sheet(self, supplier: str) -> BidSheet:
         """Return what the supplier's workbook shows."""
-        own = self._offers[self._offers[SUPPLIER] == supplier].set_index(ITEM)[[*self._inputs, *self._records]]
+        key, needed = self._key, _unused_name(NEEDED, [*self._named, *self._key])
+        own = self._offers[self._offers[SUPPLIER] == supplier][[*key, *self._inputs, *self._records]]
         if self._has_prices:
-            own = own.reindex(self._demand.index.append(own.index.difference(self._demand.index)))
+            own = self._with_open_rows(own)
         if CURRENCY in own and len(currencies := own[CURRENCY].dropna().unique()) == 1:
             own.loc[own[PRICE].isna() if self._has_prices else [], CURRENCY] = currencies[0]
-        own.insert(0, SUPPLIER, supplier)
-        own.insert(1, _unused_name(NEEDED, self._named), self._demand.reindex(own.index, fill_value=0))
-        breaks = self._breaks[self._breaks[SUPPLIER] == supplier].sort_values([ITEM, MIN_QUANTITY])
+        served = own[self._keys.demand].itertuples(index=False, name=None)
+        own.insert(len(key), needed, np.array([self._needs.get(cells, 0) for cells in served], dtype=float))
+        own.insert(1, SUPPLIER, supplier)
+        breaks = self._breaks[self._breaks[SUPPLIER] == supplier].sort_values([*key, MIN_QUANTITY])
         if self._study.rates and len(breaks):
-            breaks[CURRENCY] = breaks[ITEM].map(own[CURRENCY])
+            breaks[CURRENCY] = breaks[key].join(own.set_index(key)[CURRENCY], on=key)[CURRENCY]
             breaks = _in_currency(breaks, breaks[CURRENCY], self._study)
-        rows, inputs = own.reset_index(), self._inputs
+        rows, inputs = own.reset_index(drop=True), self._inputs
         if self._has_tier_rows:
-            rows, inputs, breaks = _with_tier_rows(rows, breaks), [MIN_QUANTITY, *inputs], breaks[:0]
-        shown = [column for column in (ITEM, MIN_QUANTITY, PRICE, CURRENCY) if column in breaks]
-        return BidSheet(supplier, rows, inputs, breaks[shown], self._currency_of(supplier))
+            rows, inputs, breaks = _with_tier_rows(rows, breaks, key), [MIN_QUANTITY, *inputs], breaks[:0]
+        shown = [column for column in (*key, MIN_QUANTITY, PRICE, CURRENCY) if column in breaks]
+        study = self._study
+        demand = self._demand[:0] if self._keys.demand_by == study.demand_by else self._demand
+        return BidSheet(
+            supplier,
+            rows,
+            [*self._keys.labels, *inputs],
+            breaks[shown],
+            self._currency_of(supplier),
+            needed,
+            demand if self._has_prices else demand[demand[ITEM].isin(rows[ITEM])],
+            self._keys.demand_by,
+            study.alternatives,
+            study.bundles,
+        )
+
+    def _with_open_rows(self, own: pd.DataFrame) -> pd.DataFrame:
+        """Return a supplier's offers with an empty row for each row of demand for which it has no single offer.
+
+        Offers for items that are not in demand come last.
+        """
+        key, bundles = self._keys.demand, self._study.bundles
+        singles = own[own[bundles] == ""] if bundles else own
+        wanted = self._demand[key].drop_duplicates()
+        is_open = ~pd.MultiIndex.from_frame(wanted).isin(pd.MultiIndex.from_frame(singles[key]))
+        rows = pd.concat([own, with_keys(wanted[is_open], self._keys)], ignore_index=True).sort_values(self._key)
+        return rows.sort_values(ITEM, key=lambda items: ~items.isin(wanted[ITEM]), kind="stable")
+
+    @cached_property
+    def _needs(self) -> dict[tuple[str, ...], float]:
+        """The demand that an offer serves, by its item and its cells of `demand_by`, of which any may be empty."""
+        needs: dict[tuple[str, ...], float] = {}
+        for item, *cells, quantity in self._demand[[*self._keys.demand, "quantity"]].itertuples(index=False, name=None):
+            for served in product([item], *((cell, "") for cell in cells)):
+                needs[served] = needs.get(served, 0) + quantity
+        return needs
 
     def _currency_of(self, supplier: str) -> str | None:
         """Return the currency of the supplier's amounts, where a row states none."""
@@ -216,9 +265,16 @@ class BidRound:
                 f"Each supplier will see your own figures for its offers, which the study needs back: "
                 f"{listed(self._records, 20)}. 'supplymix diff' will show if it has changed them."
             )
-        shown = {*_KEY, *self._inputs, *self._records, *map(currency_column, self._tables["offers"].columns)}
+        shown = {
+            *self._keys.offer,
+            *self._inputs,
+            *self._records,
+            *map(currency_column, self._tables["offers"].columns),
+        }
         if unused := sorted(set(offers.columns) - shown - self._withheld - {NEEDED, currency_column(PRICE)}):
             yield f"No criterion, formula or rule reads {quoted(unused, 12)}, so the bid sheets do not carry that."
+        if self._study.charges or self._study.discounts:
+            yield "The bid sheets neither show nor ask for discounts and charges. Change those in the study."
         if PAID in self._named and PAID in offers and not self._study.history:
             yield f"The study reads {PAID}, which no supplier is shown. Add that column when the workbooks are back."
         if not self._has_prices:
@@ -233,7 +289,8 @@ class BidRound:
                 f"Not every file could have its supplier's name: {listed(renamed)}. Read the names from the supplier "
                 "column, as these settings do, and not with 'supplier_from: file'."
             )
-        if cut := [name[:30] + "…" for name in (*files, *self._demand.index) if not fits_in_cell(name)]:
+        names = pd.unique(np.concatenate([self._demand[self._keys.demand], offers[self._key]], axis=None))
+        if cut := [name[:30] + "…" for name in (*files, *names) if not fits_in_cell(name)]:
             yield f"A cell cannot hold the whole of {quoted(cut, 3)}, so that name will not read back. Shorten it."
 
 
@@ -248,12 +305,13 @@ def _in_currency(rows: pd.DataFrame, currencies: pd.Series, study: Study) -> pd.
     return rows
 
 
-def _with_tier_rows(offers: pd.DataFrame, breaks: pd.DataFrame) -> pd.DataFrame:
+def _with_tier_rows(offers: pd.DataFrame, breaks: pd.DataFrame, key: list[str]) -> pd.DataFrame:
     """Return a sheet's rows with a row for each price break below its offer's. Other terms are stated only once."""
-    repeated = [*offers.columns[:3], *offers.columns.intersection([CURRENCY])]
-    further = offers[repeated].join(breaks.set_index(ITEM)[[MIN_QUANTITY, PRICE]], on=ITEM, how="inner")
+    leading = len(key) + 2  # the key, the supplier and the quantity needed
+    repeated = [*offers.columns[:leading], *offers.columns.intersection([CURRENCY])]
+    further = offers[repeated].join(breaks.set_index(key)[[MIN_QUANTITY, PRICE]], on=key, how="inner")
     first = offers.copy()
-    first.insert(3, MIN_QUANTITY, np.where(offers[PRICE].isna(), np.nan, 0.0))
+    first.insert(leading, MIN_QUANTITY, np.where(offers[PRICE].isna(), np.nan, 0.0))
     return pd.concat([first, further]).sort_index(kind="stable").reset_index(drop=True)
 
 

@@ -33,6 +33,11 @@ _MEANINGS = {
     CURRENCY: "The currency of the amounts in the row, as a code such as EUR.",
 }
 _OTHER_FIGURE = "Your figure for the item, as a number."
+_ALTERNATIVE = "To make several offers for one item, copy its row and give each copy a name of its own here."
+_BUNDLE = (
+    "Rows with the same name here are ordered together or not at all, each for its capacity or else for all that we "
+    "need. Leave it empty for a single offer. To offer an item both ways, copy its row."
+)
 
 
 def render_bid_sheet(bid: BidSheet) -> bytes:
@@ -40,6 +45,9 @@ def render_bid_sheet(bid: BidSheet) -> bytes:
     with new_workbook(saved := BytesIO()) as book:
         _add_offers(book, bid)
         _add_help(book, bid)
+        if len(bid.demand):
+            styles = [_style(bid.demand[column], _TO_LEAVE) for column in bid.demand]
+            book.add_table("Quantities, for information", bid.demand, styles)
         if len(bid.breaks):
             styles = [_style(bid.breaks[column], _TO_LEAVE) for column in bid.breaks]
             book.add_table("Breaks, for information", bid.breaks, styles)
@@ -99,6 +107,14 @@ def _help_rows(bid: BidSheet) -> Iterator[tuple[str, str]]:
             "The last sheet shows the price breaks that we hold for you. Changes there are not read: "
             "please tell us of them separately.",
         )
-    yield str(bid.offers.columns[2]), "How much we need of the item in all."
+    for column in bid.demand_by:
+        yield (
+            column,
+            f"The {column} that the row is for. To offer the same for any {column}, copy a row and empty this cell; "
+            "its capacity and minimum order are then for the total.",
+        )
+    needed = "How much we need of what the row is for." if bid.demand_by else "How much we need of the item in all."
+    yield bid.needed, needed + " The sheet 'Quantities, for information' breaks it down." * (len(bid.demand) > 0)
+    labels = {bid.alternatives: _ALTERNATIVE, bid.bundles: _BUNDLE}
     for column in bid.inputs:
-        yield column, _MEANINGS.get(column, _OTHER_FIGURE)
+        yield column, labels.get(column) or _MEANINGS.get(column, _OTHER_FIGURE)

@@ -19,7 +19,7 @@ from supplymix.tasks.report.award import Row, criterion_formatter, has_range, wo
 from supplymix.tasks.report.contents import ReportData
 from supplymix.tasks.report.frontier import axes_of, shown_points
 from supplymix.tasks.report.json_documents import Document
-from supplymix.tasks.report.trade_off import label_of
+from supplymix.tasks.report.trade_off import label_of, units_counted
 from supplymix.tasks.report.view import escape_controls
 
 _MOST_BARS, _MOST_VERSIONS, _LONGEST_LABEL = 12, 60, 34
@@ -125,10 +125,10 @@ def _criteria(report: ReportData) -> Figure | None:
     if not criteria:
         return None
     figure, axes = _labelled_rows(list(map(label_of, criteria)), 0.42, below=0.1)
-    units_bought, rows = result.allocation["quantity"].sum(), range(len(criteria))
+    rows = range(len(criteria))
     places = [_place(criterion, criterion["value"]) for criterion in criteria]
     for y, criterion in enumerate(criteria):
-        show = criterion_formatter(criterion, units_bought)
+        show = criterion_formatter(criterion, units_counted(result.allocation, criterion))
         worst, best = worst_and_best(criterion)
         axes.text(-0.02, y, show(worst), ha="right", va="center", color=GREY, fontsize=8.5)
         axes.text(1.02, y, show(best), va="center", color=GREY, fontsize=8.5)
@@ -249,6 +249,8 @@ def _trend(report: ReportData) -> Figure | None:
     columns = ("spend", "score") if versions["score"].notna().any() else ("spend",)
     for axes, column in zip(figure.subplots(1, len(columns), squeeze=False)[0], columns, strict=True):
         axes.plot(versions["version"], versions[column], "o-", color=PLAN, markersize=4)
+        if len(short := versions[versions["uncovered_rows"] > 0]):
+            axes.plot(short["version"], short[column], "o", color=AWARD, markerfacecolor="white", markersize=6)
         axes.set_title(column.capitalize(), loc="left", fontsize=10)
         axes.set_xlabel("Version")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))

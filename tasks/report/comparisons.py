@@ -7,17 +7,29 @@ from typing import Any
 
 import pandas as pd
 
-from supplymix.schemas.keys import BASE_KEYS
 from supplymix.schemas.results import SIDES, Comparison, CurrentSplit, InputChange, PlanScore, Result, VersionDiff
 from supplymix.schemas.tables import to_records
 from supplymix.schemas.text import amount, counted, figure, listed
 from supplymix.tasks.analysis.diff import diff_results
 from supplymix.tasks.report.award import Row, criteria_tables, merit, rule_limits
-from supplymix.tasks.report.trade_off import against_cheapest, against_today, total_value_of
+from supplymix.tasks.report.tender import (
+    DIFFERENT_COVERAGE,
+    covers_the_same,
+    describe_charge,
+    describe_discount,
+    describe_uncovered,
+    rate_text,
+    scope_text,
+    terms_sentences,
+    terms_tables,
+    uncovered_sentences,
+)
+from supplymix.tasks.report.trade_off import against_cheapest, against_today, cheapest_caption, total_value_of
 from supplymix.tasks.report.view import (
-    OFFER_HEADERS,
     Table,
     View,
+    filled_keys,
+    key_headers,
     money,
     money_change,
     more_rows_note,
@@ -33,7 +45,9 @@ def diff_view(diff: VersionDiff, most: int | None) -> View:
     """Build the view of what changed between two versions, with up to `most` order lines and changed inputs."""
     before, after = diff.before, diff.after
     spend = f"Spend went from {money(before.spend)} to {money(after.spend, after.currency)}"
-    if before.spend and after.spend is not None:
+    if not covers_the_same(before, after):
+        spend += ", for different parts of the demand"
+    elif before.spend and after.spend is not None:
         spend += f" ({money_change(before.spend, after.spend)}, {after.spend / before.spend - 1:+.1%})"
     basis = "units" if before.spend is None or after.spend is None else "spend"
     moved = f"{diff.moved_share:.1%} of the {basis} moved." if diff.moved_share else "No quantity changed."
@@ -41,11 +55,12 @@ def diff_view(diff: VersionDiff, most: int | None) -> View:
         moved = f"The total value went from {money(before.total_value)} to {money(after.total_value)}. {moved}"
     elif before.score is not None and after.score is not None:
         moved = f"The score went from {before.score:.3f} to {after.score:.3f}. {moved}"
-    lead = [f"{spend}.", moved]
+    lead = [*_coverage_changes(before, after), f"{spend}.", moved]
 
     command = f"supplymix diff {before.version} {after.version}"
     hint = f"{command} --all"
-    tables = [_changed_lines_table(diff, most, hint), _changed_grades_table(diff), _inputs_table(diff, most, hint)]
+    tables = [_changed_lines_table(diff, most, hint), _changed_terms_table(diff, most, hint)]
+    tables += [_changed_grades_table(diff), _inputs_table(diff, most, hint)]
     notes = []
     if diff.edits is None:
         notes.append(f"The inputs were not compared, because the study is large. To compare them: {command}")
@@ -55,12 +70,25 @@ def diff_view(diff: VersionDiff, most: int | None) -> View:
     return View(title, lead, tables, notes, list(diff.warnings))
 
 
+def _coverage_changes(before: Result, after: Result) -> Iterator[str]:
+    """Yield what each of two versions leaves uncovered, if either leaves anything."""
+    if not covers_the_same(before, after):
+        for result in (before, after):
+            rows = to_records(result.uncovered)
+            state = f"does not cover {describe_uncovered(rows)}" if rows else "covers all of the demand"
+            yield f"Version {result.version} {state}."
+    elif len(after.uncovered):
+        yield f"Neither version covers {describe_uncovered(to_records(after.uncovered))}."
+
+
 def since_baseline(baseline: Result, result: Result, moved_share: float) -> list[str]:
     """Return the sentences that compare a run's result with the study's approved version, or with its last one."""
     sentences = [
         f"Since {_version_name(baseline)}, {moved_share:.1%} of the award has moved: "
         f"supplymix diff {baseline.version} {result.version}"
     ]
+    if not covers_the_same(baseline, result):
+        sentences.append(f"The two {DIFFERENT_COVERAGE}.")
     if len(result.allocation) and not set(baseline.allocation["item"]) & set(result.allocation["item"]):
         sentences.append(
             "That version bought other items. If this is another study, give it a name of its own in study.yaml."
@@ -73,18 +101,43 @@ def _version_name(result: Result) -> str:
 
 
 def _changed_lines_table(diff: VersionDiff, most: int | None, hint: str) -> Table:
-    headers = [*OFFER_HEADERS, "Before", "After", "Spend change"]
+    lines = to_records(diff.lines.iloc[:most])
+    keys = filled_keys(diff.after.keys, lines)
+    headers = [*key_headers(keys.offer_order), "Before", "After", "Spend change"]
     rows = [
         [
-            *offer_cells(line),
+            *offer_cells(line, keys),
             units(line["quantity_before"]),
             units(line["quantity_after"]),
             money_change(line["spend_before"], line["spend_after"]),
         ]
-        for line in to_records(diff.lines.iloc[:most])
+        for line in lines
     ]
     caption = more_rows_note(len(diff.lines), len(rows), "order lines", hint)
-    return Table("Award", headers, rows, range(len(OFFER_HEADERS), len(headers)), caption)
+    return Table("Award", headers, rows, range(len(keys.offer_order), len(headers)), caption)
+
+
+def _changed_terms_table(diff: VersionDiff, most: int | None, hint: str) -> Table:
+    """Tabulate the bundles that came or went, the discounts whose rate changed, and the charges paid differently."""
+    old, new = _term_states(diff.before), _term_states(diff.after)
+    changed = [[*term, old.get(term, "-"), new.get(term, "-")] for term in old | new if old.get(term) != new.get(term)]
+    caption = more_rows_note(len(changed), len(changed[:most]), "terms", hint)
+    return Table("Bundles, discounts and charges", ["Term", "For", "Before", "After"], changed[:most], caption=caption)
+
+
+def _term_states(result: Result) -> dict[tuple[str, str], str]:
+    """Return what each bundle, discount and charge does in an award, by its name and whom or what it is for."""
+    states = {(f"bundle '{row['bundle']}'", row["supplier"]): "won" for row in to_records(result.bundles)}
+    for row in to_records(result.discounts[result.discounts["rate"] > 0]):
+        _add_state(states, (f"discount '{row['name']}'", row["supplier"]), f"{rate_text(row['rate'])} off")
+    for row in to_records(result.charges[result.charges["amount"] > 0]):
+        state = f"{money(row['paid'])} paid" if row["paid"] else "waived"
+        _add_state(states, (f"charge '{row['name']}'", row["group"] or ""), state)
+    return states
+
+
+def _add_state(states: dict[tuple[str, str], str], term: tuple[str, str], state: str) -> None:
+    states[term] = f"{states[term]} and {state}" if term in states else state
 
 
 def _changed_grades_table(diff: VersionDiff) -> Table:
@@ -107,9 +160,15 @@ def _changed_grades_table(diff: VersionDiff) -> Table:
 
 def _inputs_table(diff: VersionDiff, most: int | None, hint: str) -> Table:
     edits = diff.edits or ()
-    rows = [[edit.table, ", ".join(edit.key.values()), *_edit_cells(edit)] for edit in edits[:most]]
+    rows = [[edit.table, _row_name(edit, diff), *_edit_cells(edit)] for edit in edits[:most]]
     caption = more_rows_note(len(edits), len(rows), "changes to the inputs", hint)
     return Table("Inputs", ["Input", "Row", "Change", "Before", "After"], rows, caption=caption)
+
+
+def _row_name(edit: InputChange, diff: VersionDiff) -> str:
+    """Name a changed row by its key. A further key is named too, since rows differ in which of those they fill."""
+    further = {*diff.before.keys.extra, *diff.after.keys.extra}
+    return ", ".join(f"{column} {cell}" if column in further else cell for column, cell in edit.key.items())
 
 
 def _edit_cells(edit: InputChange) -> list[str]:
@@ -119,9 +178,10 @@ def _edit_cells(edit: InputChange) -> list[str]:
     if not isinstance(edit.before or edit.after, dict):
         return [edit.column, _input_value(edit.before), _input_value(edit.after)]
     section, _, name = edit.column.partition(".")
-    if section == "rules":
-        sides = (edit.before, edit.after)
-        return [f"rule '{name}' {edit.change}", *(_describe_rule(rule) if rule else "" for rule in sides)]
+    describers = {"rules": _describe_rule, "charges": describe_charge, "discounts": describe_discount}
+    if describe := describers.get(section):
+        sides = (describe(settings) if settings else "" for settings in (edit.before, edit.after))
+        return [f"{section.removesuffix('s')} '{name}' {edit.change}", *sides]
     return [f"{edit.column} {edit.change}", "", ""]
 
 
@@ -138,11 +198,7 @@ def _describe_rule(rule: Row) -> str:
     text = str(rule["limit"])
     if rule.get("of"):
         text += f" of {rule['of']}"
-    if rule.get("per"):
-        text += f" per {listed(rule['per'])}"
-    if rule.get("where"):
-        text += " where " + " and ".join(f"{name} is {' or '.join(values)}" for name, values in rule["where"].items())
-    text += f": {rule_limits(rule)}"
+    text += f"{scope_text(rule)}: {rule_limits(rule)}{', if any' if rule.get('if_any') else ''}"
     return f"{text} (soft)" if rule.get("soft") else text
 
 
@@ -169,12 +225,28 @@ def comparison_view(comparison: Comparison, most_lines: int | None, across: int 
     ]
     basis = "" if results[0].score is None else " on the same weights and bounds"
     title = f"{comparison.study.name}: {counted(len(results), 'method')}{basis}"
-    return View(title, [], tables, comparison.notes, _merged_warnings(results), titled=True)
+    return View(title, _coverage_by_method(results), tables, comparison.notes, _merged_warnings(results), titled=True)
+
+
+def _coverage_by_method(results: list[Result]) -> list[str]:
+    """Say what the methods leave uncovered: once if they agree, and else for each group of them that does."""
+    methods_like: dict[Result, list[str]] = {}
+    for result in results:
+        first = next(other for other in results if covers_the_same(other, result))
+        methods_like.setdefault(first, []).append(result.method)
+    if len(methods_like) == 1:
+        return uncovered_sentences(results[0])
+    by_group = [
+        f"Not covered by {listed(methods, 8)}: {describe_uncovered(to_records(first.uncovered)) or 'nothing'}."
+        for first, methods in methods_like.items()
+    ]
+    return [*by_group, f"The methods {DIFFERENT_COVERAGE}."]
 
 
 def _quantities_by_method(results: list[Result]) -> pd.DataFrame:
     """Return a row for each offer that wins under any method, with each method's quantity in a column."""
-    columns = {result.method: result.allocation.set_index(BASE_KEYS.offer_order)["quantity"] for result in results}
+    key = results[0].keys.offer_order
+    columns = {result.method: result.allocation.set_index(key)["quantity"] for result in results}
     return pd.concat(columns, axis=1).fillna(0).sort_index()
 
 
@@ -217,7 +289,7 @@ def _methods_table(results: list[Result], quantities: pd.DataFrame) -> Table:
         rows.append(["today's split", *figures(first.current), ""])
     headers = ["Method", *([] if first.score is None else ["Score", "Lowest grade"]), "Spend"]
     headers += [*(["Premium"] if first.cheapest else []), *(["Total value"] if has_worths else []), "Same plan as"]
-    return Table("Methods", headers, rows, range(1, len(headers) - 1))
+    return Table("Methods", headers, rows, range(1, len(headers) - 1), cheapest_caption(first))
 
 
 def _criteria_table(title: str, results: list[Result], cell: Callable[[Row], str]) -> Table:
@@ -239,14 +311,16 @@ def _plans_table(quantities: pd.DataFrame, results: list[Result], most: int | No
     if most is not None and len(quantities) > most:
         spread = quantities.max(axis=1) - quantities.min(axis=1)
         shown = quantities.loc[spread.nlargest(most).index].sort_index()
-    headers = [*OFFER_HEADERS, *methods]
+    offers = to_records(shown.index.to_frame(index=False))
+    keys = filled_keys(results[0].keys, offers)
+    headers = [*key_headers(keys.offer_order), *methods]
     rows = [
-        [*offer, *(units(quantity) if quantity else "-" for quantity in by_method)]
-        for offer, by_method in zip(shown.index, shown[methods].to_numpy().tolist(), strict=True)
+        [*offer_cells(offer, keys), *(units(quantity) if quantity else "-" for quantity in by_method)]
+        for offer, by_method in zip(offers, shown[methods].to_numpy().tolist(), strict=True)
     ]
     what = "order lines, on which the methods differ less"
     caption = more_rows_note(len(quantities), len(rows), what, "compare --all")
-    return Table("Plans", headers, rows, range(len(OFFER_HEADERS), len(headers)), caption)
+    return Table("Plans", headers, rows, range(len(keys.offer_order), len(headers)), caption)
 
 
 # A plan that was made elsewhere
@@ -256,7 +330,9 @@ def plan_score_view(scored: PlanScore, plan_name: str, most: int | None) -> View
     """Build the view that `score` prints: the plan's grades, the limits that it breaks, and any better plan."""
     result = scored.result
     lead = [
+        *uncovered_sentences(result),
         f"Spend {money(result.spend, result.currency)}. {merit(result)}.",
+        *filter(None, [" ".join(terms_sentences(result))]),
         *against_cheapest(result),
         *_against_least_total_value(scored),
         *against_today(result),
@@ -265,7 +341,7 @@ def plan_score_view(scored: PlanScore, plan_name: str, most: int | None) -> View
     ]
     # The bounds are for the demand, so a plan that buys another amount has no fair average.
     meets_demand = all(violation.kind != "demand" for violation in scored.violations)
-    tables = list(criteria_tables(result, per_unit=meets_demand))
+    tables = [*criteria_tables(result, per_unit=meets_demand), *terms_tables(result, most, "add --all")]
     if scored.better:
         diff = diff_results(result, scored.better)
         tables += [
@@ -289,7 +365,8 @@ def _feasibility_notes(scored: PlanScore, most: int | None) -> Iterator[str]:
     """Yield the limits that the plan breaks, or say that it breaks none."""
     violations = scored.violations
     if not violations:
-        limits = ["the demand", "the capacities", *["the rules"] * (len(scored.result.rules) > 0)]
+        demand = "the rest of the demand" if len(scored.result.uncovered) else "the demand"
+        limits = [demand, "the capacities", *["the rules"] * (len(scored.result.rules) > 0)]
         yield f"The plan meets {listed(limits if scored.result.score is None else [*limits, 'the minimum grades'])}."
         return
     yield f"The plan breaks {counted(len(violations), 'limit')}, so its figures may look better than they should:"

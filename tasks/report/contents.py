@@ -10,20 +10,28 @@ import numpy as np
 import pandas as pd
 
 from supplymix.schemas.handoffs import SolveBudget
+from supplymix.schemas.inputs import FIXED, PRICE, TRANSPORT
+from supplymix.schemas.keys import ITEM, SUPPLIER
+from supplymix.schemas.numeric import Vector, round_all_significant
 from supplymix.schemas.results import Result
-from supplymix.schemas.tables import QUOTE_COLUMNS, SUPPLIER_PRICE, to_records
+from supplymix.schemas.tables import QUOTE_COLUMNS, SUPPLIER_PRICE, SURPLUS, to_records
 from supplymix.tasks.analysis.break_even import losing_offers
 from supplymix.tasks.analysis.diff import diff_results
 from supplymix.tasks.analysis.resolve import StoredCase, load_case
 from supplymix.tasks.analysis.winning_prices import winning_prices
 from supplymix.tasks.evaluate.valuation import cost_plan, itemised_order_lines
+from supplymix.tasks.model.cost_component import CostComponent
 from supplymix.tasks.model.costs import CostModel
+from supplymix.tasks.model.discounts import Discounts
+from supplymix.tasks.model.lump_sums import GroupCharge
 from supplymix.tasks.prepare.weights import terms_by_expert
 from supplymix.tasks.report.award import (
     has_range,
     largest_first,
     supplier_totals,
 )
+from supplymix.tasks.report.cents import parts_in_cents, with_spend_in_cents
+from supplymix.tasks.report.tender import DIFFERENT_COVERAGE, covers_the_same
 from supplymix.tasks.report.trade_off import against_cheapest, against_today, label_of
 from supplymix.tasks.report.view import money_change
 from supplymix.tasks.store.access import open_store
@@ -31,6 +39,8 @@ from supplymix.tasks.store.read import read_analyses, read_approved_version, rea
 
 # What stands for the criteria on which a losing offer is worse than the award, if there are none.
 NO_REASON = "nothing: a tie, a limit or a rule decided"
+# The columns that a tender's order lines have for the money taken off, and for their part of the charges.
+DISCOUNT, CHARGES = "discount", "charges"
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,23 +74,57 @@ class ReportData:
 
     @cached_property
     def order_lines(self) -> pd.DataFrame:
-        """The award's order lines with the parts of their cost, as the workbook, CSV and Parquet files list them."""
-        result, key = self.case.result, self.case.study.key_columns.offer
-        lines = self.itemised(result.allocation).drop(columns="spend").merge(result.allocation[[*key, "spend"]])
+        """The award's order lines with the parts of their cost, as the workbook, CSV and Parquet files list them.
+
+        A tender's lines share discounts and charges, so its sums of money are in cents that add up.
+        """
+        result, key = self.case.result, self.case.result.keys.offer
+        award = with_spend_in_cents(result.allocation) if self.case.study.is_tender else result.allocation
+        lines = self.itemised(award).drop(columns="spend").merge(award[[*key, "spend"]], on=key)
+        if self.case.study.is_tender:
+            lines = self._with_tender_parts(lines)
+        if SURPLUS in award:
+            lines.insert(len(key) + 1, SURPLUS, lines[key].merge(award, on=key)[SURPLUS])
         lines = lines.assign(currency=result.currency).astype({"currency": "str"})
-        if SUPPLIER_PRICE in result.allocation:
-            lines = lines.merge(result.allocation[[*key, *QUOTE_COLUMNS]])
+        if SUPPLIER_PRICE in award:
+            lines = lines.merge(award[[*key, *QUOTE_COLUMNS]], on=key)
         return lines.sort_values(key, ignore_index=True)
+
+    def _with_tender_parts(self, lines: pd.DataFrame) -> pd.DataFrame:
+        """Take the discount out of each line's unit price and the charges out of its fixed cost, into columns."""
+        study, market = self.case.study, self.case.market
+        quantities, positions = market.quantities(lines), market.positions(lines)
+
+        def line_costs(kind: type[CostComponent]) -> Vector:
+            costs = (component.line_costs(quantities)[positions] for component in self._costs.of_kind(kind))
+            return sum(costs, np.zeros(len(lines)))
+
+        discount, charges = line_costs(Discounts), line_costs(GroupCharge)
+        price = lines[PRICE] - discount / lines["quantity"]
+        goods = lines["quantity"] * (price + lines[TRANSPORT])
+        exact = pd.DataFrame({"goods": goods, DISCOUNT: discount, FIXED: lines[FIXED] - charges, CHARGES: charges})
+        parts = parts_in_cents(exact, lines["spend"])
+        shown = {PRICE: round_all_significant(price, 11), FIXED: parts[FIXED]}
+        shown |= {DISCOUNT: 0.0 - parts[DISCOUNT]} if study.discounts else {}
+        shown |= {CHARGES: parts[CHARGES]} if study.charges else {}
+        return lines.drop(columns="spend").assign(**shown, spend=lines["spend"])
+
+    @cached_property
+    def lines_in_cents(self) -> pd.DataFrame:
+        """The same lines as the page shows them: with spends in cents that add up, in any study."""
+        award, key = with_spend_in_cents(self.case.result.allocation), self.case.result.keys.offer
+        return self.order_lines.assign(spend=self.order_lines[key].merge(award, on=key)["spend"])
 
     @cached_property
     def suppliers(self) -> pd.DataFrame:
-        """What each supplier offered and won, the largest first.
+        """How many items each supplier `offers`, and what it won, the largest first.
 
         The column `before` is its spend in today's split or else in the approved plan, if there is either.
         """
         result = self.case.result
-        offers = self.case.market.offers.groupby("supplier").size().to_frame("offers")
-        table = offers.join(supplier_totals(result.allocation).reindex(offers.index, fill_value=0))
+        offers = self.case.market.offers.groupby(SUPPLIER)[ITEM].nunique().to_frame("offers")
+        award = with_spend_in_cents(result.allocation) if self.case.study.is_tender else result.allocation
+        table = offers.join(supplier_totals(award).reindex(offers.index, fill_value=0))
         if before := result.current or self.approved:
             table = table.join(before.allocation.groupby("supplier")["spend"].sum().rename("before"), how="outer")
             table = table.fillna({"before": 0, "offers": 0, "items": 0, "quantity": 0})
@@ -112,7 +156,6 @@ def load_report_data(store: Path, version: int | None) -> ReportData:
         approved = read_approved_version(connection, store, study, other_than=version)
         trend = read_trend(connection, study, up_to=version)
         plans, analyses = read_payoff_plans(connection, version), read_analyses(connection, version)
-    plans = plans.astype(dict.fromkeys([*case.study.key_columns.offer, "best_for"], "str"))
     lost = losing_offers(case).assign(verdict="not searched", wins_at=np.nan, loses_at=np.nan)
     return ReportData(case, approved, trend, plans, analyses, lost)
 
@@ -140,10 +183,13 @@ def describe_changes(report: ReportData) -> Iterator[str]:
     yield from against_today(result)
     if approved := report.approved:
         spend = ""
-        if approved.spend is not None and result.spend is not None:
+        is_comparable = covers_the_same(approved, result)
+        if is_comparable and approved.spend is not None and result.spend is not None:
             spend = f"the spend changes by {money_change(approved.spend, result.spend)} and "
         moved = diff_results(approved, result).moved_share
         yield f"Compared with the approved plan (version {approved.version}), {spend}{moved:.1%} of the award moves."
+        if not is_comparable:
+            yield f"The two {DIFFERENT_COVERAGE}."
 
 
 def describe_trade_off(report: ReportData) -> str:

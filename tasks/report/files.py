@@ -10,7 +10,6 @@ import duckdb
 import pandas as pd
 
 from supplymix.schemas.errors import Fault, InputError
-from supplymix.schemas.keys import BASE_KEYS
 from supplymix.schemas.text import listed
 from supplymix.tasks import duck
 from supplymix.tasks.report.contents import ReportData, load_report_data
@@ -19,8 +18,6 @@ from supplymix.tasks.report.view import escape_controls
 from supplymix.tasks.store.read import is_large_study
 
 log = logging.getLogger(__name__)
-
-_TEXT_COLUMNS = (*BASE_KEYS.offer, "currency")
 
 
 def check_paths(files: dict[str, Path], store: Path) -> None:
@@ -67,7 +64,7 @@ def write_report_files(report: ReportData, files: dict[str, Path]) -> None:
 def quota_file_warnings(report: ReportData, path: Path) -> list[str]:
     """Say what the rounding of the quotas changes, and which names a CSV file does not hold as they are."""
     warnings = quota_warnings(report.case)
-    names = pd.unique(report.case.result.allocation[BASE_KEYS.offer].to_numpy().ravel())
+    names = pd.unique(report.case.result.allocation[report.case.result.keys.offer].to_numpy().ravel())
     changed = [f"{name} as {written}" for name in names if (written := _escape_formula(name)) != name]
     if changed and not _is_xlsx(path):
         warnings.append(
@@ -116,11 +113,11 @@ def _write_excel(report: ReportData, path: Path) -> None:
 
 
 def _write_csv(report: ReportData, path: Path) -> None:
-    _save_csv(report.order_lines, path)
+    _save_csv(report.order_lines, _text_columns(report), path)
 
 
 def _write_quota_csv(report: ReportData, path: Path) -> None:
-    _save_csv(quota_table(report.case), path)
+    _save_csv(quota_table(report.case), _text_columns(report), path)
 
 
 def _write_quota_workbook(report: ReportData, path: Path) -> None:
@@ -129,12 +126,17 @@ def _write_quota_workbook(report: ReportData, path: Path) -> None:
     write_quota_workbook(quota_table(report.case), path)
 
 
-def _save_csv(table: pd.DataFrame, path: Path) -> None:
+def _text_columns(report: ReportData) -> list[str]:
+    """Return the columns of the order lines that hold the user's own text."""
+    return [*report.case.result.keys.offer, "currency"]
+
+
+def _save_csv(table: pd.DataFrame, text_columns: list[str], path: Path) -> None:
     """Write a table with a byte order mark, by which Excel knows that it is UTF-8."""
     lines = table.copy()
-    for column in lines.columns.intersection(list(_TEXT_COLUMNS)):
+    for column in lines.columns.intersection(text_columns):
         lines[column] = lines[column].map(_escape_formula, na_action="ignore")
-    lines.to_csv(path, index=False, encoding="utf-8-sig", float_format="%.15g")
+    lines.rename(columns=_escape_formula).to_csv(path, index=False, encoding="utf-8-sig", float_format="%.15g")
 
 
 def _escape_formula(text: str) -> str:
@@ -144,10 +146,11 @@ def _escape_formula(text: str) -> str:
 
 
 def _write_parquet(report: ReportData, path: Path) -> None:
-    """Write the order lines, with names typed as text even where a column is empty."""
+    """Write the order lines, with names typed as text even where a column is empty. An empty label is null."""
     with duck.connect() as connection:
         connection.register("lines", report.order_lines)
-        as_text = ", ".join(f"{column}::VARCHAR AS {column}" for column in map(duck.identifier, _TEXT_COLUMNS))
+        columns = map(duck.identifier, _text_columns(report))
+        as_text = ", ".join(f"nullif({column}::VARCHAR, '') AS {column}" for column in columns)
         connection.execute(
             f"COPY (SELECT * REPLACE ({as_text}) FROM lines) TO {duck.literal(str(path))} (FORMAT parquet)"
         )

@@ -6,15 +6,17 @@ from typing import Any
 import pandas as pd
 
 from supplymix.schemas.handoffs import Market, Preview
-from supplymix.schemas.keys import BASE_KEYS
+from supplymix.schemas.keys import ITEM, SUPPLIER
 from supplymix.schemas.numeric import round_significant
 from supplymix.schemas.study import Study
 from supplymix.schemas.tables import to_records
-from supplymix.schemas.text import amount, counted, figure, quoted
+from supplymix.schemas.text import amount, counted, figure, listed, quoted
+from supplymix.tasks.report.tender import rows_of_demand, stated_terms_table
 from supplymix.tasks.report.view import (
-    OFFER_HEADERS,
     Table,
     View,
+    filled_keys,
+    key_headers,
     money,
     more_rows_note,
     offer_cells,
@@ -30,9 +32,10 @@ _CRITERIA_ACROSS = 7
 def preview_view(preview: Preview, most_offers: int | None) -> View:
     """Build the view that `check` prints: the criteria, weights, demand and measures as they were understood."""
     market, study = preview.market, preview.study
+    offers, suppliers = len(set(market.offer_index.tolist())), market.offers[SUPPLIER].nunique()
     size = (
-        f"{counted(len(market.offers), 'offer')} from {counted(market.offers['supplier'].nunique(), 'supplier')} "
-        f"for {counted(len(market.demand), 'item')}, {counted(len(study.criteria), 'criterion', 'criteria')}."
+        f"{counted(offers, 'offer')} from {counted(suppliers, 'supplier')} for "
+        f"{counted(market.demand[ITEM].nunique(), 'item')}, {counted(len(study.criteria), 'criterion', 'criteria')}."
     )
     criteria = [
         [name, criterion.goal, f"{criterion.kind} of {' to '.join(criterion.columns)}"]
@@ -43,11 +46,22 @@ def preview_view(preview: Preview, most_offers: int | None) -> View:
         *computed_tables(study),
         weights_table(preview.weights),
         _worths_table(study),
+        stated_terms_table(study, most_offers, "add --all"),
         _demand_table(market, most_offers),
         *_measures_tables(market, most_offers),
     ]
     notes = [f"In {file}, no criterion or rule uses {quoted(columns, 20)}." for file, columns in preview.unread.items()]
-    return View(f"{study.name}: no faults", [size], tables, notes, list(preview.warnings))
+    return View(f"{study.name}: no faults", [size, *_tender_size(study, market)], tables, notes, list(preview.warnings))
+
+
+def _tender_size(study: Study, market: Market) -> Iterator[str]:
+    """Yield sentences on the rows of demand and on the bundles, in a study that has them."""
+    if study.demand_by:
+        rows = f"The demand has {counted(len(market.demand), 'row')}, by {listed(market.keys.demand)}"
+        yield f"{rows}, for which the offers make {counted(len(market.offers), 'possible order line')}."
+    if study.bundles:
+        in_bundles = market.offers[market.offers[study.bundles] != ""]
+        yield f"The offers include {counted(len(in_bundles[[SUPPLIER, study.bundles]].drop_duplicates()), 'bundle')}."
 
 
 def computed_tables(study: Study) -> Iterator[Table]:
@@ -93,31 +107,39 @@ def _worths_table(study: Study) -> Table:
 
 def _demand_table(market: Market, most: int | None) -> Table:
     """Tabulate each item's demand beside the number of its offers and their total capacity."""
-    capacities = market.offers.groupby(BASE_KEYS.demand)["capacity"]
+    key = market.keys.demand
+    capacities = market.offers.groupby(key)["capacity"]
     supply = pd.DataFrame({"offers": capacities.size(), "capacity": capacities.sum(skipna=False)})
     rows = []
-    for row in to_records(market.demand.iloc[:most].join(supply, on=BASE_KEYS.demand)):
+    for row in to_records(market.demand.iloc[:most].join(supply, on=key)):
         capacity = ""
         if row["offers"]:
             capacity = "no limit" if row["capacity"] is None else units(row["capacity"])
-        rows.append([row["item"], units(row["quantity"]), f"{row['offers'] or 0:,.0f}", capacity])
-    caption = more_rows_note(len(market.demand), len(rows), "items", "add --all")
-    return Table("Demand", ["Item", "Demand", "Offers", "Capacity"], rows, range(1, 4), caption)
+        rows.append([*(row[column] for column in key), units(row["quantity"]), f"{row['offers'] or 0:,.0f}", capacity])
+    caption = more_rows_note(len(market.demand), len(rows), rows_of_demand(market.keys), "add --all")
+    if market.offers["capacity"][market.is_spread].count():
+        caption = f"An offer that serves several rows has one capacity for them all, which each row shows. {caption}"
+    headers = [*key_headers(key), "Demand", "Offers", "Capacity"]
+    return Table("Demand", headers, rows, range(len(key), len(headers)), caption.strip())
 
 
 def _measures_tables(market: Market, most: int | None) -> Iterator[Table]:
     """Yield each offer's measures, in as many tables as it takes to fit the criteria on a screen."""
     shown = market.measures.iloc[:most]
     offers = to_records(shown.index.to_frame(index=False))
-    caption = more_rows_note(len(market.measures), len(shown), "offers", "add --all")
+    keys, what = filled_keys(market.keys, offers), "possible order lines" if market.keys.demand_by else "offers"
+    caption = more_rows_note(len(market.measures), len(shown), what, "add --all")
     for start in range(0, len(shown.columns), _CRITERIA_ACROSS):
         part = shown.iloc[:, start : start + _CRITERIA_ACROSS]
-        headers = [*OFFER_HEADERS, *part.columns]
+        headers = [*key_headers(keys.offer_order), *part.columns]
         rows = [
-            [*offer_cells(offer), *(figure(round_significant(value, 3) if value < 1 else value) for value in values)]
+            [
+                *offer_cells(offer, keys),
+                *(figure(round_significant(value, 3) if value < 1 else value) for value in values),
+            ]
             for offer, values in zip(offers, part.to_numpy().tolist(), strict=True)
         ]
-        yield Table("Measures", headers, rows, range(len(OFFER_HEADERS), len(headers)), caption)
+        yield Table("Measures", headers, rows, range(len(keys.offer_order), len(headers)), caption)
 
 
 # The store's history
@@ -143,6 +165,8 @@ def history_view(versions: list[dict[str, Any]], store: str) -> View:
 
 
 def _version_remarks(version: dict[str, Any]) -> Iterator[str]:
+    if version["uncovered_rows"]:
+        yield f"{counted(version['uncovered_rows'], 'row')} not covered"
     if version["approved"]:
         yield "approved"
     if version["method"] != "hyperbolic":

@@ -4,6 +4,7 @@ This module fills in page.html, which holds the layout and the explanations. It 
 `files` imports it only to write a page.
 """
 
+from collections.abc import Callable
 from importlib.resources import files
 
 import jinja2
@@ -18,20 +19,39 @@ from supplymix.tasks.report.award import (
     Row,
     aspiration_notes,
     grades_table,
+    order_lines_table,
     rule_tables,
+    supplier_totals,
     with_shares,
-    with_supplier_price_column,
 )
 from supplymix.tasks.report.charts import draw_charts, draw_frontier
-from supplymix.tasks.report.contents import NO_REASON, ReportData, describe_changes, describe_trade_off
+from supplymix.tasks.report.contents import (
+    CHARGES,
+    DISCOUNT,
+    NO_REASON,
+    ReportData,
+    describe_changes,
+    describe_trade_off,
+)
 from supplymix.tasks.report.evidence import backtest_view, evidence_view
 from supplymix.tasks.report.frontier import frontier_view, stored_frontiers
 from supplymix.tasks.report.listings import computed_tables, weights_table
-from supplymix.tasks.report.trade_off import label_of, totals_table
+from supplymix.tasks.report.tender import (
+    DIFFERENT_COVERAGE,
+    covers_the_same,
+    rows_of_demand,
+    stated_terms_table,
+    terms_sentences,
+    terms_tables,
+    uncovered_sentences,
+    uncovered_table,
+)
+from supplymix.tasks.report.trade_off import cheapest_among, label_of, totals_table
 from supplymix.tasks.report.view import (
-    OFFER_HEADERS,
     Table,
     escape_controls,
+    filled_keys,
+    key_headers,
     money,
     money_change,
     more_rows_note,
@@ -57,6 +77,12 @@ def render_page(report: ReportData) -> str:
         result=result,
         spend=money(result.spend, result.currency),
         awarded={noun: result.allocation[noun].nunique() for noun in ("item", "supplier")},
+        uncovered=uncovered_sentences(result),
+        uncovered_rows=uncovered_table(result, _MOST_ROWS, _SEE_WORKBOOK),
+        terms=list(terms_sentences(result)),
+        terms_tables=terms_tables(result, _MOST_LINES, _SEE_WORKBOOK),
+        cheapest_among=cheapest_among(result),
+        short_versions=report.trend["version"][report.trend["uncovered_rows"] > 0].tolist(),
         saving=_spend_change(report),
         premium=result.cheapest and result.cheapest.premium,
         total_value=None if result.total_value is None else money(result.total_value),
@@ -73,6 +99,7 @@ def render_page(report: ReportData) -> str:
         disagreements=_disagreements(report),
         scorecards=_scorecards(report),
         losers=_losers_table(report),
+        has_winning_prices=(report.losers["verdict"] != "not searched").any(),
         rules=list(rule_tables(result, _MOST_ROWS)),
         aspirations=list(aspiration_notes(result)),
         floors=[label_of(criterion) for criterion in to_records(result.criteria) if criterion["floor_binds"]],
@@ -82,7 +109,7 @@ def render_page(report: ReportData) -> str:
         backtest=backtest_view(analyses["backtest"], _MOST_ROWS) if "backtest" in analyses else None,
         watch=result.watch and _watch_parts(result.watch),
         workings=[grades_table(result), weights_table(result.weights), _bounds_table(result)],
-        computed=list(computed_tables(study)),
+        computed=[*computed_tables(study), stated_terms_table(study, _MOST_ROWS, "see the study's settings")],
         bounds_from=study.bounds_from,
         frontiers=[
             {
@@ -130,15 +157,22 @@ def _spend_change(report: ReportData) -> tuple[str, str] | None:
     """Return the change in spend in per cent and what it is measured from, or None if there is nothing."""
     result = report.case.result
     before, name = (result.current, "today's split") if result.current else (report.approved, "the approved plan")
-    if not before or not before.spend or result.spend is None:
+    if not before or not before.spend or result.spend is None or _covers_other_demand(report):
         return None
     return f"{result.spend / before.spend - 1:+.1%}".replace("-", "−"), name
+
+
+def _covers_other_demand(report: ReportData) -> bool:
+    """Tell whether the award is set beside an approved plan that leaves other demand uncovered."""
+    result = report.case.result
+    return bool(not result.current and report.approved and not covers_the_same(report.approved, result))
 
 
 def _suppliers_table(report: ReportData) -> Table:
     """Tabulate the suppliers that win something now, or that had some of the spend before."""
     result, suppliers = report.case.result, report.suppliers
     has_before = "before" in suppliers
+    in_cents = supplier_totals(report.lines_in_cents)["spend"].reindex(suppliers.index, fill_value=0)
     suppliers = suppliers[(suppliers["quantity"] > 0) | (suppliers.get("before", 0) > 0)]
     headers = ["Supplier", "Items won", "Quantity", "Spend", "Share"]
     if has_before:
@@ -147,36 +181,33 @@ def _suppliers_table(report: ReportData) -> Table:
     for supplier in to_records(suppliers.head(_MOST_SUPPLIERS).rename_axis("supplier").reset_index()):
         won = f"{supplier['items']:,.0f} of {supplier['offers']:,.0f}"
         share = percent(supplier["spend"] / result.spend) if result.spend else ""
-        row = [supplier["supplier"], won, units(supplier["quantity"]), money(supplier["spend"]), share]
+        row = [supplier["supplier"], won, units(supplier["quantity"]), money(in_cents[supplier["supplier"]]), share]
         if has_before:
             row.append(money_change(supplier["before"], supplier["spend"]))
         rows.append(row)
     caption = more_rows_note(len(suppliers), len(rows), "suppliers", _SEE_WORKBOOK)
+    if _covers_other_demand(report):
+        caption = f"This award and the approved plan {DIFFERENT_COVERAGE}. {caption}"
     return Table("By supplier", headers, rows, range(1, len(headers)), caption)
 
 
 def _order_lines_table(report: ReportData) -> Table:
     """Tabulate the order lines of the items with the highest spend, trying not to cut an item in two."""
-    lines, key = with_shares(report.order_lines), report.case.study.key_columns.demand
+    result = report.case.result
+    lines, key = with_shares(report.lines_in_cents, result), result.keys.demand
     lines = lines.assign(item_spend=lines.groupby(key)["spend"].transform("sum"))
     lines = lines.sort_values(["item_spend", *key, "share"], ascending=[False, *(True for _ in key), False])
     shown = lines.merge(lines[key].head(_MOST_LINES).drop_duplicates()).head(2 * _MOST_LINES)
-    headers = [*OFFER_HEADERS, "Quantity", "Share", "Unit price", "Spend"]
-    rows = [
-        [
-            *offer_cells(line),
-            units(line["quantity"]),
-            percent(line["share"]),
-            unit_price(line["unit_price"]),
-            money(line["spend"]),
-        ]
-        for line in to_records(shown)
-    ]
-    caption = more_rows_note(len(lines), len(rows), "order lines, for items of lower spend", _SEE_WORKBOOK)
+    parts: dict[str, Callable[[Row], str]] = {"Unit price": lambda line: unit_price(line["unit_price"])}
+    if DISCOUNT in shown and shown[DISCOUNT].any():
+        parts["Discount"] = lambda line: f"−{money(line[DISCOUNT])}" if line[DISCOUNT] else ""
+    if CHARGES in shown and shown[CHARGES].any():
+        parts["Charges"] = lambda line: money(line[CHARGES]) if line[CHARGES] else ""
+    what = f"order lines, for {rows_of_demand(result.keys)} of lower spend"
+    caption = more_rows_note(len(lines), len(shown), what, _SEE_WORKBOOK)
     if lines[["transport_cost", "fixed_cost"]].any(axis=None):
         caption = f"Spend includes transport and fixed costs. {caption}"
-    table = Table("By item", headers, rows, range(len(OFFER_HEADERS), len(headers)), caption)
-    return with_supplier_price_column(table, shown)
+    return order_lines_table(f"By {listed(key)}".replace("_", " "), result, shown, parts, caption)
 
 
 def _disagreements(report: ReportData) -> list[str]:
@@ -210,16 +241,18 @@ def _scorecards(report: ReportData) -> dict[str, object]:
 def _losers_table(report: ReportData) -> Table:
     """Tabulate the offers that won nothing, with a column of break-even prices if any were found."""
     searched = (report.losers["verdict"] != "not searched").sum()
-    headers = [*OFFER_HEADERS, "Worse than the award on", "Its price"]
+    offers = to_records(report.losers.head(max(_MOST_ROWS, min(searched, _MOST_PRICED_LOSERS))))
+    keys = filled_keys(report.case.result.keys, offers)
+    headers = [*key_headers(keys.offer_order), "Worse than the award on", "Its price"]
     if searched:
         headers.append("Would win at")
     rows = []
-    for offer in to_records(report.losers.head(max(_MOST_ROWS, min(searched, _MOST_PRICED_LOSERS)))):
+    for offer in offers:
         reasons = listed(offer["lost_on"], 3) or NO_REASON
-        row = [*offer_cells(offer), reasons, unit_price(offer["unit_price"])]
+        row = [*offer_cells(offer, keys), reasons, unit_price(offer["unit_price"])]
         rows.append([*row, _winning_price(offer)] if searched else row)
     caption = more_rows_note(len(report.losers), len(rows), "offers won nothing", _SEE_WORKBOOK)
-    return Table("", headers, rows, range(len(OFFER_HEADERS) + 1, len(headers)), caption)
+    return Table("", headers, rows, range(len(keys.offer_order) + 1, len(headers)), caption)
 
 
 def _winning_price(offer: Row) -> str:

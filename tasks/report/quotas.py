@@ -7,14 +7,16 @@ import numpy as np
 import pandas as pd
 
 from supplymix.schemas.inputs import CAPACITY, MIN_ORDER
-from supplymix.schemas.keys import ITEM, SUPPLIER
+from supplymix.schemas.keys import SUPPLIER, KeyColumns
 from supplymix.schemas.numeric import Vector
+from supplymix.schemas.tables import SURPLUS, to_records
 from supplymix.schemas.text import amount, counted, listed
 from supplymix.tasks.analysis.resolve import StoredCase
-from supplymix.tasks.evaluate.valuation import order_lines, total_spend
+from supplymix.tasks.evaluate.valuation import cost_plan, order_lines, total_spend
 from supplymix.tasks.model.costs import CostedPlan, CostModel
 from supplymix.tasks.model.rules import limit_values, rule_groups
-from supplymix.tasks.report.view import money, money_change
+from supplymix.tasks.report.tender import uncovered_sentences
+from supplymix.tasks.report.view import demand_name, line_name, money, money_change
 
 QUOTA = "quota"
 # A change in the spend is told from this fraction of it.
@@ -40,13 +42,13 @@ def largest_remainder(quantities: Sequence[float], capacities: Sequence[float]) 
 
 
 def quota_table(case: StoredCase) -> pd.DataFrame:
-    """Return the item, supplier and quota of every order line, even one whose quota is 0."""
-    return _lines_with_quotas(case)[[*case.study.key_columns.offer_order, QUOTA]]
+    """Return the key and the quota of every order line, even one whose quota is 0."""
+    return _lines_with_quotas(case)[[*case.result.keys.offer_order, QUOTA]]
 
 
 def _lines_with_quotas(case: StoredCase) -> pd.DataFrame:
     """Return the order lines by item and supplier, with their terms, `quota` and the `total` bought of the item."""
-    keys = case.study.key_columns
+    keys = case.result.keys
     lines = case.result.allocation.sort_values(keys.offer_order, ignore_index=True)
     lines[[CAPACITY, MIN_ORDER]] = case.market.offers[[CAPACITY, MIN_ORDER]].to_numpy()[case.market.positions(lines)]
     quantities, capacities = lines["quantity"].to_numpy(), lines[CAPACITY].to_numpy()
@@ -61,46 +63,71 @@ def quota_warnings(case: StoredCase) -> list[str]:
     """Say what would differ from the award if the same quantity of each item were ordered by the quotas."""
     lines, market, costs = _lines_with_quotas(case), case.market, CostModel(case.study, case.market)
     lines["by_quota"] = lines["total"] * lines[QUOTA] / 100
-    awarded = CostedPlan(costs, market.quantities(lines))
-    rounded = CostedPlan(costs, market.quantities(lines.assign(quantity=lines["by_quota"])))
-    item_demand = np.bincount(market.item_index, awarded.quantities).astype(float)[market.item_index]
+    by_quota = lines.assign(quantity=lines["by_quota"])
+    if SURPLUS in lines:
+        by_quota[SURPLUS] *= lines["by_quota"] / lines["quantity"]
+    awarded, rounded = cost_plan(costs, lines), cost_plan(costs, by_quota)
+    positions = market.positions(lines)
+    lines["offer_total"] = market.offer_totals(rounded.quantities)[positions]
     return [
-        *_warn_of_zero_quotas(lines),
-        *_warn_of_order_terms(lines),
-        *_warn_of_rules(case, awarded, rounded, item_demand),
+        *uncovered_sentences(case.result),
+        *_warn_of_zero_quotas(lines, market.keys),
+        *_warn_of_order_terms(lines[~pd.Series(market.offer_index[positions]).duplicated()], market.keys),
+        *_warn_of_bundles(lines, case.study.bundles),
+        *_warn_of_rules(case, awarded, rounded, _demand_by_offer(case, awarded)),
         *_warn_of_spend(case, rounded),
     ]
 
 
-def _warn_of_zero_quotas(lines: pd.DataFrame) -> Iterator[str]:
+def _demand_by_offer(case: StoredCase, awarded: CostedPlan) -> Vector:
+    """Return, for each offer, the demand of its row as rules see it: what the award meets, and what it leaves out."""
+    market, key = case.market, case.market.keys.demand
+    met = np.bincount(market.item_index, awarded.met).astype(float)[market.item_index]
+    uncovered = market.offers[key].join(case.result.uncovered.set_index(key)["quantity"], on=key)["quantity"]
+    return np.asarray(met + uncovered.fillna(0).to_numpy())
+
+
+def _warn_of_zero_quotas(lines: pd.DataFrame, keys: KeyColumns) -> Iterator[str]:
     lost = [
-        f"{line[SUPPLIER]} for {line[ITEM]} ({amount(line['quantity'])} of {amount(line['total'])})"
-        for line in lines[lines[QUOTA] == 0].to_dict("records")
+        f"{line_name(line, keys)} ({amount(line['quantity'])} of {amount(line['total'])})"
+        for line in to_records(lines[lines[QUOTA] == 0])
     ]
     if lost:
         yield (
             f"The quota rounds to 0 for {counted(len(lost), 'order line')}: {listed(lost, 4)}. "
             "The file lists each with a 0, and the quantity goes to the item's other suppliers."
         )
-    winners = lines[ITEM].value_counts(sort=False)
-    if crowded := [f"{item} has {count:,}" for item, count in winners[winners > 100].items()]:
+    winners = lines.groupby(keys.demand)[QUOTA].size().reset_index()
+    rows = to_records(winners[winners[QUOTA] > 100])
+    if crowded := [f"{demand_name(row, keys.demand_by)} has {row[QUOTA]:,}" for row in rows]:
         yield f"Whole per cents can serve at most 100 suppliers of an item, and {listed(crowded, 4)}."
 
 
-def _warn_of_order_terms(lines: pd.DataFrame) -> Iterator[str]:
-    ordered = lines["by_quota"]
+def _warn_of_order_terms(lines: pd.DataFrame, keys: KeyColumns) -> Iterator[str]:
+    """Warn of the offers whose total breaks a term. `lines` has one line of each offer."""
+    ordered = lines["offer_total"]
     checks = [
         (CAPACITY, "above the capacity", ordered > lines[CAPACITY] * (1 + _TOLERANCE)),
         (MIN_ORDER, "below the minimum order", (ordered > 0) & (ordered < lines[MIN_ORDER] * (1 - _TOLERANCE))),
     ]
     for column, problem, is_broken in checks:
         cases = [
-            f"{line[SUPPLIER]} for {line[ITEM]} ({line[QUOTA]}% is {amount(line['by_quota'])}, "
-            f"against {amount(line[column])})"
-            for line in lines[is_broken].to_dict("records")
+            f"{line_name(line, keys)} ({line[QUOTA]}% is {amount(line['by_quota'])}, against {amount(line[column])})"
+            if line["by_quota"] == line["offer_total"]
+            else f"{line_name(line, KeyColumns(labels=keys.labels))} "
+            f"({amount(line['offer_total'])} in all, against {amount(line[column])})"
+            for line in to_records(lines[is_broken])
         ]
         if cases:
             yield f"The rounded quota is {problem} of {counted(len(cases), 'offer')}: {listed(cases, 4)}."
+
+
+def _warn_of_bundles(lines: pd.DataFrame, column: str | None) -> Iterator[str]:
+    if not column:
+        return
+    changed = lines[(lines[column] != "") & ~np.isclose(lines["by_quota"], lines["quantity"], rtol=_TOLERANCE, atol=0)]
+    if names := list(dict.fromkeys(f"'{line[column]}' of {line[SUPPLIER]}" for line in to_records(changed))):
+        yield f"The rounded quotas do not give the exact quantities of {counted(len(names), 'bundle')}: {listed(names, 4)}."
 
 
 def _warn_of_rules(case: StoredCase, awarded: CostedPlan, rounded: CostedPlan, item_demand: Vector) -> Iterator[str]:

@@ -8,10 +8,10 @@ from typing import Any
 import pandas as pd
 
 from supplymix.schemas.numeric import round_significant
-from supplymix.schemas.results import Evidence, Result
+from supplymix.schemas.results import Cheapest, CurrentSplit, Evidence, Result
 from supplymix.schemas.sources import AVERAGE, LIKE_FOR_LIKE
 from supplymix.schemas.study import SPEND
-from supplymix.schemas.tables import to_records
+from supplymix.schemas.tables import SURPLUS, to_records
 from supplymix.schemas.text import amount, counted, figure, listed
 from supplymix.tasks.report.view import Table, money, signed_percent, unit_price
 
@@ -35,13 +35,37 @@ def goes_by_worth(result: Result) -> bool:
     return result.total_value is not None or result.score is None
 
 
+def units_counted(lines: pd.DataFrame, criterion: Mapping[str, Any]) -> float:
+    """Return the units of a plan that a criterion's total is for. A max goal does not count a surplus."""
+    surplus = lines[SURPLUS].sum() if SURPLUS in lines and criterion["goal"] == "max" else 0
+    return float(lines["quantity"].sum() - surplus)
+
+
+def _units_beside(result: Result, other: Result | Cheapest | CurrentSplit, criterion: Mapping[str, Any]) -> float:
+    """Return the same for a plan beside the award, which buys as many units unless the study has `surplus`."""
+    return units_counted((other if SURPLUS in result.allocation else result).allocation, criterion)
+
+
+def cheapest_among(result: Result) -> str:
+    """Return the words that must follow "the cheapest plan" where a plan that buys more is known to cost less."""
+    return "" if result.surplus_would_save is None else " that buys no more than is needed"
+
+
+def cheapest_caption(result: Result) -> str:
+    """Return the same as a sentence under a table that shows the cheapest plan, or "" if none is needed."""
+    if result.surplus_would_save is None or not result.cheapest:
+        return ""
+    return f"The cheapest plan here is the cheapest{cheapest_among(result)}. One that buys more costs less."
+
+
 @dataclass(frozen=True)
 class Difference:
-    """A criterion's total in the award, beside its total `before` in another plan that buys as many `units`."""
+    """A criterion's total for the award's `units`, beside its total `before` for another plan's `units_before`."""
 
     criterion: Mapping[str, Any]
     before: float
     units: float
+    units_before: float
     goes_by_worth: bool
 
     @property
@@ -72,8 +96,8 @@ class Difference:
         moved = f"{label_of(criterion)} {'up' if has_risen else 'down'}"
         if unit:
             return f"{moved} by {size} {unit}"
-        before, after = _told_apart(self.before / self.units, criterion["value"] / self.units)
-        if self._is_averaged:
+        before, after = _told_apart(self.before / self.units_before, criterion["value"] / self.units)
+        if self._is_averaged and self.units == self.units_before:
             return f"{moved} from {before} to {after}"
         return f"{moved} by {size} in all (from {before} to {after} a unit)"
 
@@ -104,14 +128,13 @@ def _told_apart(one: float, other: float) -> tuple[str, str]:
     return amount(first), amount(second)
 
 
-def differences(result: Result, other: pd.DataFrame) -> list[Difference]:
+def differences(result: Result, other: Cheapest | CurrentSplit) -> list[Difference]:
     """Return the criteria but the spend on which the award differs from another plan's, the weightiest first."""
-    before, units = dict(zip(other["name"], other["value"], strict=True)), float(result.allocation["quantity"].sum())
-    found = [
-        Difference(criterion, before[criterion["name"]], units, goes_by_worth(result))
-        for criterion in to_records(result.criteria)
-        if criterion["kind"] != SPEND and units
-    ]
+    before, found = dict(zip(other.criteria["name"], other.criteria["value"], strict=True)), []
+    for criterion in to_records(result.criteria):
+        units, units_before = (_units_beside(result, plan, criterion) for plan in (result, other))
+        if criterion["kind"] != SPEND and units and units_before:
+            found.append(Difference(criterion, before[criterion["name"]], units, units_before, goes_by_worth(result)))
     real = (one for one in found if abs(one.gain) > _NOISE * abs(one.before))
     return sorted(real, key=lambda difference: -difference.importance)
 
@@ -120,7 +143,7 @@ def sole_gain(result: Result) -> Difference | None:
     """Return the gain that accounts for the premium: the only one, among the criteria that count."""
     if not result.cheapest or _extra_spend(result) <= 0:
         return None
-    gains = [difference for difference in differences(result, result.cheapest.criteria) if difference.gain > 0]
+    gains = [difference for difference in differences(result, result.cheapest) if difference.gain > 0]
     counting = [gain for gain in gains if gain.importance]
     if not counting and len(gains) == 1:
         return gains[0]
@@ -145,12 +168,22 @@ def against_cheapest(result: Result) -> Iterator[str]:
         return
     extra, is_proven = _extra_spend(result), cheapest.status == "optimal"
     doubt = f"A cheaper one may exist, but none costs less than {money(cheapest.best_possible)}."
-    name = "the cheapest valid plan" + ("" if is_proven else " that was found")
+    among = cheapest_among(result)
+    name = "the cheapest valid plan" + (among if is_proven else f" found{among}" if among else " that was found")
+    if among:
+        doubt = f"A cheaper one of those may exist, but none costs less than {money(cheapest.best_possible)}."
     share = "" if cheapest.premium is None else f" ({_small_percent(abs(cheapest.premium))})"
     beside = f"{name}, which costs {money(cheapest.spend)}." + ("" if is_proven else f" {doubt}")
     if not extra:
         # A plan that buys a surplus to reach a price break or a minimum order is not among the valid ones.
         proven = "It pays no premium: no valid plan buys the same amount of each item for less."
+        if among:
+            saving = money(result.surplus_would_save)
+            proven = f"It pays no premium over {name}, but a plan that buys more would save {saving}."
+        elif SURPLUS in result.allocation or len(result.uncovered):
+            proven = (
+                f"It pays no premium: no valid plan {'covers as much for' if len(result.uncovered) else 'costs'} less."
+            )
         yield proven if is_proven else f"It pays no premium over {beside}"
         return
     yield (
@@ -160,7 +193,7 @@ def against_cheapest(result: Result) -> Iterator[str]:
     )
     if extra < 0:
         return
-    found = differences(result, cheapest.criteria)
+    found = differences(result, cheapest)
     gains, losses = ([one for one in found if (one.gain > 0) == is_gain] for is_gain in (True, False))
     gains = [gain for gain in gains if gain.importance] or gains  # the premium was not paid for the others
     if not gains:
@@ -182,11 +215,12 @@ def against_today(result: Result) -> Iterator[str]:
     """Yield sentences that compare the plan with how the demand is split today, if the study knows that."""
     if not (today := result.current):
         return
-    sentences = [] if today.spend is None else [f"Today's split costs {money(today.spend)}."]
+    covered = " for the demand that is covered" if len(result.uncovered) else ""
+    sentences = [] if today.spend is None else [f"Today's split costs {money(today.spend)}{covered}."]
     if result.saving is not None and today.spend:
         sentences.append(f"The plan {_saves(result.saving, today.spend)}.")
         sentences += _doubts_of_saving(result.evidence, result.saving, today.spend)
-    if found := differences(result, today.criteria):
+    if found := differences(result, today):
         sentences.append(f"Compared with today you get {_in_words(found, 'smaller change')}.")
     if result.cheapest and today.spend and today.spend < (1 - _CLEARLY_CHEAPER) * result.cheapest.best_possible:
         sentences.append("Today's split beats every valid plan on price, so it breaks a capacity, a term or a rule.")
@@ -197,8 +231,9 @@ def against_today(result: Result) -> Iterator[str]:
         if result.evidence and result.evidence.prices not in (None, AVERAGE):
             comparison = "The saving does not count that difference: it has the study's prices on both sides."
         yield f"At the prices really paid, today's split costs {money(today.paid)}. {comparison}"
-    if new_items := result.allocation["item"].nunique() - today.items:
-        yield f"For {counted(new_items, 'item')} with no supplier today, today's split is taken to match the plan."
+    if (new := len(result.allocation[result.keys.demand].drop_duplicates()) - today.items) > 0:
+        rows = counted(new, "row of demand", "rows of demand") if result.keys.demand_by else counted(new, "item")
+        yield f"For {rows} with no supplier today, today's split is taken to match the plan."
 
 
 def _doubts_of_saving(evidence: Evidence | None, saving: float, baseline: float) -> Iterator[str]:
@@ -241,26 +276,28 @@ def totals_side_by_side(result: Result) -> pd.DataFrame:
 
 def totals_table(result: Result) -> Table:
     """Tabulate the criteria in their own units for today's split, the cheapest plan and the plan, with any worths."""
-    totals, units = totals_side_by_side(result), float(result.allocation["quantity"].sum())
-    plans = [column for column in ("today", "cheapest", "plan") if column in totals]
+    totals, beside = totals_side_by_side(result), {"today": result.current, "cheapest": result.cheapest, "plan": result}
+    plans = {column: plan for column, plan in beside.items() if plan}
     has_worths = bool(totals["worth"].notna().any()) and goes_by_worth(result)
     rows = []
     for row in to_records(totals):
-        is_averaged = row["kind"] in AVERAGED and not row["unit"] and not (has_worths and row["worth"]) and units
+        units = {column: _units_beside(result, plan, row) for column, plan in plans.items()}
+        is_averaged = row["kind"] in AVERAGED and not row["unit"] and not (has_worths and row["worth"])
+        is_averaged = is_averaged and all(units.values())
         unit = row["unit"] or ((result.currency or "") if row["kind"] == SPEND else "average" if is_averaged else "")
-        cells = [figure(round_significant(row[plan] / units, 4) if is_averaged else row[plan]) for plan in plans]
+        cells = [figure(round_significant(row[plan] / units[plan], 4) if is_averaged else row[plan]) for plan in plans]
         if has_worths:
             worth = row["worth"]
             cells += ["", ""] if worth is None else [amount(worth), money(_in_money(row, "plan"))]
         rows.append([label_of(row), unit, *cells])
     if not has_worths:
         headers = ["Criterion", "Unit", *map(str.capitalize, plans)]
-        return Table("In each criterion's own units", headers, rows, range(2, len(headers)))
+        return Table("In each criterion's own units", headers, rows, range(2, len(headers)), cheapest_caption(result))
     sums = [sum(_in_money(row, plan) for row in to_records(totals)) for plan in plans]
     rows.append(["Total value", result.currency or "", *map(figure, sums), "", money(sums[-1])])
     headers = ["Criterion", "Unit", *map(str.capitalize, plans), "Worth", "In money"]
     caption = "The total value is the sum of worth × total. What you want more of is taken off, and less is better."
-    return Table("Total value", headers, rows, range(2, len(headers)), caption)
+    return Table("Total value", headers, rows, range(2, len(headers)), f"{caption} {cheapest_caption(result)}".strip())
 
 
 def _in_money(row: Mapping[str, Any], plan: str) -> float:

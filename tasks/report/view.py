@@ -5,17 +5,17 @@ or as a control code. `supplymix --help` imports this module, so it must not imp
 """
 
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import rich.table
 from rich.console import Console
 from rich.text import Text
 
-from supplymix.schemas.keys import BASE_KEYS
+from supplymix.schemas.keys import BASE_KEYS, ITEM, SUPPLIER, KeyColumns
 
-# The headers over the cells that `offer_cells` returns.
+# The headers over the cells that `offer_cells` returns in a study with no further keys.
 OFFER_HEADERS = [column.capitalize() for column in BASE_KEYS.offer_order]
 
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
@@ -101,9 +101,34 @@ def signed_percent(fraction: float | None) -> str:
     return "" if fraction is None else f"{round(fraction, 3) + 0.0:.1%}"
 
 
-def offer_cells(row: Mapping[str, Any]) -> list[str]:
-    """Return the cells that identify an offer or an order line, to go under `OFFER_HEADERS`."""
-    return [row[column] for column in BASE_KEYS.offer_order]
+def offer_cells(row: Mapping[str, Any], keys: KeyColumns = BASE_KEYS) -> list[str]:
+    """Return the cells that identify an offer or an order line, to go under `key_headers(keys.offer_order)`."""
+    return [row[column] or "" for column in keys.offer_order]
+
+
+def key_headers(columns: Iterable[str]) -> list[str]:
+    """Return the headers over these key columns."""
+    return [column.replace("_", " ").capitalize() for column in columns]
+
+
+def filled_keys(keys: KeyColumns, rows: Sequence[Mapping[str, Any]]) -> KeyColumns:
+    """Return the keys without those that all these rows lack or leave empty, which need no column."""
+    demand_by, labels = (
+        tuple(column for column in columns if any(row.get(column) for row in rows))
+        for columns in (keys.demand_by, keys.labels)
+    )
+    return replace(keys, demand_by=demand_by, labels=labels)
+
+
+def demand_name(row: Mapping[str, Any], further: Iterable[str]) -> str:
+    """Name a row's item with the cells that it fills of the `further` keys, as in "Disc (site Leeds, bid Air)"."""
+    cells = ", ".join(f"{column.replace('_', ' ')} {row[column]}" for column in further if row.get(column))
+    return f"{row[ITEM]} ({cells})" if cells else str(row[ITEM])
+
+
+def line_name(row: Mapping[str, Any], keys: KeyColumns) -> str:
+    """Name an order line in a sentence, as in "Alder for Disc (site Leeds)"."""
+    return f"{row[SUPPLIER]} for {demand_name(row, keys.extra)}"
 
 
 def more_rows_note(total: int, shown: int, what: str, hint: str) -> str:

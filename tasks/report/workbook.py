@@ -6,12 +6,21 @@ from pathlib import Path
 import pandas as pd
 
 from supplymix.schemas.results import Result
-from supplymix.tasks.report.contents import NO_REASON, ReportData, describe_changes, describe_trade_off
+from supplymix.tasks.report.cents import with_spend_in_cents
+from supplymix.tasks.report.contents import (
+    CHARGES,
+    DISCOUNT,
+    NO_REASON,
+    ReportData,
+    describe_changes,
+    describe_trade_off,
+)
 from supplymix.tasks.report.evidence import evidence_sheets
 from supplymix.tasks.report.frontier import frontier_sheets
 from supplymix.tasks.report.json_documents import Document
 from supplymix.tasks.report.sheets import WRAPPED, Book, holds_numbers, new_workbook
-from supplymix.tasks.report.trade_off import totals_side_by_side
+from supplymix.tasks.report.tender import terms_sentences, uncovered_sentences
+from supplymix.tasks.report.trade_off import cheapest_among, totals_side_by_side
 from supplymix.tasks.report.watch import watch_sentences, watch_sheets
 
 Sheets = Iterator[tuple[str, pd.DataFrame]]
@@ -19,6 +28,7 @@ Sheets = Iterator[tuple[str, pd.DataFrame]]
 _MONEY_COLUMNS = (
     *("spend", "fixed_cost", "before", "extra_spend", "spend_without", "total_value", "total_value_without"),
     *("paid", "cost_of_shares", "extra_cost"),
+    *(DISCOUNT, CHARGES, "singly", "own_singly", "saving", "amount", "goods", "waived_from"),
 )
 _SHARE_COLUMNS = (
     *("weight", "won", "moved_share", "claimed", "realised", "covered", "moved", "beyond_deliveries"),
@@ -47,18 +57,27 @@ def _award_sheets(report: ReportData) -> Sheets:
     result = report.case.result
     fields = ("study", "version", "method", "status", "spend", "currency", "score")
     summary = [
+        *(("uncovered", sentence) for sentence in uncovered_sentences(result)),
         *((field, getattr(result, field)) for field in fields),
         *(("change", sentence) for sentence in describe_changes(report)),
         ("trade-off", describe_trade_off(report)),
+        *(("terms", sentence) for sentence in terms_sentences(result)),
         *(("watch", sentence) for sentence in watch_sentences(result.watch)),
         *(("warning", warning) for warning in result.warnings),
         ("content hash", result.content_hash or ""),
         *_money_figures(result),
     ]
     yield "Summary", pd.DataFrame(summary, columns=["what", "value"], dtype=object)
+    yield "Not covered", result.uncovered
     yield "Order lines", report.order_lines
+    yield "Bundles won", result.bundles
+    yield "Discounts reached", result.discounts
+    yield "Charges paid", result.charges
+    if report.case.study.is_tender:
+        yield "Overbought", result.overbought
     yield "What it pays", totals_side_by_side(result)
-    yield "By supplier", report.suppliers.rename_axis("supplier").reset_index()
+    suppliers = report.suppliers.rename(columns={"offers": "items_offered"} if result.keys.extra else {})
+    yield "By supplier", suppliers.rename_axis("supplier").reset_index()
     yield "Scorecards", _with_index(report.scorecards.rename_axis("supplier"))
     reasons = report.losers["lost_on"].map(", ".join).replace("", NO_REASON)
     yield "Why not", report.losers.assign(lost_on=reasons, currency=result.currency)
@@ -76,8 +95,10 @@ def _money_figures(result: Result) -> Iterator[tuple[str, float]]:
     if result.total_value is not None:
         yield "total value", result.total_value
     if result.cheapest and result.spend is not None:
-        yield "cheapest spend", result.cheapest.spend
+        yield f"cheapest spend{cheapest_among(result)}", result.cheapest.spend
         yield "premium", result.spend - result.cheapest.spend
+    if result.surplus_would_save is not None:
+        yield "a surplus would save", result.surplus_would_save
 
 
 def _analysis_sheets(analyses: dict[str, Document]) -> Sheets:
@@ -109,14 +130,15 @@ def _analysis_sheets(analyses: dict[str, Document]) -> Sheets:
 
 def _paper_sheets(report: ReportData) -> Sheets:
     """Yield Tables 3 to 11 of the paper, filled in for this study."""
-    result, criteria, key = report.case.result, report.case.result.criteria, report.case.study.key_columns.offer_order
+    result, criteria, key = report.case.result, report.case.result.criteria, report.case.result.keys.offer_order
     best_plans = report.best_plans.pivot(index=key, columns="best_for", values="quantity")
     figures = ["weight", "value", "average", "satisfaction", "linear_satisfaction"]
     yield "Table 3 ratings", _with_index(report.experts) if len(report.experts.columns) else pd.DataFrame()
     is_graded = result.score is not None or result.total_value is None
     if is_graded:
         yield "Table 4 weights", _with_index(result.weights.dropna(axis="columns", how="all"))
-    yield "Table 5 offers", report.case.inputs.tables["offers"].sort_values(key)
+    offers = report.case.inputs.tables["offers"]
+    yield "Table 5 offers", offers.sort_values([column for column in key if column in offers])
     yield "Table 6 measures", _with_index(result.measures)
     yield "Table 7 best plans", _with_index(best_plans.reindex(columns=result.payoff.columns).fillna(0))
     yield "Table 8 pay-off", _with_index(result.payoff)
@@ -124,7 +146,7 @@ def _paper_sheets(report: ReportData) -> Sheets:
         yield "Table 9 bounds", criteria[["name", "label", "goal", "lower", "upper"]]
     yield "Table 10 results", criteria[["name", "label", "group", *figures]]
     yield "Table 10 groups", report.group_grades.reset_index()
-    yield "Table 11 award", result.allocation
+    yield "Table 11 award", with_spend_in_cents(result.allocation) if report.case.study.is_tender else result.allocation
 
 
 def _with_index(table: pd.DataFrame) -> pd.DataFrame:
@@ -153,7 +175,7 @@ def _number_format(name: str, cells: pd.Series) -> str:
         return "General"
     if name in _MONEY_COLUMNS:
         return "#,##0.00"
-    if name == "rate":
+    if name in ("rate", "next_rate"):
         return "General"
     if name in _SHARE_COLUMNS:
         return "0.0%"

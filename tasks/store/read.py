@@ -52,6 +52,7 @@ CHEAPEST = ("spend", "premium", "status", "best_possible")
 EVIDENCE = ("prices", "saving_low", "saving_high", "like_for_like_saving")
 
 _APPROVED = "version IN (SELECT version FROM approved_versions) AS approved"
+_UNCOVERED_ROWS = "(SELECT count(*) FROM uncovered WHERE uncovered.version = versions.version) AS uncovered_rows"
 _OFFER_ORDER = ", ".join(BASE_KEYS.offer_order)
 
 
@@ -317,15 +318,15 @@ def read_approved_version(connection: duck.Connection, store: Path, study: str, 
 
 
 def read_trend(connection: duck.Connection, study: str, up_to: int) -> pd.DataFrame:
-    """Read the date, spend and score of each of a study's versions up to this one."""
-    query = "SELECT version, created, spend, score FROM versions WHERE study = ? AND version <= ? ORDER BY version"
+    """Read the date, spend and score of each of a study's versions up to this one, and its rows uncovered."""
+    fields = f"version, created, spend, score, {_UNCOVERED_ROWS}"
+    query = f"SELECT {fields} FROM versions WHERE study = ? AND version <= ? ORDER BY version"
     return connection.execute(query, [study, up_to]).df()
 
 
 def list_versions(store: Path) -> list[dict[str, Any]]:
     """Return the main figures of every version, the oldest first. A missing store has none."""
-    fields = f"version, study, created, method, status, score, spend, currency, {_APPROVED}"
-    fields += ", (SELECT count(*) FROM uncovered WHERE uncovered.version = versions.version) AS uncovered_rows"
+    fields = f"version, study, created, method, status, score, spend, currency, {_APPROVED}, {_UNCOVERED_ROWS}"
     return _list_rows(store, f"SELECT {fields} FROM versions ORDER BY version")
 
 
