@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from supplymix.schemas.keys import ITEM, SUPPLIER
+from supplymix.schemas.keys import ITEM, OFFERED_FOR, SUPPLIER
 from supplymix.schemas.numeric import round_significant
 from supplymix.schemas.results import Result
 from supplymix.schemas.study import MAX_PREMIUM
@@ -60,9 +60,14 @@ def award_view(result: Result, most_lines: int | None = ONE_SCREEN) -> View:
             f"This plan reaches {result.objective:.5f}, and no plan can exceed {result.bound:.5f}. These two figures "
             "use grades that never quite reach 0 or 1, so they can differ a little from the score."
         )
-    if terms := " ".join(terms_sentences(result)):
-        lead.append(terms)
-    lead += [*against_cheapest(result), *against_today(result), *_version_notes(result), *watch_sentences(result.watch)]
+    terms = list(terms_sentences(result))
+    lead += [
+        *against_cheapest(result),
+        *against_today(result),
+        *terms,
+        *_version_notes(result),
+        *watch_sentences(result.watch),
+    ]
     tables = [*award_tables(result, most_lines), *criteria_tables(result), *rule_tables(result, most_lines)]
     title = f"{result.study}, version {result.version}"
     notes = [note] if (note := " ".join(aspiration_notes(result))) else []
@@ -136,6 +141,9 @@ def order_lines_table(
     """Tabulate some of a result's order lines, with shares. `parts` has the columns before the spend, by header."""
     records = to_records(lines)
     keys, figures = filled_keys(result.keys, records), dict[str, Callable[[Row], str]]()
+    without_scope = replace(keys, labels=tuple(label for label in keys.labels if label != OFFERED_FOR))
+    if keys != without_scope and not result.allocation.duplicated(without_scope.offer).any():
+        keys = without_scope
     figures["Quantity"] = lambda line: units(line["quantity"])
     if any(line.get(SURPLUS) for line in records):
         figures["Surplus"] = lambda line: units(line[SURPLUS]) if line[SURPLUS] else ""

@@ -58,4 +58,4 @@ def parts_in_cents(parts: pd.DataFrame, spends: "pd.Series[float]") -> pd.DataFr
         raised = by_claim[: max(0, int(spare[line]))]
         floors[line, raised] += 1
         lost[raised] -= 1
-    return pd.DataFrame(floors / 100 + 0.0, parts.index, parts.columns).where(~np.isnan(spare)[:, None], parts, axis=0)
+    return pd.DataFrame(np.where(np.isnan(spare)[:, None], parts, floors / 100 + 0.0), parts.index, parts.columns)

@@ -332,10 +332,10 @@ def plan_score_view(scored: PlanScore, plan_name: str, most: int | None) -> View
     lead = [
         *uncovered_sentences(result),
         f"Spend {money(result.spend, result.currency)}. {merit(result)}.",
-        *filter(None, [" ".join(terms_sentences(result))]),
         *against_cheapest(result),
         *_against_least_total_value(scored),
         *against_today(result),
+        *terms_sentences(result),
         *_feasibility_notes(scored, most),
         _dominance_note(scored),
     ]

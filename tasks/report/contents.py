@@ -104,7 +104,7 @@ class ReportData:
         goods = lines["quantity"] * (price + lines[TRANSPORT])
         exact = pd.DataFrame({"goods": goods, DISCOUNT: discount, FIXED: lines[FIXED] - charges, CHARGES: charges})
         parts = parts_in_cents(exact, lines["spend"])
-        shown = {PRICE: round_all_significant(price, 11), FIXED: parts[FIXED]}
+        shown: dict[str, Any] = {PRICE: round_all_significant(price, 11), FIXED: parts[FIXED]}
         shown |= {DISCOUNT: 0.0 - parts[DISCOUNT]} if study.discounts else {}
         shown |= {CHARGES: parts[CHARGES]} if study.charges else {}
         return lines.drop(columns="spend").assign(**shown, spend=lines["spend"])

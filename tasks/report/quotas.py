@@ -127,7 +127,7 @@ def _warn_of_bundles(lines: pd.DataFrame, column: str | None) -> Iterator[str]:
         return
     changed = lines[(lines[column] != "") & ~np.isclose(lines["by_quota"], lines["quantity"], rtol=_TOLERANCE, atol=0)]
     if names := list(dict.fromkeys(f"'{line[column]}' of {line[SUPPLIER]}" for line in to_records(changed))):
-        yield f"The rounded quotas do not give the exact quantities of {counted(len(names), 'bundle')}: {listed(names, 4)}."
+        yield f"The rounded quotas change the quantities of {counted(len(names), 'bundle')}: {listed(names, 4)}."
 
 
 def _warn_of_rules(case: StoredCase, awarded: CostedPlan, rounded: CostedPlan, item_demand: Vector) -> Iterator[str]:

@@ -18,17 +18,21 @@ Row = Mapping[str, Any]
 
 # How many rows of demand a sentence names.
 _MOST_NAMED = 3
-DIFFERENT_COVERAGE = "leave different demand uncovered, so a lower spend is not a saving"
+DIFFERENT_COVERAGE = "leave different demand uncovered, so a difference in spend is no saving or extra cost"
 
 
 # What is uncovered
+
+
+def _units_of(quantity: float) -> str:
+    return f"{units(quantity)} unit{'' if quantity == 1 else 's'} of"
 
 
 def describe_uncovered(rows: Sequence[Row]) -> str:
     """Name the units that are not bought, the worst covered first, from the JSON of `uncovered`."""
     by_part = sorted(rows, key=lambda row: -row["quantity"] / row["demand"])
     named = [
-        f"{'all' if row['quantity'] >= row['demand'] else units(row['quantity']) + ' of'} {units(row['demand'])} "
+        f"{'' if row['quantity'] >= row['demand'] else units(row['quantity']) + ' of '}the {_units_of(row['demand'])} "
         f"{demand_name(row, [column for column in row if column not in (ITEM, 'demand', 'quantity')])}"
         for row in by_part[:_MOST_NAMED]
     ]
@@ -91,7 +95,7 @@ def terms_sentences(result: Result) -> Iterator[str]:
         )
     if len(rows := _surplus_rows(result)):
         named = [
-            f"{units(row['quantity'] - row['demand'])} {demand_name(row, result.keys.demand_by)}"
+            f"{_units_of(row['quantity'] - row['demand'])} {demand_name(row, result.keys.demand_by)}"
             for row in to_records(rows)
         ]
         yield f"Bought beyond the demand: {listed(named, _MOST_NAMED)}."
@@ -184,7 +188,7 @@ def _charges_table(result: Result, most: int | None, hint: str) -> Table:
     records = to_records(charges.sort_values(["paid", "amount"], ascending=False, kind="stable"))
     rows = [
         [
-            *(charge["name"], charge["group"] or "the whole award"),
+            *(charge["name"], charge["group"] or ""),
             *(money(charge["goods"]), money(charge["paid"]), _waiver_remark(charge)),
         ]
         for charge in records[:most]
@@ -195,10 +199,10 @@ def _charges_table(result: Result, most: int | None, hint: str) -> Table:
 
 def _waiver_remark(charge: Row) -> str:
     if charge["is_waived"]:
-        return f"{money(charge['amount'])} waived from {money(charge['waived_from'])}"
+        return f"{money(charge['amount'])} waived, from goods of {money(charge['waived_from'])}"
     if charge["waived_from"] is None or charge["goods"] is None or not charge["paid"]:
         return ""
-    return f"waived with {money(max(0.01, charge['waived_from'] - charge['goods']))} more"
+    return f"{money(max(0.01, charge['waived_from'] - charge['goods']))} short of the waiver"
 
 
 def _surplus_table(result: Result, most: int | None, hint: str) -> Table:

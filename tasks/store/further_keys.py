@@ -14,7 +14,7 @@ from supplymix.schemas.tables import further_keys, typed
 KEYS_COLUMN = "keys"
 
 
-def keys_as_json(cells: pd.DataFrame) -> pd.Categorical:
+def keys_as_json(cells: pd.DataFrame) -> "pd.Categorical[str]":
     """Return each row of key cells as a JSON object, with null for an empty label."""
     codes, distinct = pd.MultiIndex.from_frame(cells).factorize()
     objects = ({name: cell or None for name, cell in zip(cells.columns, row, strict=True)} for row in distinct)
