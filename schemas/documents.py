@@ -115,7 +115,7 @@ ORDER_LINE = Record(
     Key(
         "supplier_price",
         _NUMBER_OR_NULL,
-        "The price of one unit in that currency, after formulas and price breaks, given `exchange_rates`.",
+        "The price of one unit in that currency, after formulas, price breaks and discounts, given `exchange_rates`.",
         optional=True,
     ),
     title="order line",

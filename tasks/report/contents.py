@@ -81,6 +81,7 @@ class ReportData:
         result, key = self.case.result, self.case.result.keys.offer
         award = with_spend_in_cents(result.allocation) if self.case.study.is_tender else result.allocation
         lines = self.itemised(award).drop(columns="spend").merge(award[[*key, "spend"]], on=key)
+        net_prices = lines[PRICE]
         if self.case.study.is_tender:
             lines = self._with_tender_parts(lines)
         if SURPLUS in award:
@@ -88,6 +89,9 @@ class ReportData:
         lines = lines.assign(currency=result.currency).astype({"currency": "str"})
         if SUPPLIER_PRICE in award:
             lines = lines.merge(award[[*key, *QUOTE_COLUMNS]], on=key)
+            if self.case.study.discounts:  # like the unit price beside it, it must not have the discount a second time
+                gross = lines[SUPPLIER_PRICE] * (lines[PRICE] / net_prices).where(net_prices > 0, 1)
+                lines[SUPPLIER_PRICE] = round_all_significant(gross, 10)
         return lines.sort_values(key, ignore_index=True)
 
     def _with_tender_parts(self, lines: pd.DataFrame) -> pd.DataFrame:

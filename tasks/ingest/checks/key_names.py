@@ -18,6 +18,7 @@ _MAX_DEMAND_BY = 8
 _RESERVED = frozenset(
     {*OFFERS_TABLE.names(), *SUPPLIERS_TABLE.names(), MIN_QUANTITY, OFFERED_FOR, SOURCING}
     | {"version", "criterion", "measure", "best_for"}
+    | {"share", "discount", "charges", "quota", "total", "measures", "lost_on", "verdict", "wins_at", "loses_at"}
     | {
         column
         for schema in vars(tables).values()
