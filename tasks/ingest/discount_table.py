@@ -56,6 +56,7 @@ def with_discounts_read(
             mentions = _convert_thresholds(table, rates, findings)
             found = [] if len(findings.faults) > earlier_faults else list(_discounts(table, findings))
             if study and len(findings.faults) == earlier_faults:
+                _warn_of_split_schedules(table, findings)
                 if not found:
                     findings.warn(f"{raw.label} has no rows, so there are no discounts.")
                 study = study.model_copy(update={_NAME: _named_apart([discount for _, discount in found])})
@@ -131,7 +132,7 @@ def _discounts(table: Table, findings: Findings) -> Iterator[tuple[Any, Discount
     schedules: dict[tuple[Any, ...], list[dict[Any, Any]]] = {}
     for row, tier in zip(table.rows.index, table.rows.to_dict("records"), strict=True):
         where = {column: values for column in filters if (values := _values(tier[column]))}
-        scope = tuple((column, tuple(map(folded, values))) for column, values in where.items())
+        scope = tuple((column, _forms(tier[column])) for column in where)
         identity = (folded(tier[SUPPLIER]), folded(tier["name"]), tier["basis"], scope)
         schedules.setdefault(identity, []).append({**tier, _SCOPE: where, "row number": row})
     for _, tiers in sorted(schedules.items()):
@@ -154,6 +155,10 @@ def _values(cell: str) -> tuple[str, ...]:
     return tuple(sorted(filter(None, map(tidy, re.split(r"[;|]", cell))), key=folded))
 
 
+def _forms(cell: str) -> tuple[str, ...]:
+    return tuple(map(folded, _values(cell)))
+
+
 def _check_order(table: Table, below: dict[Any, Any], tier: dict[Any, Any], findings: Findings) -> None:
     """Report a tier that starts where the one below it does, or has a lower rate."""
     row, other = tier["row number"], below["row number"]
@@ -170,6 +175,21 @@ def _check_order(table: Table, below: dict[Any, Any], tier: dict[Any, Any], find
             f"{table.cell(other, 'rate')}. Give each tier its whole rate, which is at least that of the tier below."
         )
         table.fault(findings, row, "rate", message)
+
+
+def _warn_of_split_schedules(table: Table, findings: Findings) -> None:
+    """Warn of a row that looks like the next tier of the row above, but is another discount whose rate adds."""
+    columns = [column for column in table.rows.columns if column not in ("threshold", "rate", CURRENCY)]
+    for (_, above), (row, tier) in pairwise(zip(table.rows.index, table.rows.to_dict("records"), strict=True)):
+        differing = [name for name in columns if _forms(tier[name]) != _forms(above[name])]
+        is_next = tier["threshold"] > above["threshold"] and tier["rate"] > above["rate"]
+        if is_next and differing and all(name == "name" or not table.cell(row, name) for name in differing):
+            headers = listed(table.raw.headers[name] for name in differing)
+            findings.warn(
+                f"{table.raw.place(row, 'rate')}: this row differs from the one above in {headers}, so it is another "
+                "discount, and their rates add up. If it is the next tier, give both rows the same cells there.",
+                leading=True,
+            )
 
 
 def _named_apart(discounts: list[Discount]) -> tuple[Discount, ...]:

@@ -29,10 +29,10 @@ def as_lines(keys: KeyColumns, written: Mapping[str, pd.DataFrame]) -> dict[str,
     line_keys = keys.of_lines([OFFERED_FOR] if _SCOPE in lines else [])
     tables["offers"] = lines = lines.rename(columns={_SCOPE: OFFERED_FOR}).sort_values(line_keys.offer_order)
     if "price_breaks" in tables:
-        numbers = offers.drop_duplicates(keys.offer).set_index(keys.offer)[OFFER_NUMBER]
-        breaks = with_keys(tables["price_breaks"], keys).join(numbers, on=keys.offer, how="inner")
-        served = lines.set_index(OFFER_NUMBER)[line_keys.extra]
-        breaks = breaks.drop(columns=line_keys.extra, errors="ignore").join(served, on=OFFER_NUMBER, how="inner")
+        numbers = offers.drop_duplicates(keys.offer)[[*keys.offer, OFFER_NUMBER]]
+        breaks = joined(with_keys(tables["price_breaks"], keys), numbers, keys.offer)
+        served = lines[[OFFER_NUMBER, *line_keys.extra]]
+        breaks = joined(breaks.drop(columns=line_keys.extra, errors="ignore"), served, [OFFER_NUMBER])
         tables["price_breaks"] = breaks.drop(columns=OFFER_NUMBER)
     return tables
 
@@ -43,7 +43,7 @@ def demand_cells(offers: pd.DataFrame, demand: pd.DataFrame, column: str) -> pd.
     return offers[key].map(demand.drop_duplicates(key).set_index(key)[column])
 
 
-_SCOPE = "scope of the offer"
+_SCOPE, _LABEL = "scope of the offer", "label of the row"
 
 
 def _numbered(rows: pd.DataFrame, column: str) -> pd.DataFrame:
@@ -55,6 +55,11 @@ def with_keys(rows: pd.DataFrame, keys: KeyColumns) -> pd.DataFrame:
     return rows.assign(**rows.reindex(columns=keys.extra).astype("str").fillna(""))
 
 
+def joined(rows: pd.DataFrame, others: pd.DataFrame, on: list[str]) -> pd.DataFrame:
+    """Return the inner join under the index labels of `rows`, which `DataFrame.join` loses if either has no rows."""
+    return rows.reset_index(names=_LABEL).merge(others, on=on).set_index(_LABEL).rename_axis(index=None)
+
+
 def _serve(offers: pd.DataFrame, demand: pd.DataFrame, keys: KeyColumns) -> pd.DataFrame:
     """Join each offer to the rows of demand that agree with it in the key cells that it fills."""
     is_open = (offers[list(keys.demand_by)] == "").to_numpy()
@@ -63,7 +68,6 @@ def _serve(offers: pd.DataFrame, demand: pd.DataFrame, keys: KeyColumns) -> pd.D
     for pattern in np.unique(patterns).tolist() or [0]:
         left_open = [column for bit, column in enumerate(keys.demand_by) if int(pattern) >> bit & 1]
         stated = [column for column in keys.demand if column not in left_open]
-        served = demand[[*keys.demand, DEMAND_ROW]].set_index(stated)
-        part = offers[patterns == pattern].drop(columns=left_open).join(served, on=stated, how="inner")
+        part = joined(offers[patterns == pattern].drop(columns=left_open), demand[[*keys.demand, DEMAND_ROW]], stated)
         parts.append(part.assign(**{_SCOPE: ", ".join(f"any {column}" for column in left_open)}))
     return pd.concat(parts).astype(dict.fromkeys([*keys.offer, _SCOPE], "str"))

@@ -20,12 +20,10 @@ from supplymix.tasks.ingest.checks.consistency import (
     match_spelling,
 )
 from supplymix.tasks.ingest.findings import Findings
-from supplymix.tasks.ingest.lines import as_lines, with_keys
+from supplymix.tasks.ingest.lines import as_lines, joined, with_keys
 from supplymix.tasks.ingest.parsing.typed_table import Table, read_table
 from supplymix.tasks.ingest.readers.files import TableFile
 from supplymix.tasks.ingest.snapshot import read_tables
-
-_PLAN_ROW = "plan row"
 
 
 def read_plan(path: Path, snapshot: Snapshot) -> tuple[pd.DataFrame, list[str]]:
@@ -85,7 +83,7 @@ def _with_labels(
 ) -> pd.DataFrame:
     """Give each line the labels of the one offer that fits it, or else of the one whose cells are exactly its own."""
     labels, place = list(keys.labels), [*BASE_KEYS.offer, *keys.demand_by]
-    fits = lines[place].assign(**{_PLAN_ROW: lines.index}).merge(offers, on=place).set_index(_PLAN_ROW)
+    fits = joined(lines[place], offers, place)
     stated, offered = lines[labels].loc[fits.index].to_numpy(), fits[labels].to_numpy()
     is_exact, is_fit = (stated == offered).all(axis=1), ((stated == offered) | (stated == "")).all(axis=1)
     fits, is_exact = fits[is_fit], is_exact[is_fit]

@@ -62,7 +62,8 @@ def _groups_of(rule: Rule, market: Market, item_demand: Vector) -> Iterator[Rule
     demand_in_view = np.bincount(view_numbers, market.once_per_item(item_demand) * in_view)
     present = in_view if len(per_item) == len(rule.per) else chosen
     labels, values = group_labels(market, rule.per), None
-    least, most = (_limit_reader(market, limit, chosen) for limit in (rule.min, rule.max))
+    views = np.where(in_view, view_numbers, -1)
+    least, most = (_limit_reader(market, limit, chosen, views) for limit in (rule.min, rule.max))
     if column := rule.counted_column:
         values = np.where(market.attributes[column] == "", -1, group_numbers(market, [column]))
     for offers in positions_by_group(np.where(present, group_numbers(market, rule.per), -1)):
@@ -71,11 +72,19 @@ def _groups_of(rule: Rule, market: Market, item_demand: Vector) -> Iterator[Rule
             yield RuleGroup(rule, label, offers[chosen[offers]], demand, least(offers), most(offers), values)
 
 
-def _limit_reader(market: Market, limit: float | str | None, chosen: Mask) -> Callable[[Indices], float | None]:
-    """Return a function that gives a group's limit from its offers in view, of which the filter lets `chosen` pass."""
+def _limit_reader(
+    market: Market, limit: float | str | None, chosen: Mask, views: Indices
+) -> Callable[[Indices], float | None]:
+    """Return a function that gives a group's limit from its offers in view, of which the filter lets `chosen` pass.
+
+    A column of the demand is read in all the rows of the group's view, also those that the group has no offer for.
+    """
     if not isinstance(limit, str):
         return lambda offers: limit
-    cells = np.where(chosen | (limit in market.item_columns), figures(market, limit), np.nan)
+    if limit in market.item_columns:
+        cells = pd.Series(figures(market, limit)).groupby(views).transform("max").to_numpy()
+    else:
+        cells = np.where(chosen, figures(market, limit), np.nan)
     return lambda offers: group_figure(cells[offers])
 
 

@@ -3,6 +3,7 @@
 A bundle's offer is bought for exactly its capacity or, with none, for the demand of each row that it serves.
 """
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -26,7 +27,7 @@ _MAX_REPORTED = 200
 _TOLERANCE = 1e-12  # relative
 _OR_SURPLUS = "or set 'surplus: true' to allow more than the demand"
 # What people write in a cell that they mean to leave empty.
-_PLACEHOLDERS = {"-", "--", "–", "—", "0", "n/a", "na", "no", "none", "null", "nan", "false", "single", "nein", "keine"}
+_PLACEHOLDERS = re.compile(r"[\W_]+|0|n\W?a|no(ne)?|null|nan|false|single|nein|keine?|#(n/?a|nv|\S+[!?])")
 
 
 def check_bundles(study: Study, written: Table, scopes: Scopes) -> None:
@@ -41,6 +42,7 @@ def check_bundles(study: Study, written: Table, scopes: Scopes) -> None:
         )
         return
     _warn_of_placeholders(written, column, findings)
+    _warn_of_similar_names(written, column, findings)
     has_faulty_cells = findings.has_faulty_cells  # those read as empty, which means something else here
     _report_left_out_rows(study, column, written, lines, findings)
     if not has_faulty_cells:
@@ -52,10 +54,23 @@ def check_bundles(study: Study, written: Table, scopes: Scopes) -> None:
 
 def _warn_of_placeholders(offers: Table, column: str, findings: Findings) -> None:
     for label, count in offers.rows[column].value_counts().sort_index().items():
-        if label_form(str(label)) in _PLACEHOLDERS:
+        if _PLACEHOLDERS.fullmatch(label_form(str(label))):
             findings.warn(
                 f"{offers.label}: '{label}' in {offers.raw.headers[column]} is taken as the name of a bundle, in "
                 f"{counted(count, 'row')}. For a single offer, leave the cell empty.",
+                leading=True,
+            )
+
+
+def _warn_of_similar_names(offers: Table, column: str, findings: Findings) -> None:
+    """Warn of a supplier's bundles whose names differ only in spaces or punctuation, since each may win alone."""
+    first_with_form: dict[tuple[str, str], str] = {}
+    for supplier, name in sorted(offers.rows[[SUPPLIER, column]].dropna().drop_duplicates().to_numpy().tolist()):
+        form = re.sub(r"(?<!\d)[\W_]+|[\W_]+(?!\d)", "", folded(name))
+        if (other := first_with_form.setdefault((supplier, form), name)) != name:
+            findings.warn(
+                f"{offers.label}: '{other}' and '{name}' of '{supplier}' count as two bundles. If they are one, spell "
+                "them alike.",
                 leading=True,
             )
 

@@ -221,8 +221,8 @@ def match_labels(table: Table, column: str, offers: pd.DataFrame, source: str, f
         return pairs.assign(**{"label form": pairs[column].map(loose_label_form).astype("str")})
 
     by = [SUPPLIER, "label form"]
-    known = forms(offers).drop_duplicates(by, keep=False).set_index(by)[column].rename("known label")
-    found = forms(table.rows).join(known, on=by, how="inner")
+    known = forms(offers).drop_duplicates(by, keep=False).rename(columns={column: "known label"})
+    found = forms(table.rows).merge(known, on=by)
     if len(changes := found[found[column] != found["known label"]]):
         new = table.rows.join(changes.set_index([SUPPLIER, column])["known label"], on=[SUPPLIER, column])
         table.rows[column] = new["known label"].fillna(new[column])

@@ -5,6 +5,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+import supplymix
 from supplymix.schemas.errors import InputError
 from supplymix.schemas.independence import cross_offer_settings, partly_empty
 from supplymix.schemas.study import Study
@@ -164,6 +165,22 @@ def test_offers_that_serve_no_demand_or_only_seem_to_name_a_site_get_a_warning()
     assert "columns: {site: Werk}" in warning
 
 
+def test_a_demand_whose_items_are_all_missing_is_a_fault_and_no_crash():
+    breaks = "supplier,item,min_quantity,unit_price\nAspen,Disc,50,9"
+    found = fault(SITES, demand="item,site,quantity\n,North,5", price_breaks=breaks)
+    assert says(found, "demand.csv, row 2, column item: the cell is empty"), found
+
+
+def test_a_slip_that_splits_a_bundle_or_a_list_of_tiers_gets_a_warning():
+    first, second = read(
+        BUNDLES + "discounts: discounts.csv",
+        offers="supplier,item,lot,unit_price\nA,Disc,Lot 1,9\nA,Pad,Lot-1,4\nA,Disc,1.1,9\nA,Pad,11,4",
+        discounts="supplier,name,threshold,rate\nA,Rebate,100,0.02\nA,,200,0.04",
+    ).warnings
+    assert says(first, "discounts.csv, row 3", "in name, so it is another discount"), first
+    assert says(second, "offers.csv: 'Lot 1' and 'Lot-1' of 'A' count as two bundles"), second
+
+
 def test_a_break_takes_the_currency_of_its_own_offer():
     snapshot = read(
         SITES + "currency: EUR\nexchange_rates: {USD: 0.5}",
@@ -308,6 +325,16 @@ def test_the_figures_of_charges_and_of_limits_on_money_are_converted_and_others_
     computed = compute_columns(snapshot).computed
     assert computed.offers.groupby("supplier")[["fee", "free"]].max().to_numpy().tolist() == [[10, 23], [30, 66]]
     assert computed.suppliers[["budget", "most"]].to_numpy().tolist() == [[4500, 500], [9000, 500]]
+
+
+def test_a_limit_in_the_demand_holds_for_a_supplier_that_does_not_offer_its_row():
+    """The 150 stands in Pad's row alone, yet Birch gets at most that of the 160 discs: 1,500 + 110 + 560."""
+    read(
+        SITES + "rules: [{limit: quantity, per: supplier, max: most}]",
+        offers="supplier,item,unit_price\nAspen,Disc,11\nAspen,Pad,4\nBirch,Disc,10",
+        demand="item,site,quantity,most\nDisc,North,100,\nDisc,South,60,\nPad,North,140,150",
+    )
+    assert supplymix.evaluate(".").spend == pytest.approx(2170)
 
 
 def test_formulas_follow_a_discount_with_or_without_price_breaks():
