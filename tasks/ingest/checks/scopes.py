@@ -70,7 +70,7 @@ class Scopes:
 
     def count(self, which: "pd.Series[bool]") -> int:
         """Return how many written offers these lines come from."""
-        return len(self.tables["offers"].once_each(self.offers[[]].loc[which.index[which]]))
+        return len(self.tables["offers"].once_each(which[which].to_frame())) if which.any() else 0
 
     def report_unreadable(self, columns: Sequence[str]) -> None:
         """Report the error values and uncalculated formulas in these columns."""
