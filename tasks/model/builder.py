@@ -49,7 +49,7 @@ class ModelBuilder:
     Building ends with OutOfTimeError soon after `deadline`.
 
     Under `surplus`, `useful` is the most that it could pay to buy of each offer, or 0 if it may have no surplus.
-    `may_fall_short` lets demand go uncovered.
+    Under `shortfall`, `asked` is the demand that may go uncovered, which is without what packs add to it.
 
     An order turns its switches on, but a switch may be on with no order, unless something would gain by that, such
     as a minimum on the spend: see `forbid_idle_switches`.
@@ -64,7 +64,7 @@ class ModelBuilder:
         is_separable: bool,
         deadline: float = math.inf,
         useful: Vector | None = None,
-        may_fall_short: bool = False,
+        asked: Vector | None = None,
     ) -> None:
         self.terms, self.ones = terms, np.ones(len(terms))
         self.market, self.whole, self._is_separable = market, whole, is_separable
@@ -89,7 +89,8 @@ class ModelBuilder:
         self._indicators: dict[int, Expression] = {}
         self._made: dict[Hashable, Any] = {}
         self.surplus = [] if useful is None else self._add_surplus()
-        self.uncovered = self._add_uncovered() if may_fall_short else []
+        self.asked = self.demand if asked is None else asked
+        self.uncovered = [] if asked is None else self._add_uncovered()
 
     def _add_surplus(self) -> list[Expression]:
         """Return, for each offer, the part of its quantity that goes beyond the demand."""
@@ -101,12 +102,10 @@ class ModelBuilder:
     def _add_uncovered(self) -> list[Expression]:
         """Return the part of each item's demand that is not met, which is at least what its offers cannot supply."""
         first, items = self.market.item_offsets, self.market.item_index
-        least = np.maximum(0, self.demand[first] - np.bincount(items, self.max_quantity))
+        least = np.maximum(0, self.asked[first] - np.bincount(items, self.max_quantity))
         self._scales += [self._scales[offer] for offer in first.tolist()]
         self._item_index += range(len(first))
-        return self.model.add_variables(
-            "uncovered", list(zip(least.tolist(), self.demand[first].tolist(), strict=True))
-        )
+        return self.model.add_variables("uncovered", list(zip(least.tolist(), self.asked[first].tolist(), strict=True)))
 
     def once(self, key: Hashable, make: Callable[[], Made]) -> Made:
         """Return what `make` adds to the model, which is called only the first time that this key is asked for."""

@@ -25,6 +25,7 @@ from supplymix.tasks.model.order_terms import (
     add_offer_capacities,
     add_pack_remainder_cuts,
     add_pack_sizes,
+    add_short_or_spare,
     shared_capacities,
 )
 from supplymix.tasks.model.program import ColumnBlocks, Program
@@ -38,7 +39,7 @@ from supplymix.tasks.model.rules import (
     with_single_sourcing,
 )
 from supplymix.tasks.model.surplus import useful_quantities
-from supplymix.tasks.prepare.orderable import max_quantities
+from supplymix.tasks.prepare.orderable import demand_of_lines, max_quantities
 
 MAX_OFFERS = 1_000_000  # Pyomo holds an object for every variable and term
 
@@ -90,9 +91,11 @@ def build_feasible_set(
         is_separable=has_plain_orders and not groups and not has_shared_capacities(terms, costs.market),
         deadline=deadline,
         useful=useful_quantities(terms, costs, groups) if study.surplus else None,
-        may_fall_short=study.shortfall,
+        asked=demand_of_lines(study, costs.market) if study.shortfall else None,
     )
     add_demand(builder)
+    if any(group.rule.name != CAPACITY_RULE.name for group in hard_groups):
+        add_short_or_spare(builder)
     add_bundles(builder)
     add_pack_sizes(builder)
     add_minimum_orders(builder)

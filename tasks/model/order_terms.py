@@ -14,14 +14,32 @@ def add_demand(builder: ModelBuilder) -> None:
     """Meet each row's demand: Σ (quantity − surplus) over its offers + uncovered = demand, with surplus ≤ quantity.
 
     It is an equation because "at least" would reward buying too much under any criterion that is maximised. The
-    surplus and the uncovered part are there only if the study allows them.
+    surplus and the uncovered part are there only if the study allows them. What packs add to a row's demand may be
+    left out too, and is not uncovered.
     """
     for item, offers in enumerate(builder.offers_by_item):
         met = builder.total_met(offers.tolist())
         supplied = met + builder.uncovered[item] if builder.uncovered else met
-        builder.add_constraint("demand", supplied == float(builder.demand[offers[0]]), DEMAND)
+        demand = float(builder.demand[offers[0]])
+        if added := demand - float(builder.asked[offers[0]]):
+            supplied += builder.add_variable("not_added", added, offers[:1].tolist(), size=demand)
+        builder.add_constraint("demand", supplied == demand, DEMAND)
     for offer in np.flatnonzero(builder.has_surplus).tolist():
         builder.add_constraint("surplus_within_order", builder.surplus[offer] <= builder.quantity[offer])
+
+
+def add_short_or_spare(builder: ModelBuilder) -> None:
+    """Let a row fall short or have surplus, not both: uncovered ≤ demand × short, and Σ surplus ≤ most × (1 − short).
+
+    The least shortfall sees to that by itself, unless a rule such as a max on a share gains if needed units are spare.
+    """
+    for item, offers in enumerate(builder.offers_by_item if builder.uncovered else ()):
+        spare, demand = offers[builder.has_surplus[offers]].tolist(), float(builder.demand[offers[0]])
+        if spare and demand:
+            is_short = builder.add_variable("is_short", 1, spare, integer=True)
+            surplus, most = sum(builder.surplus[offer] for offer in spare), float(builder.max_quantity[spare].sum())
+            builder.add_constraint("uncovered_if_short", builder.uncovered[item] <= demand * is_short)
+            builder.add_constraint("surplus_unless_short", surplus <= most * (1 - is_short))
 
 
 def add_bundles(builder: ModelBuilder) -> None:

@@ -72,6 +72,12 @@ def demand_to_buy(study: Study, market: Market) -> "pd.Series[float]":
     return _to_whole(asked, up=True) if study.quantities == "whole" else asked
 
 
+def demand_of_lines(study: Study, market: Market) -> Vector:
+    """Return, for each line, its row's demand before packs or minimum orders raise it."""
+    key = market.keys.demand
+    return market.offers[key].join(demand_to_buy(study, market), on=key)["quantity"].to_numpy(dtype=float)
+
+
 def bundle_numbers(study: Study, market: Market) -> Indices:
     """Return the number of each line's bundle, or −1 for a single offer."""
     if not study.bundles:

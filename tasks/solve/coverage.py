@@ -6,13 +6,14 @@ import numpy as np
 
 from supplymix.schemas.numeric import Vector
 from supplymix.tasks.model.problem import Problem
+from supplymix.tasks.prepare.orderable import demand_of_lines
 from supplymix.tasks.solve.first_plan import find_first_plan
 from supplymix.tasks.solve.rounding import CLOSE_ENOUGH
 
 
 def with_least_shortfall(problem: Problem) -> Problem | None:
     """Return the problem held to the least Σ uncovered ÷ demand; None if no plan holds the hard rules."""
-    demand = problem.item_demand[problem.market.item_offsets]
+    demand = demand_of_lines(problem.study, problem.market)[problem.market.item_offsets]
     # Scaled so that the search tells apart one unit of any item, or a millionth of its demand.
     scale = max(1e3, demand.max() if problem.whole else 0)
     fractions = np.divide(scale, demand, out=np.zeros(len(demand)), where=demand > 0)

@@ -35,13 +35,13 @@ class PlanCheck:
             found += [PlanViolation("figures", f"In the cheapest plan: {fault.message}") for fault in faults]
         book, amendments = self._book, self._amendments
         book.load(claim)
-        demand = DemandCheck(book, amendments.demand)
+        demand = DemandCheck(book, amendments)
         found += [*demand.violations(), *check_lines(book, amendments.without_suppliers)]
         found += check_bundles(book, demand.to_meet)
         if "total_capacity" not in amendments.without_rules:
             found += check_total_capacities(book)
         for rule in self._rules:
-            found += rule.violations(demand.to_meet)
+            found += rule.violations(demand.in_view)
         if claim.soft_violations is not None:  # it is not the cheapest plan, which has no premium and no grades
             most = None if "max_premium" in amendments.without_rules else book.study.max_premium
             found += figures.check_premium(book, most)

@@ -2,15 +2,17 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator
 
 import pandas as pd
 
+from supplymix.schemas.handoffs import Amendments
 from supplymix.schemas.results import PlanViolation
 from supplymix.schemas.tables import SURPLUS
 from supplymix.schemas.text import amount
 from supplymix.tasks.verify.book import OrderBook, keys_in
-from supplymix.tasks.verify.lines import Key
+from supplymix.tasks.verify.lines import Key, Line
+from supplymix.tasks.verify.terms import least_total
 
 Quantities = dict[Key, float]
 
@@ -19,17 +21,21 @@ class DemandCheck:
     """Holds the plan that is loaded against the demand.
 
     `asked` is each row's demand. `to_meet` is the same, or the claimed quantity above it if the study has no `surplus`
-    and that is less than one order or pack more.
+    and that is less than one order or pack more. Rules measure against `in_view`, in which a row that falls short is
+    raised as it would be if it were covered.
     """
 
-    def __init__(self, book: OrderBook, amended: Mapping[Key, float]) -> None:
+    def __init__(self, book: OrderBook, amendments: Amendments) -> None:
         self._book, self._is_whole = book, book.study.quantities == "whole"
-        self.asked: Quantities = {key: amended.get(key, row["quantity"]) for key, row in book.items.items()}
+        self.asked: Quantities = {key: amendments.demand.get(key, row["quantity"]) for key, row in book.items.items()}
         if self._is_whole:
             self.asked = {key: math.ceil(units - min(units * 1e-14, 0.4)) for key, units in self.asked.items()}
         self._bought = self._by_row(book.claim.allocation)
         self._overbought = self._by_row(book.claim.overbought)
         self.to_meet = self.asked if book.study.surplus else self.asked | self._raised()
+        self.in_view = self.to_meet
+        if book.study.shortfall and book.study.rules and not book.study.surplus:
+            self.in_view = self.to_meet | self._raised_but_short(amendments.without_suppliers)
         if book.study.surplus and SURPLUS not in book.claim.allocation:
             self._share_out_surplus()
 
@@ -62,6 +68,15 @@ class DemandCheck:
             largest_step[line.row] = max(largest_step[line.row], step)
         claimed = self._overbought.items()
         return {key: units for key, units in claimed if 0 < units - self.asked.get(key, 0) < largest_step[key]}
+
+    def _raised_but_short(self, lost_suppliers: Collection[str]) -> Quantities:
+        book, column = self._book, self._book.study.bundles or ""
+        closed = {(line.supplier, line.offer.get(column)) for line in book.lines if line.own("capacity") == 0}
+        short: dict[Key, list[Line]] = {key: [] for key in self.asked if self._excess(key, self.asked) < 0}
+        for line in (line for line in book.lines if line.row in short and line.supplier not in lost_suppliers):
+            if not (bundle := line.offer.get(column)) or (line.supplier, bundle) not in closed:
+                short[line.row].append(line)
+        return {key: least_total(book.study, lines, self.asked[key]) for key, lines in short.items()}
 
     def _share_out_surplus(self) -> None:
         """Give each line its part of its row's surplus, for a plan that does not say which units those are."""

@@ -3,9 +3,11 @@
 import math
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
+from fractions import Fraction
 
 from supplymix.schemas.keys import OFFER_NUMBER
 from supplymix.schemas.results import PlanViolation
+from supplymix.schemas.study import Study
 from supplymix.schemas.text import amount
 from supplymix.tasks.verify.book import OrderBook
 from supplymix.tasks.verify.lines import Key, Line
@@ -104,3 +106,44 @@ def _due(book: OrderBook, line: Line, demand: float) -> float:
     least = demand if line.siblings else max(demand, line.own("min_order") or 0)
     step = line.own("pack_size") or (1 if book.study.quantities == "whole" else 0)
     return step * math.ceil(least / step - 1e-9) if step else least
+
+
+def least_total(study: Study, lines: list[Line], demand: float) -> float:
+    """Return the least sum of orders on one row's lines that covers its demand; the demand itself if none does."""
+    needed = _exact(demand)
+    ranges = [found for line in lines if (found := _order_range(study, line, needed))]
+    if any(least <= needed <= most and not (pack and needed % pack) for least, most, pack in ranges):
+        return demand
+    # Bit n of `sums` says that some orders add up to n units, where a unit divides every figure.
+    figures = [needed, *(figure for one in ranges for figure in one)]
+    unit = Fraction(math.gcd(*(one.numerator for one in figures)), math.lcm(*(one.denominator for one in figures)))
+    if sum(most for _, most, _ in ranges) < needed or max(figures) / unit > 1e9:
+        return demand
+    sums, within = 1, (2 << int(2 * max(figures) / unit)) - 1
+    for least, most, pack in ranges:
+        with_order, spanned, step = sums << int(least / unit), Fraction(0), pack or unit
+        while spanned < most - least:
+            stride = min(spanned + step, most - least - spanned)
+            with_order, spanned = (with_order | with_order << int(stride / unit)) & within, spanned + stride
+        sums |= with_order
+    covering = sums >> int(needed / unit)
+    return float(needed + unit * ((covering & -covering).bit_length() - 1))
+
+
+def _order_range(study: Study, line: Line, demand: Fraction) -> tuple[Fraction, Fraction, Fraction] | None:
+    """Return a line's least order, the most that could help to cover the demand, and its pack; None if it has none."""
+    capacity, pack, is_whole = line.own("capacity"), _exact(line.own("pack_size") or 0), study.quantities == "whole"
+    step = pack or Fraction(is_whole)
+    least = _exact(0 if line.siblings else line.own("min_order") or 0)
+    least = step * math.ceil(least / step) if step else least
+    most = max(least, demand + pack) if capacity is None else min(_exact(capacity), max(least, demand + pack))
+    most = step * (most // step) if step else most
+    if study.bundles and line.offer[study.bundles] and not (line.siblings and capacity is not None):
+        due = demand if capacity is None else _exact(capacity)
+        return (due, due, pack) if least <= due <= demand and not (step and due % step) else None
+    can_win = line.of_whole_offer("min_order", 0) <= line.of_whole_offer("capacity", math.inf)
+    return (least, most, pack) if can_win and least <= most else None
+
+
+def _exact(figure: float) -> Fraction:
+    return Fraction(f"{figure:.14g}")
