@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from supplymix import evaluate
-from support.published import assignment, assignment_front, facility_location, needs_published
+from support.published import assignment, assignment_front, facility_location, needs_published, set_partitioning, set_partitioning_front, steel_routes
 from support.studies import cli_json, column, write_arguments, write_study
 
 pytestmark = needs_published
@@ -72,3 +72,32 @@ def test_score_finds_a_plan_that_beats_one_just_off_the_front():
     assert scored["dominated"] is True
     first, second = (criterion["value"] for criterion in scored["better_plan"]["criteria"])
     assert (first <= 97, second <= 90, (first, second) in assignment_front(50)) == (True, True, True)
+
+
+ROUTE_COSTS = [{"name": "route cost", "per": ["supplier", "site"], "amount": "route_cost"}]
+LOAD = {"name": "load", "limit": "quantity", "per": ["supplier", "site"], "min": "min_load", "if_any": True}
+REACH = {"name": "reach", "limit": "count", "of": "site", "per": "supplier", "max": 5}
+
+
+@pytest.mark.parametrize(
+    ("settings", "optimum"),
+    [
+        ({}, 199_500),
+        ({"charges": ROUTE_COSTS}, 229_850),
+        ({"charges": ROUTE_COSTS, "rules": [LOAD]}, 233_150),
+        ({"charges": ROUTE_COSTS, "rules": [LOAD, REACH]}, 235_625),
+    ],
+)
+def test_the_steel_mills_have_the_optima_of_the_book(settings, optimum):
+    result = evaluate(**steel_routes(**settings))
+    assert (result.status, result.spend) == ("optimal", pytest.approx(optimum, abs=0.01))
+
+
+@pytest.mark.parametrize(("name", "least"), [("sppnw41", 11_307), ("sppnw42", 7_656), ("sppnw43", 8_904)])
+def test_bundles_have_the_published_least_price_and_front(name, least):
+    study = write_arguments(set_partitioning(name))
+    document = cli_json("frontier", study, "--between", "price", "second", "--all", "--no-track")
+    points = [tuple(round(value, 6) for value in point["values"].values()) for point in document["points"]]
+    assert (points[0][0], points) == (least, set_partitioning_front(name))
+    assert (document["status"], document["complete"]) == ("optimal", True)
+    assert cli_json("show")["spend"] == pytest.approx(least, abs=1e-6)

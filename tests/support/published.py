@@ -1,7 +1,8 @@
-"""Published facility-location and assignment problems as studies. SUPPLYMIX_BENCHMARKS names their folder.
+"""Published problems as studies. SUPPLYMIX_BENCHMARKS names their folder.
 
-The folder has optima.csv, orlib/ (Beasley's OR-Library), holmberg/ (Holmberg, Rönnqvist and Yuan 1999) and tuyttens/
-(Tuyttens and others 2000). docs/operating/scale.md says where to get them.
+The folder has optima.csv, orlib/ (Beasley's OR-Library), holmberg/ (Holmberg, Rönnqvist and Yuan 1999), tuyttens/
+(Tuyttens and others 2000), sites/ (Fourer, Gay and Kernighan) and bundles/ (OR-Library and vOptLib).
+docs/operating/scale.md says where to get them.
 """
 
 import csv
@@ -100,3 +101,38 @@ def assignment_front(size):
     """Return every point of that problem's front, by Pedersen and others (2008)."""
     points = json.loads((FOLDER / "tuyttens" / f"Tuyttens00_AP_n{size}_result.json").read_text())["points"]
     return [(point["z1"], point["z2"]) for point in points]
+
+
+def steel_routes(**settings):
+    """Return the steel mills' problem of the AMPL book, with its supplies and route capacities, as arguments."""
+    demand, offers, routes, supply = (
+        pd.read_csv(FOLDER / "sites" / f"{name}.csv") for name in ("demand", "offers", "routes", "supply")
+    )
+    routes = routes.rename(columns={"capacity": "route_capacity", "fixed_cost": "route_cost"})
+    rules = [
+        {"name": "supply", "limit": "quantity", "per": ["supplier", "item"], "max": "supply"},
+        {"name": "route", "limit": "quantity", "per": ["supplier", "site"], "max": "route_capacity"},
+        *settings.pop("rules", ()),
+    ]
+    return {
+        "study": {"criteria": BY_SPEND, "demand_by": ["site"], "rules": rules} | settings,
+        "offers": offers.merge(routes).merge(supply.rename(columns={"capacity": "supply"})),
+        "demand": demand,
+    }
+
+
+def set_partitioning(name):
+    """Return a crew problem as arguments: each bid is a bundle, whose two costs are spread evenly over its items."""
+    bids, items, demand = (pd.read_csv(FOLDER / "bundles" / name / f"{n}.csv") for n in ("bids", "bid_items", "demand"))
+    rows = items.merge(bids)
+    size = rows.groupby("bid")["item"].transform("size")
+    criteria = {"price": BY_SPEND["cost"] | {"weight": 1}, "second": {"goal": "min", "value": "second", "weight": 0}}
+    offers = rows[["bid", "item"]].assign(
+        supplier=rows["bid"], unit_price=rows["price"] / size, second=rows["second_cost"] / size
+    )
+    return {"study": {"criteria": criteria, "bundles": "bid"}, "offers": offers, "demand": demand}
+
+
+def set_partitioning_front(name):
+    """Return every point of that problem's front, from the least price up."""
+    return sorted(pd.read_csv(FOLDER / "bundles" / name / "published_front.csv").itertuples(index=False, name=None))

@@ -24,7 +24,8 @@ def test_a_hundred_in_packs_of_twelve(quantities):
 
 def test_nothing_is_overbought_where_the_demand_can_be_met_exactly():
     result = cheapest("supplier,item,unit_price,pack_size\nA,Disc,2,12\nB,Disc,9,")
-    assert (award(result), result.warnings) == ({("A", "Disc"): 96, ("B", "Disc"): 4}, [])
+    assert (award(result), len(result.overbought)) == ({("A", "Disc"): 96, ("B", "Disc"): 4}, 0)
+    assert (result.surplus_would_save, len(result.warnings)) == (12, 1)  # 228 against nine packs for 216
     result = cheapest("supplier,item,unit_price,pack_size\nA,Disc,2,12\nB,Disc,3,18", "item,quantity\nDisc,30000001")
     assert award(result) == {("A", "Disc"): 29_999_988, ("B", "Disc"): 18}
 
