@@ -20,6 +20,7 @@ from supplymix.schemas.handoffs import Market
 from supplymix.schemas.numeric import Indices, Vector
 from supplymix.tasks.context import Watchdog
 from supplymix.tasks.model.linear_model import Expression, LinearModel
+from supplymix.tasks.model.multiples import Multiples
 from supplymix.tasks.model.program import ColumnBlocks, Program
 from supplymix.tasks.model.switches import Switches
 from supplymix.tasks.prepare.orderable import max_quantities
@@ -86,7 +87,8 @@ class ModelBuilder:
         self._switches_of: dict[int, list[_Switch]] = {}
         self._binary_quantities: set[int] = set()
         self._exact_variables: set[int] = set()
-        self._indicators: dict[int, Expression] = {}
+        self._choices: dict[int, tuple[Expression, int]] = {}
+        self._direct_rows: list[sparse.coo_array] = []
         self._made: dict[Hashable, Any] = {}
         self.surplus = [] if useful is None else self._add_surplus()
         self.asked = self.demand if asked is None else asked
@@ -124,6 +126,36 @@ class ModelBuilder:
         self._item_index.append(items.pop() if len(items) == 1 else -1)
         return self.model.add_variable(name, 0, None if upper is None else float(upper), integer=integer)
 
+    def divide_quantities(self, offers: Indices, count: int) -> tuple[list[Expression], list[list[Expression]]]:
+        """Add so many binaries, and for each a part of every offer's quantity. Return the binaries and their parts.
+
+        `part_if_chosen`: part ≤ max_quantity × chosen
+        `parts_within_order`: Σ part ≤ quantity
+
+        There can be very many of these rows, so they are written straight into the matrix, as the switches' are.
+        """
+        first, most, size = len(self._scales), self.max_quantity[offers], len(offers)
+        chosen = [self.add_variable("chosen", 1, integer=True) for _ in range(count)]
+        parts = self.model.add_variables(f"part_{first}", [(0, upper) for upper in most.tolist()] * count)
+        self._scales += [self._scales[offer] for offer in offers.tolist()] * count
+        self._item_index += self.market.item_index[offers].tolist() * count
+        each, ones = np.arange(count * size), np.ones(count * size)
+        own, of_order = first + count + each, count * size + np.tile(np.arange(size), count)
+        self._direct_rows.append(
+            sparse.coo_array(
+                (
+                    np.concatenate([ones, -np.tile(most, count), ones, -ones[:size]]),
+                    (
+                        np.concatenate([each, each, of_order, of_order[:size]]),
+                        np.concatenate([own, first + np.arange(count).repeat(size), own, offers]),
+                    ),
+                ),
+                shape=((count + 1) * size, len(self._scales)),
+            )
+        )
+        self._watchdog.check()
+        return chosen, [parts[position * size : (position + 1) * size] for position in range(count)]
+
     def add_constraint(self, name: str, relation: Expression, section: str = ORDER_TERMS) -> None:
         """Add a relation to the family of constraints of that name."""
         self._watchdog.check()
@@ -153,9 +185,17 @@ class ModelBuilder:
     def _offer_terms(self) -> dict[str, Vector]:
         return {name: self.terms[name].to_numpy() for name in ("offer_min_order", "offer_capacity")}
 
-    def set_indicator(self, offer: int, indicator: Expression) -> None:
-        """Say that this binary is 1 exactly if the offer gets an order, so that it needs no switch of its own."""
-        self._indicators[offer] = indicator
+    def add_choice(self, name: str, offers: list[int], *, all_or_nothing: list[int]) -> Expression:
+        """Add a binary that concerns these offers, and for each of `all_or_nothing`: quantity = max_quantity × it.
+
+        It is held at 0 if one of those can be given nothing. They need no switches of their own.
+        """
+        column, most = len(self._scales), self.max_quantity[all_or_nothing]
+        choice = self.add_variable(name, float(most.all()), offers, integer=True)
+        for offer, quantity in zip(all_or_nothing, most.tolist(), strict=True):
+            self.add_constraint("all_or_nothing", self.quantity[offer] == quantity * choice)
+            self._choices[offer] = choice, column
+        return choice
 
     def is_all_or_nothing(self, offer: int) -> bool:
         """Return whether the offer can be given one quantity only, as under single sourcing."""
@@ -170,8 +210,8 @@ class ModelBuilder:
         most = float(self.max_quantity[offer])
         if not most:
             return 0
-        if offer in self._indicators:
-            return self._indicators[offer]
+        if offer in self._choices:
+            return self._choices[offer][0]
         if self.is_all_or_nothing(offer):
             self._binary_quantities.add(offer)
             return self.quantity[offer] / most
@@ -259,6 +299,13 @@ class ModelBuilder:
         scale[binary], integer[binary] = self.max_quantity[binary], True
         items, count = np.array(self._item_index, dtype=int), len(self.quantity)
         program = replace(program, scale=scale, integer=integer, item_index=items, offer_count=count)
+        if tied := {offer: column for offer, (_, column) in self._choices.items() if self.max_quantity[offer]}:
+            columns, sources = np.array(list(tied.items())).T
+            program = replace(program, multiples=Multiples(columns, sources, self.max_quantity[columns]))
+        if self._direct_rows:
+            for rows in self._direct_rows:
+                rows.resize((rows.shape[0], len(scale)))
+            program = program.with_rows(sparse.csr_array(sparse.vstack(self._direct_rows)))
         if not self._switches:
             return program, costs
         switches = self._describe_switches()

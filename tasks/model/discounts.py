@@ -1,9 +1,10 @@
 """Discounts across items: the highest tier that a supplier reaches takes its rate off all the goods in scope."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,9 @@ from supplymix.tasks.model.groups import passing, positions_by_group
 from supplymix.tasks.model.linear_model import Expression
 from supplymix.tasks.model.price_breaks import PriceBreaks
 from supplymix.tasks.model.thresholds import just_below, reaches, units_to_reach
+
+# A factor, and the variable or expression that it multiplies.
+_Term = tuple[float, Expression]
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,15 +130,20 @@ class Discounts(CostComponent):
     @override
     def formulate(self, builder: ModelBuilder) -> CostExpression:
         """Choose one tier of each schedule, and move each line's goods into it: the disaggregated multiple choice."""
-        savings: dict[int, list[Expression]] = {}
+        savings: dict[int, list[_Term]] = {}
         for schedule in self.schedules:
             self._breaks.require_whole_offers(schedule.lines, builder.ones)
-            for line, saving in _ScheduleModel(builder, self._breaks, schedule, self._items).savings().items():
-                savings.setdefault(line, []).append(saving)
+            for line, term in _ScheduleModel(builder, self._breaks, schedule, self._items).savings():
+                savings.setdefault(line, []).append(term)
 
         def expression(offers: Indices, weights: Vector) -> Expression:
             self._breaks.require_whole_offers(offers, weights)
-            return sum(-float(weights[line]) * saving for line in offers.tolist() for saving in savings.get(line, ()))
+            terms = [
+                (-weight * factor, amount)
+                for line, weight in zip(offers.tolist(), weights[offers].tolist(), strict=True)
+                for factor, amount in savings.get(line, ())
+            ]
+            return builder.model.dot([factor for factor, _ in terms], [amount for _, amount in terms])
 
         return expression
 
@@ -142,18 +151,21 @@ class Discounts(CostComponent):
 class _ScheduleModel:
     """One schedule's variables and constraints.
 
-    A part is a line, or the lines of an offer that share an incremental break. Each part is divided among the tiers,
-    and can be in a tier only if that is the one chosen. This is far tighter than dividing the supplier's total.
+    Each line is divided among the tiers, and can be in a tier only if that is the one chosen, which is far tighter than
+    dividing the supplier's total. The first tier takes what the others do not. Of a line with one price, the units are
+    divided. Of one with breaks, the goods are too, together with those of any lines that share its incremental break.
     """
 
     def __init__(self, builder: ModelBuilder, breaks: PriceBreaks, schedule: Schedule, items: Indices) -> None:
         self._builder, self._breaks, self._basis = builder, breaks, schedule.discount.basis
-        lines = schedule.lines[builder.max_quantity[schedule.lines] > 0]
-        parts = (breaks.sharing_lines.get(line, [line]) for line in lines.tolist())
-        self._parts = list({part[0]: part for part in parts}.values())
+        self._lines = lines = schedule.lines[builder.max_quantity[schedule.lines] > 0]
+        lowest, self._highest = breaks.price_range
+        self._has_one_price = lowest[lines] == self._highest[lines]
+        tiered = (breaks.sharing_lines.get(line, [line]) for line in lines[~self._has_one_price].tolist())
+        self._tiered = list({own[0]: own for own in tiered}.values())
         self._by_item = [lines[own].tolist() for own in positions_by_group(items[lines])]
         most = builder.max_quantity[lines]
-        self._most_goods = float(breaks.price_range[1][lines] @ most)
+        self._most_goods = float(self._highest[lines] @ most)
         self._most = {"spend": self._most_goods, "quantity": float(most.sum()), "items": len(self._by_item)}[
             self._basis
         ]
@@ -163,54 +175,63 @@ class _ScheduleModel:
         tiers = dict(zip(starts.tolist(), schedule.rates.tolist(), strict=True))
         self._tiers = {start: rate for start, rate in tiers.items() if reaches(self._most, start)}
 
-    def savings(self) -> dict[int, Expression]:
-        """Return what the schedule takes off each part, under the part's first line."""
-        builder, rates = self._builder, list(self._tiers.values())
-        if len(rates) == 1:
-            return {part[0]: rates[0] * self._goods(part) for part in self._parts if rates[0]}
-        lines = [line for part in self._parts for line in part]
-        chosen = [builder.add_variable("discount_tier", 1, lines, integer=True) for _ in rates[1:]]
-        chosen.insert(0, 1 - sum(chosen))
-        builder.add_constraint("one_discount_tier", chosen[0] >= 0)
-        goods, units = zip(*(self._divide_part(part, chosen) for part in self._parts), strict=True)
-        if self._basis == "items":
-            counted = sum(builder.selected(lines) for lines in self._by_item)
-            builder.forbid_idle_switches(builder.model.terms(-counted))
-            volumes = self._divide(counted, self._most, lines, chosen, 1.0)
-        else:
-            volumes = [sum(in_tier) for in_tier in zip(*(goods if self._basis == "spend" else units), strict=True)]
-        self._hold_in_tiers(volumes, chosen)
+    def savings(self) -> Iterator[tuple[int, _Term]]:
+        """Add the schedule to the model, and yield lines, each with a term of what the schedule takes off it."""
+        builder, (first_rate, *rates) = self._builder, self._tiers.values()
+        plain = self._lines[self._has_one_price].tolist()
+        lines, factors = (
+            [*plain, *(own[0] for own in self._tiered)],
+            [*self._highest[plain], *[1.0] * len(self._tiered)],
+        )
+        tiered_goods = [self._breaks.goods_expression(builder, own) for own in self._tiered]
+        wholes = [*(builder.quantity[line] for line in plain), *tiered_goods]
+        # Every tier has the first one's rate, which is above 0 only if a tier starts from nothing.
+        amounts = [(first_rate, wholes)] if first_rate else []
+        if rates:
+            in_tiers = self._add_tiers(factors, wholes, tiered_goods)
+            amounts += [(rate - first_rate, parts) for rate, parts in zip(rates, in_tiers, strict=True)]
+        for rate, parts in amounts:
+            yield from ((line, (float(rate * by), part)) for line, by, part in zip(lines, factors, parts, strict=True))
+
+    def _add_tiers(
+        self, factors: list[float], wholes: list[Expression], tiered_goods: list[Expression]
+    ) -> list[list[Expression]]:
+        """Choose a tier. Return, for each but the first, the part in it of each amount whose factor makes it goods."""
+        builder, dot = self._builder, self._builder.model.dot
+        is_divided = self._has_one_price | (self._basis == "quantity")
+        chosen, units = builder.divide_quantities(self._lines[is_divided], len(self._tiers) - 1)
+        in_tiers = [list(compress(own, self._has_one_price[is_divided].tolist())) for own in units]
+        for own, goods in zip(self._tiered, tiered_goods, strict=True):
+            most, size = (float(self._highest[own] @ of[own]) for of in (builder.max_quantity, builder.size))
+            for parts, part in zip(in_tiers, self._divide(goods, most, own, chosen, size), strict=True):
+                parts.append(part)
+
+        factors = list(map(float, factors))
+        all_goods, goods_in_tiers = dot(factors, wholes), [dot(factors, parts) for parts in in_tiers]
+        total, volumes = all_goods, goods_in_tiers
+        if self._basis == "quantity":
+            total, volumes = builder.total_quantity(self._lines.tolist()), list(map(builder.model.sum_of, units))
+        elif self._basis == "items":
+            total = sum(builder.selected(own) for own in self._by_item)
+            builder.forbid_idle_switches(builder.model.terms(-total))
+            volumes = self._divide(total, self._most, self._lines.tolist(), chosen, 1.0)
+        in_first = 1 - sum(chosen)
+        builder.add_constraint("one_discount_tier", in_first >= 0)
+        self._hold_in_tiers([total - sum(volumes), *volumes], [in_first, *chosen])
         if self._basis != "spend" and self._most_goods:
-            builder.add_constraint("discount_due", sum(own[0] for own in goods) <= self._most_goods * chosen[0])
-        return {
-            part[0]: sum(rate * amount for rate, amount in zip(rates, own, strict=True) if rate)
-            for part, own in zip(self._parts, goods, strict=True)
-        }
-
-    def _goods(self, part: list[int]) -> Expression:
-        return self._breaks.goods_expression(self._builder, part)
-
-    def _divide_part(self, part: list[int], chosen: Sequence[Expression]) -> tuple[list[Expression], list[Expression]]:
-        """Return a part's goods in each tier, and its units too if those are counted or have one price."""
-        builder, (lowest, highest) = self._builder, self._breaks.price_range
-        most, size, price = builder.max_quantity[part], float(builder.size[part].sum()), float(highest[part[0]])
-        has_one_price, units = len(part) == 1 and lowest[part[0]] == price, []
-        if has_one_price or self._basis == "quantity":
-            units = self._divide(builder.total_quantity(part), float(most.sum()), part, chosen, size)
-        if has_one_price:
-            return [price * in_tier for in_tier in units], units
-        return self._divide(self._goods(part), float(highest[part] @ most), part, chosen, price * size), units
+            builder.add_constraint("discount_due", all_goods - sum(goods_in_tiers) <= self._most_goods * in_first)
+        return in_tiers
 
     def _divide(
         self, whole: Expression, most: float, lines: list[int], chosen: Sequence[Expression], size: float
     ) -> list[Expression]:
-        """Return an amount's part in each tier: in_tier ≤ most × chosen, and the first tier takes the rest."""
+        """Divide any amount as `divide_quantities` does quantities, and return its parts."""
         builder = self._builder
-        parts = [builder.add_variable("in_discount_tier", most, lines, size=size) for _ in chosen[1:]]
-        for part, is_chosen in zip(parts, chosen[1:], strict=True):
-            builder.add_constraint("in_chosen_tier", part <= most * is_chosen)
-        builder.add_constraint("within_order", (rest := whole - sum(parts)) >= 0)
-        return [rest, *parts]
+        parts = [builder.add_variable("part", most, lines, size=size) for _ in chosen]
+        for part, is_chosen in zip(parts, chosen, strict=True):
+            builder.add_constraint("part_if_chosen", part <= most * is_chosen)
+        builder.add_constraint("parts_within_order", sum(parts) <= whole)
+        return parts
 
     def _hold_in_tiers(self, volumes: Sequence[Expression], chosen: Sequence[Expression]) -> None:
         """Add start × chosen ≤ volume ≤ end × chosen for each tier, which ends just below the next."""

@@ -135,6 +135,7 @@ def build_goal_program(problem: Problem, goals: Sequence[Goal], formulate: Formu
         demand_rows=feasible.demand_rows,
         offer_count=feasible.offer_count,
         switches=feasible.switches,
+        multiples=feasible.multiples,
     )
     return GoalProgram(
         program,

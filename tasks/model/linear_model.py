@@ -81,12 +81,18 @@ class LinearModel:
 
         return LinearExpression(variables) if variables else 0
 
-    def dot(self, weights: Sequence[float], variables: Sequence[Expression]) -> Expression:
-        """Return Σ weight × variable in the same way."""
+    def dot(self, weights: Iterable[float], expressions: Iterable[Expression]) -> Expression:
+        """Return Σ weight × expression, which is as quick for those that are single variables."""
+        from pyomo.core.base.var import VarData
         from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
-        terms = [MonomialTermExpression(pair) for pair in zip(weights, variables, strict=True)]
-        return LinearExpression(terms) if terms else 0
+        terms, rest = [], 0
+        for weight, expression in zip(weights, expressions, strict=True):
+            if isinstance(expression, VarData):
+                terms.append(MonomialTermExpression((weight, expression)))
+            else:
+                rest += weight * expression
+        return LinearExpression(terms) + rest if terms else rest
 
     def add_constraint(self, name: str, relation: Expression, section: str = "constraints") -> None:
         """Add a relation, such as `x <= 3 * y`, to the family of constraints of that name."""

@@ -49,11 +49,7 @@ def add_bundles(builder: ModelBuilder) -> None:
     for lines in positions_by_group(np.where(capacity > 0, bundles, -1)):
         is_divisible = np.isfinite(total[lines])
         fixed, divisible = lines[~is_divisible].tolist(), lines[is_divisible]
-        is_possible = all(builder.max_quantity[fixed] > 0)
-        won = builder.add_variable("won", float(is_possible), lines.tolist(), integer=True)
-        for line in fixed:
-            builder.add_constraint("bundle", builder.quantity[line] == float(builder.max_quantity[line]) * won)
-            builder.set_indicator(line, won)
+        won = builder.add_choice("won", lines.tolist(), all_or_nothing=fixed)
         for own in positions_by_group(market.offer_index[divisible]):
             offer = divisible[own].tolist()
             builder.add_constraint("bundle", builder.total_quantity(offer) == float(total[offer[0]]) * won)

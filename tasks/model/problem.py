@@ -289,6 +289,10 @@ def objective_coefficients(
     can_win = feasible.program.upper[columns.quantities] > 0
     cost = -sign * np.nan_to_num(costs.valuation(criterion).per_unit)
     best_by_item = np.nan_to_num(np.minimum.reduceat(np.where(can_win, cost, np.inf), market.item_offsets), posinf=0)
+    if multiples := feasible.program.multiples:
+        # A bundle's whole price is often spread over its items. Its loss stays a round number if theirs start from one.
+        bundled = market.item_index[multiples.column]
+        best_by_item[bundled] = np.floor(best_by_item[bundled])
     best = best_by_item[market.item_index]
     excess = np.where(can_win & (cost - best > _SAME * np.abs(best)), cost - best, 0.0)
     loss = columns.embed(columns.quantities, excess)

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from supplymix.schemas.numeric import Indices, Mask, Vector
+from supplymix.tasks.model.multiples import Multiples
 from supplymix.tasks.model.switches import Switches
 
 
@@ -33,6 +34,7 @@ class Program:
     demand_rows: int | None = None
     offer_count: int = 0
     switches: Switches | None = None
+    multiples: Multiples | None = None
 
     def with_rows(self, rows: sparse.csr_array, upper: ArrayLike = 0.0) -> "Program":
         """Return the programme with the further constraints rows · x ≤ upper."""
@@ -57,6 +59,10 @@ class Program:
     def with_fixed(self, chosen: Mask, x: Vector) -> "Program":
         """Return the programme with the chosen columns fixed at their values in x."""
         return replace(self, lower=np.where(chosen, x, self.lower), upper=np.where(chosen, x, self.upper))
+
+    def fold(self, cost: Vector) -> Vector:
+        """Return a cost that has the same value in every solution, and none on a column that is a multiple."""
+        return self.multiples.fold(cost) if self.multiples else cost
 
     def rounded(self, x: Vector) -> Vector:
         """Return x with each integer column at its nearest allowed value."""

@@ -55,7 +55,7 @@ class BiObjective:
     @cached_property
     def losses(self) -> list[Vector]:
         """Each criterion's loss over the model's columns."""
-        return [self.problem.measured[name].loss for name in self.names]
+        return [self.problem.program.fold(self.problem.measured[name].loss) for name in self.names]
 
     @cached_property
     def as_ordered(self) -> Program:

@@ -1,7 +1,7 @@
 """The one way in to the solvers: chooses an LP, the decomposition or an integer search to suit the programme."""
 
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import chain, islice, tee
@@ -61,6 +61,8 @@ def find_optimum(program: Program, costs: Iterable[Vector], options: SolveOption
 
     Raises OutOfTimeError if none was found in time.
     """
+    if has_multiples(program):
+        return without_multiples(find_optimum, program, list(costs), options)
     if not program.integer.any():
         primary_costs = list(islice(rest := iter(costs), len(options.aims)))
         x = _solve_lp(program, chain(primary_costs, rest), options)
@@ -69,6 +71,30 @@ def find_optimum(program: Program, costs: Iterable[Vector], options: SolveOption
     if wide.any() and not options.exact_packs:
         return _solve_near_relaxation(program, list(costs), options, wide)
     return _solve_milp(program, list(costs), options)
+
+
+def has_multiples(program: Program) -> bool:
+    """Tell whether the programme has columns that `without_multiples` would take out."""
+    return bool(program.multiples and program.upper[program.multiples.column].any())
+
+
+def without_multiples(
+    solve: Callable[[Program, list[Vector], SolveOptions], Optimum | None],
+    program: Program,
+    costs: Sequence[Vector],
+    options: SolveOptions,
+) -> Optimum | None:
+    """Solve the programme with each multiple of a binary replaced by that binary, and put them back in its solution."""
+    multiples = program.multiples
+    assert multiples
+    lower, upper = multiples.fold_bounds(program.lower, program.upper)
+    if (lower > upper).any():
+        return None
+    integer = program.integer & multiples.without(np.ones(len(lower))).astype(bool)
+    folded = replace(program, matrix=multiples.fold_rows(program.matrix), lower=lower, upper=upper, integer=integer)
+    starts = [multiples.without(x) for x in options.warm_starts]
+    found = solve(folded, [multiples.fold(cost) for cost in costs], replace(options, warm_starts=starts))
+    return found and replace(found, x=multiples.restore(found.x), costs=costs[: len(found.costs)])
 
 
 def _solve_lp(program: Program, costs: Iterable[Vector], options: SolveOptions) -> Vector | None:

@@ -5,7 +5,15 @@ from pathlib import Path
 import pytest
 
 from supplymix import evaluate
-from support.published import assignment, assignment_front, facility_location, needs_published, set_partitioning, set_partitioning_front, steel_routes
+from support.published import (
+    assignment,
+    assignment_front,
+    facility_location,
+    needs_published,
+    set_partitioning,
+    set_partitioning_front,
+    steel_routes,
+)
 from support.studies import cli_json, column, write_arguments, write_study
 
 pytestmark = needs_published

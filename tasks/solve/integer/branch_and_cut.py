@@ -257,7 +257,7 @@ class BranchAndCut(IntegerSearch):
             relaxation = LagrangianRelaxation(self._program, blend, SwitchLinks.of(self._program))
             solutions = self._lagrangian_solutions(relaxation, 0.02 * self._aim.abs_gap, deadline)
         else:
-            solutions = iter([dive(self._program, blend, 0.2 * self._aim.abs_gap, deadline).x])
+            solutions = iter([dive(self._program, blend, 0.2 * self._aim.abs_gap, deadline, self._tolerance).x])
         for x in solutions:
             if x is not None and (self.x is None or self._rank(x) < self._rank(self.x)):
                 self.x = x
@@ -278,7 +278,13 @@ class BranchAndCut(IntegerSearch):
             else:
                 allowed = self._aim.abs_gap if self.x is None else self._aim.gap_at(self._value)
                 self._take(
-                    dive(program, self._cost, allowed if self._aim.is_loosened else 10 * allowed, quick_deadline)
+                    dive(
+                        program,
+                        self._cost,
+                        allowed if self._aim.is_loosened else 10 * allowed,
+                        quick_deadline,
+                        self._tolerance,
+                    )
                 )
             self.timed_out |= time.time() >= quick_deadline
         self._branch_and_cut(program, deadline, self._options.max_nodes)
@@ -311,7 +317,7 @@ class BranchAndCut(IntegerSearch):
             if self._has_many_links:
                 is_switch = np.isin(np.arange(len(self.x)), SwitchLinks.of(program).switch)
                 program = program.with_fixed(is_switch, program.rounded(self.x))
-            self._take(dive(program, self._cost, 10 * self._aim.abs_gap, deadline))
+            self._take(dive(program, self._cost, 10 * self._aim.abs_gap, deadline, self._tolerance))
             self.timed_out |= time.time() >= deadline
         if not self._has_many_links:
             self._branch_and_cut(program, deadline, NODES_FOR_A_TIE)

@@ -13,7 +13,7 @@ from supplymix.schemas.numeric import Vector
 from supplymix.tasks.model.program import Program
 from supplymix.tasks.solve.highs import ScaledModel, Status
 from supplymix.tasks.solve.integer.branch_and_cut import SolveOptions
-from supplymix.tasks.solve.optimum import Optimum, find_optimum
+from supplymix.tasks.solve.optimum import Optimum, find_optimum, has_multiples, without_multiples
 
 FIRST_CORE = 200  # integer columns that may leave their bound in the first search
 _SMALL_CORE = 600
@@ -46,6 +46,8 @@ def find_optimum_in_core(program: Program, costs: Sequence[Vector], options: Sol
 
     Every solution that is as good on the first cost lies in the last core, so the bounds hold for the whole programme.
     """
+    if has_multiples(program):
+        return without_multiples(find_optimum_in_core, program, costs, options)
     if program.integer.sum() <= FIRST_CORE or (relaxation := _relax(program, costs[0], options.deadline)) is None:
         return find_optimum(program, costs, options)
     sizes = np.sort(np.abs(relaxation.reduced_costs[relaxation.reduced_costs != 0]))

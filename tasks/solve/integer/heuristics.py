@@ -6,6 +6,7 @@ They are repeatable: their work is counted in steps, and only a deadline can cha
 import math
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -26,7 +27,9 @@ STEPS, DIVE_STEPS = 100, 25
 SHAKEN_SHARE, RESTARTS_WITHOUT_GAIN = 0.2, 1_200
 
 
-def dive(program: Program, cost: Vector, abs_gap: float, deadline: float) -> Outcome:
+def dive(
+    program: Program, cost: Vector, abs_gap: float, deadline: float, tolerance: float = MipRun.tolerance
+) -> Outcome:
     """Find a solution by diving on the LP, whose value is the bound.
 
     The dive fixes the choices of supplier one by one, and then searches near the LP's solution, at the root node only.
@@ -56,8 +59,9 @@ def dive(program: Program, cost: Vector, abs_gap: float, deadline: float) -> Out
             if (x := solve_lp()) is not None or model.highs.getModelStatus() not in INFEASIBLE:
                 break
     if x is not None and (program.fractionality(x) > 1e-9).any():
+        run = MipRun(deadline=deadline, abs_gap=abs_gap, max_nodes=1, tolerance=tolerance)
         for rest in _neighbourhoods(program, is_offer, x, np.abs(model.highs.getSolution().col_dual)):
-            if (x := _search_rest(rest, own_cost, own_bound, abs_gap, deadline)) is not None:
+            if (x := _search_rest(rest, own_cost, own_bound, run)) is not None:
                 break
     return Outcome(None if x is None else restricted.expand(x), bound)
 
@@ -81,7 +85,7 @@ def _neighbourhoods(program: Program, is_offer: Mask, x: Vector, reduced_costs: 
     return [wider.with_fixed(is_offer & (x < 1e-9) & ~is_heavy, wider.lower), wider]
 
 
-def _search_rest(program: Program, cost: Vector, lp_bound: float, abs_gap: float, deadline: float) -> Vector | None:
+def _search_rest(program: Program, cost: Vector, lp_bound: float, run: MipRun) -> Vector | None:
     """Search what a dive has left, until little could be gained beside the distance from the LP's bound."""
     if (restricted := restrict(program)) is None:
         return None
@@ -92,8 +96,7 @@ def _search_rest(program: Program, cost: Vector, lp_bound: float, abs_gap: float
     def should_stop(best: float, bound: float, nodes: int) -> bool:
         return math.isfinite(best) and best - bound <= 0.1 * (best - lp_bound)
 
-    run = MipRun(deadline=deadline, abs_gap=abs_gap, max_nodes=1, watcher=should_stop)
-    x = run.solve(restricted.program, cost[restricted.kept]).x
+    x = replace(run, watcher=should_stop).solve(restricted.program, cost[restricted.kept]).x
     return None if x is None else restricted.expand(x)
 
 

@@ -29,12 +29,12 @@ def bound_by_items(program: Program, cost: Vector) -> float:
         best = np.full(program.item_index[count - 1] + 1, np.inf)
         np.minimum.at(best, program.item_index[:count][can_win], cost[:count][can_win])
         best, bought = np.where(np.isfinite(best), best, 0), program.row_lower[: len(best)]
-        # Surplus and uncovered demand, which stand in the same rows, let the quantities add up to more or less.
+        # Surplus, uncovered demand and bundles stand in the same rows, and let the quantities add up to more or less.
         if (beside := sparse.coo_array(program.matrix[:, count:][: len(best)])).nnz:
             ends = np.where(
                 best[beside.row] * beside.data > 0, program.upper[count + beside.col], program.lower[count + beside.col]
             )
-            bought = bought - np.bincount(beside.row, beside.data * ends, len(best))
+            bought = np.maximum(0, bought - np.bincount(beside.row, beside.data * ends, len(best)))
         total = float(best @ bought)
     others = np.flatnonzero((cost != 0) & ~is_block & (np.arange(len(cost)) >= count))
     total += float(cost[others] @ np.where(cost > 0, program.lower, program.upper)[others])

@@ -95,7 +95,7 @@ def solve_with_fixed_integers(program: Program, x: Vector, costs: Sequence[Vecto
     solved = solve_with_fixed(program, program.integer, x, costs)
     if solved is None or not program.switches:
         return solved
-    idle = program.switches.idle(solved)
+    idle = program.switches.idle(program.multiples.restore(solved) if program.multiples else solved)
     if not program.integer[idle].any():
         return solved
     switched_off = solved.copy()
