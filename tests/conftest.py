@@ -1,5 +1,6 @@
 """What every test shares: a folder and a Prefect home of its own, the order, and the markers."""
 
+import gc
 import os
 import shutil
 import signal
@@ -8,7 +9,7 @@ import tempfile
 import pytest
 
 from support.postgres import postgres_programs, running_postgres
-from support.studies import CASE, copy_study
+from support.studies import CASE, ROOT, copy_study
 
 # Before anything imports Prefect, which reads these once: never the developer's own server or store.
 for name in [name for name in os.environ if name.startswith(("PREFECT_", "SUPPLYMIX_STORE", "SUPPLYMIX_DEBUG"))]:
@@ -16,6 +17,10 @@ for name in [name for name in os.environ if name.startswith(("PREFECT_", "SUPPLY
 HOME = tempfile.mkdtemp(prefix="supplymix-tests-")
 os.environ |= {"PREFECT_HOME": HOME, "DO_NOT_TRACK": "1", "PREFECT_SERVER_ANALYTICS_ENABLED": "false"}
 os.environ["SUPPLYMIX_QUIET_FOR"] = "0"
+# The command sets this threshold too. Collection, and the processes that tests start, would go without it.
+gc.set_threshold(100_000)
+STARTUP = str(ROOT / "tests" / "support" / "startup")
+os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [os.environ.get("PYTHONPATH"), STARTUP]))
 # A shell starts a background job with SIGINT ignored. Servers and workers would inherit that, and never stop for it.
 if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
     signal.signal(signal.SIGINT, signal.default_int_handler)

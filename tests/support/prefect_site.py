@@ -12,6 +12,9 @@ from pathlib import Path
 
 import httpx
 
+# Made once: httpx would load its certificates anew at every poll, even for plain HTTP.
+_TLS = httpx.create_ssl_context(trust_env=False)
+
 
 def eventually(probe, seconds=120):
     """Call `probe` until it returns something true, and return that. Fail if it has not after `seconds`."""
@@ -106,7 +109,7 @@ class Site:
 
         Unlike Prefect's client it never tries again, so an error of the server fails the test and shows the log.
         """
-        response = httpx.post(self.api + path, json=whole_body or body, timeout=30, trust_env=False)
+        response = httpx.post(self.api + path, json=whole_body or body, timeout=30, trust_env=False, verify=_TLS)
         assert response.is_success, f"{path}: {response.status_code} {response.text}\n{self._end_of_server_log()}"
         return response.json()
 
