@@ -11,7 +11,7 @@ from supplymix.schemas.inputs import ColumnUse
 from supplymix.schemas.keys import BASE_KEYS, ITEM, SUPPLIER, KeyColumns
 from supplymix.schemas.sources import TableSource
 from supplymix.schemas.tables import PLAN, SURPLUS, guarded, typed
-from supplymix.schemas.text import counted, listed, quoted
+from supplymix.schemas.text import column_key, counted, listed, quoted
 from supplymix.tasks.ingest.checks.consistency import (
     distinct_names,
     first_differences,
@@ -22,7 +22,8 @@ from supplymix.tasks.ingest.checks.consistency import (
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.lines import as_lines, joined, with_keys
 from supplymix.tasks.ingest.parsing.typed_table import Table, read_table
-from supplymix.tasks.ingest.readers.files import TableFile
+from supplymix.tasks.ingest.readers import limits, workbook
+from supplymix.tasks.ingest.readers.files import TableFile, stable_file
 from supplymix.tasks.ingest.snapshot import read_tables
 
 
@@ -36,7 +37,7 @@ def read_plan(path: Path, snapshot: Snapshot) -> tuple[pd.DataFrame, list[str]]:
     keys = study.key_columns.of_lines(tables["offers"].columns)
     offers = tables["offers"][tables["offers"][ITEM].isin(tables["demand"][ITEM])][keys.offer]
     use = replace(ColumnUse.of({}, ()), keys=keys, numbers=frozenset([SURPLUS] if study.surplus else []))
-    table = read_table([TableFile(path, str(path), "plan", TableSource())], findings, use=use)
+    table = read_table([_plan_file(path)], findings, use=use)
     if table:
         if not study.surplus:
             table.rows = table.rows.drop(columns=SURPLUS, errors="ignore")
@@ -45,6 +46,17 @@ def read_plan(path: Path, snapshot: Snapshot) -> tuple[pd.DataFrame, list[str]]:
     findings.raise_faults()
     lines = typed(lines.fillna({SURPLUS: 0}), PLAN, keys.extra).sort_values(keys.offer_order, ignore_index=True)
     return guarded(lines, PLAN), findings.warnings
+
+
+def _plan_file(path: Path) -> TableFile:
+    """Return the file to read. In a workbook that `report` wrote, the plan is the sheet of order lines."""
+    file = TableFile(path, str(path), "plan", TableSource())
+    if path.suffix.lower() not in workbook.SUFFIXES:
+        return file
+    with stable_file(path, file.label, 0, limits.TABLE_BYTES):
+        sheets = {column_key(name): name for name in file.sheet_names()}
+    is_report = "order_lines" in sheets and file.table not in sheets
+    return replace(file, options=TableSource(sheet=sheets["order_lines"])) if is_report else file
 
 
 def _check_surplus(plan: Table, findings: Findings) -> None:
@@ -60,6 +72,8 @@ def _match_offers(
     plan: Table, keys: KeyColumns, offers: pd.DataFrame, offers_file: str, findings: Findings
 ) -> pd.DataFrame:
     """Return the lines with their offers' keys, and report those with no offer, which has the measures to grade."""
+    for column in plan.key:
+        plan.rows[column] = _without_apostrophes(plan.rows[column], distinct_names(offers[column]))
     known = {column: distinct_names(offers[column]) for column in (SUPPLIER, *keys.demand)}
     for column, names in known.items():
         match_spelling(plan, column, names, offers_file, findings)
@@ -76,6 +90,13 @@ def _match_offers(
             message = f"'{supplier}' has no offer for '{item}' to grade.{hint} Add it to {offers_file}."
             plan.fault(findings, row, SUPPLIER, message)
     return _with_labels(plan, lines.drop(index=unmatched.index), keys, offers, findings) if keys.extra else lines
+
+
+def _without_apostrophes(cells: "pd.Series[str]", names: set[str]) -> "pd.Series[str]":
+    """Undo the apostrophe by which exported order lines keep a name such as `-5V relay` from becoming a formula."""
+    return cells.replace(
+        {f"'{name}": name for name in names if name.startswith(tuple("=+-@")) and f"'{name}" not in names}
+    )
 
 
 def _with_labels(

@@ -14,7 +14,7 @@ from supplymix.tasks.ingest.plan import read_plan
 from supplymix.tasks.ingest.snapshot import read_tables
 from supplymix.tasks.ingest.stage import ingest
 from supplymix.tasks.prepare.computed_columns import compute_columns
-from support.studies import frame
+from support.studies import cli, frame
 
 DEMAND = "item,site,quantity,km\nDisc,North,100,10\nDisc,South,60,30\nPad,North,200,10"
 OFFERS = "supplier,item,unit_price,fee\nAspen,Disc,10,20\nAspen,Pad,4,20\nBirch,Disc,11,30"
@@ -413,6 +413,20 @@ BIDS = (
 def plan(snapshot, text):
     Path("plan.csv").write_text(text, encoding="utf-8")
     return read_plan(Path("plan.csv"), snapshot)[0].to_numpy().tolist()
+
+
+def test_exported_order_lines_read_back():
+    offers = BIDS.replace(",a,", ",+a,") + "\nAspen,Disc,South,,12"
+    snapshot = read(SITES + "alternatives: bid\nsurplus: true", offers=offers)
+    supplymix.evaluate(".", store="supplymix.duckdb")
+    assert cli("report", "--csv", "lines.csv", "--excel", "lines.xlsx", "--why-not", 0).exit_code == 0
+    from_csv, from_workbook = (read_plan(Path(name), snapshot)[0] for name in ("lines.csv", "lines.xlsx"))
+    assert from_workbook.equals(from_csv)
+    assert from_csv.to_numpy().tolist() == [
+        ["Aspen", "Disc", "North", "", "", 100, 0],
+        ["Aspen", "Disc", "South", "", "any site", 60, 0],
+        ["Aspen", "Pad", "North", "+a", "any site", 200, 0],
+    ]
 
 
 def test_a_plans_labels_are_filled_in_where_one_offer_fits_or_has_none():
