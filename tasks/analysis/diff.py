@@ -10,7 +10,7 @@ import pandas as pd
 import pandera.pandas as pa
 
 from supplymix.schemas.inputs import KEYS, table_key
-from supplymix.schemas.keys import BASE_KEYS
+from supplymix.schemas.keys import BASE_KEYS, OFFERED_FOR
 from supplymix.schemas.results import CRITERION_FIGURES, SIDES, InputChange, Result, VersionDiff
 from supplymix.schemas.study import Study
 from supplymix.schemas.tables import ALLOCATION, UNCOVERED, further_keys
@@ -126,7 +126,7 @@ def _warnings(before: Result, after: Result, criteria: pd.DataFrame) -> Iterator
     """Yield the reasons why the two results may not compare."""
     if not has_same_shortfall(before.uncovered, after.uncovered):
         yield "The two leave different demand uncovered, so the change in spend is no saving or extra cost."
-    if lone := sorted({*before.keys.extra} ^ {*after.keys.extra}):
+    if lone := sorted(({*before.keys.extra} ^ {*after.keys.extra}) - {OFFERED_FOR}):
         yield f"Only one of the two has order lines by {quoted(lone)}, so its lines are summed over that."
     if before.study != after.study:
         yield f"These are versions of two studies, '{before.study}' and '{after.study}'."

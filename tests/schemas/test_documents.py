@@ -13,6 +13,7 @@ from supplymix.flows.orchestration.serve import Serving
 from supplymix.schemas.documents import DOCUMENTS, FAILURE, FURTHER_KEYS, Key, ListOf, MapOf, Nullable, OneOf, Record
 from support.drifting_markets import drifting_market, monthly_lines
 from support.history import history_study, slipping_lines
+from support.small_tender import OFFERS, write_tender
 from support.studies import COST, ROOT, STARTER, cli_json, copy_study, edit, query, write_study
 
 TYPES = {command: document.type for document in DOCUMENTS for command in document.commands}
@@ -217,6 +218,17 @@ def money_commands():
     yield "stress", study, "--no-track", "--draws", 1, *store
 
 
+def tender_commands():
+    """Further keys, and every kind of term; then a study in which a surplus would pay."""
+    study, store = write_tender(), ("--store", "tender.duckdb")
+    yield "check", study
+    yield "run", study, "--no-track", *store
+    yield "report", "--csv", "tender.csv", *store
+    study = write_tender(offers=OFFERS.replace("3,70", "3,90"), surplus=False)
+    yield "run", study, "--no-track", *store
+    yield "diff", 1, 2, *store
+
+
 def old_store_commands():
     """Versions that earlier releases stored lack some figures."""
     for packed in sorted((ROOT / "tests" / "stores").glob("format-*.duckdb.gz")):
@@ -233,6 +245,7 @@ def printed_documents():
         sparse_commands,
         money_commands,
         frontier_commands,
+        tender_commands,
         old_store_commands,
     ):
         for words in commands():

@@ -4,6 +4,7 @@ import io
 import json
 import re
 import shutil
+from dataclasses import fields, is_dataclass
 from pathlib import Path
 from textwrap import dedent
 
@@ -73,6 +74,18 @@ def award(result):
 def column(result, name):
     """Return one column of a result's criteria, by the criterion's name."""
     return result.criteria.set_index("name")[name].to_dict()
+
+
+def assert_same(fresh, stored):
+    """Assert that a result read from the store is exactly the one that was computed."""
+    for field in fields(fresh):
+        one, other = getattr(fresh, field.name), getattr(stored, field.name)
+        if isinstance(one, pd.DataFrame):
+            pd.testing.assert_frame_equal(one, other, check_exact=True)
+        elif is_dataclass(one):
+            assert_same(one, other)
+        else:
+            assert one == other
 
 
 def query(sql, read_only=False):

@@ -3,7 +3,6 @@
 import gzip
 import json
 import sqlite3
-from dataclasses import fields, is_dataclass
 from pathlib import Path
 
 import pandas as pd
@@ -13,7 +12,7 @@ from supplymix import evaluate
 from supplymix.tasks.store.access import open_store
 from supplymix.tasks.store.migrations import FORMAT
 from supplymix.tasks.store.read import is_large_study, load_version, read_version
-from support.studies import CASE, COST, ROOT, STARTER, cli_json, contents, query, write_study
+from support.studies import CASE, COST, ROOT, STARTER, assert_same, cli_json, contents, query, write_study
 
 STORE = Path("supplymix.duckdb")
 
@@ -40,17 +39,6 @@ def test_a_version_reads_back_as_it_was_computed(study):
     with open_store(STORE) as connection:
         stored = read_version(connection, STORE, 1)
     assert_same(fresh, stored)
-
-
-def assert_same(fresh, stored):
-    for field in fields(fresh):
-        one, other = getattr(fresh, field.name), getattr(stored, field.name)
-        if isinstance(one, pd.DataFrame):
-            pd.testing.assert_frame_equal(one, other, check_exact=True)
-        elif is_dataclass(one):
-            assert_same(one, other)
-        else:
-            assert one == other
 
 
 @pytest.mark.slow
