@@ -174,7 +174,8 @@ def _discounts_table(result: Result, most: int | None, hint: str) -> Table:
     for discount in discounts[:most]:
         basis, reached, further = discount["basis"], "none", "none higher"
         if discount["tier"] is not None:
-            reached = f"{rate_text(discount['rate'])} from {amount(discount['tier'])}"
+            start = amount(discount["tier"]) if basis == "spend" else _volume(discount["tier"], basis)
+            reached = f"{rate_text(discount['rate'])} from {start}"
         if discount["next_tier"] is not None:
             further = f"{rate_text(discount['next_rate'])} with {_volume(discount['to_next_tier'], basis)} more"
         volume, saving = _volume(discount["volume"], basis), money(discount["saving"])
