@@ -89,7 +89,8 @@ def since_baseline(baseline: Result, result: Result, moved_share: float) -> list
     ]
     if not covers_the_same(baseline, result):
         sentences.append(f"The two {DIFFERENT_COVERAGE}.")
-    if len(result.allocation) and not set(baseline.allocation["item"]) & set(result.allocation["item"]):
+    before, now = ({*plan.allocation["item"], *plan.uncovered["item"]} for plan in (baseline, result))
+    if now and not before & now:
         sentences.append(
             "That version bought other items. If this is another study, give it a name of its own in study.yaml."
         )

@@ -137,13 +137,19 @@ class ReportData:
 
     @cached_property
     def scorecards(self) -> pd.DataFrame:
-        """By supplier and criterion, where its offers lie on average between their items' worst (0) and best (1)."""
-        measures = self.case.market.measures
-        by_item = measures.groupby(level=self.case.study.key_columns.demand)
+        """By supplier and criterion, where its offers lie on average between their items' worst (0) and best (1).
+
+        Of several offers for one row of demand, the supplier's best counts.
+        """
+        measures, keys = self.case.market.measures, self.case.market.keys
+        by_item = measures.groupby(level=keys.demand)
         low, high = by_item.transform("min"), by_item.transform("max")
         position = (measures - low) / (high - low).where(high - low > 1e-12 * high)
         lower_is_better = np.array([criterion.goal == "min" for criterion in self.case.study.criteria.values()])
-        return (position - lower_is_better).abs().groupby(level="supplier").mean().reindex(self.suppliers.index)
+        merit = (position - lower_is_better).abs()
+        if keys.labels:
+            merit = merit.groupby(level=[SUPPLIER, *keys.demand]).max()
+        return merit.groupby(level=SUPPLIER).mean().reindex(self.suppliers.index)
 
     @cached_property
     def group_grades(self) -> "pd.Series[float]":

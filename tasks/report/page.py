@@ -243,6 +243,7 @@ def _losers_table(report: ReportData) -> Table:
     searched = (report.losers["verdict"] != "not searched").sum()
     offers = to_records(report.losers.head(max(_MOST_ROWS, min(searched, _MOST_PRICED_LOSERS))))
     keys = filled_keys(report.case.result.keys, offers)
+    what = "possible order lines" if keys.demand_by else "offers"
     headers = [*key_headers(keys.offer_order), "Worse than the award on", "Its price"]
     if searched:
         headers.append("Would win at")
@@ -251,7 +252,7 @@ def _losers_table(report: ReportData) -> Table:
         reasons = listed(offer["lost_on"], 3) or NO_REASON
         row = [*offer_cells(offer, keys), reasons, unit_price(offer["unit_price"])]
         rows.append([*row, _winning_price(offer)] if searched else row)
-    caption = more_rows_note(len(report.losers), len(rows), "offers won nothing", _SEE_WORKBOOK)
+    caption = more_rows_note(len(report.losers), len(rows), f"{what} won nothing", _SEE_WORKBOOK)
     return Table("", headers, rows, range(len(keys.offer_order) + 1, len(headers)), caption)
 
 

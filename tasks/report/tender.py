@@ -107,7 +107,7 @@ def _bundles_sentence(bundles: pd.DataFrame) -> str:
     if len(bundles) == 1:
         won = f"The bundle '{bundles['bundle'].iloc[0]}' of {bundles[SUPPLIER].iloc[0]} won"
     if known.empty:
-        return f"{won}; single offers could not supply the same."
+        return f"{won}. The saving is unknown, for lack of single offers or prices to compare with."
     saving, is_one = known.sum(), len(known) == 1
     cost = "costs" if is_one else "cost"
     if abs(saving) < 0.005:
@@ -148,7 +148,7 @@ def _bundles_table(result: Result, most: int | None, hint: str) -> Table:
         "All are goods and transport, before discounts, fixed costs and charges."
     ]
     if any(bundle[name] is None for bundle in bundles[:most] for name in ("singly", "own_singly")):
-        caption.append("A figure is unknown if those offers cannot supply it all.")
+        caption.append("A figure is unknown if those offers cannot supply it all, or have no price.")
     if any((bundle["saving"] or 0) <= -0.005 for bundle in bundles[:most]):
         caption.append("A bundle that saves less than nothing won on something else, such as a rule or a criterion.")
     caption.append(more_rows_note(len(bundles), len(rows), "bundles", hint))
@@ -200,7 +200,7 @@ def _charges_table(result: Result, most: int | None, hint: str) -> Table:
 
 def _waiver_remark(charge: Row) -> str:
     if charge["is_waived"]:
-        return f"{money(charge['amount'])} waived, from goods of {money(charge['waived_from'])}"
+        return f"{money(charge['amount'])} waived"
     if charge["waived_from"] is None or charge["goods"] is None or not charge["paid"]:
         return ""
     return f"{money(max(0.01, charge['waived_from'] - charge['goods']))} short of the waiver"

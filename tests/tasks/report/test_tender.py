@@ -71,7 +71,7 @@ def test_the_summary_says_first_what_is_uncovered_and_then_what_each_term_did(re
     assert tables["Discounts"].rows == [["Alder", "rebate", "2% from 500", "796.00", "15.92", "4% with 204.00 more"]]
     charges = tables["Charges"].rows
     assert ["delivery", f"Birch, {YORK}", "450.00", "25.00", "50.00 short of the waiver"] in charges
-    assert ["delivery", "Birch, Leeds", "900.00", "0.00", "25.00 waived, from goods of 500.00"] in charges
+    assert ["delivery", "Birch, Leeds", "900.00", "0.00", "25.00 waived"] in charges
     assert tables["Bought beyond the demand"].rows == [
         ["Clip", "Leeds", "60", "100", "40", "Alder's minimum order of 100"]
     ]
@@ -89,7 +89,7 @@ def test_a_supplier_s_items_are_not_its_lines(reported):
     ("singly", "sentence", "cells", "caption"),
     [
         (1300.0, "won, and costs 50.00 more than the same", ["1,300.00", "-50.00"], "won on something else"),
-        (np.nan, "won; single offers could not supply the same.", ["unknown", "unknown"], "cannot supply it all"),
+        (np.nan, "won. The saving is unknown", ["unknown", "unknown"], "cannot supply it all"),
     ],
 )
 def test_a_bundle_s_saving_may_be_negative_or_unknown(reported, singly, sentence, cells, caption):
@@ -128,6 +128,8 @@ def test_the_workbook_starts_with_what_is_uncovered(reported):
     assert [row[:3] for row in book["By supplier"].values][:3] == [
         *(("supplier", "items_offered", "items"), ("Birch", 1, 1), ("Alder", 3, 2))
     ]
+    # Birch's bundle is the cheapest offer of discs at both sites, whatever else it offers.
+    assert list(book["Scorecards"].values)[1] == ("Birch", 1)
     assert (book["Table 5 offers"].max_row, book["Table 6 measures"].max_row) == (1 + 10, 1 + 13)
 
 
