@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from supplymix.schemas import tables
-from supplymix.schemas.keys import BASE_KEYS, KeyColumns
+from supplymix.schemas.keys import BASE_KEYS, KeyColumns, site_keys
 from supplymix.schemas.numeric import Indices, Mask, Vector
 from supplymix.schemas.scenarios import Scenario
 from supplymix.schemas.sources import Window
@@ -48,18 +48,29 @@ class Receipts:
     `is_return`. What the lines do not tell is NULL, and a return has positive figures. Lines of offers that the study
     leaves out are there too, and so are lines with no price, which only the watch reads.
     Unless `is_dated`, the days mean nothing.
+
+    `sites` are the columns of `demand_by` that the lines have, which the file names as `keys` does. Where offers do not
+    all name them, `records` says whose record the lines of each supplier, item and site are part of.
     """
 
     path: Path
     window: Window
     is_dated: bool
+    sites: tuple[str, ...] = ()
+    records: pd.DataFrame | None = field(default=None, compare=False)
+
+    @property
+    def keys(self) -> KeyColumns:
+        """The columns of the file that say who delivered what, and where."""
+        return site_keys(self.sites)
 
 
 @dataclass(frozen=True, eq=False)
 class HistoryPrices(Guarded):
     """The offers that have priced deliveries: the `cost` of a unit that the study takes from those, and any `quote`.
 
-    The cost includes transport if `with_freight`, and so does the quote, which is in the study's currency.
+    The cost includes transport if `with_freight`, and so does the quote, which is in the study's currency. Further keys
+    have the history's names.
     """
 
     offers: pd.DataFrame
@@ -123,7 +134,8 @@ class Market(Guarded):
     discounts name; those in `item_columns` describe the item rather than the offer.
 
     With `demand_by`, an "item" here and in the model is a row of demand, and an "offer" is a possible order line.
-    Where a written offer serves several rows, `offer_numbers` says which lines come from the same one.
+    Where a written offer serves several rows, `offer_numbers` says which lines come from the same one, and
+    `current_parts` has each line's part of the offer's current quantity, where the deliveries tell it.
 
     Where formulas follow the price breaks, `slopes` has a column for each criterion that measures one, and
     `transport_slopes` is there if the transport cost is one. Only a study with exchange rates has `quotes`.
@@ -141,6 +153,7 @@ class Market(Guarded):
     transport_slopes: Vector | None = None
     quotes: pd.DataFrame | None = None
     offer_numbers: Indices | None = None
+    current_parts: Vector | None = None
 
     schemas: ClassVar[Schemas] = {
         "offers": tables.OFFERS,
@@ -220,7 +233,9 @@ class Market(Guarded):
         current = self.offers["current_quantity"].fillna(0)
         if self.offer_numbers is not None:  # an offer's figure is shared among the rows that it serves, by their demand
             served = self.offer_totals(item_demand)
-            current = current * np.divide(item_demand, served, out=np.ones(len(served)), where=served > 0)
+            parts = np.divide(item_demand, served, out=np.ones(len(served)), where=served > 0)
+            told = parts if self.current_parts is None else self.current_parts
+            current = current * np.where(np.isnan(told), parts, told)
         total = current.groupby(self.item_index).transform("sum")
         return np.asarray(current * (item_demand / total.where(total > 0)), dtype=float)
 

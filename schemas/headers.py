@@ -15,6 +15,8 @@ Role = Literal[
     "status", "void_flag", "active_flag", "return_flag", "movement", "debit_credit",
     "capacity", "min_order", "tier_quantity", "pack_size", "other",
 ]  # fmt: skip
+# What a column tells apart: rows of demand for one item, or one supplier's offers for it.
+KeyKind = Literal["site", "period", "bundle", "alternative"]
 Meaning = Literal[
     "received", "live", "open", "partial", "void", "receipt", "return", "unrelated", "debit", "credit",
     "is_set", "is_not_set", "each", "currency", "estimate", "no_bid",
@@ -31,6 +33,7 @@ class HeaderFile(Settings):
     sources: Annotated[tuple[Name, ...], OneOrMore] = ()
     recognised_by: _Words = ()
     columns: dict[Role, _Words] = {}
+    keys: dict[KeyKind, _Words] = {}
     values: dict[Meaning, Annotated[tuple[Value, ...], OneOrMore]] = {}
     filler: _Words = ()
     other_words: _Words = ()

@@ -74,6 +74,10 @@ CURRENCY = "currency"
 EXCLUDED = "excluded by scenario"
 # For a price that converted deliveries give: the one currency that they were in, and their average rate.
 PAID_IN, PAID_RATE = "paid in", "paid at rate"
+# For an offer that serves any site, where its deliveries went. It is a JSON list with an entry for each row of demand:
+# the row's cells of `demand_by`, the quantity, and the average price paid for that row. On an order line, that becomes
+# the line's part of its offer's current quantity.
+DELIVERED_BY_ROW, CURRENT_PART = "delivered by row", "part of current quantity"
 
 
 def as_delivered(column: str) -> str:
@@ -471,7 +475,7 @@ class ColumnUse:
     def unread_in(self, table: str, columns: Collection[str]) -> list[str]:
         """Return those of a table's columns that are neither its key, nor numbers, nor terms."""
         read = {*table_key(table, self.keys, columns), *self.numbers_in(table), *self.terms_in(table, columns)}
-        read |= {as_delivered(PRICE), as_delivered(TRANSPORT)}
+        read |= {as_delivered(PRICE), as_delivered(TRANSPORT), DELIVERED_BY_ROW}
         if self.converts:
             read |= {CURRENCY, PAID_IN, PAID_RATE, *map(currency_column, columns)}
         return [column for column in columns if column not in read]

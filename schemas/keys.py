@@ -60,3 +60,8 @@ def describe_demand(key: str | Sequence[str]) -> str:
     """Return a row of demand as messages name it, such as `'Disc'` or `'Disc' (North, Q1)`, given its key."""
     item, *others = [key] if isinstance(key, str) else key
     return f"'{item}' ({', '.join(others)})" if others else f"'{item}'"
+
+
+def site_keys(sites: Collection[str]) -> KeyColumns:
+    """Return the keys of delivery lines that have these columns of `demand_by`, as the history's tables name them."""
+    return KeyColumns(tuple(f"site_{number}" for number in range(len(sites))))

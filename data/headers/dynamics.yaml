@@ -59,6 +59,8 @@ columns:
     Allow Invoice Disc., Cost Amount (Expected), Sales Amount (Actual), Job Unit Price, Job Line Amount,
     ProjectSalesPrice, Transaction Type, Due Date, ConfirmedShippingDate, RequestedShippingDate, Units per Parcel,
     Reserved Qty. (Base), Dimension Set ID, Posting Description, Prices Including Tax, Prices Including VAT]
+keys:
+  site: [ReceivingSiteId, InventSiteId, Site, Location Code, ReceivingWarehouseId, InventLocationId, Warehouse]
 values:
   received: [Received, Invoiced]
   live: [Released, Approved, Confirmed, Finalized]

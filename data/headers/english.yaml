@@ -73,6 +73,16 @@ columns:
     Vendor Invoice, Supplier Type, Vendor Type, Supplier Category, Supplier Group, Defect Rate, Defect Rates,
     Reject Rate, Rejection Rate, Defect Percent, Rejected Percent, Returned Quantity, Shipping Mode, Shipping Method,
     Minimum Order Value, Minimum Order Amount, Total Capacity, Cash Discount, On Time]
+keys:
+  site: [Plant, Site, Delivery Plant, Delivery Site, Receiving Plant, Receiving Site, Ship To, Ship To Site,
+    Ship To Plant, Ship To Location, Deliver To, Deliver To Location, Delivery Location, Receiving Location,
+    Delivery Point, Destination, Destination Site, Destination Plant, Plant Description, Site Description, Facility,
+    Factory, Location, Branch, Depot, Distribution Center, Distribution Centre, DC, Warehouse, Receiving Warehouse,
+    Destination Warehouse, Store, Delivery Address, Ship To Address]
+  period: [Period, Quarter, Qtr, Month, Week, Year, Season, Half, Date, Day, FY]
+  bundle: [Bundle, Package, Package Bid, Bid Package, Package Deal, Combination, Combined Bid]
+  alternative: [Alternative, Alternate, Alternative Bid, Alternate Bid, Alt, Alt Bid, Option, Bid Option, Bid Variant,
+    Offer Variant, Bid, Offer]
 values:
   received: [received, delivered, fully received, fully delivered, complete, completed, fulfilled, posted, invoiced, paid,
     done]

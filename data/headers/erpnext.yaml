@@ -57,6 +57,8 @@ columns:
     Amount (Purchase Taxes and Charges), Total (Purchase Taxes and Charges), Description (Purchase Taxes and Charges),
     Type (Purchase Taxes and Charges), Exchange Rate, conversion_rate, Price List, Price List Currency,
     Price List Exchange Rate, per_received, per_billed, Posting Time, Title, Credit To, Due Date]
+keys:
+  site: [Warehouse, Accepted Warehouse, Warehouse (Items), Accepted Warehouse (Items), Target Warehouse, set_warehouse]
 values:
   received: [Completed, To Bill, Partly Billed, Delivered, Return Issued]
   live: [Submitted, "1"]

@@ -59,6 +59,12 @@ columns:
   other: [Référence fournisseur, Code article fournisseur, Référence fabricant, Montant TTC, Total TTC,
     Quantité facturée, Quantité restante, Reste à livrer, Reliquat, Escompte, Date de facture, Date d'échéance,
     Statut paiement]
+keys:
+  site: [Usine, Site de livraison, Lieu de livraison, Établissement, Agence, Entrepôt, Dépôt, Magasin,
+    Adresse de livraison]
+  period: [Période, Trimestre, Mois, Semaine, Année, Exercice, Semestre]
+  bundle: [Offre groupée, Groupement de lots]
+  alternative: [Offre variante, Offre alternative]
 values:
   received: [livré, livrée, reçu, reçue, réceptionné, réceptionnée, terminé, terminée, soldé, soldée, facturé, facturée,
     payé, payée]

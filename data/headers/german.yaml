@@ -61,6 +61,12 @@ columns:
     Bruttobetrag, Betrag brutto, Offene Menge, Restmenge, Berechnete Menge, Skonto, Mindestbestellwert, Rechnungsdatum,
     Fälligkeitsdatum, Zahlungsstatus, Gültig ab, Angebotsdatum, Liefertreue Prozent, Reklamationsquote Prozent,
     Mindestbestand]
+keys:
+  site: [Werk, Werksnummer, Standort, Empfangswerk, Empfangendes Werk, Lieferort, Anlieferort, Abladestelle,
+    Niederlassung, Filiale, Betriebsstätte, Lager, Lieferadresse, Lieferanschrift, Lagerort, Lagerortcode]
+  period: [Periode, Zeitraum, Quartal, Monat, Woche, Kalenderwoche, KW, Jahr, Geschäftsjahr, Halbjahr, Saison, Datum]
+  bundle: [Paket, Paketangebot, Bündel, Loskombination]
+  alternative: [Nebenangebot, Alternativangebot, Angebotsvariante]
 values:
   received: [geliefert, vollständig geliefert, erhalten, eingegangen, abgeschlossen, erledigt, gebucht, berechnet,
     bezahlt]

@@ -31,6 +31,8 @@ columns:
   other: [Vendor Name/Code, Memo (Main), Created From, Date Created, Quantity Billed, quantitybilled,
     Quantity Committed, Quantity Remaining, Quantity on Shipments, Amount (Tax), Amount (Gross), Amount Unbilled,
     Amount Remaining, Amount Paid, Exchange Rate, exchangerate, Account, Period, Ship Date]
+keys:
+  site: [Location, Inventory Location]
 values:
   received: [Pending Bill, Pending Billing, Fully Billed]
   live: [Approved]

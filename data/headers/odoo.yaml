@@ -47,6 +47,8 @@ columns:
     Billed Qty, qty_invoiced, To Invoice Quantity, qty_to_invoice, Total Quantity, Packaging Quantity, Billing Status,
     invoice_status, Source Document, Purchase Representative, Currency Rate, Vendors/Vendor Product Name,
     Vendors/Vendor Product Code, Vendors/Start Date]
+keys:
+  site: [Deliver To, picking_type_id, Warehouse, Destination Location, location_dest_id]
 values:
   received: [Fully Received, full]
   live: [Purchase Order, purchase, Locked, done]

@@ -73,6 +73,8 @@ columns:
     Movement Type Text, Bewegungsartentext, Clase de operación, Lieferantenmaterialnr, Zielmenge, Bruttobestellwert,
     Effektivwert, Rechnungswert, Rechnungssteller, Lieferscheinmenge, Mengenumrechnung, Hauswährung, Preisdatum,
     Wareneingang, Goods receipt]
+keys:
+  site: [WERKS, Plant, Plnt, Werk, Centro, Ce.]
 values:
   live: ["F"]
   receipt: ["101", "105", "123", "162", E, WE, "1"]

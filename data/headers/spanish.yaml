@@ -61,6 +61,12 @@ columns:
   other: [Referencia proveedor, Código artículo proveedor, Código producto proveedor, Número de pieza del proveedor,
     Importe con IVA, Total con IVA, Cantidad facturada, Cantidad pendiente, Fecha de factura, Fecha de vencimiento,
     Fecha de pago, Estado de pago, Tipo de cambio, Monto estimado]
+keys:
+  site: [Planta, Centro, Sede, Fábrica, Lugar de entrega, Punto de entrega, Destino, Sucursal, Ubicación, Almacén, Bodega,
+    Dirección de entrega]
+  period: [Periodo, Mes, Semana, Año, Ejercicio, Temporada, Fecha]
+  bundle: [Paquete, Oferta integradora, Oferta combinada]
+  alternative: [Alternativa, Oferta alternativa, Opción]
 values:
   currency: [peso, pesos, dólar, dólares, soles]
   received: [surtido, entregado, entregada, recibido, recibida, completado, completada, finalizado, finalizada,

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date, timedelta
+from functools import reduce
 from itertools import count, takewhile
 from typing import ClassVar
 
@@ -14,13 +15,13 @@ from dateutil.relativedelta import relativedelta
 from supplymix.schemas import tables
 from supplymix.schemas.handoffs import Receipts
 from supplymix.schemas.inputs import PRICE, TRANSPORT
-from supplymix.schemas.keys import BASE_KEYS, ITEM, SUPPLIER
+from supplymix.schemas.keys import ITEM, SUPPLIER, KeyColumns
 from supplymix.schemas.results import Result
 from supplymix.schemas.sources import History, Window
 from supplymix.schemas.study import SPEND, Criterion, Study
 from supplymix.schemas.text import folded
-from supplymix.tasks.ingest.history.line_status import OFFER_KEY_SQL
 from supplymix.tasks.ingest.history.receipts import LINE_RATES, exact_sum, net_sum, open_receipts, rate_from_deliveries
+from supplymix.tasks.ingest.history.sites import comparable_sites, plan_keys, with_study_names
 
 _DAY = timedelta(1)
 
@@ -71,7 +72,7 @@ class Outcome(tables.Guarded):
 
     study: Study
     settings: str
-    plan: pd.DataFrame  # the order lines, with each one's `share` of its item
+    plan: pd.DataFrame  # the order lines, with each one's `share` of its row of demand
     status: str
     saving: float | None
     spend_today: float | None
@@ -98,11 +99,24 @@ class Fold:
 
 
 def judge_plan(study: Study, settings: str, result: Result, later: Receipts, as_of: date, until: date) -> Outcome:
-    """Apply each item's shares to what was bought of it after `as_of`, at its winners' real prices and rates."""
-    bought, last_delivery = _bought(later, as_of, until)
-    plan = result.allocation.join(result.measures.add_prefix("measure "), on=BASE_KEYS.offer)
-    plan["share"] = plan["quantity"] / plan.groupby(ITEM)["quantity"].transform("sum")
-    keys, later_keys = zip(*(_matching(plan[column], bought[column]) for column in (ITEM, SUPPLIER)), strict=True)
+    """Apply each item's shares to what was bought of it after `as_of`, at its winners' real prices and rates.
+
+    An item counts apart at each site that the deliveries tell. A share leaves out what a line buys in surplus.
+    """
+    lines = result.allocation
+    needed = lines["quantity"] - lines.get(tables.SURPLUS, 0)
+    names = plan_keys(lines, result.keys, later.sites)
+    bought, last_delivery = _bought(later, later.keys, as_of, until)
+    own_keys = KeyColumns(tuple(comparable_sites(later.sites, names, bought)))
+    if own_keys != later.keys:
+        bought, last_delivery = _bought(later, own_keys, as_of, until)
+    measures = result.measures.reindex(pd.MultiIndex.from_frame(lines[result.keys.offer])).set_axis(lines.index)
+    plan = names.join(measures.add_prefix("measure ")).assign(quantity=lines["quantity"], spend=lines[SPEND])[
+        needed > 0
+    ]
+    plan["share"] = needed / needed.groupby([names[key] for key in own_keys.demand]).transform("sum")
+    keys, later_keys = zip(*(_matching(plan[key], bought[key]) for key in own_keys.offer_order), strict=True)
+    keys, later_keys = ((_as_one(parts[:-1]), parts[-1]) for parts in (keys, later_keys))
     bought = (
         bought.rename(columns={ITEM: "name"}).drop(columns=SUPPLIER).set_axis(pd.MultiIndex.from_arrays(later_keys))
     )
@@ -119,13 +133,15 @@ def judge_plan(study: Study, settings: str, result: Result, later: Receipts, as_
         known = bought["units"].where(bought[column].notna()).groupby(ITEM).sum()
         return (bought["units"] * bought[column]).groupby(ITEM).sum(min_count=1) / known * units
 
-    absent = plan[SUPPLIER][winners["units"].isna().to_numpy()].groupby(keys[0]).agg(", ".join)
+    absent = plan[SUPPLIER][winners["units"].isna().to_numpy()].groupby(keys[0]).agg(_each_once)
     reasons = (absent + " delivered none").reindex(units.index).astype("str")
     reasons[~units.index.isin(keys[0])] = "new, or too seldom bought before"
-    beyond = winners[SPEND] * (1 - winners["units"] / winners["due"]).clip(lower=0)
+    due_in_all = winners.groupby([ITEM, SUPPLIER])["due"].transform("sum")
+    beyond = winners[SPEND] * (1 - winners["units"] / due_in_all).clip(lower=0)
     items = pd.DataFrame(
         {
             "name": bought["name"].groupby(ITEM).first(),
+            **{site: bought[site].groupby(ITEM).first() for site in own_keys.demand_by},
             "paid": really(SPEND),
             "cost": by_item(winners[SPEND]),
             "beyond": by_item(beyond),
@@ -140,17 +156,30 @@ def judge_plan(study: Study, settings: str, result: Result, later: Receipts, as_
             totals = pd.concat([by_item(planned), by_item(winners[column]), really(column), units], axis="columns")
             if len(totals := totals.dropna()):
                 criteria[name] = CriterionOutcome(*map(float, totals.sum()))
+    items = tables.typed(
+        items.reset_index(drop=True).rename(columns={"name": ITEM}), tables.BACKTESTED_ITEMS, own_keys.demand_by
+    )
+    shares = (needed / needed.groupby([lines[key] for key in result.keys.demand]).transform("sum")).fillna(0)
     return Outcome(
         study,
         settings,
-        plan[[*BASE_KEYS.offer, "quantity", SPEND, "share"]],
+        lines[[*result.keys.offer, "quantity", SPEND]].assign(share=shares),
         result.status,
         result.saving,
         result.current.spend if result.current else None,
-        tables.typed(items.reset_index(drop=True).rename(columns={"name": ITEM}), tables.BACKTESTED_ITEMS),
+        with_study_names(items, later.sites),
         last_delivery,
         criteria,
     )
+
+
+def _as_one(keys: Sequence["pd.Series[str]"]) -> "pd.Series[str]":
+    """Return the keys of rows of demand as one column of text, which then stands for the item."""
+    return reduce(lambda first, second: first + "\x1f" + second, (key.astype("str") for key in keys)).rename(ITEM)
+
+
+def _each_once(names: "pd.Series[str]") -> str:
+    return ", ".join(dict.fromkeys(names))
 
 
 def _matching(before: "pd.Series[str]", after: "pd.Series[str]") -> tuple["pd.Series[str]", "pd.Series[str]"]:
@@ -168,7 +197,7 @@ def _column_of(criterion: Criterion) -> str | None:
     return criterion.value if criterion.value in (SPEND, PRICE, TRANSPORT) else rate_from_deliveries(criterion)
 
 
-def _bought(later: Receipts, as_of: date, until: date) -> tuple[pd.DataFrame, date | None]:
+def _bought(later: Receipts, keys: KeyColumns, as_of: date, until: date) -> tuple[pd.DataFrame, date | None]:
     """Return each offer's deliveries in these days, net of returns, with its figures per unit; and the last day."""
 
     def average(rate: str) -> str:
@@ -180,16 +209,16 @@ def _bought(later: Receipts, as_of: date, until: date) -> tuple[pd.DataFrame, da
     with open_receipts(later) as connection:
         sums = connection.execute(
             f"""
-            SELECT {OFFER_KEY_SQL}, max(day) AS last_day, {net_sum("quantity")} AS units,
+            SELECT {", ".join(keys.offer)}, max(day) AS last_day, {net_sum("quantity")} AS units,
                 {net_sum("value")} / nullif({priced_units}, 0) AS {PRICE},
                 {exact_sum("freight", "NOT is_return")} / {exact_sum("quantity", "NOT is_return")} AS {TRANSPORT},
                 {", ".join(rates)}
             FROM receipts WHERE day > ? AND day <= ?
-            GROUP BY ALL ORDER BY {", ".join(BASE_KEYS.offer_order)}
+            GROUP BY ALL ORDER BY {", ".join(keys.offer_order)}
             """,
             [as_of, until],
         ).df()
-    sums = sums[(sums["units"] > 0) & ~(sums[PRICE] <= 0)].astype(dict.fromkeys(BASE_KEYS.offer, "str"))
+    sums = sums[(sums["units"] > 0) & ~(sums[PRICE] <= 0)].astype(dict.fromkeys(keys.offer, "str"))
     if sums[TRANSPORT].notna().any():
         sums[TRANSPORT] = sums[TRANSPORT].fillna(0)
     last_day = sums["last_day"].max().date() if len(sums) else None
@@ -205,12 +234,15 @@ def moved_between(before: Outcome, after: Outcome) -> tuple[float, float]:
     Both are in the later plan's spend, or in its units if that is not known.
     """
 
+    def rows(outcome: Outcome) -> "pd.Series[str]":
+        return _as_one([outcome.plan[column].map(folded) for column in outcome.study.key_columns.demand])
+
     def shares(outcome: Outcome) -> "pd.Series[float]":
-        return outcome.plan.groupby([outcome.plan[column].map(folded) for column in (ITEM, SUPPLIER)])["share"].sum()
+        return outcome.plan.groupby([rows(outcome), outcome.plan[SUPPLIER].map(folded)])["share"].sum()
 
     measure = SPEND if after.plan[SPEND].notna().all() else "quantity"
-    sizes = after.plan.groupby(after.plan[ITEM].map(folded))[measure].sum()
-    sizes = sizes[sizes.index.isin(before.plan[ITEM].map(folded))]
+    sizes = after.plan.groupby(rows(after))[measure].sum()
+    sizes = sizes[sizes.index.isin(rows(before))]
     gained = shares(after).sub(shares(before), fill_value=0).clip(lower=0).groupby(ITEM).sum()
     return float((gained.reindex(sizes.index) * sizes).sum()), float(sizes.sum())
 

@@ -15,10 +15,11 @@ from supplymix.schemas.sources import AVERAGE, LIKE_FOR_LIKE, History
 from supplymix.schemas.text import counted, listed
 from supplymix.tasks.analysis.close_calls import find_close_calls
 from supplymix.tasks.analysis.like_for_like import NEGLIGIBLE, PricesLikeForLike
+from supplymix.tasks.analysis.tender_lines import TenderLines
 from supplymix.tasks.evaluate.current_split import share_of_spend
-from supplymix.tasks.ingest.checks.consistency import describe_offers
 from supplymix.tasks.ingest.history.line_status import OFFER_KEY_SQL
 from supplymix.tasks.ingest.history.receipts import open_receipts
+from supplymix.tasks.ingest.history.sites import describe_records, describe_rows, plan_keys
 
 # A like-for-like saving is much smaller if it is below this part of the claimed one, by more than is negligible.
 _MUCH_SMALLER = 2 / 3
@@ -29,20 +30,23 @@ def weigh_evidence(snapshot: Snapshot, market: Market, result: Result) -> Result
     receipts, history = snapshot.receipts, snapshot.study.history
     assert receipts
     assert history
-    priced = PricesLikeForLike.of(snapshot, market, result)
+    lines = TenderLines(snapshot, market)
+    priced = PricesLikeForLike.of(snapshot, market, result, lines)
+    close_calls, unjudged = find_close_calls(snapshot, market, result, priced, lines)
     low, high = (priced and priced.saving_range()) or (None, None)
     evidence = Evidence(
         prices=history.prices if priced else None,
         saving_low=low,
         saving_high=high,
         like_for_like_saving=priced.saving if priced and receipts.is_dated else None,
-        close_calls=find_close_calls(snapshot, market, result, priced),
+        close_calls=close_calls,
         idle_awards=_idle_awards(receipts, result.allocation),
     )
     warnings = [
-        *(_drift_warning(history, priced, result) if priced and history.prices != LIKE_FOR_LIKE else ()),
+        *(_drift_warning(history, priced, market, result) if priced and history.prices != LIKE_FOR_LIKE else ()),
         *_idle_warning(evidence.idle_awards, result.spend),
         *_close_calls_warning(evidence.close_calls, result.spend),
+        *_untold_warning(bool(priced and result.current and priced.moves_thresholds), unjudged),
     ]
     return replace(result, evidence=evidence, warnings=[*result.warnings, *warnings])
 
@@ -63,6 +67,7 @@ def _idle_awards(receipts: Receipts, allocation: pd.DataFrame) -> pd.DataFrame:
     """Return the order lines of offers whose last delivery was a year or more before the history ends.
 
     An offer with no delivery in the window goes by its supplier's last, and one with none at all by the window's first.
+    A delivery to any site counts, and a supplier's lines for one item are summed.
     """
     with open_receipts(receipts) as connection:
         last = connection.execute(
@@ -74,7 +79,7 @@ def _idle_awards(receipts: Receipts, allocation: pd.DataFrame) -> pd.DataFrame:
     end = max(min(receipts.window[1], date.today()), last_day) if receipts.window[1] else last_day
     cutoff = end - relativedelta(years=1) if receipts.is_dated else date.min
     last = last.astype("str")
-    lines = allocation.merge(last, how="left")
+    lines = allocation.groupby(BASE_KEYS.offer, as_index=False)[["spend"]].sum(skipna=False).merge(last, how="left")
     lines["last_delivery_of_any_item"] = lines[SUPPLIER].map(last.groupby(SUPPLIER)["last_delivery"].max())
     latest = lines["last_delivery"].fillna(lines["last_delivery_of_any_item"])
     is_idle = (latest <= cutoff.isoformat()) | (latest.isna() & receipts.is_dated & (first_day <= cutoff))
@@ -82,7 +87,7 @@ def _idle_awards(receipts: Receipts, allocation: pd.DataFrame) -> pd.DataFrame:
     return tables.typed(idle.reset_index(drop=True), tables.IDLE_AWARDS)
 
 
-def _drift_warning(history: History, priced: PricesLikeForLike, result: Result) -> Iterator[str]:
+def _drift_warning(history: History, priced: PricesLikeForLike, market: Market, result: Result) -> Iterator[str]:
     """Yield a warning if like-for-like prices give a much smaller saving, another winner, or no ranking."""
     sentences, fair = [], priced.saving
     if fair is not None and result.saving and result.current and result.current.spend:
@@ -91,13 +96,15 @@ def _drift_warning(history: History, priced: PricesLikeForLike, result: Result) 
             outcome = f"saves {fair:.1%}" if fair >= 0 else f"costs {-fair:.1%} more"
             sentences.append(f"The saving of {claimed:.1%} may not come true: like for like, the plan {outcome}.")
     if len(items := priced.overtaken()):
-        named = (f"{row[SUPPLIER]} is cheaper than {row['winner']} for {row[ITEM]}" for row in tables.to_records(items))
+        rivals = market.offers.take(items["line"].to_numpy())
+        rows = describe_rows(plan_keys(rivals, market.keys, market.keys.demand_by))
+        named = map("{} is cheaper than {} for {}".format, items[SUPPLIER], items["winner"], rows)
         sentences.append(
-            f"Like for like, {counted(len(items), 'item has', 'items have')} another winner: {listed(named, 3)}."
+            f"Like for like, {counted(items[ITEM].nunique(), 'item has', 'items have')} another winner: {listed(named, 3)}."
         )
-    if len(unranked := priced.unranked()):
+    if unranked := describe_records(priced.unranked()):
         sentences.append(
-            f"History cannot rank {counted(len(unranked), 'offer')} on price ({listed(describe_offers(unranked), 3)}), "
+            f"History cannot rank {counted(len(unranked), 'offer')} on price ({listed(unranked, 3)}), "
             "as such a supplier never sold at a time comparable with the item's main suppliers."
         )
     if sentences:
@@ -105,6 +112,20 @@ def _drift_warning(history: History, priced: PricesLikeForLike, result: Result) 
         yield (
             f"{' '.join(sentences)} {basis} price favours whoever sold when the item was cheap. "
             "Set history: {prices: like-for-like}, and try both with 'supplymix backtest'."
+        )
+
+
+def _untold_warning(has_no_range: bool, unjudged: int) -> Iterator[str]:
+    """Yield what the deliveries cannot say of a tender, and why."""
+    if has_no_range:
+        yield (
+            "The saving has no range and no like-for-like figure. A discount or a waived charge depends on prices that "
+            "are estimated from the deliveries, and at other prices it might not be reached. Quotes would settle that."
+        )
+    if unjudged:
+        yield (
+            f"Close calls may be missing for {counted(unjudged, 'item')}, where the winner or a rival has a bundle, a "
+            "discount or a charge. Such offers win together with others, and cannot be compared one by one."
         )
 
 
@@ -124,6 +145,6 @@ def _close_calls_warning(calls: pd.DataFrame, spend: float | None) -> Iterator[s
     if len(calls):
         named = (f"{call[SUPPLIER]} over {call['runner_up']} for {call[ITEM]}" for call in tables.to_records(calls))
         yield (
-            f"The deliveries cannot tell the winner from its runner-up for {counted(len(calls), 'item')}"
+            f"The deliveries cannot tell the winner from its runner-up for {counted(calls[ITEM].nunique(), 'item')}"
             f"{share_of_spend(calls, spend)}: {listed(named, 3)}. The difference may be chance."
         )

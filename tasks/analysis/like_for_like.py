@@ -10,15 +10,15 @@ import pandas as pd
 
 from supplymix.schemas.handoffs import Market, Snapshot
 from supplymix.schemas.inputs import PRICE, TRANSPORT
-from supplymix.schemas.keys import BASE_KEYS, ITEM, SUPPLIER
+from supplymix.schemas.keys import BASE_KEYS, SUPPLIER
 from supplymix.schemas.numeric import Vector
 from supplymix.schemas.results import Result
 from supplymix.schemas.sources import LIKE_FOR_LIKE
 from supplymix.tasks.analysis.price_resampling import price_errors, saving_errors, without_chance
+from supplymix.tasks.analysis.tender_lines import TenderLines
 from supplymix.tasks.ingest.computed import compute_tables
 from supplymix.tasks.ingest.history.price_cells import price_cells
 from supplymix.tasks.ingest.history.prices import UNRANKED_MARGIN, PriceEstimator, estimate_prices
-from supplymix.tasks.ingest.snapshot import read_tables
 
 # Two prices, or two savings, are the same if they differ by less than this fraction.
 NEGLIGIBLE = 0.002
@@ -29,18 +29,19 @@ _SMALL_STEP = 0.001
 class PricesLikeForLike:
     """Reprices a plan and today's split like for like.
 
-    Vectors go by the market's offers. A price moves only if it came from the deliveries, and is never shrunk.
+    Vectors go by the market's offers. A price moves only if it came from the deliveries, and is never shrunk. The lines
+    of one record move together.
     """
 
-    def __init__(self, snapshot: Snapshot, market: Market, result: Result) -> None:
+    def __init__(self, snapshot: Snapshot, market: Market, result: Result, lines: TenderLines) -> None:
         assert snapshot.receipts
         known = snapshot.history_prices
         assert known
-        self._market, self._result = market, result
+        self._market, self._result, self._lines = market, result, lines
         self._estimator = PriceEstimator(price_cells(snapshot.receipts, known.with_freight), LIKE_FOR_LIKE)
         offers = known.offers[self._estimator.positions(known.offers) >= 0].reset_index(drop=True)
-        matches = market.offers[BASE_KEYS.offer].merge(offers.reset_index(names="row"), how="left")
-        slopes = _price_slopes(snapshot, market)
+        matches = lines.offer_keys.merge(offers.reset_index(names="row"), how="left")
+        slopes = _price_slopes(snapshot, market, lines)
         self.is_from_history = (matches["row"].notna() & matches["quote"].isna()).to_numpy() & (np.abs(slopes) > 0)
         rows = matches["row"][self.is_from_history].to_numpy(dtype=np.intp)
         self._positions, self._slopes = self._estimator.positions(offers)[rows], slopes[self.is_from_history]
@@ -57,15 +58,23 @@ class PricesLikeForLike:
         self._today = market.quantities(result.current.allocation) if result.current else self._plan
 
     @classmethod
-    def of(cls, snapshot: Snapshot, market: Market, result: Result) -> "PricesLikeForLike | None":
+    def of(cls, snapshot: Snapshot, market: Market, result: Result, lines: TenderLines) -> "PricesLikeForLike | None":
         """Return the prices, or None if quotes or a formula give them all."""
-        priced = snapshot.history_prices and cls(snapshot, market, result)
+        priced = snapshot.history_prices and cls(snapshot, market, result, lines)
         return priced if priced and priced.is_from_history.any() else None
 
     def unranked(self) -> pd.DataFrame:
         """Return the offers that cannot be ranked, and that the plan gives more or less than they have today."""
         offers = np.flatnonzero(self.is_from_history)[self._is_unranked]
-        return self._market.offers.take(offers[self._plan[offers] != self._today[offers]])
+        return self._lines.offer_keys.take(offers[self._plan[offers] != self._today[offers]])
+
+    @property
+    def moves_thresholds(self) -> bool:
+        """Whether a discount or a waiver, in the plan or in today's split, rests on a price from the deliveries.
+
+        Other prices would then give other discounts and charges, which repricing line by line does not find.
+        """
+        return bool((self._lines.has_thresholds & self.is_from_history & (self._plan + self._today > 0)).any())
 
     @property
     def changes(self) -> Vector:
@@ -82,22 +91,29 @@ class PricesLikeForLike:
     @cached_property
     def saving(self) -> float | None:
         """The plan's saving, as a fraction of what today's split costs."""
-        if self._result.spend is None or not self._spend_today:
+        if self._result.spend is None or not self._spend_today or self.moves_thresholds:
             return None
         stays = np.minimum(self._plan, self._today)  # what does not move costs the same on both sides
         change = (self._plan - stays) @ self.changes + stays @ (self._spends_today - self._own_spends)
         return round(1 - (self._result.spend + float(change)) / self._spend_today, 10) + 0.0
 
     def overtaken(self) -> pd.DataFrame:
-        """Return, for each item whose `winner` is dearer than a rival only like for like, that rival; largest first."""
-        offers = self._market.offers.assign(plan=self._plan, fair=self._spends).dropna(subset="unit_spend")
-        winners = offers[offers["plan"] > 0].sort_values("plan", ascending=False, kind="stable").drop_duplicates(ITEM)
-        winners = winners.set_index(ITEM)[[SUPPLIER, "unit_spend", "fair", "plan"]].add_prefix("won_")
-        pairs = offers.join(winners, on=ITEM)
+        """Return, for each item whose `winner` is dearer than a rival only like for like, that rival; largest first.
+
+        `line` is the rival's position in the market. Lines that were decided together with others are not compared.
+        """
+        offers = self._market.offers[[*BASE_KEYS.offer, "unit_spend"]].assign(
+            row=self._market.item_index, plan=self._plan, fair=self._spends, is_free=~self._lines.is_tied
+        )
+        offers = offers.assign(line=np.arange(len(offers))).dropna(subset="unit_spend")
+        winners = offers[offers["plan"] > 0].sort_values("plan", ascending=False, kind="stable").drop_duplicates("row")
+        winners = winners[winners["is_free"]].set_index("row")[[SUPPLIER, "unit_spend", "fair", "plan"]]
+        pairs = offers[offers["is_free"]].join(winners.add_prefix("won_"), on="row")
+        pairs = pairs[pairs[SUPPLIER] != pairs["won_supplier"]]
         is_cheaper = pairs["fair"] < (1 - NEGLIGIBLE) * pairs["won_fair"]
         pairs = pairs[is_cheaper & (pairs["unit_spend"] >= pairs["won_unit_spend"])]
         pairs = pairs.assign(loss=(pairs["fair"] - pairs["won_fair"]) * pairs["won_plan"], winner=pairs["won_supplier"])
-        return pairs.sort_values("loss", kind="stable").drop_duplicates(ITEM)[[*BASE_KEYS.offer, "winner"]]
+        return pairs.sort_values("loss", kind="stable").drop_duplicates("row")[[*BASE_KEYS.offer, "winner", "line"]]
 
     def noise(self) -> Vector:
         """Return draws of the error in each price, in columns. It is NaN where the deliveries are too few to tell."""
@@ -115,8 +131,7 @@ class PricesLikeForLike:
         assert current
         assert current.spend
         assert self._spend_today
-        series = self._estimator.history.offers["series"].to_numpy()
-        truth = without_chance(series, self._estimator.prices, self._errors)
+        truth = without_chance(self._estimator.history.pools, self._estimator.prices, self._errors)
         true, drawn = self._spends_for(truth[:, None])[:, 0], self._drawn_around(truth)
         items, is_priced = self._market.item_index, self._market.offers["unit_spend"].notna().to_numpy()
         offers = np.flatnonzero(
@@ -149,13 +164,12 @@ class PricesLikeForLike:
         return self._spends_for(truth[:, None] * np.exp(np.clip(self._errors, -_LARGEST_LOG_ERROR, _LARGEST_LOG_ERROR)))
 
 
-def _price_slopes(snapshot: Snapshot, market: Market) -> Vector:
+def _price_slopes(snapshot: Snapshot, market: Market, lines: TenderLines) -> Vector:
     """Return how much each offer's unit spend moves with its written price: by 1, unless a formula says otherwise."""
     spends, study = market.offers["unit_spend"], snapshot.study
     if not study.formulas.keys() & {PRICE, TRANSPORT}:
         return np.where(spends.isna(), 0.0, 1.0)
-    tables = read_tables(snapshot, ("offers", "demand", "suppliers"))
-    written = market.offers[BASE_KEYS.offer].merge(tables["offers"], how="left")
+    tables, written = lines.tables, lines.tables["offers"]
     step = _SMALL_STEP * written[PRICE]
 
     def spends_at(prices: "pd.Series[float]") -> "pd.Series[float]":

@@ -4,11 +4,13 @@ Formulas, measures, rules and the model all work on lines, so none of them needs
 rows. A study whose only keys are the supplier and the item has its lines already.
 """
 
+import json
 from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
+from supplymix.schemas.inputs import CURRENT_PART, DELIVERED_BY_ROW, PAID
 from supplymix.schemas.keys import DEMAND_ROW, ITEM, OFFER_NUMBER, OFFERED_FOR, KeyColumns
 
 
@@ -24,6 +26,8 @@ def as_lines(keys: KeyColumns, written: Mapping[str, pd.DataFrame]) -> dict[str,
     demand = tables["demand"] = _numbered(tables["demand"], DEMAND_ROW)
     offers = _numbered(with_keys(tables["offers"], keys), OFFER_NUMBER)
     lines = _serve(offers, demand.dropna(subset=keys.demand).drop_duplicates(keys.demand), keys)
+    if DELIVERED_BY_ROW in lines:
+        lines = _with_own_deliveries(lines, keys)
     if not (keys.demand_by and lines.duplicated(keys.offer).any()):
         lines = lines.drop(columns=_SCOPE)
     line_keys = keys.of_lines([OFFERED_FOR] if _SCOPE in lines else [])
@@ -58,6 +62,20 @@ def with_keys(rows: pd.DataFrame, keys: KeyColumns) -> pd.DataFrame:
 def joined(rows: pd.DataFrame, others: pd.DataFrame, on: list[str]) -> pd.DataFrame:
     """Return the inner join under the index labels of `rows`, which `DataFrame.join` loses if either has no rows."""
     return rows.reset_index(names=_LABEL).merge(others, on=on).set_index(_LABEL).rename_axis(index=None)
+
+
+def _with_own_deliveries(lines: pd.DataFrame, keys: KeyColumns) -> pd.DataFrame:
+    """Return the lines with CURRENT_PART and their own row's price paid, in place of DELIVERED_BY_ROW."""
+    key = [OFFER_NUMBER, *keys.demand_by]
+    told = lines.drop_duplicates(OFFER_NUMBER).set_index(OFFER_NUMBER)[DELIVERED_BY_ROW].dropna()
+    entries = [(number, *entry) for number, text in told.items() for entry in json.loads(text)]
+    rows = pd.DataFrame(entries, columns=[*key, CURRENT_PART, PAID]).set_index(key).astype(float)
+    rows[CURRENT_PART] /= rows[CURRENT_PART].groupby(OFFER_NUMBER).transform("sum")
+    own = rows.reindex(pd.MultiIndex.from_frame(lines[key])).set_axis(lines.index)
+    lines = lines.assign(**{CURRENT_PART: own[CURRENT_PART].fillna(0).where(lines[DELIVERED_BY_ROW].notna())})
+    if PAID in lines:
+        lines[PAID] = np.where(own[PAID].isna(), lines[PAID], own[PAID])
+    return lines.drop(columns=DELIVERED_BY_ROW)
 
 
 def _serve(offers: pd.DataFrame, demand: pd.DataFrame, keys: KeyColumns) -> pd.DataFrame:

@@ -194,7 +194,7 @@ def read_settings(document: Document | None, default_name: str, findings: Findin
     criteria = {tidy(str(name)): _as_mapping(entry) for name, entry in written_criteria.items()}
     sources = {name: _valid_or_none(TableSource, entry) for name, entry in _as_mapping(given.get("tables")).items()}
     _check_criterion_names(list(map(str, written_criteria)), document, findings)
-    _check_sources(sources, document, findings)
+    _check_sources(sources, study.demand_by if study else None, document, findings)
     return ParsedSettings(
         document=document,
         study=study if keys else None,
@@ -326,15 +326,24 @@ def _check_criterion_names(names: list[str], document: Document, findings: Findi
             document.fault(findings, ("criteria", name), message)
 
 
-def _check_sources(sources: dict[str, TableSource | None], document: Document, findings: Findings) -> None:
-    """Check the settings under `tables` whose meaning depends on which table they are for."""
+def _check_sources(
+    sources: dict[str, TableSource | None], demand_by: tuple[str, ...] | None, document: Document, findings: Findings
+) -> None:
+    """Check the settings under `tables` whose meaning depends on which table they are for.
+
+    `demand_by` is None if the study's settings have faults.
+    """
+    if demand_by is None and "demand_by" not in _as_mapping(document.data):
+        demand_by = ()
     for table, source in sources.items():
-        for setting, message in _source_faults(table, source) if source else ():
+        for setting, message in _source_faults(table, source, demand_by) if source else ():
             document.fault(findings, ("tables", table, *setting), message)
             sources[table] = None
 
 
-def _source_faults(table: str, source: TableSource) -> Iterator[tuple[tuple[str, ...], str]]:
+def _source_faults(
+    table: str, source: TableSource, demand_by: tuple[str, ...] | None
+) -> Iterator[tuple[tuple[str, ...], str]]:
     """Yield the keys and the message of each setting that this table cannot have."""
     for setting, tables in _ONLY_FOR.items():
         if table not in tables and getattr(source, setting) != TableSource.model_fields[setting].default:
@@ -343,8 +352,9 @@ def _source_faults(table: str, source: TableSource) -> Iterator[tuple[tuple[str,
         yield ("duplicates",), f"found '{source.duplicates}'. For the {table}, write {' or '.join(allowed[1:])}."
     if table != "deliveries":
         return
-    for name in [name for name in source.columns if name not in DELIVERY_COLUMNS]:
-        advice = did_you_mean(name, DELIVERY_COLUMNS) or f" They have {listed(DELIVERY_COLUMNS, 12)}."
+    known = (*DELIVERY_COLUMNS, *(source.columns if demand_by is None else demand_by))
+    for name in [name for name in source.columns if name not in known]:
+        advice = did_you_mean(name, known) or f" They have {listed(DELIVERY_COLUMNS, 12)}, and those of demand_by."
         yield ("columns", name), f"deliveries have no '{name}'.{advice}"
     if DISCOUNT in source.columns and not source.discount_as:
         yield ("columns", DISCOUNT), "say how it is written: add 'discount_as: percent', or fraction, or amount."

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from supplymix.schemas.errors import Fault, InputError
 from supplymix.schemas.handoffs import DeliveryTally, Receipts, Snapshot
 from supplymix.schemas.inputs import ColumnUse
-from supplymix.schemas.keys import BASE_KEYS, ITEM, SUPPLIER
+from supplymix.schemas.keys import BASE_KEYS, ITEM, SUPPLIER, KeyColumns
 from supplymix.schemas.sources import History
 from supplymix.schemas.study import TOTAL_VALUE, Study
 from supplymix.tasks.ingest.checks.bundles import check_bundles
@@ -19,6 +19,8 @@ from supplymix.tasks.ingest.checks.consistency import (
     check_pack_sizes,
     check_price_breaks,
     currency_mentions,
+    distinct_names,
+    match_spelling,
     warn_of_rising_prices,
 )
 from supplymix.tasks.ingest.checks.criteria import check_measures, check_priorities, check_stated_weights
@@ -64,12 +66,14 @@ def ingest(source: Source, scratch: Path) -> Snapshot:
     unread = set(wanted) - set(tables)
     undated = tuple(dict.fromkeys(table.label for name, table in tables.items() if name != "priorities"))
     tally, history_prices = None, None
-    if deliveries and "offers" not in unread:
+    if deliveries and "offers" not in unread and not (use.keys.extra and "demand" in unread):
         currencies += deliveries.currency_mentions
         in_force = rates.in_force if rates else {}
-        tally, history_prices = apply_history(deliveries, tables, "demand" not in wanted, in_force, findings)
+        tally, history_prices = apply_history(
+            deliveries, tables, settings.study, in_force, findings, derive_demand="demand" not in wanted
+        )
         if deliveries.currencies_paid is not None and "offers" in tables:
-            note_currencies_paid(tables["offers"], deliveries.currencies_paid)
+            note_currencies_paid(tables["offers"], deliveries.currencies_paid, use.keys, deliveries.receipts.sites)
     _check_history_settings(source, settings, has_history, rates, findings)
     if (
         tally
@@ -160,7 +164,7 @@ def _read_inputs(source: Source, scratch: Path, findings: Findings) -> _Inputs:
             note_assumed_currencies(settings.discount_rows[0], book)
     deliveries = None
     if has_history:
-        deliveries = _read_deliveries(locator, settings, tables, "offers" not in wanted, book, scratch, findings)
+        deliveries = _read_deliveries(locator, settings, tables, wanted, use.keys, book, scratch, findings)
     return _Inputs(settings, tables, wanted, use, rates, book, can_compute, currencies, has_history, deliveries)
 
 
@@ -263,7 +267,8 @@ def _read_deliveries(
     locator: TableLocator,
     settings: ParsedSettings,
     tables: dict[str, Table],
-    needs_prices: bool,
+    wanted: list[str],
+    keys: KeyColumns,
     book: CurrencyBook | None,
     scratch: Path,
     findings: Findings,
@@ -271,16 +276,38 @@ def _read_deliveries(
     """Return the summed deliveries, with names spelt as in `tables`; None after a fault."""
     if settings.history is None or settings.has_faulty_source("deliveries"):
         return None
-    known_names = {}
+    offers, demand = tables.get("offers"), tables.get("demand")
+    if keys.extra and offers and demand:  # the deliveries are matched to both at once
+        for column in [column for column in keys.demand if column in offers.rows]:
+            match_spelling(offers, column, distinct_names(demand.rows[column]), demand.label, findings)
+    known_names = {
+        column: [
+            name
+            for table in (offers, demand)
+            if table and column in table.rows
+            for name in distinct_names(table.rows[column])
+        ]
+        for column in keys.demand_by
+    }
     for column, other_table in ((SUPPLIER, "suppliers"), (ITEM, "demand")):
         if table := tables.get("offers") or tables.get(other_table):
             known_names[column] = table.rows[column].dropna().unique().tolist()
     source = locator.source
     reader = DeliveryReader(
-        settings.history, source.window_of(settings.history), source.quiet_for, scratch, findings, needs_prices, book
+        settings.history,
+        source.window_of(settings.history),
+        source.quiet_for,
+        scratch,
+        findings,
+        needs_prices="offers" not in wanted,
+        currencies=book,
+        keys=keys,
+        needs_sites="demand" not in wanted,
     )
     with findings.collecting():
-        return reader.read(locator.files("deliveries"), source.frames.get("deliveries"), known_names)
+        return reader.read(
+            locator.files("deliveries"), source.frames.get("deliveries"), known_names, offers.rows if offers else None
+        )
     return None
 
 

@@ -17,7 +17,7 @@ import yaml
 from pydantic import ValidationError
 
 from supplymix.schemas.errors import Fault, InputError
-from supplymix.schemas.headers import HeaderFile, Meaning, Role
+from supplymix.schemas.headers import HeaderFile, KeyKind, Meaning, Role
 from supplymix.schemas.text import folded
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.parsing.header_units import without_units
@@ -101,6 +101,14 @@ class _Index:
         return {frozenset(words): (rank, role) for words, rank, role in reversed(self.phrases)}
 
     @cached_property
+    def keys(self) -> dict[KeyKind, dict[str, int]]:
+        """The rank of each header of a site, a bundle and so on, by its letters."""
+        return {
+            kind: {"".join(words_of(header)): rank for rank, header in enumerate(headers)}
+            for kind, headers in self.file.keys.items()
+        }
+
+    @cached_property
     def signs(self) -> set[str]:
         """The letters of the headers that give the system away."""
         return {"".join(words_of(header)) for header in self.file.recognised_by}
@@ -175,6 +183,16 @@ class Vocabulary:
                 if found := next(filter(None, (*by_spelling, *by_words)), None):
                     return Match(certainty, *found)
         return self._match_part(frozenset(core))
+
+    def key_rank(self, header: str, kind: KeyKind) -> tuple[int, int] | None:
+        """Return how well a whole header names a key of this kind, the best being least; None if it does not."""
+        written = words_of(header) if len(header) <= _LONGEST_HEADER else ()
+        core = [word for short in written if (word := self._same.get(short, short)) not in self._filler]
+        for position, index in enumerate([*self._systems, *self._languages]):
+            for form in ("".join(written), "".join(core)):
+                if (rank := index.keys.get(kind, {}).get(form)) is not None:
+                    return position, rank
+        return None
 
     def _match_part(self, words: frozenset[str]) -> Match | None:
         """Return the role of the longest usual header within these words, unless the rest shows another subject."""

@@ -8,7 +8,7 @@ import pandas as pd
 
 from supplymix.schemas.errors import Fault, InputError
 from supplymix.schemas.handoffs import ComputedTables, Market, Snapshot
-from supplymix.schemas.inputs import OWN_NUMBERS, PAID, PRICE, TRANSPORT
+from supplymix.schemas.inputs import CURRENT_PART, OWN_NUMBERS, PAID, PRICE, TRANSPORT
 from supplymix.schemas.keys import OFFER_NUMBER, SUPPLIER, KeyColumns
 from supplymix.schemas.numeric import Indices
 from supplymix.schemas.study import SPEND, Criterion, Study
@@ -22,6 +22,7 @@ from supplymix.tasks.ingest.snapshot import columns_of, open_computed
 from supplymix.tasks.prepare.weights import term_score
 
 _NULL = "NULL::DOUBLE"
+_COPIES = duck.identifier("copies of the record")
 # No cell is this large, so a measure above it comes from a divisor of almost 0.
 _MAX_MEASURE = 1e18
 
@@ -58,6 +59,9 @@ def derive_measures(snapshot: Snapshot) -> Market:
         warnings=(*_imputation_warnings(rows, study), *_price_warnings(rows, study, query)),
         keys=keys,
         offer_numbers=_offer_numbers(computed.offers) if computed else None,
+        current_parts=computed.offers[CURRENT_PART].to_numpy()
+        if computed and CURRENT_PART in computed.offers
+        else None,
     )
     return _with_slopes_and_quotes(market, study, computed, rows) if computed and study.has_computed_columns else market
 
@@ -123,6 +127,7 @@ class _MeasuresQuery:
     def __init__(self, study: Study, offer_columns: dict[str, str], supplier_columns: dict[str, str]) -> None:
         self._study = study
         self._types = {"offers": offer_columns, "suppliers": supplier_columns}
+        self._shares_records = bool(study.history and study.key_columns.extra) and "units_received" in offer_columns
 
     def has(self, column: str, table: str | None = None) -> bool:
         """Tell whether the table has the column; with none named, whether the offers or the suppliers do."""
@@ -147,8 +152,10 @@ class _MeasuresQuery:
             )"""
             for table in ("", "offers")
         )
+        copies = f"count(units_received) OVER (PARTITION BY {demand_key}, {SUPPLIER})"
         return f"""
             WITH offers AS (
+                SELECT *{f", greatest(1, {copies}) AS {_COPIES}" if self._shares_records else ""}
                 FROM snapshot.offers SEMI JOIN snapshot.demand USING ({demand_key})
             ), given AS (
                 SELECT {offer_key}, {", ".join(self._terms_and_prices())}, {", ".join(given)}
@@ -206,11 +213,13 @@ class _MeasuresQuery:
     def _shrunk_rate(self, part: str, whole: str, shrinkage: float) -> str:
         """Return SQL for rate + (pooled − rate) × shrinkage ÷ (deliveries + shrinkage).
 
-        That is as if the offer had `shrinkage` more deliveries at its item's pooled rate.
+        That is as if the offer had `shrinkage` more deliveries at its item's pooled rate. A supplier's several offers
+        for one row of demand have one record, which is pooled once.
         """
         rate, count, prior = f"({part} / nullif({whole}, 0))", self._own_number("deliveries"), _double(shrinkage)
+        once = f" / {_COPIES}" if self._shares_records else ""
         pooled = " / ".join(
-            f"sum(CASE WHEN {rate} IS NOT NULL THEN {units} END) OVER same_item" for units in (part, whole)
+            f"sum(CASE WHEN {rate} IS NOT NULL THEN {units}{once} END) OVER same_item" for units in (part, whole)
         )
         shrunk = f"{rate} + ({pooled} - {rate}) * {prior} / ({count} + {prior})"
         return f"CASE WHEN {count} > 0 THEN {shrunk} ELSE {rate} END"

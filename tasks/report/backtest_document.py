@@ -80,8 +80,28 @@ def _fold(fold: Fold, moved: float | None) -> Document:
         **_figures([outcome]),
         "moved": moved,
         "allocation": to_records(outcome.plan),
-        "not_covered": to_records(left_out[["item", "paid", "reason"]].round(6)),
+        "not_covered": to_records(left_out.drop(columns=["cost", "beyond"]).round(6)),
     }
+
+
+def _tender_warnings(study: Study, outcome: Outcome) -> Iterator[str]:
+    """Yield what a backtest cannot judge of a tender."""
+    if pooled := [column for column in study.demand_by if column not in outcome.items]:
+        yield f"The later deliveries do not have the plans' {listed(pooled)}, so the shares are summed over that."
+    terms = {
+        "alternative bids": study.alternatives,
+        "bundles": study.bundles,
+        "discounts": study.discounts,
+        "charges": study.charges,
+        "surplus": study.surplus,
+    }
+    if named := [name for name, is_used in terms.items() if is_used]:
+        yield (
+            f"The claimed saving counts the {listed(named)}. The realised one has only the prices on the winners' "
+            "delivery lines, which do not show what they would have charged under the award, so the two can differ."
+        )
+    if study.shortfall:
+        yield "Where a plan leaves demand uncovered, its winners are taken to supply all that was bought of the item."
 
 
 def _warnings(folds: Sequence[Fold], study: Study, every: int, ahead: int) -> Iterator[str]:
@@ -104,6 +124,7 @@ def _warnings(folds: Sequence[Fold], study: Study, every: int, ahead: int) -> It
         )
     if study.formulas.keys() & {PRICE, TRANSPORT}:
         yield "The claimed saving is at the prices that the formulas give, and the realised one at those of the lines."
+    yield from _tender_warnings(study, outcome)
     if every < ahead and len(outcomes) > 1:
         yield "The months ahead of one date overlap those of the next, so the dates are not independent tests."
     if cut := [fold.as_of for fold, outcome in outcomes.items() if outcome.status != "optimal"]:

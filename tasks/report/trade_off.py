@@ -219,7 +219,8 @@ def against_today(result: Result) -> Iterator[str]:
     sentences = [] if today.spend is None else [f"Today's split costs {money(today.spend)}{covered}."]
     if result.saving is not None and today.spend:
         sentences.append(f"The plan {_saves(result.saving, today.spend)}.")
-        sentences += _doubts_of_saving(result.evidence, result.saving, today.spend)
+        has_terms = bool(len(result.discounts) or len(result.charges))
+        sentences += _doubts_of_saving(result.evidence, result.saving, today.spend, has_terms)
     if found := differences(result, today):
         sentences.append(f"Compared with today you get {_in_words(found, 'smaller change')}.")
     if result.cheapest and today.spend and today.spend < (1 - _CLEARLY_CHEAPER) * result.cheapest.best_possible:
@@ -236,13 +237,15 @@ def against_today(result: Result) -> Iterator[str]:
         yield f"For {rows} with no supplier today, today's split is taken to match the plan."
 
 
-def _doubts_of_saving(evidence: Evidence | None, saving: float, baseline: float) -> Iterator[str]:
-    """Yield sentences on how sure a saving is that rests on past prices."""
+def _doubts_of_saving(evidence: Evidence | None, saving: float, baseline: float, has_terms: bool) -> Iterator[str]:
+    """Yield sentences on how sure a saving is that rests on past prices. `has_terms` says of discounts or charges."""
     claimed = signed_percent(saving / baseline)
     if not evidence or not evidence.prices:
         return
     if evidence.saving_low is None or evidence.saving_high is None:
-        yield "There are too few deliveries to give that a range."
+        yield (
+            "The deliveries give that no range." if has_terms else "There are too few deliveries to give that a range."
+        )
     elif (low := signed_percent(evidence.saving_low / baseline)) != (
         high := signed_percent(evidence.saving_high / baseline)
     ):

@@ -12,6 +12,7 @@ from supplymix.schemas.tables import typed
 from supplymix.schemas.watch import SCORECARDS, Period, Scorecards
 from supplymix.tasks import duck
 from supplymix.tasks.ingest.history.receipts import exact_sum, net_sum, open_receipts
+from supplymix.tasks.ingest.history.sites import item_at_place_sql
 
 _MOST_MONTHS = 25  # which a rolling window of two years may touch
 
@@ -20,13 +21,14 @@ def score_suppliers(receipts: Receipts) -> Scorecards:
     """Return the scorecards: by month, or by quarter if the deliveries span more than two years.
 
     Returns come off the quantity and the spend, and change no share or price. A line with no price adds no spend.
+    An item counts apart at each site, so that a move to a dearer site is no rise in price.
     """
     with open_receipts(receipts, with_unpriced=True) as connection:
         months = duck.value(connection, "SELECT date_diff('month', min(day), max(day)) + 1 FROM receipts")
         period: Period = "month" if (months or 0) <= _MOST_MONTHS else "quarter"
         connection.execute(f"""
             CREATE TABLE cells AS
-            SELECT supplier, date_trunc('{period}', day)::DATE AS period, item,
+            SELECT supplier, date_trunc('{period}', day)::DATE AS period, {item_at_place_sql(receipts.sites)} AS item,
                 count(*) FILTER (NOT is_return) AS deliveries,
                 count(is_late) FILTER (NOT is_return) AS with_due_date,
                 count(*) FILTER (is_late AND NOT is_return) AS late,
@@ -38,7 +40,7 @@ def score_suppliers(receipts: Receipts) -> Scorecards:
                 {exact_sum("quantity", "is_late AND NOT is_return")} AS units_late,
                 {exact_sum("rejected", "NOT is_return")} AS units_rejected,
                 {exact_sum("value * rate_change", "NOT is_return")} AS goods
-            FROM receipts GROUP BY ALL
+            FROM receipts GROUP BY 1, 2, 3
         """)
         rows = connection.execute(f"""
             SELECT supplier, period::VARCHAR AS period, sum(deliveries)::DOUBLE AS deliveries,

@@ -15,6 +15,7 @@ from supplymix.schemas.text import listed
 from supplymix.schemas.watch import Measure, Slip
 from supplymix.tasks import duck
 from supplymix.tasks.ingest.history.receipts import open_receipts
+from supplymix.tasks.ingest.history.sites import item_at_place_sql
 from supplymix.tasks.store.watches import read_sightings
 from supplymix.tasks.watch.price_shifts import Market, PriceDays, against_rivals, price_shifts, rose_again
 from supplymix.tasks.watch.rate_shifts import Outcomes, rate_shifts
@@ -95,6 +96,11 @@ def find_slips(receipts: Receipts, store: Path, study: str) -> tuple[Slip, ...]:
     """Return the slips that the deliveries show now, the surest first. One that the store knows has its number."""
     sightings = read_sightings(store, study)
     with open_receipts(receipts, with_unpriced=True) as connection:
+        if receipts.sites:  # a move to a dearer or a harder site is no slip, any more than one to such an item
+            connection.execute(f"""
+                ALTER VIEW receipts RENAME TO by_site;
+                CREATE VIEW receipts AS SELECT * REPLACE ({item_at_place_sql(receipts.sites)} AS item) FROM by_site
+            """)
         return slips_in(connection, sightings)
 
 

@@ -23,6 +23,16 @@ SUMS = {
     ("Acme", "007"): [1, 40, 0, 1, 2, 0],
 }
 
+# Leeds got 300 of A at 1 and 100 of B at 2. York got 100 of A at 4 and 300 of B at 3.
+SITE_LINES = """\
+supplier,item,site,quantity,unit_price,due_date,delivery_date
+A,Bolt,Leeds,100,1,2024-01-10,2024-01-10
+A,Bolt,LEEDS,200,1,2024-01-10,2024-01-12
+B,Bolt,Leeds,100,2,2024-01-10,2024-01-10
+A,Bolt,York,100,4,2024-01-10,2024-01-10
+B,Bolt,York,300,3,2024-01-10,2024-01-12
+"""
+
 
 def slipping_lines(days=150):
     """Return daily lines of A at 1 and B at 2, each late one time in ten, but A four times from its 101st."""

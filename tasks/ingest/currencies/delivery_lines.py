@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from supplymix.schemas.inputs import CURRENCY, PAID_IN, PAID_RATE, PRICE, currency_column
-from supplymix.schemas.keys import BASE_KEYS, SUPPLIER
+from supplymix.schemas.keys import SUPPLIER, KeyColumns, site_keys
 from supplymix.schemas.numeric import round_all_significant
 from supplymix.schemas.text import folded, tidy
 from supplymix.tasks import duck
@@ -15,6 +15,7 @@ from supplymix.tasks.ingest.checks.consistency import possible_codes
 from supplymix.tasks.ingest.currencies.amounts import CurrencyBook, clash_message
 from supplymix.tasks.ingest.history.line_status import LineStatus
 from supplymix.tasks.ingest.history.loading import LoadedFile
+from supplymix.tasks.ingest.history.sites import history_keys, spelt_keys_sql
 from supplymix.tasks.ingest.parsing.typed_table import Table
 
 # The columns of money, in the order in which their signs tell the currency of the goods.
@@ -101,28 +102,28 @@ def _settle(
     return goods, codes.get("freight", goods)
 
 
-def currencies_paid(connection: duck.Connection, at_rates_now: bool) -> pd.DataFrame:
+def currencies_paid(connection: duck.Connection, keys: KeyColumns, by_record: bool, at_rates_now: bool) -> pd.DataFrame:
     """Return, by offer, the one currency that all its lines are in, if they are, and their average or today's rate."""
     value = "line_value * rate_change" if at_rates_now else "line_value"
-    keys = BASE_KEYS.offer
-    joins = " ".join(f"JOIN {key}_spellings ON {key}_spellings.written = classified.{key}" for key in keys)
+    names, joins = spelt_keys_sql("classified", keys, by_record)
 
     def net(column: str) -> str:  # in whole numbers, so that the order of the lines changes no digit
         return f"sum(CAST(CASE WHEN is_return THEN -{column} ELSE {column} END * 1e10 AS HUGEINT))::DOUBLE"
 
     paid = connection.execute(f"""
-        SELECT {", ".join(f"{key}_spellings.name AS {key}" for key in keys)},
+        SELECT {", ".join(f"{name} AS {key}" for key, name in names.items())},
             min(goods_currency) AS code, {net(value)} / nullif({net("own_value")}, 0) AS rate
         FROM classified {joins} WHERE status = {LineStatus.USED} AND line_value > 0
-        GROUP BY 1, 2 HAVING count(goods_currency) = count(*) AND min(goods_currency) = max(goods_currency)
+        GROUP BY {", ".join(names.values())}
+        HAVING count(goods_currency) = count(*) AND min(goods_currency) = max(goods_currency)
     """).df()
-    paid = paid[paid["rate"] > 0].astype(dict.fromkeys([*keys, "code"], "str")).set_index(keys)
+    paid = paid[paid["rate"] > 0].astype(dict.fromkeys([*names, "code"], "str")).set_index(keys.offer)
     return pd.DataFrame({PAID_IN: paid["code"], PAID_RATE: round_all_significant(paid["rate"], 15)})
 
 
-def note_currencies_paid(offers: Table, paid: pd.DataFrame) -> None:
+def note_currencies_paid(offers: Table, paid: pd.DataFrame, keys: KeyColumns, sites: Sequence[str]) -> None:
     """Give the offers whose price comes from their deliveries the currency of those, and their average rate."""
     is_from_deliveries = offers.rows.reindex(columns=[currency_column(PRICE)]).isna().all(axis="columns")
-    found = offers.rows[BASE_KEYS.offer][is_from_deliveries].join(paid, on=BASE_KEYS.offer).dropna()
+    found = history_keys(offers.rows, keys, sites)[is_from_deliveries].join(paid, on=site_keys(sites).offer).dropna()
     if len(found):
         offers.rows = offers.rows.join(found[[PAID_IN, PAID_RATE]])

@@ -8,5 +8,7 @@ The lines pass through these modules in order, and never through Python one by o
 - `summing` runs the steps above, and sums the lines by offer. `doubtful_lines` warns of those that stand out.
 - `receipts` keeps the lines that count in a file, for later stages.
 - `prices` estimates each offer's next price, from `price_cells` and the `price_index` that is fitted to them.
-- `offers` merges the sums into the offers and the demand.
+- `offers` merges the sums into the offers and the demand. In a tender, `todays_split` says on which offer they count.
+
+`sites` has what these share where the lines are summed by the columns of `demand_by` too.
 """

@@ -6,7 +6,7 @@ from enum import IntEnum
 from typing import Any
 
 from supplymix.schemas.inputs import DELIVERY_COLUMNS, DELIVERY_DATES, DELIVERY_NUMBERS, DISCOUNT, LARGEST, PRICE
-from supplymix.schemas.keys import BASE_KEYS, ITEM, SUPPLIER
+from supplymix.schemas.keys import BASE_KEYS, ITEM, SUPPLIER, KeyColumns
 from supplymix.schemas.sources import History, Window
 from supplymix.schemas.text import amount, is_total_label, tidy
 from supplymix.tasks import duck
@@ -43,9 +43,6 @@ class LineStatus(IntEnum):
 
 
 OFFER_KEY_SQL = ", ".join(BASE_KEYS.offer)
-_FOLDED_OFFER_KEY_SQL = ", ".join(f"lower(trim({column}))" for column in BASE_KEYS.offer)
-# Two lines with the same signature are the same delivery, as far as the study can tell.
-SIGNATURE_SQL = f"hash({_FOLDED_OFFER_KEY_SQL}, {', '.join(TYPED_COLUMNS)}, is_return)"
 IS_RECEIPT_SQL = f"status = {LineStatus.USED} AND NOT is_return"
 
 # The figures that are negative in a return, and the part of a line's price that each way to write a discount leaves.
@@ -73,6 +70,15 @@ _RETURNS_ADVICE = (
 )
 
 
+def _folded_key_sql(keys: KeyColumns) -> str:
+    return ", ".join(f"lower(trim({column}))" for column in keys.offer)
+
+
+def signature_sql(keys: KeyColumns) -> str:
+    """Return SQL for what two lines share if they are the same delivery, as far as the study can tell."""
+    return f"hash({_folded_key_sql(keys)}, {', '.join(TYPED_COLUMNS)}, is_return)"
+
+
 def create_classified_view(
     connection: duck.Connection,
     files: Sequence[LoadedFile],
@@ -95,7 +101,7 @@ def create_classified_view(
         row_filter.warn_of_unmatched_values(cells, label, findings)
     connection.execute(f"CREATE VIEW with_repeats AS {' UNION ALL BY NAME '.join(queries)}")
     if files[0].columns.key_positions and _find_shared_keys(connection, files):
-        _find_repeats(connection)
+        _find_repeats(connection, files[0].keys)
         connection.execute("""
             CREATE VIEW classified AS
             SELECT with_repeats.* REPLACE (coalesce(repeats.status, with_repeats.status) AS status)
@@ -203,7 +209,7 @@ def _find_shared_keys(connection: duck.Connection, files: Sequence[LoadedFile]) 
     return bool(duck.value(connection, "SELECT count(*) FROM shared_keys"))
 
 
-def _find_repeats(connection: duck.Connection) -> None:
+def _find_repeats(connection: duck.Connection, keys: KeyColumns) -> None:
     """Create `repeats`, with the new status of each line that gives way to another with the same key.
 
     Of the lines that share a key, the first in the last file is kept, even if a filter then leaves it out.
@@ -212,7 +218,8 @@ def _find_repeats(connection: duck.Connection) -> None:
     connection.execute(f"""
         CREATE TABLE repeats AS
         WITH sharing AS (
-            SELECT file, line, key, status, {SIGNATURE_SQL} AS signature, hash({_FOLDED_OFFER_KEY_SQL}) AS offer
+            SELECT file, line, key, status, {signature_sql(keys)} AS signature,
+                hash({_folded_key_sql(BASE_KEYS)}) AS offer
             FROM with_repeats
             WHERE hash(key) IN (FROM shared_keys) AND replace(key, {_KEY_SEPARATOR_SQL}, '') <> ''
         ), ranked AS (
@@ -238,12 +245,13 @@ def report_faulty_lines(connection: duck.Connection, files: Sequence[LoadedFile]
     """
     for file in files:
         _report_unreadable_text(file, findings)
-    if not (faulty_groups := _faulty_groups(connection)):
+    keys = files[0].keys
+    if not (faulty_groups := _faulty_groups(connection, keys)):
         return
-    types = dict.fromkeys(BASE_KEYS.offer, "VARCHAR") | {"status": "INTEGER"}
+    types = dict.fromkeys(keys.offer, "VARCHAR") | {"status": "INTEGER"}
     duck.create(connection, "faulty_groups", faulty_groups, types)
     query = f"""
-        SELECT *, count(*) OVER () AS total FROM classified SEMI JOIN faulty_groups USING ({OFFER_KEY_SQL}, status)
+        SELECT *, count(*) OVER () AS total FROM classified SEMI JOIN faulty_groups USING ({", ".join(types)})
         ORDER BY file, line LIMIT {_MAX_REPORTED_LINES}
     """
     faulty = duck.records(connection, query)
@@ -259,19 +267,21 @@ def report_faulty_lines(connection: duck.Connection, files: Sequence[LoadedFile]
         findings.fault(files[-1].label, f"{more:,} more lines have faults. Correct the ones above, and check again.")
 
 
-def _faulty_groups(connection: duck.Connection) -> list[tuple[object, ...]]:
+def _faulty_groups(connection: duck.Connection, keys: KeyColumns) -> list[tuple[object, ...]]:
     """Return the offer's key and the status of each group whose lines are at fault, in their cells or their names."""
     # Python need look at the names only of undated lines, and where one has no letter or digit.
-    is_named = " AND ".join(rf"regexp_matches({column}, '[\pL\pN]')" for column in BASE_KEYS.offer)
+    is_named = " AND ".join(rf"regexp_matches({column}, '[\pL\pN]')" for column in keys.offer)
     query = f"""
-        SELECT DISTINCT {OFFER_KEY_SQL}, status FROM groups
+        SELECT DISTINCT {", ".join(keys.offer)}, status FROM groups
         WHERE status IN ({LineStatus.FAULTY}, {LineStatus.KEY_CLASH}, {LineStatus.UNDATED})
             OR status IN ({LineStatus.USED}, {LineStatus.UNPRICED}) AND NOT ({is_named})
     """
     return [
         tuple(group.values())
         for group in duck.records(connection, query)
-        if group["status"] in (LineStatus.FAULTY, LineStatus.KEY_CLASH) or _column_with_bad_name(group)
+        if group["status"] in (LineStatus.FAULTY, LineStatus.KEY_CLASH)
+        or _column_with_bad_name(group)
+        or (group["status"] != LineStatus.UNDATED and _empty_sites(group, keys))
     ]
 
 
@@ -299,6 +309,10 @@ def _column_with_bad_name(line: Line) -> str | None:
     return empty[0] if empty else None
 
 
+def _empty_sites(line: Line, keys: KeyColumns) -> list[str]:
+    return [column for column in keys.demand_by if not tidy(line[column])]
+
+
 def _line_faults(line: Line, file: LoadedFile, clash_places: dict[tuple[int, int], str]) -> Iterator[tuple[str, str]]:
     """Yield a column and a message for each fault: one if the whole line is wrong, else one for each cell."""
     if column := _column_with_bad_name(line):
@@ -322,7 +336,18 @@ def _line_faults(line: Line, file: LoadedFile, clash_places: dict[tuple[int, int
         )
         yield "key_0", message
     else:
+        for column in _empty_sites(line, file.keys):
+            yield column, _empty_site_message(file.header(column))
         yield from _cell_faults(line)
+
+
+def _empty_site_message(header: str) -> str:
+    setting = _exclude_setting(header, '""')
+    return (
+        "the cell is empty, so the line belongs to no row of the demand. Fill it in, or leave such lines out with "
+        f"{setting}.{fill_down_advice(header)} If a table gives the demand, 'ignore: [{header}]' there sums all the "
+        "lines without this column."
+    )
 
 
 def _exclude_setting(header: str, value: str) -> str:

@@ -14,6 +14,7 @@ from pathlib import Path
 import duckdb
 import pandas as pd
 
+from supplymix.schemas.errors import closest
 from supplymix.schemas.headers import Role
 from supplymix.schemas.inputs import (
     DELIVERY_COLUMNS,
@@ -23,8 +24,9 @@ from supplymix.schemas.inputs import (
     DISCOUNT,
     PRICE,
 )
+from supplymix.schemas.keys import KeyColumns, site_keys
 from supplymix.schemas.sources import TableSource
-from supplymix.schemas.text import tidy
+from supplymix.schemas.text import quoted, tidy
 from supplymix.tasks import duck
 from supplymix.tasks.ingest.database.cells import as_cells, as_number_cells
 from supplymix.tasks.ingest.database.query import DELIMITER, Batch, Query
@@ -61,7 +63,8 @@ class LoadedFile:
     """A file of deliveries as the SQL table `table`, in which a line is known by its rowid.
 
     The table has a column for each of `used`, among them `filter_N`, `key_N` and `return_mark_N` for the columns that
-    those settings name. Empty text is ''. An irregular number or date is infinite, and has its text in `<column>_text`.
+    those settings name, and `site_N` for the `sites`, which are the columns of `demand_by` that the file has. Empty
+    text is ''. An irregular number or date is infinite, and has its text in `<column>_text`.
     """
 
     table: str
@@ -78,6 +81,12 @@ class LoadedFile:
     unreadable_cells: dict[tuple[int, str], str] = field(default_factory=dict)  # the problem, by line and column
     # The columns `watched_N`, which the study does not read, but which may say that a line should not count.
     watched: dict[str, Role] = field(default_factory=dict)
+    sites: tuple[str, ...] = ()
+
+    @property
+    def keys(self) -> KeyColumns:
+        """The columns that say who delivered what, and where."""
+        return site_keys(self.sites)
 
     @cached_property
     def vocabulary(self) -> Vocabulary:
@@ -105,7 +114,7 @@ class LoadedFile:
 class Loader:
     """Loads the used columns of one file into `table`, by the quickest way that suits its format and size.
 
-    `needs_prices` is false where a table of offers can give them.
+    `needs_prices` is false where a table of offers can give them, and `needs_sites` where a table gives the demand.
     """
 
     def __init__(
@@ -118,11 +127,14 @@ class Loader:
         *,
         quiet_for: float,
         needs_prices: bool,
+        demand_by: tuple[str, ...] = (),
+        needs_sites: bool = False,
     ) -> None:
         self._connection, self._table, self._file = connection, table, file
         self._scratch, self._findings = scratch, findings
         self._headers = expected_headers((*DELIVERY_REQUIRED, PRICE, "amount"), file.options)
         self._quiet_for, self._needs_prices = quiet_for, needs_prices
+        self._demand_by, self._needs_sites = demand_by, needs_sites
 
     def load_file(self) -> LoadedFile | None:
         """Load the file, or return None if it lacks a required column."""
@@ -171,14 +183,20 @@ class Loader:
         required = [name for name in DELIVERY_REQUIRED if name not in unread]
         if self._needs_prices and "amount" not in names:
             required.append(PRICE)
-        if not columns.require(required, names, self._findings):
+        sites = tuple(name for name in self._demand_by if name in columns.positions)
+        is_complete = columns.require(required, [*names, *sites], self._findings)
+        for name in [name for name in self._demand_by if self._needs_sites and name not in sites]:
+            self._findings.fault(label, _no_site_message(name, columns), header_row, name)
+            is_complete = False
+        if not is_complete:
             return None
         used = {name: columns.positions[name] for name in names}
+        used |= {key: columns.positions[name] for key, name in zip(site_keys(sites).demand_by, sites, strict=True)}
         used |= {f"filter_{number}": row_filter.position for number, row_filter in enumerate(columns.filters)}
         used |= {f"key_{number}": position for number, position in enumerate(columns.key_positions)}
         used |= {f"return_mark_{number}": mark.position for number, mark in enumerate(columns.return_marks)}
-        loaded = LoadedFile(self._table, columns, used, options, decimal=options.decimal)
-        _watch_unread_columns(loaded, {columns.positions[name] for name in names}, first_rows)
+        loaded = LoadedFile(self._table, columns, used, options, decimal=options.decimal, sites=sites)
+        _watch_unread_columns(loaded, {columns.positions[name] for name in (*names, *sites)}, first_rows)
         return loaded
 
     def _load_sheet(self, sheet: Sheet) -> LoadedFile | None:
@@ -275,6 +293,16 @@ class Loader:
         loaded.delimiter = dialect.delimiter
         loaded.row_numbers = lambda lines: _csv_row_numbers(self._file, dialect, lines)
         return loaded
+
+
+def _no_site_message(name: str, columns: ColumnMap) -> str:
+    """Return the fault of deliveries that are to give the demand, but lack one of the columns of `demand_by`."""
+    header = closest(name, columns.headers.values()) or "HEADER"
+    return (
+        f"this column is missing; found {quoted(columns.headers.values(), 12)}. The deliveries give the demand, which "
+        f"demand_by keeps by {name}. Map it: tables: {{deliveries: {{columns: {{{name}: {header}}}}}}}. Or give a "
+        "table of demand."
+    )
 
 
 def _watch_unread_columns(loaded: LoadedFile, read: set[int], first_rows: Sequence[Row]) -> None:

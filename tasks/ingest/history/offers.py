@@ -8,16 +8,18 @@ import pandas as pd
 
 from supplymix.schemas.handoffs import DeliveryTally, HistoryPrices
 from supplymix.schemas.inputs import CAPACITY, CURRENT, PAID, PARTS_OF_A_WHOLE, PRICE, TRANSPORT, currency_column
-from supplymix.schemas.keys import BASE_KEYS, ITEM
+from supplymix.schemas.keys import BASE_KEYS, ITEM, KeyColumns
 from supplymix.schemas.numeric import round_all_significant, round_significant
 from supplymix.schemas.sources import AVERAGE, TableSource
+from supplymix.schemas.study import Study
 from supplymix.schemas.text import amount, counted, listed
-from supplymix.tasks.ingest.checks.consistency import describe_offers, has_offer
 from supplymix.tasks.ingest.database.query import no_rows_message
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.history.line_status import LineStatus
 from supplymix.tasks.ingest.history.prices import with_estimated_prices
+from supplymix.tasks.ingest.history.sites import describe_records, history_keys, with_study_names
 from supplymix.tasks.ingest.history.summing import Deliveries
+from supplymix.tasks.ingest.history.todays_split import TodaysSplit, warn_of_unknown_sites
 from supplymix.tasks.ingest.parsing.raw_table import ColumnMap, RawTable
 from supplymix.tasks.ingest.parsing.typed_table import Table
 
@@ -39,55 +41,92 @@ _EMPTY_CELL_MEANS = {"due_date": "as late as the offer's other lines", "rejected
 def apply_history(
     deliveries: Deliveries,
     tables: dict[str, Table],
-    derive_demand: bool,
+    study: Study | None,
     rates: Mapping[str, float],
     findings: Findings,
+    *,
+    derive_demand: bool,
 ) -> tuple[DeliveryTally, HistoryPrices | None]:
     """Put the deliveries into `tables`. Return what became of their lines, and the prices that they gave, if any.
 
     If no line is left, that is a fault, and the offers are taken out of `tables`.
     """
-    history, by_offer = deliveries.history, deliveries.by_offer
+    history, by_offer, by_site = deliveries.history, deliveries.by_offer, deliveries.by_site
+    keys, sites, own_keys = (
+        study.key_columns if study else BASE_KEYS,
+        deliveries.receipts.sites,
+        deliveries.receipts.keys,
+    )
     stated = tables.get("offers")
-    is_offered = pd.Series(has_offer(by_offer, stated.rows) if stated else True, by_offer.index)
-    too_few = is_offered & (by_offer["deliveries"] < history.min_deliveries)
-    tally = _tally(deliveries, by_offer[~is_offered], by_offer[too_few])
+    offer_keys = history_keys(stated.rows, keys, sites) if stated else by_offer[own_keys.offer]
+    has_offer = pd.Series(
+        _as_index(by_offer[own_keys.offer]).isin(_as_index(offer_keys[own_keys.offer])), by_offer.index
+    )
+    is_kept = has_offer & (by_offer["deliveries"] >= history.min_deliveries)
+    is_offered, is_used = deliveries.in_records(has_offer), deliveries.in_records(is_kept)
+    too_few = is_offered & ~is_used
+    tally = _tally(deliveries, by_site[~is_offered], by_site[too_few])
 
-    kept = by_offer[is_offered & ~too_few]
-    if kept.empty:
+    if not is_kept.any():
         findings.fault(deliveries.label, _no_lines_message(deliveries, tally))
         tables.pop("offers", None)
         return tally, None
-    for warning in [*_line_warnings(deliveries, tally), *_left_out_spend_warning(by_offer, is_offered, too_few)]:
+    for warning in [*_line_warnings(deliveries, tally), *_left_out_spend_warning(by_site, is_offered, too_few)]:
         findings.warn(warning)
-    kept = kept.dropna(axis="columns", how="all").assign(**{CURRENT: kept["units_received"]})
-    prices = None
+    if derive_demand:
+        received = by_site[is_used].groupby(own_keys.demand)["units_received"]
+        demand = received.agg(lambda units: round_significant(math.fsum(units), 15)).rename("quantity").reset_index()
+        tables["demand"] = _derived_table("demand", deliveries.label, with_study_names(demand, sites))
+    elif sites:
+        warn_of_unknown_sites(deliveries, tables["demand"], findings)
+
+    records = by_offer[is_kept].dropna(axis="columns", how="all").set_index(own_keys.offer)
+    kept = offer_keys.join(records.assign(**{CURRENT: records["units_received"]}), on=own_keys.offer, how="inner")
+    kept = kept.sort_values([*own_keys.offer_order, *offer_keys.columns[len(own_keys.offer) :]])
+    quotes, paid = _quotes(stated, rates).reindex(kept.index), _average_prices(by_site[~too_few], own_keys.demand)
+    summed, prices = kept, None
     if PRICE in kept:
-        kept[PAID] = kept[ITEM].map(_average_prices(by_offer[~too_few]))
-        kept, prices = _with_prices(kept, stated, deliveries, rates, findings)
+        of_items = kept[ITEM].map(_average_prices(by_site[~too_few], [ITEM]))
+        kept = kept.assign(**{PAID: kept.join(paid, on=own_keys.demand)[PAID].fillna(of_items)})
+        kept, prices = _with_prices(kept, list(offer_keys.columns), quotes, stated, deliveries, findings)
     if history.capacity_factor:
         kept[CAPACITY] = round_all_significant(history.capacity_factor * kept["units_received"], 15)
-    tables["offers"] = _merge(stated, kept, findings) if stated else _derived_table("offers", deliveries.label, kept)
-    if derive_demand:
-        received = kept.groupby(BASE_KEYS.demand)["units_received"]
-        demand = received.agg(lambda units: round_significant(math.fsum(units), 15))
-        tables["demand"] = _derived_table("demand", deliveries.label, demand.rename("quantity").reset_index())
+    if not stated:
+        tables["offers"] = _derived_table("offers", deliveries.label, with_study_names(kept, sites))
+        return tally, prices
+    if study and keys.extra:
+        split = TodaysSplit(deliveries, stated.rows, tables["demand"], keys, study.bundles)
+        kept = kept.assign(**split.columns(summed.assign(**{CURRENT: kept[CURRENT]}), quotes, paid, findings))
+        if CAPACITY in kept:
+            kept[CAPACITY] = _capacities_in_tender(kept, stated, study.bundles, own_keys, findings)
+    tables["offers"] = _merge(stated, kept.drop(columns=offer_keys.columns), findings)
     return tally, prices
 
 
+def _as_index(keys: pd.DataFrame) -> pd.MultiIndex:
+    return pd.MultiIndex.from_frame(keys)
+
+
+def _quotes(stated: Table | None, rates: Mapping[str, float]) -> "pd.Series[float]":
+    """Return the prices that the offers state, in the study's currency."""
+    rows = (stated.rows if stated else pd.DataFrame()).reindex(columns=[PRICE, currency_column(PRICE)])
+    return rows[PRICE] * rows[currency_column(PRICE)].map(rates).astype(float).fillna(1)
+
+
 def _with_prices(
-    kept: pd.DataFrame, stated: Table | None, deliveries: Deliveries, rates: Mapping[str, float], findings: Findings
+    kept: pd.DataFrame,
+    keys: list[str],
+    quotes: "pd.Series[float]",
+    stated: Table | None,
+    deliveries: Deliveries,
+    findings: Findings,
 ) -> tuple[pd.DataFrame, HistoryPrices | None]:
     """Return the summed offers with the prices that the study asks for, and those prices; None if all are quoted."""
-    keys, history = BASE_KEYS.offer, deliveries.history
-    rows = (stated.rows if stated else kept[keys][:0]).reindex(
-        columns=[*keys, PRICE, TRANSPORT, currency_column(PRICE)]
-    )
-    quoted = rows[PRICE] * rows[currency_column(PRICE)].map(rates).astype(float).fillna(1)
-    quotes = kept[keys].join(rows.assign(quote=quoted).drop_duplicates(keys).set_index(keys), on=keys)["quote"]
+    history = deliveries.history
     if (kept[PRICE].isna() | quotes.notna()).all():
         return kept, None
-    with_freight = TRANSPORT in kept and bool(kept[TRANSPORT].any() and rows[TRANSPORT].isna().all())
+    states_transport = stated and TRANSPORT in stated.rows and stated.rows[TRANSPORT].notna().any()
+    with_freight = TRANSPORT in kept and bool(kept[TRANSPORT].any() and not states_transport)
     if history.prices != AVERAGE:
         settings = history if _shrinks_prices(deliveries) else history.model_copy(update={"shrinkage": 0})
         kept, warnings = with_estimated_prices(kept, quotes, deliveries.receipts, settings, with_freight)
@@ -97,7 +136,31 @@ def _with_prices(
             findings.warn(warning)
     freight = kept[TRANSPORT] if with_freight else 0
     prices = kept[keys].assign(cost=kept[PRICE] + freight, quote=quotes + freight).dropna(subset="cost")
-    return kept, HistoryPrices(prices, with_freight)
+    return kept, HistoryPrices(prices.drop_duplicates(keys), with_freight)
+
+
+def _capacities_in_tender(
+    kept: pd.DataFrame, stated: Table, bundles: str | None, keys: KeyColumns, findings: Findings
+) -> "pd.Series[float]":
+    """Return the capacities from history, but none in a bundle, where a capacity is what must be bought."""
+    rows = stated.rows.reindex(index=kept.index, columns=[CAPACITY, bundles or ""])
+    is_open, is_bundled = rows[CAPACITY].isna(), rows[bundles or ""].notna()
+    if count := int((is_open & is_bundled).sum()):
+        findings.warn(
+            f"{stated.label}: capacity_factor sets no limit on {counted(count, 'offer')} in bundles. With no capacity, "
+            "such an offer is for the whole demand that it serves."
+        )
+    limited = kept[is_open & ~is_bundled]
+    has_sibling = limited.duplicated(keys.offer, keep=False)
+    for site in keys.demand_by:
+        is_any_site = (limited[site] == "").groupby([limited[key] for key in BASE_KEYS.offer]).transform("any")
+        has_sibling |= is_any_site & (limited[site] != "")
+    if named := describe_records(limited[has_sibling]):
+        findings.warn(
+            f"{stated.label}: capacity_factor limits each offer by itself, and several rest on the same deliveries "
+            f"({listed(named, 3)}). To limit them together, add a rule on the quantity per supplier and item."
+        )
+    return kept[CAPACITY].mask(is_bundled)
 
 
 def _shrinks_prices(deliveries: Deliveries) -> bool:
@@ -106,7 +169,7 @@ def _shrinks_prices(deliveries: Deliveries) -> bool:
 
 
 def _tally(deliveries: Deliveries, not_offered: pd.DataFrame, too_few: pd.DataFrame) -> DeliveryTally:
-    """Count the lines by what became of them, given the rows of `by_offer` that are left out."""
+    """Count the lines by what became of them, given the rows of `by_site` that are left out."""
     counts = deliveries.status_counts.copy()
     for status, left_out in ((LineStatus.NOT_OFFERED, not_offered), (LineStatus.TOO_FEW_DELIVERIES, too_few)):
         counts[status] = int(deliveries.line_counts[left_out.index].sum())
@@ -115,17 +178,17 @@ def _tally(deliveries: Deliveries, not_offered: pd.DataFrame, too_few: pd.DataFr
         LineStatus.OUTSIDE_WINDOW: _OUTSIDE_WINDOW,
         LineStatus.REPEATED: "that repeat another line's key",
         LineStatus.TOO_FEW_DELIVERIES: f"of offers with fewer than {deliveries.history.min_deliveries} deliveries",
-        LineStatus.NOT_OFFERED: f"that match no offer ({listed(describe_offers(not_offered), 3)})",
+        LineStatus.NOT_OFFERED: f"that match no offer ({listed(describe_records(not_offered), 3)})",
         **_DATA_REASONS,
     }
     by_reason = {reason: counts[status] for status, reason in reasons.items() if counts[status]}
     return DeliveryTally(*deliveries.receipts.window, counts.total(), counts[LineStatus.USED], by_reason)
 
 
-def _average_prices(by_offer: pd.DataFrame) -> "pd.Series[float]":
-    """Return the average price that was paid for each item, also to suppliers that no longer offer it."""
-    sums = by_offer.assign(spend=by_offer[PRICE] * by_offer["units_received"]).groupby(ITEM).sum(numeric_only=True)
-    return pd.Series(round_all_significant(sums["spend"] / sums["units_received"], 15), sums.index)
+def _average_prices(by_site: pd.DataFrame, key: list[str]) -> "pd.Series[float]":
+    """Return the average price that was paid for each key, such as an item, also to those who no longer offer it."""
+    sums = by_site.assign(spend=by_site[PRICE] * by_site["units_received"]).groupby(key).sum(numeric_only=True)
+    return pd.Series(round_all_significant(sums["spend"] / sums["units_received"], 15), sums.index, name=PAID)
 
 
 def _derived_table(name: str, label: str, rows: pd.DataFrame) -> Table:
@@ -134,10 +197,9 @@ def _derived_table(name: str, label: str, rows: pd.DataFrame) -> Table:
     return Table(name, raw, rows.reset_index(drop=True), derived=frozenset(rows.columns))
 
 
-def _merge(offers: Table, by_offer: pd.DataFrame, findings: Findings) -> Table:
+def _merge(offers: Table, summed: pd.DataFrame, findings: Findings) -> Table:
     """Return the offers with their empty cells filled from the deliveries. What the offers state wins."""
-    rows, keys = offers.rows.copy(), BASE_KEYS.offer
-    delivered = rows[keys].join(by_offer.set_index(keys), on=keys).drop(columns=keys)
+    rows, delivered = offers.rows.copy(), summed.reindex(offers.rows.index)
     for column, values in delivered.fillna({"deliveries": 0, CURRENT: 0}).items():
         rows[column] = rows[column].fillna(values) if column in rows else values
     merged = replace(offers, rows=rows, derived=frozenset(delivered.columns))

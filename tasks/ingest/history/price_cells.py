@@ -1,6 +1,7 @@
 """Sum the priced deliveries, in DuckDB, into cells: an offer's lines in one short period. Find who sold when."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -10,11 +11,10 @@ from scipy.sparse.csgraph import connected_components
 
 from supplymix.schemas import tables
 from supplymix.schemas.handoffs import Receipts
-from supplymix.schemas.keys import BASE_KEYS, ITEM
+from supplymix.schemas.keys import BASE_KEYS, ITEM, KeyColumns
 from supplymix.schemas.numeric import Indices
 from supplymix.tasks import duck
-from supplymix.tasks.ingest.history.line_status import OFFER_KEY_SQL
-from supplymix.tasks.ingest.history.receipts import exact_sum, open_receipts
+from supplymix.tasks.ingest.history.receipts import exact_sum, open_records
 
 # An item's history is cut into this many periods, of a day at the least and 30 days at the most.
 _PERIODS, _LONGEST_PERIOD = 36, 30
@@ -30,57 +30,77 @@ class PriceCells(tables.Guarded):
     An `age` is in days before the item's last delivery. A `series` is those of an item's offers that sold at comparable
     times, directly or through others. `after_credits` is the part of an offer's prices that credits leave.
     The cells are sorted by series, from the latest period back.
+
+    With sites, an offer here is a record: each has a price of its own, and all of an item's show how its level moved.
     """
 
     offers: pd.DataFrame
     cells: pd.DataFrame
+    keys: KeyColumns = BASE_KEYS
 
     schemas: ClassVar[tables.Schemas] = {"offers": tables.PRICED_OFFERS, "cells": tables.PRICE_CELLS}
+
+    @cached_property
+    def contests(self) -> Indices:
+        """For each offer, a number that it shares with its rivals: the item's offers, or those for the same site.
+
+        Where one of an item's offers serves any site, all of them are rivals.
+        """
+        items, sites = self.offers[ITEM], self.offers[list(self.keys.demand_by)]
+        named = [cells.where((cells != "").groupby(items).transform("all"), "") for _, cells in sites.items()]
+        return np.asarray(self.offers.groupby([items, *named], sort=False).ngroup())
+
+    @cached_property
+    def pools(self) -> Indices:
+        """For each offer, a number that it shares with the rivals in its series, whose prices compare with its own."""
+        return np.asarray(self.offers.groupby([self.offers["series"], self.contests], sort=False).ngroup())
 
 
 def price_cells(receipts: Receipts, with_freight: bool = False) -> PriceCells:
     """Return the cells of all lines that have a price and are not returns, at the exchange rates of the as-of date."""
-    with open_receipts(receipts) as connection:
+    keys, key = receipts.keys, ", ".join(receipts.keys.offer)
+    with open_records(receipts) as connection:
         connection.execute(f"""
-            CREATE VIEW priced AS
+            CREATE TEMP VIEW priced AS
             SELECT * REPLACE ((value {"+ coalesce(freight, 0)" * with_freight}) * rate_change AS value) FROM receipts
             WHERE NOT is_return AND value >= 1e-9 AND quantity >= 1e-9
         """)
-        _create_credits(connection)
-        _create_cells(connection, receipts.is_dated)
+        _create_credits(connection, key)
+        _create_cells(connection, keys, receipts.is_dated)
         offers = connection.execute(f"""
-            SELECT {OFFER_KEY_SQL}, sum(lines)::DOUBLE AS deliveries, min(youngest)::DOUBLE AS age,
+            SELECT {key}, sum(lines)::DOUBLE AS deliveries, min(youngest)::DOUBLE AS age,
                 {exact_sum("latest_value")} / {exact_sum("latest_quantity")} AS latest_price,
                 coalesce(any_value(after_credits), 1) AS after_credits
-            FROM cells LEFT JOIN credits USING ({OFFER_KEY_SQL}) GROUP BY offer, {OFFER_KEY_SQL} ORDER BY offer
+            FROM cells LEFT JOIN credits USING ({key}) GROUP BY offer, {key} ORDER BY offer
         """).df()
         cells = connection.execute("SELECT offer, period, age, quantity, value FROM cells ORDER BY offer, cell").df()
         series = _comparable_series(connection, len(offers))
     cells = cells.assign(series=series[cells["offer"]]).sort_values(["series", "period"], kind="stable")
-    offers = offers.astype(dict.fromkeys(BASE_KEYS.offer, "str")).assign(series=series)
-    return PriceCells(offers, cells.reset_index(drop=True))
+    offers = offers.astype(dict.fromkeys(keys.offer, "str")).assign(series=series)
+    return PriceCells(offers, cells.reset_index(drop=True), keys)
 
 
-def _create_credits(connection: duck.Connection) -> None:
+def _create_credits(connection: duck.Connection, key: str) -> None:
     """Create `credits`. A return at a price that its offer has charged is only goods; the rest of it is a credit."""
     connection.execute(f"""
         CREATE TABLE credits AS
         WITH returns AS (
-            SELECT {OFFER_KEY_SQL}, quantity, value * rate_change AS value FROM receipts WHERE is_return AND value > 0
+            SELECT {key}, quantity, value * rate_change AS value FROM receipts WHERE is_return AND value > 0
         ), charged AS (
-            SELECT {OFFER_KEY_SQL}, min(value / quantity) AS lowest, max(value / quantity) AS highest,
+            SELECT {key}, min(value / quantity) AS lowest, max(value / quantity) AS highest,
                 {exact_sum("value")} AS paid
-            FROM priced SEMI JOIN returns USING ({OFFER_KEY_SQL}) GROUP BY ALL
+            FROM priced SEMI JOIN returns USING ({key}) GROUP BY ALL
         )
-        SELECT {OFFER_KEY_SQL}, paid - {exact_sum("value")} AS net,
+        SELECT {key}, paid - {exact_sum("value")} AS net,
             paid - {exact_sum("greatest(quantity * lowest, least(value, quantity * highest))")} AS kept,
             net / kept AS after_credits
-        FROM returns JOIN charged USING ({OFFER_KEY_SQL}) GROUP BY {OFFER_KEY_SQL}, paid HAVING net > 0 AND kept > 0
+        FROM returns JOIN charged USING ({key}) GROUP BY {key}, paid HAVING net > 0 AND kept > 0
     """)
 
 
-def _create_cells(connection: duck.Connection, is_dated: bool) -> None:
+def _create_cells(connection: duck.Connection, keys: KeyColumns, is_dated: bool) -> None:
     """Create `cells`. Undated lines are all of one period, and are dealt into cells by their figures."""
+    key = ", ".join(keys.offer)
     connection.execute(f"""
         CREATE TABLE cells AS
         WITH items AS (
@@ -92,15 +112,15 @@ def _create_cells(connection: duck.Connection, is_dated: bool) -> None:
                 {"period" if is_dated else f"hash(quantity, value) % {_PERIODS}"} AS cell
             FROM priced JOIN items USING ({ITEM})
         ), last_days AS (
-            SELECT {OFFER_KEY_SQL}, min(age) AS last_age FROM lines GROUP BY ALL
+            SELECT {key}, min(age) AS last_age FROM lines GROUP BY ALL
         )
-        SELECT {OFFER_KEY_SQL}, cell, min(period)::BIGINT AS period, count(*) AS lines, avg(age) AS age,
+        SELECT {key}, cell, min(period)::BIGINT AS period, count(*) AS lines, avg(age) AS age,
             min(age) AS youngest, max(age) AS oldest, {exact_sum("quantity")} AS quantity,
             {exact_sum("value")} AS value,
             {exact_sum("value", "age = last_age")} AS latest_value,
             {exact_sum("quantity", "age = last_age")} AS latest_quantity,
-            dense_rank() OVER (ORDER BY {", ".join(BASE_KEYS.offer_order)}) - 1 AS offer
-        FROM lines JOIN last_days USING ({OFFER_KEY_SQL}) GROUP BY {OFFER_KEY_SQL}, cell
+            dense_rank() OVER (ORDER BY {", ".join(keys.offer_order)}) - 1 AS offer
+        FROM lines JOIN last_days USING ({key}) GROUP BY {key}, cell
     """)
 
 

@@ -13,13 +13,13 @@ from scipy import sparse
 
 from supplymix.schemas.handoffs import Receipts
 from supplymix.schemas.inputs import CURRENT, PRICE, TRANSPORT, as_delivered
-from supplymix.schemas.keys import BASE_KEYS, ITEM
+from supplymix.schemas.keys import ITEM
 from supplymix.schemas.numeric import Indices, Mask, Vector, round_all_significant
 from supplymix.schemas.sources import LATEST, LIKE_FOR_LIKE, History, PriceBasis
 from supplymix.schemas.text import counted, listed
-from supplymix.tasks.ingest.checks.consistency import describe_offers
 from supplymix.tasks.ingest.history.price_cells import PriceCells, price_cells
 from supplymix.tasks.ingest.history.price_index import YEAR, PriceIndex, fit_price_index
+from supplymix.tasks.ingest.history.sites import describe_records
 
 # In years: a like-for-like price counts a delivery of this age half, and the choice of the main series one of the next.
 _HALF_LIFE, _HALF_LIFE_OF_VOLUME = 1.0, 1 / 6
@@ -52,18 +52,18 @@ class PriceEstimator:
 
     def positions(self, offers: pd.DataFrame) -> Indices:
         """Return the position of each of these offers; −1 for one with no priced delivery."""
-        known = pd.MultiIndex.from_frame(self.history.offers[BASE_KEYS.offer])
-        return known.get_indexer(pd.MultiIndex.from_frame(offers[BASE_KEYS.offer]))
+        key = self.history.keys.offer
+        return pd.MultiIndex.from_frame(self.history.offers[key]).get_indexer(pd.MultiIndex.from_frame(offers[key]))
 
     def shrunk(self, prices: Vector, shrinkage: float) -> Vector:
         """Return (n × price + k × pooled price) ÷ (n + k), for n deliveries.
 
-        The pool is the offer's series, by quantity.
+        The pool is the offer's rivals in its series, by quantity.
         """
         if not shrinkage:
             return prices
         offers, units = self.history.offers, self.by_offer(self.history.cells["quantity"].to_numpy())
-        series = offers["series"].to_numpy()
+        series = self.history.pools
         pooling = sparse.csr_array((units / np.bincount(series, units)[series], (series, np.arange(len(series)))))
         pull = sparse.diags_array(shrinkage / (offers["deliveries"].to_numpy() + shrinkage))
         return np.asarray(np.maximum(prices + pull @ ((pooling @ prices)[series] - prices), (1 - _MOST_FALL) * prices))
@@ -130,10 +130,11 @@ def estimate_prices(estimator: PriceEstimator, offers: pd.DataFrame, shrinkage: 
     history, at, quotes = estimator.history, estimator.positions(offers), offers["quote"].to_numpy()
     quantities, ages = history.cells["quantity"].to_numpy(), history.cells["age"].to_numpy()
     prices = estimator.shrunk(estimator.prices, shrinkage)[at]
-    series, units = history.offers["series"].to_numpy()[at], estimator.by_offer(quantities)[at]
-    recent = estimator.by_offer(quantities * _halving(ages, _HALF_LIFE_OF_VOLUME))[at]
+    copies = np.bincount(at)[at]  # a supplier's alternative bids have one record
+    series, units = history.pools[at], estimator.by_offer(quantities)[at] / copies
+    recent = estimator.by_offer(quantities * _halving(ages, _HALF_LIFE_OF_VOLUME))[at] / copies
     volumes = pd.Series(np.bincount(series, recent)[series])
-    main = series[volumes.groupby(offers[ITEM].to_numpy()).transform("idxmax").to_numpy(dtype=np.intp)]
+    main = series[volumes.groupby(history.contests[at]).transform("idxmax").to_numpy(dtype=np.intp)]
     asked = np.where(np.isnan(quotes), prices, quotes)
     of_main = np.bincount(series, units * asked)[main] / np.bincount(series, units)[main]
     is_unranked = (series != main) & np.isnan(quotes) & (estimator.basis == LIKE_FOR_LIKE)
@@ -178,9 +179,9 @@ def _items_of_changing_freight(goods: PriceEstimator, landed: PriceEstimator) ->
 
 
 def _unranked_warning(unranked: pd.DataFrame) -> Iterator[str]:
-    if len(unranked):
+    if named := describe_records(unranked):
         yield (
-            f"History cannot rank {counted(len(unranked), 'offer')} on price ({listed(describe_offers(unranked), 3)}). "
+            f"History cannot rank {counted(len(named), 'offer')} on price ({listed(named, 3)}). "
             "Such a supplier never sold at a time comparable with the item's main suppliers, so no saving is claimed "
             "between them. It is no part of today's split, and gets a stand-in price above theirs unless its own is "
             "higher. Any figure in which it wins rests on that price, so ask for a quote."

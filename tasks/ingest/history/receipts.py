@@ -6,10 +6,11 @@ from pathlib import Path
 from uuid import uuid4
 
 from supplymix.schemas.handoffs import Receipts
-from supplymix.schemas.keys import BASE_KEYS
+from supplymix.schemas.keys import KeyColumns
 from supplymix.schemas.study import Measure
 from supplymix.tasks import duck
 from supplymix.tasks.ingest.history.line_status import UNPRICED_LINES_SQL, LineStatus
+from supplymix.tasks.ingest.history.sites import record_key_sql
 
 # Figures are summed as whole numbers of this many parts to the unit.
 FIXED_POINT = "1e10"
@@ -34,19 +35,19 @@ def net_sum(figure: str) -> str:
 
 
 def write_receipts(
-    connection: duck.Connection, scratch: Path, grace_days: int, has_rejects: bool, is_converted: bool
+    connection: duck.Connection, keys: KeyColumns, scratch: Path, grace_days: int, has_rejects: bool, is_converted: bool
 ) -> Path:
     """Write the used and the unpriced lines of the view `classified` to a new file in `scratch`.
 
     Each name is in its one spelling.
     """
-    path, keys = scratch / f"receipts-{uuid4().hex}.parquet", BASE_KEYS.offer
+    path = scratch / f"receipts-{uuid4().hex}.parquet"
 
     def select(lines: str, is_unpriced: bool) -> str:
         spellings = "unpriced_spellings" if is_unpriced else "spellings"
-        joins = " ".join(f"JOIN {key}_{spellings} ON {key}_{spellings}.written = lines.{key}" for key in keys)
+        joins = " ".join(f"JOIN {key}_{spellings} ON {key}_{spellings}.written = lines.{key}" for key in keys.offer)
         return f"""
-            SELECT {", ".join(f"{key}_{spellings}.name AS {key}" for key in keys)},
+            SELECT {", ".join(f"{key}_{spellings}.name AS {key}" for key in keys.offer)},
                 delivery_date AS day, due_date AS due, quantity::DOUBLE AS quantity,
                 nullif(line_value, 0)::DOUBLE AS value, {"NULL" if is_unpriced else "freight"}::DOUBLE AS freight,
                 {"rate_change" if is_converted else 1}::DOUBLE AS rate_change,
@@ -72,4 +73,22 @@ def open_receipts(receipts: Receipts, with_unpriced: bool = False) -> Iterator[d
     with duck.connect() as connection:
         query = lines if with_unpriced else f"SELECT * EXCLUDE is_unpriced {lines} WHERE NOT is_unpriced"
         connection.execute(f"CREATE VIEW receipts AS {query}")
+        yield connection
+
+
+@contextmanager
+def open_records(receipts: Receipts) -> Iterator[duck.Connection]:
+    """Open a connection whose view `receipts` has the lines under the keys of the offers whose record they are.
+
+    The record of an offer for any site has '' for its site. A line comes twice if it is part of two records.
+    """
+    with open_receipts(receipts) as connection:
+        if receipts.records is not None:
+            connection.register("records", receipts.records)
+            connection.execute(f"""
+                ALTER VIEW receipts RENAME TO by_site;
+                CREATE TEMP VIEW receipts AS
+                SELECT by_site.* REPLACE ({record_key_sql(receipts.keys, "records")})
+                FROM by_site JOIN records USING ({", ".join(receipts.keys.offer)})
+            """)
         yield connection

@@ -9,10 +9,10 @@ import pandas as pd
 
 from supplymix.schemas.handoffs import Receipts
 from supplymix.schemas.inputs import DELIVERY_COLUMNS, DELIVERY_MONEY, PRICE
-from supplymix.schemas.keys import BASE_KEYS
+from supplymix.schemas.keys import BASE_KEYS, KeyColumns
 from supplymix.schemas.numeric import round_all_significant
 from supplymix.schemas.sources import AVERAGE, History, Window
-from supplymix.schemas.tables import DELIVERED
+from supplymix.schemas.tables import DELIVERED, guarded
 from supplymix.schemas.text import counted, folded, listed, quoted, tidy
 from supplymix.tasks import duck
 from supplymix.tasks.ingest.checks.consistency import CurrencyMention
@@ -22,14 +22,14 @@ from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.history.doubtful_lines import EXTREMES_SQL, warn_of_outlying_lines, warn_of_unread_marks
 from supplymix.tasks.ingest.history.line_status import (
     IS_RECEIPT_SQL,
-    OFFER_KEY_SQL,
-    SIGNATURE_SQL,
     LineStatus,
     create_classified_view,
     report_faulty_lines,
+    signature_sql,
 )
 from supplymix.tasks.ingest.history.loading import LoadedFile, Loader
 from supplymix.tasks.ingest.history.receipts import FIXED_POINT, write_receipts
+from supplymix.tasks.ingest.history.sites import find_records, history_keys, spelt_keys_sql
 from supplymix.tasks.ingest.history.typed_cells import create_typed_views
 from supplymix.tasks.ingest.readers import limits
 from supplymix.tasks.ingest.readers.files import TableFile, stable_file
@@ -43,13 +43,18 @@ _IS_USED = f"status = {LineStatus.USED}"
 
 @dataclass(frozen=True, eq=False)
 class Deliveries:
-    """The delivery history, summed by offer, with an account of every line."""
+    """The delivery history, summed by offer, with an account of every line.
+
+    `by_site` has a row for each supplier, item and site. `by_offer` has one for each record, and so is the same table
+    unless some offer serves any site. Both have the history's names for their keys.
+    """
 
     label: str
     history: History
     receipts: Receipts
     by_offer: pd.DataFrame
-    line_counts: "pd.Series[int]"  # for each row of `by_offer`, with its returns
+    by_site: pd.DataFrame
+    line_counts: "pd.Series[int]"  # for each row of `by_site`, with its returns
     returns: int  # how many lines were netted off
     status_counts: Counter[int]  # of all lines
     empty_counts: dict[str, int]  # of the used lines, by each optional column that the files have
@@ -59,12 +64,22 @@ class Deliveries:
     currency_mentions: list[CurrencyMention]
     currencies_paid: pd.DataFrame | None = None  # by offer, if the lines were converted
 
+    def in_records(self, is_marked: "pd.Series[bool]") -> "pd.Series[bool]":
+        """Return which rows of `by_site` are part of one of the marked rows of `by_offer`."""
+        if (records := self.receipts.records) is None:
+            return is_marked
+        keys = self.receipts.keys
+        own = pd.MultiIndex.from_frame(records[[*BASE_KEYS.offer, *(f"record_{site}" for site in keys.demand_by)]])
+        rows = records.index[own.isin(pd.MultiIndex.from_frame(self.by_offer[keys.offer][is_marked]))]
+        return pd.Series(self.by_site.index.isin(rows), self.by_site.index)
+
 
 @dataclass(frozen=True, eq=False)
 class DeliveryReader:
     """Reads delivery lines under a study's history settings, and counts those in the `window`.
 
-    `needs_prices` is false where a table of offers can give them. With `currencies`, money is converted.
+    `needs_prices` is false where a table of offers can give them. With `currencies`, money is converted. The lines
+    are summed by those of the study's `keys` that they have, which must be all of `demand_by` if `needs_sites`.
     """
 
     history: History
@@ -74,14 +89,20 @@ class DeliveryReader:
     findings: Findings
     needs_prices: bool = True
     currencies: CurrencyBook | None = None
+    keys: KeyColumns = BASE_KEYS
+    needs_sites: bool = False
 
     def read(
-        self, files: Sequence[TableFile], frame: pd.DataFrame | None, known_names: Mapping[str, Collection[str]]
+        self,
+        files: Sequence[TableFile],
+        frame: pd.DataFrame | None,
+        known_names: Mapping[str, Collection[str]],
+        offers: pd.DataFrame | None = None,
     ) -> Deliveries | None:
         """Return the summed deliveries, or None after a fault.
 
-        A `frame` stands in for the one file. `known_names` has, by column, the study's suppliers and items, whose
-        spelling the deliveries take.
+        A `frame` stands in for the one file. `known_names` has, by column, the study's suppliers, items and sites,
+        whose spelling the deliveries take. `offers` are those that a table states.
         """
         findings, earlier_faults = self.findings, len(self.findings.faults)
         with duck.connect() as connection:
@@ -93,35 +114,47 @@ class DeliveryReader:
             line_count = sum(duck.value(connection, f"SELECT count(*) FROM {file.table}") for file in loaded)
             limits.check_count(label, line_count, limits.DELIVERY_LINES)
 
+            sites, keys = loaded[0].sites, loaded[0].keys
             create_typed_views(connection, loaded, findings)
             has_prices = self.needs_prices or any(_has_a_price(connection, file) for file in loaded)
             create_classified_view(connection, loaded, self.history, self.window, has_prices, findings)
             if self.currencies:
                 convert_lines(connection, loaded, self.currencies)
-            _create_groups(connection, self.history.grace_days)
+            _create_groups(connection, keys, self.history.grace_days)
             report_faulty_lines(connection, loaded, findings)
             if len(findings.faults) > earlier_faults:
                 return None
             if len(loaded) > 1 and not loaded[0].columns.key_positions:
-                _warn_of_overlap(connection, label, len(loaded), findings)
-            _create_spelling_tables(connection, known_names, label, findings)
+                _warn_of_overlap(connection, keys, label, len(loaded), findings)
+            names = zip(keys.offer, (*BASE_KEYS.offer, *sites), strict=True)
+            _create_spelling_tables(
+                connection, {key: known_names.get(name, ()) for key, name in names}, label, findings
+            )
             warn_of_unread_marks(connection, loaded, label, findings)
             warn_of_outlying_lines(connection, loaded, findings)
-            by_offer, line_counts = _sum_by_offer(connection)
+            by_site, line_counts = _sum_by_offer(connection, keys)
+            by_offer, records = by_site, None
+            if sites and offers is not None:
+                records = find_records(by_site, history_keys(offers, self.keys, sites), keys)
+                connection.register("records", records)
+                by_offer, _ = _sum_by_offer(connection, keys, by_record=True)
             statuses = Counter(
                 dict(connection.execute("SELECT status, sum(lines)::BIGINT FROM groups GROUP BY ALL").fetchall())
             )
             statuses[LineStatus.ALL_RETURNED] = statuses[LineStatus.USED] - int(line_counts.sum())
             statuses[LineStatus.USED] -= statuses[LineStatus.ALL_RETURNED]
             has_rejects = bool(_count_used(connection, "has_rejected"))
-            path = write_receipts(connection, self.scratch, self.history.grace_days, has_rejects, bool(self.currencies))
+            path = write_receipts(
+                connection, keys, self.scratch, self.history.grace_days, has_rejects, bool(self.currencies)
+            )
             return Deliveries(
                 label=label,
                 history=self.history,
-                receipts=Receipts(path, self.window, not loaded[0].options.undated),
+                receipts=Receipts(path, self.window, not loaded[0].options.undated, sites, records),
                 by_offer=by_offer,
+                by_site=by_site,
                 line_counts=line_counts,
-                returns=int(line_counts.sum() - by_offer["deliveries"].sum()),
+                returns=int(line_counts.sum() - by_site["deliveries"].sum()),
                 status_counts=statuses,
                 empty_counts={
                     column: _count_used(connection, f"lines - has_{column}")
@@ -132,7 +165,7 @@ class DeliveryReader:
                 date_range=_date_range(connection) if by_offer.empty else (None, None),
                 filter_reasons=[row_filter.reason for row_filter in loaded[0].columns.filters],
                 currency_mentions=list(_currency_mentions(connection, loaded)),
-                currencies_paid=currencies_paid(connection, self.history.prices != AVERAGE)
+                currencies_paid=currencies_paid(connection, keys, records is not None, self.history.prices != AVERAGE)
                 if self.currencies
                 else None,
             )
@@ -148,6 +181,8 @@ class DeliveryReader:
             self.findings,
             quiet_for=self.quiet_for,
             needs_prices=self.needs_prices,
+            demand_by=self.keys.demand_by,
+            needs_sites=self.needs_sites,
         )
         with self.findings.collecting():
             if frame is not None:
@@ -172,17 +207,18 @@ def _check_same_columns(files: Sequence[LoadedFile], findings: Findings) -> bool
     """
     optional = [column for column in DELIVERY_COLUMNS if column in _OPTIONAL_COLUMNS]
     expected = [column for column in optional if any(column in file.used for file in files)]
+    expected += dict.fromkeys(site for file in files for site in file.sites)
     are_same = True
     for file in files:
-        if lacking := [column for column in expected if column not in file.used]:
+        if lacking := [column for column in expected if column not in (*file.used, *file.sites)]:
             message = f"lacks {quoted(lacking)}, which the other files of deliveries have. Export it again."
             findings.fault(file.label, message, file.columns.header_row)
             are_same = False
     return are_same
 
 
-def _create_groups(connection: duck.Connection, grace_days: int) -> None:
-    """Create `groups`, which sums the lines by offer as written, status, direction, file and currency.
+def _create_groups(connection: duck.Connection, keys: KeyColumns, grace_days: int) -> None:
+    """Create `groups`, which sums the lines by offer and site as written, status, direction, file and currency.
 
     This is the one pass over all lines. Sums are exact, so that the order of lines and threads changes no digit.
     """
@@ -192,7 +228,7 @@ def _create_groups(connection: duck.Connection, grace_days: int) -> None:
 
     connection.execute(f"""
         CREATE TABLE groups AS
-        SELECT {OFFER_KEY_SQL}, status, is_return, file, {", ".join(_CURRENCY_COLUMNS.values())},
+        SELECT {", ".join(keys.offer)}, status, is_return, file, {", ".join(_CURRENCY_COLUMNS.values())},
             min(line) AS first_line,
             count(*) AS lines,
             {exact_sum("quantity")} AS quantity,
@@ -209,11 +245,14 @@ def _create_groups(connection: duck.Connection, grace_days: int) -> None:
     """)
 
 
-def _warn_of_overlap(connection: duck.Connection, label: str, file_count: int, findings: Findings) -> None:
+def _warn_of_overlap(
+    connection: duck.Connection, keys: KeyColumns, label: str, file_count: int, findings: Findings
+) -> None:
     """Warn that files with no key may overlap, and say how many used lines are, cell for cell, in another too."""
     query = f"""
         WITH counts AS (
-            SELECT {SIGNATURE_SQL} AS signature, file, count(*) AS lines FROM classified WHERE {_IS_USED} GROUP BY ALL
+            SELECT {signature_sql(keys)} AS signature, file, count(*) AS lines
+            FROM classified WHERE {_IS_USED} GROUP BY ALL
         )
         SELECT coalesce(sum(extra), 0) FROM (SELECT sum(lines) - max(lines) AS extra FROM counts GROUP BY signature)
     """
@@ -232,16 +271,16 @@ def _create_spelling_tables(
 
     It has the used lines' names. `<column>_unpriced_spellings` has the unpriced lines', which give way to those.
     """
-    for column in BASE_KEYS.offer:
+    for column, known in known_names.items():
         query = f"SELECT {column}, sum(lines)::BIGINT FROM groups WHERE status = ? GROUP BY ALL"
         used, unpriced = (
             dict(connection.execute(query, [int(status)]).fetchall())
             for status in (LineStatus.USED, LineStatus.UNPRICED)
         )
-        spellings = _choose_spellings(used, known_names.get(column, ()))
+        spellings = _choose_spellings(used, known)
         types = {"written": "VARCHAR", "name": "VARCHAR"}
         duck.create(connection, f"{column}_spellings", list(spellings.items()), types)
-        added = _choose_spellings(unpriced, {*known_names.get(column, ()), *spellings.values()}) if unpriced else {}
+        added = _choose_spellings(unpriced, {*known, *spellings.values()}) if unpriced else {}
         rows = [(cell, spellings.get(cell, name)) for cell, name in added.items()]
         duck.create(connection, f"{column}_unpriced_spellings", rows, types)
         if changes := sorted({(tidy(cell), name) for cell, name in spellings.items() if tidy(cell) != name}):
@@ -260,11 +299,13 @@ def _choose_spellings(line_counts: dict[str, int], known_names: Collection[str])
     return {cell: tidy(cell) if tidy(cell) in known else chosen[folded(cell)] for cell in line_counts}
 
 
-def _sum_by_offer(connection: duck.Connection) -> tuple[pd.DataFrame, "pd.Series[int]"]:
+def _sum_by_offer(
+    connection: duck.Connection, keys: KeyColumns, by_record: bool = False
+) -> tuple[pd.DataFrame, "pd.Series[int]"]:
     """Return a row for each offer, with its counts and its average price and transport cost, and its number of lines.
 
     Returns come off the quantity and the value, and leave the rates as they are. An offer of which they leave nothing
-    has no row.
+    has no row. The lines are summed for each site, or `by_record` as the table `records` says.
     """
 
     def total(column: str, lines: str = "NOT is_return") -> str:
@@ -276,9 +317,7 @@ def _sum_by_offer(connection: duck.Connection) -> tuple[pd.DataFrame, "pd.Series
     def if_any_line_has(column: str, value: str) -> str:
         return f"CASE WHEN sum(sum(has_{column})) OVER () > 0 THEN {value} END"
 
-    keys, gross = BASE_KEYS.offer, total("quantity")
-    names = {column: f"{column}_spellings.name" for column in keys}
-    joins = " ".join(f"JOIN {column}_spellings ON {column}_spellings.written = groups.{column}" for column in keys)
+    gross, (names, joins) = total("quantity"), spelt_keys_sql("groups", keys, by_record)
     priced_units = f"units_received + {total('unpriced_quantity', 'is_return')}"
     # A line with no due date is not counted as on time: it is taken to be as late as its offer's other lines.
     sums = connection.execute(f"""
@@ -293,13 +332,13 @@ def _sum_by_offer(connection: duck.Connection) -> tuple[pd.DataFrame, "pd.Series
         FROM groups {joins}
         WHERE {_IS_USED}
         GROUP BY {", ".join(names.values())}
-        ORDER BY {", ".join(names[column] for column in BASE_KEYS.offer_order)}
+        ORDER BY {", ".join(names[column] for column in keys.offer_order)}
     """).df()
     sums = sums[(sums["units_received"] > 0) & ~(sums[PRICE] <= 0)].reset_index(drop=True)
     line_counts = sums.pop("line_count")
-    figures = sums.columns[len(keys) :]
+    figures = sums.columns[len(keys.offer) :]
     sums[figures] = round_all_significant(sums[figures], 15)
-    return DELIVERED.validate(sums.astype(dict.fromkeys(keys, "str"))), line_counts
+    return guarded(sums.astype(dict.fromkeys(keys.offer, "str")), DELIVERED), line_counts
 
 
 def _count_used(connection: duck.Connection, count: str) -> int:
