@@ -118,7 +118,8 @@ def _view(new: "NewStudy") -> View:
                 *(f"    {n}. {option}" for n, option in enumerate(question.options, 1)),
             ]
     if "deliveries" not in new.tables and "demand" not in new.tables and not (new.folder / "demand.csv").exists():
-        to_do.append(f"Add demand.csv to {new.folder}, with the columns item and quantity.")
+        columns = listed(["item", *new.draft.likeliest().settings.get("demand_by", ()), "quantity"])
+        to_do.append(f"Add demand.csv to {new.folder}, with the columns {columns}.")
     if not new.tables.keys() & {"offers", "deliveries"}:
         to_do.append(f"Add offers.csv to {new.folder}, with the columns supplier, item and unit_price.")
     steps[0] = "Then run:" if to_do else steps[0]

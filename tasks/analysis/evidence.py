@@ -99,9 +99,8 @@ def _drift_warning(history: History, priced: PricesLikeForLike, market: Market, 
         rivals = market.offers.take(items["line"].to_numpy())
         rows = describe_rows(plan_keys(rivals, market.keys, market.keys.demand_by))
         named = map("{} is cheaper than {} for {}".format, items[SUPPLIER], items["winner"], rows)
-        sentences.append(
-            f"Like for like, {counted(items[ITEM].nunique(), 'item has', 'items have')} another winner: {listed(named, 3)}."
-        )
+        count = counted(items[ITEM].nunique(), "item has", "items have")
+        sentences.append(f"Like for like, {count} another winner: {listed(named, 3)}.")
     if unranked := describe_records(priced.unranked()):
         sentences.append(
             f"History cannot rank {counted(len(unranked), 'offer')} on price ({listed(unranked, 3)}), "

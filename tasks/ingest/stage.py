@@ -69,8 +69,9 @@ def ingest(source: Source, scratch: Path) -> Snapshot:
     if deliveries and "offers" not in unread and not (use.keys.extra and "demand" in unread):
         currencies += deliveries.currency_mentions
         in_force = rates.in_force if rates else {}
+        bundles = settings.study.bundles if settings.study else None
         tally, history_prices = apply_history(
-            deliveries, tables, settings.study, in_force, findings, derive_demand="demand" not in wanted
+            deliveries, tables, use.keys, in_force, findings, derive_demand="demand" not in wanted, bundles=bundles
         )
         if deliveries.currencies_paid is not None and "offers" in tables:
             note_currencies_paid(tables["offers"], deliveries.currencies_paid, use.keys, deliveries.receipts.sites)

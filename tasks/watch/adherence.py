@@ -19,6 +19,7 @@ from supplymix.tasks.analysis.resolve import StoredCase, load_case
 from supplymix.tasks.evaluate.valuation import cost_plan, itemised_order_lines
 from supplymix.tasks.ingest.history.receipts import exact_sum, net_sum, open_receipts
 from supplymix.tasks.ingest.history.sites import comparable_sites, describe_rows, plan_keys, with_study_names
+from supplymix.tasks.ingest.parsing.labels import loose_label_form
 from supplymix.tasks.model.costs import CostModel
 from supplymix.tasks.store.watches import read_approval
 
@@ -132,8 +133,9 @@ def _spelt_as(approved: pd.DataFrame, delivered: pd.DataFrame, keys: KeyColumns)
     approved = approved.copy()
     for column in keys.offer:
         then, now = set(approved[column]), set(delivered[column])
-        today = {folded(name): name for name in sorted(now - then)}
-        renamed = {name: today.pop(folded(name), name) for name in sorted(then - now)}
+        form = folded if column in _OFFER else loose_label_form
+        today = {form(name): name for name in sorted(now - then)}
+        renamed = {name: today.pop(form(name), name) for name in sorted(then - now)}
         approved[column] = pd.array([renamed.get(name, name) for name in approved[column]], dtype="str")
     return approved
 

@@ -14,7 +14,6 @@ from pathlib import Path
 import duckdb
 import pandas as pd
 
-from supplymix.schemas.errors import closest
 from supplymix.schemas.headers import Role
 from supplymix.schemas.inputs import (
     DELIVERY_COLUMNS,
@@ -26,7 +25,7 @@ from supplymix.schemas.inputs import (
 )
 from supplymix.schemas.keys import KeyColumns, site_keys
 from supplymix.schemas.sources import TableSource
-from supplymix.schemas.text import quoted, tidy
+from supplymix.schemas.text import column_key, quoted, tidy
 from supplymix.tasks import duck
 from supplymix.tasks.ingest.database.cells import as_cells, as_number_cells
 from supplymix.tasks.ingest.database.query import DELIMITER, Batch, Query
@@ -185,9 +184,15 @@ class Loader:
             required.append(PRICE)
         sites = tuple(name for name in self._demand_by if name in columns.positions)
         is_complete = columns.require(required, [*names, *sites], self._findings)
-        for name in [name for name in self._demand_by if self._needs_sites and name not in sites]:
-            self._findings.fault(label, _no_site_message(name, columns), header_row, name)
-            is_complete = False
+        for name in [name for name in self._demand_by if name not in sites]:
+            if self._needs_sites:
+                self._findings.fault(label, _no_site_message(name, columns), header_row, name)
+                is_complete = False
+            elif (title := _likely_header(name, columns)) and column_key(title) not in sites:
+                self._findings.warn(
+                    f"{label} has no column {name}, so its lines count for any. If '{title}' holds it, set "
+                    f"tables: {{deliveries: {{columns: {{{name}: {title}}}}}}}. If not, add 'ignore: [{title}]' there."
+                )
         if not is_complete:
             return None
         used = {name: columns.positions[name] for name in names}
@@ -295,9 +300,19 @@ class Loader:
         return loaded
 
 
+def _likely_header(name: str, columns: ColumnMap) -> str | None:
+    """Return the header of a column that may hold one of `demand_by` under another name, as 'Plant' may a site."""
+    vocabulary = Vocabulary(columns.titles)
+    if not vocabulary.key_rank(name, "site"):
+        return None
+    unmapped = [title for key, title in columns.headers.items() if key == column_key(title)]
+    ranks = {title: rank for title in unmapped if (rank := vocabulary.key_rank(title, "site"))}
+    return min(ranks, key=ranks.__getitem__, default=None)
+
+
 def _no_site_message(name: str, columns: ColumnMap) -> str:
     """Return the fault of deliveries that are to give the demand, but lack one of the columns of `demand_by`."""
-    header = closest(name, columns.headers.values()) or "HEADER"
+    header = _likely_header(name, columns) or "HEADER"
     return (
         f"this column is missing; found {quoted(columns.headers.values(), 12)}. The deliveries give the demand, which "
         f"demand_by keeps by {name}. Map it: tables: {{deliveries: {{columns: {{{name}: {header}}}}}}}. Or give a "

@@ -11,7 +11,6 @@ from supplymix.schemas.inputs import CAPACITY, CURRENT, PAID, PARTS_OF_A_WHOLE, 
 from supplymix.schemas.keys import BASE_KEYS, ITEM, KeyColumns
 from supplymix.schemas.numeric import round_all_significant, round_significant
 from supplymix.schemas.sources import AVERAGE, TableSource
-from supplymix.schemas.study import Study
 from supplymix.schemas.text import amount, counted, listed
 from supplymix.tasks.ingest.database.query import no_rows_message
 from supplymix.tasks.ingest.findings import Findings
@@ -41,22 +40,20 @@ _EMPTY_CELL_MEANS = {"due_date": "as late as the offer's other lines", "rejected
 def apply_history(
     deliveries: Deliveries,
     tables: dict[str, Table],
-    study: Study | None,
+    keys: KeyColumns,
     rates: Mapping[str, float],
     findings: Findings,
     *,
     derive_demand: bool,
+    bundles: str | None,
 ) -> tuple[DeliveryTally, HistoryPrices | None]:
     """Put the deliveries into `tables`. Return what became of their lines, and the prices that they gave, if any.
 
-    If no line is left, that is a fault, and the offers are taken out of `tables`.
+    If no line is left, that is a fault, and the offers are taken out of `tables`. `bundles` names the offers'
+    column of bundles.
     """
     history, by_offer, by_site = deliveries.history, deliveries.by_offer, deliveries.by_site
-    keys, sites, own_keys = (
-        study.key_columns if study else BASE_KEYS,
-        deliveries.receipts.sites,
-        deliveries.receipts.keys,
-    )
+    sites, own_keys = deliveries.receipts.sites, deliveries.receipts.keys
     stated = tables.get("offers")
     offer_keys = history_keys(stated.rows, keys, sites) if stated else by_offer[own_keys.offer]
     has_offer = pd.Series(
@@ -94,11 +91,11 @@ def apply_history(
     if not stated:
         tables["offers"] = _derived_table("offers", deliveries.label, with_study_names(kept, sites))
         return tally, prices
-    if study and keys.extra:
-        split = TodaysSplit(deliveries, stated.rows, tables["demand"], keys, study.bundles)
+    if keys.extra:
+        split = TodaysSplit(deliveries, stated.rows, tables["demand"], keys, bundles)
         kept = kept.assign(**split.columns(summed.assign(**{CURRENT: kept[CURRENT]}), quotes, paid, findings))
         if CAPACITY in kept:
-            kept[CAPACITY] = _capacities_in_tender(kept, stated, study.bundles, own_keys, findings)
+            kept[CAPACITY] = _capacities_in_tender(kept, stated, bundles, own_keys, findings)
     tables["offers"] = _merge(stated, kept.drop(columns=offer_keys.columns), findings)
     return tally, prices
 

@@ -1,7 +1,7 @@
 """Read a study's files of deliveries, sum the lines that count by offer, and account for the rest."""
 
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -31,6 +31,7 @@ from supplymix.tasks.ingest.history.loading import LoadedFile, Loader
 from supplymix.tasks.ingest.history.receipts import FIXED_POINT, write_receipts
 from supplymix.tasks.ingest.history.sites import find_records, history_keys, spelt_keys_sql
 from supplymix.tasks.ingest.history.typed_cells import create_typed_views
+from supplymix.tasks.ingest.parsing.labels import loose_label_form
 from supplymix.tasks.ingest.readers import limits
 from supplymix.tasks.ingest.readers.files import TableFile, stable_file
 
@@ -277,26 +278,29 @@ def _create_spelling_tables(
             dict(connection.execute(query, [int(status)]).fetchall())
             for status in (LineStatus.USED, LineStatus.UNPRICED)
         )
-        spellings = _choose_spellings(used, known)
+        form = folded if column in BASE_KEYS.offer else loose_label_form
+        spellings = _choose_spellings(used, known, form)
         types = {"written": "VARCHAR", "name": "VARCHAR"}
         duck.create(connection, f"{column}_spellings", list(spellings.items()), types)
-        added = _choose_spellings(unpriced, {*known, *spellings.values()}) if unpriced else {}
+        added = _choose_spellings(unpriced, {*known, *spellings.values()}, form) if unpriced else {}
         rows = [(cell, spellings.get(cell, name)) for cell, name in added.items()]
         duck.create(connection, f"{column}_unpriced_spellings", rows, types)
         if changes := sorted({(tidy(cell), name) for cell, name in spellings.items() if tidy(cell) != name}):
             findings.warn(f"{label}: read {listed(f'{cell!r} as {name!r}' for cell, name in changes)}.")
 
 
-def _choose_spellings(line_counts: dict[str, int], known_names: Collection[str]) -> dict[str, str]:
-    """Map names that differ only in case, spacing or Unicode form to one spelling: the study's, else the commonest."""
+def _choose_spellings(
+    line_counts: dict[str, int], known_names: Collection[str], form: Callable[[str], str]
+) -> dict[str, str]:
+    """Map names that have one `form`, such as in lower case, to one spelling: the study's, else the commonest."""
     known, counts = set(known_names), Counter[str]()
     for cell, count in line_counts.items():
         counts[tidy(cell)] += count
     best_last = sorted(counts, key=lambda name: (counts[name], not name.isupper(), name))
-    chosen = {folded(name): name for name in best_last}
-    known_spellings = Counter(map(folded, known))
-    chosen |= {folded(name): name for name in known if known_spellings[folded(name)] == 1}
-    return {cell: tidy(cell) if tidy(cell) in known else chosen[folded(cell)] for cell in line_counts}
+    chosen = {form(name): name for name in best_last}
+    known_spellings = Counter(map(form, known))
+    chosen |= {form(name): name for name in known if known_spellings[form(name)] == 1}
+    return {cell: tidy(cell) if tidy(cell) in known else chosen[form(cell)] for cell in line_counts}
 
 
 def _sum_by_offer(

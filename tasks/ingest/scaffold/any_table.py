@@ -11,6 +11,7 @@ from supplymix.tasks.ingest.parsing.numbers import decimal_mark
 from supplymix.tasks.ingest.scaffold import figures, row_choices
 from supplymix.tasks.ingest.scaffold.draft import Draft, TableDraft
 from supplymix.tasks.ingest.scaffold.exports import Column, Export
+from supplymix.tasks.ingest.scaffold.further_keys import draft_site, with_item_at_site
 from supplymix.tasks.ingest.scaffold.names import choose_item, choose_supplier, item_candidates
 
 
@@ -24,6 +25,7 @@ class Located:
     known_items: Collection[str] = ()
     others: Collection[str] = ()  # the names of those tables
     demand_location: dict[str, Any] | None = None  # of one file that lists every item, where there are several
+    sites: Collection[str] = ()  # only if the study goes by site
 
     def start(self, table: str) -> TableDraft:
         """Return a new draft of the table, with the settings that find it."""
@@ -51,6 +53,8 @@ def draft_names(located: Located, draft: TableDraft) -> tuple[Export, Column | N
     if item and (unit := row_choices.draft_units(export, named := export.named(item.title), draft)):
         # The later steps go by the likelier answer, that each unit makes an item.
         export = export.with_column(replace(named, cells=list(map("{} ({})".format, named.cells, unit.cells))))
+    if item and draft.table != "deliveries":
+        export = with_item_at_site(export, item, draft_site(export, located.sites, draft))
     return export, export.again(supplier), export.again(item)
 
 

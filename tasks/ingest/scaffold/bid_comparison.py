@@ -20,6 +20,7 @@ from supplymix.tasks.ingest.scaffold import figures
 from supplymix.tasks.ingest.scaffold.any_table import Located, ask_for_decimal_mark, ignore_namesakes
 from supplymix.tasks.ingest.scaffold.draft import Draft, Option, Settings, TableDraft
 from supplymix.tasks.ingest.scaffold.exports import Column, Export, as_columns, groups_of, stacked
+from supplymix.tasks.ingest.scaffold.further_keys import SITE, draft_site, key_columns
 from supplymix.tasks.ingest.scaffold.names import ask_for_column, supplier_candidates
 from supplymix.tasks.ingest.scaffold.offers import draft_no_bids, draft_terms
 
@@ -165,9 +166,11 @@ def _lone_columns(export: Export) -> Comparison | None:
     """Find columns of like numbers whose headers could be names, in an export with no column for the price."""
     if any(column.is_certain for column in export.numbers(PRICE)) or not export.having(ITEM, "description", "line"):
         return None
+    sites = key_columns(export, "site")
     prices = {
         column.title: column
         for column in export.columns
+        if column not in sites
         if column.title == " ".join(column.header.split()) and _could_be_name(column) and column.holds_numbers
     }
     if not any(_are_like(one.numbers, [other.numbers]) for one, other in combinations(prices.values(), 2)):
@@ -244,7 +247,11 @@ def draft_comparison(located: Located, comparison: Comparison) -> Draft:
     quantity = next(iter(export.numbers(*figures.QUANTITY_ROLES)), None)
     # Headings, totals and notes lack a quantity or a price. So does an item with no bid, which cannot be awarded.
     is_line = np.any([column.numbers > 0 for column in prices], axis=0) & (quantity.numbers > 0 if quantity else True)
-    names = [export.named(column.title) for column in _line_names(export.where(is_line), located.known_items)]
+    site = draft_site(export, located.sites, offers)
+    lines_only = export.where(is_line)
+    names = [
+        export.named(column.title) for column in _line_names(lines_only, located.known_items, lines_only.again(site))
+    ]
     if not names:
         ask_for_column(ITEM, "the item", export, [column for column in export.unrecognised() if column.words], offers)
         return offers.draft
@@ -252,7 +259,7 @@ def draft_comparison(located: Located, comparison: Comparison) -> Draft:
     is_total = np.array(
         [any(is_total_label(column.cells[row]) for column in export.columns) for row in range(export.size)]
     )
-    rows = _row_settings(names, quantity, is_line, has_second_header=export.size < located.export.size)
+    rows = _row_settings(names, site, quantity, is_line, has_second_header=export.size < located.export.size)
     offers.set(**rows)
     _account_for_other_rows(export, names[0], quantity, prices, ~is_line & ~is_total, offers)
     if quantity:
@@ -311,16 +318,20 @@ def _ask_if_line_totals(
         )
 
 
-def _line_names(export: Export, known: Collection[str]) -> list[Column]:
-    """Return the column that tells a comparison's rows apart, or else a pair that does, or else the likeliest."""
+def _line_names(export: Export, known: Collection[str], site: Column | None) -> list[Column]:
+    """Return the column that tells a comparison's rows apart, or else a pair that does, or else the likeliest.
+
+    With a `site`, it need tell apart only the rows of each.
+    """
+    sites = [site] if site else []
     names = set(map(folded, known))
     candidates = [column for column in export.having("description", ITEM, "line") if column.filled == 1]
     candidates.sort(key=lambda column: (not names & set(map(folded, column.distinct)), _is_prose(column)))
-    if unique := [column for column in candidates if len(groups_of(column)) == export.size]:
+    if unique := [column for column in candidates if len(groups_of(column, *sites)) == export.size]:
         return unique[:1]
     partners = [column for column in export.having("line", ITEM, "category", "unit") if column.filled == 1]
     pairs = ([first, second] for first in candidates for second in partners)
-    return next((pair for pair in pairs if len(groups_of(*pair)) == export.size), candidates[:1])
+    return next((pair for pair in pairs if len(groups_of(*pair, *sites)) == export.size), candidates[:1])
 
 
 def _is_prose(column: Column) -> bool:
@@ -328,10 +339,12 @@ def _is_prose(column: Column) -> bool:
     return max(map(len, column.distinct)) > _LONGEST_NAME
 
 
-def _row_settings(names: list[Column], quantity: Column | None, is_line: Mask, *, has_second_header: bool) -> Settings:
+def _row_settings(
+    names: list[Column], site: Column | None, quantity: Column | None, is_line: Mask, *, has_second_header: bool
+) -> Settings:
     """Return the settings, the same for the offers and the demand, that name the items and leave out other rows."""
     item, *parts = names
-    lines = list(compress(zip(*(column.cells for column in names), strict=True), is_line))
+    lines = list(compress(zip(*(column.cells for column in (*names, site) if column), strict=True), is_line))
     details = [column.title for column in parts] + ["row"] * (len(set(lines)) < len(lines))
     kept = set(compress(item.cells, is_line))
     others = list(dict.fromkeys([*compress(item.cells, ~is_line), *[""] * has_second_header]))
@@ -339,7 +352,7 @@ def _row_settings(names: list[Column], quantity: Column | None, is_line: Mask, *
     if quantity and len(exclude[item.title]) < len(others):
         exclude[quantity.title] = [""]
     settings = {
-        "columns": {ITEM: item.title},
+        "columns": {ITEM: item.title} | ({SITE: site.title} if site else {}),
         "split_items_by": details,
         "exclude": {title: cells for title, cells in exclude.items() if cells},
     }

@@ -11,6 +11,7 @@ from supplymix.tasks.ingest.scaffold import figures, row_choices
 from supplymix.tasks.ingest.scaffold.any_table import Located, ask_for_decimal_mark, draft_names, ignore_namesakes
 from supplymix.tasks.ingest.scaffold.draft import Draft, Option, TableDraft
 from supplymix.tasks.ingest.scaffold.exports import Column, Export
+from supplymix.tasks.ingest.scaffold.further_keys import draft_site_of_deliveries
 
 _SHRINKAGE = 5  # docs/research/history.md has the backtests behind this
 _NO_LATENESS = "No. Lateness is then not known."
@@ -21,6 +22,7 @@ def draft_deliveries(located: Located) -> Draft:
     """Draft the export as lines that were ordered or delivered."""
     draft = located.start("deliveries")
     export, _, item = draft_names(located, draft)
+    draft_site_of_deliveries(export, located.sites, "offers" in located.others, draft)
     numbers = figures.draft_line_figures(export, item, "offers" not in located.others, draft)
     if numbers:
         row_choices.draft_negative_lines(export, numbers, draft)

@@ -48,12 +48,16 @@ Asker = Callable[[OpenQuestion], int | None]
 
 @dataclass
 class Draft:
-    """Settings for a study, with remarks on how they were found, open questions, and required columns not found."""
+    """Settings for a study, with remarks on how they were found, open questions, and required columns not found.
+
+    `switches` are lines of study.yaml that are written as comments, for the user to switch on.
+    """
 
     settings: Settings = field(default_factory=dict)
     remarks: list[str] = field(default_factory=list)
     questions: list[OpenQuestion] = field(default_factory=list)
     unknown: list[str] = field(default_factory=list)
+    switches: list[str] = field(default_factory=list)
 
     def add(self, other: "Draft") -> None:
         """Take in all of another draft."""
@@ -61,10 +65,11 @@ class Draft:
         self.remarks += [remark for remark in other.remarks if remark not in self.remarks]
         self.questions += other.questions
         self.unknown += other.unknown
+        self.switches += [line for line in other.switches if line not in self.switches]
 
     def answered(self, ask: Asker) -> "Draft":
         """Return the draft with the answers that `ask` gives in place of their questions."""
-        result = Draft(self.settings, list(self.remarks), [], list(self.unknown))
+        result = Draft(self.settings, list(self.remarks), [], list(self.unknown), list(self.switches))
         for question in self.questions:
             if not question.options or (position := ask(question)) is None:
                 result.questions.append(question)
@@ -152,6 +157,7 @@ _PREMIUM = """\
 # The award spends at most 3% more than the cheapest valid plan. Change the figure, or remove the line for no limit.
 max_premium: 0.03
 """
+_SWITCHES_COMMENT = "# To switch on what the remarks above describe, remove the # before its line.\n"
 _HISTORY_COMMENT = """\
 # Each past price is set against what its item cost at the time, and a supplier with few deliveries is judged partly by
 # its item's prices and rates.
@@ -178,6 +184,8 @@ def as_yaml(draft: Draft, heading: str) -> str:
     if draft.questions:
         blocks.append(_QUESTIONS_COMMENT + _dump({"questions": _questions(draft)}))
     blocks.append(_PREMIUM)
+    if draft.switches:
+        blocks.append(_SWITCHES_COMMENT + "".join(f"# {_one_line(line)}\n" for line in draft.switches))
     blocks += [_dump({key: section}) for key, section in draft.settings.items() if key != "history"]
     if "history" in draft.settings:
         blocks.append(_HISTORY_COMMENT + _dump({"history": draft.settings["history"]}) + _HISTORY_EXAMPLES)

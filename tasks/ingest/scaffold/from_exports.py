@@ -20,6 +20,12 @@ from supplymix.tasks.ingest.scaffold.bid_comparison import draft_comparison
 from supplymix.tasks.ingest.scaffold.deliveries import draft_deliveries
 from supplymix.tasks.ingest.scaffold.draft import Draft, OpenQuestion, Option, TableDraft
 from supplymix.tasks.ingest.scaffold.exports import Column, Export, groups_of, joined, read_exports, stacked
+from supplymix.tasks.ingest.scaffold.further_keys import (
+    account_for_sites,
+    matching_site,
+    sites_of_study,
+    with_item_at_site,
+)
 from supplymix.tasks.ingest.scaffold.grouping import (
     Group,
     Kind,
@@ -59,6 +65,7 @@ class _Drafter:
 
     def __init__(self, folder: Path, own_headers: Sequence[HeaderFile]) -> None:
         self._folder, self._own_headers = folder, own_headers
+        self._sites: list[str] = []
 
     def draft(self, exports: list[Export]) -> Draft:
         """Return the draft for all the exports. It says which were not used."""
@@ -72,6 +79,7 @@ class _Drafter:
             by_table.setdefault(_TABLES[group.kind], []).append(group)
         used = [export for rivals in by_table.values() for group in rivals for export in group.exports]
         spare = [export for export in exports if export.size and export not in used]
+        self._sites = _sites_of(by_table)
         for table, rivals in by_table.items():
             others = {name: stacked(groups[0].exports) for name, groups in by_table.items() if name != table}
             draft.add(self._draft_table(rivals, others, spare))
@@ -109,7 +117,7 @@ class _Drafter:
         export = first if group.comparison else stacked(group.exports)
         longest = self._location([max(group.exports, key=lambda part: part.size)]) if group.exports[1:] else None
         items = _known_items(first, list(others.values()))
-        return Located(export, self._location(group.exports), suppliers, items, set(others), longest)
+        return Located(export, self._location(group.exports), suppliers, items, set(others), longest, self._sites)
 
     def _draft_group(self, group: Group, others: dict[str, Export], spare: list[Export]) -> Draft:
         """Draft the table that one file or several alike hold."""
@@ -126,6 +134,8 @@ class _Drafter:
             draft.add(draft_deliveries(located) if is_history else _draft_priced_rows(located))
         if group.comparison or "supplier_from" in located.location:
             _ask_about_bidders_currencies(group.exports, draft)
+        columns = group.comparison.shared if group.comparison else located.export
+        draft.add(account_for_sites(columns, draft, others, bool(self._sites)))
         return draft
 
     def _with_headers(self, located: Located, spare: list[Export], draft: Draft) -> Located | None:
@@ -159,6 +169,24 @@ class _Drafter:
         if len(paths) > 1 and siblings == set(paths):
             file = f"{glob.escape(Path(names[0]).parent.as_posix())}/*{paths[0].suffix}"
         return {"file": file} | ({"sheets": sheets} if len(sheets) > 1 else {"sheet": sheets[0]} if sheets[0] else {})
+
+
+def _sites_of(by_table: dict[str, list[Group]]) -> list[str]:
+    """Return the sites that the study goes by, if it does. It does not while it is open which files are read."""
+    exports: dict[str, Export] = {}
+    for table, rivals in by_table.items():
+        pair = as_offers_and_breaks(rivals)
+        if rivals[1:] and not pair:
+            return []
+        group = pair[0] if pair else rivals[0]
+        first = group.exports[0]
+        # Files that name no supplier are one for each, and so each has all of its offers' rows.
+        export = (
+            stacked(group.exports) if supplier_candidates(first) else max(group.exports, key=lambda part: part.size)
+        )
+        is_history = group.kind is Kind.OFFERS and shows_purchases(export)
+        exports["deliveries" if is_history else table] = group.comparison.shared if group.comparison else export
+    return sites_of_study(*map(exports.get, ("demand", "offers", "deliveries")))
 
 
 def _account_for_unread(unread: list[Export], read_files: set[Path], draft: Draft) -> None:
@@ -256,7 +284,7 @@ def _draft_priced_rows(located: Located) -> Draft:
     if not quantities:
         options = [Option("Purchases.", drafted("bought")), Option("Quotes or bids.", drafted("unread"))]
         return Draft(questions=[OpenQuestion(f"What are the rows of {export.label}?", options)])
-    fitting = _fitting_meanings(export, quantities[0]) if is_named else []
+    fitting = _fitting_meanings(export, quantities[0], matching_site(export, located.sites)) if is_named else []
     is_dated, has_documents = bool(export.dates("unclear_date")), bool(export.having("document"))
     has_hints = is_dated or has_documents or export.numbers("amount", "local_amount", "ordered_quantity")
     if are_quotes and len(fitting) == 1:
@@ -274,13 +302,14 @@ def _is_price_list(export: Export) -> bool:
     return bool(figures.price_candidates(export)) and not export.numbers("amount", "local_amount")
 
 
-def _fitting_meanings(export: Export, quantity: Column) -> list[str]:
+def _fitting_meanings(export: Export, quantity: Column, site: Column | None) -> list[str]:
     """Return which of "demand" and "tiers" the pattern of a quantity's values speaks for."""
     supplier, item, prices = (
         supplier_candidates(export)[0],
         item_candidates(export)[0],
         figures.price_candidates(export),
     )
+    item = with_item_at_site(export, item, site).named(item.title)
     is_contested = len(groups_of(supplier, item)) > len(groups_of(item))
     fits = {
         "demand": is_contested and figures.is_one_value_per_item(quantity, item),

@@ -16,6 +16,13 @@ from supplymix.tasks.ingest.scaffold import figures, row_choices
 from supplymix.tasks.ingest.scaffold.any_table import Located, ask_for_decimal_mark, draft_names, ignore_namesakes
 from supplymix.tasks.ingest.scaffold.draft import Draft, Option, TableDraft
 from supplymix.tasks.ingest.scaffold.exports import Column, Export, groups_of, varying_groups
+from supplymix.tasks.ingest.scaffold.further_keys import (
+    SITE,
+    account_for_bundles,
+    draft_site,
+    label_options,
+    with_item_at_site,
+)
 from supplymix.tasks.ingest.scaffold.names import ask_for_column, choose_item, item_candidates, supplier_candidates
 from supplymix.tasks.ingest.vocabulary import words_of
 
@@ -48,6 +55,7 @@ def draft_offers(located: Located, quantity_as: str | None = None) -> Draft:
     _ask_about_expired(export, draft)
     if supplier and item:
         _ask_about_repeats(export, [supplier, item], tiers, [column for column in (price, *terms) if column], draft)
+        account_for_bundles(export, supplier, item, draft)
     ask_for_decimal_mark(export, [column for column in (price, tiers, *terms) if column], draft)
     ignore_namesakes(export, set(OFFERS_TABLE.names(origin="own")) - {"current_quantity"} | {TRANSPORT}, draft)
     if quantity and quantity_as == "demand" and supplier and item and "demand" not in located.others:
@@ -289,6 +297,7 @@ def _ask_about_repeats(
     describing = [*export.having("unit", "pack_size", "description", ITEM), *export.unrecognised()]
     apart = [column for column in describing if column not in names and len(differing(column)) >= 0.7 * len(repeated)]
     options = [
+        *label_options(export, keys),
         *(
             draft.option(f"They are different items, by {column.describe()}.", split_items_by=[column.title])
             for column in [column for column in apart if column.words or len(column.distinct) < export.size][:3]
@@ -312,6 +321,8 @@ def _draft_demand_of_bids(
         or {key: located.location[key] for key in ("file", "sheet") if key in located.location}
     )
     draft.set(columns={ITEM: item.title, "quantity": quantity.title})
+    if SITE in settled.get("columns", {}):
+        draft.map(SITE, settled["columns"][SITE])
     draft.set(**{key: settled[key] for key in ("fill_down", "exclude", "join") if key in settled})
     has_repeats = len(groups_of(supplier, item)) < export.size
     items_of = {name: {folded(item.cells[row]) for row in rows} for (name,), rows in groups_of(supplier).items()}
@@ -332,6 +343,7 @@ def draft_demand(located: Located) -> Draft:
         return draft.draft
     export = row_choices.leave_out_nameless(export, [item], quantity, draft)
     export = row_choices.draft_row_marks(export, [], draft)
+    export = with_item_at_site(export, item, draft_site(export, located.sites, draft))
     if repeated := sum(len(rows) > 1 for rows in groups_of(export.named(item.title)).values()):
         draft.set(duplicates="sum")
         draft.say(f"{export.label} has several rows for {counted(repeated, 'item')}, which are added up.")

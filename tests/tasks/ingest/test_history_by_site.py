@@ -96,7 +96,9 @@ B,Bolt,,all,1
     assert read["capacity"] == {"A/rail": 400, "A/air": 400, "A/all": np.nan, "B": 400, "B/all": np.nan}
     for told in ("bought under, in 1 case (A for Bolt)", "no limit on 2 offers in bundles", "same deliveries (A for"):
         assert told in read.warnings
-    stated = "supplier,item,bid,package,unit_price,current_quantity\nA,Bolt,rail,,1.7,\nA,Bolt,air,,5,100\nB,Bolt,,,2,\n"
+    stated = (
+        "supplier,item,bid,package,unit_price,current_quantity\nA,Bolt,rail,,1.7,\nA,Bolt,air,,5,100\nB,Bolt,,,2,\n"
+    )
     read = Read(settings=settings, offers=stated)
     assert read.today == {"A/rail": 0, "A/air": 160, "B": 640}
     assert "bought under" not in read.warnings
