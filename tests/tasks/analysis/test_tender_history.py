@@ -8,8 +8,8 @@ import pytest
 from supplymix import evaluate
 from supplymix.tasks.ingest.locate import Source
 from supplymix.tasks.ingest.stage import ingest
+from supplymix.tasks.watch import slips
 from supplymix.tasks.watch.scorecards import score_suppliers
-from supplymix.tasks.watch.slips import find_slips
 from support.history import SITE_LINES, history_study
 from support.studies import COST, cli_json, query
 
@@ -102,11 +102,12 @@ def test_a_backtest_pools_what_the_deliveries_do_not_tell_apart():
 
 
 @pytest.mark.parametrize(("column", "rises"), [("site", []), ("quarter", ["A"])])
-def test_a_move_to_a_dearer_site_is_no_rise_but_a_dearer_quarter_is(column, rises):
+def test_a_move_to_a_dearer_site_is_no_rise_but_a_dearer_quarter_is(column, rises, monkeypatch):
+    monkeypatch.setattr(slips, "read_sightings", lambda *_: ())
     lines = HEADER.replace("site", column)
     for n in range(120):
         day, is_moved = date(2024, 1, 1) + timedelta(n), n >= 91
         lines += f"A,Bolt,{1 + is_moved},10,{10 + 5 * is_moved},{day}\nB,Bolt,1,10,10,{day}\n"
     receipts = ingest(Source(history_study(lines, BY_SITE | {"demand_by": [column]})), Path()).receipts
-    assert [slip.supplier for slip in find_slips(receipts, STORE, "study")] == rises
+    assert [slip.supplier for slip in slips.find_slips(receipts, STORE, "study")] == rises
     assert score_suppliers(receipts).rows["price_index"].max() == (150 if rises else 100)

@@ -27,7 +27,8 @@ def draft(**files):
 def read(*columns):
     """Return the drafted study's demand, and these columns of its offers."""
     tables = read_tables(ingest(Source(Path("study")), Path()), ("demand", "offers"))
-    return tables["demand"].to_numpy().tolist(), sorted(tables["offers"][list(columns)].to_numpy().tolist())
+    demand = tables["demand"].filter(["item", "site", "plant", "quantity"])
+    return demand.to_numpy().tolist(), sorted(tables["offers"][list(columns)].to_numpy().tolist())
 
 
 @pytest.mark.parametrize("header", ["Plant Code", "SHIP_TO", "Warehouse", "Werk", "Usine", "Almacén", "Site name"])
