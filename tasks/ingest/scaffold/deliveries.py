@@ -22,7 +22,8 @@ def draft_deliveries(located: Located) -> Draft:
     """Draft the export as lines that were ordered or delivered."""
     draft = located.start("deliveries")
     export, _, item = draft_names(located, draft)
-    draft_site_of_deliveries(export, located.sites, "offers" in located.others, draft)
+    if located.others:
+        draft_site_of_deliveries(export, located.sites, "offers" in located.others, draft)
     numbers = figures.draft_line_figures(export, item, "offers" not in located.others, draft)
     if numbers:
         row_choices.draft_negative_lines(export, numbers, draft)

@@ -135,7 +135,7 @@ class _Drafter:
         if group.comparison or "supplier_from" in located.location:
             _ask_about_bidders_currencies(group.exports, draft)
         columns = group.comparison.shared if group.comparison else located.export
-        draft.add(account_for_sites(columns, draft, others, bool(self._sites)))
+        draft.add(account_for_sites(columns, draft, others, bool(self._sites and others)))
         return draft
 
     def _with_headers(self, located: Located, spare: list[Export], draft: Draft) -> Located | None:
@@ -284,12 +284,15 @@ def _draft_priced_rows(located: Located) -> Draft:
     if not quantities:
         options = [Option("Purchases.", drafted("bought")), Option("Quotes or bids.", drafted("unread"))]
         return Draft(questions=[OpenQuestion(f"What are the rows of {export.label}?", options)])
-    fitting = _fitting_meanings(export, quantities[0], matching_site(export, located.sites)) if is_named else []
+    fitting = _fitting_meanings(export, quantities[0], None) if is_named else []
+    looks_bought = is_named and not fitting
+    if is_named and (site := matching_site(export, located.sites)):
+        fitting = _fitting_meanings(export, quantities[0], site)
     is_dated, has_documents = bool(export.dates("unclear_date")), bool(export.having("document"))
     has_hints = is_dated or has_documents or export.numbers("amount", "local_amount", "ordered_quantity")
     if are_quotes and len(fitting) == 1:
         return drafted(fitting[0])
-    if not are_quotes and ((is_dated and has_documents) or (is_named and has_hints and not fitting)):
+    if not are_quotes and ((is_dated and has_documents) or (looks_bought and has_hints)):
         return drafted("bought")
     meanings = ["unread", "tiers", "capacity"] if are_quotes else ["bought", "tiers", "capacity", "unread"]
     meanings += [] if "deliveries" in located.others else ["bought"]
