@@ -757,7 +757,14 @@ _FOLD = Record(
     ),
     Key(
         "not_covered",
-        ListOf(Record(_ITEM, Key("paid", _NUMBER_OR_NULL, "What was paid for it."), Key("reason", "text", "Why."))),
+        ListOf(
+            Record(
+                _ITEM,
+                _DEMAND_KEYS,
+                Key("paid", _NUMBER_OR_NULL, "What was paid for it."),
+                Key("reason", "text", "Why."),
+            )
+        ),
         "The items that were bought in the months ahead, but on which the plan cannot be judged.",
     ),
 )

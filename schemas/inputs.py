@@ -298,7 +298,8 @@ DELIVERIES_TABLE = InputTable(
         ),
         _CURRENCY,
     ),
-    "The settings under `tables`, such as `include` and `key`, may name any other column.",
+    "The columns of `demand_by` [sum the lines by site](../how-to/delivery-history.md#sum-the-lines-by-site). The "
+    "settings under `tables`, such as `include` and `key`, may name any other column.",
 )
 
 RATES_TABLE = InputTable(

@@ -152,11 +152,16 @@ def _total(criterion: Document, key: str) -> str:
     return f"{criterion[key] / criterion['units']:.2%}" if criterion["kind"] == "ratio" else figure(criterion[key])
 
 
+def _row_of_demand(item: Document) -> str:
+    sites = [cell for key, cell in item.items() if key not in ("item", "paid", "reason")]
+    return f"{item['item']} ({', '.join(sites)})" if sites else str(item["item"])
+
+
 def _not_covered_table(folds: list[Document], most: int | None) -> Table:
     items = sorted(
         ((fold["as_of"], item) for fold in folds for item in fold["not_covered"]),
         key=lambda pair: -(pair[1]["paid"] or 0),
     )
-    rows = [[as_of, item["item"], item["reason"], money(item["paid"])] for as_of, item in items[:most]]
+    rows = [[as_of, _row_of_demand(item), item["reason"], money(item["paid"])] for as_of, item in items[:most]]
     caption = more_rows_note(len(items), len(rows), "items", _BACKTEST_HINT)
     return Table("Items that are not covered", ["As of", "Item", "Why", "Paid"], rows, range(3, 4), caption)

@@ -124,6 +124,22 @@ def test_a_column_that_the_deliveries_lack_shares_them_by_demand():
     assert "no row of demand.csv has the site 'York', so those lines are no part of today's split" in read.warnings
 
 
+def test_deliveries_that_no_row_of_demand_wants_are_no_part_of_today():
+    offers = "supplier,item,site,unit_price\nA,Bolt,York,1\nA,Nut,,1\n"
+    assert Read(offers=offers, demand="item,site,quantity\nNut,York,5\n").today == {"A/York": np.nan}
+
+
+def test_a_column_of_sites_is_pointed_out_and_its_numbers_match_without_leading_zeros():
+    lines, demand = (
+        "supplier,item,Plant,quantity,unit_price,delivery_date\nA,Bolt,0010,5,1,2024-01-01",
+        "item,site,quantity\nBolt,10,5",
+    )
+    assert (
+        "If 'Plant' holds it, set tables: {deliveries: {columns: {site: Plant}}}" in Read(lines, demand=demand).warnings
+    )
+    assert Read(lines, deliveries={"columns": {"site": "Plant"}}, demand=demand).today == {"A/10": 5}
+
+
 def test_an_empty_site_is_a_fault_only_in_a_line_that_counts():
     lines = SITE_LINES + "A,Bolt, ,5,1,,2024-03-01\nA,Bolt,,5,1,,\nA,Bolt,,5,1,,2020-01-01\n"
     ((file, row, column, message),) = faults(lines, {"history": {"from": "2024-01-01"}})
