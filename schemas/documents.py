@@ -751,7 +751,10 @@ _FOLD = Record(
     Key(
         "allocation",
         ListOf(
-            Record(*ORDER_LINE.pick("supplier", "item", "quantity", "spend"), Key("share", "number", "Of the item."))
+            Record(
+                *ORDER_LINE.pick("supplier", "item", FURTHER_KEYS, "quantity", "spend"),
+                Key("share", "number", "Of the item, at its site."),
+            )
         ),
         "The plan as of that day.",
     ),
