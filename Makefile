@@ -38,6 +38,7 @@ bench: .venv/installed-dev
 	$(BIN)/python tests/benchmarks/workbook.py
 	$(BIN)/python tests/benchmarks/rules.py
 	$(BIN)/python tests/benchmarks/integer.py
+	$(BIN)/python tests/benchmarks/tender.py
 	$(BIN)/python tests/benchmarks/pack.py
 	$(BIN)/python tests/benchmarks/savings.py
 	$(BIN)/python tests/benchmarks/slips.py

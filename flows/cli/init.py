@@ -27,7 +27,8 @@ if TYPE_CHECKING:
 @click.option(
     "--example",
     metavar="NAME",
-    help="Which made-up study to write: starter (the default), or carbon, which puts a price on tonnes of CO2.",
+    help="Which made-up study to write: starter (the default); carbon, which puts a price on tonnes of CO2; or "
+    "tender, which has sites, bundles and discounts.",
 )
 @click.option(
     "--from",

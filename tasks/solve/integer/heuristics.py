@@ -113,7 +113,11 @@ class LagrangianHeuristic:
 
     def solutions(self) -> Iterator[Vector | None]:
         """Yield solutions, the quickest first, and None whenever only the relaxation's bound may have changed."""
-        relaxation = self._relaxation
+        relaxation, links = self._relaxation, self._relaxation.links
+        is_part = (links.column >= relaxation.program.offer_count) & ~relaxation.program.integer[links.column]
+        if len(tiers := np.unique(links.switch[is_part])):
+            yield from self._solutions_with_tiers(tiers)
+            return
         for smoothings in (ROUGH, FINE):
             for smoothing in smoothings:
                 if self._is_late():
@@ -129,6 +133,20 @@ class LagrangianHeuristic:
         count = int(np.clip(len(self._switches) // max(1, choice.sum()), 2, 10))
         for other in others[:count]:
             yield self._complete(search.switches[other])
+        yield self._complete(self._dive())
+
+    def _solutions_with_tiers(self, tiers: Indices) -> Iterator[Vector | None]:
+        """Yield solutions where some switches choose a discount's tier, which the local search cannot weigh."""
+        relaxation, is_tier = self._relaxation, np.isin(self._switches, tiers)
+        if math.isinf(self._abs_gap):  # any plan will do
+            yield self._complete(self._switches[~is_tier])
+        for smoothings in (ROUGH, FINE):
+            for smoothing in smoothings:
+                if self._is_late():
+                    return
+                relaxation.improve(smoothing, STEPS)
+                yield None
+            yield self._complete(self._switches[relaxation.x[self._switches] > np.where(is_tier, 0.5, 0.3)])
         yield self._complete(self._dive())
 
     def _is_late(self) -> bool:
