@@ -1,6 +1,6 @@
 """The columns that identify a row of demand and an offer. Joins, sorts and uniqueness checks take them from here."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Final
 
@@ -45,6 +45,15 @@ class KeyColumns:
     def offer_order(self) -> list[str]:
         """The same columns in the order that offers are sorted by, which keeps those for a row of demand together."""
         return [*self.demand, SUPPLIER, *self.labels]
+
+    def as_json(self) -> dict[str, list[str]]:
+        """Return the `keys` of a JSON document."""
+        return {"demand_by": list(self.demand_by), "labels": list(self.labels)}
+
+    @classmethod
+    def from_json(cls, keys: Mapping[str, Sequence[str]] | None) -> "KeyColumns":
+        """Return the keys that a stored document names. One of an earlier release names none."""
+        return cls(tuple(keys["demand_by"]), tuple(keys["labels"])) if keys else cls()
 
     def of_lines(self, columns: Collection[str]) -> "KeyColumns":
         """Return the keys of order lines that have these columns, among which may be OFFERED_FOR."""

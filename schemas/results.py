@@ -266,7 +266,8 @@ class PlanScore:
     """A plan that was made elsewhere, graded and checked.
 
     `better` is no worse on any criterion and better on one. `dominated` is None if the search could not tell.
-    `least_total_value` is that of the study's own award, if it goes by that.
+    `least_total_value` is that of the study's own award, if it goes by that. A plan that `covers_too_little` leaves
+    more uncovered than it has to, so its figures are not set against those of valid plans.
     """
 
     result: Result
@@ -274,6 +275,7 @@ class PlanScore:
     dominated: bool | None
     better: Result | None
     least_total_value: float | None = None
+    covers_too_little: bool = False
 
 
 SIDES = ("before", "after")

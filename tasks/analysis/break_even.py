@@ -11,14 +11,17 @@ from supplymix.schemas.handoffs import InputTables
 from supplymix.schemas.inputs import CAPACITY, MIN_ORDER, PACK, PRICE
 from supplymix.schemas.numeric import Vector
 from supplymix.schemas.study import TOTAL_VALUE
+from supplymix.tasks.analysis.changed_tables import scale_column
+from supplymix.tasks.analysis.covering import row_demands
 from supplymix.tasks.analysis.resolve import StoredCase, resolve
-from supplymix.tasks.analysis.scenarios import scale_column
 from supplymix.tasks.model.rules import rule_groups
+from supplymix.tasks.prepare.orderable import bundle_numbers
 
 # Fractions of the offer's price. Bounds move with it, so winning at one price need not mean winning at all below.
 PROBES = (0.95, 0.85, 0.7, 0.5, 0.25, 0.0)
 PRECISION = 1e-3
 SHUT_OUT = "its minimum order, pack or capacity"
+BY_TERMS = "nothing at list prices: a bundle, a discount, a charge or a limit decided"
 
 
 @dataclass(frozen=True)
@@ -39,7 +42,10 @@ def losing_offers(case: StoredCase) -> pd.DataFrame:
     lines = market.offers[market.keys.offer].merge(result.allocation, "left").fillna({"quantity": 0})
     by_item = lines.groupby(market.item_index)
     bought = by_item["quantity"].transform("sum")
-    has_lost = (lines["quantity"] == 0) & (bought > 0)
+    needed = bought.to_numpy()
+    if case.study.shortfall:
+        needed = np.maximum(needed, row_demands(case.study, market)[market.item_index])
+    has_lost = (lines["quantity"] == 0) & (needed > 0)
 
     measures = market.measures[criteria.index].reset_index(drop=True)
     of_award = measures.mul(lines["quantity"] / bought, axis=0).groupby(market.item_index).transform("sum")
@@ -49,12 +55,14 @@ def losing_offers(case: StoredCase) -> pd.DataFrame:
 
     labels, barriers = (
         criteria["label"].fillna(criteria.index.to_series()).to_numpy(),
-        _barriers(case, bought.to_numpy()),
+        _barriers(case, needed),
     )
     reasons = [
         barriers.get(offer, []) + [str(labels[n]) for n in np.argsort(-row, kind="stable") if row[n] > 0]
         for offer, row in zip(behind.index.tolist(), behind.to_numpy(), strict=True)
     ]
+    if case.study.charges or case.study.discounts or len(result.bundles):
+        reasons = [own or [BY_TERMS] for own in reasons]
     table = market.offers.loc[has_lost, [*market.keys.offer, PRICE]].assign(
         lost_on=pd.Series(reasons, behind.index, dtype=object),
         rank=behind.sum(axis=1).groupby(market.item_index[has_lost]).rank(method="first"),
@@ -73,12 +81,15 @@ def _deciding_criteria(case: StoredCase) -> pd.DataFrame:
     return criteria.assign(rate=criteria["weight"] / (criteria["upper"] - criteria["lower"]))
 
 
-def _barriers(case: StoredCase, bought: Vector) -> dict[int, list[str]]:
-    """Return, by offer, what keeps it from getting any order at all: its own terms, or a hard rule with a max of 0."""
-    offers = case.market.offers
-    is_shut_out = (offers[MIN_ORDER] > bought) | (offers[PACK] > bought) | (offers[CAPACITY] == 0)
+def _barriers(case: StoredCase, needed: Vector) -> dict[int, list[str]]:
+    """Return, by offer, what keeps it from getting an order by itself: its terms, its bundle, or a hard max of 0."""
+    study, market, offers = case.study, case.market, case.market.offers
+    is_too_large = (offers[MIN_ORDER] > market.offer_totals(needed)) | (offers[PACK] > needed)
+    is_shut_out = (is_too_large & (not study.surplus)) | (offers[CAPACITY] == 0)
     barriers = {offer: [SHUT_OUT] for offer in np.flatnonzero(is_shut_out).tolist()}
-    for group in rule_groups(case.study, case.market, bought):
+    for offer in np.flatnonzero(bundle_numbers(study, market) >= 0).tolist():
+        barriers.setdefault(offer, []).append(f"its bundle '{offers[study.bundles][offer]}' as a whole")
+    for group in rule_groups(study, market, needed):
         if group.max == 0 and group.kind.zero_forbids_orders and not group.rule.soft:
             for offer in group.offers.tolist():
                 barriers.setdefault(offer, []).append(f"the rule '{group.rule.name}'")
@@ -93,7 +104,8 @@ def price_decimals(price: float) -> int:
 def find_break_even(case: StoredCase, offer: int, guess: BreakEven | None = None) -> BreakEven | None:
     """Find by bisection the price at which a new run would give the offer an order. None if that cannot be told.
 
-    Only that price changes, and the offer's tiers in proportion. The prices of a `guess` are tried first.
+    Only that price changes, and the offer's tiers in proportion. An offer that serves several rows has one price, so it
+    changes for all of them, and the order must be for this row. The prices of a `guess` are tried first.
     """
     price, budget = float(case.market.offers[PRICE][offer]), case.budget.start_task()
     if not price > 0 or budget.has_passed:
@@ -134,7 +146,9 @@ def find_break_even(case: StoredCase, offer: int, guess: BreakEven | None = None
 
 def _repriced(case: StoredCase, offer: int, factor: float) -> InputTables:
     """Return the version's tables with one offer's prices multiplied by the factor."""
-    tables, key = {name: rows.copy() for name, rows in case.inputs.tables.items()}, case.market.keys.offer
-    is_offer = (tables["offers"][key] == case.market.offers[key].iloc[offer]).all(axis=1)
+    tables, market = {name: rows.copy() for name, rows in case.lines.items()}, case.market
+    own_lines = market.offers[market.keys.offer][market.offer_index == market.offer_index[offer]]
+    lines = tables["offers"][market.keys.offer]
+    is_offer = pd.Series(pd.MultiIndex.from_frame(lines).isin(pd.MultiIndex.from_frame(own_lines)), lines.index)
     scale_column(tables, case.study, PRICE, is_offer, factor)
     return tables

@@ -10,8 +10,11 @@ import pandas as pd
 from supplymix.schemas.errors import InfeasibleError, OutOfTimeError
 from supplymix.schemas.handoffs import Payoff, Snapshot, Solution
 from supplymix.schemas.numeric import Vector
-from supplymix.schemas.results import PlanScore
+from supplymix.schemas.results import PlanScore, PlanViolation
 from supplymix.schemas.study import TOTAL_VALUE
+from supplymix.tasks.analysis.covering import fullest_plan, is_greater, met_by_row, row_demands, shortfall_of
+from supplymix.tasks.analysis.given_plan import with_surplus
+from supplymix.tasks.evaluate.coverage import uncovered_in_words, uncovered_table
 from supplymix.tasks.evaluate.grading import grade_solution
 from supplymix.tasks.evaluate.valuation import cost_plan, levels_of
 from supplymix.tasks.model.goals import efficiency_only, goals_of
@@ -30,12 +33,39 @@ def score_given_plan(
     snapshot: Snapshot, problem: Problem, payoff: Payoff, plan: pd.DataFrame, plan_warnings: Sequence[str]
 ) -> PlanScore:
     """Grade and check the plan, and look for a better one: on every criterion and, if the study says so, in money."""
-    least, method = None, problem.study.method
+    plan, warnings = with_surplus(problem, plan)
+    plan_warnings, least, method = [*plan_warnings, *warnings], None, problem.study.method
+    if too_little := _covers_too_little(problem, plan):
+        return _as_short(_score(snapshot, problem, payoff, plan, plan_warnings), too_little)
     if method.name == TOTAL_VALUE:
         with suppress(InfeasibleError, OutOfTimeError):
             award = solve(problem, payoff, method, problem.budget.share(0.5), diagnose=False)
             least = verify(snapshot, grade_solution(problem, payoff, award, ())).total_value
     return replace(_score(snapshot, problem, payoff, plan, plan_warnings), least_total_value=least)
+
+
+def _covers_too_little(problem: Problem, plan: pd.DataFrame) -> PlanViolation | None:
+    """Return the violation of a plan that, under `shortfall`, covers less of the demand than a valid plan does."""
+    if not problem.study.shortfall or problem.market.offers.empty:
+        return None
+    market, fullest = problem.market, fullest_plan(problem)
+    demand = row_demands(problem.study, market)
+    if not is_greater(*(shortfall_of(met_by_row(market, own), demand) for own in (plan, fullest))):
+        return None
+    left_out = uncovered_in_words(uncovered_table(problem, cost_plan(problem.costs, fullest)))
+    other = f"leaves out only {left_out}" if left_out else "covers all of it"
+    return PlanViolation("demand", f"The plan covers less of the demand than it could. A valid plan {other}.")
+
+
+def _as_short(scored: PlanScore, violation: PlanViolation) -> PlanScore:
+    """Return the score of a plan that covers too little, which is neither cheaper than valid plans nor unbeaten."""
+    return replace(
+        scored,
+        result=replace(scored.result, cheapest=None),
+        violations=[violation, *scored.violations],
+        dominated=scored.dominated or None,
+        covers_too_little=True,
+    )
 
 
 def _score(
@@ -45,7 +75,9 @@ def _score(
     cheapest = problem.cheapest
     result = grade_solution(problem, payoff, Solution(plan, plan, cheapest=cheapest), snapshot.warnings)
     result = replace(result, warnings=[*result.warnings, *plan_warnings])
-    violations = find_violations(snapshot, result)
+    # Without `surplus`, only what the order terms force may be bought beyond the demand, whatever the plan buys.
+    forced = result.overbought if problem.study.surplus else problem.terms.overbought
+    violations = find_violations(snapshot, replace(result, overbought=forced))
 
     given = cost_plan(problem.costs, plan)
     searched, bounds = (problem, payoff.bounds) if problem.graded else _on_ranges(problem, given.values())

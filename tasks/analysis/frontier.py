@@ -15,15 +15,13 @@ from supplymix.schemas.results import PlanClaim
 from supplymix.schemas.study import MAX_PREMIUM, Study
 from supplymix.schemas.text import folded, quoted
 from supplymix.tasks.analysis.frontier_search import FrontierSearch
+from supplymix.tasks.analysis.given_plan import as_solution
 from supplymix.tasks.analysis.resolve import StoredCase, claim_of, stored_payoff
 from supplymix.tasks.evaluate.valuation import levels_of
-from supplymix.tasks.model.costs import CostedPlan
 from supplymix.tasks.model.goals import goals_of
 from supplymix.tasks.model.problem import Problem
 from supplymix.tasks.solve.build import build_problem
 from supplymix.tasks.solve.epsilon_constraint import BiObjective, Point
-from supplymix.tasks.solve.integer.mip import MipRun
-from supplymix.tasks.solve.integer.restriction import restrict
 
 _LEAST_SECONDS = 10  # that building may take however late it is, since without a model there is no plan to show
 _HAIR = 1e-13  # a limit's room, as a fraction, without which a plan that rests on it would fail in its last digit
@@ -57,6 +55,7 @@ class FrontierPlan:
     spend: float | None
     allocation: pd.DataFrame
     is_proven: bool
+    uncovered: pd.DataFrame | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,23 +114,11 @@ def frontier_case(case: StoredCase, names: tuple[str, str], budget: SolveBudget)
     budget = replace(budget, deadline=max(budget.deadline, time.time() + _LEAST_SECONDS))
     problem = build_problem(case.study, case.market, result.weights, budget, (MAX_PREMIUM,))
     plans = [plan.allocation for plan in (result, result.cheapest) if plan]
-    starts = [x for plan in plans if (x := _as_solution(problem, plan, budget)) is not None]
+    starts = [x for plan in plans if (x := as_solution(problem, plan, problem.spend, budget)) is not None]
     held = problem = replace(problem, warm_starts=(*starts, *problem.warm_starts))
     for limit in (limits := list(_limits(case, problem, starts))):
         held = held.with_cap(limit.loss, limit.cap)
     return FrontierCase(case, BiObjective(held, names), BiObjective(problem, names), limits)
-
-
-def _as_solution(problem: Problem, plan: pd.DataFrame, budget: SolveBudget) -> Vector | None:
-    """Return a stored plan as values of all the model's columns, or None if the model does not allow it."""
-    columns = problem.columns
-    x = columns.embed(columns.quantities, problem.market.quantities(plan))
-    if (rest := restrict(problem.program.with_fixed(columns.mask(columns.quantities), x))) is None:
-        return None
-    if not rest.kept.any():
-        return rest.fixed
-    found = MipRun(deadline=budget.deadline).solve(rest.program, problem.spend[rest.kept]).x
-    return None if found is None else rest.expand(rest.program.rounded(found))
 
 
 def _limits(case: StoredCase, problem: Problem, stored: Sequence[Vector]) -> Iterator[Limit]:
@@ -179,8 +166,9 @@ def check_frontier(source: FrontierCase, search: FrontierSearch, beyond: Sequenc
 
 def _costed(problem: Problem, point: Point, bounds: pd.DataFrame) -> tuple[FrontierPlan, PlanClaim]:
     """Return a point's plan and what is claimed of it. Floors are checked for the criteria that have `bounds`."""
-    quantities = problem.clean_solution(point.x)[problem.columns.quantities]
-    plan = CostedPlan(problem.costs, np.round(quantities) if problem.whole else quantities)
+    x = problem.clean_solution(point.x)
+    plan = problem.costed(np.where(problem.columns.mask(problem.columns.units), np.round(x), x) if problem.whole else x)
     claim = claim_of(problem, bounds, plan)
     totals = {name: claimed.value for name, claimed in claim.criteria.items()}
-    return FrontierPlan(totals, claim.spend, claim.allocation, point.is_proven and problem.is_proven), claim
+    is_proven = point.is_proven and problem.is_proven
+    return FrontierPlan(totals, claim.spend, claim.allocation, is_proven, claim.uncovered), claim

@@ -5,10 +5,12 @@ from typing import Self
 
 import numpy as np
 
+from supplymix.schemas.keys import SUPPLIER
 from supplymix.schemas.numeric import Indices, Vector
 from supplymix.tasks.analysis.resolve import StoredCase
 from supplymix.tasks.model.costs import CostModel
-from supplymix.tasks.model.limits import Average, Change, Quantity, RuleGroup, Share, Spend, Suppliers, Total
+from supplymix.tasks.model.feasible_set import has_shared_capacities
+from supplymix.tasks.model.limits import LIMIT_KINDS, Average, Change, Count, Quantity, RuleGroup, Share, Spend, Total
 from supplymix.tasks.model.rules import round_inward, rule_groups
 from supplymix.tasks.prepare.orderable import max_quantities, orderable
 from supplymix.tasks.solve.batch.changes import UNBOUNDED, Offers
@@ -21,10 +23,16 @@ _MOST_SPREAD = 1e7
 
 
 def is_linear(case: StoredCase) -> bool:
-    """Return whether the study is an LP but for whole units: it has no order terms, further costs or counts."""
+    """Return whether the study is an LP but for whole units: no order terms, bundles, further costs or counts."""
     study, market = case.study, case.market
-    has_counts = any(rule.limit == Suppliers.name or (rule.limit == Change.name and rule.min) for rule in study.rules)
-    return not (has_counts or CostModel(study, market).components or orderable(study, market)[0]["min_order"].any())
+    has_switches = any(
+        isinstance(LIMIT_KINDS[rule.limit], Count) or (rule.min and (rule.if_any or rule.limit == Change.name))
+        for rule in study.rules
+    )
+    if has_switches or CostModel(study, market).components:
+        return False
+    terms, _ = orderable(study, market)
+    return not (terms[["min_order", "offer_min_order"]].any(axis=None) or (terms["bundle_number"] >= 0).any())
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,9 +56,14 @@ class PlainStudy:
     def of(cls, case: StoredCase, values: Vector) -> Self | None:
         """Return the study with these `Repricing.values`, or None if it is no LP of this form or is too large."""
         study, market = case.study, case.market
-        if not is_linear(case):
+        if study.surplus or study.shortfall or not is_linear(case):
             return None
         terms, _ = orderable(study, market)
+        if has_shared_capacities(terms, market):
+            return None
+        # Ties then go by the suppliers' names, which do not put one supplier's offers for a row in any order.
+        if study.ignores_losing_offers and market.offers.duplicated([SUPPLIER, *market.keys.demand]).any():
+            return None
         demand = terms["demand"].to_numpy()
         groups = rule_groups(study, market, demand)
         if not all(type(group.kind) in (Quantity, Share, Spend, Total, Average) for group in groups):

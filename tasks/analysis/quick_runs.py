@@ -101,6 +101,11 @@ class QuickRuns:
         return self._money is not None and len(self._award_links.costs) > 1 and self._is_by_item
 
     @property
+    def rows_stand_alone(self) -> bool:
+        """Whether the prices for one row of demand have no bearing on the orders for another."""
+        return self._money is not None and self._is_by_item
+
+    @property
     def _is_by_item(self) -> bool:
         return not len(self._plain.rules) and self._premium is None
 

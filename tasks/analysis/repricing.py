@@ -9,8 +9,8 @@ from supplymix.schemas.formulas import in_order, readers_of
 from supplymix.schemas.inputs import OWN_NUMBERS, PRICE, TRANSPORT
 from supplymix.schemas.numeric import Indices, Mask, Vector
 from supplymix.schemas.study import SPEND, Measure, Study
+from supplymix.tasks.analysis.changed_tables import scale_column
 from supplymix.tasks.analysis.resolve import StoredCase
-from supplymix.tasks.analysis.scenarios import scale_column
 from supplymix.tasks.ingest.computed import cells_for_offers, compute_tables
 
 
@@ -55,11 +55,11 @@ class Repricing:
     def is_followed(self) -> Mask:
         """The offers for which all that a new price changes is worked out here.
 
-        That is not so where a stand-in for a missing value follows the price, or order terms or a rule's groups do.
+        That is not so where a stand-in for a missing value follows the price, or order terms or a rule's columns do.
         """
         study, market = self._case.study, self._case.market
         others = {name for names in OWN_NUMBERS.values() for name in names} - {PRICE, TRANSPORT}
-        others |= {column for rule in study.rules for column in rule.columns}
+        others |= set(study.attribute_columns)
         is_shrunk = study.history and study.history.shrinkage and any(measure.ratio for measure in self._measures)
         if self._columns & others or is_shrunk or any(measure.rating for measure in self._measures):
             return np.zeros(len(self.prices), dtype=bool)
@@ -108,9 +108,9 @@ class Repricing:
 
     @cached_property
     def _written_offers(self) -> pd.DataFrame:
-        """The rows of the stored table of offers, in the market's order."""
+        """The stored offers as order lines, in the market's order."""
         market = self._case.market
-        return market.offers[market.keys.offer].merge(self._case.inputs.tables["offers"], "left")
+        return market.offers[market.keys.offer].merge(self._case.lines["offers"], "left")
 
     @cached_property
     def _cells_today(self) -> dict[str, Vector]:
@@ -118,7 +118,7 @@ class Repricing:
 
     def _computed_cells(self, offers: Indices, factors: Vector | None) -> dict[str, Vector]:
         """Return the columns that the moving values read, with the formulas applied as a new run applies them."""
-        study, stored = self._case.study, self._case.inputs.tables
+        study, stored = self._case.study, self._case.lines
         tables = {name: rows.copy() for name, rows in stored.items() if name in ("demand", "suppliers")}
         tables["offers"] = self._written_offers.take(offers).reset_index(drop=True)
         if factors is not None:

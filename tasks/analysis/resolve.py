@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TypeAlias
@@ -16,11 +17,12 @@ from supplymix.schemas.handoffs import Amendments, InputTables, Market, Payoff, 
 from supplymix.schemas.numeric import Vector
 from supplymix.schemas.results import ClaimedCriterion, PlanClaim, Result
 from supplymix.schemas.study import TOTAL_VALUE, Method, Study
-from supplymix.schemas.tables import WEIGHTS, guarded
-from supplymix.tasks.evaluate.coverage import overbought_table
+from supplymix.schemas.tables import SURPLUS, WEIGHTS, guarded
+from supplymix.tasks.evaluate.coverage import overbought_table, uncovered_table
 from supplymix.tasks.evaluate.grading import grade_solution
 from supplymix.tasks.evaluate.premium import compare_with_cheapest
 from supplymix.tasks.evaluate.valuation import cost_plan, grade_of, levels_of, order_lines, score_of, total_spend
+from supplymix.tasks.ingest.lines import as_lines
 from supplymix.tasks.ingest.snapshot import write_snapshot
 from supplymix.tasks.model.costs import CostedPlan
 from supplymix.tasks.model.problem import Problem
@@ -141,8 +143,10 @@ def claim_of(problem: Problem, bounds: pd.DataFrame, plan: CostedPlan) -> PlanCl
     }
     soft_limits = limit_values(plan, problem.item_demand, [group for group in problem.groups if group.rule.soft])
     violations = Counter(value.group.rule.name for value in soft_limits if value.is_violated)
+    overbought, is_exact = overbought_table(problem, plan), not (problem.study.surplus or problem.study.shortfall)
+    uncovered = None if is_exact else uncovered_table(problem, plan)
     return PlanClaim(
-        lines, total_spend(lines), overbought_table(problem, plan), problem.market.measures, criteria, violations
+        lines, total_spend(lines), overbought, problem.market.measures, criteria, violations, uncovered=uncovered
     )
 
 
@@ -169,6 +173,12 @@ class StoredCase:
     market: Market
     budget: SolveBudget
 
+    @cached_property
+    def lines(self) -> InputTables:
+        """The version's tables with the offers as order lines, which a what-if can change one by one."""
+        tables = as_lines(self.study.key_columns, self.inputs.tables)
+        return {name: rows.reset_index(drop=True) for name, rows in tables.items()}
+
     def as_variant(self) -> Variant:
         """Return the version's own study on its stored weights and bounds, for `replace` to change."""
         return Variant(self.study, self.inputs.tables, self.market, self.result.weights, stored_payoff(self.result))
@@ -182,9 +192,16 @@ class StoredCase:
 
     def award_values(self, factors: Vector) -> "pd.Series[float]":
         """Return each criterion's Σ measure × quantity over the award, with each order line times its factor."""
-        award = self.result.allocation
-        measures = self.market.measures.take(self.market.positions(award))
-        return measures.mul(award["quantity"].to_numpy() * factors, axis=0).sum()
+        return self.listed_values(self.result.allocation, factors)
+
+    def listed_values(self, plan: pd.DataFrame, factors: Vector) -> "pd.Series[float]":
+        """Return the same for any plan, at the version's measures. A max goal gets nothing from surplus."""
+        measures = self.market.measures.take(self.market.positions(plan))
+        values = measures.mul(plan["quantity"].to_numpy() * factors, axis=0).sum()
+        if SURPLUS in plan:
+            of_needed = measures.mul((plan["quantity"] - plan[SURPLUS]).to_numpy() * factors, axis=0).sum()
+            values = values.mask([self.study.criteria[name].goal == "max" for name in values.index], of_needed)
+        return values
 
 
 def load_case(store: Path, version: int | None, budget: SolveBudget) -> StoredCase:

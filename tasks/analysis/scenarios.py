@@ -1,6 +1,7 @@
 """One scenario: the study's tables and settings changed, then solved and graded on the base's weights and bounds."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -8,21 +9,21 @@ import numpy as np
 import pandas as pd
 
 from supplymix.schemas.errors import InfeasibleError, SupplymixError
-from supplymix.schemas.handoffs import InputTables, Payoff, Solution
-from supplymix.schemas.inputs import CAPACITY, EXCLUDED, OWN_NUMBERS, PRICE, currency_column, factor_column
+from supplymix.schemas.handoffs import Payoff, Solution
+from supplymix.schemas.inputs import CAPACITY
 from supplymix.schemas.keys import SUPPLIER
-from supplymix.schemas.numeric import Vector, round_all_significant
 from supplymix.schemas.results import Result
 from supplymix.schemas.scenarios import Scenario
-from supplymix.schemas.study import MAX_PREMIUM, Study
-from supplymix.schemas.text import quoted
+from supplymix.schemas.study import MAX_PREMIUM
+from supplymix.schemas.tables import PLAN, typed
+from supplymix.schemas.text import listed, quoted
+from supplymix.tasks.analysis.changed_tables import require_whole_figures, scenario_tables
+from supplymix.tasks.analysis.covering import fullest_plan, is_greater, met_by_row, row_demands, shortfall_of
 from supplymix.tasks.analysis.resolve import StoredCase, resolve, reweighted, stored_payoff
 from supplymix.tasks.evaluate.current_split import warn_of_thin_history
 from supplymix.tasks.evaluate.grading import grade_solution
 from supplymix.tasks.evaluate.premium import warn_of_premium
 from supplymix.tasks.evaluate.valuation import DECIMALS
-from supplymix.tasks.ingest.attributes import attributes, matching
-from supplymix.tasks.ingest.computed import compute_tables
 from supplymix.tasks.model.problem import Problem
 
 
@@ -57,10 +58,12 @@ def try_scenario(trial: ScenarioTrial, scenario: str) -> ScenarioOutcome:
 def _evaluate(case: StoredCase, scenario: Scenario) -> Result:
     """Return the scenario's result, with only the warnings that the base does not have."""
     budget = case.budget.start_task()
-    tables = _changed_tables(case.inputs.tables, case.study, scenario)
+    tables = scenario_tables(case.lines, case.study, scenario)
     stated = {name: change.weight for name, change in scenario.criteria.items() if change.weight is not None}
     # The base's weights decide which criteria are graded, and the score. The scenario's lead the search.
     variant = case.with_inputs(case.study.with_scenario(scenario), tables)
+    if scenario.scale:
+        require_whole_figures(variant.study, variant.market)
     # max_premium works mostly through the bounds, so another one needs its own to show what it does.
     has_own_bounds = variant.study.max_premium != case.study.max_premium
     if case.study.is_graded and not has_own_bounds:
@@ -71,7 +74,7 @@ def _evaluate(case: StoredCase, scenario: Scenario) -> Result:
     result = resolved.result
     assert result is not None
     if case.study.is_graded and has_own_bounds:
-        plan = result.allocation[[*case.market.keys.offer, "quantity"]]
+        plan = typed(result.allocation, PLAN, result.keys.extra)
         graded = grade_solution(
             resolved.problem, _bounds_scaled_to_demand(case, resolved.problem), Solution(plan, plan), ()
         )
@@ -82,6 +85,7 @@ def _evaluate(case: StoredCase, scenario: Scenario) -> Result:
     if MAX_PREMIUM in scenario.drop_rules:
         known |= set(warn_of_premium(variant.study, result.cheapest))
     warnings = [warning for warning in result.warnings if warning not in known]
+    warnings += _warn_of_closed_bundles(case, resolved.problem)
     constant = result.criteria[result.criteria["lower"] == result.criteria["upper"]]
     moved = constant["name"][(constant["value"] / constant["lower"]).round(DECIMALS - 2).fillna(1) != 1]
     if len(moved):
@@ -97,6 +101,8 @@ def _bounds_scaled_to_demand(case: StoredCase, problem: Problem) -> Payoff:
     If all items change alike, that is the growth of the total demand. If not, a dear item must count for more.
     """
     award = case.result.allocation
+    if (case.study.surplus or case.study.shortfall) and len(case.market.offers):
+        return stored_payoff(case.result, scale=_growth_to_coverage(case, problem))
     demand = problem.item_demand[problem.market.positions(award)]
     factors = demand / award.groupby(case.market.keys.demand)["quantity"].transform("sum").to_numpy(dtype=float)
     before = case.award_values(np.ones(len(award)))
@@ -105,49 +111,48 @@ def _bounds_scaled_to_demand(case: StoredCase, problem: Problem) -> Payoff:
     return stored_payoff(case.result, scale=growth)
 
 
-def _changed_tables(given: InputTables, study: Study, scenario: Scenario) -> InputTables:
-    """Scale and exclude. An excluded offer stays, with no capacity, so that shares and stand-ins remain the base's."""
-    tables = {name: rows.copy() for name, rows in given.items()}
-    offers = tables["offers"]
-    base = compute_tables(study, given).tables if study.has_computed_columns else given
+def _growth_to_coverage(case: StoredCase, problem: Problem) -> "pd.Series[float]":
+    """Return the same growth for a study that may buy more or less: it follows the demand that is met.
 
-    def offers_where(column: str, values: tuple[str, ...]) -> "pd.Series[bool]":
-        return matching(attributes(base["offers"], base, [column])[column], values)
-
-    for scaling in scenario.scale:
-        chosen = pd.Series(True, offers.index)
-        for column, values in scaling.where.items():
-            chosen &= offers_where(column, values)
-        scale_column(tables, study, scaling.column, chosen, scaling.by)
-    for column, values in scenario.exclude.items():
-        # Formulas may read or make the capacity, so there it is taken away after them.
-        marked, mark = (EXCLUDED, 1.0) if study.formulas else (CAPACITY, 0.0)
-        cells = offers.get(marked, pd.Series(index=offers.index, dtype=float))
-        offers[marked] = cells.mask(offers_where(column, values), mark)
-    return tables
-
-
-def scale_column(
-    tables: dict[str, pd.DataFrame], study: Study, column: str, chosen: "pd.Series[bool]", factor: float | Vector
-) -> None:
-    """Multiply a column in place for the chosen offers, in the table that holds it. A price takes its tiers along.
-
-    Of a column that a formula makes, it is the result that is multiplied.
+    A row that only the scenario covers counts as it does in the scenario's fullest plan.
     """
-    offers, suppliers, keys = tables["offers"], tables.get("suppliers", pd.DataFrame()), study.key_columns
-    if column in study.formulas:
-        offers[factor_column(column)] = offers.get(factor_column(column), 1.0) * np.where(chosen, factor, 1.0)
+    market, award = case.market, case.result.allocation
+    before, after = met_by_row(market, award), problem.item_demand[market.item_offsets]
+    newly_covered = award[:0]
+    if case.study.shortfall:
+        old_demand, demand = row_demands(case.study, market), row_demands(case.study, problem.market)
+        fullest = fullest_plan(problem)
+        after = met_by_row(market, fullest)
+        shortfalls = shortfall_of(before, old_demand), shortfall_of(after, demand)
+        # Where it is open which rows go short, the base's stand, so that an idle scenario keeps the base's bounds.
+        if not is_greater(max(shortfalls), min(shortfalls)):
+            after = before * np.divide(demand, old_demand, out=np.zeros(len(demand)), where=old_demand > 0)
+        else:
+            newly_covered = fullest[before[market.item_index[market.positions(fullest)]] == 0]
+    factors = np.divide(after, before, out=np.ones(len(before)), where=before > 0)
+    grown = case.award_values(factors[market.item_index[market.positions(award)]])
+    grown += case.listed_values(newly_covered, np.ones(len(newly_covered)))
+    today = case.award_values(np.ones(len(award)))
+    return (grown / today.where(today > 0)).fillna(after.sum() / (before.sum() or 1)).round(14)
+
+
+def _warn_of_closed_bundles(case: StoredCase, problem: Problem) -> Iterator[str]:
+    """Yield a warning for the base's winning bundles that the scenario rules out without excluding all their offers."""
+    if not (column := case.study.bundles) or case.result.bundles.empty:
         return
-    if column in suppliers and suppliers[column].dtype == float and column not in OWN_NUMBERS["suppliers"]:
-        inherits = offers.reindex(columns=[column])[column].isna()
-        for name in (name for name in (column, currency_column(column)) if name in suppliers):
-            inherited = offers[SUPPLIER].map(suppliers.set_index(SUPPLIER)[name]).astype(suppliers[name].dtype)
-            offers[name] = offers[name].mask(inherits, inherited) if name in offers else inherited.where(inherits)
-    table_keys = {"offers": keys.offer, "suppliers": [SUPPLIER], "demand": keys.demand, "price_breaks": keys.offer}
-    names = [next(name for name in table_keys if name in tables and column in tables[name].select_dtypes(float))]
-    if column == PRICE and "price_breaks" in tables:
-        names.append("price_breaks")
-    for name in names:
-        table, key = tables[name], table_keys[name]
-        rows = pd.MultiIndex.from_frame(table[key]).isin(pd.MultiIndex.from_frame(offers[key][chosen]))
-        table.loc[rows, column] = round_all_significant(table[column][rows] * factor, 14)
+    market, terms = problem.market, problem.terms.offers
+    is_too_large = np.isfinite(terms["offer_capacity"]) & (
+        terms["offer_capacity"] > market.offer_totals(problem.item_demand) * (1 + 1e-12)
+    )
+    is_shut = (terms["capacity"] == 0) & ((problem.item_demand > 0) | market.offers[CAPACITY].notna())
+    lines = market.offers[[SUPPLIER, column]].assign(
+        is_closed=is_shut | (is_too_large & (not case.study.surplus)),
+        is_left_in=market.offers[CAPACITY] != 0,
+    )
+    states = lines.groupby([SUPPLIER, column]).agg({"is_closed": "any", "is_left_in": "any"})
+    won = set(zip(case.result.bundles[SUPPLIER], case.result.bundles["bundle"], strict=True))
+    if closed := [f"'{key[1]}' of {key[0]}" for key in states.index[states.all(axis=1)] if key in won]:
+        yield (
+            f"The bundle {listed(closed, 3)} cannot win here. A bundle is bought whole or not at all, and one of its "
+            "offers is excluded or no longer fits the demand."
+        )

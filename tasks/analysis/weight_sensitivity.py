@@ -143,6 +143,9 @@ def stress_document(
         "study": result.study,
         "version": result.version,
         "currency": result.currency,
+        "keys": result.keys.as_json(),
+        "uncovered": to_records(result.uncovered),
+        "coverage_varies": _coverage_varies(problem, base, [*draws, *experts.values()]),
         "spend": result.spend,
         "status": "optimal" if is_proven else "time_limit",
         "draws": len(draws),
@@ -152,13 +155,22 @@ def stress_document(
         **to_records(pd.DataFrame({"spend_min": [spends.min()], "spend_max": [spends.max()]}))[0],
         "awards": to_records(_quantity_ranges(problem, base, draws)),
         "experts": [_without_expert(problem, base, expert, award) for expert, award in experts.items()],
-        "suppliers": [
-            asdict(loss) | {"uncovered": [{"item": item, "quantity": short} for item, short in loss.uncovered.items()]}
-            for loss in losses
-        ],
+        "suppliers": [asdict(loss) for loss in losses],
         "depends_on_losers": True if True in verdicts else None if None in verdicts else False,
         "losers": [asdict(withdrawal) for withdrawal in withdrawals],
     }
+
+
+def _coverage_varies(problem: Problem, base: Vector, awards: list[WeightedAward]) -> bool:
+    """Tell whether any of the awards leaves other units uncovered than the version's."""
+    if not problem.study.shortfall or not len(base):
+        return False
+    market, demand = problem.market, problem.item_demand[problem.market.item_offsets]
+
+    def covered(quantities: Vector) -> Vector:
+        return np.minimum(np.bincount(market.item_index, quantities), demand)
+
+    return not all(np.allclose(covered(award.by_offer(len(base))), covered(base), 1e-8, 0) for award in awards)
 
 
 def _quantity_ranges(problem: Problem, base: Vector, draws: list[WeightedAward]) -> pd.DataFrame:

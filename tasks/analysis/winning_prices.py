@@ -15,6 +15,7 @@ from supplymix.tasks.analysis.quick_runs import QuickRuns
 from supplymix.tasks.analysis.repricing import Repricing, criteria_that_bypass_the_price
 from supplymix.tasks.analysis.resolve import StoredCase
 from supplymix.tasks.context import current_context, map_in_threads, one_blas_thread
+from supplymix.tasks.prepare.orderable import bundle_numbers
 from supplymix.tasks.solve.highs import SolverError
 
 log = logging.getLogger(__name__)
@@ -42,8 +43,10 @@ def winning_prices(case: StoredCase, offers: Indices, *, all_of_them: bool) -> d
     """Return the prices of these losing offers, which come nearest first, as far as `case.budget` allows.
 
     An offer that the quick search is not sure of takes real runs. It gets them if it is among the nearest, if the
-    study is a small LP, or with `all_of_them`. They also narrow the nearest offers' wide brackets.
+    study is a small LP, or with `all_of_them`. They also narrow the nearest offers' wide brackets. An offer in a bundle
+    has no price of its own at which it wins, and gets none.
     """
+    offers = offers[bundle_numbers(case.study, case.market)[offers] < 0]
     if not len(offers):
         return {}
     if bypassing := criteria_that_bypass_the_price(case.study):
@@ -81,10 +84,12 @@ def quick_break_evens(
     """Yield offers with their prices until `case.budget` has passed. One for which the LP gives none is left out."""
     if case.budget.has_passed or not len(offers := offers[repricing.is_followed[offers]]):
         return
-    widths = plain.offers.widths[plain.offers.item_index[offers]]
     try:
         with one_blas_thread():
             runs = QuickRuns(case, repricing, plain)
+            if not runs.rows_stand_alone:  # a quick run changes one row, and an offer has one price for all its rows
+                offers = offers[~case.market.is_spread[offers]]
+            widths = plain.offers.widths[plain.offers.item_index[offers]]
             # The nearest come first and in a small batch, in case time runs out.
             start, size = 0, _FIRST_BATCH
             while start < len(offers):

@@ -6,7 +6,7 @@ from typing import Any
 from supplymix.schemas.errors import SupplymixError
 from supplymix.schemas.keys import SUPPLIER
 from supplymix.schemas.tables import to_records
-from supplymix.tasks.analysis.diff import changed_lines
+from supplymix.tasks.analysis.diff import changed_lines, has_same_shortfall
 from supplymix.tasks.analysis.resolve import StoredCase, resolve
 
 
@@ -50,4 +50,6 @@ def withdraw_supplier(case: StoredCase, supplier: str) -> Withdrawal:
         return replace(
             outcome, changes_award=None, note="A search stopped early, which may be all that moves the award."
         )
+    if (uncovered := resolved.claim.uncovered) is not None and not has_same_shortfall(case.result.uncovered, uncovered):
+        return replace(outcome, note="Other demand is then left uncovered, so a lower spend is not a saving.")
     return outcome

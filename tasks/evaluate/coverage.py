@@ -106,11 +106,15 @@ def _holds(problem: Problem, plan: CostedPlan, cut: Vector) -> Iterator[tuple[Ma
             yield np.isin(np.arange(len(cut)), value.group.offers), f"{{}}'s part in the rule '{value.group.rule.name}'"
 
 
-def warn_of_uncovered(uncovered: pd.DataFrame) -> Iterator[str]:
-    """Yield a warning that lists the demand which a plan leaves uncovered."""
-    parts = [
+def uncovered_in_words(uncovered: pd.DataFrame) -> str:
+    """Return the rows of an UNCOVERED table as part of a sentence; "" if it has none."""
+    return listed(
         f"{amount(short)} of the {amount(demand)} of {describe_demand(key)}"
         for *key, demand, short in uncovered.itertuples(index=False)
-    ]
-    if parts:
-        yield f"Not all of the demand is covered. The plan leaves out {listed(parts)}."
+    )
+
+
+def warn_of_uncovered(uncovered: pd.DataFrame) -> Iterator[str]:
+    """Yield a warning that lists the demand which a plan leaves uncovered."""
+    if len(uncovered):
+        yield f"Not all of the demand is covered. The plan leaves out {uncovered_in_words(uncovered)}."
