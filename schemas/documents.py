@@ -578,11 +578,18 @@ _SCORE = Record(
     Key(
         "dominated",
         Nullable("boolean"),
-        "Whether a valid plan is as good on every criterion and better on one. Null if the search could not tell.",
+        "Whether a valid plan is as good on every criterion and better on one. Null if the search could not tell, or "
+        "if none is but the plan covers less than it could.",
     ),
-    Key("better_plan", Nullable(Record(*RESULT.pick(*_PLAN_KEYS))), "Such a plan, if one was found."),
+    Key("better_plan", Nullable(Record(*RESULT.pick(*_PLAN_KEYS, "uncovered"))), "Such a plan, if one was found."),
 )
 
+_COVERAGE = Key(
+    "coverage",
+    OneOf(("same", "less", "more", "other")),
+    "How much of each row's demand the plan covers, against the version's award. Unless that is the `same`, the two "
+    "spends are for different units.",
+)
 SCENARIO_OUTCOME = Record(
     Key("name", "text", "The scenario's name, or `base`."),
     Key(
@@ -592,12 +599,13 @@ SCENARIO_OUTCOME = Record(
     ),
     Key("reason", _TEXT_OR_NULL, "Why there is no plan, in full."),
     Key("moved_share", _NUMBER_OR_NULL, "The share of the spend that moves from the base's award, as for `diff`."),
-    *_or_null(RESULT.pick("gap", "relative_gap", *_PLAN_KEYS, "rules", "cheapest", "warnings")),
+    *_or_null(RESULT.pick("gap", "relative_gap", *_PLAN_KEYS, "rules", "cheapest", "warnings", *_TENDER_KEYS)),
+    *_or_null([_COVERAGE]),
     Key("total_value", _NUMBER_OR_NULL, "The total value at the scenario's own worths. Null if the study has none."),
     title="scenario outcome",
 )
 _SCENARIOS = Record(
-    *RESULT.pick("study", "version", "currency"),
+    *RESULT.pick("study", "version", "currency", "keys"),
     Key("base", SCENARIO_OUTCOME, "The award with nothing changed."),
     Key("scenarios", ListOf(SCENARIO_OUTCOME), "Each scenario, graded on the base's bounds and weights."),
 )
@@ -605,6 +613,7 @@ _SCENARIOS = Record(
 _STRESSED_AWARD = Record(
     _SUPPLIER,
     _ITEM,
+    _LINE_KEYS,
     Key("quantity", "number", "The units in the version's award."),
     Key("quantity_min", "number", "The fewest units, there or in any draw."),
     Key("quantity_max", "number", "The most units, there or in any draw."),
@@ -619,6 +628,7 @@ _STRESSED_AWARD = Record(
 _FLIP = Record(
     _SUPPLIER,
     _ITEM,
+    _LINE_KEYS,
     Key("quantity_before", "number", "The units with all experts."),
     Key("quantity_after", "number", "The units without this one."),
 )
@@ -635,8 +645,8 @@ _WITHOUT_SUPPLIER = Record(
     ),
     Key(
         "uncovered",
-        ListOf(Record(_ITEM, Key("quantity", "number", "The units that are missing."))),
-        "The demand that the other suppliers' capacities cannot cover.",
+        ListOf(Record(_ITEM, _DEMAND_KEYS, Key("quantity", "number", "The units that are missing."))),
+        "The demand that the award covers and the other suppliers cannot.",
     ),
     Key("note", _TEXT_OR_NULL, "Says if rules or floors had to bend, or why there is no plan."),
     Key("score", _NUMBER_OR_NULL, "The score for the demand that can still be covered. Null if there is no plan."),
@@ -644,6 +654,7 @@ _WITHOUT_SUPPLIER = Record(
 _MOVED_LINE = Record(
     _SUPPLIER,
     _ITEM,
+    _LINE_KEYS,
     Key("quantity_before", "number", "The units in the award."),
     Key("spend_before", _NUMBER_OR_NULL, "Their spend."),
     Key("quantity_after", "number", "The units without that supplier's bid."),
@@ -662,7 +673,8 @@ _WITHOUT_LOSER = Record(
     Key("note", _TEXT_OR_NULL, "Why there is no answer."),
 )
 _STRESS = Record(
-    *RESULT.pick("study", "version", "currency", "spend"),
+    *RESULT.pick("study", "version", "currency", "keys", "uncovered", "spend"),
+    Key("coverage_varies", "boolean", "Whether any set of weights leaves other demand uncovered than the award."),
     Key("status", OneOf(_SEARCH_STATUSES), "`time_limit` if the search under any set of weights stopped early."),
     Key("draws", "integer", "How many sets of weights were drawn."),
     Key("seed", "integer", "The seed that they were drawn with."),
@@ -700,10 +712,11 @@ _FRONTIER_POINT = Record(
         "`optimal` if it is proven that no valid plan is as good on one of A and B and better on the other.",
     ),
     Key("rate", _NUMBER_OR_NULL, "How much of A is given up for each unit of B gained, since the point before."),
-    *RESULT.pick("allocation"),
+    *RESULT.pick("allocation", "uncovered"),
+    _COVERAGE,
 )
 _FRONTIER = Record(
-    *RESULT.pick("study", "version", "currency"),
+    *RESULT.pick("study", "version", "currency", "keys", "uncovered"),
     Key("between", ListOf(_TRADED_CRITERION), "The criteria A and B."),
     Key(
         "status",
@@ -790,14 +803,16 @@ _LOSING_OFFER = Record(
         "lost_on",
         ListOf("text"),
         "The criteria, by label, on which it is worse than its item's award, the largest loss first. It starts by "
-        "saying so if a minimum order, pack or capacity shuts the offer out. Empty if a tie or a limit decided.",
+        "saying so if a minimum order, pack or capacity shuts the offer out, or if it is in a bundle. "
+        "Empty if a tie or a limit decided.",
     ),
     Key(
         "verdict",
-        OneOf(("wins", "no price", "not searched")),
+        OneOf(("wins", "no price", "not searched", "in a bundle")),
         "Whether it wins at a lower price, or at none of the prices tried. Prices are searched only for a page or a "
         "workbook, and within the time limit: for every offer where that is quick, and otherwise for the nearest. "
-        "`--why-not` limits them. An offer with no price above 0 is not searched.",
+        "`--why-not` limits them. An offer with no price above 0 is not searched. One in a bundle has no price of its "
+        "own at which it wins.",
     ),
     Key("wins_at", _NUMBER_OR_NULL, "A price at which it gets an order, however small."),
     Key("loses_at", _NUMBER_OR_NULL, "A higher price, at most its own, at which it gets none."),

@@ -40,6 +40,20 @@ def shortfall_of(met: Vector, demand: Vector) -> float:
     return float(np.divide((demand - met).clip(0), demand, out=np.zeros(len(met)), where=demand > 0).sum())
 
 
+def compare_coverage(before: pd.DataFrame, after: pd.DataFrame) -> str:
+    """Say whether the second UNCOVERED table covers `less` than the first, `more`, `other` rows or the `same`.
+
+    Two tables cover the same if each row lacks the same part of its demand, however large that demand is.
+    """
+    key = [column for column in after.columns if column not in ("demand", "quantity")]
+    if before.empty or after.empty:
+        return "less" if len(after) else "more" if len(before) else "same"
+    old, new = (rows["quantity"] / rows["demand"] for rows in (before.set_index(key), after.set_index(key)))
+    changes = new.sub(old, fill_value=0)
+    has_less, has_more = (changes > _SAME).any(), (changes < -_SAME).any()
+    return "other" if has_less and has_more else "less" if has_less else "more" if has_more else "same"
+
+
 def is_greater(shortfall: float, other: float) -> bool:
     """Tell whether one sum of uncovered fractions is above another by more than noise."""
     return shortfall > other + _SAME

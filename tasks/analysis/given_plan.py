@@ -49,7 +49,7 @@ def with_surplus(problem: Problem, plan: pd.DataFrame) -> tuple[pd.DataFrame, li
     quantity, noise = plan["quantity"], _NOISE * demand
     spare = quantity.groupby(rows).transform("sum") - demand
     spare = spare.where(spare > noise, 0.0)
-    in_order = quantity.iloc[np.lexsort([-quantity, *(worth[lines] for worth in _worths(problem)[::-1])])]
+    in_order = quantity.iloc[np.lexsort([-quantity.to_numpy(), *(worth[lines] for worth in _worths(problem)[::-1])])]
     earlier = in_order.groupby(rows[in_order.index]).cumsum() - in_order
     surplus = pd.Series(round_all_significant((spare - earlier).clip(0, quantity), 13), plan.index).clip(upper=quantity)
     if SURPLUS not in plan:

@@ -200,7 +200,8 @@ class StoredCase:
         values = measures.mul(plan["quantity"].to_numpy() * factors, axis=0).sum()
         if SURPLUS in plan:
             of_needed = measures.mul((plan["quantity"] - plan[SURPLUS]).to_numpy() * factors, axis=0).sum()
-            values = values.mask([self.study.criteria[name].goal == "max" for name in values.index], of_needed)
+            is_max = np.array([self.study.criteria[name].goal == "max" for name in values.index])
+            values = values.mask(is_max, of_needed)
         return values
 
 

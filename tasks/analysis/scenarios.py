@@ -122,13 +122,12 @@ def _growth_to_coverage(case: StoredCase, problem: Problem) -> "pd.Series[float]
     if case.study.shortfall:
         old_demand, demand = row_demands(case.study, market), row_demands(case.study, problem.market)
         fullest = fullest_plan(problem)
-        after = met_by_row(market, fullest)
-        shortfalls = shortfall_of(before, old_demand), shortfall_of(after, demand)
-        # Where it is open which rows go short, the base's stand, so that an idle scenario keeps the base's bounds.
-        if not is_greater(max(shortfalls), min(shortfalls)):
-            after = before * np.divide(demand, old_demand, out=np.zeros(len(demand)), where=old_demand > 0)
-        else:
-            newly_covered = fullest[before[market.item_index[market.positions(fullest)]] == 0]
+        at_most = met_by_row(market, fullest)
+        shortfalls = shortfall_of(before, old_demand), shortfall_of(at_most, demand)
+        if is_greater(max(shortfalls), min(shortfalls)):
+            after, newly_covered = at_most, fullest[before[market.item_index[market.positions(fullest)]] == 0]
+        else:  # it may be open which rows go short. The base's stand, so that an idle scenario keeps its bounds
+            after = np.divide(before * demand, old_demand, out=after, where=before < old_demand)
     factors = np.divide(after, before, out=np.ones(len(before)), where=before > 0)
     grown = case.award_values(factors[market.item_index[market.positions(award)]])
     grown += case.listed_values(newly_covered, np.ones(len(newly_covered)))

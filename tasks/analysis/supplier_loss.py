@@ -138,9 +138,8 @@ def _bounds_for_coverage(case: StoredCase, supplier: str, problem: Problem) -> P
         return stored_payoff(case.result)
     award, fullest = case.result.allocation, fullest_plan(problem)
     gained = case.listed_values(fullest, _fractions_beyond(case, fullest, award, supplier))
-    return stored_payoff(
-        case.result, shift=gained - case.award_values(_fractions_beyond(case, award, fullest, supplier))
-    )
+    lost = case.award_values(_fractions_beyond(case, award, fullest, supplier))
+    return stored_payoff(case.result, shift=gained - lost)
 
 
 def _covered(case: StoredCase, plan: pd.DataFrame) -> Vector:

@@ -15,7 +15,6 @@ from supplymix.tasks.analysis.quick_runs import QuickRuns
 from supplymix.tasks.analysis.repricing import Repricing, criteria_that_bypass_the_price
 from supplymix.tasks.analysis.resolve import StoredCase
 from supplymix.tasks.context import current_context, map_in_threads, one_blas_thread
-from supplymix.tasks.prepare.orderable import bundle_numbers
 from supplymix.tasks.solve.highs import SolverError
 
 log = logging.getLogger(__name__)
@@ -43,10 +42,9 @@ def winning_prices(case: StoredCase, offers: Indices, *, all_of_them: bool) -> d
     """Return the prices of these losing offers, which come nearest first, as far as `case.budget` allows.
 
     An offer that the quick search is not sure of takes real runs. It gets them if it is among the nearest, if the
-    study is a small LP, or with `all_of_them`. They also narrow the nearest offers' wide brackets. An offer in a bundle
-    has no price of its own at which it wins, and gets none.
+    study is a small LP, or with `all_of_them`. They also narrow the nearest offers' wide brackets.
+    None of the offers may be in a bundle, since such a one has no price of its own at which it wins.
     """
-    offers = offers[bundle_numbers(case.study, case.market)[offers] < 0]
     if not len(offers):
         return {}
     if bypassing := criteria_that_bypass_the_price(case.study):

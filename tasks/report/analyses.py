@@ -3,14 +3,18 @@
 from collections import Counter
 from collections.abc import Iterator
 
+from supplymix.schemas.keys import KeyColumns
 from supplymix.schemas.text import counted, figure, listed
 from supplymix.tasks.analysis.weight_sensitivity import SPREAD
 from supplymix.tasks.report.json_documents import Document
+from supplymix.tasks.report.tender import describe_uncovered
 from supplymix.tasks.report.trade_off import label_of
 from supplymix.tasks.report.view import (
-    OFFER_HEADERS,
     Table,
     View,
+    demand_name,
+    filled_keys,
+    key_headers,
     money,
     money_change,
     more_rows_note,
@@ -26,6 +30,8 @@ _STRESS_HINT = "stress --all, or the workbook"
 _COST_AT_ASPIRATION = (
     "Where cost is held at its aspiration, the spend stays put and the loss shows in the other grades."
 )
+
+_COVERAGE = {"less": "covers less", "more": "covers more", "other": "covers other demand"}
 
 # Scenarios
 
@@ -55,7 +61,19 @@ def scenarios_view(document: Document) -> View:
     ]
     warnings = [f"{scenario['name']}: {warning}" for scenario in solved for warning in scenario["warnings"]]
     title = f"{document['study']}, version {document['version']}: {counted(len(scenarios), 'scenario')}"
-    return View(title, [], tables, reasons, warnings)
+    return View(title, list(_coverage_notes(base, solved)), tables, reasons, warnings)
+
+
+def _coverage_notes(base: Document, solved: list[Document]) -> Iterator[str]:
+    """Yield what the base leaves uncovered, and each scenario that differs. Earlier releases store neither."""
+    if base.get("uncovered"):
+        yield f"The base does not cover {describe_uncovered(base['uncovered'])}."
+    for scenario in solved:
+        rest = f"leaves out {describe_uncovered(rows)}" if (rows := scenario.get("uncovered")) else "leaves out nothing"
+        if coverage := _COVERAGE.get(scenario.get("coverage", "same")):
+            yield f"'{scenario['name']}' {coverage} than the base: it {rest}. Its figures are for other units."
+        elif rows != base.get("uncovered"):
+            yield f"'{scenario['name']}' {rest}."
 
 
 def _merit(scenario: Document, is_graded: bool) -> str:
@@ -67,10 +85,11 @@ def _merit(scenario: Document, is_graded: bool) -> str:
 def _scenario_row(scenario: Document, base: Document) -> list[str]:
     if scenario["criteria"] is None:
         return [scenario["name"], "", "", "", "", "no plan" if scenario["status"] == "infeasible" else "failed"]
+    coverage = _COVERAGE.get(scenario.get("coverage", "same"))
     return [
         scenario["name"],
         money(scenario["spend"]),
-        money_change(base["spend"], scenario["spend"]),
+        coverage or money_change(base["spend"], scenario["spend"]),
         _merit(scenario, base["score"] is not None),
         percent(scenario["moved_share"]),
         "" if scenario["status"] == "optimal" else "cut short",
@@ -115,7 +134,18 @@ def stress_view(document: Document, most: int | None) -> View:
     if document["status"] != "optimal":
         warnings.append("The time limit cut some searches short, so the ranges may be wider than they should be.")
     title = f"{document['study']}, version {document['version']}: how firm the award is"
-    return View(title, [*_sensitivity_notes(document), *_withdrawal_notes(document)], tables, [], warnings, titled=True)
+    lead = [*uncovered_notes(document), *_sensitivity_notes(document), *_withdrawal_notes(document)]
+    return View(title, lead, tables, [], warnings, titled=True)
+
+
+def uncovered_notes(document: Document) -> Iterator[str]:
+    """Yield what an analysis says first if the award that it starts from leaves demand uncovered."""
+    if rows := document.get("uncovered"):
+        yield f"The award does not cover {describe_uncovered(rows)}. Every figure here is for the rest."
+
+
+def _keys(document: Document) -> KeyColumns:
+    return KeyColumns.from_json(document.get("keys"))
 
 
 def _drawn(document: Document) -> str:
@@ -142,6 +172,8 @@ def _sensitivity_notes(document: Document) -> Iterator[str]:
         least, most = money(document["spend_min"]), money(document["spend_max"], document["currency"])
         is_fixed = least == money(document["spend_max"])
         yield f"The spend was always {most}." if is_fixed else f"The spend ranged from {least} to {most}."
+    if document.get("coverage_varies"):
+        yield f"Under some {_drawn(document)}, other demand is left uncovered, so a lower spend need not be a saving."
     if document["aspirations_bind"]:
         yield "The weights have less say here, because the plan first tries to meet the criteria's aspirations."
 
@@ -149,16 +181,17 @@ def _sensitivity_notes(document: Document) -> Iterator[str]:
 def _sensitivity_table(document: Document, most: int | None) -> Table:
     """Tabulate the offers whose quantity depends on the weights."""
     moving = [offer for offer in document["awards"] if offer["state"] != "holds"]
+    keys = filled_keys(_keys(document), moving[:most])
     rows = [
         [
-            *offer_cells(offer),
+            *offer_cells(offer, keys),
             *(units(offer[key]) for key in ("quantity", "quantity_min", "quantity_max")),
             percent(offer["won"]),
             offer["state"],
         ]
         for offer in moving[:most]
     ]
-    headers = [*OFFER_HEADERS, "Awarded", "Least", "Most", "Wins in", ""]
+    headers = [*key_headers(keys.offer_order), "Awarded", "Least", "Most", "Wins in", ""]
     more = more_rows_note(len(moving), len(rows), "offers", _STRESS_HINT)
     caption = (
         f"'Wins in' is the share of the sets of {_drawn(document)} that give the offer an order. "
@@ -168,7 +201,7 @@ def _sensitivity_table(document: Document, most: int | None) -> Table:
         f"Orders that depend on the {_drawn(document)}",
         headers,
         rows,
-        range(len(OFFER_HEADERS), len(headers) - 1),
+        range(len(keys.offer_order), len(headers) - 1),
         caption,
     )
 
@@ -179,7 +212,7 @@ def _experts_table(document: Document) -> Table:
             outcome["expert"],
             money_change(document["spend"], outcome["spend"]),
             percent(outcome["moved_share"]),
-            listed(map(_gains_or_loses, outcome["flips"]), 3),
+            listed((_gains_or_loses(line, _keys(document)) for line in outcome["flips"]), 3),
         ]
         for outcome in document["experts"]
     ]
@@ -187,8 +220,8 @@ def _experts_table(document: Document) -> Table:
     return Table("Without one expert's ratings", headers, rows, range(1, 3))
 
 
-def _gains_or_loses(line: Document) -> str:
-    return f"{line['supplier']} {'loses' if line['quantity_before'] else 'gains'} {line['item']}"
+def _gains_or_loses(line: Document, keys: KeyColumns) -> str:
+    return f"{line['supplier']} {'loses' if line['quantity_before'] else 'gains'} {demand_name(line, keys.extra)}"
 
 
 def _supplier_loss_table(document: Document, most: int | None) -> Table:
@@ -199,12 +232,14 @@ def _supplier_loss_table(document: Document, most: int | None) -> Table:
             loss["supplier"],
             money_change(0, loss["extra_spend"]),
             score_text(loss["score"]),
-            _uncovered_demand(loss["uncovered"]),
+            _uncovered_demand(loss["uncovered"], _keys(document)),
             loss["note"] or "",
         ]
         for loss in losses[:most]
     ]
     more = more_rows_note(len(losses), len(rows), "suppliers", _STRESS_HINT)
+    if document.get("uncovered"):
+        more = f"'Not covered' is on top of what the award leaves out. {more}"
     caption = (
         "Extra spend compares only the units that can still be bought, and the score is for those units too. "
         f"{_COST_AT_ASPIRATION} {more}"
@@ -245,7 +280,7 @@ def _withdrawals_table(document: Document, most: int | None) -> Table:
             loser["supplier"],
             "" if loser["moved_share"] is None else money_change(document["spend"], loser["spend"]),
             "" if loser["moved_share"] is None else percent(loser["moved_share"]),
-            loser["note"] or listed(map(_order_change, loser["changes"]), 2),
+            loser["note"] or listed((_order_change(line, _keys(document)) for line in loser["changes"]), 2),
         ]
         for loser in sorted(losers, key=lambda loser: -(loser["moved_share"] or 0))[:most]
     ]
@@ -254,14 +289,17 @@ def _withdrawals_table(document: Document, most: int | None) -> Table:
     return Table("If a supplier that won nothing had not bid", headers, rows, range(1, 3), caption)
 
 
-def _order_change(line: Document) -> str:
+def _order_change(line: Document, keys: KeyColumns) -> str:
     change = line["quantity_after"] - line["quantity_before"]
-    return f"{line['supplier']} {'gains' if change > 0 else 'loses'} {units(abs(change))} of {line['item']}"
+    verb = "gains" if change > 0 else "loses"
+    return f"{line['supplier']} {verb} {units(abs(change))} of {demand_name(line, keys.extra)}"
 
 
-def _uncovered_demand(shortages: list[Document]) -> str:
+def _uncovered_demand(shortages: list[Document], keys: KeyColumns) -> str:
     if not shortages:
         return ""
     if len(shortages) == 1:
-        return f"{units(shortages[0]['quantity'])} of {shortages[0]['item']}"
-    return f"{units(sum(shortage['quantity'] for shortage in shortages))} units of {len(shortages):,} items"
+        return f"{units(shortages[0]['quantity'])} of {demand_name(shortages[0], keys.demand_by)}"
+    items = counted(len({shortage["item"] for shortage in shortages}), "item")
+    rows = f", in {len(shortages):,} rows of the demand" if keys.demand_by else ""
+    return f"{units(sum(shortage['quantity'] for shortage in shortages))} units of {items}{rows}"

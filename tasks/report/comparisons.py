@@ -385,6 +385,8 @@ def _dominance_note(scored: PlanScore) -> str:
             f"It spends {money(better.spend, better.currency)}"
             + ("." if better.score is None else f" and scores {better.score:.3f}.")
         )
+    if scored.covers_too_little:
+        return "Covering the demand comes before all else, so this plan is not set against those that cover more."
     if scored.dominated is None:
         return "The search found no plan in whole units that beats this one, but could not rule one out."
     if scored.violations:

@@ -24,6 +24,7 @@ from supplymix.tasks.model.cost_component import CostComponent
 from supplymix.tasks.model.costs import CostModel
 from supplymix.tasks.model.discounts import Discounts
 from supplymix.tasks.model.lump_sums import GroupCharge
+from supplymix.tasks.prepare.orderable import bundle_numbers
 from supplymix.tasks.prepare.weights import terms_by_expert
 from supplymix.tasks.report.award import (
     has_range,
@@ -176,7 +177,11 @@ def with_winning_prices(report: ReportData, count: int | None, seconds: float) -
     They are sought for the first `count` losing offers, or with no count for all where that is quick.
     """
     lost, case = report.losers.copy(), replace(report.case, budget=SolveBudget.from_now(seconds))
-    found = winning_prices(case, lost.index[lost["unit_price"] > 0][:count].to_numpy(), all_of_them=count is not None)
+    is_bundled = bundle_numbers(case.study, case.market)[lost.index] >= 0
+    if count != 0:
+        lost.loc[is_bundled, "verdict"] = "in a bundle"
+    offers = lost.index[(lost["unit_price"] > 0) & ~is_bundled][:count].to_numpy()
+    found = winning_prices(case, offers, all_of_them=count is not None)
     if found:
         lost.loc[list(found), "verdict"] = ["wins" if prices.wins_at else "no price" for prices in found.values()]
         figures = [(prices.wins_at, prices.loses_at) for prices in found.values()]

@@ -8,13 +8,15 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from supplymix.schemas.keys import BASE_KEYS
+from supplymix.schemas.keys import ITEM, SUPPLIER, KeyColumns
 from supplymix.schemas.numeric import round_significant
 from supplymix.schemas.study import SPEND
+from supplymix.schemas.tables import SURPLUS
 from supplymix.schemas.text import counted, figure, listed
+from supplymix.tasks.report.analyses import uncovered_notes
 from supplymix.tasks.report.json_documents import Document
 from supplymix.tasks.report.trade_off import AVERAGED, label_of, one_of
-from supplymix.tasks.report.view import Table, View, money, unit_price, units
+from supplymix.tasks.report.view import Table, View, demand_name, money, unit_price, units
 
 _KIND = "frontier"
 _ITEMS_IN_A_CELL = 2
@@ -41,8 +43,8 @@ class Axis:
         self.label, self.sign = label_of(criterion), 1 if criterion["goal"] == "max" else -1
         self.is_spend: bool = criterion["kind"] == SPEND
         self.unit: str | None = criterion["unit"] or (document["currency"] if self.is_spend else None)
-        self.is_averaged = criterion["kind"] in AVERAGED and not self.unit
-        bought = sum(line["quantity"] for line in document["points"][0]["allocation"])
+        bought = _units_counted(document, criterion["goal"])
+        self.is_averaged = criterion["kind"] in AVERAGED and not self.unit and bought is not None
         self._divisor: float = bought if self.is_averaged and bought else 1
         self._decimals = self._decimals_for(document)
 
@@ -94,6 +96,21 @@ class Axis:
         )
 
 
+def _units_counted(document: Document, goal: str) -> float | None:
+    """Return the units that a criterion's total is over; None if plans may differ in that, so only totals compare."""
+    lines = document["points"][0]["allocation"]
+    if (goal == "min" and any(SURPLUS in line for line in lines)) or covers_other_demand(document):
+        return None
+    return float(sum(line["quantity"] - line.get(SURPLUS, 0) for line in lines))
+
+
+def covers_other_demand(document: Document) -> list[int]:
+    """Return the numbers of the plans that leave other demand uncovered than the award."""
+    return [
+        number for number, point in enumerate(document["points"], start=1) if point.get("coverage", "same") != "same"
+    ]
+
+
 def axes_of(document: Document) -> tuple[Axis, Axis]:
     """Return the frontier's first and second criterion."""
     first, second = (Axis(document, criterion) for criterion in document["between"])
@@ -135,9 +152,20 @@ def frontier_view(document: Document, most: int | None = None) -> View:
     """Build the view of the plans and of each step between them. Of more than `most`, it shows an even selection."""
     first, second = axes_of(document)
     title = f"{document['study']}, version {document['version']}: {first.label} against {second.label}"
-    lead = [*_summary(document, first, second), *_places(document, first, second)]
+    lead = [
+        *uncovered_notes(document),
+        *_coverage_notes(document),
+        *_summary(document, first, second),
+        *_places(document, first, second),
+    ]
     notes = [f"Every plan keeps to {listed(document['limits'])}."] if document["limits"] else []
     return View(title, lead, [_plans_table(document, first, second, most)], notes, document["warnings"])
+
+
+def _coverage_notes(document: Document) -> Iterator[str]:
+    if others := covers_other_demand(document):
+        which = f"Plan {others[0]} leaves" if len(others) == 1 else f"Plans {listed(others)} leave"
+        yield f"{which} other demand uncovered than the award, so the figures there are for other units."
 
 
 def _summary(document: Document, first: Axis, second: Axis) -> Iterator[str]:
@@ -209,37 +237,49 @@ def _plans_table(document: Document, first: Axis, second: Axis, most: int | None
     if len(points) == 1:
         return Table("Plans", headers, rows, range(1, len(headers)))
     rows[0] += ["", ""]
+    keys = KeyColumns.from_json(document.get("keys"))
     for row, (before, after) in zip(rows[1:], pairwise(points[position] for position in shown), strict=True):
-        row += [rate.show(rate.between(before, after)), _describe_changes(before, after)]
+        row += [rate.show(rate.between(before, after)), _describe_changes(before, after, keys)]
     caption = "The last two columns compare each plan with the one in the row above."
     if len(shown) < len(points):
         caption += f" These are {len(shown)} of the {len(points):,} plans, and the workbook has them all."
     return Table("Plans", [*headers, rate.header, "Orders that change"], rows, range(1, len(headers) + 1), caption)
 
 
-def _changed_orders(before: Document, after: Document) -> Iterator[Document]:
+def _changed_orders(before: Document, after: Document, keys: KeyColumns) -> Iterator[Document]:
     """Yield each offer whose order differs between two plans, with its two quantities."""
     old, new = (
-        {tuple(line[column] for column in BASE_KEYS.offer): line["quantity"] for line in point["allocation"]}
+        {tuple(line[column] for column in keys.offer): line["quantity"] for line in point["allocation"]}
         for point in (before, after)
     )
     for key in old | new:
         if not math.isclose(was := old.get(key, 0.0), now := new.get(key, 0.0), rel_tol=1e-11):
-            yield dict(zip(BASE_KEYS.offer, key, strict=True)) | {"quantity_before": was, "quantity_after": now}
+            yield dict(zip(keys.offer, key, strict=True)) | {"quantity_before": was, "quantity_after": now}
 
 
-def _describe_changes(before: Document, after: Document) -> str:
-    """Say who gives up units to whom, for the items of which most move."""
+def _describe_changes(before: Document, after: Document, keys: KeyColumns) -> str:
+    """Say who gives up units to whom, for the rows of demand of which most move."""
     by_item: dict[str, dict[str, float]] = {}
-    for line in _changed_orders(before, after):
-        by_item.setdefault(line["item"], {})[line["supplier"]] = line["quantity_after"] - line["quantity_before"]
-    moved = {item: sum(change for change in changes.values() if change > 0) for item, changes in by_item.items()}
+    for line in _changed_orders(before, after, keys):
+        offer = demand_name(line | {ITEM: line[SUPPLIER]}, keys.labels)
+        change = line["quantity_after"] - line["quantity_before"]
+        by_item.setdefault(demand_name(line, keys.demand_by), {})[offer] = change
+    gained, lost = (
+        {item: sum(max(0.0, sign * change) for change in changes.values()) for item, changes in by_item.items()}
+        for sign in (1, -1)
+    )
+    moved = {item: round_significant(max(gained[item], lost[item]), 12) for item in by_item}
     items, texts = sorted(moved, key=lambda item: (-moved[item], item)), []
     for item in items[:_ITEMS_IN_A_CELL]:
         losers, winners = (
-            listed((supplier for supplier, change in by_item[item].items() if sign * change > 0), 2) for sign in (-1, 1)
+            listed((offer for offer, change in by_item[item].items() if sign * change > 0), 2) for sign in (-1, 1)
         )
-        texts.append(f"{item}: {units(round_significant(moved[item], 12))} from {losers} to {winners}")
+        fewer, more = (units(round_significant(by_sign[item], 12)) for by_sign in (lost, gained))
+        if fewer == more:
+            texts.append(f"{item}: {more} from {losers} to {winners}")
+        else:  # one of the plans buys a surplus, or leaves more uncovered
+            parts = [f"{fewer} fewer from {losers}"] * bool(losers) + [f"{more} more from {winners}"] * bool(winners)
+            texts.append(f"{item}: {', '.join(parts)}")
     if len(items) > len(texts):
         texts.append(counted(len(items) - len(texts), "more item"))
     return "; ".join(texts)
@@ -249,7 +289,7 @@ def _describe_changes(before: Document, after: Document) -> str:
 
 
 def frontier_sheets(analyses: Mapping[str, Document]) -> Iterator[tuple[str, pd.DataFrame]]:
-    """Yield three sheets for each stored frontier, as title and table: its plans, their changes and their orders."""
+    """Yield each stored frontier's sheets, as title and table: its plans, their changes, orders and shortfalls."""
     for number, document in enumerate(stored_frontiers(analyses), start=1):
         title, points, axes = "Frontier" if number == 1 else f"Frontier {number}", document["points"], axes_of(document)
         rate, others = _Rate(*axes), list(points[0]["values"])[2:]
@@ -261,8 +301,11 @@ def frontier_sheets(analyses: Mapping[str, Document]) -> Iterator[tuple[str, pd.
         ]
         headers = ["plan", *(axis.title for axis in axes), rate.header, "spend", "status"]
         yield title, pd.DataFrame(plans, columns=[*headers, *(f"{name} (total)" for name in others)])
-        steps = enumerate(pairwise(points), start=2)
-        changes = [{"plan": plan} | line for plan, step in steps for line in _changed_orders(*step)]
+        steps, keys = enumerate(pairwise(points), start=2), KeyColumns.from_json(document.get("keys"))
+        changes = [{"plan": plan} | line for plan, step in steps for line in _changed_orders(*step, keys)]
         yield f"{title} changes", pd.DataFrame(changes)
         orders = [{"plan": plan} | line for plan, point in enumerate(points, start=1) for line in point["allocation"]]
         yield f"{title} orders", pd.DataFrame(orders)
+        left_out = [{"plan": plan} | row for plan, point in enumerate(points, 1) for row in point.get("uncovered", ())]
+        if left_out:
+            yield f"{title} not covered", pd.DataFrame(left_out)

@@ -6,9 +6,11 @@ from itertools import pairwise
 import pandas as pd
 
 from supplymix.schemas.numeric import round_significant
+from supplymix.schemas.results import Result
 from supplymix.schemas.study import MAX_PREMIUM
 from supplymix.schemas.tables import to_records
 from supplymix.schemas.text import listed
+from supplymix.tasks.analysis.covering import compare_coverage
 from supplymix.tasks.analysis.frontier import Frontier, FrontierCase, Limit
 from supplymix.tasks.report.frontier import axes_of
 from supplymix.tasks.report.json_documents import Document
@@ -30,6 +32,7 @@ def frontier_document(frontier: Frontier) -> Document:
     points: list[Document] = [
         place(plan.values, plan.spend)
         | {"status": _status(plan.is_proven), "rate": None, "allocation": to_records(plan.allocation)}
+        | _coverage(result, result.uncovered if plan.uncovered is None else plan.uncovered)
         for plan in frontier.plans
     ]
     for before, after in pairwise(points):
@@ -40,6 +43,8 @@ def frontier_document(frontier: Frontier) -> Document:
         "study": result.study,
         "version": result.version,
         "currency": result.currency,
+        "keys": result.keys.as_json(),
+        "uncovered": to_records(result.uncovered),
         "between": to_records(criteria[["name", "label", "goal", "kind", "unit"]]),
         "status": _status(not frontier.may_lack_points and all(plan.is_proven for plan in frontier.plans)),
         "complete": frontier.is_complete and all(plan.is_proven for plan in frontier.plans),
@@ -49,7 +54,18 @@ def frontier_document(frontier: Frontier) -> Document:
         "limits": [_describe_limit(source, limit) for limit in source.limits],
         "beyond": [{"criterion": end.criterion} | place(end.plan.values, end.plan.spend) for end in frontier.cut_ends],
     }
-    return document | {"warnings": [*_warn_of_cut_ends(frontier, document), *_warn_of_gaps(frontier)]}
+    warnings = [*_warn_of_cut_ends(frontier, document), *_warn_of_gaps(frontier)]
+    if result.surplus_would_save is not None:
+        warnings.append(
+            "These are only the plans that buy no more than is needed. One that buys more costs "
+            f"{money(result.surplus_would_save, result.currency)} less than the cheapest of those. To allow that, set "
+            "'surplus: true' in study.yaml."
+        )
+    return document | {"warnings": warnings}
+
+
+def _coverage(result: Result, uncovered: pd.DataFrame) -> Document:
+    return {"uncovered": to_records(uncovered), "coverage": compare_coverage(result.uncovered, uncovered)}
 
 
 def _status(is_proven: bool) -> str:

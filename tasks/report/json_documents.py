@@ -4,9 +4,9 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from supplymix.schemas.handoffs import DeliveryTally, Preview
-from supplymix.schemas.keys import KeyColumns
 from supplymix.schemas.results import Comparison, PlanScore, Result, VersionDiff
 from supplymix.schemas.tables import FUZZY_STEPS, to_records
+from supplymix.tasks.analysis.covering import compare_coverage
 from supplymix.tasks.analysis.diff import diff_results
 from supplymix.tasks.report.trade_off import sole_gain, total_value_of
 from supplymix.tasks.report.watch import watch_document
@@ -42,7 +42,7 @@ def result_document(result: Result) -> Document:
         "spend": result.spend,
         "currency": result.currency,
         "criteria": to_records(result.criteria),
-        "keys": _keys(result.keys),
+        "keys": result.keys.as_json(),
         "allocation": to_records(result.allocation),
         "without_aspirations": None if result.score_without_aspirations is None else without_aspirations,
         "rules": _rules(result),
@@ -63,10 +63,6 @@ def result_document(result: Result) -> Document:
         "solver_version": result.solver_version,
         "flow_run_id": result.flow_run_id,
     }
-
-
-def _keys(keys: KeyColumns) -> Document:
-    return {"demand_by": list(keys.demand_by), "labels": list(keys.labels)}
 
 
 def _rules(result: Result) -> list[Document]:
@@ -151,7 +147,7 @@ def preview_document(preview: Preview) -> Document:
     return {
         "study": preview.study.name,
         "criteria": criteria,
-        "keys": _keys(market.keys),
+        "keys": market.keys.as_json(),
         "offers": [offer | {"measures": measures} for offer, measures in offers],
         "demand": to_records(market.demand),
         "history": preview.tally and _history(preview.tally),
@@ -215,7 +211,7 @@ def plan_score_document(scored: PlanScore) -> Document:
         "feasible": not scored.violations,
         "violations": [asdict(violation) for violation in scored.violations],
         "dominated": scored.dominated,
-        "better_plan": scored.better and _result_keys(scored.better, keys),
+        "better_plan": scored.better and _result_keys(scored.better, (*keys, "uncovered")),
     }
 
 
@@ -231,7 +227,8 @@ def scenarios_document(base: Result, outcomes: "list[ScenarioOutcome]") -> Docum
 
     def scenario(name: str, status: str, result: Result | None, reason: str | None) -> Document:
         moved_share = diff_results(base, result).moved_share if result else None
-        figures = _result_keys(result, keys) if result else dict.fromkeys(keys)
+        figures = _result_keys(result, (*keys, *TENDER_KEYS)) if result else dict.fromkeys((*keys, *TENDER_KEYS))
+        figures["coverage"] = result and compare_coverage(base.uncovered, result.uncovered)
         figures["total_value"] = result and _total_value(result)
         return {"name": name, "status": status, "reason": reason, "moved_share": moved_share} | figures
 
@@ -239,6 +236,7 @@ def scenarios_document(base: Result, outcomes: "list[ScenarioOutcome]") -> Docum
         "study": base.study,
         "version": base.version,
         "currency": base.currency,
+        "keys": base.keys.as_json(),
         "base": scenario("base", base.status, base, None),
         "scenarios": [scenario(outcome.name, outcome.status, outcome.result, outcome.reason) for outcome in outcomes],
     }

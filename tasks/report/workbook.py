@@ -110,8 +110,13 @@ def _analysis_sheets(analyses: dict[str, Document]) -> Sheets:
         columns = ["name", "status", "spend", "score", "moved_share", "reason"]
         if any(scenario.get("total_value") is not None for scenario in scenarios):
             columns.append("total_value")
+        left_out = [{"scenario": own["name"]} | row for own in scenarios for row in own.get("uncovered") or []]
+        if left_out:
+            columns.insert(2, "coverage")
         yield "Scenarios", pd.DataFrame(scenarios)[columns]
         yield "Scenario awards", pd.DataFrame(lines)
+        if left_out:
+            yield "Scenario not covered", pd.DataFrame(left_out)
     if document := analyses.get("stress"):
         losses = document["suppliers"]
         experts = [outcome | {"flips": len(outcome["flips"])} for outcome in document["experts"]]
