@@ -3,12 +3,12 @@
 from collections.abc import Collection, Iterator
 
 from supplymix.schemas.errors import did_you_mean
-from supplymix.schemas.keys import DEMAND_ROW, OFFER_NUMBER
+from supplymix.schemas.keys import DEMAND_ROW, ITEM, OFFER_NUMBER
 from supplymix.schemas.rules import Rule
-from supplymix.schemas.scenarios import Scenario
+from supplymix.schemas.scenarios import Scaling, Scenario
 from supplymix.schemas.study import MAX_PREMIUM, SPEND, TOTAL_VALUE, Study
 from supplymix.schemas.text import folded, listed
-from supplymix.tasks.ingest.attributes import Tables, item_columns
+from supplymix.tasks.ingest.attributes import Tables, attributes, item_columns, matching
 from supplymix.tasks.ingest.checks.money import PREMIUM_AS_RULE, why_no_total_value
 from supplymix.tasks.ingest.checks.rules import rule_faults
 from supplymix.tasks.ingest.checks.scopes import Scopes
@@ -30,14 +30,14 @@ def check_scenarios(study: Study, document: Document, scopes: Scopes) -> None:
             )
         faults = [*_setting_faults(scenario, study), *_scaling_faults(scenario, frames)]
         faults += [] if faults else _method_faults(scenario, study, tables)
-        for key, rule in _rules_and_filters(name, scenario):
+        for key, rule in _rules_and_filters(name, scenario, frames):
             written = document.section(("scenarios", name, *key))
             faults += [(key, f"'{rule.name}' {message}") for _, message in rule_faults(rule, study, scopes, written)]
         for key, message in faults:
             document.fault(findings, ("scenarios", name, *key), message)
 
 
-def _rules_and_filters(name: str, scenario: Scenario) -> Iterator[tuple[Location, Rule]]:
+def _rules_and_filters(name: str, scenario: Scenario, frames: Tables) -> Iterator[tuple[Location, Rule]]:
     """Yield the scenario's rules, and each of its filters as a rule, so that one check serves for both."""
     for number, rule in enumerate(scenario.rules):
         yield ("rules", number), rule.model_copy(update={"name": rule.name or name})
@@ -46,7 +46,20 @@ def _rules_and_filters(name: str, scenario: Scenario) -> Iterator[tuple[Location
     for column, values in scenario.exclude.items():
         yield ("exclude", column), Rule(name=name, limit="quantity", where={column: values}, max=0)
     for number, scaling in enumerate(scenario.scale):
-        yield ("scale", number), Rule(name=name, limit="quantity", where=scaling.where, max=0)
+        if not _picks_only_unoffered_rows(scaling, frames):
+            yield ("scale", number), Rule(name=name, limit="quantity", where=scaling.where, max=0)
+
+
+def _picks_only_unoffered_rows(scaling: Scaling, frames: Tables) -> bool:
+    """Tell whether the scaling is of rows of demand that exist, but that nobody offers, as `shortfall` allows."""
+    demand = frames["demand"]
+    if scaling.column in frames["offers"] or not {scaling.column, *scaling.where} <= set(demand.columns):
+        return False
+    cells = attributes(demand, frames, scaling.where)
+    for column, values in scaling.where.items():
+        cells = cells[matching(cells[column], values)]
+    key = DEMAND_ROW if DEMAND_ROW in demand else ITEM
+    return bool(len(cells)) and not demand[key][cells.index].isin(frames["offers"][key]).any()
 
 
 def _setting_faults(scenario: Scenario, study: Study) -> Iterator[tuple[Location, str]]:

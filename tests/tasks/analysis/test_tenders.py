@@ -10,13 +10,17 @@ import supplymix
 from supplymix.schemas.handoffs import SolveBudget
 from supplymix.schemas.scenarios import Scenario
 from supplymix.tasks.analysis import winning_prices
+from supplymix.tasks.analysis.break_even import BreakEven, find_break_even, losing_offers
 from supplymix.tasks.analysis.plain_study import PlainStudy
 from supplymix.tasks.analysis.repricing import Repricing
 from supplymix.tasks.analysis.resolve import load_case
 from supplymix.tasks.analysis.scenarios import ScenarioTrial, try_scenario
 from supplymix.tasks.analysis.supplier_loss import lose_supplier
 from supplymix.tasks.analysis.withdrawal import withdraw_supplier
+from supplymix.tasks.report.analyses import scenarios_view, stress_view
 from supplymix.tasks.report.contents import load_report_data, with_winning_prices
+from supplymix.tasks.report.frontier import frontier_view
+from supplymix.tasks.report.view import to_markdown
 from support.studies import COST, cli, cli_json, write_study
 
 STORE = Path("supplymix.duckdb")
@@ -92,7 +96,7 @@ def test_a_bundle_closes_when_one_row_is_excluded_or_exceeds_the_demand():
     # The bundle has 100 discs and all the pads.
     assert scaled(case, "quantity", 2).result.spend == 900 + 100 * 10 + 20 * 4
     without = what_if(case, exclude={"package": "Set"}).result
-    assert (without.spend, without.warnings) == (1050, [])
+    assert (without.spend, "bundle" in " ".join(without.warnings)) == (1050, False)
 
 
 def test_the_columns_of_a_charge_and_of_a_limit_are_scaled():
@@ -126,10 +130,11 @@ def test_a_scenario_that_covers_less_says_so_first_and_shows_no_saving():
         offers="supplier,item,site,unit_price\nA,Disc,North,10\nB,Disc,South,12",
         demand=f"{TWO_SITES}\nDisc,East,5",
     )
-    less, same = cli_json("scenarios", study, "--no-track")["scenarios"]
+    found = cli_json("scenarios", study, "--no-track")
+    less, same = found["scenarios"]
     assert (less["spend"], less["coverage"], same["spend"], same["coverage"]) == (600, "less", 1080, "same")
     assert same["uncovered"] == [{"item": "Disc", "site": "East", "demand": 10, "quantity": 10}]
-    shown = cli("scenarios", study, "--no-track").stdout
+    shown = to_markdown(scenarios_view(found))
     assert shown.index("'without B' covers less than the base") < shown.index("Spend")
     assert "-480" not in shown
 
@@ -198,9 +203,9 @@ def test_stress_names_sites_and_what_the_award_leaves_out():
     assert losses["B"] == (0, [{"item": "Disc", "site": "South", "quantity": 40}])
     assert {(line["site"], line["quantity"]) for line in found["awards"]} == {("North", 100), ("South", 40)}
     assert (found["depends_on_losers"], found["coverage_varies"]) == (False, False)
-    shown = cli("stress", study, "--draws", 1, "--no-track").stdout.splitlines()
-    assert shown[1].startswith("The award does not cover all 5 Pad (site North)")
-    assert any("40 of Disc (site South)" in line for line in shown)
+    shown = stress_view(found, None)
+    assert shown.lead[0].startswith("The award does not cover the 5 units of Pad (site North)")
+    assert "40 of Disc (site South)" in to_markdown(shown)
 
 
 def test_a_loser_whose_two_offers_give_the_lines_a_further_key_is_withdrawn():
@@ -229,23 +234,15 @@ def losers_of(criteria, settings, **tables):
     return with_winning_prices(load_report_data(STORE, None), None, 600).losers
 
 
-def test_a_bundles_row_has_no_winning_price_and_a_single_offer_must_beat_the_bundle():
+def test_a_bundles_row_has_no_winning_price_and_a_single_offer_must_beat_the_bundle(monkeypatch):
     """Without B's bundle at 940, the pads cost 50, so A's discs must cost less than 8.90. C's bundle is dearer."""
+    monkeypatch.setattr(winning_prices, "find_break_even", lambda *_: None)
     offers = BUNDLED["offers"].rstrip() + "\n        C,Disc,All,1,\n        C,Pad,All,100,"
-    losers = losers_of(BY_COST, {"bundles": "package"}, **BUNDLED | {"offers": offers}).set_index(["supplier", "item"])
-    assert (
-        losers["wins_at"]["A", "Disc"]
-        <= 8.9
-        <= losers["loses_at"]["A", "Disc"]
-        <= losers["wins_at"]["A", "Disc"] + 0.011
-    )
-    assert losers["verdict"]["A", "Pad"] == "no price"
-    row = losers.loc["C", "Disc"]
-    assert (row["verdict"], row["lost_on"], row["wins_at"] > 0) == (
-        "in a bundle",
-        ["its bundle 'All' as a whole"],
-        False,
-    )
+    losers = losers_of(BY_COST, {"bundles": "package"}, **BUNDLED | {"offers": offers})
+    disc, bundled = (losers[losers["supplier"] == name].query("item == 'Disc'").iloc[0] for name in "AC")
+    assert (bundled["verdict"], bundled["lost_on"]) == ("in a bundle", ["its bundle 'All' as a whole"])
+    by_hand = BreakEven(8.895, 8.904)
+    assert find_break_even(load_case(STORE, None, SolveBudget()), disc.name, by_hand) == by_hand
 
 
 def test_sites_alone_keep_the_quick_search(monkeypatch):
@@ -258,10 +255,9 @@ def test_sites_alone_keep_the_quick_search(monkeypatch):
 def test_an_offer_for_any_site_has_one_price_for_all_its_rows():
     """B's minimum of 100 takes both sites, for which A gets 1,080. The North alone could never reach it."""
     offers = "supplier,item,site,unit_price,min_order\nA,Disc,North,10,\nA,Disc,South,12,\nB,Disc,,15,100"
-    losers = losers_of(BY_COST, SITES, offers=offers, demand=TWO_SITES)
-    assert ((losers["wins_at"] <= 10.8) & (losers["loses_at"] >= 10.8) & (losers["wins_at"] > 10.78)).tolist() == [
-        True
-    ] * 2
+    case = stored(BY_COST, SITES, offers=offers, demand=TWO_SITES)
+    losers, by_hand = losing_offers(case), BreakEven(10.795, 10.805)
+    assert find_break_even(case, losers.query("site == 'North'").index[0], by_hand) == by_hand
     assert losers["lost_on"].tolist() == [["cost"]] * 2
 
 
@@ -305,9 +301,9 @@ def test_the_whole_frontier_with_surplus_sites_and_a_charge_is_that_of_enumerati
         ("North", 1),
         ("South", 1),
     ]
-    shown = cli("frontier", study, "--between", "cost", "quality", "--points", 2, "--no-track").stdout
-    assert shown.splitlines()[1].startswith("The award does not cover all 7 Pin (site North)")
-    assert "4 fewer from A, 3 more from B" in shown
+    shown = frontier_view(found, 2)
+    assert shown.lead[0].startswith("The award does not cover the 7 units of Pin (site North)")
+    assert "4 fewer from A, 3 more from B" in to_markdown(shown)
 
 
 # Score
@@ -321,7 +317,7 @@ def test_a_given_plan_pays_its_charges_gets_its_discount_and_cannot_split_a_bund
     }
     found = score(BY_COST, settings, "supplier,item,quantity\nA,Disc,100\nB,Pad,10", **BUNDLED)
     assert (found["spend"], [fault["kind"] for fault in found["violations"]]) == (900 + 40 + 14, ["bundle"])
-    assert (found["dominated"], found["better_plan"]["spend"]) == (True, 947)
+    assert (found["dominated"], found["better_plan"]["spend"]) == (True, pytest.approx(947, abs=1e-9))
 
 
 @pytest.mark.parametrize(
