@@ -129,7 +129,10 @@ def test_a_worker_needs_neither_the_files_nor_the_store():
     Path("s.duckdb").unlink()
     what_ifs = pickle.loads(sent)
     assert try_scenario(what_ifs, "x").result.spend == 1155
-    assert lose_supplier(what_ifs.case, "A").uncovered == {"Disc": 20, "Pad": 10}
+    assert lose_supplier(what_ifs.case, "A").uncovered == [
+        {"item": "Disc", "quantity": 20},
+        {"item": "Pad", "quantity": 10},
+    ]
 
 
 def test_draws_lie_in_the_cut_and_average_to_the_weight_that_is_used():
