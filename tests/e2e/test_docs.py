@@ -84,7 +84,8 @@ def test_the_example_of_overlapping_exports_counts_a_line_once():
     Path("study/exports").mkdir(parents=True)
     Path("study/exports/january.csv").write_text(header + "1,1,A,Bolt,10,2,2025-01-31\n")
     Path("study/exports/february.csv").write_text(header + "1,1,A,Bolt,10,2,2025-01-31\n2,1,A,Bolt,5,2,2025-02-20\n")
-    Path("study/study.yaml").write_text(yaml_examples("delivery-history.md")[-1])
+    (example,) = [text for text in yaml_examples("delivery-history.md") if "exports/" in text]
+    Path("study/study.yaml").write_text(example)
     assert award(evaluate("study")) == {("A", "Bolt"): 15}
 
 
