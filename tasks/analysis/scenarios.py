@@ -83,7 +83,7 @@ def _evaluate(case: StoredCase, scenario: Scenario) -> Result:
 
     known = {*case.result.warnings, *case.market.warnings, *warn_of_thin_history(resolved.problem, result.allocation)}
     if MAX_PREMIUM in scenario.drop_rules:
-        known |= set(warn_of_premium(variant.study, result.cheapest))
+        known |= set(warn_of_premium(variant.study, result.cheapest, result.surplus_would_save))
     warnings = [warning for warning in result.warnings if warning not in known]
     warnings += _warn_of_closed_bundles(case, resolved.problem)
     constant = result.criteria[result.criteria["lower"] == result.criteria["upper"]]

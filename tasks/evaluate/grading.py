@@ -85,7 +85,8 @@ def grade_solution(problem: Problem, payoff: Payoff, solution: Solution, input_w
     if is_total_value:
         warnings += [*warn_of_missing_worths(study), *warn_of_uncounted_spend(problem)]
     if solution.method:
-        warnings += [*warn_of_premium(study, cheapest), *warn_of_losing_offers(problem, solution.method)]
+        warnings += warn_of_premium(study, cheapest, hint.saving if hint else None)
+        warnings += warn_of_losing_offers(problem, solution.method)
     warnings += warn_of_violations(problem, rule_groups)
     warnings += _warn_of_shortfalls(criteria, levels.unrounded)
     warnings += warn_of_thin_history(problem, allocation)

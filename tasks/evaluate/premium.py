@@ -49,7 +49,7 @@ def compare_with_cheapest(
     )
 
 
-def warn_of_premium(study: Study, cheapest: Cheapest | None) -> Iterator[str]:
+def warn_of_premium(study: Study, cheapest: Cheapest | None, surplus_would_save: float | None) -> Iterator[str]:
     """Yield a warning if the award costs far more than the cheapest plan, and nothing limits that."""
     if study.max_premium == 1:
         yield f"'{MAX_PREMIUM}: 1' allows twice the cheapest plan's spend. For 1%, write 0.01."
@@ -57,8 +57,11 @@ def warn_of_premium(study: Study, cheapest: Cheapest | None) -> Iterator[str]:
         return
     if (premium := math.inf if cheapest.premium is None else cheapest.premium) <= HIGH_PREMIUM:
         return
+    among = "" if surplus_would_save is None else " that buys no more than is needed"
     size = (
-        f"{premium:.1%} more than the cheapest valid plan" if cheapest.spend else "money, though a valid plan is free"
+        f"{premium:.1%} more than the cheapest valid plan{among}"
+        if cheapest.spend
+        else "money, though a valid plan is free"
     )
     advice = f"set {MAX_PREMIUM} in study.yaml, such as '{MAX_PREMIUM}: 0.03' for 3%"
     if study.bounds_from == "stated":

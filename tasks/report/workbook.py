@@ -75,7 +75,7 @@ def _award_sheets(report: ReportData) -> Sheets:
     yield "Charges paid", result.charges
     if report.case.study.is_tender:
         yield "Overbought", result.overbought
-    yield "What it pays", totals_side_by_side(result)
+    yield "What it pays", totals_side_by_side(result).rename(columns={"cheapest": f"cheapest{cheapest_among(result)}"})
     suppliers = report.suppliers.rename(columns={"offers": "items_offered"} if result.keys.extra else {})
     yield "By supplier", suppliers.rename_axis("supplier").reset_index()
     yield "Scorecards", _with_index(report.scorecards.rename_axis("supplier"))

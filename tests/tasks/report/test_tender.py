@@ -234,6 +234,15 @@ def test_an_award_is_not_called_the_cheapest_where_a_surplus_would_cost_less():
     )
 
 
+def test_a_high_premium_is_over_the_cheapest_plan_with_no_surplus():
+    offers = "supplier,item,unit_price,min_order,lead\nA,Clip,2,100,9\nB,Clip,9,,9\nC,Clip,18,,1"
+    criteria = {"cost": COST | {"weight": 1}, "lead": {"goal": "min", "value": "lead", "weight": 9}}
+    result = evaluate(write_study(criteria, {"method": "weighted-sum"}, offers=offers, demand="item,quantity\nClip,60"))
+    qualified = "the cheapest valid plan that buys no more than is needed"
+    assert f"100.0% more than {qualified}." in " ".join(result.warnings)
+    assert award_view(result).lead[1] == f"It pays a premium of 540.00 (100.0%) over {qualified}, which costs 540.00."
+
+
 def test_a_supplier_s_price_beside_a_discount_is_before_it():
     settings = {"currency": "EUR", "exchange_rates": {"USD": 0.5}, "discounts": [{"supplier": "A", "tiers": {1: 0.1}}]}
     offers = "supplier,item,unit_price,currency\nA,Disc,8,USD"
