@@ -20,7 +20,7 @@ shortfall: true    # if an item cannot be had in full, buy what there is and say
 
 charges:
   - {name: delivery, per: [supplier, site], amount: delivery_fee, waived_from: free_from}
-  - {name: printing plates, per: [supplier, item], where: {has_plates: [no]}, amount: 1500}
+  - {name: printing plates, per: [supplier, item], where: {plates: [needed]}, amount: 1500}
 
 discounts:
   - {name: Alder rebate, supplier: Alder Board, tiers: {40000: 0.02, 80000: 0.04, 120000: 0.05}}

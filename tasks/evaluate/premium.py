@@ -6,16 +6,18 @@ from collections.abc import Iterator
 import pandas as pd
 
 from supplymix.schemas.formulas import readers_of
-from supplymix.schemas.handoffs import OrderedOptimum
+from supplymix.schemas.handoffs import Market, OrderedOptimum
 from supplymix.schemas.independence import cross_offer_settings, partly_empty
 from supplymix.schemas.inputs import PRICE, SUPPLIER_FIXED
 from supplymix.schemas.results import Cheapest
-from supplymix.schemas.rules import SOURCING
+from supplymix.schemas.rules import SOURCING, Rule
 from supplymix.schemas.study import MAX_PREMIUM, SPEND, Method, Study
 from supplymix.schemas.tables import CHEAPEST_CRITERIA, typed
+from supplymix.schemas.tenders import Charge
 from supplymix.schemas.text import listed, quoted
 from supplymix.tasks.evaluate.valuation import DECIMALS, order_lines, total_spend
 from supplymix.tasks.model.costs import CostedPlan
+from supplymix.tasks.model.groups import group_numbers
 from supplymix.tasks.model.problem import Problem
 
 # A larger premium is a warning, unless the study has set its own limit.
@@ -108,7 +110,15 @@ def warn_of_losing_offers(problem: Problem, method: Method) -> Iterator[str]:
         return
     columns = [SUPPLIER_FIXED] if market.offers[SUPPLIER_FIXED].any() else []
     columns += [] if SOURCING in market.item_columns else [SOURCING]
-    figures = [column for column in study.figure_columns if column not in market.item_columns]
-    columns += [partly_empty(column) for column in figures if (market.attributes[column] == "").any()]
+    parts: list[Rule | Charge] = [*study.rules, *study.charges]
+    columns += [partly_empty(column) for part in parts for column in _partly_empty_figures(market, part)]
     if causes := [f"{setting.name} {setting.effect}" for setting in cross_offer_settings(study, columns)]:
         yield f"An offer that wins nothing can still change this award: {listed(causes, len(causes))}."
+
+
+def _partly_empty_figures(market: Market, part: Rule | Charge) -> Iterator[str]:
+    """Yield the columns of offers or suppliers from which it takes a figure that only some of a group's offers have."""
+    for column in set(part.figure_columns) - market.item_columns:
+        is_empty = market.attributes[column] == ""
+        if (is_empty.groupby(group_numbers(market, part.per)).nunique() > 1).any():
+            yield column

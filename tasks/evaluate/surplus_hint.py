@@ -9,7 +9,7 @@ import pandas as pd
 
 from supplymix.schemas.keys import SUPPLIER, describe_demand
 from supplymix.schemas.numeric import Indices, Vector
-from supplymix.schemas.text import amount, figure
+from supplymix.schemas.text import amount
 from supplymix.tasks.model.costs import CostedPlan, CostModel
 from supplymix.tasks.model.discounts import Discounts
 from supplymix.tasks.model.groups import positions_by_group
@@ -53,13 +53,13 @@ def find_surplus_hint(problem: Problem, cheapest: CostedPlan) -> SurplusHint | N
     made = [
         change for change in changes[: min(_MAX_TRIALS, 1 + _MAX_LINES_COSTED // len(terms))] if trials.keeps(change)
     ]
-    if (saving := round(spend - trials.spend, 6)) < max(0.005, 1e-9 * spend):
+    if (saving := round(spend - trials.spend, 6)) < max(0.01, 1e-9 * spend):
         return None
     market, line = problem.market, made[0].line
     offer = market.offers.iloc[line]
     row = tuple(offer[market.keys.demand])
     demand = demand_to_buy(problem.study, market)[row if market.keys.demand_by else row[0]]
-    money = figure(saving) + (f" {problem.study.currency}" if problem.study.currency else "")
+    money = f"{math.floor(saving * 100 + 1e-6) / 100:,.2f}" + (f" {problem.study.currency}" if problem.study.currency else "")
     return SurplusHint(
         saving,
         f"Buying more than is needed would save at least {money}: for example {amount(made[0].quantity)} of "
