@@ -59,7 +59,9 @@ def find_surplus_hint(problem: Problem, cheapest: CostedPlan) -> SurplusHint | N
     offer = market.offers.iloc[line]
     row = tuple(offer[market.keys.demand])
     demand = demand_to_buy(problem.study, market)[row if market.keys.demand_by else row[0]]
-    money = f"{math.floor(saving * 100 + 1e-6) / 100:,.2f}" + (f" {problem.study.currency}" if problem.study.currency else "")
+    money = f"{math.floor(saving * 100 + 1e-6) / 100:,.2f}" + (
+        f" {problem.study.currency}" if problem.study.currency else ""
+    )
     return SurplusHint(
         saving,
         f"Buying more than is needed would save at least {money}: for example {amount(made[0].quantity)} of "

@@ -129,32 +129,45 @@ class ModelBuilder:
     def divide_quantities(self, offers: Indices, count: int) -> tuple[list[Expression], list[list[Expression]]]:
         """Add so many binaries, and for each a part of every offer's quantity. Return the binaries and their parts.
 
-        `part_if_chosen`: part ≤ max_quantity × chosen
-        `parts_within_order`: Σ part ≤ quantity
+        The units that meet demand and the surplus are divided apart, so that the first keep the demand as their big-M.
+        """
+        first, may_be_spare = len(self._scales), self.has_surplus[offers]
+        chosen = [self.add_variable("chosen", 1, integer=True) for _ in range(count)]
+        columns, spare = first + np.arange(count), offers[may_be_spare]
+        met = sparse.eye_array(len(self.quantity), first, format="csr")[offers]
+        if not len(spare):
+            return chosen, self._divide(met, self.max_quantity[offers], offers, columns)
+        surplus = sparse.eye_array(len(self.quantity), first, k=len(self.quantity), format="csr")
+        most = np.minimum(self.max_quantity, self.demand)[offers]
+        parts = self._divide(met - surplus[offers], most, offers, columns)
+        for own, of_spare in zip(
+            parts, self._divide(surplus[spare], self.max_quantity[spare], spare, columns), strict=True
+        ):
+            for position, part in zip(np.flatnonzero(may_be_spare).tolist(), of_spare, strict=True):
+                own[position] += part
+        return chosen, parts
+
+    def _divide(
+        self, wholes: sparse.csr_array, most: Vector, offers: Indices, chosen: Indices
+    ) -> list[list[Expression]]:
+        """Return, for each of the binaries in these columns, a part of each amount that a row of `wholes` gives.
+
+        `part_if_chosen`: part ≤ most × chosen
+        `parts_within_order`: Σ part ≤ the amount
 
         There can be very many of these rows, so they are written straight into the matrix, as the switches' are.
         """
-        first, most, size = len(self._scales), self.max_quantity[offers], len(offers)
-        chosen = [self.add_variable("chosen", 1, integer=True) for _ in range(count)]
+        first, count, size = len(self._scales), len(chosen), len(offers)
         parts = self.model.add_variables(f"part_{first}", [(0, upper) for upper in most.tolist()] * count)
         self._scales += [self._scales[offer] for offer in offers.tolist()] * count
         self._item_index += self.market.item_index[offers].tolist() * count
-        each, ones = np.arange(count * size), np.ones(count * size)
-        own, of_order = first + count + each, count * size + np.tile(np.arange(size), count)
-        self._direct_rows.append(
-            sparse.coo_array(
-                (
-                    np.concatenate([ones, -np.tile(most, count), ones, -ones[:size]]),
-                    (
-                        np.concatenate([each, each, of_order, of_order[:size]]),
-                        np.concatenate([own, first + np.arange(count).repeat(size), own, offers]),
-                    ),
-                ),
-                shape=((count + 1) * size, len(self._scales)),
-            )
-        )
+        own, shape = sparse.eye_array(count * size), (count * size, first)
+        of_binaries = sparse.coo_array((np.tile(most, count), (np.arange(count * size), chosen.repeat(size))), shape)
+        wholes.resize((size, first))
+        sums = sparse.hstack([sparse.eye_array(size)] * count)
+        self._direct_rows.append(sparse.block_array([[-of_binaries, own], [-wholes, sums]], format="coo"))
         self._watchdog.check()
-        return chosen, [parts[position * size : (position + 1) * size] for position in range(count)]
+        return [parts[position * size : (position + 1) * size] for position in range(count)]
 
     def add_constraint(self, name: str, relation: Expression, section: str = ORDER_TERMS) -> None:
         """Add a relation to the family of constraints of that name."""

@@ -210,7 +210,7 @@ class _ScheduleModel:
         all_goods, goods_in_tiers = dot(factors, wholes), [dot(factors, parts) for parts in in_tiers]
         total, volumes = all_goods, goods_in_tiers
         if self._basis == "quantity":
-            total, volumes = builder.total_quantity(self._lines.tolist()), list(map(builder.model.sum_of, units))
+            total, volumes = builder.total_quantity(self._lines.tolist()), [dot([1.0] * len(own), own) for own in units]
         elif self._basis == "items":
             total = sum(builder.selected(own) for own in self._by_item)
             builder.forbid_idle_switches(builder.model.terms(-total))

@@ -169,6 +169,11 @@ def _neighbourhoods(problem: Problem, quantities: Vector) -> Iterator[_Neighbour
         if is_tiny(problem.study, problem.market):
             yield _Neighbourhood(everything, FARTHER_UNITS, True)
     wider = in_split_item | (items <= items[min(MANY_OFFERS, len(items)) - 1])
+    if (problem.study.discounts or problem.study.charges) and not is_tiny(problem.study, problem.market):
+        # Two suppliers that each rest on a threshold cannot both round up, unless one takes a unit of another item.
+        yield _Neighbourhood(wider | (quantities > 0), NEARBY_UNITS, False)
+        if not wider.all():
+            yield _Neighbourhood(everything, NEARBY_UNITS, False)
     yield _Neighbourhood(wider, np.inf, True)
     if not wider.all():
         yield _Neighbourhood(everything, np.inf, True)

@@ -162,11 +162,16 @@ class LagrangianRelaxation:
             through = np.divide(1, touched, out=np.zeros(len(touched)), where=touched > 0)
             per_unit = (through @ abs(program.matrix[:, offers])) / max(1, int((through > 0).sum()) // 3)
         least = np.minimum.reduceat(per_unit, np.flatnonzero(np.diff(items, prepend=-1)))
-        spread = np.bincount(items, (per_unit - least[items]) * program.upper[offers]) / np.bincount(items)
+        demand = np.where(program.item_index >= 0, program.row_lower[program.item_index], np.inf)
+        spread = np.bincount(items, (per_unit - least[items]) * np.minimum(program.upper, demand)[offers])
+        spread /= np.bincount(items)
         spread = np.maximum(spread, 0.01 * spread.mean()) if spread.any() else np.ones(len(spread))
         sizes = np.where(program.item_index >= 0, spread[program.item_index], 0.0)
         of_offers = np.bincount(self.links.switch, sizes[self.links.column], len(sizes)) * len(spread) / len(items)
         of_switches = _SWITCH_SMOOTHING * np.maximum(of_offers + np.abs(self._cost), spread.mean())
+        if (program.upper > demand)[offers].any():  # with surplus; a unit must weigh the same however wide its column
+            is_wide = ~program.integer & (program.upper > demand) & (demand > 0)
+            sizes[is_wide] *= (program.upper[is_wide] / demand[is_wide]) ** 2
         return np.where(is_block, spread.sum() / 30, np.where(program.item_index < 0, of_switches, sizes))
 
     def improve(self, smoothing: float, steps: int) -> None:
