@@ -220,9 +220,13 @@ def money_commands():
 
 def tender_commands():
     """Further keys, and every kind of term; then a study in which a surplus would pay."""
-    study, store = write_tender(), ("--store", "tender.duckdb")
+    study, store = (
+        write_tender(scenarios={"no Cedar": {"exclude": {"supplier": "Cedar"}}}),
+        ("--store", "tender.duckdb"),
+    )
     yield "check", study
     yield "run", study, "--no-track", *store
+    yield "scenarios", study, "--no-track", *store
     yield "report", "--csv", "tender.csv", *store
     study = write_tender(offers=OFFERS.replace("3,70", "3,90"), surplus=False)
     yield "run", study, "--no-track", *store
