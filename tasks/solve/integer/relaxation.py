@@ -163,8 +163,8 @@ class LagrangianRelaxation:
             per_unit = (through @ abs(program.matrix[:, offers])) / max(1, int((through > 0).sum()) // 3)
         least = np.minimum.reduceat(per_unit, np.flatnonzero(np.diff(items, prepend=-1)))
         demand = np.where(program.item_index >= 0, program.row_lower[program.item_index], np.inf)
-        spread = np.bincount(items, (per_unit - least[items]) * np.minimum(program.upper, demand)[offers])
-        spread /= np.bincount(items)
+        useful = np.minimum(program.upper, demand)[offers]
+        spread = np.bincount(items, (per_unit - least[items]) * useful) / np.bincount(items)
         spread = np.maximum(spread, 0.01 * spread.mean()) if spread.any() else np.ones(len(spread))
         sizes = np.where(program.item_index >= 0, spread[program.item_index], 0.0)
         of_offers = np.bincount(self.links.switch, sizes[self.links.column], len(sizes)) * len(spread) / len(items)
