@@ -297,8 +297,11 @@ def objective_coefficients(
     excess = np.where(can_win & (cost - best > _SAME * np.abs(best)), cost - best, 0.0)
     loss = columns.embed(columns.quantities, excess)
     # The ideal has the whole demand at the best measure. Surplus adds to it if counted, and a shortfall takes away.
-    loss[columns.surplus] = (best if costs.counts_surplus(criterion) else -excess)[: columns.surplus_count]
-    loss[columns.uncovered] = -best_by_item[: columns.uncovered_count]
+    if columns.surplus_count or columns.uncovered_count:
+        in_demand_rows = feasible.program.matrix[:, columns.auxiliary][: len(best_by_item)]
+        loss[columns.auxiliary] = -best_by_item @ in_demand_rows
+    if not costs.counts_surplus(criterion):
+        loss[columns.surplus] = -excess[: columns.surplus_count]
     return Objective(
         loss=loss - sign * feasible.component_costs.get(criterion, 0.0),
         ideal=float(-sign * best @ market.once_per_item(item_demand)),

@@ -36,3 +36,15 @@ def test_a_share_of_a_raised_demand_is_checked_even_if_the_row_falls_short():
         demand="item,quantity\nDisc,100",
     )
     assert (award(result), result.uncovered["quantity"].tolist()) == ({("A", "Disc"): 48, ("B", "Disc"): 48}, [4])
+
+
+def test_the_packs_that_a_short_row_goes_without_are_not_paid_for():
+    """Either row can be covered by a third pack, which leaves 1 in 11 of the other. One of discs costs less."""
+    result = evaluate(
+        {"cost": COST},
+        {"shortfall": True},
+        offers="supplier,item,unit_price,pack_size\nA,Disc,1,10\nA,Pad,2,10",
+        suppliers="supplier,total_capacity\nA,30",
+        demand="item,quantity\nDisc,11\nPad,11",
+    )
+    assert (result.spend, result.criteria["best_possible"][0], result.status) == (40, 40, "optimal")
