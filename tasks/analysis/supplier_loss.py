@@ -109,7 +109,8 @@ def _lose_from_tender(case: StoredCase, supplier: str, offers: pd.DataFrame, bud
     before = math.fsum(award["spend"] * (1 - _fractions_beyond(case, award, plan, supplier)))
     extra = math.fsum(plan["spend"] * (1 - _fractions_beyond(case, plan, award, supplier))) - before
     extra_spend = None if math.isnan(extra) else round(extra, 6) + 0.0
-    return SupplierLoss(supplier, extra_spend, uncovered, " ".join(notes) or None, resolved.score)
+    score = resolved.score if len(plan) else None
+    return SupplierLoss(supplier, extra_spend, uncovered, " ".join(notes) or None, score)
 
 
 def _cover_most(variant: Variant, budget: SolveBudget) -> tuple[Resolved, bool]:

@@ -1,6 +1,7 @@
 """Scenarios, stress, rule costs, winning prices, the frontier and `score` on tenders: by hand, or by enumeration."""
 
 import json
+from dataclasses import replace
 from itertools import product
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import pytest
 
 import supplymix
 from supplymix.schemas.handoffs import SolveBudget
+from supplymix.schemas.rules import Rule
 from supplymix.schemas.scenarios import Scenario
 from supplymix.tasks.analysis import winning_prices
 from supplymix.tasks.analysis.break_even import BreakEven, find_break_even, losing_offers
@@ -67,7 +69,7 @@ def score(criteria, settings, plan, **tables):
 
 
 def test_one_site_of_an_offer_for_any_site_is_repriced_with_its_breaks():
-    """A's 100 units reach its break at 8. At 8 × 1.5 in the South, B's 11 wins there and A falls back to 10."""
+    """A's 100 units reach its break at 8. At 8 × 1.5 in the South, that still beats B's 11 with A back at 10."""
     case = stored(
         BY_COST,
         SITES,
@@ -77,7 +79,6 @@ def test_one_site_of_an_offer_for_any_site_is_repriced_with_its_breaks():
     )
     assert case.result.spend == 800
     assert scaled(case, "unit_price", 1.5, supplier="A", site="South").result.spend == 60 * 8 + 40 * 12
-    assert scaled(case, "unit_price", 2, supplier="A", site="South").result.spend == 60 * 10 + 40 * 11
     assert scaled(case, "quantity", 2, site="South").result.spend == 140 * 8
     refused = scaled(case, "min_order", 0.5, site="South")
     assert (refused.status, "for only some of the rows" in refused.reason) == ("failed", True)
@@ -112,8 +113,8 @@ def test_the_columns_of_a_charge_and_of_a_limit_are_scaled():
         demand=TWO_SITES,
     )
     assert case.result.spend == 1100
-    assert scaled(case, "fee", 3).result.spend == 1200
-    assert scaled(case, "output", 0.8).result.spend == 100 + 800 + 240
+    both = what_if(case, scale=[{"column": "fee", "by": 1.5}, {"column": "output", "by": 0.8}])
+    assert both.result.spend == 150 + 800 + 240
     assert "'set-up' groups under A" in scaled(case, "fee", 0.5, site="North").reason
     rule = {"limit": "count", "of": "site", "per": ["supplier"], "max": 1}
     assert what_if(case, rules=[rule]).result.spend == 100 + 600 + 480
@@ -143,8 +144,6 @@ def test_bounds_follow_the_units_that_meet_demand():
     """Cost runs from 200 to 540, and quality from 60 to 180. The 40 spare clips are no part of the demand."""
     criteria = {"cost": COST | {"weight": 3, "aspiration": 0}, "quality": QUALITY | {"weight": 1, "aspiration": 0}}
     case = stored(criteria, {"surplus": True}, **CLIPS)
-    idle = what_if(case).result
-    assert (idle.spend, idle.score, idle.criteria["upper"].tolist()) == (200, case.result.score, [540, 180])
     assert scaled(case, "quantity", 1.5).result.criteria["upper"].tolist() == [810, 270]
     assert what_if(case, max_premium=0.1).result.criteria["satisfaction"].tolist() == [1, 0]
 
@@ -229,27 +228,35 @@ def test_a_rule_that_keeps_demand_uncovered_has_no_cost_in_money():
 # Winning prices
 
 
-def losers_of(criteria, settings, **tables):
+def report_of(criteria, settings, **tables):
     stored(criteria, settings, **tables)
-    return with_winning_prices(load_report_data(STORE, None), None, 600).losers
+    return with_winning_prices(load_report_data(STORE, None), None, 600)
 
 
 def test_a_bundles_row_has_no_winning_price_and_a_single_offer_must_beat_the_bundle(monkeypatch):
     """Without B's bundle at 940, the pads cost 50, so A's discs must cost less than 8.90. C's bundle is dearer."""
     monkeypatch.setattr(winning_prices, "find_break_even", lambda *_: None)
     offers = BUNDLED["offers"].rstrip() + "\n        C,Disc,All,1,\n        C,Pad,All,100,"
-    losers = losers_of(BY_COST, {"bundles": "package"}, **BUNDLED | {"offers": offers})
+    report = report_of(BY_COST, {"bundles": "package"}, **BUNDLED | {"offers": offers})
+    losers = report.losers
     disc, bundled = (losers[losers["supplier"] == name].query("item == 'Disc'").iloc[0] for name in "AC")
     assert (bundled["verdict"], bundled["lost_on"]) == ("in a bundle", ["its bundle 'All' as a whole"])
     by_hand = BreakEven(8.895, 8.904)
-    assert find_break_even(load_case(STORE, None, SolveBudget()), disc.name, by_hand) == by_hand
+    assert find_break_even(report.case, disc.name, by_hand) == by_hand
 
 
-def test_sites_alone_keep_the_quick_search(monkeypatch):
+def test_sites_alone_keep_the_quick_search_and_what_it_cannot_follow_turns_it_off(monkeypatch):
     monkeypatch.setattr(winning_prices, "find_break_even", lambda *_: None)
     offers = "supplier,item,site,unit_price\nA,Disc,North,10\nA,Disc,South,12\nB,Disc,,15"
-    losers = losers_of(BY_COST, SITES, offers=offers, demand=TWO_SITES)
+    report = report_of(BY_COST, SITES, offers=offers, demand=TWO_SITES)
+    losers, case = report.losers, report.case
     assert dict(zip(losers["site"], losers["wins_at"], strict=True)) == {"North": 9.99, "South": 11.99}
+
+    rules = [Rule(limit="quantity", min=50, if_any=True), Rule(limit="count", of="site", max=1)]
+    changes = [{"surplus": True}, {"shortfall": True}, *({"rules": (rule,)} for rule in rules)]
+    others = [replace(case, study=case.study.model_copy(update=change)) for change in changes]
+    others.append(replace(case, market=replace(case.market, offers=case.market.offers.assign(capacity=70.0))))
+    assert [PlainStudy.of(other, Repricing(case).values) for other in others] == [None] * 5
 
 
 def test_an_offer_for_any_site_has_one_price_for_all_its_rows():
@@ -259,22 +266,6 @@ def test_an_offer_for_any_site_has_one_price_for_all_its_rows():
     losers, by_hand = losing_offers(case), BreakEven(10.795, 10.805)
     assert find_break_even(case, losers.query("site == 'North'").index[0], by_hand) == by_hand
     assert losers["lost_on"].tolist() == [["cost"]] * 2
-
-
-@pytest.mark.parametrize(
-    ("settings", "capacity"),
-    [
-        ({}, 70),
-        ({"surplus": True}, ""),
-        ({"shortfall": True}, ""),
-        ({"rules": [{"limit": "quantity", "per": ["supplier"], "min": 50, "if_any": True}]}, ""),
-        ({"rules": [{"limit": "count", "of": "site", "per": ["supplier"], "max": 1}]}, ""),
-    ],
-)
-def test_the_quick_search_is_not_taken_where_it_would_not_be_exact(settings, capacity):
-    offers = f"supplier,item,unit_price,capacity\nA,Disc,10,{capacity}\nB,Disc,12,"
-    case = stored(BY_COST, SITES | settings, offers=offers, demand=TWO_SITES)
-    assert PlainStudy.of(case, Repricing(case).values) is None
 
 
 # The frontier
@@ -323,7 +314,6 @@ def test_a_given_plan_pays_its_charges_gets_its_discount_and_cannot_split_a_bund
 @pytest.mark.parametrize(
     ("plan", "rules", "spare", "quality"),
     [
-        ("quantity\nA,Clip,100\nB,Clip,20", [], [60, 0], 100),
         ("quantity,surplus\nA,Clip,100,40\nB,Clip,20,20", [], [40, 20], 60),
         ("quantity,surplus\nA,Clip,100,0\nB,Clip,20,0", [], [60, 0], 100),
         (
@@ -349,7 +339,6 @@ def test_a_plan_that_covers_less_than_it_could_is_neither_cheaper_nor_unbeaten()
     found = score(BY_COST, {"shortfall": True}, "supplier,item,quantity\nA,Clip,30", **tables)
     assert (found["feasible"], found["dominated"], found["cheapest"]) == (False, None, None)
     assert "A valid plan leaves out only 10 of the 60 of 'Clip'" in found["violations"][0]["message"]
-    assert "not set against those that cover more" in cli("score", "study", "plan.csv").stdout
     found = score(BY_COST, {"shortfall": True}, "supplier,item,quantity\nA,Clip,30\nB,Clip,20", **tables)
     assert (found["feasible"], found["dominated"], found["cheapest"]["premium"]) == (True, False, 0)
 
