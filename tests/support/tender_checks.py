@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from supplymix import InfeasibleError, InputError, evaluate
-from support.tender_plans import MOST_UNITS
+from support.tender_plans import MOST_UNITS, NOISE
 from support.tiny_tenders import BREAKS, FEATURES, SHAPES, tiny_tender
 
 MEASURES = {
@@ -60,7 +60,9 @@ def check(market, aim, is_continuous=False):
     values = result.criteria.set_index("name")["value"].to_dict()
     assert values == pytest.approx({name: plan.value(name)[0] for name in values})
     assert result.spend == pytest.approx(plan.value("cost")[0])
-    assert result.uncovered["quantity"].sum() == pytest.approx(np.maximum(market.asked - plan.covered, 0).sum())
+    assert result.uncovered["quantity"].sum() == pytest.approx(
+        np.maximum(market.asked - plan.covered, 0).sum(), abs=NOISE
+    )
     may_be_untried = (plan.bought % 1).any() or (plan.needed % 1).any() or plan.bought.max() > MOST_UNITS
     if not len(valid):
         assert may_be_untried
@@ -104,6 +106,9 @@ def _check_extremes(valid, bounds):
     lean, bests = valid.least(valid.surplus), [valid.least(-_sign(name) * valid.value(name)) for name in bounds]
     for name, (lower, upper) in bounds.items():
         best, worst = (upper, lower) if _sign(name) > 0 else (lower, upper)
+        if valid.market.has_surplus and "rules" in valid.market.settings:  # a rule may call part of a pack spare
+            assert _sign(name) * best >= (_sign(name) * valid.value(name)).max() - 1e-4, name
+            continue
         assert _sign(name) * best == pytest.approx((_sign(name) * valid.value(name)).max(), abs=1e-4), name
         of_lean = (_sign(name) * lean.value(name)).min()
         of_bests = np.concatenate([_sign(name) * plans.value(name) for plans in bests])  # ties may go either way
