@@ -71,6 +71,7 @@ class LimitKind(ABC):
     takes_column: ClassVar[bool] = False  # the rule names one with `of`
     counts_units: ClassVar[bool] = False  # its numerator is Σ quantity, so in whole units a limit can be rounded inward
     needs_demand: ClassVar[bool] = True  # it says nothing of a group whose items have no demand
+    max_holds_for_surplus: ClassVar[bool] = False  # but its max does, where such items may be bought in surplus
     zero_forbids_orders: ClassVar[bool] = False  # a max of 0 shuts the group's offers out
 
     @abstractmethod
@@ -289,6 +290,7 @@ class Count(LimitKind):
     name: ClassVar[str] = COUNT
     summary = "How many different values of the column named by `of` get an order. An empty cell is not counted."
     takes_column = True
+    max_holds_for_surplus = True
 
     def _values(self, market: Market, group: RuleGroup) -> Indices:
         """Return the number of every offer's value, or −1 for one that is not counted."""

@@ -43,10 +43,10 @@ def rule_groups(study: Study, market: Market, item_demand: Vector) -> list[RuleG
         RuleGroup(CAPACITY_RULE, str(supplier), own.index.to_numpy(), 0.0, None, float(own.iloc[0]))
         for supplier, own in capacities.groupby(market.offers["supplier"])
     ]
-    return groups + [group for rule in study.rules for group in _groups_of(rule, market, item_demand)]
+    return groups + [group for rule in study.rules for group in _groups_of(rule, market, item_demand, study.surplus)]
 
 
-def _groups_of(rule: Rule, market: Market, item_demand: Vector) -> Iterator[RuleGroup]:
+def _groups_of(rule: Rule, market: Market, item_demand: Vector, has_surplus: bool) -> Iterator[RuleGroup]:
     """Split the offers that pass the rule's `where` by its `per`.
 
     Only columns that describe the item narrow the demand in view. A group of items stands even if the filter leaves it
@@ -70,6 +70,8 @@ def _groups_of(rule: Rule, market: Market, item_demand: Vector) -> Iterator[Rule
         demand, label = float(demand_in_view[view_numbers[offers[0]]]), ", ".join(labels[offers[0]])
         if demand or not kind.needs_demand:
             yield RuleGroup(rule, label, offers[chosen[offers]], demand, least(offers), most(offers), values)
+        elif has_surplus and kind.max_holds_for_surplus:
+            yield RuleGroup(rule, label, offers[chosen[offers]], demand, None, most(offers), values)
 
 
 def _limit_reader(

@@ -1,4 +1,4 @@
-"""Shortfall together with surplus, and with a demand that packs raise, worked by hand."""
+"""Where shortfall and surplus meet each other, the rules, and a demand that packs raise; worked by hand."""
 
 from support.studies import COST, award, evaluate
 
@@ -48,3 +48,12 @@ def test_the_packs_that_a_short_row_goes_without_are_not_paid_for():
         demand="item,quantity\nDisc,11\nPad,11",
     )
     assert (result.spend, result.criteria["best_possible"][0], result.status) == (40, 40, "optimal")
+
+
+def test_a_max_on_suppliers_holds_for_surplus_of_an_item_that_is_not_needed():
+    """One spare pad would earn 10% off the discs, but the rule shuts A out of pads."""
+    rules = [{"limit": "suppliers", "where": {"item": "Pad", "supplier": "A"}, "max": 0}]
+    discounts = [{"supplier": "A", "basis": "items", "tiers": {2: 0.1}}]
+    tables = {"offers": "supplier,item,unit_price\nA,Disc,10\nA,Pad,1", "demand": "item,quantity\nDisc,100\nPad,0"}
+    assert evaluate({"cost": COST}, {"surplus": True, "discounts": discounts}, **tables).spend == 900.9
+    assert evaluate({"cost": COST}, {"surplus": True, "discounts": discounts, "rules": rules}, **tables).spend == 1000
