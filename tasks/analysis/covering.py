@@ -8,7 +8,7 @@ from supplymix.schemas.numeric import Vector
 from supplymix.schemas.study import Study
 from supplymix.schemas.tables import SURPLUS
 from supplymix.tasks.model.problem import Problem
-from supplymix.tasks.prepare.orderable import demand_to_buy
+from supplymix.tasks.prepare.orderable import demand_of_lines
 
 # Sums of uncovered fractions that differ by less are equal. The search tells them apart no more finely.
 _SAME = 1e-8
@@ -16,8 +16,7 @@ _SAME = 1e-8
 
 def row_demands(study: Study, market: Market) -> Vector:
     """Return the demand of each row that has an offer, in the market's order, before packs have raised any."""
-    rows = market.offers[market.keys.demand].take(market.item_offsets)
-    return rows.join(demand_to_buy(study, market), on=market.keys.demand)["quantity"].to_numpy(dtype=float)
+    return demand_of_lines(study, market)[market.item_offsets]
 
 
 def met_by_line(market: Market, plan: pd.DataFrame) -> Vector:

@@ -23,7 +23,7 @@ from supplymix.tasks.evaluate.premium import (
     warn_of_uncounted_spend,
 )
 from supplymix.tasks.evaluate.rule_status import rule_tables, warn_of_violations
-from supplymix.tasks.evaluate.surplus_hint import find_surplus_hint
+from supplymix.tasks.evaluate.surplus_hint import find_surplus_hint, warn_of_minimums_out_of_reach
 from supplymix.tasks.evaluate.valuation import (
     DECIMALS,
     Levels,
@@ -76,7 +76,7 @@ def grade_solution(problem: Problem, payoff: Payoff, solution: Solution, input_w
     hint = find_surplus_hint(problem, problem.costed(solution.cheapest.x)) if solution.cheapest else None
 
     warnings = [*input_warnings, *warn_of_uncovered(uncovered), *problem.market.warnings, *problem.warnings]
-    warnings += [hint.warning] if hint else []
+    warnings += [hint.warning] if hint else warn_of_minimums_out_of_reach(problem, plan)
     if solution.stopped_early:
         warnings.append(_describe_gap(problem, solution, criteria))
     warnings += [warning for warning in payoff.warnings if not (hint and warning == NOTHING_TO_TRADE)]

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from supplymix.schemas.keys import SUPPLIER, describe_demand
+from supplymix.schemas.keys import ITEM, SUPPLIER, describe_demand
 from supplymix.schemas.numeric import Indices, Vector
 from supplymix.schemas.text import amount
 from supplymix.tasks.model.costs import CostedPlan, CostModel
@@ -18,7 +18,7 @@ from supplymix.tasks.model.price_breaks import PriceBreaks
 from supplymix.tasks.model.problem import Problem
 from supplymix.tasks.model.rules import limit_values
 from supplymix.tasks.model.thresholds import reaches
-from supplymix.tasks.prepare.orderable import demand_to_buy, to_packs
+from supplymix.tasks.prepare.orderable import SURPLUS_ADVICE, demand_to_buy, to_packs
 
 # So many changes are costed in full, the most promising first, and fewer in a study of many lines.
 _MAX_TRIALS, _MAX_LINES_COSTED = 25, 500_000
@@ -66,8 +66,22 @@ def find_surplus_hint(problem: Problem, cheapest: CostedPlan) -> SurplusHint | N
         saving,
         f"Buying more than is needed would save at least {money}: for example {amount(made[0].quantity)} of "
         f"{describe_demand(row)} from '{offer[SUPPLIER]}', where the demand is "
-        f"{amount(demand)}. To allow that, set 'surplus: true' in study.yaml.",
+        f"{amount(demand)}. {SURPLUS_ADVICE}",
     )
+
+
+def warn_of_minimums_out_of_reach(problem: Problem, plan: CostedPlan) -> Iterator[str]:
+    """Yield a warning if demand goes uncovered while an offer for it has a minimum order above all that it serves."""
+    market, terms, demand = problem.market, problem.terms.offers, problem.item_demand
+    if problem.study.surplus or not problem.study.shortfall or market.offer_numbers is None:
+        return
+    is_short = np.bincount(market.item_index, plan.quantities)[market.item_index] < demand * (1 - 1e-9)
+    is_too_large = (terms["offer_min_order"] > market.offer_totals(demand)) & (terms["capacity"] > 0)
+    for line in np.flatnonzero(is_short & is_too_large)[:1].tolist():
+        yield (
+            f"'{market.offers[SUPPLIER][line]}' could supply '{market.offers[ITEM][line]}', but its minimum order of "
+            f"{amount(terms['offer_min_order'][line])} means buying more than is needed. {SURPLUS_ADVICE}"
+        )
 
 
 def _spend(plan: CostedPlan) -> float:

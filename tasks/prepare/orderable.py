@@ -16,6 +16,7 @@ from supplymix.schemas.text import amount, counted, listed
 # A spreadsheet's 100 × 1.1 is 110.00000000000001, which must not be bought as 111.
 _NOISE = 1e-14
 
+SURPLUS_ADVICE = "To allow that, set 'surplus: true' in study.yaml."
 SHORTFALL_ADVICE = "To buy what can be had and list the rest as uncovered, set 'shortfall: true' in study.yaml."
 
 

@@ -24,7 +24,7 @@ from supplymix.tasks.model.goals import Goal, build_goal_program, efficiency_onl
 from supplymix.tasks.model.membership import hyperbolic_membership
 from supplymix.tasks.model.problem import Problem, compile_problem
 from supplymix.tasks.model.rules import LimitValue, has_own_limits, limit_values
-from supplymix.tasks.prepare.orderable import SHORTFALL_ADVICE
+from supplymix.tasks.prepare.orderable import SHORTFALL_ADVICE, SURPLUS_ADVICE
 from supplymix.tasks.solve.coverage import with_shortfall_of
 from supplymix.tasks.solve.first_plan import VIOLATION_GAP, find_first_plan
 from supplymix.tasks.solve.highs import SolverError
@@ -110,7 +110,7 @@ class _RuleConflict:
         study = self._problem.study
         with suppress(InputError):
             if not study.surplus and self._is_feasible_with(surplus=True):
-                yield "Buying more than the demand gives a plan. To allow that, set 'surplus: true' in study.yaml."
+                yield f"Buying more than the demand gives a plan. {SURPLUS_ADVICE}"
         # Buying less gets round nearly any rule, so it is named only where supply is what is short.
         if (
             not study.shortfall

@@ -5,7 +5,7 @@ They are repeatable: their work is counted in steps, and only a deadline can cha
 
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -119,11 +119,8 @@ class LagrangianHeuristic:
             yield from self._solutions_with_tiers(tiers)
             return
         for smoothings in (ROUGH, FINE):
-            for smoothing in smoothings:
-                if self._is_late():
-                    return
-                relaxation.improve(smoothing, STEPS)
-                yield None
+            if not (yield from self._improve(smoothings)):
+                return
             search = SupplierSearch(relaxation, self._candidates())
             likelihoods = relaxation.x[search.switches]
             choice, _ = search.descend(likelihoods > 0.3)
@@ -141,13 +138,19 @@ class LagrangianHeuristic:
         if math.isinf(self._abs_gap):  # any plan will do
             yield self._complete(self._switches[~is_tier])
         for smoothings in (ROUGH, FINE):
-            for smoothing in smoothings:
-                if self._is_late():
-                    return
-                relaxation.improve(smoothing, STEPS)
-                yield None
+            if not (yield from self._improve(smoothings)):
+                return
             yield self._complete(self._switches[relaxation.x[self._switches] > np.where(is_tier, 0.5, 0.3)])
         yield self._complete(self._dive())
+
+    def _improve(self, smoothings: Sequence[float]) -> Generator[None, None, bool]:
+        """Improve the relaxation with each smoothing in turn, yielding after each. Return whether there was time."""
+        for smoothing in smoothings:
+            if self._is_late():
+                return False
+            self._relaxation.improve(smoothing, STEPS)
+            yield None
+        return True
 
     def _is_late(self) -> bool:
         current_context().raise_if_cancelled()

@@ -103,6 +103,15 @@ def test_a_shared_capacity_goes_first_to_the_row_of_which_it_covers_most():
     assert to_records(result.uncovered) == [{"item": "x", "site": "S", "demand": 40, "quantity": 20}]
 
 
+def test_a_minimum_above_all_the_sites_demand_names_surplus():
+    tables = {"offers": "supplier,item,unit_price,min_order\nA,x,1,100", "demand": TWO_SITES}
+    with pytest.raises(InfeasibleError, match="'surplus: true'"):
+        cheapest(BY_SITE, **tables)
+    result = cheapest(BY_SITE | {"shortfall": True}, **tables)
+    assert result.uncovered["quantity"].tolist() == [30, 40]
+    assert any("minimum order of 100" in warning and "'surplus: true'" in warning for warning in result.warnings)
+
+
 def test_conflicts_name_the_bundles_and_the_setting_that_helps():
     """Both bundles are needed, for x and for z, and together they bring y twice."""
     offers = "supplier,item,pack,unit_price\nA,x,1,1\nA,y,1,1\nB,y,1,1\nB,z,1,1"
