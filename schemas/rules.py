@@ -22,6 +22,8 @@ from supplymix.schemas.text import column_key
 SOURCING = "sourcing"
 # The kind of limit whose `of` is a column and not a criterion.
 COUNT = "count"
+# The kind of limit on money that counts nothing but the goods.
+GOODS = "goods"
 
 
 class Rule(Settings):

@@ -27,7 +27,7 @@ discounts:
   - {name: Cedar range, supplier: Cedar Films, basis: items, tiers: {2: 0.03}}
 
 rules:
-  - {name: minimum order value, limit: spend, per: supplier, min: minimum_value, if_any: true}
+  - {name: minimum order value, limit: goods, per: supplier, min: minimum_value, if_any: true}
   - {name: reach, limit: count, of: site, per: supplier, where: {supplier: [Birch Pack]}, max: 2}
 
 scenarios:

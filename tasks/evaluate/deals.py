@@ -13,7 +13,6 @@ from supplymix.tasks.model.costs import CostedPlan
 from supplymix.tasks.model.discounts import Discounts
 from supplymix.tasks.model.groups import positions_by_group
 from supplymix.tasks.model.lump_sums import GroupCharge
-from supplymix.tasks.model.price_breaks import PriceBreaks
 from supplymix.tasks.prepare.orderable import bundle_numbers
 
 
@@ -52,7 +51,7 @@ class _SingleOffers:
     def __init__(self, plan: CostedPlan) -> None:
         self._plan, self._market = plan, plan.market
         self.bundles = bundle_numbers(plan.costs.study, plan.market)
-        self._breaks = PriceBreaks(plan.costs.study, plan.market)
+        self._breaks = plan.costs.breaks
         self._in_spend = plan.costs.weights_in_spend(self._breaks)
         self._prices = plan.market.offers["unit_spend"].to_numpy()
         self._capacities = plan.market.offers[CAPACITY].fillna(np.inf).to_numpy()

@@ -1,12 +1,14 @@
-"""In a study without `surplus`, finds a plainly cheaper plan that buys more than is needed. Nothing is solved."""
+"""In a study without `surplus`, finds a plainly cheaper plan that buys more than is needed."""
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from supplymix.schemas.errors import SupplymixError
 from supplymix.schemas.keys import ITEM, SUPPLIER, describe_demand
 from supplymix.schemas.numeric import Indices, Vector
 from supplymix.schemas.text import amount
@@ -14,12 +16,15 @@ from supplymix.tasks.model.costs import CostedPlan, CostModel
 from supplymix.tasks.model.discounts import Discounts
 from supplymix.tasks.model.groups import positions_by_group
 from supplymix.tasks.model.lump_sums import GroupCharge
-from supplymix.tasks.model.price_breaks import PriceBreaks
 from supplymix.tasks.model.problem import Problem
 from supplymix.tasks.model.rules import limit_values
 from supplymix.tasks.model.thresholds import reaches
-from supplymix.tasks.prepare.orderable import SURPLUS_ADVICE, demand_to_buy, to_packs
+from supplymix.tasks.prepare.orderable import SURPLUS_ADVICE, demand_of_lines, to_packs
+from supplymix.tasks.solve.build import build_problem
+from supplymix.tasks.solve.least_money import as_ordered, search_least
 
+# Up to so many lines, a study with deals is solved again with surplus, to so many nodes.
+_MAX_LINES_SOLVED, _NODES = 1_000, 200
 # So many changes are costed in full, the most promising first, and fewer in a study of many lines.
 _MAX_TRIALS, _MAX_LINES_COSTED = 25, 500_000
 
@@ -43,31 +48,66 @@ class _Change:
 
 
 def find_surplus_hint(problem: Problem, cheapest: CostedPlan) -> SurplusHint | None:
-    """Return the hint for the cheapest plan, if a few larger orders give a valid plan that costs less."""
+    """Return the hint for the cheapest plan, if a valid plan that buys more is found to cost less."""
     terms = problem.terms.offers
     has_steps = problem.costs.components or terms[["min_order", "offer_min_order"]].any(axis=None)
-    if problem.study.surplus or not has_steps or math.isnan(spend := _spend(cheapest)):
+    if problem.study.surplus or not (has_steps or _has_deals(problem)) or math.isnan(spend := _spend(cheapest)):
         return None
-    changes = sorted([*_larger_orders(problem, cheapest), *_top_ups(problem, cheapest)], key=lambda one: -one.promise)
-    trials = _Trials(problem, cheapest)
-    made = [
-        change for change in changes[: min(_MAX_TRIALS, 1 + _MAX_LINES_COSTED // len(terms))] if trials.keeps(change)
-    ]
-    if (saving := round(spend - trials.spend, 6)) < max(0.01, 1e-9 * spend):
+    plans = [_with_larger_orders(problem, cheapest), *_solved_with_surplus(problem)]
+    better = min(plans, key=_spend)
+    if (saving := round(spend - _spend(better), 6)) < max(0.01, 1e-9 * spend):
         return None
-    market, line = problem.market, made[0].line
-    offer = market.offers.iloc[line]
-    row = tuple(offer[market.keys.demand])
-    demand = demand_to_buy(problem.study, market)[row if market.keys.demand_by else row[0]]
-    money = f"{math.floor(saving * 100 + 1e-6) / 100:,.2f}" + (
-        f" {problem.study.currency}" if problem.study.currency else ""
-    )
+    market = problem.market
+    demand = demand_of_lines(problem.study, market)
+    spare = np.bincount(market.item_index, better.quantities)[market.item_index] - problem.item_demand
+    raised = np.where(spare > 1e-9 * demand, better.quantities - cheapest.quantities, -np.inf)
+    if np.isinf(raised[line := int(raised.argmax())]):
+        return None  # it is cheaper only because the first search was cut short
+    offer, bought = market.offers.iloc[line], round(spare[line] + problem.item_demand[line], 6)
+    money = f"{math.floor(saving * 100 + 1e-6) / 100:,.2f} {problem.study.currency or ''}".rstrip()
     return SurplusHint(
         saving,
-        f"Buying more than is needed would save at least {money}: for example {amount(made[0].quantity)} of "
-        f"{describe_demand(row)} from '{offer[SUPPLIER]}', where the demand is "
-        f"{amount(demand)}. {SURPLUS_ADVICE}",
+        f"Buying more than is needed would save at least {money}: for example {amount(bought)} of "
+        f"{describe_demand(tuple(offer[market.keys.demand]))} where the demand is {amount(demand[line])}, with more "
+        f"from '{offer[SUPPLIER]}'. {SURPLUS_ADVICE}",
     )
+
+
+def _has_deals(problem: Problem) -> bool:
+    """Tell whether buying more could pay in a way that takes several lines together."""
+    study = problem.study
+    has_minimums = any(rule.if_any for rule in study.rules) or problem.terms.offers["offer_min_order"].any()
+    has_waivers = any(charge.waived_from is not None for charge in study.charges)
+    return bool(study.bundles or study.discounts or has_waivers or has_minimums)
+
+
+def _solved_with_surplus(problem: Problem) -> Iterator[CostedPlan]:
+    """Yield the cheapest plan that a brief search finds under `surplus`, for a small study with such deals."""
+    if not (_has_deals(problem) and problem.is_priced and problem.columns.offer_count <= _MAX_LINES_SOLVED):
+        return
+    criteria = {
+        name: criterion
+        for name, criterion in problem.study.criteria.items()
+        if criterion.goal == "min" or any(rule.of == name for rule in problem.rules)
+    }
+    rules = tuple(rule for rule in problem.study.rules if rule in problem.rules)
+    study = problem.study.model_copy(
+        update={"surplus": True, "max_premium": None, "criteria": criteria, "rules": rules}
+    )
+    with suppress(SupplymixError):  # such as a lack of time, or a max goal that surplus does not allow
+        freer = build_problem(study, problem.market, problem.weights, problem.budget, explain=False)
+        spend, ties = freer.spend_objective, freer.tie_break_objectives
+        search = search_least(freer, spend, "a spend of", lambda: (), max_nodes=_NODES)
+        yield freer.costed(as_ordered(freer, spend, search, ties).x)
+
+
+def _with_larger_orders(problem: Problem, plan: CostedPlan) -> CostedPlan:
+    """Return the plan with those of a few larger orders that save money, which takes no solve."""
+    changes = sorted([*_larger_orders(problem, plan), *_top_ups(problem, plan)], key=lambda change: -change.promise)
+    trials = _Trials(problem, plan)
+    for change in changes[: min(_MAX_TRIALS, 1 + _MAX_LINES_COSTED // len(plan.quantities))]:
+        trials.attempt(change)
+    return trials.plan
 
 
 def warn_of_minimums_out_of_reach(problem: Problem, plan: CostedPlan) -> Iterator[str]:
@@ -99,7 +139,7 @@ def _orderable(problem: Problem, lines: Indices, wanted: Vector) -> Vector:
 def _larger_orders(problem: Problem, plan: CostedPlan) -> Iterator[_Change]:
     """Yield, for each row, the best order of one offer that passes the demand, and each order raised to a break."""
     market, demand, count = problem.market, problem.item_demand, len(plan.quantities)
-    breaks = PriceBreaks(problem.study, market)
+    breaks = problem.costs.breaks
     tier_lines, starts = breaks.starts()
     lines = np.append(np.arange(count), tier_lines)
     elsewhere = (market.offer_totals(plan.quantities) - plan.quantities)[lines]
@@ -123,7 +163,7 @@ def _top_ups(problem: Problem, plan: CostedPlan) -> Iterator[_Change]:
     costs, quantities = problem.costs, plan.quantities
     if not (costs.study.discounts or costs.study.charges):
         return
-    goods = PriceBreaks(problem.study, problem.market).goods(quantities)
+    goods = plan.goods
     prices = np.divide(goods, quantities, out=np.zeros(len(goods)), where=quantities > 0)
 
     def top_up(lines: Indices, missing: float, in_units: bool, gain: float) -> Iterator[_Change]:
@@ -152,26 +192,24 @@ class _Trials:
     """Makes changes to a plan one after another, and keeps each that saves money and breaks no term or rule."""
 
     def __init__(self, problem: Problem, plan: CostedPlan) -> None:
-        self._problem, self._quantities, self.spend = problem, plan.quantities, _spend(plan)
+        self._problem, self.plan = problem, plan
         self._costs = CostModel(problem.study.model_copy(update={"surplus": True}), problem.market)
         self._covered = np.bincount(problem.market.item_index, plan.quantities)[problem.market.item_index]
 
-    def keeps(self, change: _Change) -> bool:
-        """Make the change if it is for the better, and return whether it was."""
-        market, quantities = self._problem.market, self._quantities.copy()
+    def attempt(self, change: _Change) -> None:
+        """Make the change if it is for the better."""
+        market, quantities = self._problem.market, self.plan.quantities.copy()
         if change.replaces_row:
             quantities[market.item_index == market.item_index[change.line]] = 0
         quantities[change.line] = max(change.quantity, quantities[change.line])
         bought = np.bincount(market.item_index, quantities)[market.item_index]
         spare = np.maximum(0, 1 - np.divide(self._covered, bought, out=np.ones(len(bought)), where=bought > 0))
         plan = CostedPlan(self._costs, quantities, quantities * spare)
-        if not (spend := _spend(plan)) < self.spend - 1e-9 * self.spend or not self._is_valid(plan):
-            return False
-        self._quantities, self.spend = quantities, spend
-        return True
+        if _spend(plan) < (1 - 1e-9) * _spend(self.plan) and self._is_valid(plan):
+            self.plan = plan
 
     def _is_valid(self, plan: CostedPlan) -> bool:
-        problem, terms, is_changed = self._problem, self._problem.terms.offers, plan.quantities != self._quantities
+        problem, terms, is_changed = self._problem, self._problem.terms.offers, plan.quantities != self.plan.quantities
         totals = problem.market.offer_totals(plan.quantities)
         breaks_terms = (totals > terms["offer_capacity"]) | (
             (totals > 0) & (totals < terms["offer_min_order"] * (1 - 1e-11))

@@ -51,6 +51,11 @@ class CostModel:
         self.components = [component for kind in COST_COMPONENTS for component in kind.all_in(study, market)]
         self._least_per_unit: dict[str | None, Vector] = {}
 
+    @cached_property
+    def breaks(self) -> PriceBreaks:
+        """The price breaks, which tell what the goods cost even in a study that has none."""
+        return PriceBreaks(self.study, self.market)
+
     def of_kind(self, kind: type[Component]) -> list[Component]:
         """Return the components of this class."""
         return [component for component in self.components if isinstance(component, kind)]
@@ -116,14 +121,14 @@ class CostExpressions:
     """The spend and the criteria as expressions in a model's variables. Making it formulates every component."""
 
     def __init__(self, costs: CostModel, builder: ModelBuilder) -> None:
-        self._costs, self._builder = costs, builder
+        self.model, self._builder = costs, builder
         self._expressions = {component: component.formulate(builder) for component in costs.components}
         self._valuations: dict[str | None, Valuation] = {}
 
     def valuation(self, criterion: str | None) -> Valuation:
         """Return the cost model's valuation, which is kept since every group of a rule asks for it."""
         if criterion not in self._valuations:
-            self._valuations[criterion] = self._costs.valuation(criterion)
+            self._valuations[criterion] = self.model.valuation(criterion)
         return self._valuations[criterion]
 
     def of_components(self, criterion: str | None, offers: Indices) -> Expression:
@@ -134,14 +139,14 @@ class CostExpressions:
     def total(self, criterion: str | None, offers: Indices) -> Expression:
         """Return the criterion's value over these offers: Σ measure × quantity, and the cost components."""
         per_unit, builder = self.valuation(criterion).per_unit, self._builder
-        units = builder.quantity.__getitem__ if self._costs.counts_surplus(criterion) else builder.met
+        units = builder.quantity.__getitem__ if self.model.counts_surplus(criterion) else builder.met
         listed = sum(float(per_unit[offer]) * units(offer) for offer in offers)
         return listed + self.of_components(criterion, offers)
 
     def units(self, criterion: str | None, offers: Indices) -> Expression:
         """Return the units of these offers that the criterion counts."""
         builder = self._builder
-        return builder.total_quantity(offers) if self._costs.counts_surplus(criterion) else builder.total_met(offers)
+        return builder.total_quantity(offers) if self.model.counts_surplus(criterion) else builder.total_met(offers)
 
 
 class CostedPlan:
@@ -160,6 +165,11 @@ class CostedPlan:
     def met(self) -> Vector:
         """The part of each quantity that meets demand."""
         return self.quantities if self.surplus is None else self.quantities - self.surplus
+
+    @cached_property
+    def goods(self) -> Vector:
+        """What each line's goods cost after the price breaks, and before discounts and transport."""
+        return self.costs.breaks.goods(self.quantities)
 
     def units(self, criterion: str | None) -> Vector:
         """Return the units of each offer that the criterion counts."""

@@ -17,7 +17,7 @@ from supplymix.schemas.errors import did_you_mean
 from supplymix.schemas.handoffs import Market
 from supplymix.schemas.inputs import CURRENT, PRICE
 from supplymix.schemas.numeric import Indices, Mask, Vector
-from supplymix.schemas.rules import COUNT, Rule
+from supplymix.schemas.rules import COUNT, GOODS, Rule
 from supplymix.schemas.text import counted, listed
 from supplymix.tasks.model.builder import RULES, ModelBuilder
 from supplymix.tasks.model.costs import CostedPlan, CostExpressions, CostModel
@@ -228,9 +228,7 @@ class Total(LimitKind):
 
     @override
     def greatest_value(self, builder: ModelBuilder, costs: CostExpressions, group: RuleGroup) -> float:
-        per_unit = costs.valuation(group.rule.of).per_unit
-        largest_first = group.offers[np.argsort(-per_unit[group.offers], kind="stable")]
-        return float(builder.greedy_fill(largest_first) @ per_unit[largest_first])
+        return _dearest_fill(builder, group, costs.valuation(group.rule.of).per_unit)
 
     @override
     def units_to_reach(self, costs: CostModel, group: RuleGroup, least: float) -> Vector:
@@ -241,7 +239,7 @@ class Total(LimitKind):
 class Spend(Total):
     """Σ (unit price + transport) × quantity, with every cost component. It is the total of no criterion."""
 
-    name = "spend"
+    name: ClassVar[str] = "spend"
     summary = (
         "The money, with transport, price breaks, discounts, fixed costs and charges. A cost that order lines share, "
         "such as a supplier's own fixed cost, counts only if the group covers every offer that could share it."
@@ -252,12 +250,44 @@ class Spend(Total):
     @override
     def missing_input(self, offers: pd.DataFrame, chosen: "pd.Series[bool]") -> str | None:
         if unpriced := int(offers[PRICE][chosen].isna().sum()):
-            return f"limits the spend, but {PRICE} is not known for {counted(unpriced, 'offer')}. Fill it in."
+            return f"limits the {self.name}, but {PRICE} is not known for {counted(unpriced, 'offer')}. Fill it in."
         return None
 
     @override
     def decimals(self, value: float) -> int:
         return 2
+
+
+class Goods(Spend):
+    """Σ unit price × quantity, with the price breaks and nothing else."""
+
+    name = GOODS
+    summary = (
+        "What the goods cost after price breaks, and before discounts, transport, fixed costs and charges. A "
+        "supplier's minimum order value is as a rule on this."
+    )
+
+    @override
+    def expression(self, builder: ModelBuilder, costs: CostExpressions, group: RuleGroup, end: End) -> Ratio:
+        return Ratio(costs.model.breaks.goods_expression(builder, group.offers.tolist()))
+
+    @override
+    def value(self, plan: CostedPlan, current_split: Vector, group: RuleGroup, end: End) -> float:
+        return math.fsum(plan.goods[group.offers])
+
+    @override
+    def greatest_value(self, builder: ModelBuilder, costs: CostExpressions, group: RuleGroup) -> float:
+        return _dearest_fill(builder, group, costs.model.breaks.list_prices)
+
+    @override
+    def units_to_reach(self, costs: CostModel, group: RuleGroup, least: float) -> Vector:
+        return units_to_reach(least, costs.breaks.price_range[0][group.offers])
+
+
+def _dearest_fill(builder: ModelBuilder, group: RuleGroup, per_unit: Vector) -> float:
+    """Return the sum of a measure if the group's offers with most of it take all the demand that they can."""
+    largest_first = group.offers[np.argsort(-per_unit[group.offers], kind="stable")]
+    return float(builder.greedy_fill(largest_first) @ per_unit[largest_first])
 
 
 class Average(LimitKind):
@@ -445,7 +475,7 @@ class Change(LimitKind):
 
 
 LIMIT_KINDS: dict[str, LimitKind] = {
-    kind.name: kind() for kind in (Quantity, Share, Spend, Suppliers, Count, Total, Average, Change)
+    kind.name: kind() for kind in (Quantity, Share, Spend, Goods, Suppliers, Count, Total, Average, Change)
 }
 
 

@@ -72,6 +72,7 @@ LIMIT_VALUES: dict[str, Callable[[CheckedGroup, str], float | None]] = {
     "quantity": lambda group, end: group.quantity,
     "share": lambda group, end: group.needed / group.demand if group.demand else None,
     "spend": lambda group, end: group.book.spend(group.lines),
+    "goods": lambda group, end: math.fsum(line.goods or 0 for line in group.lines if line.quantity),
     "suppliers": _suppliers,
     "count": _count,
     "total": _total,

@@ -10,7 +10,7 @@ from graphlib import CycleError
 
 from supplymix.schemas.formulas import COMPARISONS, Node, in_order, written_inputs
 from supplymix.schemas.inputs import MONEY, PRICE
-from supplymix.schemas.rules import Rule
+from supplymix.schemas.rules import GOODS, Rule
 from supplymix.schemas.study import SPEND, Study
 from supplymix.schemas.tenders import Charge
 
@@ -43,7 +43,9 @@ def money_figures(study: Study) -> set[str]:
     of_money = {name for name, criterion in study.criteria.items() if criterion.value in (SPEND, *MONEY)}
     of_money |= set() if study.criteria else {"cost"}  # the first of the default criteria
     rules = [*study.rules, *(rule for scenario in study.scenarios.values() for rule in scenario.rules)]
-    on_money = [rule for rule in rules if rule.limit == SPEND or (rule.of in of_money and not rule.counted_column)]
+    on_money = [
+        rule for rule in rules if rule.limit in (SPEND, GOODS) or (rule.of in of_money and not rule.counted_column)
+    ]
     parts: list[Rule | Charge] = [*on_money, *study.charges]
     return {column for part in parts for column in part.figure_columns}
 

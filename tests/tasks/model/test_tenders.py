@@ -54,6 +54,41 @@ def test_surplus_is_named_where_it_would_save_and_explained_where_it_does(
     assert result.overbought["reason"].tolist() == [reason]
 
 
+@pytest.mark.parametrize(
+    ("prices", "settings", "exact", "with_surplus"),
+    [
+        ((9, 20), {"rules": [{"limit": "goods", "per": "supplier", "min": 100, "if_any": True}]}, 200, 12 * 9),
+        ((11, 10), {"discounts": [{"supplier": "A", "tiers": {120: 0.3}}]}, 100, 11 * 11 * 0.7),
+        ((9, 12), {"charges": [{"per": "supplier", "amount": 50, "waived_from": 100}]}, 120, 12 * 9),
+    ],
+)
+def test_surplus_is_named_where_it_would_pay_with_another_supplier(prices, settings, exact, with_surplus):
+    result = cheapest(
+        settings, offers="supplier,item,unit_price\nA,x,{}\nB,x,{}".format(*prices), demand="item,quantity\nx,10"
+    )
+    assert (result.spend, result.surplus_would_save) == pytest.approx((exact, exact - with_surplus))
+
+
+def test_surplus_is_named_where_two_bundles_overlap():
+    offers = "supplier,item,pack,unit_price\nA,x,1,1\nA,y,1,1\nB,y,1,1\nB,z,1,1\nC,z,,50"
+    result = cheapest({"bundles": "pack"}, offers=offers, demand="item,quantity\nx,10\ny,10\nz,10")
+    assert (result.spend, result.surplus_would_save) == (520, 480)
+
+
+@pytest.mark.parametrize(
+    ("price", "terms", "by_goods", "by_spend"),
+    [
+        (8, {"charges": [{"where": {"supplier": "A"}, "amount": 30}]}, 120, 110),
+        (10, {"discounts": [{"supplier": "A", "tiers": {100: 0.05}}]}, 95, 120),
+    ],
+)
+def test_a_limit_on_goods_counts_no_charge_and_no_discount(price, terms, by_goods, by_spend):
+    tables = {"offers": f"supplier,item,unit_price\nA,x,{price}\nB,x,12", "demand": "item,quantity\nx,10"}
+    rule = {"per": "supplier", "min": 100, "if_any": True}
+    spends = [cheapest(terms | {"rules": [rule | {"limit": limit}]}, **tables).spend for limit in ("goods", "spend")]
+    assert spends == [by_goods, by_spend]
+
+
 def test_surplus_is_not_named_where_a_rule_forbids_the_larger_order():
     result = cheapest({"rules": [{"limit": "quantity", "where": {"supplier": "A"}, "max": 80}]}, **CLIPS)
     assert (result.spend, result.surplus_would_save) == (540, None)
