@@ -131,8 +131,11 @@ def _result_differences(stored: Result, again: Result) -> Iterator[str]:
             name for name in CRITERION_FIGURES if not _is_close(row[f"{name}_before"], row[f"{name}_after"])
         ]:
             yield f"'{row['name']}' differs in its {listed(figures)}."
-    for name in ("criteria", "measures", "weights", "payoff", "rules", "rule_groups", "overbought", *TENDER_TABLES):
+    for name in ("criteria", "measures", "weights", "payoff", "rules", "rule_groups", *TENDER_TABLES):
         yield from _table_differences(name, getattr(stored, name), getattr(again, name))
+    # A reason is a message like a warning, and may have been reworded since.
+    bought = (result.overbought.drop(columns="reason", errors="ignore") for result in (stored, again))
+    yield from _table_differences("overbought", *bought)
     if stored.current and again.current:
         yield from _side_plan_differences("current", "today's split", CURRENT, stored.current, again.current)
     if stored.cheapest or again.cheapest:

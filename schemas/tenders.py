@@ -37,7 +37,8 @@ class Charge(Settings):
     """Columns, each with the values to keep, as in a rule. Other offers neither cause the charge nor help to waive
     it."""
     amount: AmountOrColumn
-    """What each group pays: a number, or a column that has one value in each group. An empty column is no charge."""
+    """What each group pays: a number, or a column that has one value in each group. A group with none pays
+    nothing, and is named in a warning; write 0 where that is meant."""
     waived_from: Annotated[AmountOrColumn | None, DefaultsTo("never waived")] = None
     """The group pays nothing if its goods cost at least this, after price breaks and before discounts and transport:
     a number or a column."""

@@ -134,7 +134,12 @@ def compare(as_json: bool, study: Path, show_all: bool, **settings: Any) -> None
 
 @command
 @options.study
-@click.argument("plan", type=options.PATH, help="A file with the columns supplier, item and quantity.")
+@click.argument(
+    "plan",
+    type=options.PATH,
+    help="A file with the columns supplier, item and quantity, and those that the study names under demand_by. Where a "
+    "supplier has several offers for a row, it also needs the columns of alternatives and bundles.",
+)
 @options.show_all("List every limit that the plan breaks, and every order line that a better plan changes.")
 @options.time_limit()
 @options.as_of

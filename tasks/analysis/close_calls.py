@@ -13,6 +13,7 @@ from supplymix.schemas.keys import BASE_KEYS, ITEM, SUPPLIER
 from supplymix.schemas.numeric import Indices, Vector
 from supplymix.schemas.results import Result
 from supplymix.schemas.study import SPEND, Criterion
+from supplymix.schemas.text import listed
 from supplymix.tasks.analysis.like_for_like import PricesLikeForLike
 from supplymix.tasks.analysis.price_resampling import CONFIDENCE
 from supplymix.tasks.analysis.tender_lines import TenderLines
@@ -21,14 +22,15 @@ from supplymix.tasks.ingest.history.receipts import LINE_RATES, exact_sum, open_
 
 def find_close_calls(
     snapshot: Snapshot, market: Market, result: Result, priced: PricesLikeForLike | None, lines: TenderLines
-) -> tuple[pd.DataFrame, int]:
+) -> tuple[pd.DataFrame, list[str], int]:
     """Return the items whose main winner is clearly ahead of some rival on nothing that counts, the largest first.
 
     A difference in a stated figure is always clear. A rival that is clearly ahead and nowhere behind lost to a limit,
     which is no close call. Prices from the deliveries are compared like for like. An item's sites are judged one by
     one, and summed where they have the same winner and runner-up.
 
-    Lines that were decided together with others are not compared. Also return for how many items that leaves a doubt.
+    Lines that were decided together with others are not compared. Also return each call in words, with its sites, and
+    for how many items that leaves a doubt.
     """
     plan, items = market.quantities(result.allocation), market.item_index
     winner_of_item = np.lexsort((-plan, items))[market.item_offsets]
@@ -59,9 +61,15 @@ def find_close_calls(
     calls = (
         offers[BASE_KEYS.offer].take(won).assign(runner_up=nearest[SUPPLIER].to_numpy(), spend=spends[won].to_numpy())
     )
-    calls = calls.groupby([*BASE_KEYS.offer, "runner_up"], as_index=False).sum(skipna=False)
+    key, sites = [*BASE_KEYS.offer, "runner_up"], market.offers[list(market.keys.demand_by)].take(won).to_numpy()
+    places = calls.assign(place=[" ".join(cells) for cells in sites]).groupby(key)["place"].agg(sorted).to_dict()
+    calls = calls.groupby(key, as_index=False).sum(skipna=False)
     calls = calls.sort_values(["spend", ITEM], ascending=[False, True], ignore_index=True)
-    return tables.typed(calls, tables.CLOSE_CALLS), offers[ITEM].take(winners[is_uncertain & is_tied]).nunique()
+    named = [
+        f"{winner} over {rival} for {item}" + (f" ({listed(places[winner, item, rival], 3)})" if sites.size else "")
+        for winner, item, rival in calls[key].to_numpy()
+    ]
+    return tables.typed(calls, tables.CLOSE_CALLS), named, offers[ITEM].take(winners[is_uncertain & is_tied]).nunique()
 
 
 def _counted(snapshot: Snapshot, result: Result) -> Iterator[tuple[str, Criterion]]:

@@ -32,7 +32,7 @@ def weigh_evidence(snapshot: Snapshot, market: Market, result: Result) -> Result
     assert history
     lines = TenderLines(snapshot, market)
     priced = PricesLikeForLike.of(snapshot, market, result, lines)
-    close_calls, unjudged = find_close_calls(snapshot, market, result, priced, lines)
+    close_calls, named_calls, unjudged = find_close_calls(snapshot, market, result, priced, lines)
     low, high = (priced and priced.saving_range()) or (None, None)
     evidence = Evidence(
         prices=history.prices if priced else None,
@@ -45,7 +45,7 @@ def weigh_evidence(snapshot: Snapshot, market: Market, result: Result) -> Result
     warnings = [
         *(_drift_warning(history, priced, market, result) if priced and history.prices != LIKE_FOR_LIKE else ()),
         *_idle_warning(evidence.idle_awards, result.spend),
-        *_close_calls_warning(evidence.close_calls, result.spend),
+        *_close_calls_warning(evidence.close_calls, named_calls, result.spend),
         *_untold_warning(bool(priced and result.current and priced.moves_thresholds), unjudged),
     ]
     return replace(result, evidence=evidence, warnings=[*result.warnings, *warnings])
@@ -140,9 +140,8 @@ def _idle_warning(idle: pd.DataFrame, spend: float | None) -> Iterator[str]:
         )
 
 
-def _close_calls_warning(calls: pd.DataFrame, spend: float | None) -> Iterator[str]:
+def _close_calls_warning(calls: pd.DataFrame, named: list[str], spend: float | None) -> Iterator[str]:
     if len(calls):
-        named = (f"{call[SUPPLIER]} over {call['runner_up']} for {call[ITEM]}" for call in tables.to_records(calls))
         yield (
             f"The deliveries cannot tell the winner from its runner-up for {counted(calls[ITEM].nunique(), 'item')}"
             f"{share_of_spend(calls, spend)}: {listed(named, 3)}. The difference may be chance."

@@ -65,28 +65,28 @@ def _reasons(problem: Problem, plan: CostedPlan) -> np.ndarray:
     reasons, suppliers = np.full(len(cut), "", dtype=object), market.offers[SUPPLIER].to_numpy()
     for is_held, words in _holds(problem, plan, cut):
         for line in np.flatnonzero(is_held & (cut > 0) & (reasons == "")).tolist():
-            reasons[line] = (words if isinstance(words, str) else words[line]).replace("{}", suppliers[line], 1)
+            reasons[line] = f"the {words if isinstance(words, str) else words[line]} at {suppliers[line]}"
     return reasons
 
 
 def _holds(problem: Problem, plan: CostedPlan, cut: Vector) -> Iterator[tuple[Mask, str | dict[int, str]]]:
     """Yield the lines that would break a term or lose a tier if they were smaller by `cut`, with words for that.
 
-    The plainest reason comes first. The first braces in the words stand for the line's supplier.
+    The plainest reason comes first. The words are to stand between 'the' and the line's supplier.
     """
     market, terms, quantities, costs = problem.market, problem.terms.offers, plan.quantities, problem.costs
     lines, left = np.flatnonzero(cut > 0).tolist(), market.offer_totals(quantities) - cut
     if column := problem.study.bundles:
-        names = {line: f"{{}}'s bundle '{market.offers[column][line]}'" for line in lines}
+        names = {line: f"bundle '{market.offers[column][line]}'" for line in lines}
         yield terms["bundle_number"].to_numpy() >= 0, names
     breaks, starts = PriceBreaks(problem.study, market), np.zeros(len(cut))
     reached = breaks.reached_tiers(quantities)
     starts[reached["line"]] = reached["start"]
     stated = market.offers["min_order"].fillna(0).to_numpy()
-    for least, noun in ((starts * (starts > stated), "price break at"), (stated, "minimum order of")):
-        yield left < least * (1 - _NOISE), {line: f"{{}}'s {noun} {amount(least[line])}" for line in lines}
+    for least, noun in ((starts * (starts > stated), "price break from"), (stated, "minimum order of")):
+        yield left < least * (1 - _NOISE), {line: f"{noun} {amount(least[line])}" for line in lines}
     packs = terms["pack_size"].to_numpy()
-    yield cut < packs, {line: f"{{}}'s packs of {amount(packs[line])}" for line in lines}
+    yield cut < packs, {line: f"packs of {amount(packs[line])}" for line in lines}
 
     goods = breaks.goods(quantities)
     goods_cut = np.divide(goods * cut, quantities, out=np.zeros(len(cut)), where=cut > 0)
@@ -94,22 +94,22 @@ def _holds(problem: Problem, plan: CostedPlan, cut: Vector) -> Iterator[tuple[Ma
         for schedule in discounts.schedules:
             tier = schedule.tier(discounts.volume(schedule, quantities, goods))
             if tier > schedule.tier(discounts.volume(schedule, quantities - cut, goods - goods_cut)):
-                words = f"{{}}'s discount of {100 * schedule.rates[tier]:.4g}% from {amount(schedule.starts[tier])}"
+                words = f"discount of {100 * schedule.rates[tier]:.4g}% from {amount(schedule.starts[tier])}"
                 unit = {"spend": "", "quantity": " units", "items": " items"}[schedule.discount.basis]
                 yield np.isin(np.arange(len(cut)), schedule.lines), words + unit
     for charge in costs.of_kind(GroupCharge):
         now, then = (reaches(charge.group_totals(own), charge.thresholds) for own in (goods, goods - goods_cut))
-        yield now & ~then, f"{{}} waiving '{charge.charge.name}'"
+        yield now & ~then, f"waiver of '{charge.charge.name}'"
     with_minimums = [group for group in problem.groups if group.min and cut[group.offers].any()]
     for value in limit_values(CostedPlan(costs, quantities - cut), problem.item_demand, with_minimums):
         if value.end == "min" and value.is_violated:
-            yield np.isin(np.arange(len(cut)), value.group.offers), f"{{}}'s part in the rule '{value.group.rule.name}'"
+            yield np.isin(np.arange(len(cut)), value.group.offers), f"min of the rule '{value.group.rule.name}'"
 
 
 def uncovered_in_words(uncovered: pd.DataFrame) -> str:
     """Return the rows of an UNCOVERED table as part of a sentence; "" if it has none."""
     return listed(
-        f"{amount(short)} of the {amount(demand)} of {describe_demand(key)}"
+        f"{'all' if short >= demand else f'{amount(short)} of the'} {amount(demand)} of {describe_demand(key)}"
         for *key, demand, short in uncovered.itertuples(index=False)
     )
 

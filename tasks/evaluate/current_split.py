@@ -10,9 +10,11 @@ from supplymix.schemas.handoffs import Payoff
 from supplymix.schemas.numeric import Mask, round_significant
 from supplymix.schemas.results import CurrentSplit
 from supplymix.schemas.tables import CURRENT_CRITERIA, typed
-from supplymix.schemas.text import counted, listed
+from supplymix.schemas.text import counted, listed, quoted
 from supplymix.tasks.evaluate.valuation import grade_of, levels_of, order_lines, score_of, total_spend
 from supplymix.tasks.model.costs import CostedPlan
+from supplymix.tasks.model.discounts import Discounts
+from supplymix.tasks.model.lump_sums import GroupCharge
 from supplymix.tasks.model.problem import Problem
 
 
@@ -62,6 +64,38 @@ def _spend_at_paid_prices(split: CostedPlan, lines: pd.DataFrame, is_supplied: M
     paid = np.where(is_supplied, paid, np.nan)[split.quantities > 0]
     total = math.fsum(np.where(np.isnan(paid), lines["spend"], paid))
     return None if np.isnan(paid).all() or math.isnan(total) else round_significant(total, 14)
+
+
+def warn_of_assumed_sites(problem: Problem) -> Iterator[str]:
+    """Yield a warning if what today's split pays in charges or gets in discounts rests on a guess of who serves where.
+
+    That takes an offer whose current quantity is shared among rows by their demand, one of which has another current
+    supplier, and a charge or discount that tells those rows apart.
+    """
+    market, study = problem.market, problem.study
+    if not (study.charges or study.discounts) or not market.is_spread.any():
+        return
+    is_current = market.current_split(problem.item_demand) > 0
+    suppliers = pd.Series(market.supplier_index).where(is_current).groupby(market.item_index).transform("nunique")
+    is_guessed = is_current & (market.offer_totals((is_current & (suppliers.to_numpy() > 1)).astype(float)) > 0)
+    if market.current_parts is not None:
+        is_guessed &= np.isnan(market.current_parts)
+    lines = np.flatnonzero(is_guessed)
+    groups = [(own.charge.name, (own.groups * (own.amounts > 0))[lines]) for own in problem.costs.of_kind(GroupCharge)]
+    groups += [
+        (schedule.discount.name, np.isin(lines, schedule.lines))
+        for discounts in problem.costs.of_kind(Discounts)
+        for schedule in discounts.schedules
+        if schedule.discount.where
+    ]
+    offers = market.offer_index[lines]
+    if names := [name for name, numbers in groups if (pd.Series(numbers).groupby(offers).nunique() > 1).any()]:
+        site = listed(market.keys.demand_by)
+        yield (
+            f"Today's split assumes that each current supplier of an item serves every {site}, in proportion to the "
+            f"demand. What {quoted(names)} {'comes' if len(names) == 1 else 'come'} to depends on that, so the saving "
+            f"may be wrong. Give current_quantity by {site}, in a row of the offers for each."
+        )
 
 
 def share_of_spend(lines: pd.DataFrame, spend: float | None) -> str:

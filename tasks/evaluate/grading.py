@@ -13,7 +13,7 @@ from supplymix.schemas.study import SPEND, TOTAL_VALUE, Study
 from supplymix.schemas.tables import CRITERIA, SURPLUS, typed
 from supplymix.schemas.text import apart, figure, listed, quoted
 from supplymix.tasks.evaluate.coverage import overbought_table, uncovered_table, warn_of_uncovered
-from supplymix.tasks.evaluate.current_split import grade_current_split, warn_of_thin_history
+from supplymix.tasks.evaluate.current_split import grade_current_split, warn_of_assumed_sites, warn_of_thin_history
 from supplymix.tasks.evaluate.deals import bundles_table, charges_table, discounts_table
 from supplymix.tasks.evaluate.premium import (
     compare_with_cheapest,
@@ -22,7 +22,7 @@ from supplymix.tasks.evaluate.premium import (
     warn_of_premium,
     warn_of_uncounted_spend,
 )
-from supplymix.tasks.evaluate.rule_status import rule_tables, warn_of_violations
+from supplymix.tasks.evaluate.rule_status import rule_tables, warn_of_forced_orders, warn_of_violations
 from supplymix.tasks.evaluate.surplus_hint import find_surplus_hint, warn_of_minimums_out_of_reach
 from supplymix.tasks.evaluate.valuation import (
     DECIMALS,
@@ -87,8 +87,11 @@ def grade_solution(problem: Problem, payoff: Payoff, solution: Solution, input_w
     if solution.method:
         warnings += warn_of_premium(study, cheapest, hint.saving if hint else None)
         warnings += warn_of_losing_offers(problem, solution.method)
+        warnings += warn_of_forced_orders(problem, rule_groups)
     warnings += warn_of_violations(problem, rule_groups)
     warnings += _warn_of_shortfalls(criteria, levels.unrounded)
+    if current := grade_current_split(problem, payoff, plan):
+        warnings += warn_of_assumed_sites(problem)
     warnings += warn_of_thin_history(problem, allocation)
     if score is not None and (unrounded_score := score_of(weights, levels.unrounded) or 0) - score > 0.01:
         warnings.append(f"Whole units lower the score from {unrounded_score:.3f} to {score:.3f}.")
@@ -124,7 +127,7 @@ def grade_solution(problem: Problem, payoff: Payoff, solution: Solution, input_w
         surplus_would_save=hint.saving if hint else None,
         timed_out=problem.timed_out or payoff.timed_out or solution.timed_out or _cheapest_timed_out(problem, solution),
         bounds_gap=payoff.gap,
-        current=grade_current_split(problem, payoff, plan),
+        current=current,
         cheapest=cheapest,
     )
 

@@ -6,10 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from supplymix.schemas.keys import SUPPLIER
 from supplymix.schemas.tables import RULE_GROUPS, RULES, typed
 from supplymix.schemas.text import counted, listed
 from supplymix.tasks.model.costs import CostedPlan
-from supplymix.tasks.model.limits import LIMIT_KINDS
+from supplymix.tasks.model.limits import LIMIT_KINDS, Quantity, Spend
 from supplymix.tasks.model.problem import Problem
 from supplymix.tasks.model.rules import LimitValue, limit_values
 
@@ -63,3 +64,15 @@ def warn_of_violations(problem: Problem, groups: pd.DataFrame) -> Iterator[str]:
         if cases:
             how_often = f" in {counted(len(cases), 'group')}" if len(cases) > 1 else ""
             yield f"The soft rule '{rule.name}' bends{how_often}: {listed(cases, 4)}."
+
+
+def warn_of_forced_orders(problem: Problem, groups: pd.DataFrame) -> Iterator[str]:
+    """Yield a warning for each hard min per supplier that binds, since it may be meant only for those with an order."""
+    for rule in problem.study.rules:
+        if rule.soft or rule.if_any or SUPPLIER not in rule.per or rule.limit not in (Spend.name, Quantity.name):
+            continue
+        if len(held := groups["group"][(groups["rule"] == rule.name) & (groups["end"] == "min")]):
+            yield (
+                f"'{rule.name}' forces an order on every supplier that it covers, and the plan is at its min for "
+                f"{listed(held, 3)}. If it means nothing or at least this much, add 'if_any: true' to the rule."
+            )

@@ -131,6 +131,8 @@ def award_tables(result: Result, most_lines: int | None) -> Iterator[Table]:
         yield _suppliers_table(result, most_lines // 2)
         lines = largest_first(lines).head(most_lines // 2)
     caption = more_rows_note(len(result.allocation), len(lines), "order lines", hint)
+    if SUPPLIER_PRICE in lines and len(result.discounts):
+        caption = f"The supplier's price is after discounts; the report's files give it before them. {caption}".strip()
     yield order_lines_table("Award", result, lines, {}, caption)
     yield from terms_tables(result, most_rows, hint)
 
@@ -314,7 +316,7 @@ def _rules_table(result: Result) -> Table:
     rows = []
     for rule in to_records(result.rules):
         value = "" if rule["value"] is None else _rule_value(rule, rule["value"])
-        row = [rule["name"], rule_limits(rule) or "as stated", value]
+        row = [rule["name"], rule_limits(rule) + _whose_limit(rule, result.rule_groups) or "as stated", value]
         if has_costs:
             row.append(money_change(rule["spend_without"], result.spend))
             if goes_by_worth(result):
@@ -334,6 +336,15 @@ def _rules_table(result: Result) -> Table:
     if has_costs and len(rows) > 1 and MAX_PREMIUM in set(result.rules["name"]):
         caption += f" A rule that makes the cheapest plan dearer also raises what {MAX_PREMIUM} allows."
     return Table("Rules", headers, rows, range(2, len(headers) - 1), caption.strip())
+
+
+def _whose_limit(rule: Row, rule_groups: pd.DataFrame) -> str:
+    """Name the group whose limit is shown, after a space, where the groups at or past a limit have different ones."""
+    groups = rule_groups[rule_groups["rule"] == rule["name"]]
+    if not (groups.groupby("end")["bound"].nunique() > 1).any():
+        return ""
+    shown = groups[(groups["value"] == rule["value"]) & (groups["bound"] == groups["end"].map(rule.get))]
+    return f" for {shown['group'].iloc[0]}" if len(shown) else ""
 
 
 def _rule_remark(rule: Row, rule_groups: pd.DataFrame) -> str:

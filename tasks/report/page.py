@@ -46,7 +46,7 @@ from supplymix.tasks.report.tender import (
     uncovered_sentences,
     uncovered_table,
 )
-from supplymix.tasks.report.trade_off import cheapest_among, label_of, totals_table
+from supplymix.tasks.report.trade_off import cheapest_among, label_of, small_percent, totals_table
 from supplymix.tasks.report.view import (
     Table,
     escape_controls,
@@ -84,7 +84,7 @@ def render_page(report: ReportData) -> str:
         cheapest_among=cheapest_among(result),
         short_versions=report.trend["version"][report.trend["uncovered_rows"] > 0].tolist(),
         saving=_spend_change(report),
-        premium=result.cheapest and result.cheapest.premium,
+        premium=_premium(report),
         total_value=None if result.total_value is None else money(result.total_value),
         totals=totals_table(result),
         changes=list(describe_changes(report)),
@@ -151,6 +151,14 @@ def _watch_parts(watch: Watch) -> dict[str, object]:
         "caption": f"{chart_caption(watch)} {more}",
         "adherence": watch.adherence and adherence_view(watch.adherence, _MOST_ROWS, _SEE_WORKBOOK),
     }
+
+
+def _premium(report: ReportData) -> str | None:
+    """Return how far the spend is above the cheapest plan's, in per cent; None if that is not known."""
+    cheapest = report.case.result.cheapest
+    if not cheapest or cheapest.premium is None:
+        return None
+    return small_percent(cheapest.premium) if cheapest.premium > 0 else f"{cheapest.premium:.1%}"
 
 
 def _spend_change(report: ReportData) -> tuple[str, str] | None:

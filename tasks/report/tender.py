@@ -81,7 +81,9 @@ def terms_sentences(result: Result) -> Iterator[str]:
         if reached.empty:
             yield "No discount is reached."
         else:
-            subject = "The discount" if discounts == 1 else f"Of {discounts:,} discounts, {len(reached):,}"
+            subject = f"Of {discounts:,} discounts, {len(reached):,}"
+            if len(reached) == discounts:
+                subject = {1: "The discount", 2: "Both discounts"}.get(discounts, f"All {discounts:,} discounts")
             verbs = "is reached and takes" if len(reached) == 1 else "are reached and take"
             yield f"{subject} {verbs} {money(reached['saving'].sum(skipna=False))} off."
     if len(result.charges):
@@ -115,7 +117,7 @@ def _bundles_sentence(bundles: pd.DataFrame) -> str:
     else:
         outcome = f"{cost} {money(abs(saving))} {'less' if saving > 0 else 'more'} than"
     subject = "and" if len(known) == len(bundles) else f"and the {len(known):,} that can be compared"
-    return f"{won}, {subject} {outcome} the same items from the cheapest single offers."
+    return f"{won}, {subject} {outcome} the same items from the cheapest single offers, before discounts and charges."
 
 
 def _is_waived(charges: pd.DataFrame) -> "pd.Series[bool]":

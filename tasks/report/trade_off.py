@@ -172,7 +172,7 @@ def against_cheapest(result: Result) -> Iterator[str]:
     name = "the cheapest valid plan" + (among if is_proven else f" found{among}" if among else " that was found")
     if among:
         doubt = f"A cheaper one of those may exist, but none costs less than {money(cheapest.best_possible)}."
-    share = "" if cheapest.premium is None else f" ({_small_percent(abs(cheapest.premium))})"
+    share = "" if cheapest.premium is None else f" ({small_percent(abs(cheapest.premium))})"
     beside = f"{name}, which costs {money(cheapest.spend)}." + ("" if is_proven else f" {doubt}")
     if not extra:
         # A plan that buys a surplus to reach a price break or a minimum order is not among the valid ones.
@@ -207,7 +207,8 @@ def against_cheapest(result: Result) -> Iterator[str]:
     yield " ".join(sentences)
 
 
-def _small_percent(fraction: float) -> str:
+def small_percent(fraction: float) -> str:
+    """Format a fraction above 0 in per cent, so that it never reads as nothing."""
     return f"{fraction:.1%}" if fraction >= 0.0005 else "under 0.1%"
 
 

@@ -25,7 +25,8 @@ from supplymix.tasks.model.membership import hyperbolic_membership
 from supplymix.tasks.model.problem import Problem, compile_problem
 from supplymix.tasks.model.rules import LimitValue, has_own_limits, limit_values
 from supplymix.tasks.prepare.orderable import SHORTFALL_ADVICE, SURPLUS_ADVICE
-from supplymix.tasks.solve.coverage import with_shortfall_of
+from supplymix.tasks.solve.bundle_conflict import describe_unmet_rows
+from supplymix.tasks.solve.coverage import with_least_shortfall, with_shortfall_of
 from supplymix.tasks.solve.first_plan import VIOLATION_GAP, find_first_plan
 from supplymix.tasks.solve.highs import SolverError
 from supplymix.tasks.solve.integer.branch_and_cut import Aim, SolveOptions
@@ -55,6 +56,8 @@ def explain_rule_conflict(problem: Problem) -> str:
         for name in subset:
             if name not in _TERMS:
                 lines += conflict.describe_relaxation(name, subset)
+        if BUNDLES in subset and not problem.study.shortfall:
+            lines += conflict.describe_bundles(subset)
         if problem.whole and conflict.is_feasible_in_fractions():
             lines.append("Only whole units stand in the way: with 'quantities: continuous' there is a plan.")
         lines += [_remedy(subset), *conflict.describe_other_coverage(subset)]
@@ -64,6 +67,8 @@ def explain_rule_conflict(problem: Problem) -> str:
 def _remedy(subset: Sequence[str]) -> str:
     """Say what to do about a conflict. Only the study's own rules can be made soft."""
     has_rule = any(name not in _IN_WORDS for name in subset)
+    if list(subset) == [BUNDLES]:
+        return "Add a single offer for what cannot be met, or change a bundle."
     if len(subset) > 1:
         return "Change one of these, or let a rule bend with 'soft: true'." if has_rule else "Change one of these."
     return "Change this rule, or let it bend with 'soft: true'." if has_rule else "Change the figures in the tables."
@@ -119,10 +124,17 @@ class _RuleConflict:
         ):
             yield SHORTFALL_ADVICE
 
+    def describe_bundles(self, subset: Sequence[str]) -> Iterator[str]:
+        """Yield the rows of demand that the fullest plan within the subset leaves short, and their bundles."""
+        if fullest := with_least_shortfall(_holding_only(self._with_settings(shortfall=True), subset)):
+            yield from describe_unmet_rows(fullest, fullest.costed(fullest.clean_solution(fullest.warm_starts[0])))
+
     def _is_feasible_with(self, **settings: object) -> bool:
+        return self._plan(self.members, problem=self._with_settings(**settings)) is not None
+
+    def _with_settings(self, **settings: object) -> Problem:
         study = self._problem.study.model_copy(update=settings)
-        changed = replace(self._problem, study=study, costs=CostModel(study, self._problem.market))
-        return self._plan(self.members, problem=changed) is not None
+        return replace(self._problem, study=study, costs=CostModel(study, self._problem.market))
 
     def describe_relaxation(self, name: str, subset: Sequence[str]) -> Iterator[str]:
         """Yield where the rule fails and the least change to it that resolves the subset, and all the other rules."""
@@ -145,19 +157,7 @@ class _RuleConflict:
         self, members: Collection[str], relaxed_rule: str | None = None, problem: Problem | None = None
     ) -> CostedPlan | None:
         """Return a plan that holds just these members, or None if there is none."""
-        problem = problem or self._problem
-        terms = _terms_among(problem.terms.offers, members)
-        groups = [group for group in problem.groups if group.rule.name in members]
-        feasible = build_feasible_set(terms, problem.costs, groups, relaxed_rule, problem.budget.deadline)
-        offers = problem.columns.quantities
-        problem = replace(
-            problem,
-            program=feasible.program,
-            columns=feasible.columns,
-            violation_costs=feasible.violation_costs,
-            weighted_loss=feasible.columns.embed(offers, problem.weighted_loss[offers]),
-            warm_starts=(),
-        )
+        problem = _holding_only(problem or self._problem, members, relaxed_rule)
         found = find_first_plan(problem)
         return None if found is None else problem.costed(problem.clean_solution(found.x))
 
@@ -192,6 +192,22 @@ class _RuleConflict:
             return "no offer matches the rule's filter"
         capacities = self._problem.terms.offers["capacity"].to_numpy()
         return missed.group.kind.why_impossible(self._problem.market, capacities, missed.group, missed.end)
+
+
+def _holding_only(problem: Problem, members: Collection[str], relaxed_rule: str | None = None) -> Problem:
+    """Return the problem with a feasible set that holds just these members."""
+    terms = _terms_among(problem.terms.offers, members)
+    groups = [group for group in problem.groups if group.rule.name in members]
+    feasible = build_feasible_set(terms, problem.costs, groups, relaxed_rule, problem.budget.deadline)
+    offers = problem.columns.quantities
+    return replace(
+        problem,
+        program=feasible.program,
+        columns=feasible.columns,
+        violation_costs=feasible.violation_costs,
+        weighted_loss=feasible.columns.embed(offers, problem.weighted_loss[offers]),
+        warm_starts=(),
+    )
 
 
 def _terms_among(terms: pd.DataFrame, members: Collection[str]) -> pd.DataFrame:

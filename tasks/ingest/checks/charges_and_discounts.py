@@ -11,7 +11,7 @@ from supplymix.schemas.inputs import PRICE
 from supplymix.schemas.keys import ITEM, SUPPLIER
 from supplymix.schemas.study import Study
 from supplymix.schemas.tenders import Charge, Discount
-from supplymix.schemas.text import counted, folded, quoted
+from supplymix.schemas.text import counted, folded, listed, quoted
 from supplymix.tasks.ingest.checks.consistency import distinct_names
 from supplymix.tasks.ingest.checks.scopes import ScopeFault, Scopes
 from supplymix.tasks.ingest.computed import compute_tables
@@ -42,6 +42,8 @@ def _charge_faults(charge: Charge, scopes: Scopes, written: Mapping[str, Any]) -
         column: scopes.group_figures(charge.name, column, charge.per, in_scope)["figure"]
         for column in charge.figure_columns
     }
+    if isinstance(charge.amount, str):
+        _warn_of_free_groups(charge, scopes, figures[charge.amount][in_scope])
     for column in charge.columns:
         among = None if column in charge.where else in_scope.index[in_scope]
         if warning := scopes.empty_cells_warning(column, charge.where, among):
@@ -52,6 +54,21 @@ def _charge_faults(charge: Charge, scopes: Scopes, written: Mapping[str, Any]) -
         in_scope &= known.notna()
     unpriced = _unpriced(scopes, in_scope.index[in_scope])
     return [(("waived_from",), f"is waived by what the goods cost, but {unpriced}")] if unpriced else []
+
+
+def _warn_of_free_groups(charge: Charge, scopes: Scopes, amounts: "pd.Series[float]") -> None:
+    """Warn of the groups that have no amount though others do. `amounts` has that of each offer in scope."""
+    is_free = amounts.isna()
+    if scopes.findings.has_faulty_cells or is_free.all() or not is_free.any():
+        return
+    firsts = scopes.group_numbers(charge.per)[amounts.index[is_free]].drop_duplicates().index
+    cells = zip(*(scopes.cells(column)[firsts].replace("", "(empty)") for column in charge.per), strict=True)
+    names = sorted(f"'{first}' ({', '.join(rest)})" if rest else f"'{first}'" for first, *rest in cells)
+    scopes.findings.warn(
+        f"'{charge.name}' is taken as free for {listed(names)}, where no {charge.amount} is given. Fill it in; if "
+        "there is nothing to pay, write 0, which ends this warning.",
+        leading=True,
+    )
 
 
 def _unpriced(scopes: Scopes, offers: pd.Index) -> str | None:

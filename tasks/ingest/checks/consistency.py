@@ -183,15 +183,14 @@ def _match_further_keys(breaks: Table, offers: Table, findings: Findings) -> boo
     earlier_faults, left_out = len(findings.faults), 0
     for row, cells, column, others in first_differences(unmatched, offered, further):
         offer, header = f"'{cells[SUPPLIER]}' for '{cells[ITEM]}'", offers.raw.headers.get(column, column)
+        has = f"the offers of {offer} have" if len(others) > 1 else f"the offer of {offer} has"
         if column not in breaks.rows:
             message = (
-                f"the offer of {offer} has the {header} {quoted(others)}, but this table has no such column. A break "
+                f"{has} the {header} {quoted(others)}, but this table has no such column. A break "
                 f"belongs to one offer, so add the column {column}."
             )
         elif not cells[column]:
-            message = (
-                f"is empty, but the offer of {offer} has {quoted(others)}. Write a row for each offer with this break."
-            )
+            message = f"is empty, but {has} {quoted(others)}. Write a row for each offer with this break."
         elif not others:
             message = (
                 f"found '{cells[column]}', but the offer of {offer} has no {header}. A break belongs to the offer "
@@ -238,13 +237,18 @@ def first_differences(
 ) -> Iterator[tuple[Any, dict[Any, Any], str, list[str]]]:
     """Yield each row, its cells, the first of `further` in which it fits no offer, and what the offers have there.
 
-    Each row must have the supplier and item of some offer, and all the cells of none.
+    Each row must have the supplier and item of some offer, and all the cells of none. If some offers have all the cells
+    that it fills, the column is the first that it leaves empty and they do not.
     """
     by_offer: dict[tuple[str, str], list[dict[Any, Any]]] = {}
     for offer in offers[has_offer(offers, rows)].to_dict("records"):
         by_offer.setdefault((offer[SUPPLIER], offer[ITEM]), []).append(offer)
     for row, cells in zip(rows.index, rows.to_dict("records"), strict=True):
         fitting = by_offer[cells[SUPPLIER], cells[ITEM]]
+        alike = [offer for offer in fitting if all(cells[column] in ("", offer[column]) for column in further)]
+        if empty := next((column for column in further for offer in alike if offer[column] != cells[column]), None):
+            yield row, cells, empty, sorted({offer[empty] for offer in alike} - {""})
+            continue
         for column in further:
             if not (closer := [offer for offer in fitting if offer[column] == cells[column]]):
                 yield row, cells, column, sorted({offer[column] for offer in fitting} - {""})

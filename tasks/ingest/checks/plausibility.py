@@ -36,6 +36,7 @@ from supplymix.tasks.ingest.checks.consistency import describe_offers
 from supplymix.tasks.ingest.findings import Findings
 from supplymix.tasks.ingest.parsing.header_units import currencies_in
 from supplymix.tasks.ingest.parsing.raw_table import warn_of_unit_columns
+from supplymix.tasks.ingest.parsing.repeated_keys import suggests
 from supplymix.tasks.ingest.parsing.typed_table import Table
 from supplymix.tasks.ingest.readers.sheet import NumericCell
 from supplymix.tasks.ingest.row_marks import is_settled, telling_role, warn_of_unheeded_cells
@@ -80,6 +81,8 @@ def warn_of_likely_mistakes(study: Study | None, tables: dict[str, Table], use: 
             is_divided = bool(options.price_per or (study and PRICE in study.formulas))
             _warn_of_unread_columns(table, unread, is_divided, findings)
             _warn_of_unread_marks(table, unread, findings)
+            if name == "offers" and study and not study.bundles:
+                _warn_of_unread_bundles(table, unread, findings)
     if offers := tables.get("offers"):
         if study:
             _warn_of_currencies_in_headers(study, tables, findings)
@@ -99,6 +102,23 @@ def similar_column(column: str, others: list[str]) -> str | None:
     pattern = _COLUMN_SYNONYMS.get(column)
     synonyms = (other for other in others if pattern and re.search(pattern, other))
     return closest(column, others, 0.8) or next(synonyms, None)
+
+
+def _warn_of_unread_bundles(offers: Table, unread: list[str], findings: Findings) -> None:
+    """Warn of each unread column that looks like bundles: empty in some rows, and alike in several of one supplier."""
+    for column in unread:
+        if not suggests(column, "bundles") or re.search(r"type|kind|unit|weight|quantity|count|cost|date", column):
+            continue
+        rows = offers.once_each(offers.rows[[SUPPLIER, column]])
+        named = rows[rows[column].astype("str").fillna("").map(lambda cell: any(map(str.isalnum, cell))).astype(bool)]
+        if len(named) < len(rows) and len(shared := named[named.duplicated()]):
+            header, (supplier, name) = offers.raw.headers[column], shared.iloc[0]
+            findings.warn(
+                f"{offers.label}: '{header}' is not read, so the rows of '{supplier}' with '{name}' can each win "
+                f"alone. If they win together or not at all, write 'bundles: {column}' in study.yaml. If not, list "
+                "the column under tables.offers.ignore.",
+                leading=True,
+            )
 
 
 def _warn_of_unread_columns(table: Table, unread: list[str], is_divided: bool, findings: Findings) -> None:

@@ -183,7 +183,7 @@ class Loader:
         if self._needs_prices and "amount" not in names:
             required.append(PRICE)
         sites = tuple(name for name in self._demand_by if name in columns.positions)
-        is_complete = columns.require(required, [*names, *sites], self._findings)
+        is_complete = columns.require(required, [*names, *sites], self._findings, read=[*names, *sites])
         for name in [name for name in self._demand_by if name not in sites]:
             if self._needs_sites:
                 self._findings.fault(label, _no_site_message(name, columns), header_row, name)

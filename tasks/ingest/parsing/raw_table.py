@@ -95,7 +95,7 @@ class ColumnMap:
         if options.order_date:
             mapped["delivery_date"] = self._find(options.order_date, "order_date", mapped)
         ignored = {self._find(title, "ignore", {}) for title in options.ignore}
-        self._mapped = set(mapped)
+        self._mapped, self._read = set(mapped), set(mapped)
         self.positions = {
             # A column whose name now stands for another steps aside, as does one that is not to be read.
             f"{name} (unmapped)" if name in mapped or position in ignored else name: position
@@ -116,8 +116,20 @@ class ColumnMap:
             raise InputError(self._faults)
         self.headers = {name: self.titles[position] or str(position + 1) for name, position in self.positions.items()}
 
-    def require(self, required: Collection[str], used: Iterable[str], findings: Findings) -> bool:
-        """Report used columns that come twice, and required ones that are absent. Return whether all are there."""
+    def require(
+        self,
+        required: Collection[str],
+        used: Iterable[str],
+        findings: Findings,
+        *,
+        read: Iterable[str] = (),
+        demand_by: Collection[str] = (),
+    ) -> bool:
+        """Report used columns that come twice, and required ones that are absent. Return whether all are there.
+
+        A column that is required, mapped or `read` under its own name is never suggested for an absent one.
+        """
+        self._read |= {*required, *read}
         for name in sorted({*required, *used}):
             if self.is_repeated(name):
                 example = self._example(name, f"{self.headers[name]} (1)")
@@ -125,21 +137,23 @@ class ColumnMap:
                 findings.fault(self.label, message, self.header_row, self.headers[name])
         absent = [name for name in required if name not in self.positions]
         for name in absent:
-            self._report_absent(name, findings)
+            self._report_absent(name, demand_by, findings)
         return not absent
 
     def is_repeated(self, name: str) -> bool:
         """Tell whether another column has the header of this one, which the settings have not picked out."""
         return self.positions.get(name) in self._repeated and name not in self._mapped
 
-    def _report_absent(self, name: str, findings: Findings) -> None:
+    def _report_absent(self, name: str, demand_by: Collection[str], findings: Findings) -> None:
         mapped_as = [other for other, position in self.positions.items() if position == self._unmapped.get(name)]
         if mapped_as:
             message = f"this column is mapped as {mapped_as[0]}. Map {name} too: {self._example(name, 'HEADER')}."
             findings.fault(self.label, message, self.header_row, self.headers[mapped_as[0]])
             return
-        near = closest(name, self.headers.values())
+        near = closest(name, (header for other, header in self.headers.items() if other not in self._read))
         advice = f"Rename '{near}' if that is it" if near else "Add it, or rename the one that holds it"
+        if name in demand_by:
+            advice = f"The study has 'demand_by: [{', '.join(demand_by)}]', so each row needs its {name}. {advice}"
         if self.table != "plan":
             advice += f", or map it: {self._example(name, near or 'HEADER')}"
         other_layouts = _OTHER_LAYOUTS.get((self.table, name), "")

@@ -21,7 +21,7 @@ _WORDS = {
         r"sites?|plants?|locations?|warehouse|depot|branch|store|facility|factory|destination|ship_?to|region|dc|lane|"
         r"customer|market|period|quarter|month|week|year|werks?|standort|lager|filiale|quartal|monat|usine|planta|centro"
     ),
-    "bundles": r"bundle|package|lot|paket|los",
+    "bundles": r"bundles?|packages?|lot|paket|los",
     "alternatives": r"bid|alt|alternative|alternate|option|variante?|offer|quote|angebot|brand",
 }
 _MAX_CANDIDATES = 6
@@ -62,17 +62,19 @@ def duplicate_advice(
     return f"{_MERGING[table]} {apart}"
 
 
+def suggests(column: str, setting: str) -> bool:
+    """Tell whether a column's name reads like one for `demand_by`, `bundles` or `alternatives`."""
+    return bool(
+        re.search(rf"(^|[\W_])({_WORDS[setting]})($|[\W_])", column) and not re.search("size|qty|price", column)
+    )
+
+
 def _telling_columns(
     table: str, repeated: pd.DataFrame, key: list[str], keys: KeyColumns, unread: Collection[str]
 ) -> dict[str, str]:
     """Return the fewest columns, each with the setting that its header suggests, that tell the repeated rows apart."""
     settings = list(_WORDS) if table == "offers" and not keys.labels else ["demand_by"]
-    suggested = {
-        column: setting
-        for setting in reversed(settings)
-        for column in unread
-        if re.search(rf"(^|[\W_])({_WORDS[setting]})($|[\W_])", column) and not re.search(r"size|qty|price", column)
-    }
+    suggested = {column: setting for setting in reversed(settings) for column in unread if suggests(column, setting)}
     candidates = [column for column in unread if column in suggested][:_MAX_CANDIDATES]
     for columns in (columns for count in (1, 2, 3) for columns in combinations(candidates, count)):
         labels = [suggested[column] for column in columns if suggested[column] != "demand_by"]

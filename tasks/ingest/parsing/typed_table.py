@@ -266,7 +266,13 @@ def _type_cells(
     numbers = [column for column in columns if column in wanted_numbers and column not in use.keys.offer]
     rated = [column for column in columns if column in use.terms_in(name, columns) and column not in numbers]
     further_keys = [column for column in table_key(name, use.keys, columns) if column in use.keys.extra]
-    is_complete = raw.columns.require(_required_columns(name, use.keys), [*numbers, *rated, *further_keys], findings)
+    is_complete = raw.columns.require(
+        _required_columns(name, use.keys),
+        [*numbers, *rated, *further_keys],
+        findings,
+        read=[*numbers, *further_keys],
+        demand_by=use.keys.demand_by,
+    )
     if raw.typed:
         for column in sorted(set(columns) - set(use.unread_in(name, columns)) | set(numbers)):
             report_unreadable_cells(raw, column, findings)

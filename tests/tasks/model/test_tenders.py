@@ -30,17 +30,29 @@ def cheapest(settings=None, **tables):
 @pytest.mark.parametrize(
     ("tables", "settings", "exact", "with_surplus", "reason"),
     [
-        (CLIPS, {}, 540, 200, "A's minimum order of 100"),
-        (DIODES, {}, 32, 15, "A's price break at 100"),
+        (CLIPS, {}, 540, 200, "the minimum order of 100 at A"),
+        (DIODES, {}, 32, 15, "the price break from 100 at A"),
         (
             CLIPS | {"offers": "supplier,item,unit_price,pack_size\nA,clip,2,25\nB,clip,9,"},
             {},
             190,
             150,
-            "A's packs of 25",
+            "the packs of 25 at A",
         ),
-        (ONE_OFFER, {"discounts": [{"supplier": "A", "tiers": {100: 0.1}}]}, 98, 90, "A's discount of 10% from 100"),
-        (ONE_OFFER, {"charges": [{"name": "fee", "amount": 9, "waived_from": 100}]}, 107, 100, "A waiving 'fee'"),
+        (
+            ONE_OFFER,
+            {"discounts": [{"supplier": "A", "tiers": {100: 0.1}}]},
+            98,
+            90,
+            "the discount of 10% from 100 at A",
+        ),
+        (
+            ONE_OFFER,
+            {"charges": [{"name": "fee", "amount": 9, "waived_from": 100}]},
+            107,
+            100,
+            "the waiver of 'fee' at A",
+        ),
     ],
 )
 def test_surplus_is_named_where_it_would_save_and_explained_where_it_does(
@@ -154,7 +166,7 @@ def test_conflicts_name_the_bundles_and_the_setting_that_helps():
     with pytest.raises(InfeasibleError, match=r"(?s)No plan meets the bundles\..*'surplus: true'"):
         cheapest({"bundles": "pack"}, offers=offers, demand=demand)
     result = cheapest({"bundles": "pack", "surplus": True}, offers=offers, demand=demand)
-    assert (result.spend, result.overbought["reason"].tolist()) == (20, ["A's bundle '1' and B's bundle '1'"])
+    assert (result.spend, result.overbought["reason"].tolist()) == (20, ["the bundle '1' at A and the bundle '1' at B"])
 
 
 def test_a_conflict_says_which_limit_of_a_column_to_change():

@@ -51,7 +51,8 @@ def test_the_summary_says_first_what_is_uncovered_and_then_what_each_term_did(re
         NOT_COVERED,
         "Spend 2,425.09 EUR on 4 items from 3 suppliers. Score 1.000 (hyperbolic).",
         "It pays no premium: no valid plan covers as much for less.",
-        "The bundle 'both' of Birch won, and costs 150.00 less than the same items from the cheapest single offers.",
+        "The bundle 'both' of Birch won, and costs 150.00 less than the same items from the cheapest single offers, "
+        "before discounts and charges.",
         "The discount is reached and takes 15.92 off.",
         "Charges add 85.01, and another 50.00 is waived.",
         "Bought beyond the demand: 40 units of Clip (site Leeds).",
@@ -73,7 +74,7 @@ def test_the_summary_says_first_what_is_uncovered_and_then_what_each_term_did(re
     assert ["delivery", f"Birch, {YORK}", "450.00", "25.00", "50.00 short of the waiver"] in charges
     assert ["delivery", "Birch, Leeds", "900.00", "0.00", "25.00 waived"] in charges
     assert tables["Bought beyond the demand"].rows == [
-        ["Clip", "Leeds", "60", "100", "40", "Alder's minimum order of 100"]
+        ["Clip", "Leeds", "60", "100", "40", "the minimum order of 100 at Alder"]
     ]
     markdown = to_markdown(view)
     assert markdown.split("\n\n")[1].startswith("Not covered: 30 of")
