@@ -83,7 +83,7 @@ def warn_of_assumed_sites(problem: Problem) -> Iterator[str]:
     lines = np.flatnonzero(is_guessed)
     groups = [(own.charge.name, (own.groups * (own.amounts > 0))[lines]) for own in problem.costs.of_kind(GroupCharge)]
     groups += [
-        (schedule.discount.name, np.isin(lines, schedule.lines))
+        (schedule.discount.name, np.isin(lines, schedule.lines).astype(np.intp))
         for discounts in problem.costs.of_kind(Discounts)
         for schedule in discounts.schedules
         if schedule.discount.where

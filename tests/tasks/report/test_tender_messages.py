@@ -108,7 +108,7 @@ def test_a_min_per_supplier_that_binds_names_if_any(more, warns):
     assert len(with_words(result.warnings, "at its min for B and C. If it means nothing or at least")) == warns
     if warns:
         assert result.spend == 22 * 10 + 50 + 160
-        assert award_view(result).tables[-2].rows[0][1] in ("min 100 for B", "min 60 for C")  # both are exactly at their min
+        assert award_view(result).tables[-2].rows[0][1] in ("min 100 for B", "min 60 for C")  # a tie
 
 
 def test_the_summary_says_that_a_suppliers_price_is_after_discounts():
