@@ -62,7 +62,8 @@ def find_close_calls(
         offers[BASE_KEYS.offer].take(won).assign(runner_up=nearest[SUPPLIER].to_numpy(), spend=spends[won].to_numpy())
     )
     key, sites = [*BASE_KEYS.offer, "runner_up"], market.offers[list(market.keys.demand_by)].take(won).to_numpy()
-    places = calls.assign(place=[" ".join(cells) for cells in sites]).groupby(key)["place"].agg(sorted).to_dict()
+    in_words = [", ".join(map("{} {}".format, market.keys.demand_by, cells)) for cells in sites]
+    places = calls.assign(place=in_words).groupby(key)["place"].agg(sorted).to_dict()
     calls = calls.groupby(key, as_index=False).sum(skipna=False)
     calls = calls.sort_values(["spend", ITEM], ascending=[False, True], ignore_index=True)
     named = [

@@ -29,7 +29,7 @@ def test_close_calls_are_summed_over_sites_and_a_suppliers_bids_are_no_rivals():
     offers = "supplier,item,bid,transport_cost\nA,Bolt,,0\nA,Bolt,air,0.1\nB,Bolt,,0\n"
     result = evaluate(history_study(NOISY, BY_SITE | {"alternatives": "bid"}, offers=offers))
     assert result.evidence.close_calls.to_numpy().tolist() == [["A", "Bolt", "B", 3200]]
-    assert "A over B for Bolt (Leeds and York). The" in " ".join(result.warnings)
+    assert "A over B for Bolt (site Leeds and site York). The" in " ".join(result.warnings)
     assert result.evidence.saving_low < 0 < result.saving == pytest.approx(40)
 
 
