@@ -10,7 +10,7 @@ from supplymix.schemas.keys import SUPPLIER
 from supplymix.schemas.tables import RULE_GROUPS, RULES, typed
 from supplymix.schemas.text import counted, listed
 from supplymix.tasks.model.costs import CostedPlan
-from supplymix.tasks.model.limits import LIMIT_KINDS, Quantity, Spend
+from supplymix.tasks.model.limits import LIMIT_KINDS, Goods, Quantity, Spend
 from supplymix.tasks.model.problem import Problem
 from supplymix.tasks.model.rules import LimitValue, limit_values
 
@@ -69,7 +69,12 @@ def warn_of_violations(problem: Problem, groups: pd.DataFrame) -> Iterator[str]:
 def warn_of_forced_orders(problem: Problem, groups: pd.DataFrame) -> Iterator[str]:
     """Yield a warning for each hard min per supplier that binds, since it may be meant only for those with an order."""
     for rule in problem.study.rules:
-        if rule.soft or rule.if_any or SUPPLIER not in rule.per or rule.limit not in (Spend.name, Quantity.name):
+        if (
+            rule.soft
+            or rule.if_any
+            or SUPPLIER not in rule.per
+            or rule.limit not in (Spend.name, Goods.name, Quantity.name)
+        ):
             continue
         if len(held := groups["group"][(groups["rule"] == rule.name) & (groups["end"] == "min")]):
             yield (
