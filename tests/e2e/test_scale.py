@@ -107,7 +107,7 @@ def test_too_many_offers_are_refused_unread(as_frame, monkeypatch):
     monkeypatch.setattr(limits, "MEASURES", 15 * 13)
     real, read = typed_table.raw_table, []
     monkeypatch.setattr(
-        typed_table, "raw_table", lambda sheet, table, *rest: read.append(table) or real(sheet, table, *rest)
+        typed_table, "raw_table", lambda *given, **named: read.append(given[1]) or real(*given, **named)
     )
     with pytest.raises(InputError, match="has about 16 offers, and with 13 criteria the limit is 15"):
         evaluate(CASE, offers=pd.read_csv(CASE / "offers.csv") if as_frame else None)
