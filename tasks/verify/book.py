@@ -20,9 +20,15 @@ from supplymix.tasks.verify.lines import Key, Line, SharedCost, number
 
 
 def needs_all_offers(study: Study) -> bool:
-    """Tell whether offers that won nothing bear on the check: in a tender, by a rule, or by a share of a formula."""
+    """Tell whether the book makes a line of every offer that it is given, and not only of a plan's."""
+    return losers_count(study) or study.is_tender
+
+
+def losers_count(study: Study) -> bool:
+    """Tell whether offers that won nothing bear on the check: by a rule, a tender's terms, or a share of a formula."""
     has_share = any(criterion.share for criterion in study.criteria.values())
-    return bool(study.rules) or study.is_tender or (has_share and study.has_computed_columns)
+    has_terms = study.rules or study.charges or study.discounts or study.bundles or study.surplus or study.shortfall
+    return bool(has_terms) or (has_share and study.has_computed_columns)
 
 
 class OrderBook:

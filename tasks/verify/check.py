@@ -4,12 +4,13 @@ import pandas as pd
 
 from supplymix.schemas.errors import SupplymixError
 from supplymix.schemas.handoffs import Amendments, InputTables, Snapshot
+from supplymix.schemas.keys import BASE_KEYS
 from supplymix.schemas.results import PlanClaim, PlanViolation, Result
 from supplymix.schemas.study import Study
 from supplymix.tasks import duck
 from supplymix.tasks.ingest.snapshot import columns_of, open_snapshot
 from supplymix.tasks.verify import figures
-from supplymix.tasks.verify.book import OrderBook, needs_all_offers
+from supplymix.tasks.verify.book import OrderBook, losers_count
 from supplymix.tasks.verify.demand import DemandCheck
 from supplymix.tasks.verify.rules import RuleCheck, check_total_capacities
 from supplymix.tasks.verify.terms import check_bundles, check_lines
@@ -70,10 +71,10 @@ def find_violations(snapshot: Snapshot, result: Result) -> list[PlanViolation]:
 
 def read_checked_tables(snapshot: Snapshot, claim: PlanClaim | None = None) -> InputTables:
     """Read the tables that the check needs. For one claim and no rules, most offers that won nothing are left out."""
-    key = snapshot.study.key_columns.offer
+    key = BASE_KEYS.offer  # so a winner keeps its offers for the item's other sites
     with open_snapshot(snapshot) as connection:
         queries = {name: f"FROM snapshot.{name}" for name in ("offers", "demand", "suppliers", "price_breaks")}
-        if claim and not needs_all_offers(snapshot.study):
+        if claim and not losers_count(snapshot.study):
             plans = [plan.allocation[key] for plan in (claim, claim.cheapest) if plan]
             connection.register("plan", pd.concat(plans))
             connection.register("overbought", claim.overbought.astype({"item": object}))

@@ -101,6 +101,7 @@ def test_the_steel_mills_have_the_optima_of_the_book(settings, optimum):
     assert (result.status, result.spend) == ("optimal", pytest.approx(optimum, abs=0.01))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "least"), [("sppnw41", 11_307), ("sppnw42", 7_656), ("sppnw43", 8_904)])
 def test_bundles_have_the_published_least_price_and_front(name, least):
     study = write_arguments(set_partitioning(name))

@@ -203,6 +203,15 @@ def test_incremental_breaks_over_several_sites_cannot_be_divided_by_a_waiver():
         cheapest(BY_SITE | {"price_breaks": "incremental", "charges": [charge]}, **tables)
 
 
+def test_a_losers_two_offers_for_one_site_give_the_winners_lines_that_key_too():
+    offers = "supplier,item,site,unit_price\nA,x,,1\nB,x,,2\nB,x,N,3"
+    lines = cheapest(BY_SITE, offers=offers, demand=TWO_SITES).allocation
+    assert lines[["supplier", "offered_for", "spend"]].to_numpy().tolist() == [
+        ["A", "any site", 30],
+        ["A", "any site", 40],
+    ]
+
+
 def test_sites_alone_need_no_pyomo_model_of_the_plans(monkeypatch):
     """A's 50 go first to S, where B is dearer."""
     monkeypatch.setattr(feasible_set, "ModelBuilder", None)
