@@ -12,7 +12,6 @@ from supplymix.schemas.text import amount, listed
 from supplymix.tasks.model.costs import CostedPlan
 from supplymix.tasks.model.discounts import Discounts
 from supplymix.tasks.model.lump_sums import GroupCharge
-from supplymix.tasks.model.price_breaks import PriceBreaks
 from supplymix.tasks.model.problem import Problem
 from supplymix.tasks.model.rules import limit_values
 from supplymix.tasks.model.thresholds import reaches
@@ -53,7 +52,7 @@ def overbought_table(problem: Problem, plan: CostedPlan) -> pd.DataFrame:
         reasons = (
             lines[lines["reason"] != ""].groupby(market.keys.demand)["reason"].agg(lambda own: listed(own.unique()))
         )
-        rows = rows.join(reasons, on=market.keys.demand).fillna({"reason": "the plan as it was given"})
+        rows = rows.join(reasons, on=market.keys.demand).fillna({"reason": "no one term requires it"})
     return typed(rows, OVERBOUGHT, market.keys.demand_by)
 
 
@@ -79,7 +78,7 @@ def _holds(problem: Problem, plan: CostedPlan, cut: Vector) -> Iterator[tuple[Ma
     if column := problem.study.bundles:
         names = {line: f"bundle '{market.offers[column][line]}'" for line in lines}
         yield terms["bundle_number"].to_numpy() >= 0, names
-    breaks, starts = PriceBreaks(problem.study, market), np.zeros(len(cut))
+    breaks, starts = costs.breaks, np.zeros(len(cut))
     reached = breaks.reached_tiers(quantities)
     starts[reached["line"]] = reached["start"]
     stated = market.offers["min_order"].fillna(0).to_numpy()
@@ -88,7 +87,7 @@ def _holds(problem: Problem, plan: CostedPlan, cut: Vector) -> Iterator[tuple[Ma
     packs = terms["pack_size"].to_numpy()
     yield cut < packs, {line: f"packs of {amount(packs[line])}" for line in lines}
 
-    goods = breaks.goods(quantities)
+    goods = plan.goods
     goods_cut = np.divide(goods * cut, quantities, out=np.zeros(len(cut)), where=cut > 0)
     for discounts in costs.of_kind(Discounts):
         for schedule in discounts.schedules:
