@@ -61,11 +61,7 @@ def with_supplier_prices(lines: pd.DataFrame, plan: CostedPlan) -> pd.DataFrame:
 
 def total_spend(lines: pd.DataFrame) -> float | None:
     """Return the spend of all the order lines, or None if any has no price."""
-    if lines["spend"].isna().any():
-        return None
-    total = math.fsum(lines["spend"])
-    # A cost that three lines share does not add up again in its last digit.
-    return round(total, 2) if math.isclose(total, round(total, 2), rel_tol=1e-13) else total
+    return None if lines["spend"].isna().any() else math.fsum(lines["spend"])
 
 
 def levels_of(study: Study, bounds: pd.DataFrame, values: "pd.Series[float]") -> Levels:
