@@ -10,6 +10,7 @@ from supplymix.schemas.errors import InfeasibleError, OutOfTimeError, SupplymixE
 from supplymix.schemas.handoffs import InputTables
 from supplymix.schemas.inputs import CAPACITY, MIN_ORDER, PACK, PRICE
 from supplymix.schemas.numeric import Vector
+from supplymix.schemas.rows import is_among
 from supplymix.schemas.study import TOTAL_VALUE
 from supplymix.tasks.analysis.changed_tables import scale_column
 from supplymix.tasks.analysis.covering import row_demands
@@ -149,6 +150,6 @@ def _repriced(case: StoredCase, offer: int, factor: float) -> InputTables:
     tables, market = {name: rows.copy() for name, rows in case.lines.items()}, case.market
     own_lines = market.offers[market.keys.offer][market.offer_index == market.offer_index[offer]]
     lines = tables["offers"][market.keys.offer]
-    is_offer = pd.Series(pd.MultiIndex.from_frame(lines).isin(pd.MultiIndex.from_frame(own_lines)), lines.index)
+    is_offer = pd.Series(is_among(lines, own_lines), lines.index)
     scale_column(tables, case.study, PRICE, is_offer, factor)
     return tables

@@ -19,6 +19,7 @@ from supplymix.schemas.inputs import (
 )
 from supplymix.schemas.keys import ITEM, SUPPLIER
 from supplymix.schemas.numeric import Mask, Vector, round_all_significant
+from supplymix.schemas.rows import is_among
 from supplymix.schemas.rules import Rule
 from supplymix.schemas.scenarios import Scenario
 from supplymix.schemas.study import Study
@@ -82,7 +83,7 @@ def scale_column(
         names.append("price_breaks")
     for name in names:
         table, key = tables[name], table_keys[name]
-        rows = pd.MultiIndex.from_frame(table[key]).isin(pd.MultiIndex.from_frame(offers[key][chosen]))
+        rows = is_among(table[key], offers[key][chosen])
         if name == "demand" and demand_rows is not None:
             rows = demand_rows.to_numpy()
         table.loc[rows, column] = round_all_significant(table[column][rows] * factor, 14)

@@ -137,7 +137,7 @@ def _orderable(problem: Problem, lines: Indices, wanted: Vector) -> Vector:
 
 
 def _larger_orders(problem: Problem, plan: CostedPlan) -> Iterator[_Change]:
-    """Yield, for each row, the best order of one offer that passes the demand, and each order raised to a break."""
+    """Yield the larger orders that may save money: one line alone past its row's demand, or raised to a break."""
     market, demand, count = problem.market, problem.item_demand, len(plan.quantities)
     breaks = problem.costs.breaks
     tier_lines, starts = breaks.starts()

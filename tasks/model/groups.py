@@ -6,7 +6,7 @@ import numpy as np
 
 from supplymix.schemas.handoffs import Market
 from supplymix.schemas.numeric import Indices, Mask, Vector
-from supplymix.schemas.text import folded
+from supplymix.schemas.rows import number_groups
 from supplymix.tasks.ingest.attributes import matching
 
 
@@ -21,13 +21,7 @@ def passing(market: Market, where: Mapping[str, Sequence[str]]) -> Mask:
 def group_numbers(market: Market, columns: Sequence[str]) -> Indices:
     """Number each combination of values in the columns. Only those of the keys are told apart by case."""
     cells = market.attributes
-    keys = [
-        cells[name]
-        if name in market.keys.offer
-        else cells[name].map({cell: folded(cell) for cell in cells[name].unique()})
-        for name in columns
-    ]
-    return np.asarray(cells.groupby(keys).ngroup() if keys else np.zeros(len(cells)), dtype=np.intp)
+    return number_groups({name: cells[name] for name in columns}, market.keys.offer, len(cells))
 
 
 def group_labels(market: Market, columns: Sequence[str]) -> np.ndarray:
@@ -50,9 +44,6 @@ def figures(market: Market, setting: float | str | None) -> Vector:
 
 
 def group_figure(values: Vector) -> float | None:
-    """Return a group's one figure, which ingest has seen to; None if all its cells are empty.
-
-    A what-if may scale only some of a group's cells. The greatest then counts.
-    """
+    """Return the one figure in a group's cells; None if all are empty. Ingest and what-ifs refuse cells that differ."""
     greatest = float(np.fmax.reduce(values, initial=np.nan))
     return None if np.isnan(greatest) else greatest

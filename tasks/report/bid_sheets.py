@@ -34,6 +34,7 @@ from supplymix.schemas.inputs import (
 )
 from supplymix.schemas.keys import ITEM, SUPPLIER, KeyColumns
 from supplymix.schemas.numeric import round_all_significant
+from supplymix.schemas.rows import is_among
 from supplymix.schemas.study import Study
 from supplymix.schemas.text import counted, listed, quoted
 from supplymix.tasks.analysis.resolve import StoredCase
@@ -216,7 +217,7 @@ class BidRound:
         key, bundles = self._keys.demand, self._study.bundles
         singles = own[own[bundles] == ""] if bundles else own
         wanted = self._demand[key].drop_duplicates()
-        is_open = ~pd.MultiIndex.from_frame(wanted).isin(pd.MultiIndex.from_frame(singles[key]))
+        is_open = ~is_among(wanted, singles[key])
         rows = pd.concat([own, with_keys(wanted[is_open], self._keys)], ignore_index=True).sort_values(self._key)
         return rows.sort_values(ITEM, key=lambda items: ~items.isin(wanted[ITEM]), kind="stable")
 

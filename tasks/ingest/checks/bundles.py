@@ -14,6 +14,7 @@ import pandas as pd
 from supplymix.schemas.errors import did_you_mean
 from supplymix.schemas.inputs import CAPACITY, MIN_ORDER, PACK, PRICE, TOTAL_CAPACITY
 from supplymix.schemas.keys import DEMAND_ROW, ITEM, OFFER_NUMBER, SUPPLIER
+from supplymix.schemas.rows import is_among
 from supplymix.schemas.study import Study
 from supplymix.schemas.text import amount, counted, folded, quoted
 from supplymix.tasks.ingest.checks.consistency import distinct_names
@@ -90,7 +91,7 @@ def _report_left_out_rows(study: Study, column: str, offers: Table, lines: pd.Da
 
     for part in (part for part in offers.left_out if column in part.cells and len(part.cells)):
         cells = forms(part.cells[part.cells[column] != ""])
-        is_broken = _is_among(cells[key[:2]], forms(lines)[key[:2]]) & ~_is_among(cells, forms(offers.rows))
+        is_broken = is_among(cells[key[:2]], forms(lines)[key[:2]]) & ~is_among(cells, forms(offers.rows))
         for row in cells.index[is_broken & (cells[ITEM] != "")][:_MAX_REPORTED]:
             message = (
                 f"this row is left out {part.reason}, but the rest of the bundle '{part.cells[column][row]}' of "
@@ -100,15 +101,11 @@ def _report_left_out_rows(study: Study, column: str, offers: Table, lines: pd.Da
             findings.fault_at(part.raw.place(row, column), message)
 
 
-def _is_among(rows: pd.DataFrame, others: pd.DataFrame) -> np.ndarray:
-    return np.asarray(pd.MultiIndex.from_frame(rows).isin(pd.MultiIndex.from_frame(others)))
-
-
 def _report_rows_without_demand(study: Study, column: str, offers: Table, lines: pd.DataFrame, scopes: Scopes) -> None:
     """Report a bundle's rows that serve no demand. A bundle with only such rows is merely left out."""
     rows, demand = with_keys(offers.rows, study.key_columns), scopes.tables["demand"]
     idle = rows[~np.isin(np.arange(len(rows)), lines[OFFER_NUMBER]) & (rows[column] != "")]
-    idle = idle[_is_among(idle[[SUPPLIER, column]], lines[[SUPPLIER, column]])][:_MAX_REPORTED]
+    idle = idle[is_among(idle[[SUPPLIER, column]], lines[[SUPPLIER, column]])][:_MAX_REPORTED]
     known = {key: distinct_names(demand.rows[key]) for key in study.key_columns.demand}
     for row, cells in idle.iterrows():
         stated = [key for key in known if cells[key]]

@@ -11,6 +11,7 @@ from supplymix.schemas.errors import did_you_mean
 from supplymix.schemas.formulas import parse_formula, readers_of
 from supplymix.schemas.inputs import MIN_ORDER, MONEY, PACK, PRICE, currency_column
 from supplymix.schemas.keys import BASE_KEYS, ITEM, SUPPLIER, KeyColumns
+from supplymix.schemas.rows import is_among
 from supplymix.schemas.study import SPEND, Study
 from supplymix.schemas.text import counted, folded, is_total_word, listed, quoted
 from supplymix.tasks.ingest.findings import Findings
@@ -74,7 +75,7 @@ def describe_offers(rows: pd.DataFrame) -> "pd.Series[str]":
 def has_offer(rows: pd.DataFrame, offers: pd.DataFrame, further: Sequence[str] = ()) -> np.ndarray:
     """Return which of the rows have the supplier and item of one of the offers, and its cells in `further` too."""
     keys = [*BASE_KEYS.offer, *further]
-    return np.asarray(pd.MultiIndex.from_frame(rows[keys]).isin(pd.MultiIndex.from_frame(offers[keys])))
+    return is_among(rows[keys], offers[keys])
 
 
 def _match_demand(offers: Table, demand: Table, findings: Findings) -> None:

@@ -12,6 +12,7 @@ import pandas as pd
 from supplymix.schemas.errors import did_you_mean
 from supplymix.schemas.inputs import PRICE
 from supplymix.schemas.keys import DEMAND_ROW, ITEM, OFFER_NUMBER, SUPPLIER
+from supplymix.schemas.rows import number_groups
 from supplymix.schemas.rules import SOURCING
 from supplymix.schemas.text import amount, counted, folded, listed, quoted
 from supplymix.tasks.ingest.attributes import Tables, attributes, item_columns, matching
@@ -156,11 +157,8 @@ class Scopes:
 
     def group_numbers(self, per: Sequence[str]) -> "pd.Series[int]":
         """Number each combination of values in the columns. Only the cells of keys are told apart by case."""
-        keys = [
-            cells if column in self.tables["offers"].keys.offer else cells.map({c: folded(c) for c in cells.unique()})
-            for column, cells in ((column, self.cells(column)) for column in per)
-        ]
-        return self.offers.groupby(keys).ngroup() if keys else pd.Series(0, self.offers.index)
+        cells = {column: self.cells(column) for column in per}
+        return pd.Series(number_groups(cells, self.tables["offers"].keys.offer, len(self.offers)), self.offers.index)
 
     def group_figures(self, name: str, column: str, per: Sequence[str], among: "pd.Series[bool]") -> pd.DataFrame:
         """Return for each offer its group's `figure` in a column, and the `source`: the offer whose cell that is.

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from supplymix.schemas.keys import BASE_KEYS, ITEM, SUPPLIER, KeyColumns, site_keys
+from supplymix.schemas.rows import is_among
 from supplymix.schemas.text import folded
 from supplymix.tasks.ingest.lines import with_keys
 from supplymix.tasks.ingest.vocabulary import Vocabulary, words_of
@@ -101,7 +102,7 @@ def find_records(by_site: pd.DataFrame, offers: pd.DataFrame, keys: KeyColumns) 
         filled = is_filled.columns[pattern].tolist()
         alike = offers[(is_filled == pattern).all(axis="columns")]
         stated = [*BASE_KEYS.offer, *filled]
-        is_match = pd.MultiIndex.from_frame(delivered[stated]).isin(pd.MultiIndex.from_frame(alike[stated]))
+        is_match = is_among(delivered[stated], alike[stated])
         parts.append(as_record(delivered[is_match], filled))
     unmatched = delivered.drop(index=pd.concat([delivered[:0], *parts]).index)
     return pd.concat([*parts, as_record(unmatched, is_filled.columns[is_filled.any()].tolist())])
